@@ -1,0 +1,50 @@
+#!/usr/bin/env python3
+"""CMU's AN4: English letters, digits and commands (licence in its LICENSE file)."""
+
+import re
+from pathlib import Path
+
+from phonerec.base.errors import at
+from phonerec.corpus import Corpus, Utterance, prepare, read_lexicon, read_lines
+from phonerec.recipe.corpus import find
+from phonerec.recipe.download import Archive, Download
+
+DOWNLOAD = Download(
+    [Archive("https://github.com/cmusphinx/an4/archive/HEAD.tar.gz")],
+    {"*.wav": 1078, "an4.dic": 1},
+    "To get it by hand: git clone https://github.com/cmusphinx/an4 DIR.",
+)
+
+
+def read_set(etc: Path, name: str) -> list[Utterance]:
+    transcription, file_ids = etc / f"an4_{name}.transcription", etc / f"an4_{name}.fileids"
+    texts = {}
+    for number, line in read_lines(transcription):
+        if not (match := re.fullmatch(r"(.*)\((\S+)\)", line)):
+            raise at(transcription, number, "the line does not end in '(file name)'. Get the corpus again.")
+        texts[match[2]] = [word for word in match[1].split() if word not in ("<s>", "</s>", "<sil>")]
+    utterances = []
+    for number, line in read_lines(file_ids):
+        audio = etc.parent / "wav" / f"{line}.wav"
+        if audio.stem not in texts:
+            raise at(file_ids, number, f"{transcription.name} lacks '{audio.stem}'. Get the corpus again.")
+        speaker = audio.parent.name
+        utterances.append(Utterance(f"{speaker}-{audio.stem}", speaker, audio, texts[audio.stem]))
+    return utterances
+
+
+def read(root: Path) -> Corpus:
+    dictionary = find(root, "an4.dic", "an4")
+    training = read_set(dictionary.parent, "train")
+    dev_speakers = sorted({utterance.speaker for utterance in training})[9::10]
+    return Corpus(
+        "an4: English letters, digits and commands",
+        train=[utterance for utterance in training if utterance.speaker not in dev_speakers],
+        dev=[utterance for utterance in training if utterance.speaker in dev_speakers],
+        test=read_set(dictionary.parent, "test"),
+        lexicon=read_lexicon(dictionary),
+    )
+
+
+if __name__ == "__main__":
+    prepare(read, DOWNLOAD)

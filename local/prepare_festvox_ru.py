@@ -1,0 +1,47 @@
+#!/usr/bin/env python3
+"""Russian sentences of the Festival voice msu_ru_nsh (BSD-like licence). Phones only, by its own aligner."""
+
+from pathlib import Path
+
+from phonerec.base.errors import at
+from phonerec.corpus import Corpus, Utterance, prepare, read_lines
+from phonerec.recipe.corpus import find
+from phonerec.recipe.download import DebianPackages, Download
+
+DOWNLOAD = Download(
+    [DebianPackages(["festvox-ru"])],
+    {"wav/*.wav": 620, "lab/*.lab": 620},
+    "To get it by hand, download the Debian package festvox-ru, and unpack it into a folder DIR "
+    "(dpkg-deb -x, or ar x and then tar xf data.tar.xz).",
+)
+
+
+def read_phones(path: Path) -> list[str]:
+    phones = []
+    for number, line in read_lines(path):
+        if line != "#":
+            if len(line.split()) != 3:
+                raise at(path, number, "expected 'end-time colour phone'. Get the corpus again.")
+            phones.append(line.split()[2])
+    return phones
+
+
+def read(root: Path) -> Corpus:
+    voice = find(root, "lab/ru_*.lab", "festvox-ru").parent.parent
+    labels = {path.stem: read_phones(path) for path in sorted(voice.glob("lab/*.lab"))}
+    utterances = [
+        Utterance(key, "nsh", voice / "wav" / f"{key}.wav", phones, phones) for key, phones in labels.items()
+    ]
+    first_dev, first_test = len(utterances) * 8 // 10, len(utterances) * 9 // 10
+    return Corpus(
+        "festvox_ru: Russian read sentences, one speaker",
+        train=utterances[:first_dev],
+        dev=utterances[first_dev:first_test],
+        test=utterances[first_test:],
+        lexicon={phone: [(phone,)] for phones in labels.values() for phone in phones},
+        silence="pau",
+    )
+
+
+if __name__ == "__main__":
+    prepare(read, DOWNLOAD)

@@ -1,0 +1,60 @@
+#!/usr/bin/env python3
+"""speechocean762 (Zhang et al., Interspeech 2021): English read by Mandarin-speaking adults and children.
+
+The references are the phones that should have been said, so every system's error rate is high.
+"""
+
+from pathlib import Path
+
+from phonerec.corpus import Corpus, Utterance, prepare, read_lexicon
+from phonerec.io.tables import Table, read_table
+from phonerec.lang.lang_dir import WORD_BREAK
+from phonerec.lang.lexicon import without_stress
+from phonerec.recipe.corpus import find
+from phonerec.recipe.download import Archive, Download
+
+TARBALL = "https://www.openslr.org/resources/101/speechocean762.tar.gz"
+DOWNLOAD = Download(
+    [Archive(TARBALL), Archive("https://github.com/jimbozhang/speechocean762/archive/HEAD.tar.gz")],
+    {"resource/text-phone": 1, "train/wav.scp": 1, "test/wav.scp": 1, "WAVE/SPEAKER*": 250},
+    f"To get it by hand, unpack {TARBALL} into a folder DIR.",
+)
+
+
+def lookup(table: Table, key: str) -> str:
+    if key not in table:
+        raise table.error(key, f"lacks '{key}'. Get the corpus again.")
+    return table[key]
+
+
+def read_set(folder: Path, word_phones: Table) -> list[Utterance]:
+    text, speakers = read_table(folder / "text"), read_table(folder / "utt2spk")
+    utterances = []
+    for key, audio in read_table(folder / "wav.scp", paths=True).items():
+        words = lookup(text, key).split()
+        marked = f" {WORD_BREAK} ".join(lookup(word_phones, f"{key}.{index}") for index in range(len(words)))
+        phones = without_stress([phone.partition("_")[0] for phone in marked.split()])
+        utterances.append(Utterance(key, lookup(speakers, key), folder.parent / audio, words, phones))
+    return utterances
+
+
+def read(root: Path) -> Corpus:
+    resource = find(root, "text-phone", "speechocean762").parent
+    word_phones = read_table(resource / "text-phone")
+    training, testing = (read_set(resource.parent / name, word_phones) for name in ("train", "test"))
+    dev_speakers = sorted({utterance.speaker for utterance in training})[9::10]
+    test_speakers = sorted({utterance.speaker for utterance in testing})[4::5]
+    stressed = read_lexicon(resource / "lexicon.txt")
+    return Corpus(
+        "speechocean762: English read by Mandarin speakers, scored against what should have been said",
+        train=[utterance for utterance in training if utterance.speaker not in dev_speakers],
+        dev=[utterance for utterance in training if utterance.speaker in dev_speakers],
+        test=[utterance for utterance in testing if utterance.speaker in test_speakers],
+        lexicon={
+            word: list(dict.fromkeys(map(without_stress, variants))) for word, variants in stressed.items()
+        },
+    )
+
+
+if __name__ == "__main__":
+    prepare(read, DOWNLOAD)

@@ -1,0 +1,110 @@
+"""A small source-filter speech synthesiser: pulses and noise, shaped by moving resonances."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Floats
+
+RATE = 16000
+_HOP = 80
+_SIZE = 4 * _HOP
+
+
+class Sound(NamedTuple):
+    milliseconds: float
+    formants: tuple[float, float, float]
+    voicing: float = 1.0
+    noise: float = 0.0
+    noise_centre: float = 3000.0
+
+
+class Voice(NamedTuple):
+    pitch: float  # Hz
+    tract: float  # scales every resonance
+    tempo: float
+
+
+_LIPS, _RIDGE, _VELUM, _NEUTRAL = (250, 900, 2200), (250, 1750, 2650), (250, 2000, 2300), (500, 1500, 2500)
+
+
+def _stop(place: tuple[float, float, float], burst: float, voiced: bool) -> list[Sound]:
+    hum = 0.08 * voiced
+    return [Sound(50, place, hum), Sound(15 if voiced else 45, place, hum, 0.25, burst)]
+
+
+PHONES = {
+    "SIL": [Sound(150, _NEUTRAL, 0)],
+    "IY": [Sound(120, (280, 2250, 2950))],
+    "IH": [Sound(85, (400, 1950, 2550))],
+    "EH": [Sound(95, (550, 1800, 2480))],
+    "AE": [Sound(130, (690, 1680, 2420))],
+    "AA": [Sound(130, (730, 1100, 2450))],
+    "AH": [Sound(80, (600, 1250, 2450))],
+    "UW": [Sound(120, (310, 880, 2250))],
+    "OW": [Sound(80, (520, 950, 2400)), Sound(60, (380, 800, 2350))],
+    "AY": [Sound(100, (720, 1200, 2500)), Sound(65, (400, 1950, 2550))],
+    "W": [Sound(60, (300, 620, 2200), 0.5)],
+    "L": [Sound(65, (350, 1100, 2900), 0.5)],
+    "R": [Sound(65, (340, 1100, 1450), 0.5)],
+    "M": [Sound(75, _LIPS, 0.3)],
+    "N": [Sound(70, _RIDGE, 0.3)],
+    "F": [Sound(100, _LIPS, 0, 0.05, 2500)],
+    "TH": [Sound(100, (300, 1400, 2700), 0, 0.04, 5500)],
+    "S": [Sound(110, _RIDGE, 0, 0.3, 6000)],
+    "Z": [Sound(85, _RIDGE, 0.15, 0.18, 6000)],
+    "SH": [Sound(110, (300, 1900, 2600), 0, 0.3, 3200)],
+    "HH": [Sound(70, _NEUTRAL, 0, 0.06, 1400)],
+    "P": _stop(_LIPS, 900, voiced=False),
+    "B": _stop(_LIPS, 900, voiced=True),
+    "T": _stop(_RIDGE, 4500, voiced=False),
+    "D": _stop(_RIDGE, 4500, voiced=True),
+    "K": _stop(_VELUM, 2000, voiced=False),
+}
+
+
+def _tracks(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:
+    """Rows of (F1, F2, F3, noise centre, voicing, noise), gliding between targets that are a little off."""
+    sounds = [sound for phone in phones for sound in PHONES[phone]]
+    targets = np.array([(*s.formants, s.noise_centre, s.voicing, s.noise) for s in sounds])
+    targets *= rng.lognormal(0, [0.07, 0.07, 0.05, 0.1, 0.3, 0.3], targets.shape)
+    targets[:, :4] *= voice.tract
+    seconds = (
+        np.array([s.milliseconds for s in sounds]) / 1000 * rng.lognormal(0, 0.2, len(sounds)) / voice.tempo
+    )
+    steps = np.repeat(targets, np.ceil(seconds * RATE / _HOP).astype(int), axis=0)
+
+    def glide(track: Floats, reach: int) -> Floats:
+        kernel = np.hanning(2 * reach + 3)[1:-1]
+        return np.convolve(np.pad(track, reach, mode="edge"), kernel / kernel.sum(), "valid")
+
+    return np.stack([glide(track, 6 if column < 3 else 1) for column, track in enumerate(steps.T)], axis=1)
+
+
+def _resonance(centre: Floats, bandwidth: float | Floats) -> Floats:
+    """Frames x bins: the gain of a two-pole resonator, 1 at 0 Hz."""
+    hertz, centre = np.fft.rfftfreq(_SIZE, 1 / RATE), centre[:, None]
+    return centre**2 / np.abs(centre**2 - hertz**2 + 1j * np.reshape(bandwidth, (-1, 1)) * hertz)
+
+
+def _filtered(source: Floats, gains: Floats) -> Floats:
+    """Overlap-add, with one filter for each frame."""
+    window = np.hanning(_SIZE)
+    rows = np.arange(len(gains))[:, None] * _HOP + np.arange(_SIZE)
+    frames = np.fft.irfft(np.fft.rfft(source[rows] * window) * gains) * window
+    return np.bincount(rows.ravel(), frames.ravel())
+
+
+def speak(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:
+    """Samples at RATE, on the 16-bit scale."""
+    f1, f2, f3, centre, voicing, noise = _tracks(phones, voice, rng).T
+    length = (len(f1) - 1) * _HOP + _SIZE
+    pitch = voice.pitch * np.linspace(1.15, 0.85, length) * rng.lognormal(0, 0.05)
+    pulses = np.diff(np.floor(np.cumsum(pitch / RATE)), prepend=0)
+    tract = _resonance(f1, 90) * _resonance(f2, 120) * _resonance(f3, 170)
+    tract *= _resonance(np.full_like(f1, 3600 * voice.tract), 300)
+    hiss = _resonance(centre, 0.4 * centre) * np.fft.rfftfreq(_SIZE, 1 / RATE) / centre[:, None]
+    speech = _filtered(pulses, voicing[:, None] * tract)
+    speech += _filtered(0.1 * rng.standard_normal(length), noise[:, None] * hiss)
+    return 12000 * speech / np.abs(speech).max() + 40 * rng.standard_normal(length)

@@ -1,0 +1,32 @@
+"""A dataclass field that is also a flag and a line of a conf file."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def option(
+    default: T,
+    help: str,
+    *,
+    least: float | None = None,
+    above: float | None = None,
+    most: float | None = None,
+    below: float | None = None,
+    choices: Sequence[str] = (),
+) -> T:
+    """The bounds and choices apply to each item of a tuple."""
+    limits = {"least": least, "above": above, "most": most, "below": below}
+    return dataclasses.field(default=default, metadata={"help": help, "choices": choices, **limits})
+
+
+def group(default: T, prefix: str = "") -> T:
+    """Another dataclass of options, whose flags join these, behind `prefix` if there is one."""
+    return dataclasses.field(default=default, metadata={"prefix": prefix})
+
+
+@dataclasses.dataclass(frozen=True)
+class NoOptions:
+    pass

@@ -1,0 +1,40 @@
+"""Bars at a terminal, plain lines everywhere else."""
+
+import logging
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+log = logging.getLogger("phonerec")
+stopping = threading.Event()  # set when one thread's failure, or Ctrl-C, makes the others' work useless
+
+
+def stop_if_asked() -> None:
+    if stopping.is_set():
+        raise KeyboardInterrupt
+
+
+def bar(title: str, total: float | None, unit: str = "it") -> "tqdm[Any]":
+    hidden = not sys.stderr.isatty()
+    return tqdm(
+        desc=title, total=total, unit=unit, unit_scale=unit == "B", leave=False, delay=0.5, disable=hidden
+    )
+
+
+def track(items: Sequence[T], title: str, unit: str = "it") -> Iterator[T]:
+    with bar(title, len(items), unit) as progress:
+        for item in items:
+            yield item
+            progress.update()
+
+
+class ConsoleHandler(logging.Handler):
+    """Prints above any bars."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tqdm.write(self.format(record), file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Articulatory attribute detectors."""

@@ -1,0 +1,94 @@
+"""Log mel filterbank energies and MFCCs, equal to Kaldi's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from phonerec.base.arrays import Floats, float32
+from phonerec.base.errors import InputError
+from phonerec.base.option import option
+from phonerec.kernels.frames import window_frames
+
+FRAME_SHIFT = 0.01  # seconds; every time in the recipe is a multiple of it
+_BLOCK = 256  # frames at a time, to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class MelOptions:
+    sample_frequency: int = option(0, "Hz to resample to; 0 takes the training set's commonest", least=0)
+    frame_length: float = option(25.0, "window length in milliseconds", least=10, most=100)
+    dither: float = option(1.0, "noise added to the 16-bit samples, against digital silence", least=0)
+    preemphasis_coefficient: float = option(0.97, "strength of the high-pass filter", least=0, most=1)
+    num_mel_bins: int = option(23, "triangular filters", least=3)
+    low_freq: float = option(20.0, "lower edge of the filters in Hz", least=0)
+    high_freq: float = option(0.0, "upper edge in Hz; if not positive, an offset from the Nyquist frequency")
+    num_ceps: int = option(13, "cepstral coefficients, C0 included", least=1)
+    cepstral_lifter: float = option(22.0, "scaling of the higher cepstra; 0 turns it off", least=0)
+
+
+def mel(hertz: float | Floats) -> Floats:
+    return 1127.0 * np.log1p(np.asarray(hertz) / 700.0)
+
+
+def dct_basis(count: int, size: int) -> Floats:
+    """The first `count` rows of the orthonormal DCT-II."""
+    basis = np.sqrt(2 / size) * np.cos(np.pi / size * np.outer(np.arange(count), np.arange(size) + 0.5))
+    basis[0] /= np.sqrt(2)
+    return basis
+
+
+def mel_filters(options: MelOptions, fft_size: int) -> Floats:
+    """FFT bins x filters."""
+    nyquist = options.sample_frequency / 2
+    high = options.high_freq if options.high_freq > 0 else nyquist + options.high_freq
+    if not options.low_freq < high <= nyquist:
+        raise InputError(f"--low-freq and --high-freq must lie in that order within 0 to {nyquist:g} Hz.")
+    edges = np.linspace(mel(options.low_freq), mel(high), options.num_mel_bins + 2)
+    bins = mel(np.linspace(0, nyquist, fft_size // 2 + 1))[:, None]
+    filters = np.maximum(np.minimum(bins - edges[:-2], edges[2:] - bins), 0) / (edges[1] - edges[0])
+    if not filters.any(axis=0).all():
+        raise InputError(
+            f"--num-mel-bins={options.num_mel_bins} leaves a filter without FFT bins. Use fewer."
+        )
+    return filters
+
+
+class MelFrontEnd:
+    def __init__(self, options: MelOptions) -> None:
+        if options.num_ceps > options.num_mel_bins:
+            raise InputError(f"--num-ceps can be at most --num-mel-bins, which is {options.num_mel_bins}.")
+        if options.sample_frequency < 2000 or options.sample_frequency % 100:
+            raise InputError("--sample-frequency must be a multiple of 100, from 2000. 16000 is usual.")
+        self.options = options
+        self._shift = round(options.sample_frequency * FRAME_SHIFT)
+        size = int(options.sample_frequency * options.frame_length / 1000)
+        self._window = float32(np.hanning(size) ** 0.85)  # Kaldi's "povey" window
+        self._fft_size = 1 << (size - 1).bit_length()
+        # One row each for the squared real and imaginary parts, so that the product also sums them.
+        self._filters = float32(np.repeat(mel_filters(options, self._fft_size), 2, axis=0))
+        lifter = options.cepstral_lifter
+        scales = 1 + lifter / 2 * np.sin(np.pi * np.arange(options.num_ceps) / (lifter or 1))
+        self._cepstra = float32(dct_basis(options.num_ceps, options.num_mel_bins).T * scales)
+
+    def num_frames(self, num_samples: int) -> int:
+        return max(0, 1 + (num_samples - len(self._window)) // self._shift)
+
+    def fbank(self, samples: Floats, seed: int = 0) -> Floats:
+        """Frames x bands from samples on the 16-bit scale. `seed` fixes the dither."""
+        samples = float32(samples)
+        if self.options.dither:
+            noise = np.random.default_rng(seed).standard_normal(len(samples), np.float32)
+            samples = samples + np.float32(self.options.dither) * noise
+        energies = np.empty((self.num_frames(len(samples)), self.options.num_mel_bins), np.float32)
+        padded = np.zeros((_BLOCK, self._fft_size), np.float32)
+        emphasis = float(self.options.preemphasis_coefficient)
+        for start in range(0, len(energies), _BLOCK):
+            frames = padded[: len(energies) - start]
+            window_frames(samples[start * self._shift :], self._shift, emphasis, self._window, frames)
+            parts = scipy.fft.rfft(frames).view(np.float32)
+            np.matmul(np.square(parts, out=parts), self._filters, out=energies[start : start + _BLOCK])
+        return np.log(np.maximum(energies, np.finfo(np.float32).eps))
+
+    def mfcc(self, fbank: Floats) -> Floats:
+        return fbank @ self._cepstra

@@ -1,0 +1,165 @@
+"""Kaldi archives of matrices, vectors and alignments. The only module that imports kaldiio.
+
+kaldiio's own readers unpickle entries, run shell commands found in scp files and trust the sizes in
+headers. So entries are found and checked here, and kaldiio only encodes them and expands compressed ones.
+"""
+
+import io
+import os
+import re
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from kaldiio import matio
+
+from phonerec.base.arrays import Array
+from phonerec.base.errors import InputError, at
+from phonerec.io.atomic import replacing
+from phonerec.io.tables import read_table, write_table
+
+MAX_KEY_BYTES = 4096
+
+_PLAIN = {b"FM": "<f4", b"DM": "<f8", b"FV": "<f4", b"DV": "<f8"}
+_COMPRESSED = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}  # bytes per value, and per column header
+_SIZED_INT = np.dtype([("size", "u1"), ("value", "<i4")])
+
+
+def _damaged(path: Path, key: str, problem: str) -> InputError:
+    return at(path, None, f"entry '{key}' {problem}. Write the archive again.")
+
+
+def _read_entry(descriptor: int, position: int, path: Path, key: str) -> tuple[Array, int]:
+    """The array at `position` and where it ends. Threads may share the descriptor."""
+    head = os.pread(descriptor, 24, position)
+
+    def body(skip: int, size: int) -> bytearray:
+        if size < 0 or position + skip + size > os.fstat(descriptor).st_size:
+            raise _damaged(path, key, "claims more data than the file holds: it is cut short or damaged")
+        content = bytearray(size)
+        os.preadv(descriptor, [content], position + skip)
+        return content
+
+    def sizes(layout: str, skip: int) -> tuple[int, ...]:
+        if len(head) < skip + struct.calcsize(layout) or min(struct.unpack_from(layout, head, skip)) < 0:
+            raise _damaged(path, key, "has a header that is cut short or damaged")
+        return struct.unpack_from(layout, head, skip)
+
+    if head[:3] == b"\0B\4":
+        (length,) = sizes("<i", 3)
+        return np.frombuffer(body(7, 5 * length), _SIZED_INT)["value"].copy(), position + 7 + 5 * length
+    kind = head[2:].split(b" ")[0] if head[:2] == b"\0B" else b""
+    if kind in _PLAIN:
+        shape = sizes("<xixi" if kind.endswith(b"M") else "<xi", 5)
+        skip, size = 5 + 5 * len(shape), shape[0] * (*shape, 1)[1] * np.dtype(_PLAIN[kind]).itemsize
+        return np.frombuffer(body(skip, size), _PLAIN[kind]).reshape(shape), position + skip + size
+    if kind in _COMPRESSED:
+        rows, columns = sizes("<ii", len(kind) + 11)
+        per_value, per_column = _COMPRESSED[kind]
+        size = len(kind) + 19 + columns * (per_column + rows * per_value)
+        matrix = matio.read_matrix_or_vector(io.BytesIO(body(0, size)))
+        return np.ascontiguousarray(matrix, np.float32), position + size
+    if len(head) < 5:
+        raise _damaged(path, key, "is cut short")
+    what = "a Python pickle, which is never loaded" if head.startswith(b"PKL") else "no binary Kaldi array"
+    raise at(path, None, f"entry '{key}' is {what}. Write the archive in Kaldi's binary form (ark:).")
+
+
+def read_ark(path: Path) -> Iterator[tuple[str, Array]]:
+    seen = set()
+    with path.open("rb") as stream:
+        position = 0
+        while head := os.pread(stream.fileno(), MAX_KEY_BYTES, position):
+            key = parse_key(head, path)
+            if key in seen:
+                raise _damaged(path, key, "occurs twice")
+            seen.add(key)
+            array, position = _read_entry(stream.fileno(), position + len(key.encode()) + 1, path, key)
+            yield key, array
+
+
+def parse_key(head: bytes, path: Path) -> str:
+    """The key that starts an entry of any archive."""
+    match = re.match(rb"[^\x00-\x20]+(?= )", head[:MAX_KEY_BYTES])
+    try:
+        if match:
+            return match[0].decode()
+    except UnicodeDecodeError:
+        pass
+    raise at(path, None, "is no Kaldi archive, or is cut short: an entry lacks its key. Write it again.")
+
+
+class Scp(Mapping[str, Array]):
+    """Arrays by key, read on demand."""
+
+    def __init__(self, path: Path) -> None:
+        self._descriptors: dict[str, int] = {}
+        self.path = path
+        self._table = read_table(path, paths=True)
+
+    def __getitem__(self, key: str) -> Array:
+        if key not in self._table:
+            raise at(self.path, None, f"has no entry '{key}'. Run the stage that writes this file again.")
+        ark, _, offset = self._table[key].rpartition(":")
+        if not ark or not offset.isdecimal() or len(offset) > 18:
+            raise self._table.error(key, "expected 'key FILE:OFFSET'. Commands and ranges are not read here.")
+        if ark not in self._descriptors:
+            if len(self._descriptors) >= 64:
+                self.close()
+            try:
+                self._descriptors[ark] = os.open(ark, os.O_RDONLY)
+            except FileNotFoundError:
+                problem = f"{ark} is missing. If the folder has moved, run the stage that wrote it again."
+                raise self._table.error(key, problem) from None
+        return _read_entry(self._descriptors[ark], int(offset), Path(ark), key)[0]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._table
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._table)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def close(self) -> None:
+        while self._descriptors:
+            os.close(self._descriptors.popitem()[1])
+
+    def __del__(self) -> None:
+        self.close()
+
+
+class ArkWriter:
+    def __init__(self, stream: BinaryIO, path: Path) -> None:
+        self._stream, self._path = stream, path.absolute()
+        self.index: dict[str, str] = {}
+
+    def write(self, key: str, array: Array) -> None:
+        self._stream.write(f"{key} ".encode())
+        self.index[key] = f"{self._path}:{self._stream.tell()}"
+        if array.dtype.kind == "i":  # kaldiio writes these one number at a time
+            values = np.empty(len(array), _SIZED_INT)
+            values["size"], values["value"] = 4, array
+            self._stream.write(b"\0B\4" + struct.pack("<i", len(array)) + values.tobytes())
+        else:
+            matio.write_array(self._stream, np.ascontiguousarray(array))
+
+
+@contextmanager
+def writing_ark(path: Path) -> Iterator[ArkWriter]:
+    """Write an archive and, beside it, its scp."""
+    with replacing(path) as stream:
+        writer = ArkWriter(stream, path)
+        yield writer
+        # An old index must never point into the new archive.
+        path.with_suffix(".scp").unlink(missing_ok=True)
+    write_table(path.with_suffix(".scp"), writer.index)
+
+
+def join_scps(parts: Iterable[Path], path: Path) -> None:
+    """Merge the scp files of several jobs into one."""
+    write_table(path, {key: place for part in parts for key, place in read_table(part, paths=True).items()})

@@ -1,0 +1,73 @@
+"""Back-off n-gram models in ARPA form."""
+
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+from phonerec.base.errors import at
+from phonerec.io.atomic import write_lines
+from phonerec.io.text import read_lines
+
+Ngram = tuple[str, ...]
+
+
+class Arpa(NamedTuple):
+    """Logarithms are to base 10, as in the file."""
+
+    log_probs: dict[Ngram, float]
+    back_offs: dict[Ngram, float]
+
+
+def read_arpa(path: Path) -> Arpa:
+    lines = list(read_lines(path))
+    # A preamble may quote the keywords, so the model starts at the last line that is one by itself.
+    starts = [index for index, (_, line) in enumerate(lines) if line == "\\data\\"]
+    if not starts:
+        raise at(path, None, "has no \\data\\ line. Give an n-gram model in ARPA form.")
+    model = Arpa({}, {})
+    declared: dict[int, tuple[int, int]] = {}
+    order = 0
+    for number, line in lines[starts[-1] + 1 :]:
+        if line == "\\end\\":
+            break
+        if section := re.fullmatch(r"\\(\d{1,2})-grams:", line):
+            order = int(section[1])
+        elif not order and (count := re.fullmatch(r"ngram\s+(\d{1,2})\s*=\s*(\d{1,12})", line)):
+            declared[int(count[1])] = int(count[2]), number
+        else:
+            fields = line.split()
+            try:
+                values = [float(field) for field in fields[:1] + fields[order + 1 :]]
+            except ValueError:
+                values = [math.nan]
+            if not order or len(fields) <= order or len(values) > 2 or not all(v < math.inf for v in values):
+                problem = f"expected a log probability, {order} symbol(s) and an optional back-off weight."
+                raise at(path, number, f"{problem} Mend the line.")
+            ngram = tuple(fields[1 : order + 1])
+            model.log_probs[ngram] = values[0]
+            if len(values) == 2:
+                model.back_offs[ngram] = values[1]
+    else:
+        raise at(path, lines[-1][0], "ends without \\end\\, so it is cut short. Copy it again.")
+    found = Counter(map(len, model.log_probs))
+    for order, (expected, number) in declared.items():
+        if found[order] != expected:
+            raise at(
+                path, number, f"declares {expected} {order}-grams but has {found[order]}. Mend the count."
+            )
+    if not found[1]:
+        raise at(path, None, "has no unigrams. Give an n-gram model in ARPA form.")
+    return model
+
+
+def write_arpa(path: Path, model: Arpa) -> None:
+    counts = sorted(Counter(map(len, model.log_probs)).items())
+    lines = ["\\data\\", *(f"ngram {order}={count}" for order, count in counts)]
+    for order, _ in counts:
+        lines += ["", f"\\{order}-grams:"]
+        for ngram in sorted(ngram for ngram in model.log_probs if len(ngram) == order):
+            back_off = f"\t{model.back_offs[ngram]:.6f}" if ngram in model.back_offs else ""
+            lines.append(f"{model.log_probs[ngram]:.6f}\t{' '.join(ngram)}{back_off}")
+    write_lines(path, [*lines, "", "\\end\\"])

@@ -1,0 +1,61 @@
+"""Models as .npz files that name their kind and format version, and are loaded without pickle."""
+
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from phonerec.base.arrays import Array
+from phonerec.base.errors import at
+from phonerec.io.atomic import replacing
+
+T = TypeVar("T")
+Arrays = dict[str, Array]
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
+    """As numpy.savez, but without time stamps, so that a repeated run gives the same bytes."""
+    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def read_arrays(path: Path) -> Arrays:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {
+                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
+                for name in archive.namelist()
+            }
+    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, NotImplementedError):
+        raise at(path, None, "is damaged, or is no .npz of plain arrays. Copy or train it again.") from None
+
+
+def write_npz(path: Path, kind: str, version: int, arrays: Mapping[str, Array]) -> None:
+    write_arrays(path, {"kind": np.array(kind), "format_version": np.array(version), **arrays})
+
+
+def read_npz(path: Path, kind: str, version: int, build: Callable[[Arrays], T]) -> T:
+    """`version` is the newest that `build` understands."""
+    arrays = read_arrays(path)
+    try:
+        if str(arrays["kind"]) != kind:
+            raise at(path, None, f"holds a '{arrays['kind']}', not a '{kind}'. Check the path.")
+        if (found := int(arrays["format_version"])) > version:
+            raise at(path, None, f"has format version {found}; this phonerec reads {version}. Upgrade it.")
+        return build(arrays)
+    except (KeyError, ValueError, TypeError, IndexError) as error:
+        raise at(path, None, f"is no complete '{kind}' ({error}). Copy or train it again.") from None
+
+
+def nest(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def unnest(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    start = f"{prefix}."
+    return {name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)}

@@ -1,0 +1,78 @@
+"""Kaldi's `key value` tables, and tab-separated reports."""
+
+import csv
+import io
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from phonerec.base.errors import InputError, at
+from phonerec.io.atomic import write_bytes, write_lines
+from phonerec.io.text import read_lines
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+class Table(dict[str, str]):
+    """A table that remembers where each key stood, for error messages."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path = path
+        self.line: dict[str, int] = {}
+
+    def error(self, key: str, problem: str) -> InputError:
+        return at(self.path, self.line.get(key), problem)
+
+
+def read_table(path: Path, *, allow_empty: bool = False, paths: bool = False) -> Table:
+    """With `paths`, the values are file names and keep their exact spelling."""
+    table = Table(path)
+    for number, line in read_lines(path, compose=not paths):
+        key, *value = line.split(None, 1)
+        key = unicodedata.normalize("NFC", key)
+        if key in table:
+            raise at(path, number, f"'{key}' is already on line {table.line[key]}. Keep one of the two.")
+        if not value and not allow_empty:
+            raise at(path, number, f"'{key}' has no value. Write the key, a space and the value.")
+        table[key], table.line[key] = "".join(value), number
+    return table
+
+
+def write_table(path: Path, table: Mapping[str, object]) -> None:
+    """Sorted by code point, which is the byte order of UTF-8 that Kaldi expects."""
+    write_lines(path, (f"{key} {table[key]}".rstrip() for key in sorted(table)))
+
+
+def read_symbols(path: Path) -> list[str]:
+    """A symbol table as a list, indexed by id."""
+    table = read_table(path)
+    symbols = [""] * len(table)
+    for symbol, value in table.items():
+        if not value.isdecimal() or len(value) > 9 or int(value) >= len(symbols) or symbols[int(value)]:
+            raise table.error(symbol, f"'{value}' is no valid id. Number the symbols 0, 1, 2, ... once each.")
+        symbols[int(value)] = symbol
+    return symbols
+
+
+def write_symbols(path: Path, symbols: Sequence[str]) -> None:
+    write_lines(path, (f"{symbol} {index}" for index, symbol in enumerate(symbols)))
+
+
+def write_tsv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """Floats get two decimals. Text that a spreadsheet would run as a formula gets a leading '."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+            return f"'{value}"
+        return f"{value:.2f}" if isinstance(value, float) else value
+
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(cell, row) for row in rows)
+    write_bytes(path, text.getvalue().encode())
+
+
+def read_tsv(path: Path) -> list[dict[str, str]]:
+    """The rows of a file from `write_tsv`, by the names in its header."""
+    rows = csv.DictReader((line for _, line in read_lines(path)), delimiter="\t", restval="")
+    return [{name: value.removeprefix("'") for name, value in row.items() if name} for row in rows]

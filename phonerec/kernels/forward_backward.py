@@ -1,0 +1,180 @@
+"""Forward-backward over a graph, in the log domain and with a beam."""
+
+import math
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.kernels.compile import kernel
+from phonerec.kernels.types import Graph, Hmms
+
+
+@kernel
+def log_add(a: float, b: float) -> float:
+    high, low = (a, b) if a > b else (b, a)
+    # The comparison is also false when both are -inf.
+    return high + math.log1p(math.exp(low - high)) if low - high > -36.0 else high
+
+
+@kernel
+def forward(
+    graph: Graph,
+    hmms: Hmms,
+    scores: Floats,
+    depth: int,
+    beam: float,
+    first_visit: Ints,
+    visited: Ints,
+    alpha: Floats,
+) -> float:
+    """Return the log probability of all paths, or NaN if `visited` is too short.
+
+    Frame t visits the arcs visited[first_visit[t]:first_visit[t + 1]]: the empty arcs taken before it,
+    then those that emit it. `alpha` has a row of state scores for each visit.
+    """
+    first_arc, _, target, unit, _, weight, rank, final = graph
+    first_state, pdf, stay, leave, _, _ = hmms
+    num_arcs, num_frames, width = len(unit), len(scores), alpha.shape[1]
+    token = np.empty((num_arcs, width + 1), np.float64)  # column 0 is about to enter the arc
+    is_active = np.zeros(num_arcs, np.int32)
+    active = np.empty(num_arcs, np.int32)
+    peak = np.empty(num_arcs, np.float64)
+    reached = np.empty(len(rank), np.int32)
+    node_alpha = np.empty(len(rank), np.float64)
+    for node in range(len(rank)):
+        node_alpha[node] = -np.inf
+
+    reached[0], node_alpha[0] = 0, 0.0
+    num_reached, num_active, visits = 1, 0, 0
+    threshold = -np.inf
+    for t in range(num_frames + 1):
+        if visits + num_arcs > len(visited):
+            return np.nan
+        first_visit[t] = visits
+        for level in range(depth):
+            i = 0
+            while i < num_reached:
+                node = reached[i]
+                i += 1
+                if rank[node] != level:
+                    continue
+                for arc in range(first_arc[node], first_arc[node + 1]):
+                    value = node_alpha[node] + weight[arc]
+                    if unit[arc] == 0 and value > threshold:
+                        if node_alpha[target[arc]] == -np.inf:
+                            reached[num_reached] = target[arc]
+                            num_reached += 1
+                        node_alpha[target[arc]] = log_add(node_alpha[target[arc]], value)
+                        visited[visits] = arc
+                        visits += 1
+        if t == num_frames:
+            break
+
+        for i in range(num_reached):
+            node = reached[i]
+            for arc in range(first_arc[node], first_arc[node + 1]):
+                value = node_alpha[node] + weight[arc]
+                if unit[arc] != 0 and value > threshold:
+                    if not is_active[arc]:
+                        is_active[arc] = 1
+                        active[num_active] = arc
+                        num_active += 1
+                        for s in range(width):
+                            token[arc, s + 1] = -np.inf
+                    token[arc, 0] = value
+            node_alpha[node] = -np.inf
+
+        best = -np.inf
+        for i in range(num_active):
+            arc = active[i]
+            state = first_state[unit[arc]]
+            arriving = token[arc, 0]
+            token[arc, 0] = peak[i] = -np.inf
+            for s in range(first_state[unit[arc] + 1] - state):
+                held = token[arc, s + 1]
+                token[arc, s + 1] = log_add(arriving, held + stay[state + s]) + scores[t, pdf[state + s]]
+                arriving = held + leave[state + s]
+                peak[i] = max(peak[i], token[arc, s + 1])
+            best = max(best, peak[i])
+        threshold = best - beam if t + 1 < num_frames else -np.inf
+
+        kept = num_reached = 0
+        for i in range(num_active):
+            arc = active[i]
+            if not peak[i] > threshold:
+                is_active[arc] = 0
+                continue
+            active[kept] = visited[visits] = arc
+            for s in range(width):
+                alpha[visits, s] = token[arc, s + 1]
+            kept += 1
+            visits += 1
+            last = first_state[unit[arc] + 1] - 1
+            value = token[arc, last + 1 - first_state[unit[arc]]] + leave[last]
+            if value > threshold:
+                if node_alpha[target[arc]] == -np.inf:
+                    reached[num_reached] = target[arc]
+                    num_reached += 1
+                node_alpha[target[arc]] = log_add(node_alpha[target[arc]], value)
+        num_active = kept
+    first_visit[num_frames + 1] = visits
+
+    total = -np.inf
+    for i in range(num_reached):
+        total = log_add(total, node_alpha[reached[i]] + final[reached[i]])
+    return total
+
+
+@kernel
+def backward(
+    graph: Graph,
+    hmms: Hmms,
+    scores: Floats,
+    first_visit: Ints,
+    visited: Ints,
+    alpha: Floats,
+    total: float,
+    occupancy: Floats,
+    stays: Floats,
+    leaves: Floats,
+) -> None:
+    """Add the pdf posteriors to `occupancy`, and each state's expected transitions to the counts."""
+    _, source, target, unit, _, weight, _, final = graph
+    first_state, pdf, stay, leave, _, _ = hmms
+    num_frames = len(scores)
+    # Entries count only when stamped with the frame in question, which spares clearing them.
+    ahead = np.empty((len(unit), alpha.shape[1]), np.float64)  # beta times the frame's own score
+    arc_stamp = np.zeros(len(unit), np.int32)
+    node_beta = np.empty((2, len(final)), np.float64)
+    node_stamp = np.zeros((2, len(final)), np.int32)
+    for node in range(len(final)):
+        node_beta[num_frames % 2, node], node_stamp[num_frames % 2, node] = final[node], num_frames + 1
+
+    for t in range(num_frames, -1, -1):
+        now, later = t % 2, (t + 1) % 2
+        for visit in range(first_visit[t + 1] - 1, first_visit[t] - 1, -1):
+            arc = visited[visit]
+            if unit[arc] == 0:
+                known = node_stamp[now, target[arc]] == t + 1
+                entering = node_beta[now, target[arc]] if known else -np.inf
+            else:
+                state = first_state[unit[arc]]
+                known = node_stamp[later, target[arc]] == t + 2
+                onward = node_beta[later, target[arc]] if known else -np.inf
+                for s in range(first_state[unit[arc] + 1] - state - 1, -1, -1):
+                    held = ahead[arc, s] if arc_stamp[arc] == t + 2 else -np.inf
+                    staying, leaving = held + stay[state + s], onward + leave[state + s]
+                    beta = log_add(staying, leaving)
+                    if alpha[visit, s] + beta - total > -30.0:
+                        stayed = math.exp(alpha[visit, s] + staying - total)
+                        left = math.exp(alpha[visit, s] + leaving - total)
+                        stays[state + s] += stayed
+                        leaves[state + s] += left
+                        occupancy[t, pdf[state + s]] += stayed + left
+                    ahead[arc, s] = beta + scores[t, pdf[state + s]]
+                    onward = held
+                arc_stamp[arc] = t + 1
+                entering = ahead[arc, 0]
+            node = source[arc]
+            before = node_beta[now, node] if node_stamp[now, node] == t + 1 else -np.inf
+            node_beta[now, node], node_stamp[now, node] = log_add(before, entering + weight[arc]), t + 1

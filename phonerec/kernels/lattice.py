@@ -1,0 +1,84 @@
+"""Passes over a lattice: arcs sorted by source, each to a higher node, from node 0 to the last node."""
+
+import math
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.kernels.compile import kernel
+from phonerec.kernels.forward_backward import log_add
+
+
+@kernel
+def best_path(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Ints:
+    to_end = np.empty(num_nodes, np.float64)
+    choice = np.empty(num_nodes, np.int32)
+    for node in range(num_nodes):
+        to_end[node] = -np.inf
+    to_end[num_nodes - 1] = 0.0
+    for arc in range(len(source) - 1, -1, -1):
+        value = scores[arc] + to_end[target[arc]]
+        if value >= to_end[source[arc]]:
+            to_end[source[arc]], choice[source[arc]] = value, arc
+    path = np.empty(num_nodes, np.int32)
+    node = length = 0
+    while node != num_nodes - 1:
+        path[length] = choice[node]
+        node = target[choice[node]]
+        length += 1
+    return path[:length]
+
+
+@kernel
+def arc_posteriors(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Floats:
+    alpha = np.empty(num_nodes, np.float64)
+    beta = np.empty(num_nodes, np.float64)
+    for node in range(num_nodes):
+        alpha[node] = beta[node] = -np.inf
+    alpha[0] = beta[num_nodes - 1] = 0.0
+    for arc in range(len(source)):
+        alpha[target[arc]] = log_add(alpha[target[arc]], alpha[source[arc]] + scores[arc])
+    posteriors = np.empty(len(source), np.float64)
+    for arc in range(len(source) - 1, -1, -1):
+        onward = scores[arc] + beta[target[arc]]
+        beta[source[arc]] = log_add(beta[source[arc]], onward)
+        posteriors[arc] = math.exp(alpha[source[arc]] + onward - alpha[num_nodes - 1])
+    return posteriors
+
+
+@kernel
+def distinct_suffixes(
+    first: Ints, target: Ints, symbols: Ints, scores: Floats, value: Floats, via: Ints, onward: Ints
+) -> int:
+    """For each node, its best paths to the end that spell different strings; symbol 0 spells nothing.
+
+    Entry (node, k) scores value[node, k], leaves by arc via[node, k] and goes on with entry
+    onward[node, k] of that arc's target. Returns how many entries node 0 has. Strings are told apart
+    by a 64-bit hash.
+    """
+    num_nodes, most = value.shape
+    string = np.zeros((num_nodes, most), np.uint64)
+    count = np.zeros(num_nodes, np.int32)
+    used = np.zeros(len(target), np.int32)
+    count[num_nodes - 1], value[num_nodes - 1, 0] = 1, 0.0
+    for node in range(num_nodes - 2, -1, -1):
+        while count[node] < most:
+            best, choice = -np.inf, -1
+            for arc in range(first[node], first[node + 1]):
+                if used[arc] < count[target[arc]] and scores[arc] + value[target[arc], used[arc]] > best:
+                    best, choice = scores[arc] + value[target[arc], used[arc]], arc
+            if choice < 0:
+                break
+            spelled = string[target[choice], used[choice]]
+            if symbols[choice] != 0:
+                spelled = (spelled + np.uint64(symbols[choice])) * np.uint64(0x9E3779B97F4A7C15)
+                spelled ^= spelled >> np.uint64(29)
+            k = 0
+            while k < count[node] and string[node, k] != spelled:
+                k += 1
+            if k == count[node]:
+                string[node, k], value[node, k] = spelled, best
+                via[node, k], onward[node, k] = choice, used[choice]
+                count[node] += 1
+            used[choice] += 1
+    return count[0]

@@ -1,0 +1,163 @@
+"""Time-synchronous Viterbi search with a beam."""
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.kernels.compile import kernel
+from phonerec.kernels.types import Graph, Hmms, Trellis
+
+
+@kernel
+def viterbi(
+    graph: Graph,
+    hmms: Hmms,
+    scores: Floats,
+    width: int,
+    depth: int,
+    beam: float,
+    lattice_beam: float,
+    trellis: Trellis,
+) -> tuple[int, int]:
+    """Fill the trellis and return its numbers of points and links, or (-1, -1) if it is too small.
+
+    `width` is the most states of any unit, and `depth` the highest rank. Each arc keeps one start per end
+    frame, the best. All links into a point are stored before any link out of it.
+    """
+    first_arc, _, arc_target, arc_unit, _, arc_weight, rank, _ = graph
+    first_state, pdf, stay, leave, _, _ = hmms
+    node, frame, score, best_link, link_source, link_target, link_arc, link_score = trellis
+    num_arcs, num_nodes, num_frames = len(arc_unit), len(rank), len(scores)
+
+    # Column 0 is the token about to enter the arc; column s + 1 is the token in its state s.
+    token = np.empty((num_arcs, width + 1), np.float64)
+    origin = np.empty((num_arcs, width + 1), np.int32)
+    is_active = np.zeros(num_arcs, np.int32)
+    active = np.empty(num_arcs, np.int32)
+    peak = np.empty(num_arcs, np.float64)
+    exits = np.empty(num_arcs, np.int32)
+    exit_score = np.empty(num_arcs, np.float64)
+    point_of = np.zeros(num_nodes, np.int32)  # current when it is at least first_point
+    num_empty = 0
+    for arc in range(num_arcs):
+        num_empty += arc_unit[arc] == 0
+
+    node[0], frame[0], score[0], best_link[0] = 0, 0, 0.0, -1
+    first_point, points, links, num_active = 0, 1, 0, 0
+    threshold = -np.inf
+    for t in range(num_frames + 1):
+        if links + num_empty > len(link_arc) or points + num_empty > len(node):
+            return -1, -1
+        for level in range(depth):
+            point = first_point
+            while point < points:
+                if rank[node[point]] == level:
+                    for arc in range(first_arc[node[point]], first_arc[node[point] + 1]):
+                        if arc_unit[arc] != 0:
+                            break
+                        value = score[point] + arc_weight[arc]
+                        if value > threshold:
+                            end = point_of[arc_target[arc]]
+                            if end < first_point or node[end] != arc_target[arc]:
+                                end = point_of[arc_target[arc]] = points
+                                node[end], frame[end], score[end] = arc_target[arc], t, -np.inf
+                                points += 1
+                            if value > score[end]:
+                                score[end], best_link[end] = value, links
+                            link_source[links], link_target[links] = point, end
+                            link_arc[links], link_score[links] = arc, value
+                            links += 1
+                point += 1
+        if t == num_frames:
+            break
+
+        for point in range(first_point, points):
+            for arc in range(first_arc[node[point]], first_arc[node[point] + 1]):
+                value = score[point] + arc_weight[arc]
+                if value > threshold and arc_unit[arc] != 0:
+                    if not is_active[arc]:
+                        is_active[arc] = 1
+                        active[num_active] = arc
+                        num_active += 1
+                        for s in range(width):
+                            token[arc, s + 1] = -np.inf
+                    token[arc, 0], origin[arc, 0] = value, point
+
+        best = -np.inf
+        for i in range(num_active):
+            arc = active[i]
+            state = first_state[arc_unit[arc]]
+            arriving, arriving_origin = token[arc, 0], origin[arc, 0]
+            token[arc, 0] = top = -np.inf
+            for s in range(first_state[arc_unit[arc] + 1] - state):
+                held, held_origin = token[arc, s + 1], origin[arc, s + 1]
+                staying = held + stay[state + s]
+                moves = arriving > staying
+                value = (arriving if moves else staying) + scores[t, pdf[state + s]]
+                token[arc, s + 1] = value
+                origin[arc, s + 1] = arriving_origin if moves else held_origin
+                arriving, arriving_origin = held + leave[state + s], held_origin
+                top = value if value > top else top
+            peak[i] = top
+            best = top if top > best else best
+        # Pruning the last frame would save nothing, and might remove the only complete path.
+        threshold = best - beam if t + 1 < num_frames else -np.inf
+
+        if links + num_active > len(link_arc) or points + min(num_active, num_nodes) > len(node):
+            return -1, -1
+        first_point = points
+        kept = num_exits = 0
+        for i in range(num_active):
+            arc = active[i]
+            if not peak[i] > threshold:
+                is_active[arc] = 0
+                continue
+            active[kept] = arc
+            kept += 1
+            last = first_state[arc_unit[arc] + 1] - 1
+            value = token[arc, last + 1 - first_state[arc_unit[arc]]] + leave[last]
+            if value > threshold:
+                end = point_of[arc_target[arc]]
+                if end < first_point:
+                    end = point_of[arc_target[arc]] = points
+                    node[end], frame[end], score[end] = arc_target[arc], t + 1, value
+                    points += 1
+                score[end] = max(score[end], value)
+                exits[num_exits], exit_score[num_exits] = arc, value
+                num_exits += 1
+        num_active = kept
+
+        for i in range(num_exits):
+            arc, value = exits[i], exit_score[i]
+            end = point_of[arc_target[arc]]
+            if value >= score[end] - lattice_beam:
+                if value == score[end]:
+                    best_link[end] = links
+                unit = arc_unit[arc]
+                link_source[links] = origin[arc, first_state[unit + 1] - first_state[unit]]
+                link_target[links], link_arc[links], link_score[links] = end, arc, value
+                links += 1
+    return points, links
+
+
+@kernel
+def trace_back(best_link: Ints, link_source: Ints, point: int, path: Ints) -> int:
+    """Write the links of the best path to `point` into `path`, last first, and return their number."""
+    length = 0
+    while best_link[point] >= 0:
+        path[length] = best_link[point]
+        point = link_source[best_link[point]]
+        length += 1
+    return length
+
+
+@kernel
+def link_slacks(trellis: Trellis, point_slack: Floats, slack: Floats) -> None:
+    """The backward pass: how far the best path through each link falls short of the best path.
+
+    `point_slack` comes in finite at the end points only. A point's best link inherits the point's slack
+    exactly, so the links under any threshold form complete paths whatever the rounding.
+    """
+    score, source, target, link_score = trellis.score, trellis.source, trellis.target, trellis.link_score
+    for link in range(len(slack) - 1, -1, -1):
+        slack[link] = point_slack[target[link]] + (score[target[link]] - link_score[link])
+        point_slack[source[link]] = min(point_slack[source[link]], slack[link])

@@ -1,0 +1,1 @@
+"""Phones, attributes, lexicon and n-grams."""

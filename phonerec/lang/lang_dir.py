@@ -1,0 +1,94 @@
+"""A lang folder, and transcripts in its terms."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from phonerec.base.errors import at
+from phonerec.io.arpa import Arpa, read_arpa
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import read_symbols
+from phonerec.io.text import read_lines
+from phonerec.lang.attributes import AttributeTable, read_attributes
+from phonerec.lang.lexicon import Lexicon, read_lexicon
+from phonerec.lang.ngram import END
+
+EPSILON = "<eps>"
+WORD_BREAK = "|"
+
+Place = tuple[tuple[int, ...], ...]  # the alternative phone strings for one word
+
+
+class PhoneSet(NamedTuple):
+    names: list[str]  # by id; 0 is <eps>
+    silences: tuple[int, ...]  # unscored; the first may stand between any two words
+
+    @property
+    def speech(self) -> list[int]:
+        return [phone for phone in range(1, len(self.names)) if phone not in self.silences]
+
+    @property
+    def pause(self) -> int:
+        return self.silences[0]
+
+
+class Lang:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        names = read_symbols(path / "phones.txt")
+        self.phone_ids = {name: index for index, name in enumerate(names) if index}
+        silences = []
+        for number, name in read_lines(path / "silence_phones.txt"):
+            if name not in self.phone_ids:
+                raise at(
+                    path / "silence_phones.txt", number, f"phones.txt lacks '{name}'. Run stage 1 again."
+                )
+            silences.append(self.phone_ids[name])
+        if not silences:
+            raise at(path / "silence_phones.txt", None, "names no phone. Run stage 1 again.")
+        self.phones = PhoneSet(names, tuple(silences))
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        return read_lexicon(self.path / "lexicon.txt", self.phone_ids)
+
+    @cached_property
+    def attributes(self) -> AttributeTable:
+        return read_attributes(self.path / "attributes.txt")
+
+    def ngram(self, order: int) -> Arpa:
+        path = self.path / f"phone_{order}gram.arpa"
+        model = read_arpa(path)
+        for name in (*(self.phones.names[phone] for phone in self.phones.speech), END):
+            if (name,) not in model.log_probs:
+                raise at(path, None, f"has no unigram for '{name}'. Add one, or run stage 1 again.")
+        return model
+
+    def transcript(self, data: DataDir, key: str) -> list[Place]:
+        """A pause may fall between any two places."""
+        if data.phone_text is None:
+            words = data.text[key].split()
+            if unknown := [word for word in words if word not in self.lexicon]:
+                raise data.text.error(key, f"'{unknown[0]}' is not in the lexicon. Add it, and run stage 1.")
+            return [tuple(tuple(map(self.phone_ids.__getitem__, v)) for v in self.lexicon[w]) for w in words]
+        symbols = data.phone_text[key].split()
+        if unknown := [symbol for symbol in symbols if symbol not in self.phone_ids and symbol != WORD_BREAK]:
+            raise data.phone_text.error(key, f"'{unknown[0]}' is no known phone. Add it, and run stage 1.")
+        pause = self.phones.names[self.phones.pause]
+        if WORD_BREAK not in symbols and pause not in symbols:
+            return [((self.phone_ids[symbol],),) for symbol in symbols]
+        stretches: list[list[int]] = [[]]
+        for symbol in symbols:
+            if symbol in (WORD_BREAK, pause):
+                stretches.append([])
+            else:
+                stretches[-1].append(self.phone_ids[symbol])
+        return [(tuple(stretch),) for stretch in stretches if stretch]
+
+    def spoken(self, data: DataDir, key: str) -> list[Place]:
+        """The transcript without silence: what is scored, and what n-grams count."""
+        silences = self.phones.silences
+        return [
+            tuple(tuple(phone for phone in phones if phone not in silences) for phones in place)
+            for place in self.transcript(data, key)
+        ]

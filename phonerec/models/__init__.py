@@ -1,0 +1,1 @@
+"""Model parameters, and the frames x pdfs scores that they give."""

@@ -1,0 +1,64 @@
+"""A set of diagonal Gaussian mixtures, one for each pdf."""
+
+from functools import cached_property
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32, int32
+from phonerec.base.errors import InputError
+from phonerec.io.kaldi_model import Gaussians
+from phonerec.kernels.gmm import sum_mixtures
+
+_BLOCK = 128  # frames scored at a time, to stay in the processor's cache
+_SIMD_WIDTH = 8
+
+
+class Gmms:
+    def __init__(self, gaussians: Gaussians) -> None:
+        self.gaussians = gaussians
+        self.first = int32(gaussians.first)
+        self.num_pdfs = len(self.first) - 1
+        self.num_gaussians, self.dim = gaussians.inverse_variances.shape
+        self.width = -(-(2 * self.dim + 1) // _SIMD_WIDTH) * _SIMD_WIDTH
+
+    @classmethod
+    def from_moments(cls, first: Ints, weights: Floats, means: Floats, variances: Floats) -> "Gmms":
+        constants = np.log(weights) - 0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(axis=1)
+        return cls(Gaussians(first, *map(float32, (constants, weights, means / variances, 1 / variances))))
+
+    def moments(self) -> tuple[Floats, Floats, Floats]:
+        """Weights, means and variances."""
+        variances = 1 / self.gaussians.inverse_variances.astype(np.float64)
+        return (
+            self.gaussians.weights.astype(np.float64),
+            self.gaussians.means_over_variances * variances,
+            variances,
+        )
+
+    @cached_property
+    def natural(self) -> Floats:
+        """A Gaussian's row, times an expanded frame, is its weighted log density."""
+        natural = np.zeros((self.num_gaussians, self.width), np.float32)
+        natural[:, : self.dim] = self.gaussians.means_over_variances
+        natural[:, self.dim : 2 * self.dim] = -0.5 * self.gaussians.inverse_variances
+        natural[:, 2 * self.dim] = self.gaussians.constants
+        return natural
+
+    def expand(self, frames: Floats) -> Floats:
+        """Rows [x, x^2, 1, zeros]."""
+        if frames.shape[1] != self.dim:
+            raise InputError(f"The model takes {self.dim} features, not {frames.shape[1]}. Train it again.")
+        expanded = np.zeros((len(frames), self.width), np.float32)
+        expanded[:, : self.dim] = frames
+        expanded[:, self.dim : 2 * self.dim] = np.square(frames)
+        expanded[:, 2 * self.dim] = 1
+        return expanded
+
+    def score(self, frames: Floats) -> Floats:
+        """Log-likelihoods, frames x pdfs."""
+        expanded = self.expand(frames)
+        scores = np.empty((len(frames), self.num_pdfs), np.float32)
+        for start in range(0, len(frames), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            sum_mixtures(self.natural @ expanded[block].T, self.first, scores[block])
+        return scores

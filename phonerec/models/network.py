@@ -1,0 +1,150 @@
+"""A feed-forward network that classifies each frame from a window of frames around it."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32
+from phonerec.base.errors import InputError
+from phonerec.features.context import Context
+from phonerec.io.npz import Arrays
+from phonerec.kernels.network import rectify, rectify_gradient
+
+ACTIVATIONS = ("relu", "sigmoid")
+_BLOCK = 1024
+_NO_MASK = np.empty(0, np.float32)
+
+
+class Dropout:
+    """Masks are cut from one random pool at random places, which is far cheaper than drawing each."""
+
+    def __init__(self, rate: float, rng: np.random.Generator) -> None:
+        self.rate, self.scale = rate, 1 / (1 - rate)
+        self._rng = rng
+        self._pool = _NO_MASK
+
+    def mask(self, size: int) -> Floats:
+        if not self.rate:
+            return _NO_MASK
+        if len(self._pool) < 2 * size:
+            self._pool = float32((self._rng.random(2 * size) >= self.rate) * self.scale)
+        start = self._rng.integers(len(self._pool) - size)
+        return self._pool[start : start + size]
+
+
+def log_softmax(logits: Floats) -> Floats:
+    shifted = logits - logits.max(axis=1, keepdims=True)
+    return shifted - np.log(_exp(shifted).sum(axis=1, keepdims=True))
+
+
+def _exp(logs: Floats) -> Floats:
+    # Denormal results would slow every product that they enter.
+    return np.exp(np.maximum(logs, -40))
+
+
+@dataclass(frozen=True)
+class Network:
+    context: Context
+    mean: Floats  # inputs are (window - mean) * scale
+    scale: Floats
+    weights: list[Floats]  # inputs x outputs
+    biases: list[Floats]
+    activation: str
+
+    @classmethod
+    def initial(
+        cls, context: Context, sample: Floats, sizes: list[int], activation: str, rng: np.random.Generator
+    ) -> "Network":
+        """Random weights for layers of `sizes`, with inputs standardised on a sample of windows."""
+        shapes = list(pairwise([sample.shape[1], *sizes]))
+        weights = [float32(rng.standard_normal(shape) / np.sqrt(shape[0])) for shape in shapes]
+        biases = [np.zeros(size, np.float32) for size in sizes]
+        mean, scale = sample.mean(axis=0, dtype=np.float64), 1 / (sample.std(axis=0, dtype=np.float64) + 1e-4)
+        return cls(context, float32(mean), float32(scale), weights, biases, activation)
+
+    @property
+    def parameters(self) -> list[Floats]:
+        return [*self.weights, *self.biases]
+
+    def copy(self) -> "Network":
+        return replace(self, weights=[w.copy() for w in self.weights], biases=[b.copy() for b in self.biases])
+
+    def inputs(self, padded: Floats, starts: Ints) -> Floats:
+        windows = self.context.project(padded, starts)
+        if windows.shape[1] != len(self.mean):
+            raise InputError(
+                f"The network takes {len(self.mean)} inputs, not {windows.shape[1]}. Train it again."
+            )
+        windows -= self.mean
+        windows *= self.scale
+        return windows
+
+    def forward(self, inputs: Floats, dropout: Dropout | None = None) -> list[Floats]:
+        """The inputs, each hidden layer's outputs, and the log posteriors."""
+        layers = [inputs]
+        for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
+            values = layers[-1] @ weights
+            mask = dropout.mask(values.size) if dropout else _NO_MASK
+            if self.activation == "relu":
+                rectify(values, bias, mask)
+            else:
+                values = 0.5 + 0.5 * np.tanh(0.5 * (values + bias))
+                if len(mask):
+                    values *= mask.reshape(values.shape)
+            layers.append(values)
+        return [*layers, log_softmax(layers[-1] @ self.weights[-1] + self.biases[-1])]
+
+    def gradients(
+        self, inputs: Floats, labels: Ints, dropout: Dropout | None = None
+    ) -> tuple[float, list[Floats]]:
+        """The mean cross-entropy, and its gradient for each of `parameters`."""
+        *layers, log_posteriors = self.forward(inputs, dropout)
+        rows = np.arange(len(labels))
+        gradient = _exp(log_posteriors)
+        gradient[rows, labels] -= 1
+        gradient /= len(labels)
+        scale = dropout.scale if dropout else 1.0
+        of_weights: list[Floats] = []
+        of_biases: list[Floats] = []
+        for index in reversed(range(len(layers))):
+            of_weights.insert(0, layers[index].T @ gradient)
+            of_biases.insert(0, gradient.sum(axis=0))
+            if index:
+                gradient = gradient @ self.weights[index].T
+                if self.activation == "relu":
+                    rectify_gradient(gradient, layers[index], scale)
+                else:
+                    gradient *= layers[index] * (1 - layers[index] / scale)
+        return -float(log_posteriors[rows, labels].mean(dtype=np.float64)), [*of_weights, *of_biases]
+
+    def score(self, frames: Floats) -> Floats:
+        """Log posteriors, frames x classes."""
+        padded = self.context.pad(frames)
+        scores = np.empty((len(frames), len(self.biases[-1])), np.float32)
+        for start in range(0, len(frames), _BLOCK):
+            starts = np.arange(start, min(start + _BLOCK, len(frames)))
+            scores[starts] = self.forward(self.inputs(padded, starts))[-1]
+        return scores
+
+    def to_arrays(self) -> Arrays:
+        arrays = {"before": np.array(self.context.before), "basis": self.context.basis}
+        arrays |= {"mean": self.mean, "scale": self.scale, "activation": np.array(self.activation)}
+        arrays |= {f"weights{index}": weights for index, weights in enumerate(self.weights)}
+        return arrays | {f"bias{index}": bias for index, bias in enumerate(self.biases)}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Network":
+        layers = range(max(1, sum(name.startswith("weights") for name in arrays)))
+        network = cls(
+            Context(int(arrays["before"]), float32(arrays["basis"])),
+            float32(arrays["mean"]),
+            float32(arrays["scale"]),
+            [float32(arrays[f"weights{index}"]) for index in layers],
+            [float32(arrays[f"bias{index}"]) for index in layers],
+            str(arrays["activation"]),
+        )
+        shapes = list(pairwise(map(len, [network.mean, *network.biases])))
+        if [weights.shape for weights in network.weights] != shapes or network.activation not in ACTIVATIONS:
+            raise ValueError("its layers do not fit together")
+        return network

@@ -1,0 +1,49 @@
+"""The split-temporal-context recogniser's three networks (Figure 1 of the lattice-rescoring paper)."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats
+from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.models.network import Network
+
+KIND, FORMAT_VERSION = "split-temporal-context networks", 1
+_PARTS = ("left", "right", "merger")
+_LOG_FLOOR = -12.0  # how unlikely a hopeless state is tells the merger nothing
+
+
+def merger_inputs(left: Network, right: Network, fbank: Floats) -> Floats:
+    return np.maximum(np.hstack([left.score(fbank), right.score(fbank)]), np.float32(_LOG_FLOOR))
+
+
+@dataclass(frozen=True)
+class Stc:
+    left: Network
+    right: Network
+    merger: Network
+    log_priors: Floats
+
+    def score(self, fbank: Floats) -> Floats:
+        """Log posteriors of the phone states, frames x pdfs."""
+        return self.merger.score(merger_inputs(self.left, self.right, fbank))
+
+    def save(self, path: Path) -> None:
+        arrays = {"log_priors": self.log_priors}
+        for part in _PARTS:
+            arrays |= nest(part, getattr(self, part).to_arrays())
+        write_npz(path, KIND, FORMAT_VERSION, arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Stc":
+        def build(arrays: Arrays) -> "Stc":
+            left, right, merger = (Network.from_arrays(unnest(part, arrays)) for part in _PARTS)
+            return cls(left, right, merger, arrays["log_priors"].reshape(merger.biases[-1].shape))
+
+        return read_npz(path, KIND, FORMAT_VERSION, build)
+
+
+def scaled_likelihoods(log_posteriors: Floats, log_priors: Floats, prior_weight: float) -> Floats:
+    """Eq. 1, read as P(o|ph) = P(ph|o) P(o) / P(ph), without P(o). Weight 0 is the paper's equal priors."""
+    return log_posteriors - np.float32(prior_weight) * log_priors

@@ -1,0 +1,92 @@
+"""What Kaldi's transition-ids mean, and the HMMs that the search makes of them."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32, float64, int32, offsets
+from phonerec.base.errors import InputError
+from phonerec.io.kaldi_model import TopologyState, TransitionModel
+from phonerec.kernels.types import Hmms
+
+_INITIAL_STAY = 0.75
+_PROBABILITY_FLOOR = 0.01
+_MIN_COUNT = 5
+
+
+class Segments(NamedTuple):
+    """Symbols with their first frames and the frames just past their ends."""
+
+    symbol: Ints
+    start: Ints
+    end: Ints
+
+
+class Transitions:
+    """The arrays `phone`, `state`, `pdf` and the rest are indexed by transition-id."""
+
+    def __init__(self, model: TransitionModel) -> None:
+        self.model = model
+        rows = [(0, 0, 0, -1, 0, 0)]
+        for triple, (phone, state, pdf) in enumerate(model.triples.tolist()):
+            topology = model.topologies[model.topology_of_phone[phone]]
+            for target, _ in topology[state].transitions:
+                rows.append((phone, state, pdf, triple, target == state, target == len(topology) - 1))
+        self.phone, self.state, self.pdf, self.triple, loops, exits = map(int32, zip(*rows, strict=True))
+        self.is_loop, self.is_exit = loops > 0, exits > 0
+        self.num_pdfs = int(self.pdf.max()) + 1
+
+    def __len__(self) -> int:
+        return len(self.phone)
+
+    @cached_property
+    def hmms(self) -> Hmms:
+        """Unit p is the HMM of phone p, for a context-independent, left-to-right model."""
+        phone, state, pdf = self.model.triples.T
+        first = offsets(np.bincount(phone))
+        stay_id, leave_id = np.flatnonzero(self.is_loop), np.flatnonzero(~self.is_loop)[1:]
+        in_order = np.array_equal(first[phone] + state, np.arange(len(state)))
+        if not (in_order and len(stay_id) == len(leave_id) == len(state)):
+            raise InputError("The search needs a monophone model whose states go strictly left to right.")
+        log_probs = float64(self.model.log_probs)
+        return Hmms(
+            first, int32(pdf), log_probs[stay_id], log_probs[leave_id], int32(stay_id), int32(leave_id)
+        )
+
+    def segments(self, alignment: Ints) -> Segments:
+        """The phones of an alignment, with self-loops after the forward transition (the default) or before."""
+        loop, triple = self.is_loop[alignment], self.triple[alignment]
+        enters_state = np.diff(triple, prepend=-1) != 0
+        ends = np.flatnonzero(self.is_exit[alignment]) + 1
+        if not (loop & enters_state).any():
+            forward = np.append(np.flatnonzero(~loop), len(alignment))
+            ends = forward[np.searchsorted(forward, ends)]
+        if len(alignment) and (not len(ends) or ends[-1] < len(alignment)):
+            ends = np.append(ends, len(alignment))
+        starts = np.concatenate(([0], ends[:-1]))[: len(ends)]
+        return Segments(self.phone[alignment[starts]], int32(starts), int32(ends))
+
+    def updated(self, counts: Floats) -> "Transitions":
+        """Re-estimated from a count for each transition-id. Rare states stay as they are."""
+        triple = self.triple[1:]
+        totals = np.bincount(triple, counts[1:])[triple]
+        probs = np.maximum(counts[1:] / np.maximum(totals, 1e-10), _PROBABILITY_FLOOR)
+        probs /= np.bincount(triple, probs)[triple]
+        log_probs = np.where(totals >= _MIN_COUNT, np.log(probs), self.model.log_probs[1:])
+        return Transitions(self.model._replace(log_probs=float32(np.append(0, log_probs))))
+
+
+def monophone_transitions(num_phones: int, num_states: int) -> Transitions:
+    """Phones 1 to `num_phones`. State s of phone p has pdf (p - 1) * num_states + s."""
+    states = [TopologyState(s, ((s, _INITIAL_STAY), (s + 1, 1 - _INITIAL_STAY))) for s in range(num_states)]
+    pdfs = np.arange(num_phones * num_states)
+    return Transitions(
+        TransitionModel(
+            phones=int32(np.arange(1, num_phones + 1)),
+            topology_of_phone=int32([-1] + [0] * num_phones),
+            topologies=((*states, TopologyState(-1, ())),),
+            triples=int32(np.stack([pdfs // num_states + 1, pdfs % num_states, pdfs], axis=1)),
+            log_probs=float32(np.append(0, np.log([_INITIAL_STAY, 1 - _INITIAL_STAY] * len(pdfs)))),
+        )
+    )

@@ -1,0 +1,1 @@
+"""The steps of the recipe, and their options, jobs, logs and results."""

@@ -1,0 +1,119 @@
+"""Forced alignment of a data folder, and reading alignments back."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.base.errors import at, some
+from phonerec.base.option import option
+from phonerec.base.progress import log
+from phonerec.io.ark import Scp, writing_ark
+from phonerec.io.atomic import copy, write_lines
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.kernels.types import Graph, Hmms
+from phonerec.lang.lang_dir import Lang
+from phonerec.models.transitions import Segments
+from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
+from phonerec.recipe.jobs import Jobs, Shard, listed
+from phonerec.search.forward_backward import Posteriors, forward_backward
+from phonerec.search.graph import transcript_graph
+from phonerec.search.segments import segment_alignment
+from phonerec.search.viterbi import best_path
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class AlignOptions:
+    beam: float = option(
+        300.0, "in log-likelihood; an utterance that fails is tried again with none", above=0
+    )
+    pause_probability: float = option(0.5, "of a pause between two words", above=0, below=1)
+    prior_weight: float = option(
+        1.0, "power of the prior that a network's posteriors are divided by", least=0
+    )
+
+
+class Aligner:
+    """Fits the utterances of a shard to their transcripts. Its methods give None where that fails."""
+
+    def __init__(self, shard: Shard, lang: Path, options: AlignOptions) -> None:
+        self._shard, self._options = shard, options
+        self.lang = shard.keep(lang, lambda: Lang(lang))
+
+    def _search(
+        self, search: Callable[[Graph, Hmms, Floats, float], T], key: str, hmms: Hmms, scores: Floats
+    ) -> T:
+        def build() -> Graph:
+            places = self.lang.transcript(self._shard.data, key)
+            return transcript_graph(places, self.lang.phones.pause, self._options.pause_probability)
+
+        graph = self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
+        return search(graph, hmms, scores, self._options.beam) or search(graph, hmms, scores, math.inf)
+
+    def viterbi(self, key: str, hmms: Hmms, scores: Floats) -> Ints | None:
+        path = self._search(best_path, key, hmms, scores) if len(scores) else None
+        return segment_alignment(hmms, scores, path.segments) if path else None
+
+    def posteriors(self, key: str, hmms: Hmms, scores: Floats) -> Posteriors | None:
+        return self._search(forward_backward, key, hmms, scores) if len(scores) else None
+
+
+def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None:
+    write_lines(folder / "unaligned.txt", failed)
+    if len(failed) == len(data.ids):
+        raise at(data.path, None, "no utterance is long enough for its transcript. Check wav.scp and text.")
+    if failed:
+        log.warning(
+            f"{len(failed)} of {len(data.ids)} utterances of {data.path.name} are too short for their "
+            f"transcripts, and are left out: {some(failed)} (all in {folder / 'unaligned.txt'})"
+        )
+
+
+def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: AlignOptions) -> Arrays:
+    model, aligner = AcousticModel(exp, shard.data), Aligner(shard, lang, options)
+    failed = []
+    with writing_ark(shard.ark(folder, "ali")) as ark:
+        for key in shard:
+            alignment = aligner.viterbi(key, model.transitions.hmms, model.scores(key, options.prior_weight))
+            if alignment is None:
+                failed.append(key)
+            else:
+                ark.write(key, alignment)
+    return {"failed": np.array(failed, str)}
+
+
+def align(data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs) -> None:
+    """Write ali.scp into `folder`, with the model that gives its transition-ids their meaning."""
+    check_phones(exp, lang)
+    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, options)
+    jobs.join(folder, "ali")
+    if folder != exp:
+        copy(exp / "final.mdl", folder / "final.mdl")
+        keep_phones(folder, lang)
+    report_unaligned(data, listed(results, "failed"), folder)
+
+
+class Alignments:
+    """The ali.scp of a folder, checked against its final.mdl."""
+
+    def __init__(self, folder: Path) -> None:
+        self.transitions = read_transitions(folder)
+        self.index = Scp(folder / "ali.scp")
+
+    def ids(self, key: str, num_frames: int | None = None) -> Ints:
+        ids = self.index[key]
+        if ids.dtype.kind != "i" or ((ids < 1) | (ids >= len(self.transitions))).any():
+            raise at(self.index.path, None, f"'{key}' holds no transition-ids of final.mdl. Align again.")
+        if num_frames not in (None, len(ids)):
+            raise at(self.index.path, None, f"'{key}' has {len(ids)} frames, not {num_frames}. Align again.")
+        return ids
+
+    def segments(self, key: str, num_frames: int | None = None) -> Segments:
+        return self.transitions.segments(self.ids(key, num_frames))

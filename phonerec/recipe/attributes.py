@@ -1,0 +1,77 @@
+"""Stage 5: running the attribute detectors, and scoring each on its own."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.progress import log
+from phonerec.detectors.bank import DetectorBank, Evidence
+from phonerec.io.ark import Scp, writing_ark
+from phonerec.io.atomic import write_lines
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.io.tables import write_tsv
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.align import Alignments
+from phonerec.recipe.features import Features, InputOptions
+from phonerec.recipe.jobs import Jobs, Shard
+from phonerec.recipe.results import Result, write_results
+from phonerec.recipe.train_detectors import membership
+from phonerec.scoring.detection import Detections
+
+
+def evidence_dir(detectors: Path, data: DataDir) -> Path:
+    return detectors / f"scores_{data.path.name}"
+
+
+def _detect(shard: Shard, detectors: Path) -> Arrays:
+    bank, features = (
+        DetectorBank.load(detectors / "final.npz"),
+        Features(shard.data, InputOptions.load(detectors)),
+    )
+    folder = evidence_dir(detectors, shard.data)
+    with ExitStack() as stack:
+        arks = [stack.enter_context(writing_ark(shard.ark(folder, name))) for name in Evidence._fields]
+        for key in shard:
+            for ark, matrix in zip(arks, bank.evidence(features(key)), strict=True):
+                ark.write(key, matrix)
+    return {}
+
+
+def detect_attributes(data: DataDir, detectors: Path, jobs: Jobs) -> None:
+    jobs.map(f"attributes of {data.path.name}", data, _detect, detectors)
+    folder = evidence_dir(detectors, data)
+    write_lines(folder / "attributes.txt", DetectorBank.load(detectors / "final.npz").names)
+    for name in Evidence._fields:
+        jobs.join(folder, name)
+
+
+def score_detectors(data: DataDir, lang: Lang, ali: Path, detectors: Path) -> None:
+    """Each detector's decisions, frame by frame, against the attributes of the aligned phones."""
+    folder, names = evidence_dir(detectors, data), DetectorBank.load(detectors / "final.npz").names
+    alignments, decisions, has_attribute = (
+        Alignments(ali),
+        Scp(folder / "detected.scp"),
+        membership(lang, names),
+    )
+    counts = np.zeros((4, len(names)), int)
+    for key in alignments.index:
+        said = decisions[key] > 0
+        true = has_attribute[alignments.transitions.phone[alignments.ids(key, len(said))]]
+        counts += np.stack([true & said, true & ~said, ~true & said, ~true & ~said]).sum(axis=1)
+    scores = {name: Detections(*column) for name, column in zip(names, counts.T.tolist(), strict=True)}
+    rows = [(name, d.accuracy, d.precision, d.recall, d.f_measure, *d) for name, d in scores.items()]
+    write_tsv(
+        folder / "accuracy.tsv",
+        [("attribute", "accuracy", "precision", "recall", "F", *Detections._fields), *rows],
+    )
+    results = []
+    for name, score in scores.items():
+        results.append(Result(f"detector_{name}", data.path.name, "accuracy", score.accuracy))
+        results.append(Result(f"detector_{name}", data.path.name, "F", score.f_measure))
+    write_results(folder, results)
+    low, high = min(rows, key=lambda row: row[1]), max(rows, key=lambda row: row[1])
+    log.info(
+        f"detectors, {data.path.name}: frame accuracy from {low[1]:.1f} % ({low[0]}) to {high[1]:.1f} % ({high[0]})"
+    )

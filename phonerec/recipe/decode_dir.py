@@ -1,0 +1,104 @@
+"""A decode folder: lattices, the weights that go with them, and the hypotheses that those give."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, int32
+from phonerec.base.errors import at, some
+from phonerec.base.option import option
+from phonerec.base.progress import log
+from phonerec.features.mel import FRAME_SHIFT
+from phonerec.io.atomic import write_lines
+from phonerec.io.ctm import ctm_line
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import write_symbols, write_table
+from phonerec.io.text import read_text
+from phonerec.lang.lang_dir import PhoneSet
+from phonerec.recipe.jobs import remove_parts
+from phonerec.recipe.options import apply, read_conf, write_conf
+from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.lattice_files import load_lattices
+
+
+@dataclass(frozen=True)
+class WeightOptions:
+    lm_weight: float = option(5.0, "weight of the n-gram against the acoustic score", above=0)
+    insertion_penalty: float = option(0.0, "subtracted from the score for each phone")
+
+
+def order_suffix(order: int) -> str:
+    """What a system's name gets for its n-gram. The bigram is the headline."""
+    return "" if order == 2 else f"_{order}gram"
+
+
+def transcribe(lattice: Lattice, weights: Weights, phones: PhoneSet) -> Floats:
+    """Rows of (phone, start frame, end frame, confidence) along the best path, without silence."""
+    scores = lattice.scores(weights, phones.silences)
+    path = lattice.best_path(scores)
+    path = path[lattice.symbols(phones.silences)[path] != 0]
+    confidences = lattice.confidences(lattice.posteriors(scores / weights.lm_weight), path)
+    return np.stack([*lattice.segments(path), confidences], axis=1)
+
+
+@dataclass(frozen=True)
+class DecodeDir:
+    exp: Path
+    set_name: str
+    suffix: str = ""
+
+    @property
+    def path(self) -> Path:
+        return self.exp / f"decode_{self.set_name}{self.suffix}"
+
+    @property
+    def system(self) -> str:
+        return self.exp.absolute().name + self.suffix
+
+    def variant(self, suffix: str) -> "DecodeDir":
+        return replace(self, suffix=self.suffix + suffix)
+
+    def lattice_file(self, job: int) -> Path:
+        return self.path / f"lat.{job}.gz"
+
+    def num_jobs(self) -> int:
+        text = read_text(self.path / "num_jobs").strip()
+        if not text.isdecimal() or not 0 < len(text) < 6 or not int(text):
+            raise at(self.path / "num_jobs", 1, "expected the number of lattice files. Decode again.")
+        return int(text)
+
+    def close_lattices(self, num_jobs: int, phones: PhoneSet) -> None:
+        write_lines(self.path / "num_jobs", [str(num_jobs)])
+        write_symbols(self.path / "words.txt", phones.names)
+        remove_parts(self.path, "lat", ".gz", keep=num_jobs)
+
+    def lattices(self) -> Iterator[tuple[str, Lattice]]:
+        """Without their alignments, which take most of the memory."""
+        for job in range(1, self.num_jobs() + 1):
+            for key, lattice in load_lattices(self.lattice_file(job)):
+                yield key, replace(lattice, alignments=int32([]))
+
+    def weights(self) -> Weights:
+        options = apply(WeightOptions(), read_conf(self.path / "weights.conf"))
+        return Weights(options.lm_weight, options.insertion_penalty)
+
+    def write_hypotheses(
+        self, data: DataDir, rows: Mapping[str, Floats], weights: Weights, phones: PhoneSet
+    ) -> None:
+        """`rows` is what `transcribe` gave for each utterance that has a lattice."""
+        if missing := [key for key in data.ids if key not in rows]:
+            log.warning(
+                f"{self.system}: {len(missing)} utterance(s) have no path, so no phones: {some(missing)}"
+            )
+        text, ctm = {}, []
+        for key in data.ids:
+            entries = [(phones.names[int(row[0])], *row[1:]) for row in rows.get(key, ())]
+            text[key] = " ".join(entry[0] for entry in entries)
+            ctm += [
+                ctm_line(key, a * FRAME_SHIFT, b * FRAME_SHIFT, name, sure) for name, a, b, sure in entries
+            ]
+        write_conf(self.path / "weights.conf", WeightOptions(*weights))
+        write_lines(self.path / "hyp.ctm", ctm)
+        write_table(self.path / "hyp.txt", text)

@@ -1,0 +1,134 @@
+"""Getting a corpus into the cache."""
+
+import http.client
+import lzma
+import os
+import shutil
+import subprocess
+import tarfile
+import tempfile
+import urllib.request
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from phonerec.base.errors import InputError
+from phonerec.base.progress import bar, log
+
+_TIMEOUT = 30  # seconds of silence from a server
+
+
+class DownloadError(InputError):
+    exit_status = 3  # run.sh falls back on this one alone
+
+
+def cache_dir() -> Path:
+    return Path(os.environ.get("PHONEREC_CACHE") or Path.home() / ".cache" / "phonerec").absolute()
+
+
+@dataclass(frozen=True)
+class Archive:
+    """A tar file on the web, or of the same name under $PHONEREC_MIRROR."""
+
+    url: str
+
+    def __str__(self) -> str:
+        mirror = os.environ.get("PHONEREC_MIRROR")
+        return f"{mirror.rstrip('/')}/{self.url.rpartition('/')[2]}" if mirror else self.url
+
+    def fetch(self, scratch: Path, target: Path) -> None:
+        with (
+            urllib.request.urlopen(str(self), timeout=_TIMEOUT) as response,
+            (scratch / "tar").open("wb") as file,
+        ):
+            expected = int(response.headers.get("Content-Length") or 0)
+            with bar("downloading", expected or None, "B") as progress:
+                while block := response.read(1 << 18):
+                    progress.update(file.write(block))
+            if file.tell() < expected:
+                raise InputError(f"the download broke off after {file.tell()} of {expected} bytes")
+        with tarfile.open(scratch / "tar") as archive:
+            for member in archive:
+                name = PurePosixPath(member.name)
+                if name.is_absolute() or ".." in name.parts:
+                    raise InputError(f"the archive holds a file outside its folder, {member.name}")
+                if member.isfile() and (content := archive.extractfile(member)):
+                    (target / name).parent.mkdir(parents=True, exist_ok=True)
+                    with (target / name).open("wb") as file:
+                        shutil.copyfileobj(content, file)
+
+
+@dataclass(frozen=True)
+class DebianPackages:
+    """Unpacked without root, and with package lists of our own, so the system's need not exist."""
+
+    names: Sequence[str]
+
+    def __str__(self) -> str:
+        return f"Debian's {' and '.join(self.names)}"
+
+    def fetch(self, scratch: Path, target: Path) -> None:
+        if not (shutil.which("apt-get") and shutil.which("dpkg-deb")):
+            raise InputError("this system has no apt-get")
+        (scratch / "lists" / "partial").mkdir(parents=True)
+        (scratch / "cache").mkdir()
+        settings = [f"Dir::State::Lists={scratch / 'lists'}", f"Dir::Cache={scratch / 'cache'}"]
+        settings += ["Debug::NoLocking=1", "Acquire::Languages=none", f"Acquire::http::Timeout={_TIMEOUT}"]
+        apt = ["apt-get", "-q", *(word for setting in settings for word in ("-o", setting))]
+
+        def run(*words: str, must_succeed: bool = True) -> None:
+            done = subprocess.run(words, cwd=scratch, capture_output=True, text=True, errors="replace")
+            if done.returncode and must_succeed:
+                raise InputError((done.stderr.strip() or f"{words[0]} failed").splitlines()[-1])
+
+        run(*apt, "update", must_succeed=False)  # one broken source among several does no harm
+        run(*apt, "download", *self.names)
+        for package in sorted(scratch.glob("*.deb")):
+            run("dpkg-deb", "-x", str(package), str(target))
+
+
+@dataclass(frozen=True)
+class Download:
+    sources: Sequence[Archive | DebianPackages]  # tried in turn
+    files: dict[str, int]  # how many files must match each glob pattern
+    by_hand: str  # how a user gets the corpus without us
+
+    def _check(self, folder: Path) -> None:
+        for pattern, expected in self.files.items():
+            if (found := sum(1 for _ in folder.rglob(pattern))) != expected:
+                raise InputError(f"it holds {found} files like {pattern}, not {expected}")
+
+    def into_cache(self, name: str) -> Path:
+        """The corpus's folder, which exists only once it is complete."""
+        folder = cache_dir() / name
+        if folder.is_dir():
+            return folder
+        failures = []
+        for source in self.sources:
+            log.info(f"Downloading {source} into {folder}")
+            try:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                with tempfile.TemporaryDirectory(prefix=f".{name}-", dir=folder.parent) as scratch:
+                    unpacked = Path(scratch) / "unpacked"
+                    source.fetch(Path(scratch), unpacked)
+                    self._check(unpacked)
+                    if not folder.is_dir():  # another run may have been quicker
+                        unpacked.rename(folder)
+                return folder
+            except _FAILURES as error:
+                failures.append(f"  {source}: {' '.join(str(error).split())}")
+        advice = f"{self.by_hand} Then run: ./run.sh --corpus {name} --corpus-dir DIR"
+        raise DownloadError("\n".join([f"could not download {name}.", *failures, advice]))
+
+
+_FAILURES = (
+    InputError,
+    OSError,
+    EOFError,
+    ValueError,
+    http.client.HTTPException,
+    tarfile.TarError,
+    zlib.error,
+    lzma.LZMAError,
+)

@@ -1,0 +1,153 @@
+"""The one way to run work in parallel: map a function over shards of a data folder.
+
+A job function takes its shard and then only paths, numbers and options, and returns only arrays.
+Nothing else is shared with it, so it could as well run in another process.
+"""
+
+import os
+import shutil
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from phonerec.base.arrays import Array
+from phonerec.base.progress import bar, stop_if_asked, stopping
+from phonerec.io.ark import join_scps
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Shard:
+    """Job `number` (from 1) of `count`: a run of utterances with about its share of the frames."""
+
+    def __init__(self, data: DataDir, number: int, count: int) -> None:
+        self.data, self.number = data, number
+        sizes = np.array(data.num_frames() or [0] * len(data.ids)) + 1
+        owners = (sizes.cumsum() - sizes / 2) * count // sizes.sum() + 1
+        self.keys = [key for key, owner in zip(data.ids, owners, strict=True) if owner == number]
+        self.tick: Callable[[], object] = lambda: None
+        self._kept: dict[Hashable, Any] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        for key in self.keys:
+            yield key
+            self.tick()
+
+    def keep(self, name: Hashable, make: Callable[[], T]) -> T:
+        """Something that later passes over this shard need again."""
+        if name not in self._kept:
+            self._kept[name] = make()
+        return self._kept[name]
+
+    def ark(self, folder: Path, name: str) -> Path:
+        return folder / f"{name}.{self.number}.ark"
+
+
+class Jobs:
+    """Threads in this process. The kernels and BLAS release the GIL."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._shards: dict[tuple[Path, int], list[Shard]] = {}
+        self._blas = ThreadpoolController()
+
+    def map(
+        self,
+        title: str,
+        data: DataDir,
+        function: Callable[Concatenate[Shard, P], Arrays],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> list[Arrays]:
+        return self.map_split(self.count, title, data, function, *args, **kwargs)
+
+    def map_split(
+        self,
+        count: int,
+        title: str,
+        data: DataDir,
+        function: Callable[Concatenate[Shard, P], Arrays],
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> list[Arrays]:
+        """As `map`, on the `count` shards that an earlier step's files are split into."""
+        if (data.path, count) not in self._shards:
+            self._shards[data.path, count] = [Shard(data, number + 1, count) for number in range(count)]
+        with bar(title, len(data.ids), "utt") as progress:
+
+            def tick() -> None:
+                progress.update()
+                stop_if_asked()
+
+            shards = self._shards[data.path, count]
+            for shard in shards:
+                shard.tick = tick
+            return self.side_by_side([partial(function, shard, *args, **kwargs) for shard in shards])
+
+    def side_by_side(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Run tasks in threads that share the cores. The first failure stops the rest, and is raised."""
+        threads = min(len(tasks), self.count)
+        with (
+            self._blas.limit(limits=min(self.count, usable_cores()) // threads or 1),
+            ThreadPoolExecutor(threads) as pool,
+        ):
+            futures = [pool.submit(task) for task in tasks]
+            try:
+                for future in as_completed(futures):
+                    future.result()
+            except BaseException:
+                stopping.set()
+                pool.shutdown(cancel_futures=True)
+                stopping.clear()
+                raise
+        return [future.result() for future in futures]
+
+    def join(self, folder: Path, name: str, index: Path | None = None) -> None:
+        """Index the archives that the shards wrote as `name`, and remove those of a run with more jobs."""
+        parts = [folder / f"{name}.{number + 1}.scp" for number in range(self.count)]
+        join_scps(parts, index or folder / f"{name}.scp")
+        remove_parts(folder, name, ".scp", keep=0)
+        remove_parts(folder, name, ".ark", keep=self.count)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def remove_parts(folder: Path, name: str, suffix: str, keep: int) -> None:
+    for path in folder.glob(f"{name}.*{suffix}"):
+        number = path.name.removeprefix(f"{name}.").removesuffix(suffix)
+        if number.isdecimal() and int(number) > keep:
+            path.unlink()
+
+
+def summed(results: Sequence[Arrays], name: str) -> Array:
+    return np.sum([result[name] for result in results], axis=0)
+
+
+def listed(results: Sequence[Arrays], name: str) -> list[Any]:
+    return [item for result in results for item in result[name].tolist()]
+
+
+def merged(results: Sequence[Arrays]) -> Arrays:
+    return {name: array for result in results for name, array in result.items()}
+
+
+@contextmanager
+def scratch_folder(exp: Path) -> Iterator[Path]:
+    """For the files that pass between a step and its jobs."""
+    folder = exp / "scratch"
+    shutil.rmtree(folder, ignore_errors=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,83 @@
+"""Stage 1: the lang folder, from a dict folder and the training transcripts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from phonerec.base.errors import InputError, at
+from phonerec.base.option import option
+from phonerec.base.progress import log
+from phonerec.io.arpa import write_arpa
+from phonerec.io.atomic import write_lines
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import write_symbols
+from phonerec.io.text import read_lines
+from phonerec.lang.attributes import attributes_for, write_attributes
+from phonerec.lang.lang_dir import EPSILON, WORD_BREAK, Lang
+from phonerec.lang.lexicon import read_lexicon, write_lexicon
+from phonerec.lang.ngram import END, START, expected_counts, witten_bell, zerogram
+
+
+@dataclass(frozen=True)
+class LangOptions:
+    attributes: str = option(
+        "auto", "NAME of a table attributes/NAME.txt in a conf folder; auto takes the best fit"
+    )
+    max_order: int = option(3, "phone n-grams are written up to this order", least=2, most=6)
+
+
+def _read_phones(path: Path, taken: Sequence[str] = ()) -> list[str]:
+    phones: list[str] = []
+    for number, line in read_lines(path):
+        for phone in line.split():
+            if phone in (EPSILON, WORD_BREAK, START, END):
+                raise at(path, number, f"'{phone}' is reserved. Give the phone another name.")
+            if phone in phones or phone in taken:
+                raise at(path, number, f"'{phone}' is listed twice among the phones. Keep one.")
+            phones.append(phone)
+    if not phones:
+        raise at(path, None, "names no phone. Write one a line.")
+    return phones
+
+
+def _attribute_tables(conf_dirs: Sequence[Path], name: str) -> list[Path]:
+    """Those of later conf folders first; a table hides an earlier one of its name."""
+    tables: dict[str, Path] = {}
+    for folder in reversed(conf_dirs):
+        for path in sorted(folder.glob("attributes/*.txt")):
+            tables.setdefault(path.stem, path)
+    if chosen := [path for stem, path in tables.items() if name in ("auto", stem)]:
+        return chosen
+    raise InputError(
+        f"no conf folder has attributes/{name}.txt. Set --attributes to one of: {', '.join(tables)}"
+    )
+
+
+def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], options: LangOptions) -> Lang:
+    pause = _read_phones(dictionary / "optional_silence.txt")[0]
+    silences = list(dict.fromkeys([pause, *_read_phones(dictionary / "silence_phones.txt")]))
+    speech = _read_phones(dictionary / "nonsilence_phones.txt", silences)
+    lexicon = read_lexicon(dictionary / "lexicon.txt", {*silences, *speech})
+    attributes = attributes_for(speech, silences, _attribute_tables(conf_dirs, options.attributes))
+    write_symbols(folder / "phones.txt", [EPSILON, *silences, *speech])
+    write_symbols(folder / "words.txt", [EPSILON, *sorted(lexicon.keys() - {EPSILON})])
+    write_lines(folder / "silence_phones.txt", silences)
+    write_lexicon(folder / "lexicon.txt", lexicon)
+    write_attributes(folder / "attributes.txt", attributes)
+    log.info(f"{len(speech)} phones and {' '.join(silences)}; {len(lexicon)} lexicon entries")
+    return Lang(folder)
+
+
+def write_ngrams(lang: Lang, train: DataDir, options: LangOptions) -> None:
+    names = lang.phones.names
+    sentences = (
+        [[[names[phone] for phone in phones] for phones in place] for place in lang.spoken(train, key)]
+        for key in train.ids
+    )
+    counts = expected_counts(sentences, options.max_order)
+    vocabulary = [names[phone] for phone in lang.phones.speech]
+    if unseen := [phone for phone in vocabulary if (phone,) not in counts]:
+        log.warning(f"no training transcript has {' '.join(unseen)}, so no model can learn them")
+    write_arpa(lang.path / "phone_0gram.arpa", zerogram(vocabulary))
+    for order in range(1, options.max_order + 1):
+        write_arpa(lang.path / f"phone_{order}gram.arpa", witten_bell(counts, vocabulary, order))

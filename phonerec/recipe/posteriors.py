@@ -1,0 +1,28 @@
+"""Saving a hybrid system's state posteriors."""
+
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.errors import at
+from phonerec.io.ark import writing_ark
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.recipe.acoustic import AcousticModel
+from phonerec.recipe.jobs import Jobs, Shard
+
+
+def _posteriors(shard: Shard, exp: Path, folder: Path) -> Arrays:
+    model = AcousticModel(exp, shard.data)
+    if not model.has_priors:
+        raise at(exp, None, "holds a GMM system, which gives no posteriors. Name a network's folder.")
+    with writing_ark(shard.ark(folder, "post")) as ark:
+        for key in shard:
+            ark.write(key, np.exp(model.scores(key, prior_weight=0)))
+    return {}
+
+
+def write_posteriors(data: DataDir, exp: Path, jobs: Jobs) -> None:
+    folder = exp / f"post_{data.path.name}"
+    jobs.map(f"posteriors of {data.path.name}", data, _posteriors, exp, folder)
+    jobs.join(folder, "post")

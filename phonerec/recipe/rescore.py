@@ -1,0 +1,171 @@
+"""Stage 5: rescoring a system's lattices with the merger's knowledge, and the paper's tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Floats
+from phonerec.base.errors import at
+from phonerec.base.option import group, option
+from phonerec.base.progress import log, track
+from phonerec.detectors.merger import ArcScoreOptions, Merger
+from phonerec.io.ark import Scp, writing_ark
+from phonerec.io.data_dir import DataDir
+from phonerec.io.kaldi_lattice import writing_lattices
+from phonerec.io.npz import Arrays, unnest
+from phonerec.io.tables import write_tsv
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.acoustic import check_phones
+from phonerec.recipe.attributes import evidence_dir
+from phonerec.recipe.decode_dir import DecodeDir, order_suffix, transcribe
+from phonerec.recipe.jobs import Jobs, Shard, merged
+from phonerec.recipe.results import Result, write_results
+from phonerec.recipe.score import references, score_hypotheses
+from phonerec.scoring.error_rate import sum_errors
+from phonerec.scoring.tuning import ErrorMeter, tune
+from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.lattice_files import load_lattices, to_compact
+from phonerec.search.rescoring import rescored
+
+
+@dataclass(frozen=True)
+class RescoreOptions:
+    ngram_orders: tuple[int, ...] = option((2, 0), "rescore the lattices decoded with each", least=0, most=6)
+    knowledge_weights: tuple[float, ...] = option(
+        (0.0, 0.15, 0.3, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0),
+        "values of w_kb to try on dev, with w_l = 1",
+        least=0,
+    )
+    arcs: ArcScoreOptions = group(ArcScoreOptions())
+
+
+class Mix(NamedTuple):
+    """The weights of eq. 2, and the language-model weights that go with them."""
+
+    w_l: float
+    w_kb: float
+    weights: Weights
+
+
+def _posteriors_dir(exp: Path, data: DataDir) -> Path:
+    return exp / f"post_{data.path.name}"
+
+
+def _merge(shard: Shard, detectors: Path, exp: Path) -> Arrays:
+    merger = Merger.load(exp / "final.npz")
+    ratios = Scp(evidence_dir(detectors, shard.data) / f"{merger.inputs}.scp")
+    with writing_ark(shard.ark(_posteriors_dir(exp, shard.data), "post")) as ark:
+        for key in shard:
+            ark.write(key, np.exp(merger.score(ratios[key])))
+    return {}
+
+
+class _Knowledge:
+    """PS of eq. 2 for each arc of a lattice, from the saved posteriors."""
+
+    def __init__(self, exp: Path, data: DataDir, options: ArcScoreOptions) -> None:
+        self._merger, self._options = Merger.load(exp / "final.npz"), options
+        self._posteriors = Scp(_posteriors_dir(exp, data) / "post.scp")
+
+    def __call__(self, key: str, lattice: Lattice) -> Floats:
+        posteriors = self._posteriors[key]
+        if len(posteriors) != lattice.times[-1]:
+            raise at(
+                self._posteriors.path, None, f"'{key}' differs in length from its lattice. Decode again."
+            )
+        return self._merger.source(np.log(np.maximum(posteriors, 1e-30)), self._options)(lattice.segments())
+
+
+def _rescore(
+    shard: Shard, lang: Path, source: DecodeDir, target: DecodeDir, mixes: list[Mix], options: ArcScoreOptions
+) -> Arrays:
+    """Hypotheses for every mix, and lattices for the first."""
+    phones, knowledge = Lang(lang).phones, _Knowledge(target.exp, shard.data, options)
+    rows = {}
+    with writing_lattices(target.lattice_file(shard.number)) as write:
+        for key, lattice in load_lattices(source.lattice_file(shard.number)):
+            scores = knowledge(key, lattice)
+            for index, mix in enumerate(mixes):
+                mixed = rescored(lattice, mix.w_l, [(mix.w_kb, scores)])
+                rows[f"{index}.{key}"] = transcribe(mixed, mix.weights, phones)
+                if index == 0:
+                    write(key, to_compact(mixed))
+            shard.tick()
+    return rows
+
+
+def _tune_mixes(
+    source: DecodeDir, knowledge: _Knowledge, meter: ErrorMeter, grid: list[float], has_ngram: bool
+) -> tuple[Mix, dict[float, Mix], Mix]:
+    """The best mix on dev, the best for each w_kb, and the best for knowledge alone."""
+    lattices = dict(source.lattices())
+    scores = {key: knowledge(key, lattice) for key, lattice in lattices.items()}
+    percent = {}
+
+    def best_for(w_l: float, w_kb: float, near: Mix) -> Mix:
+        growth = (w_l + w_kb) / (near.w_l + near.w_kb)
+        start = Weights(near.weights.lm_weight * growth, near.weights.insertion_penalty * growth)
+        mixed = {key: rescored(lattice, w_l, [(w_kb, scores[key])]) for key, lattice in lattices.items()}
+        weights, smoothed = tune(mixed, meter, start, has_ngram)
+        percent[mix := Mix(w_l, w_kb, weights)] = smoothed
+        log.debug(f"{mix}: {smoothed:.2f} % smoothed")
+        return mix
+
+    curve, near = {}, Mix(1.0, 0.0, source.weights())
+    for w_kb in track(grid, "tuning w_kb"):
+        curve[w_kb] = near = best_for(1.0, w_kb, near)
+    errors = np.pad([percent[mix] for mix in curve.values()], 1, mode="edge")
+    best = grid[np.convolve(errors, [1, 2, 1], "valid").argmin()]  # as in tuning, a valley beats a pit
+    return curve[best], curve, best_for(0.0, 1.0, near)
+
+
+def _error_rate(rows: Mapping[str, Floats], meter: ErrorMeter) -> float:
+    return sum_errors(
+        meter.errors(key, rows[key][:, 0] if key in rows else []) for key in meter.references
+    ).percent
+
+
+def rescore(
+    sets: list[DataDir],
+    lang: Lang,
+    baseline: Path,
+    detectors: Path,
+    exp: Path,
+    options: RescoreOptions,
+    jobs: Jobs,
+) -> None:
+    """The first of `sets` is dev: every weight is chosen on it."""
+    for folder in baseline, exp:
+        check_phones(folder, lang)
+    for data in sets:
+        jobs.map(f"merging {data.path.name}", data, _merge, detectors, exp)
+        jobs.join(_posteriors_dir(exp, data), "post")
+    meters = [ErrorMeter(references(data, lang), lang.phones.silences) for data in sets]
+    grid = sorted({*options.knowledge_weights, 1.0})
+    for order in options.ngram_orders:
+        sources = [DecodeDir(baseline, data.path.name, order_suffix(order)) for data in sets]
+        best, curve, alone = _tune_mixes(
+            sources[0], _Knowledge(exp, sets[0], options.arcs), meters[0], grid, order > 0
+        )
+        mixes = list(dict.fromkeys([best, alone, *curve.values()]))
+        for data, source, meter in zip(sets, sources, meters, strict=True):
+            target = DecodeDir(exp, source.set_name, source.suffix)
+            arguments = lang.path, source, target, mixes, options.arcs
+            results = merged(
+                jobs.map_split(source.num_jobs(), f"rescoring {data.path.name}", data, _rescore, *arguments)
+            )
+            target.close_lattices(source.num_jobs(), lang.phones)
+            rows = {mix: unnest(str(index), results) for index, mix in enumerate(mixes)}
+            for folder, mix in (
+                (target, best),
+                (target.variant("_equal"), curve[1.0]),
+                (target.variant("_alone"), alone),
+            ):
+                folder.write_hypotheses(data, rows[mix], mix.weights, lang.phones)
+                weight = [Result(folder.system, folder.set_name, "w_kb", mix.w_kb)] * (folder is target)
+                write_results(folder.path, score_hypotheses(folder, data, lang, source) + weight)
+            points = [(mix.w_kb, *mix.weights, _error_rate(rows[mix], meter)) for mix in curve.values()]
+            write_tsv(target.path / "curve.tsv", [("w_kb", *Weights._fields, "PER"), *points])

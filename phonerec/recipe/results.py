@@ -1,0 +1,59 @@
+"""results.tsv: each step leaves its rows beside its output, and the run collects them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from phonerec.io.tables import read_table, read_tsv, write_tsv
+
+FILE = "results.tsv"
+_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper)")
+
+
+class Result(NamedTuple):
+    system: str
+    set: str
+    metric: str
+    value: float
+    low: float | None = None  # of the 95 % interval
+    high: float | None = None
+    baseline: str = ""
+    p_value: float | None = None  # of the paired test against the baseline
+
+
+def write_results(folder: Path, results: Iterable[Result]) -> None:
+    rows = [(*result[:-1], "" if result.p_value is None else f"{result.p_value:.2g}") for result in results]
+    write_tsv(folder / FILE, [Result._fields, *rows])
+
+
+def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:
+    """Write work/results.tsv; return the corpus's description and the rows."""
+    about = work / "data" / "corpus.txt"
+    corpus = read_table(about) if about.exists() else {}
+    rows = [row for path in sorted((work / "exp").rglob(FILE)) for row in read_tsv(path)]
+    rows.sort(key=lambda row: (row.get("system", ""), row.get("set", "")))
+    table = [(*(row.get(column, "") for column in Result._fields), corpus.get("name", "")) for row in rows]
+    write_tsv(work / FILE, [(*Result._fields, "corpus"), *table])
+    return corpus.get("description", str(work)), rows
+
+
+def error_rate_lines(rows: list[dict[str, str]]) -> Iterator[str]:
+    """A table of phone error rates, the systems first and their variants after."""
+    rates = {(row["system"], row["set"]): row for row in rows if row["metric"] == "PER"}
+    systems = sorted({system for system, _ in rates})
+    if not systems:
+        yield "No results yet: stage 3 gives the first."
+        return
+    width = max(len(system) for system in [*systems, "phone error rate, %"])
+    yield f"{'phone error rate, %':<{width}}    dev   test  95 % interval   paired test"
+    variants = [system for system in systems if _VARIANT.search(system)]
+    for system in [
+        *(system for system in systems if system not in variants),
+        *[""] * bool(variants),
+        *variants,
+    ]:
+        dev, test = rates.get((system, "dev"), {}), rates.get((system, "test"), {})
+        interval = f"{test['low']:>5} - {test['high']:>5}" if test.get("low") else ""
+        paired = f"p = {test['p_value']} against {test['baseline']}" if test.get("baseline") else ""
+        yield f"{system:<{width}} {dev.get('value', ''):>6} {test.get('value', ''):>6}  {interval:<15} {paired}".rstrip()

@@ -1,0 +1,88 @@
+"""Scoring a decode folder against a data folder's transcripts."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Ints, int32
+from phonerec.base.errors import some
+from phonerec.base.progress import log
+from phonerec.io.atomic import write_lines
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.io.tables import read_table
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.decode_dir import DecodeDir
+from phonerec.recipe.jobs import Jobs, Shard, merged
+from phonerec.recipe.results import Result
+from phonerec.scoring.error_rate import Errors, Reference, count_errors, sum_errors
+from phonerec.scoring.report import summary, write_report
+from phonerec.scoring.significance import bootstrap_interval, paired_p_value
+from phonerec.search.lattice_files import load_lattices
+
+
+def references(data: DataDir, lang: Lang) -> dict[str, Reference]:
+    return {key: Reference(lang.spoken(data, key)) for key in data.ids}
+
+
+def align_hypotheses(
+    path: Path, refs: Mapping[str, Reference], names: list[str], ignored: Sequence[str]
+) -> dict[str, Ints]:
+    """Each reference against its line of `path`. Symbols that `names` lacks are appended to it."""
+    table = read_table(path, allow_empty=True)
+    if extra := [key for key in table if key not in refs]:
+        raise table.error(extra[0], f"there is no reference for {some(extra)}. Score against the right set.")
+    if missing := [key for key in refs if key not in table]:
+        log.warning(f"{path} lacks {len(missing)} utterance(s), counted as all deletions: {some(missing)}")
+    heard = {key: [symbol for symbol in table.get(key, "").split() if symbol not in ignored] for key in refs}
+    names += sorted({symbol for symbols in heard.values() for symbol in symbols} - set(names))
+    ids = {name: index for index, name in enumerate(names)}
+    return {key: refs[key].align(int32([ids[symbol] for symbol in heard[key]])) for key in refs}
+
+
+def score_hypotheses(
+    folder: DecodeDir, data: DataDir, lang: Lang, baseline: DecodeDir | None = None
+) -> list[Result]:
+    """Write scoring/ for the folder's hyp.txt, with a paired test against the baseline's."""
+    refs, names = references(data, lang), list(lang.phones.names)
+    silences = [names[phone] for phone in lang.phones.silences]
+    pairs = align_hypotheses(folder.path / "hyp.txt", refs, names, silences)
+    errors = list(map(count_errors, pairs.values()))
+    total, interval = sum_errors(errors), bootstrap_interval(errors)
+    result = Result(folder.system, folder.set_name, "PER", total.percent, *interval)
+    line = summary(total, interval)
+    if baseline:
+        baseline_pairs = align_hypotheses(baseline.path / "hyp.txt", refs, names, silences)
+        p_value = paired_p_value(errors, list(map(count_errors, baseline_pairs.values())))
+        result = result._replace(baseline=baseline.system, p_value=p_value)
+        line += f"; p = {p_value:.2g} against {baseline.system}"
+    write_report(folder.path / "scoring", pairs, data.speakers, names)
+    write_lines(folder.path / "scoring" / "summary.txt", [line])
+    (log.debug if folder.suffix else log.info)(f"{folder.system}, {folder.set_name}: {line}")
+    return [result]
+
+
+def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays:
+    lang = Lang(lang_dir)
+    measures = {}
+    for key, lattice in load_lattices(folder.lattice_file(shard.number)):
+        pairs = Reference(lang.spoken(shard.data, key)).oracle(lattice, lang.phones.silences)
+        measures[key] = np.array([len(lattice.source), *count_errors(pairs)])
+        shard.tick()
+    return measures
+
+
+def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> list[Result]:
+    """The oracle error rate, and the size: arcs in all, and per reference phone (density)."""
+    measures = merged(jobs.map_split(folder.num_jobs(), "oracle", data, _measure_lattices, lang.path, folder))
+    unheard = [Reference(lang.spoken(data, key)).align(int32([])) for key in data.ids if key not in measures]
+    oracle = sum_errors(
+        [*(Errors(*row[1:].tolist()) for row in measures.values()), *map(count_errors, unheard)]
+    )
+    arcs = sum(int(row[0]) for row in measures.values())
+    return [
+        Result(f"{folder.system}_oracle", folder.set_name, "PER", oracle.percent),
+        Result(folder.system, folder.set_name, "arcs", arcs),
+        Result(folder.system, folder.set_name, "density", arcs / max(oracle.length, 1)),
+    ]

@@ -1,0 +1,1 @@
+"""Error rates, their uncertainty, and weights tuned against them."""

@@ -1,0 +1,62 @@
+"""The files that show where a system's errors are."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from phonerec.base.arrays import Ints
+from phonerec.io.atomic import write_lines
+from phonerec.io.tables import write_tsv
+from phonerec.scoring.error_rate import Errors, count_errors, sum_errors
+
+GAP = "***"
+_COLUMNS = ("length", "substitutions", "deletions", "insertions", "error_rate")
+
+
+def summary(errors: Errors, interval: tuple[float, float], metric: str = "PER") -> str:
+    """The line that Kaldi's compute-wer prints, and the interval."""
+    counts = f"{errors.insertions} ins, {errors.deletions} del, {errors.substitutions} sub"
+    line = f"%{metric} {errors.percent:.2f} [ {errors.total} / {errors.length}, {counts} ]"
+    return f"{line} 95% interval {interval[0]:.2f} to {interval[1]:.2f}"
+
+
+def _width(text: str) -> int:
+    return sum(not unicodedata.combining(character) for character in text)
+
+
+def _aligned_lines(key: str, pairs: Ints, names: Sequence[str]) -> Iterator[str]:
+    columns = [
+        (
+            names[a] if a else GAP,
+            names[b] if b else GAP,
+            "C" if a == b else "S" if a and b else "D" if a else "I",
+        )
+        for a, b in pairs.tolist()
+    ]
+    for row, title in enumerate(("ref", "hyp", "op ")):
+        cells = (cell[row] + " " * (max(map(_width, cell)) - _width(cell[row])) for cell in columns)
+        yield f"{key} {title} {' '.join(cells)}".rstrip()
+
+
+def write_report(
+    folder: Path, pairs: Mapping[str, Ints], speakers: Mapping[str, str], names: Sequence[str]
+) -> None:
+    """`pairs` holds each utterance's aligned symbols."""
+    errors = {key: count_errors(aligned) for key, aligned in pairs.items()}
+    by_speaker: dict[str, list[Errors]] = {}
+    for key in pairs:
+        by_speaker.setdefault(speakers.get(key, key), []).append(errors[key])
+    totals = {speaker: sum_errors(by_speaker[speaker]) for speaker in sorted(by_speaker)}
+    for unit, table in ("utterance", errors), ("speaker", totals):
+        rows = [(name, *counts, counts.percent) for name, counts in table.items()]
+        write_tsv(folder / f"per_{unit}.tsv", [(unit, *_COLUMNS), *rows])
+
+    confusions = Counter((a, b) for aligned in pairs.values() for a, b in aligned.tolist())
+    symbols = [*sorted({symbol for pair in confusions for symbol in pair} - {0}, key=names.__getitem__), 0]
+    titles = [names[symbol] if symbol else GAP for symbol in symbols]
+    matrix = [(title, *(confusions[a, b] for b in symbols)) for title, a in zip(titles, symbols, strict=True)]
+    write_tsv(folder / "confusions.tsv", [("reference", *titles), *matrix])
+    write_lines(
+        folder / "aligned.txt", (line for key in pairs for line in _aligned_lines(key, pairs[key], names))
+    )

@@ -1,0 +1,1 @@
+"""Graphs, alignment, decoding, lattices and rescoring."""

@@ -1,0 +1,41 @@
+"""State posteriors over all paths through a graph."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Floats
+from phonerec.kernels import forward_backward as kernels
+from phonerec.kernels.types import Graph, Hmms
+from phonerec.search.graph import checked_scores, max_states
+
+_FIRST_CAPACITY = 1 << 20
+
+
+class Posteriors(NamedTuple):
+    log_likelihood: float
+    occupancy: Floats  # frames x pdfs
+    stays: Floats  # expected self-loops of each HMM state
+    leaves: Floats
+
+
+def forward_backward(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) -> Posteriors | None:
+    """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
+    scores = checked_scores(hmms, scores, graph.unit.max(initial=0))
+    first_visit = np.empty(len(scores) + 2, np.int32)
+    capacity = min((len(scores) + 1) * len(graph.unit) + 1, _FIRST_CAPACITY)
+    total = math.nan
+    while math.isnan(total):
+        visits = first_visit, np.empty(capacity, np.int32), np.empty((capacity, max_states(hmms)))
+        total = kernels.forward(graph, hmms, scores, int(graph.rank.max()), float(beam), *visits)
+        if capacity > (len(scores) + 1) * len(graph.unit) and math.isnan(total):
+            return None  # there was room, so the scores themselves are not numbers
+        capacity *= 4
+    if total == -math.inf:
+        return None
+    posteriors = Posteriors(total, np.zeros(scores.shape), *np.zeros((2, len(hmms.pdf))))
+    kernels.backward(graph, hmms, scores, *visits, *posteriors)
+    # The backward pass lets through a few steps that the beam denied the forward pass.
+    np.divide(posteriors.occupancy, posteriors.occupancy.sum(axis=1, keepdims=True), out=posteriors.occupancy)
+    return posteriors

@@ -1,0 +1,95 @@
+"""Building the one kind of graph that every search runs on."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, float32, float64, int32, offsets
+from phonerec.base.errors import InputError
+from phonerec.io.arpa import Arpa, Ngram
+from phonerec.kernels.types import Graph, Hmms
+from phonerec.lang.lang_dir import PhoneSet, Place
+from phonerec.lang.ngram import END, START, log_prob
+
+Arc = tuple[int, int, int, int, float]  # source, target, unit, label, log probability
+
+
+def make_graph(arcs: Sequence[Arc], finals: Mapping[int, float]) -> Graph:
+    """Arcs of unit 0 take no time, and must not form a cycle."""
+    table = np.array(arcs, np.float64).reshape(-1, 5)
+    table = table[np.lexsort((table[:, 2] != 0, table[:, 0]))]
+    source, target, unit, label = (int32(column) for column in table.T[:4])
+    num_nodes = 1 + max(int(table[:, :2].max(initial=0)), max(finals, default=0))
+    rank = np.zeros(num_nodes, np.int32)
+    before, after = source[unit == 0], target[unit == 0]
+    while (rank[after] <= rank[before]).any():
+        np.maximum.at(rank, after, rank[before] + 1)
+        if rank.max() >= num_nodes:
+            raise ValueError("the empty arcs form a cycle")
+    final = np.full(num_nodes, -np.inf)
+    final[list(finals)] = list(finals.values())
+    first = offsets(np.bincount(source, minlength=num_nodes))
+    return Graph(first, source, target, unit, label, float64(table[:, 4]), rank, final)
+
+
+def transcript_graph(places: Sequence[Place], pause: int, pause_probability: float = 0.5) -> Graph:
+    """Every pronunciation of every word in turn, with an optional pause before, between and after."""
+    arcs: list[Arc] = []
+    node = 0
+    for place in (*places, ()):
+        arcs.append((node, node + 1, pause, pause, math.log(pause_probability)))
+        arcs.append((node, node + 1, 0, 0, math.log(1 - pause_probability)))
+        start = node = node + 1
+        end = start + sum(len(phones) - 1 for phones in place) + bool(place)
+        for phones in place:
+            nodes = [start, *range(node + 1, node + len(phones)), end]
+            node += len(phones) - 1
+            arcs += [(a, b, phone, phone, 0.0) for a, b, phone in zip(nodes, nodes[1:], phones, strict=False)]
+        node = end
+    return make_graph(arcs, {node: 0.0})
+
+
+def phone_loop(phones: PhoneSet, model: Arpa, silence_probability: float) -> Graph:
+    """A node for each n-gram history. Silence may stand anywhere, and leaves the history as it is.
+
+    The history holds at least the last phone whatever the model, so that a lattice keeps a boundary
+    for every pair of phones.
+    """
+    size = max(1, max(map(len, model.log_probs)) - 1)
+    histories: list[Ngram] = [(START,)]
+    node_of = {histories[0]: 0}
+    arcs: list[Arc] = []
+    for node, history in enumerate(histories):
+        arcs += [(node, node, silence, silence, math.log(silence_probability)) for silence in phones.silences]
+        for phone in phones.speech:
+            following = (*history, phones.names[phone])[-size:]
+            while len(following) > 1 and following not in model.back_offs:
+                following = following[1:]
+            if following not in node_of:
+                node_of[following] = len(histories)
+                histories.append(following)
+            arcs.append(
+                (node, node_of[following], phone, phone, log_prob(model, history, phones.names[phone]))
+            )
+    return make_graph(arcs, {node: log_prob(model, history, END) for node, history in enumerate(histories)})
+
+
+def free_loop(units: Sequence[int], weights: Sequence[float]) -> Graph:
+    """Any of the units, in any order."""
+    return make_graph(
+        [(0, 0, unit, unit, weight) for unit, weight in zip(units, weights, strict=True)], {0: 0.0}
+    )
+
+
+def checked_scores(hmms: Hmms, scores: Floats, units: int) -> Floats:
+    """`scores` as the kernels take them, for units up to number `units`. A kernel checks no index."""
+    if units >= len(hmms.first) - 1:
+        raise InputError("The model has fewer phones than the lang folder. Train it again on this one.")
+    if scores.ndim != 2 or scores.shape[1] <= hmms.pdf.max():
+        raise InputError(f"Scores of shape {scores.shape} do not fit a model of {hmms.pdf.max() + 1} pdfs.")
+    return float32(scores)
+
+
+def max_states(hmms: Hmms) -> int:
+    return int((hmms.first[1:] - hmms.first[:-1]).max())

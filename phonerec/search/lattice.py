@@ -1,0 +1,91 @@
+"""A lattice, and the paths and posteriors that it holds."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float64, int32, offsets, ranges
+from phonerec.kernels import lattice as kernels
+from phonerec.models.transitions import Segments
+
+
+class Weights(NamedTuple):
+    """An arc scores acoustic + lm_weight * graph - insertion_penalty."""
+
+    lm_weight: float
+    insertion_penalty: float
+
+
+class Hypothesis(NamedTuple):
+    score: float
+    arcs: Ints
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Paths run from node 0 to the last node. Arcs are sorted by source, and each leads to a higher node."""
+
+    source: Ints
+    target: Ints
+    label: Ints  # 0 is nothing
+    graph: Floats  # log probability from the language model
+    acoustic: Floats  # log-likelihood, HMM transitions included
+    times: Ints  # the frame of each node
+    alignments: Ints  # each arc's transition-ids, end to end
+
+    def segments(self, arcs: Ints | slice = slice(None)) -> Segments:
+        return Segments(self.label[arcs], self.times[self.source[arcs]], self.times[self.target[arcs]])
+
+    def symbols(self, free: Collection[int]) -> Ints:
+        """The labels, with 0 for those in `free` (silence)."""
+        return int32(np.where(np.isin(self.label, list(free)), 0, self.label))
+
+    def scores(self, weights: Weights, free: Collection[int]) -> Floats:
+        penalty = weights.insertion_penalty * (self.symbols(free) != 0)
+        return self.acoustic + weights.lm_weight * self.graph - penalty
+
+    def _checked(self, scores: Floats) -> Floats:
+        if scores.shape != self.source.shape or not (scores < np.inf).all():
+            raise ValueError(f"expected a score below infinity for each of {len(self.source)} arcs")
+        return float64(scores)
+
+    def best_path(self, scores: Floats) -> Ints:
+        """The arcs of the path whose `scores` sum highest."""
+        return kernels.best_path(self.source, self.target, self._checked(scores), len(self.times))
+
+    def posteriors(self, scores: Floats) -> Floats:
+        return kernels.arc_posteriors(self.source, self.target, self._checked(scores), len(self.times))
+
+    def n_best(self, scores: Floats, count: int, free: Collection[int] = ()) -> list[Hypothesis]:
+        """The best distinct strings, labels in `free` aside, each with its best segmentation."""
+        if count < 1:
+            raise ValueError("an N-best list has at least one entry")
+        value = np.empty((len(self.times), count))
+        via, onward = np.empty((2, len(self.times), count), np.int32)
+        first = offsets(np.bincount(self.source, minlength=len(self.times)))
+        arcs = first, self.target, self.symbols(free), self._checked(scores)
+        hypotheses = []
+        for rank in range(kernels.distinct_suffixes(*arcs, value, via, onward)):
+            node, entry, path = 0, rank, []
+            while node != len(self.times) - 1:
+                path.append(via[node, entry])
+                node, entry = self.target[path[-1]], onward[node, entry]
+            hypotheses.append(Hypothesis(float(value[0, rank]), int32(path)))
+        return hypotheses
+
+    def confidences(self, posteriors: Floats, path: Ints) -> Floats:
+        """For each arc of a path, the posterior of its label at the frame where that is highest."""
+        label, start, end = self.segments()
+        change = np.zeros((label.max(initial=0) + 1, self.times[-1] + 1))
+        np.add.at(change, (label, start), posteriors)
+        np.add.at(change, (label, end), -posteriors)
+        by_frame = change.cumsum(axis=1)
+        peaks = [by_frame[label[arc], start[arc] : end[arc]].max(initial=posteriors[arc]) for arc in path]
+        return np.clip(peaks, 0, 1)
+
+    def alignment(self, arcs: Ints) -> Ints:
+        """The transition-ids along some arcs."""
+        lengths = self.times[self.target] - self.times[self.source]
+        return self.alignments[ranges(offsets(lengths)[arcs], lengths[arcs])]

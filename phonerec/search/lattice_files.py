@@ -1,0 +1,129 @@
+"""Lattices to and from Kaldi's CompactLattice, HTK's SLF, and a plain table of arcs."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32, float64, int32, offsets, ranges
+from phonerec.base.errors import at
+from phonerec.features.mel import FRAME_SHIFT
+from phonerec.io.kaldi_lattice import CompactLattice, Weights, read_lattices
+from phonerec.search.lattice import Lattice
+
+ARC_COLUMNS = ("source", "target", "label", "start_frame", "end_frame", "graph_cost", "acoustic_cost")
+
+
+def to_compact(lattice: Lattice) -> CompactLattice:
+    _, start, end = lattice.segments()
+    final = np.full(len(lattice.times), np.inf)
+    final[-1] = 0
+    arcs = Weights(0 - lattice.graph, 0 - lattice.acoustic, end - start, lattice.alignments)
+    finals = Weights(final, final, np.zeros(len(final), np.int32), int32([]))
+    return CompactLattice(0, lattice.source, lattice.target, lattice.label, arcs, finals)
+
+
+def _with_one_end(compact: CompactLattice) -> CompactLattice:
+    """Final weights become unlabelled arcs to a new last state, unless it is that way already."""
+    finals, size = compact.finals, len(compact.finals.graph)
+    ends = np.flatnonzero(np.isfinite(finals.graph))
+    if ends.tolist() == [size - 1] and not (finals.graph[-1] or finals.acoustic[-1] or finals.lengths[-1]):
+        return compact
+    ids = finals.ids[ranges(offsets(finals.lengths)[ends], finals.lengths[ends])]
+    added = finals.graph[ends], finals.acoustic[ends], finals.lengths[ends], ids
+    final = np.append(np.full(size, np.inf), 0)
+    return CompactLattice(
+        compact.start,
+        np.append(compact.source, ends),
+        np.append(compact.target, np.full(len(ends), size)),
+        np.append(compact.label, np.zeros_like(ends)),
+        Weights(*map(np.append, compact.arcs, added)),
+        Weights(final, final, np.zeros(size + 1, np.int32), int32([])),
+    )
+
+
+def _useful_order(start: int, end: int, source: Ints, target: Ints) -> Ints:
+    """The states on a path from `start` to `end`, in topological order."""
+    if start == 0 and (source < target).all() and (np.diff(source) >= 0).all():
+        degrees = np.bincount(source, minlength=end)[:end], np.bincount(target, minlength=end + 1)[1:]
+        if degrees[0].all() and degrees[1].all():
+            return np.arange(end + 1)
+    following: dict[int, list[int]] = {}
+    for a, b in zip(source.tolist(), target.tolist(), strict=True):
+        following.setdefault(a, []).append(b)
+    reaches_end: dict[int, bool | None] = {start: None}  # None while a state is on the stack
+    finished, stack = [], [(start, iter(following.get(start, ())))]
+    while stack:
+        state, rest = stack[-1]
+        if (child := next(rest, None)) is None:
+            stack.pop()
+            reaches_end[state] = state == end or any(reaches_end[b] for b in following.get(state, ()))
+            finished += [state] if reaches_end[state] else []
+        elif child not in reaches_end:
+            reaches_end[child] = None
+            stack.append((child, iter(following.get(child, ()))))
+        elif reaches_end[child] is None:
+            raise ValueError("has a cycle")
+    return int32(finished[::-1])
+
+
+def from_compact(compact: CompactLattice) -> Lattice | None:
+    """None for a lattice without a complete path."""
+    compact = _with_one_end(compact)
+    size = len(compact.finals.graph)
+    states = _useful_order(compact.start, size - 1, compact.source, compact.target)
+    if not len(states):
+        return None
+    node_of = np.full(size, -1, np.int32)
+    node_of[states] = np.arange(len(states))
+    source, target = node_of[compact.source], node_of[compact.target]
+    arcs = np.flatnonzero((source >= 0) & (target >= 0))
+    arcs = arcs[np.argsort(source[arcs], kind="stable")]
+    source, target, lengths = source[arcs], target[arcs], compact.arcs.lengths[arcs]
+
+    # A node's time is the sum along any path to it, found by pointer doubling.
+    times, parent = np.zeros((2, len(states)), np.int32)
+    one_way_in = np.unique(target, return_index=True)[1]
+    times[1:], parent[1:] = lengths[one_way_in], source[one_way_in]
+    while parent.any():
+        times, parent = times + times[parent], parent[parent]
+    if (times[source] + lengths != times[target]).any():
+        raise ValueError("has paths of different lengths")
+    graph, acoustic = -float64(compact.arcs.graph[arcs]), -float64(compact.arcs.acoustic[arcs])
+    if not np.isfinite(graph + acoustic).all():
+        raise ValueError("has costs that are not numbers")
+    ids = compact.arcs.ids[ranges(offsets(compact.arcs.lengths)[arcs], lengths)]
+    return Lattice(source, target, int32(compact.label[arcs]), graph, acoustic, times, int32(ids))
+
+
+def load_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
+    """The lattices of an archive that hold a path."""
+    for key, compact in read_lattices(path):
+        try:
+            lattice = from_compact(compact)
+        except ValueError as error:
+            raise at(path, None, f"the lattice of '{key}' {error}. Decode again.") from None
+        if lattice:
+            yield key, lattice
+
+
+def arc_table(lattice: Lattice) -> Floats:
+    """A row of ARC_COLUMNS for each arc."""
+    columns = lattice.source, lattice.target, *lattice.segments(), -lattice.graph, -lattice.acoustic
+    return float32(np.stack(columns, axis=1))
+
+
+def slf_lines(key: str, lattice: Lattice, symbols: Sequence[str]) -> Iterator[str]:
+    """HTK's Standard Lattice Format, with labels on the arcs and natural logs."""
+
+    def escaped(text: str) -> str:
+        return re.sub(r"""\\|^["']""", r"\\\g<0>", text)
+
+    yield from ("VERSION=1.0", f"UTTERANCE={escaped(key)}", f"N={len(lattice.times)} L={len(lattice.source)}")
+    for node, frame in enumerate(lattice.times):
+        yield f"I={node} t={frame * FRAME_SHIFT:.2f}"
+    for arc, label in enumerate(lattice.label):
+        word = escaped(symbols[label]) if label else "!NULL"
+        ends = f"S={lattice.source[arc]} E={lattice.target[arc]}"
+        yield f"J={arc} {ends} W={word} a={lattice.acoustic[arc]:.3f} l={lattice.graph[arc]:.4f}"

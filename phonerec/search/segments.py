@@ -1,0 +1,42 @@
+"""Aligning the states of single units within known spans."""
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, int32, offsets
+from phonerec.kernels.segments import align_segments
+from phonerec.kernels.types import Hmms
+from phonerec.models.transitions import Segments
+from phonerec.search.graph import checked_scores
+
+
+def best_states(hmms: Hmms, scores: Floats, segments: Segments) -> tuple[Floats, Ints]:
+    """Each segment's Viterbi score, and the states of all segments' frames end to end."""
+    units, starts, ends = map(int32, segments)
+    scores = checked_scores(hmms, scores, units.max(initial=0))
+    stateless = hmms.first[units] == hmms.first[units + 1]
+    if ((starts < 0) | (ends < starts) | (ends > len(scores)) | (stateless & (ends > starts))).any():
+        raise ValueError(f"a segment lies outside the {len(scores)} frames, or spans frames without a unit")
+    totals, states = np.empty(len(units)), np.empty((ends - starts).sum(), np.int32)
+    align_segments(hmms, scores, units, starts, ends, totals, states)
+    return totals, states
+
+
+def transition_ids(hmms: Hmms, states: Ints, lengths: Ints) -> Ints:
+    """As Kaldi orders them: the first frame in a state carries the transition that leaves it."""
+    enters = np.diff(states, prepend=-1) != 0
+    enters[offsets(lengths)[:-1][lengths > 0]] = True
+    return np.where(enters, hmms.leave_id[states], hmms.stay_id[states])
+
+
+def segment_alignment(hmms: Hmms, scores: Floats, segments: Segments) -> Ints:
+    """The transition-ids of all segments' frames, end to end."""
+    return transition_ids(hmms, best_states(hmms, scores, segments)[1], segments.end - segments.start)
+
+
+def even_alignment(hmms: Hmms, units: Ints, num_frames: int) -> Ints | None:
+    """The frames shared equally among the units' states, or None if they are too few."""
+    states = np.concatenate([np.arange(hmms.first[unit], hmms.first[unit + 1]) for unit in units])
+    if num_frames < len(states):
+        return None
+    lengths = np.diff(np.arange(len(states) + 1) * num_frames // len(states))
+    return transition_ids(hmms, np.repeat(states, lengths), lengths)

@@ -1,0 +1,126 @@
+"""The best path through a graph, or a lattice of the good ones."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, int32
+from phonerec.base.option import option
+from phonerec.kernels import viterbi as kernels
+from phonerec.kernels.types import Graph, Hmms, Trellis
+from phonerec.models.transitions import Segments
+from phonerec.search.graph import checked_scores, max_states
+from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.segments import segment_alignment
+
+_FIRST_CAPACITY = 1 << 21  # pages that are never touched cost nothing
+
+
+@dataclass(frozen=True)
+class LatticeOptions:
+    beam: float = option(13.0, "search beam, in units of the language model's log probability", above=0)
+    lattice_beam: float = option(7.0, "keep arcs on paths this close to the best, in the same units", least=0)
+    max_arcs_per_frame: float = option(8.0, "narrow a lattice's beam until it has no more arcs", least=1)
+
+
+class BestPath(NamedTuple):
+    score: float
+    segments: Segments  # of units
+
+
+def _search(graph: Graph, hmms: Hmms, scores: Floats, beam: float, lattice_beam: float) -> Trellis:
+    scores = checked_scores(hmms, scores, graph.unit.max(initial=0))
+    capacity = min((len(scores) + 2) * (len(graph.unit) + 1), _FIRST_CAPACITY)
+    while True:
+        node, frame, best_link, source, target, arc = np.empty((6, capacity), np.int32)
+        score, link_score = np.empty((2, capacity))
+        trellis = Trellis(node, frame, score, best_link, source, target, arc, link_score)
+        limits = max_states(hmms), int(graph.rank.max()), float(beam), float(lattice_beam)
+        points, links = kernels.viterbi(graph, hmms, scores, *limits, trellis)
+        if points >= 0:
+            return Trellis(
+                *(array[:points] for array in trellis[:4]), *(array[:links] for array in trellis[4:])
+            )
+        capacity *= 4
+
+
+def _ends(graph: Graph, trellis: Trellis, num_frames: int) -> tuple[Ints, Floats]:
+    """The points where complete paths end, and those paths' scores."""
+    points = np.arange(np.searchsorted(trellis.frame, np.int32(num_frames)), len(trellis.frame))
+    totals = trellis.score[points] + graph.final[trellis.node[points]]
+    return points[totals > -np.inf], totals[totals > -np.inf]
+
+
+def _segments(graph: Graph, trellis: Trellis, links: Ints) -> Segments:
+    frame = trellis.frame
+    return Segments(
+        graph.unit[trellis.arc[links]], frame[trellis.source[links]], frame[trellis.target[links]]
+    )
+
+
+def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) -> BestPath | None:
+    """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
+    trellis = _search(graph, hmms, scores, beam, 0.0)
+    ends, totals = _ends(graph, trellis, len(scores))
+    if not len(ends):
+        return None
+    links = np.empty(len(trellis.node), np.int32)
+    links = links[: kernels.trace_back(trellis.best_link, trellis.source, int(ends[totals.argmax()]), links)]
+    links = links[graph.unit[trellis.arc[links]] != 0][::-1]
+    return BestPath(float(totals.max()), _segments(graph, trellis, links))
+
+
+def make_lattice(
+    graph: Graph, hmms: Hmms, scores: Floats, weights: Weights, free: Collection[int], options: LatticeOptions
+) -> Lattice | None:
+    """One arc for each (graph arc, start, end) on a path near the best. None if there is no path.
+
+    Labels in `free` pay no insertion penalty. The lattice keeps its scores unweighted.
+    """
+    weighted = graph._replace(
+        weight=weights.lm_weight * graph.weight
+        - weights.insertion_penalty * ~np.isin(graph.label, [0, *free]),
+        final=weights.lm_weight * graph.final,
+    )
+    lattice_beam = options.lattice_beam * weights.lm_weight
+    trellis = _search(weighted, hmms, scores, options.beam * weights.lm_weight, lattice_beam)
+    ends, totals = _ends(weighted, trellis, len(scores))
+    if not len(ends) or not len(scores):
+        return None
+
+    point_slack, slack = np.full(len(trellis.node), np.inf), np.empty(len(trellis.arc))
+    end_slack = point_slack[ends] = totals.max() - totals
+    kernels.link_slacks(trellis, point_slack, slack)
+    threshold = min(lattice_beam, float(np.finfo(float).max))
+    close, most = slack[slack <= threshold], math.ceil(options.max_arcs_per_frame * len(scores))
+    if len(close) > most:
+        threshold = max(float(np.nextafter(np.partition(close, most)[most], -1)), 0.0)
+    links = np.flatnonzero(slack <= threshold)
+
+    source, target, arc = trellis.source[links], trellis.target[links], trellis.arc[links]
+    segments = _segments(graph, trellis, links)
+    acoustic = trellis.link_score[links] - trellis.score[source] - weighted.weight[arc]
+    # A link that can end a path gets a copy that leads to the one final node, and bears the final weight.
+    last = np.flatnonzero(np.isin(target, ends[end_slack <= threshold]))
+    onward = np.flatnonzero(np.isin(target, source))
+    points = np.unique(source)
+    points = points[np.lexsort((graph.rank[trellis.node[points]], trellis.frame[points]))]
+    node_of = np.empty(len(trellis.node), np.int32)
+    node_of[points] = np.arange(len(points))
+    kept = np.concatenate([onward, last])
+    new_target = np.concatenate([node_of[target[onward]], np.full(len(last), len(points))])
+    final = np.concatenate([np.zeros(len(onward)), graph.final[trellis.node[target[last]]]])
+    order = np.argsort(node_of[source[kept]], kind="stable")
+    kept = kept[order]
+    return Lattice(
+        source=node_of[source[kept]],
+        target=int32(new_target[order]),
+        label=graph.label[arc[kept]],
+        graph=graph.weight[arc[kept]] + final[order],
+        acoustic=acoustic[kept],
+        times=int32(np.append(trellis.frame[points], len(scores))),
+        alignments=segment_alignment(hmms, scores, Segments(*(column[kept] for column in segments))),
+    )

@@ -1,0 +1,105 @@
+"""Maximum-likelihood estimation of Gaussian mixtures: statistics, update and splitting."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32, int32, offsets
+from phonerec.base.option import option
+from phonerec.kernels import gmm as kernels
+from phonerec.models.gmm import Gmms
+
+_SPLIT_DISTANCE = 0.2  # standard deviations
+
+
+@dataclass(frozen=True)
+class GmmOptions:
+    variance_floor: float = option(0.01, "least variance, as a share of the training data's", above=0)
+    variance_prior: float = option(
+        0.0, "frames' worth of pull from a Gaussian's variance to its state's", least=0
+    )
+    min_frames: float = option(20.0, "a state gets no more than one Gaussian for this many frames", least=1)
+
+
+def empty_sums(gmms: Gmms) -> Floats:
+    """For each Gaussian, the weighted sum of its expanded frames [x, x^2, 1]."""
+    return np.zeros((gmms.num_gaussians, gmms.width))
+
+
+def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats) -> float:
+    """Add frame rows[i] to pdf pdfs[i] with weight weights[i]; return the weighted log-likelihood."""
+    inside = (rows >= 0) & (rows < len(frames)) & (pdfs >= 0) & (pdfs < gmms.num_pdfs)
+    if not inside.all() or len(weights) != len(rows) or sums.shape != gmms.natural.shape:
+        raise ValueError("the alignment does not fit the frames or the model")
+    entries = int32(rows), int32(pdfs), float32(weights)
+    return kernels.accumulate(gmms.expand(frames), gmms.natural, gmms.first, *entries, sums)
+
+
+def flat_gmms(num_pdfs: int, dim: int) -> Gmms:
+    """One standard Gaussian for each pdf: somewhere to collect the first statistics."""
+    shape = num_pdfs, dim
+    return Gmms.from_moments(offsets([1] * num_pdfs), np.ones(num_pdfs), np.zeros(shape), np.ones(shape))
+
+
+def pdf_counts(gmms: Gmms, sums: Floats) -> Floats:
+    return np.add.reduceat(sums[:, 2 * gmms.dim], gmms.first[:-1])
+
+
+def update(gmms: Gmms, sums: Floats, options: GmmOptions) -> Gmms:
+    """The M-step. A starved Gaussian is removed, and a pdf without frames becomes the data's own Gaussian."""
+    dim = gmms.dim
+
+    def moments(totals: Floats) -> tuple[Floats, Floats, Floats]:
+        counts = np.maximum(totals[..., 2 * dim, None], 1e-10)
+        means = totals[..., :dim] / counts
+        return counts, means, totals[..., dim : 2 * dim] / counts - means**2
+
+    owner = np.repeat(np.arange(gmms.num_pdfs), np.diff(gmms.first))
+    _, overall_mean, overall_variance = moments(sums.sum(axis=0))
+    overall_variance = np.maximum(overall_variance, 1e-6)
+    state_counts, _, state_variances = moments(np.add.reduceat(sums, gmms.first[:-1])[owner])
+    counts, means, variances = moments(sums)
+    variances += options.variance_prior / (counts + options.variance_prior) * (state_variances - variances)
+    variances = np.maximum(variances, options.variance_floor * overall_variance)
+    means = np.where(state_counts < 1, overall_mean, means)
+    variances = np.where(state_counts < options.min_frames / 4, overall_variance, variances)
+
+    counts = counts[:, 0]
+    kept = counts >= options.min_frames / 4
+    kept[np.lexsort((-counts, owner))[gmms.first[:-1]]] = True  # each pdf's heaviest
+    owner, counts = owner[kept], counts[kept]
+    weights = counts / np.bincount(owner, counts)[owner]
+    return Gmms.from_moments(offsets(np.bincount(owner)), weights, means[kept], variances[kept])
+
+
+def share_gaussians(counts: Floats, total: int, power: float, min_frames: float) -> Ints:
+    """How many of `total` Gaussians each pdf gets: in proportion to its frames ** power."""
+    sizes = np.ones(len(counts), np.int32)
+    queue = [(-(count**power), pdf) for pdf, count in enumerate(counts.tolist())]
+    heapq.heapify(queue)
+    spare = total - len(counts)
+    while queue and spare > 0:
+        _, pdf = heapq.heappop(queue)
+        if (sizes[pdf] + 1) * min_frames <= counts[pdf]:
+            sizes[pdf] += 1
+            spare -= 1
+            heapq.heappush(queue, (-(counts[pdf] ** power) / sizes[pdf], pdf))
+    return sizes
+
+
+def split(gmms: Gmms, sizes: Ints, rng: np.random.Generator) -> Gmms:
+    """Halve each pdf's heaviest Gaussian until it has at least sizes[pdf] of them."""
+    old_sizes = np.diff(gmms.first)
+    first = offsets(np.maximum(sizes, old_sizes))
+    weights = np.zeros(first[-1])
+    means, variances = np.zeros((2, first[-1], gmms.dim))
+    places = np.arange(gmms.num_gaussians) + np.repeat(first[:-1] - gmms.first[:-1], old_sizes)
+    weights[places], means[places], variances[places] = gmms.moments()
+    for pdf, old_size in enumerate(old_sizes):
+        for new in range(first[pdf] + old_size, first[pdf + 1]):
+            old = first[pdf] + weights[first[pdf] : new].argmax()
+            shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * rng.standard_normal(gmms.dim)
+            weights[old] = weights[new] = weights[old] / 2
+            means[new], means[old], variances[new] = means[old] + shift, means[old] - shift, variances[old]
+    return Gmms.from_moments(first, weights, means, variances)

@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# The recipe. ./run.sh --help lists the stages and options.
+set -euo pipefail
+
+root=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
+# shellcheck source=utils/driver.sh
+. "$root/utils/driver.sh"
+parse_options "$@"
+# shellcheck source=path.sh
+. "$root/path.sh"
+
+if stage 0 "Data preparation"; then
+  prepare_corpus
+fi
+
+data=$work/data
+exp=$work/exp
+lang=$data/lang
+train=$data/train
+dev=$data/dev
+test=$data/test
+
+if stage 1 "Phones, lexicon, attributes and n-grams"; then
+  step prepare_lang "$data/local/dict" "$train" "$lang"
+fi
+
+if stage 2 "Features and CMVN"; then
+  step make_features "$train" "$dev" "$test"
+fi
+
+if stage 3 "Monophone GMM-HMM (mono)"; then
+  step train_mono "$train" "$lang" "$exp/mono"
+  step decode "$dev" "$test" "$lang" "$exp/mono"
+fi
+
+if stage 4 "Split-temporal-context hybrid and its lattices (stc)"; then
+  step train_stc "$train" "$dev" "$lang" "$exp/mono" "$exp/stc"
+  step decode --config decode_stc.conf "$dev" "$test" "$lang" "$exp/stc"
+  step compute_posteriors "$dev" "$test" "$exp/stc"
+fi
+
+if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)"; then
+  step train_detectors "$train" "$lang" "$exp/stc" "$exp/detectors"
+  step detect_attributes "$train" "$dev" "$test" "$exp/detectors"
+
+  # The paper's own merger, then the one that does better on dev.
+  step train_merger --config merger_paper.conf "$train" "$dev" "$lang" "$exp/stc" "$exp/detectors" "$exp/stc_kb_paper"
+  step rescore "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors" "$exp/stc_kb_paper"
+  step train_merger "$train" "$dev" "$lang" "$exp/stc" "$exp/detectors" "$exp/stc_kb"
+  step rescore "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors" "$exp/stc_kb"
+
+  # The test alignment is the reference for the detectors' own accuracy, and nothing else.
+  step align "$test" "$lang" "$exp/stc" "$exp/stc/ali_test"
+  step score_detectors "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors"
+fi
+
+finish

@@ -1,0 +1,18 @@
+#!/usr/bin/env python3
+"""Align <data> to its transcripts with the system in <exp>, and write <ali>/ali.scp."""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.align import AlignOptions, align
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import run_step
+
+
+def main(data: Path, lang: Path, exp: Path, ali: Path, options: AlignOptions, jobs: Jobs) -> None:
+    align(DataDir(data), Lang(lang), exp, ali, options, jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="ali")

@@ -1,0 +1,18 @@
+#!/usr/bin/env python3
+"""Write the detectors' frame scores for each <data> into <detectors>/scores_<set>."""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.recipe.attributes import detect_attributes
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import run_step
+
+
+def main(data: list[Path], detectors: Path, jobs: Jobs) -> None:
+    for folder in data:
+        detect_attributes(DataDir(folder), detectors, jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="detectors")

@@ -1,0 +1,18 @@
+#!/usr/bin/env python3
+"""Score each detector on each <data>, frame by frame, against the alignments in <ali>/ali_<set>."""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.attributes import score_detectors
+from phonerec.recipe.step import run_step
+
+
+def main(data: list[Path], lang: Path, ali: Path, detectors: Path) -> None:
+    for folder in data:
+        score_detectors(DataDir(folder), Lang(lang), ali / f"ali_{folder.name}", detectors)
+
+
+if __name__ == "__main__":
+    run_step(main, home="detectors")

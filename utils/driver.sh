@@ -1,0 +1,130 @@
+# shellcheck shell=bash
+# The options and helpers of run.sh, which sets $root and sources this.
+: "${root:?}"
+
+readonly DOWNLOAD_FAILED=3 # a prepare script's exit status
+
+fail() {
+  printf 'run.sh: error: %s\n' "$*" >&2
+  exit 1
+}
+
+corpora() {
+  local script names=
+  for script in "$root"/local/prepare_*.py; do
+    script=${script##*/prepare_}
+    names="$names, ${script%.py}"
+  done
+  printf '%s\n' "${names#, }"
+}
+
+stage_titles() {
+  sed -n 's/^if stage \([0-9]*\) "\(.*\)"; then$/  \1  \2/p' "$root/run.sh"
+}
+
+usage() {
+  cat <<EOF
+Usage: ./run.sh [options]
+
+  --corpus NAME     $(corpora) [prompts]
+  --corpus-dir DIR  where the corpus is [downloaded into \$PHONEREC_CACHE or ~/.cache/phonerec]
+  --work-dir DIR    gets data/, exp/ and results.tsv [egs/NAME]
+  --stage N         first stage to run [0]
+  --stop-stage N    last stage to run [the last]
+  --nj N            parallel jobs [one a core]
+  --conf-dir DIR    conf files that override conf/ and egs/NAME/conf/
+
+Stages:
+$(stage_titles)
+EOF
+}
+
+whole_number() {
+  case $2 in
+  '' | *[!0-9]* | ??????*) fail "$1 is '$2'. It must be a whole number." ;;
+  esac
+}
+
+absolute() {
+  case $1 in
+  /*) printf '%s\n' "$1" ;;
+  *) printf '%s\n' "$PWD/$1" ;;
+  esac
+}
+
+parse_options() {
+  local name value final_stage
+  corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' first_stage=0 last_stage=99999 fell_back=''
+  while [ $# -gt 0 ]; do
+    name=${1%%=*}
+    case $name in
+    -h | --help) usage && exit ;;
+    --corpus | --corpus-dir | --work-dir | --stage | --stop-stage | --nj | --conf-dir) ;;
+    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj and --conf-dir." ;;
+    esac
+    if [ "$name" = "$1" ]; then
+      shift
+      value=${1-}
+    else
+      value=${1#*=}
+    fi
+    [ -n "$value" ] || fail "$name needs a value. See ./run.sh --help."
+    shift
+    case $name in
+    --corpus) corpus=$value ;;
+    --corpus-dir) corpus_dir=$(absolute "$value") ;;
+    --work-dir) work_dir=$(absolute "$value") ;;
+    --conf-dir) conf_dir=$(absolute "$value") ;;
+    --stage) whole_number "$name" "$value" && first_stage=$value ;;
+    --stop-stage) whole_number "$name" "$value" && last_stage=$value ;;
+    --nj) whole_number "$name" "$value" && nj=$value ;;
+    esac
+  done
+
+  final_stage=$(stage_titles | awk 'END { print $1 }')
+  [ "$first_stage" -le "$final_stage" ] || fail "--stage is $first_stage, but the last stage is $final_stage."
+  [ "$first_stage" -le "$last_stage" ] || fail "--stage $first_stage comes after --stop-stage $last_stage."
+  [ "${nj:-1}" -ge 1 ] || fail "--nj must be at least 1."
+  [ -z "$conf_dir" ] || [ -d "$conf_dir" ] || fail "$conf_dir: no such folder. Check --conf-dir."
+  may_fall_back=true
+  [ -z "$corpus$corpus_dir" ] || may_fall_back=false
+  corpus=${corpus:-prompts}
+  [ -f "$root/local/prepare_$corpus.py" ] ||
+    fail "there is no local/prepare_$corpus.py. Write one, or choose from: $(corpora)."
+  work=${work_dir:-$root/egs/$corpus}
+}
+
+# stage N TITLE: true, after printing the title, if stage N is to run.
+stage() {
+  [ "$1" -ge "$first_stage" ] && [ "$1" -le "$last_stage" ] || return 1
+  printf '\n== Stage %s: %s [%s, %s s]\n' "$1" "$2" "$corpus" "$SECONDS" >&2
+}
+
+# step NAME ARGUMENT...: runs steps/NAME.py with this run's jobs and conf folders.
+step() {
+  local script=$root/steps/$1.py
+  shift
+  [ -z "$conf_dir" ] || set -- --conf-dir "$conf_dir" "$@"
+  [ ! -d "$root/egs/$corpus/conf" ] || set -- --conf-dir "$root/egs/$corpus/conf" "$@"
+  python3 "$script" ${nj:+--nj "$nj"} "$@"
+}
+
+prepare_corpus() {
+  local status=0
+  python3 "$root/local/prepare_$corpus.py" ${corpus_dir:+--corpus-dir "$corpus_dir"} "$work/data" || status=$?
+  if [ "$status" -eq "$DOWNLOAD_FAILED" ] && "$may_fall_back"; then
+    corpus=synthetic
+    work=${work_dir:-$root/egs}/synthetic
+    fell_back="NOTE: prompts could not be downloaded, so this run uses SYNTHETIC speech, in $work."
+    printf '\n%s\n\n' "$fell_back" >&2
+    prepare_corpus
+  elif [ "$status" -ne 0 ]; then
+    exit "$status"
+  fi
+}
+
+finish() {
+  printf '\n== Results [%s, %s s]\n' "$corpus" "$SECONDS" >&2
+  python3 "$root/utils/show_results.py" "$work"
+  [ -z "$fell_back" ] || printf '\n%s\n%s\n' "$fell_back" "For real speech, get prompts as stage 0 says above."
+}

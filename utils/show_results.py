@@ -1,0 +1,18 @@
+#!/usr/bin/env python3
+"""Collect the results under <work>/exp into <work>/results.tsv, and print the phone error rates."""
+
+from pathlib import Path
+
+from phonerec.recipe.command import run_tool
+from phonerec.recipe.results import FILE, collect_results, error_rate_lines
+
+
+def main(work: Path) -> None:
+    description, rows = collect_results(work)
+    print(description, *error_rate_lines(rows), sep="\n")
+    if rows:
+        print(f"All figures: {work / FILE}")
+
+
+if __name__ == "__main__":
+    run_tool(main)
