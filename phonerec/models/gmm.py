@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, float32, int32
+from phonerec.base.arrays import Floats, Ints, float32, int32, offsets, ranges
 from phonerec.base.errors import InputError
 from phonerec.io.kaldi_model import Gaussians
 from phonerec.kernels.gmm import sum_mixtures
 
-_BLOCK = 128  # frames scored at a time, to stay in the processor's cache
+_BLOCK = 64  # frames scored at a time, to stay in the processor's cache
 _SIMD_WIDTH = 8
 
 
@@ -54,11 +54,21 @@ class Gmms:
         expanded[:, 2 * self.dim] = 1
         return expanded
 
-    def score(self, frames: Floats) -> Floats:
-        """Log-likelihoods, frames x pdfs."""
-        expanded = self.expand(frames)
-        scores = np.empty((len(frames), self.num_pdfs), np.float32)
+    def score(self, frames: Floats, pdfs: Ints | None = None) -> Floats:
+        """Log-likelihoods, frames x pdfs. If `pdfs` names the ones that matter, the rest are -inf."""
+        natural, first = self.natural, self.first
+        if pdfs is not None:
+            sizes = np.diff(first)[pdfs]
+            natural, first = natural[ranges(first[pdfs], sizes)], offsets(sizes)
+        # Whole blocks only: a ragged last one would be summed without SIMD.
+        expanded = np.pad(self.expand(frames), ((0, -len(frames) % _BLOCK), (0, 0)))
+        scores = np.empty((len(expanded), len(first) - 1), np.float32)
+        densities = np.empty((len(natural), _BLOCK), np.float32)
         for start in range(0, len(frames), _BLOCK):
             block = slice(start, start + _BLOCK)
-            sum_mixtures(self.natural @ expanded[block].T, self.first, scores[block])
-        return scores
+            sum_mixtures(np.matmul(natural, expanded[block].T, out=densities), first, scores[block])
+        if pdfs is None:
+            return scores[: len(frames)]
+        every = np.full((len(frames), self.num_pdfs), -np.inf, np.float32)
+        every[:, pdfs] = scores[: len(frames)]
+        return every

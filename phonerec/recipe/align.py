@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints
+from phonerec.base.arrays import Array, Floats, Ints, ranges
 from phonerec.base.errors import at, some
 from phonerec.base.option import option
 from phonerec.base.progress import log
@@ -18,7 +18,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.lang.lang_dir import Lang
-from phonerec.models.transitions import Segments
+from phonerec.models.transitions import Segments, Transitions
 from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
 from phonerec.recipe.jobs import Jobs, Shard, listed
 from phonerec.search.forward_backward import Posteriors, forward_backward
@@ -47,15 +47,23 @@ class Aligner:
         self._shard, self._options = shard, options
         self.lang = shard.keep(lang, lambda: Lang(lang))
 
-    def _search(
-        self, search: Callable[[Graph, Hmms, Floats, float], T], key: str, hmms: Hmms, scores: Floats
-    ) -> T:
+    def _graph(self, key: str) -> Graph:
         def build() -> Graph:
             places = self.lang.transcript(self._shard.data, key)
             return transcript_graph(places, self.lang.phones.pause, self._options.pause_probability)
 
-        graph = self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
+        return self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
+
+    def _search(
+        self, search: Callable[[Graph, Hmms, Floats, float], T], key: str, hmms: Hmms, scores: Floats
+    ) -> T:
+        graph = self._graph(key)
         return search(graph, hmms, scores, self._options.beam) or search(graph, hmms, scores, math.inf)
+
+    def pdfs(self, key: str, hmms: Hmms) -> Ints:
+        """The only ones that the transcript can reach."""
+        units = np.unique(self._graph(key).unit)
+        return hmms.pdf[ranges(hmms.first[units], np.diff(hmms.first)[units])]
 
     def viterbi(self, key: str, hmms: Hmms, scores: Floats) -> Ints | None:
         path = self._search(best_path, key, hmms, scores) if len(scores) else None
@@ -100,6 +108,12 @@ def align(data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOpti
     report_unaligned(data, listed(results, "failed"), folder)
 
 
+def checked_ids(ids: Array, transitions: Transitions, path: Path, key: str) -> Ints:
+    if ids.dtype.kind != "i" or ((ids < 1) | (ids >= len(transitions))).any():
+        raise at(path, None, f"'{key}' holds no transition-ids of this model. Align with it again.")
+    return ids
+
+
 class Alignments:
     """The ali.scp of a folder, checked against its final.mdl."""
 
@@ -108,9 +122,7 @@ class Alignments:
         self.index = Scp(folder / "ali.scp")
 
     def ids(self, key: str, num_frames: int | None = None) -> Ints:
-        ids = self.index[key]
-        if ids.dtype.kind != "i" or ((ids < 1) | (ids >= len(self.transitions))).any():
-            raise at(self.index.path, None, f"'{key}' holds no transition-ids of final.mdl. Align again.")
+        ids = checked_ids(self.index[key], self.transitions, self.index.path, key)
         if num_frames not in (None, len(ids)):
             raise at(self.index.path, None, f"'{key}' has {len(ids)} frames, not {num_frames}. Align again.")
         return ids

@@ -29,6 +29,11 @@ class WeightOptions:
     insertion_penalty: float = option(0.0, "subtracted from the score for each phone")
 
 
+def read_weights(folder: Path) -> Weights:
+    options = apply(WeightOptions(), read_conf(folder / "weights.conf"))
+    return Weights(options.lm_weight, options.insertion_penalty)
+
+
 def order_suffix(order: int) -> str:
     """What a system's name gets for its n-gram. The bigram is the headline."""
     return "" if order == 2 else f"_{order}gram"
@@ -79,10 +84,6 @@ class DecodeDir:
         for job in range(1, self.num_jobs() + 1):
             for key, lattice in load_lattices(self.lattice_file(job)):
                 yield key, replace(lattice, alignments=int32([]))
-
-    def weights(self) -> Weights:
-        options = apply(WeightOptions(), read_conf(self.path / "weights.conf"))
-        return Weights(options.lm_weight, options.insertion_penalty)
 
     def write_hypotheses(
         self, data: DataDir, rows: Mapping[str, Floats], weights: Weights, phones: PhoneSet

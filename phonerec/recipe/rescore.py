@@ -20,7 +20,7 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import check_phones
 from phonerec.recipe.attributes import evidence_dir
-from phonerec.recipe.decode_dir import DecodeDir, order_suffix, transcribe
+from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights, transcribe
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references, score_hypotheses
@@ -114,7 +114,7 @@ def _tune_mixes(
         log.debug(f"{mix}: {smoothed:.2f} % smoothed")
         return mix
 
-    curve, near = {}, Mix(1.0, 0.0, source.weights())
+    curve, near = {}, Mix(1.0, 0.0, read_weights(source.path))
     for w_kb in track(grid, "tuning w_kb"):
         curve[w_kb] = near = best_for(1.0, w_kb, near)
     errors = np.pad([percent[mix] for mix in curve.values()], 1, mode="edge")

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Ints, int32
-from phonerec.base.errors import some
+from phonerec.base.errors import at, some
 from phonerec.base.progress import log
 from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import read_table
-from phonerec.lang.lang_dir import Lang
+from phonerec.io.trn import read_trn
+from phonerec.lang.lang_dir import EPSILON, Lang
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.results import Result
@@ -24,6 +25,27 @@ from phonerec.search.lattice_files import load_lattices
 
 def references(data: DataDir, lang: Lang) -> dict[str, Reference]:
     return {key: Reference(lang.spoken(data, key)) for key in data.ids}
+
+
+def read_references(path: Path, ignored: Sequence[str]) -> tuple[dict[str, Reference], list[str]]:
+    """From a trn file or a Kaldi text, with the names of the symbols by id."""
+    if path.suffix.lower() == ".trn":
+        transcripts = read_trn(path)
+    else:
+        transcripts = {
+            key: [(tuple(text.split()),)] for key, text in read_table(path, allow_empty=True).items()
+        }
+    if not transcripts:
+        raise at(path, None, "holds no utterances. Check the path.")
+    ids = {EPSILON: 0}
+
+    def numbered(symbols: Sequence[str]) -> tuple[int, ...]:
+        return tuple(ids.setdefault(symbol, len(ids)) for symbol in symbols if symbol not in ignored)
+
+    refs = {
+        key: Reference([tuple(map(numbered, place)) for place in text]) for key, text in transcripts.items()
+    }
+    return refs, list(ids)
 
 
 def align_hypotheses(

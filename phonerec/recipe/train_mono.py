@@ -83,7 +83,7 @@ def _accumulate(shard: Shard, lang: Path, scratch: Path, method: str, options: M
         for key in shard:
             frames = features(key)
             if method == BAUM_WELCH:
-                if posteriors := aligner.posteriors(key, hmms, gmms.score(frames)):
+                if posteriors := aligner.posteriors(key, hmms, gmms.score(frames, aligner.pdfs(key, hmms))):
                     rows, pdfs = np.nonzero(posteriors.occupancy > _LEAST_OCCUPANCY)
                     log_likelihood += gmm.accumulate(
                         gmms, frames, rows, pdfs, posteriors.occupancy[rows, pdfs], sums
@@ -96,7 +96,7 @@ def _accumulate(shard: Shard, lang: Path, scratch: Path, method: str, options: M
             if method == EVEN:
                 ids = _flat_start(aligner, shard.data, key, hmms, len(frames))
             elif method == VITERBI:
-                ids = aligner.viterbi(key, hmms, gmms.score(frames))
+                ids = aligner.viterbi(key, hmms, gmms.score(frames, aligner.pdfs(key, hmms)))
             else:
                 ids = earlier[key] if key in earlier else None
             if ids is None:

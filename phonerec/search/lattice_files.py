@@ -10,9 +10,8 @@ from phonerec.base.arrays import Floats, Ints, float32, float64, int32, offsets,
 from phonerec.base.errors import at
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.kaldi_lattice import CompactLattice, Weights, read_lattices
+from phonerec.io.tables import read_symbols
 from phonerec.search.lattice import Lattice
-
-ARC_COLUMNS = ("source", "target", "label", "start_frame", "end_frame", "graph_cost", "acoustic_cost")
 
 
 def to_compact(lattice: Lattice) -> CompactLattice:
@@ -108,8 +107,20 @@ def load_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
             yield key, lattice
 
 
+def load_with_symbols(paths: Sequence[Path]) -> Iterator[tuple[str, Lattice, list[str]]]:
+    """As `load_lattices`, with the words.txt that lies beside each archive."""
+    for path in paths:
+        symbols = read_symbols(path.parent / "words.txt")
+        for key, lattice in load_lattices(path):
+            if lattice.label.max(initial=0) >= len(symbols):
+                raise at(
+                    path.parent / "words.txt", None, f"lacks labels of '{key}'. Put the right one there."
+                )
+            yield key, lattice, symbols
+
+
 def arc_table(lattice: Lattice) -> Floats:
-    """A row of ARC_COLUMNS for each arc."""
+    """Rows of (source, target, label, start frame, end frame, graph cost, acoustic cost)."""
     columns = lattice.source, lattice.target, *lattice.segments(), -lattice.graph, -lattice.acoustic
     return float32(np.stack(columns, axis=1))
 

@@ -1,0 +1,84 @@
+import kaldi_native_fbank as knf
+import numpy as np
+import pytest
+import scipy.fft
+
+from phonerec.base.errors import InputError
+from phonerec.features.cmvn import cmvn_stats, mean_and_scale
+from phonerec.features.context import centred_context, split_context
+from phonerec.features.deltas import add_deltas
+from phonerec.features.mel import MelFrontEnd, MelOptions
+from phonerec.io.ark import read_ark
+from phonerec.io.audio import read_audio
+
+
+def assert_close(ours, theirs):
+    assert ours.shape == theirs.shape
+    assert (np.abs(ours - theirs) <= 1e-3 * np.ptp(theirs, axis=0)).all()
+
+
+def test_fbank_and_mfcc_equal_kaldis(kaldi, an4):
+    front_end = MelFrontEnd(MelOptions(16000, dither=0))
+    fbanks, mfccs = (dict(read_ark(kaldi / "features" / name)) for name in ("fbank.ark", "mfcc.ark"))
+    assert len(fbanks) == 3
+    for key in fbanks:
+        speaker, stem = key.split("-", 1)
+        fbank = front_end.fbank(read_audio(an4 / "wav/an4test_clstk" / speaker / f"{stem}.wav", 16000))
+        assert_close(fbank, fbanks[key])
+        assert_close(front_end.mfcc(fbank), mfccs[key])
+
+
+def test_cmvn_and_deltas_equal_kaldis(kaldi):
+    stats, expected = (
+        dict(read_ark(kaldi / "features" / name)) for name in ("cmvn.ark", "mfcc_cmn_deltas.ark")
+    )
+    for key, mfcc in read_ark(kaldi / "features/mfcc.ark"):
+        assert cmvn_stats(mfcc) == pytest.approx(stats[key], rel=1e-6)
+        mean, scale = mean_and_scale(stats[key], norm_vars=False)
+        assert_close(add_deltas((mfcc - mean) * scale), expected[key])
+
+
+@pytest.mark.parametrize("rate", [8000, 16000])
+def test_fbank_and_mfcc_equal_kaldi_native_fbank(rate):
+    samples = np.random.default_rng(0).normal(300, 2000, 3 * rate) * np.linspace(0.01, 1, 3 * rate)
+    front_end = MelFrontEnd(MelOptions(rate, dither=0))
+    fbank = front_end.fbank(samples)
+    for ours, options, computer in [
+        (fbank, knf.FbankOptions(), knf.OnlineFbank),
+        (front_end.mfcc(fbank), knf.MfccOptions(), knf.OnlineMfcc),
+    ]:
+        options.frame_opts.samp_freq, options.frame_opts.dither, options.use_energy = rate, 0, False
+        options.mel_opts.num_bins = 23
+        peer = computer(options)
+        peer.accept_waveform(rate, samples.tolist())
+        assert_close(ours, np.array([peer.get_frame(t) for t in range(peer.num_frames_ready)]))
+
+
+def test_dither_follows_its_seed_and_short_audio_gives_no_frames():
+    front_end, silence = MelFrontEnd(MelOptions(8000)), np.zeros(800)
+    assert np.array_equal(front_end.fbank(silence, 1), front_end.fbank(silence, 1))
+    assert not np.array_equal(front_end.fbank(silence, 1), front_end.fbank(silence, 2))
+    assert front_end.fbank(np.zeros(199)).shape == (0, 23)
+
+
+@pytest.mark.parametrize("bad", [{"num_ceps": 30}, {"high_freq": 5000.0}, {"num_mel_bins": 200}])
+def test_impossible_options_are_named(bad):
+    with pytest.raises(InputError, match=next(iter(bad)).replace("_", "-")):
+        MelFrontEnd(MelOptions(8000, **bad))
+
+
+def test_variance_normalisation():
+    frames = np.random.default_rng(0).normal(5, 3, (100, 4))
+    mean, scale = mean_and_scale(cmvn_stats(frames), norm_vars=True)
+    assert (frames - mean) * scale == pytest.approx((frames - frames.mean(0)) / frames.std(0), abs=1e-5)
+
+
+def test_split_context_is_the_dct_of_each_windowed_half():
+    frames = np.random.default_rng(0).normal(size=(60, 23)).astype(np.float32)
+    for t in (0, 30, 59):
+        window = frames[np.clip(np.arange(t - 15, t + 16), 0, 59)] * np.hamming(31)[:, None]
+        for context, half in zip(split_context(15, 11), (window[:16], window[15:]), strict=True):
+            expected = scipy.fft.dct(half, axis=0, norm="ortho")[:11].ravel()
+            assert context.project(context.pad(frames), np.array([t]))[0] == pytest.approx(expected, abs=1e-5)
+    alone = centred_context(0, 9)
+    assert alone.project(alone.pad(frames), np.arange(60)) == pytest.approx(frames)

@@ -1,0 +1,87 @@
+"""Running the recipe's scripts, and slow but plain references for the search."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.io.tables import read_tsv
+from phonerec.models.transitions import monophone_transitions
+from phonerec.search.graph import make_graph
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def run(script, *arguments, status=0, env=None, cwd=None):
+    program = [sys.executable] if str(script).endswith(".py") else ["bash"]
+    command = [*program, ROOT / script, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def results(work):
+    return {
+        (row["system"], row["set"], row["metric"]): float(row["value"])
+        for row in read_tsv(work / "results.tsv")
+    }
+
+
+def random_problem(seed):
+    """A small graph with cycles and empty arcs, HMMs of one or two states, and scores."""
+    rng = np.random.default_rng(seed)
+    transitions = monophone_transitions(3, int(rng.integers(1, 3)))
+    hmms = transitions.updated(rng.uniform(5, 20, len(transitions))).hmms
+    arcs = []
+    for _ in range(rng.integers(3, 7)):
+        unit = int(rng.integers(1, 4))
+        arcs.append((*rng.integers(3, size=2), unit, unit, rng.normal()))
+    order = rng.permutation(3)
+    arcs += [
+        (order[a], order[b], 0, 0, rng.normal()) for a, b in [(0, 1), (1, 2), (0, 2)] if rng.random() < 0.4
+    ]
+    finals = {node: rng.normal() for node in range(3) if node == 2 or rng.random() < 0.4}
+    scores = rng.normal(0, 2, (rng.integers(1, 6), len(hmms.pdf))).astype(np.float32)
+    return make_graph(arcs, finals), hmms, scores
+
+
+def all_paths(graph, hmms, scores):
+    """Every complete path, as (score, [(unit, start, end)], [(state, leaves it)] for each frame)."""
+
+    def from_node(node, t, score, segments, steps):
+        if t == len(scores) and graph.final[node] > -np.inf:
+            yield score + graph.final[node], segments, steps
+        for arc in np.flatnonzero(graph.source == node):
+            if graph.unit[arc] == 0:
+                yield from from_node(graph.target[arc], t, score + graph.weight[arc], segments, steps)
+            else:
+                yield from in_state(
+                    arc, hmms.first[graph.unit[arc]], t, t, score + graph.weight[arc], segments, steps
+                )
+
+    def in_state(arc, state, start, t, score, segments, steps):
+        if t == len(scores):
+            return
+        score += float(scores[t, hmms.pdf[state]])
+        yield from in_state(
+            arc, state, start, t + 1, score + hmms.stay[state], segments, [*steps, (state, False)]
+        )
+        score, steps = score + hmms.leave[state], [*steps, (state, True)]
+        if state + 1 < hmms.first[graph.unit[arc] + 1]:
+            yield from in_state(arc, state + 1, start, t + 1, score, segments, steps)
+        else:
+            yield from from_node(
+                graph.target[arc], t + 1, score, [*segments, (graph.unit[arc], start, t + 1)], steps
+            )
+
+    return list(from_node(0, 0, 0.0, [], []))
+
+
+def lattice_paths(lattice, node=0):
+    if node == len(lattice.times) - 1:
+        return [[]]
+    arcs = np.flatnonzero(lattice.source == node)
+    return [[arc, *rest] for arc in arcs for rest in lattice_paths(lattice, lattice.target[arc])]

@@ -1,0 +1,104 @@
+import math
+from collections import Counter
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from phonerec.base.errors import InputError
+from phonerec.io.arpa import read_arpa, write_arpa
+from phonerec.lang.attributes import attributes_for, read_attributes
+from phonerec.lang.lang_dir import PhoneSet
+from phonerec.lang.lexicon import english_lexicon, read_lexicon
+from phonerec.lang.ngram import END, START, expected_counts, log_prob, witten_bell
+from phonerec.search.graph import phone_loop
+from tests.helpers import ROOT
+
+strings = st.lists(st.sampled_from("abc"), max_size=2)
+sentences = st.lists(st.lists(st.lists(strings, min_size=1, max_size=2), max_size=3), min_size=1, max_size=3)
+orders = st.integers(1, 4)
+TABLES = sorted((ROOT / "conf/attributes").glob("*.txt"))
+
+
+@given(sentences, orders)
+def test_counts_are_the_mean_over_every_reading(text, order):
+    expected = Counter()
+    for sentence in text:
+        readings = list(product(*sentence))
+        for reading in readings:
+            symbols = [START, *(symbol for string in reading for symbol in string), END]
+            for end in range(2, len(symbols) + 1):
+                for start in range(max(end - order, 0), end):
+                    expected[tuple(symbols[start:end])] += 1 / len(readings)
+    assert expected_counts(text, order) == pytest.approx(dict(expected))
+
+
+@given(sentences, orders)
+def test_probabilities_sum_to_one_after_a_trip_through_arpa(tmp_path_factory, text, order):
+    path = tmp_path_factory.getbasetemp() / "lm.arpa"
+    write_arpa(path, witten_bell(expected_counts(text, order), "abcd", order))
+    model = read_arpa(path)
+    for history in product([START, *"abcd"], repeat=order - 1):
+        assert sum(math.exp(log_prob(model, history, s)) for s in [*"abcd", END]) == pytest.approx(
+            1, abs=1e-4
+        )
+
+
+def test_witten_bell_by_hand():
+    model = witten_bell(expected_counts([[["aab"]]], 2), "ab", 2)
+    unigram = (1 + 3 / 3) / (4 + 3)
+    assert log_prob(model, ("a",), "b") == pytest.approx(math.log((1 + 2 * unigram) / (2 + 2)))
+    assert log_prob(model, ("b",), "b") == pytest.approx(math.log(unigram / 2))
+
+
+@given(sentences, orders, st.text("abc_", max_size=6))
+def test_the_phone_loop_gives_a_string_its_ngram_probability(text, order, string):
+    model = witten_bell(expected_counts(text, order), "abc", order)
+    graph = phone_loop(PhoneSet(["<eps>", *"_abc"], (1,)), model, 0.2)
+    node, total = 0, 0.0
+    for symbol in string:
+        (arc,) = np.flatnonzero((graph.source == node) & (graph.label == " _abc".index(symbol)))
+        node, total = graph.target[arc], total + graph.weight[arc]
+    symbols = (START, *string.replace("_", ""), END)
+    expected = sum(log_prob(model, symbols[:index], symbols[index]) for index in range(1, len(symbols)))
+    assert total + graph.final[node] == pytest.approx(expected + string.count("_") * math.log(0.2))
+
+
+def test_arpa_after_a_preamble_that_quotes_its_keywords(an4):
+    assert Counter(map(len, read_arpa(an4 / "etc/an4.lm").log_probs))[1] == 107
+
+
+def test_a_cut_arpa_file_is_refused(tmp_path):
+    (tmp_path / "lm").write_text("\\data\\\nngram 1=2\n\\1-grams:\n-1 a\n")
+    with pytest.raises(InputError, match=r":4: .*cut short"):
+        read_arpa(tmp_path / "lm")
+
+
+def test_lexicon_forms(tmp_path):
+    (tmp_path / "lexicon").write_text(";;; note\nA AH # weak\nA(2)\t0.3 EY\nA AH\n#HASH HH\n")
+    assert read_lexicon(tmp_path / "lexicon") == {"A": [("AH",), ("EY",)], "#HASH": [("HH",)]}
+    with pytest.raises(InputError, match=":3: 'EY' is no known phone"):
+        read_lexicon(tmp_path / "lexicon", {"AH", "HH"})
+
+
+def test_english_lexicon_drops_stress_and_keeps_the_callers_case():
+    assert english_lexicon({"Go", "zzqx"}) == {"Go": [("G", "OW")]}
+
+
+@pytest.mark.parametrize(("name", "phones"), [("arpabet", 39), ("russian", 50)])
+def test_the_tables_give_every_phone_a_manner_and_a_place(name, phones):
+    table = read_attributes(ROOT / f"conf/attributes/{name}.txt")
+    has = table.membership(list(table.of_phone))
+    assert has.shape == (phones, 15)
+    assert has[:, :5].any(axis=1).all() and has[:, 5:].any(axis=1).all()
+
+
+def test_the_table_that_fits_is_chosen_and_a_missing_phone_is_shown():
+    assert attributes_for(["sch"], ["pau"], TABLES).of_phone == {
+        "pau": ("silence",),
+        "sch": ("fricative", "coronal", "high"),
+    }
+    with pytest.raises(InputError, match=r"arpabet\.txt: has no attributes for QQ\. Add a line"):
+        attributes_for(["AA", "QQ"], ["SIL"], TABLES)

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+from scipy.stats import norm
+from sklearn.mixture import GaussianMixture
+
+from phonerec.base.arrays import offsets
+from phonerec.models.gmm import Gmms
+from phonerec.training import gmm
+
+OPTIONS = gmm.GmmOptions(variance_floor=1e-6, variance_prior=0, min_frames=1)
+
+
+def random_gmms(sizes, rng):
+    weights = np.concatenate([rng.dirichlet(np.full(size, 5)) for size in sizes])
+    shape = sum(sizes), 5
+    return Gmms.from_moments(offsets(sizes), weights, rng.normal(size=shape), rng.uniform(0.5, 2, shape))
+
+
+def statistics(gmms, frames, pdf=0):
+    sums, every = gmm.empty_sums(gmms), np.arange(len(frames))
+    return gmm.accumulate(gmms, frames, every, np.full(len(frames), pdf), np.ones(len(frames)), sums), sums
+
+
+@pytest.mark.parametrize("num_frames", [0, 1, 333])
+def test_scores_equal_scipys(num_frames):
+    rng = np.random.default_rng(0)
+    gmms, frames = random_gmms([1, 7, 3], rng), rng.normal(0, 6, (num_frames, 5))
+    weights, means, variances = gmms.moments()
+    each = norm.logpdf(frames[:, None], means, np.sqrt(variances)).sum(axis=2) + np.log(weights)
+    expected = np.stack([logsumexp(part, axis=1) for part in np.split(each, [1, 8], axis=1)], axis=1)
+    np.testing.assert_allclose(gmms.score(frames), expected, rtol=1e-5)
+    expected[:, 1] = -np.inf
+    np.testing.assert_allclose(gmms.score(frames, np.array([0, 2])), expected, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:Best performing initialization")
+def test_one_em_step_equals_scikit_learns():
+    rng = np.random.default_rng(0)
+    gmms, frames = random_gmms([4], rng), rng.normal(0, 1.5, (2000, 5))
+    weights, means, variances = gmms.moments()
+    start = {"weights_init": weights / weights.sum(), "means_init": means, "precisions_init": 1 / variances}
+    peer = GaussianMixture(4, covariance_type="diag", max_iter=1, reg_covar=0, random_state=0, **start).fit(
+        frames
+    )
+    log_likelihood, sums = statistics(gmms, frames)
+    assert log_likelihood / len(frames) == pytest.approx(peer.lower_bound_, abs=1e-4)
+    expected = peer.weights_, peer.means_, peer.covariances_
+    for ours, theirs in zip(gmm.update(gmms, sums, OPTIONS).moments(), expected, strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-3)
+
+
+def test_splitting_and_em_find_two_clusters():
+    rng = np.random.default_rng(0)
+    frames = np.concatenate([rng.normal(-3, 1, (300, 2)), rng.normal(3, 1, (700, 2))])
+    gmms = gmm.flat_gmms(1, 2)
+    for _ in range(60):
+        gmms = gmm.split(gmm.update(gmms, statistics(gmms, frames)[1], OPTIONS), np.array([2]), rng)
+    weights, means, _ = gmms.moments()
+    assert sorted(weights) == pytest.approx([0.3, 0.7], abs=0.01)
+    assert sorted(means[:, 0]) == pytest.approx([-3, 3], abs=0.15)
+
+
+def test_a_pdf_without_frames_becomes_the_datas_gaussian():
+    rng = np.random.default_rng(0)
+    gmms, frames = random_gmms([2, 3], rng), rng.normal(1, 2, (500, 5))
+    updated = gmm.update(gmms, statistics(gmms, frames)[1], OPTIONS)
+    _, means, variances = updated.moments()
+    assert updated.first.tolist() == [0, 2, 3]
+    assert means[2] == pytest.approx(frames.mean(0), abs=1e-3) and variances[2] == pytest.approx(
+        frames.var(0), abs=1e-2
+    )
+
+
+def test_gaussians_are_shared_by_a_power_of_the_frames():
+    assert gmm.share_gaussians(np.array([160000.0, 10000, 45, 0]), 33, 0.25, 20).tolist() == [20, 10, 2, 1]

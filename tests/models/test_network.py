@@ -1,0 +1,89 @@
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from phonerec.features.context import centred_context
+from phonerec.models.network import Dropout, Network
+from phonerec.models.optimisers import Adam
+from phonerec.models.stc import Stc, scaled_likelihoods
+from phonerec.training import network as training
+from phonerec.training.network import Examples, NetworkOptions, frame_error, initial_network, train_network
+
+
+@pytest.mark.parametrize("activation", ["relu", "sigmoid"])
+@pytest.mark.parametrize("rate", [0.0, 0.3])
+def test_gradients_equal_finite_differences(activation, rate):
+    rng = np.random.default_rng(0)
+    inputs, labels = rng.normal(size=(12, 4)), rng.integers(3, size=12)
+    network = Network.initial(centred_context(0, 1), inputs, [6, 5, 3], activation, rng)
+    biases = [rng.normal(0, 0.3, len(bias)) for bias in network.biases]
+    network = replace(network, weights=[weights.astype(float) for weights in network.weights], biases=biases)
+
+    def evaluate():
+        return network.gradients(inputs, labels, Dropout(rate, np.random.default_rng(1)))
+
+    for values, gradient in zip(network.parameters, evaluate()[1], strict=True):
+        for index in np.ndindex(values.shape):
+            values[index] += 1e-6
+            above = evaluate()[0]
+            values[index] -= 2e-6
+            assert (above - evaluate()[0]) / 2e-6 == pytest.approx(gradient[index], abs=1e-6)
+            values[index] += 1e-6
+
+
+def test_adam_follows_its_published_form():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(3, 7)).astype(np.float32)
+    expected, mean, square, optimiser = values.astype(float), 0, 0, Adam([values], weight_decay=0.1)
+    for step in range(1, 30):
+        gradient = rng.normal(size=values.shape).astype(np.float32)
+        optimiser.step([gradient], 0.01)
+        mean, square = 0.9 * mean + 0.1 * gradient, 0.999 * square + 0.001 * gradient**2
+        expected -= 0.01 * (mean / (1 - 0.9**step) / np.sqrt(square / (1 - 0.999**step)) + 0.1 * expected)
+    assert values == pytest.approx(expected, abs=1e-4)
+
+
+def rising_or_falling(seed, flipped=False):
+    """Only the frames around a frame tell its label."""
+    rng = np.random.default_rng(seed)
+    frames = {str(index): rng.normal(size=(100, 2)).astype(np.float32) for index in range(30)}
+    labels = {key: ((np.gradient(matrix[:, 0]) > 0) ^ flipped).astype(int) for key, matrix in frames.items()}
+    return Examples(list(frames), frames.get, labels.get)
+
+
+def trained(dev, **changes):
+    rng, train = np.random.default_rng(0), rising_or_falling(0)
+    options = NetworkOptions((32,), epochs=8, batch_size=64, learning_rate=0.01, **changes)
+    start = initial_network(train, centred_context(1, 3), 2, options, rng)
+    return train_network("test", start, train, dev, options, rng)
+
+
+def test_training_learns_from_context_across_several_buffers(monkeypatch):
+    monkeypatch.setattr(training, "_BUFFER_BYTES", 5000)
+    assert trained(rising_or_falling(1))[1] < 3
+
+
+def test_training_stops_on_dev_and_returns_the_best_pass(caplog):
+    dev = rising_or_falling(1, flipped=True)
+    with caplog.at_level(logging.DEBUG, "phonerec"):
+        network, error = trained(dev, patience=2)
+    assert sum(", pass " in message for message in caplog.messages) == 3
+    assert frame_error(network, dev) == error
+
+
+def test_stc_is_saved_whole_and_gives_distributions(tmp_path):
+    rng = np.random.default_rng(0)
+    shapes = (centred_context(2, 2), 6), (centred_context(1, 2), 6), (centred_context(0, 1), 8)
+    networks = [
+        Network.initial(context, rng.normal(size=(9, size)), [5, 4], "relu", rng) for context, size in shapes
+    ]
+    stc, frames = Stc(*networks, np.log(np.float32([0.1, 0.2, 0.3, 0.4]))), rng.random((1500, 3), np.float32)
+    stc.save(tmp_path / "final.npz")
+    scores = Stc.load(tmp_path / "final.npz").score(frames)
+    assert np.array_equal(scores, stc.score(frames))
+    assert np.exp(scores).sum(axis=1) == pytest.approx(1, abs=1e-5)
+    assert np.exp(scaled_likelihoods(scores, stc.log_priors, 1)) == pytest.approx(
+        np.exp(scores) / [0.1, 0.2, 0.3, 0.4], rel=1e-5
+    )

@@ -1,0 +1,113 @@
+from itertools import product
+
+import kaldialign
+import numpy as np
+import pytest
+import scipy.stats
+from hypothesis import given
+from hypothesis import strategies as st
+
+from phonerec.base.arrays import int32
+from phonerec.io.tables import read_tsv
+from phonerec.scoring.detection import Detections
+from phonerec.scoring.error_rate import Errors, Reference, count_errors
+from phonerec.scoring.significance import bootstrap_interval, paired_p_value
+from phonerec.scoring.tuning import ErrorMeter, tune
+from phonerec.search.lattice import Lattice, Weights
+from tests.helpers import run
+
+symbols = st.integers(1, 3)
+places = st.lists(st.lists(st.lists(symbols, max_size=3).map(tuple), min_size=1, max_size=2), max_size=4)
+
+
+@given(places, st.lists(symbols, max_size=8))
+def test_errors_are_the_fewest_over_every_reading_by_kaldialign(reference, hypothesis):
+    pairs = Reference(reference).align(int32(hypothesis))
+    readings = [[symbol for part in reading for symbol in part] for reading in product(*reference)]
+    distances = [kaldialign.edit_distance([9, *reading], [9, *hypothesis])["total"] for reading in readings]
+    assert count_errors(pairs).total == min(distances)
+    assert [said for said in pairs[:, 0] if said] in readings
+    assert [heard for heard in pairs[:, 1] if heard] == hypothesis
+
+
+@pytest.mark.parametrize(
+    ("corpus", "totals"), [("an4", "10.04 [ 204 / 2032,"), ("festvox_ru", "24.63 [ 1346 / 5464,")]
+)
+def test_sclites_totals(kaldi, corpus, totals):
+    files = (kaldi / "scoring" / f"{corpus}.{name}" for name in ("ref.trn", "mono.hyp"))
+    assert run("utils/score.py", *files).stdout.startswith(f"%PER {totals}")
+
+
+def test_the_report_and_a_missing_hypothesis(tmp_path):
+    files = {
+        "ref": "u1 a SIL b c\nu2 a b\nu3 c\n",
+        "hyp": "u1 a x c d SIL\nu3 c\n",
+        "utt2spk": "u1 s\nu2 =t\nu3 s\n",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    done = run(
+        "utils/score.py", "ref", "hyp", "--output=out", "--utt2spk=utt2spk", "--baseline=ref", cwd=tmp_path
+    )
+    assert "66.67 [ 4 / 6, 1 ins, 2 del, 1 sub ]" in done.stdout and "p = 0.5" in done.stdout
+    assert "all deletions: u2" in done.stderr
+    assert {row["speaker"]: row["error_rate"] for row in read_tsv(tmp_path / "out/per_speaker.tsv")} == {
+        "=t": "100.00",
+        "s": "50.00",
+    }
+    confusions = {row["reference"]: row for row in read_tsv(tmp_path / "out/confusions.tsv")}
+    assert (confusions["b"]["x"], confusions["b"]["***"], confusions["***"]["d"], confusions["c"]["c"]) == (
+        "1",
+        "1",
+        "1",
+        "2",
+    )
+    assert (
+        (tmp_path / "out/aligned.txt")
+        .read_text()
+        .startswith("u1 ref a b c ***\nu1 hyp a x c d\nu1 op  C S C I\n")
+    )
+
+
+def test_the_interval_equals_scipys():
+    rng = np.random.default_rng(0)
+    lengths = rng.integers(5, 50, 100)
+    wrong = rng.binomial(lengths, 0.2)
+    peer = scipy.stats.bootstrap(
+        (wrong, lengths),
+        lambda a, b, axis: 100 * a.sum(axis) / b.sum(axis),
+        paired=True,
+        method="percentile",
+        random_state=rng,
+    )
+    ours = bootstrap_interval(
+        [Errors(length, count, 0, 0) for length, count in zip(lengths, wrong, strict=True)]
+    )
+    assert ours == pytest.approx(tuple(peer.confidence_interval), abs=0.1)
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=1, max_size=9))
+def test_the_paired_test_equals_trying_every_swap(counts):
+    differences = np.array([a - b for a, b in counts])
+    swaps = np.array(list(product((1, -1), repeat=len(counts)))) @ differences
+    system, baseline = ([Errors(9, pair[side], 0, 0) for pair in counts] for side in (0, 1))
+    assert paired_p_value(system, baseline) == pytest.approx(np.mean(abs(swaps) >= abs(differences.sum())))
+
+
+def test_detection_measures():
+    score = Detections(hits=6, misses=2, false_alarms=4, correct_rejections=8)
+    assert (score.accuracy, score.precision, score.recall, score.f_measure) == pytest.approx(
+        (70, 60, 75, 200 / 3)
+    )
+
+
+def test_tuning_walks_to_the_weight_with_the_fewest_errors():
+    """In utterance k, the language model overrules the acoustics from weight k on. It is right up to 8."""
+    lattices, references = {}, {}
+    for k in np.arange(1, 20, 0.25):
+        scores = np.array([0.0, -1]), np.array([-k, 0.0])
+        lattices[str(k)] = Lattice(
+            int32([0, 0]), int32([1, 1]), int32([2, 3]), *scores, int32([0, 3]), int32([])
+        )
+        references[str(k)] = Reference([((2 if k <= 8 else 3,),)])
+    assert 6.5 < tune(lattices, ErrorMeter(references, [1]), Weights(3, 0)).weights.lm_weight < 9

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hmmlearn.hmm import GaussianHMM
+from scipy.special import logsumexp
+
+from phonerec.models.transitions import monophone_transitions
+from phonerec.search import forward_backward as module
+from phonerec.search.forward_backward import forward_backward
+from phonerec.search.graph import free_loop
+from tests.helpers import all_paths, random_problem
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_agrees_with_brute_force(seed):
+    _, hmms, scores = problem = random_problem(seed)
+    paths, found = all_paths(*problem), forward_backward(*problem)
+    if not paths:
+        assert found is None
+        return
+    total = logsumexp([score for score, _, _ in paths])
+    occupancy, counts = np.zeros(scores.shape), np.zeros((2, len(hmms.pdf)))
+    for score, _, steps in paths:
+        for t, (state, leaves) in enumerate(steps):
+            occupancy[t, hmms.pdf[state]] += np.exp(score - total)
+            counts[int(leaves), state] += np.exp(score - total)
+    assert found.log_likelihood == pytest.approx(total)
+    assert found.occupancy == pytest.approx(occupancy, abs=1e-9)
+    assert np.array([found.stays, found.leaves]) == pytest.approx(counts, abs=1e-9)
+
+
+@pytest.mark.parametrize("beam", [np.inf, 25.0])
+def test_agrees_with_hmmlearn_on_a_long_sequence(beam, monkeypatch):
+    monkeypatch.setattr(module, "_FIRST_CAPACITY", 16)
+    shares = np.array([0.2, 0.3, 0.5])
+    peer = GaussianHMM(3, random_state=0)
+    peer.startprob_, peer.transmat_ = shares, 0.75 * np.eye(3) + 0.25 * shares
+    peer.n_features, peer.means_, peer.covars_ = 1, np.array([[-2.0], [0], [6]]), np.ones((3, 1))
+    frames, _ = peer.sample(5000)
+    scores = -0.5 * ((frames - peer.means_.T) ** 2 + np.log(2 * np.pi))
+    found = forward_backward(
+        free_loop([1, 2, 3], np.log(shares)), monophone_transitions(3, 1).hmms, scores, beam
+    )
+    assert found.log_likelihood == pytest.approx(peer.score(frames) + np.log(0.25), abs=1e-2)
+    assert found.occupancy == pytest.approx(peer.predict_proba(frames), abs=1e-5)

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+from phonerec.base.arrays import int32
+from phonerec.io.kaldi_lattice import writing_lattices
+from phonerec.models.transitions import Segments, monophone_transitions
+from phonerec.scoring.error_rate import Reference, count_errors
+from phonerec.search.lattice import Lattice
+from phonerec.search.lattice_files import load_lattices, slf_lines, to_compact
+from phonerec.search.rescoring import FrameSource, rescored
+from tests.helpers import lattice_paths
+
+SILENCE = 1
+
+
+def random_lattice(seed):
+    rng = np.random.default_rng(seed)
+    pairs = [(a, a + 1) for a in range(6)] + [sorted(rng.choice(7, 2, replace=False)) for _ in range(14)]
+    source, target = map(int32, zip(*sorted(map(tuple, pairs)), strict=True))
+    graph, acoustic = rng.normal(size=(2, len(source))).astype(np.float32).astype(float)
+    ids = int32(rng.integers(1, 9, (2 * (target - source)).sum()))
+    return Lattice(
+        source, target, int32(rng.integers(4, size=len(source))), graph, acoustic, int32(range(0, 14, 2)), ids
+    )
+
+
+def spelled(lattice, arcs):
+    return tuple(label for label in lattice.label[arcs] if label > SILENCE)
+
+
+@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("count", [1, 5, 500])
+def test_n_best_holds_distinct_strings_with_their_best_paths(seed, count):
+    lattice = random_lattice(seed)
+    best = {}
+    for arcs in sorted(lattice_paths(lattice), key=lambda arcs: -lattice.acoustic[arcs].sum()):
+        best.setdefault(spelled(lattice, arcs), arcs)
+    expected, found = list(best.values())[:count], lattice.n_best(lattice.acoustic, count, [SILENCE])
+    assert [hypothesis.arcs.tolist() for hypothesis in found] == expected
+    assert [hypothesis.score for hypothesis in found] == pytest.approx(
+        [lattice.acoustic[a].sum() for a in expected]
+    )
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_posteriors_confidences_and_oracle_agree_with_brute_force(seed):
+    lattice = random_lattice(seed)
+    paths, expected = lattice_paths(lattice), np.zeros(len(lattice.source))
+    for arcs, chance in zip(paths, softmax([lattice.acoustic[arcs].sum() for arcs in paths]), strict=True):
+        expected[arcs] += chance
+    assert lattice.posteriors(lattice.acoustic) == pytest.approx(expected)
+
+    label, start, end = lattice.segments()
+    path = lattice.best_path(lattice.acoustic)
+    peaks = [
+        max(
+            expected[(label == label[arc]) & (start <= t) & (t < end)].sum()
+            for t in range(start[arc], end[arc])
+        )
+        for arc in path
+    ]
+    assert lattice.confidences(expected, path) == pytest.approx(peaks)
+
+    reference = Reference([((2,),), ((3, 3), (2,)), ((3,),), ((2, 2),)])
+    fewest = min(count_errors(reference.align(int32(spelled(lattice, arcs)))).total for arcs in paths)
+    assert count_errors(reference.oracle(lattice, [SILENCE])).total == fewest
+
+
+@pytest.mark.parametrize("name", ["lat.ark", "lat.1.gz"])
+def test_lattices_come_back_from_disk_unchanged(tmp_path, name):
+    lattices = {f"ütt{seed}": random_lattice(seed) for seed in range(600)}  # more than one read's worth
+    with writing_lattices(tmp_path / name) as write:
+        for key, lattice in lattices.items():
+            write(key, to_compact(lattice))
+    loaded = dict(load_lattices(tmp_path / name))
+    assert list(loaded) == list(lattices)
+    for key, lattice in lattices.items():
+        assert all(np.array_equal(array, vars(loaded[key])[field]) for field, array in vars(lattice).items())
+
+
+def test_slf_lists_every_node_and_arc_and_escapes_labels():
+    lattice = random_lattice(0)
+    lines = list(slf_lines("u", lattice, ["<eps>", "SIL", "'a", "b\\"]))
+    assert lines[2] == "N=7 L=20" and lines[9] == "I=6 t=0.12" and len(lines) == 30
+    assert {line.split()[3] for line in lines[10:]} == {"W=!NULL", "W=SIL", "W=\\'a", "W=b\\\\"}
+
+
+def test_rescoring_is_equation_2():
+    lattice = random_lattice(0)
+    hmms = monophone_transitions(3, 1).hmms._replace(stay=np.zeros(3), leave=np.zeros(3))
+    frames = np.random.default_rng(0).normal(size=(12, 3))
+    label, start, end = lattice.segments()
+    segments = Segments(np.maximum(label, 1), start, end)
+    sums = np.array([frames[a:b, phone - 1].sum() for phone, a, b in zip(*segments, strict=True)])
+    assert FrameSource(hmms, frames)(segments) == pytest.approx(sums, abs=1e-5)
+    assert FrameSource(hmms, frames, length_power=1)(segments) == pytest.approx(
+        sums / (end - start), abs=1e-5
+    )
+    assert rescored(lattice, 0.5, [(2.0, sums)]).acoustic == pytest.approx(2 * sums + 0.5 * lattice.acoustic)

@@ -1,0 +1,123 @@
+import math
+
+import numpy as np
+import pytest
+
+from phonerec.base.errors import InputError
+from phonerec.models.transitions import Segments, monophone_transitions
+from phonerec.search import viterbi
+from phonerec.search.graph import free_loop, make_graph, transcript_graph
+from phonerec.search.lattice import Weights
+from phonerec.search.segments import best_states, even_alignment, segment_alignment
+from phonerec.search.viterbi import LatticeOptions, best_path, make_lattice
+from tests.helpers import all_paths, lattice_paths, random_problem
+
+WIDE = LatticeOptions(math.inf, math.inf, 1e6)
+PLAIN = Weights(1.0, 0.0)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_best_path_and_lattice_agree_with_brute_force(seed):
+    graph, hmms, scores = problem = random_problem(seed)
+    paths, found, lattice = all_paths(*problem), best_path(*problem), make_lattice(*problem, PLAIN, (), WIDE)
+    if not paths:
+        assert found is None and lattice is None
+        return
+    best = max(score for score, _, _ in paths)
+    assert found.score == pytest.approx(best)
+    assert list(zip(*found.segments, strict=True)) in [
+        segments for s, segments, _ in paths if s > best - 1e-9
+    ]
+
+    arc_scores = lattice.scores(PLAIN, ())
+    assert arc_scores[lattice.best_path(arc_scores)].sum() == pytest.approx(best)
+    for arcs in lattice_paths(lattice):
+        segments = [segment for segment in zip(*lattice.segments(arcs), strict=True) if segment[0]]
+        true_scores = [score for score, other, _ in paths if other == segments]
+        assert np.abs(np.array(true_scores) - arc_scores[arcs].sum()).min() < 1e-9
+    assert lattice.acoustic == pytest.approx(best_states(hmms, scores, lattice.segments())[0])
+
+
+def loop_problem(frames=14):
+    hmms = monophone_transitions(3, 2).hmms
+    arcs = [(a, b, b, b, -1.0 - 0.1 * a) for a in range(4) for b in (1, 2, 3)]
+    scores = np.random.default_rng(1).normal(0, 2, (frames, 6)).astype(np.float32)
+    return make_graph(arcs, dict.fromkeys((1, 2, 3), -0.5)), hmms, scores
+
+
+def test_lattice_beam_keeps_exactly_the_arcs_on_close_paths():
+    full = make_lattice(*loop_problem(9), PLAIN, (), WIDE)
+    narrow = make_lattice(*loop_problem(9), PLAIN, (), LatticeOptions(math.inf, 4.0, 1e6))
+    totals = [(full.scores(PLAIN, ())[arcs].sum(), arcs) for arcs in lattice_paths(full)]
+    close = {arc for total, arcs in totals if total >= max(totals)[0] - 4.0 for arc in arcs}
+    assert 0 < len(close) < len(full.source)
+    assert sorted(zip(*narrow.segments(), strict=True)) == sorted(
+        zip(*full.segments(list(close)), strict=True)
+    )
+
+
+def test_density_limit_keeps_the_best_path_and_no_dead_ends():
+    problem = loop_problem(200)
+    lattice = make_lattice(*problem, PLAIN, (), LatticeOptions(math.inf, 50.0, 1.0))
+    scores = lattice.scores(PLAIN, ())
+    assert 150 < len(scores) <= 200 + 9
+    assert scores[lattice.best_path(scores)].sum() == pytest.approx(best_path(*problem).score)
+    assert (lattice.posteriors(0 * scores) > 0).all()
+
+
+def test_weights_steer_the_search_but_stay_out_of_the_lattice():
+    graph, hmms, scores = loop_problem()
+    weights = Weights(3.0, 1.5)
+    lattice = make_lattice(graph, hmms, scores, weights, [1], LatticeOptions(math.inf, 0.0, 10))
+    by_hand = graph._replace(weight=3 * graph.weight - 1.5 * (graph.label != 1), final=3 * graph.final)
+    assert lattice.scores(weights, [1]).sum() == pytest.approx(best_path(by_hand, hmms, scores).score)
+
+
+def test_a_full_trellis_grows(monkeypatch):
+    expected = best_path(*loop_problem(100))
+    monkeypatch.setattr(viterbi, "_FIRST_CAPACITY", 4)
+    assert best_path(*loop_problem(100)).score == expected.score
+
+
+def test_transcript_graph_holds_every_variant_with_optional_pauses():
+    hmms = monophone_transitions(4, 1).hmms
+    paths = all_paths(transcript_graph([((2, 3), (4,)), ((2,),)], 1), hmms, np.zeros((6, 4)))
+    strings = {"".join(str(unit) for unit, _, _ in segments) for _, segments, _ in paths}
+    pauses = ("", "1")
+    assert strings == {
+        a + word + b + "2" + c for word in ("23", "4") for a in pauses for b in pauses for c in pauses
+    }
+
+
+def test_alignment_turns_back_into_its_segments_even_when_a_phone_repeats():
+    transitions = monophone_transitions(2, 3)
+    segments = Segments(np.array([1, 1, 2]), np.array([0, 5, 8]), np.array([5, 8, 15]))
+    ids = segment_alignment(transitions.hmms, np.random.default_rng(0).normal(size=(15, 6)), segments)
+    assert np.array_equal(transitions.segments(ids), segments)
+
+
+def test_self_loops_before_the_forward_transition_are_understood():
+    assert monophone_transitions(2, 1).segments(np.array([1, 1, 2, 2, 3, 4])).end.tolist() == [3, 4, 6]
+    assert monophone_transitions(2, 1).segments(np.array([2, 1, 1, 2, 4, 3])).end.tolist() == [3, 4, 6]
+
+
+def test_even_alignment():
+    transitions = monophone_transitions(2, 3)
+    assert transitions.pdf[even_alignment(transitions.hmms, [2], 6)].tolist() == [3, 3, 4, 4, 5, 5]
+    assert even_alignment(transitions.hmms, [1, 2], 5) is None
+
+
+def test_a_segment_shorter_than_its_hmm_has_a_finite_score():
+    hmms, short = monophone_transitions(1, 3).hmms, Segments(np.array([1]), np.array([0]), np.array([1]))
+    totals, states = best_states(hmms, np.ones((1, 3)), short)
+    assert np.isfinite(totals[0]) and states.tolist() == [1]
+
+
+def test_scores_of_the_wrong_width_are_refused():
+    with pytest.raises(InputError, match="6 pdfs"):
+        best_path(free_loop([1, 2], [0, 0]), monophone_transitions(2, 3).hmms, np.zeros((9, 5)))
+
+
+def test_a_cycle_of_empty_arcs_is_refused():
+    with pytest.raises(ValueError, match="cycle"):
+        make_graph([(0, 1, 0, 0, 0.0), (1, 0, 0, 0, 0.0)], {1: 0.0})
