@@ -17,9 +17,8 @@ DOWNLOAD = Download(
     {"*.wav": 568, "core-sounds-en.txt*": 1},
     f"To get it by hand, unpack {TARBALL} into a folder DIR.",
 )
-KEYS = dict(
-    zip("0123456789*#", "zero one two three four five six seven eight nine star pound".split(), strict=True)
-)
+KEY_NAMES = "zero one two three four five six seven eight nine star pound"
+KEYS = dict(zip("0123456789*#", KEY_NAMES.split(), strict=True))
 
 
 def spoken_words(text: str) -> list[str]:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""A small synthetic corpus that needs no network. It exercises the recipe, and says nothing about real speech."""
+"""A small synthetic corpus that needs no network. Its figures say nothing about real speech."""
 
 from pathlib import Path
 
@@ -10,10 +10,11 @@ from phonerec.corpus import Corpus, Utterance, prepare
 from phonerec.io.audio import write_wav
 
 WORDS = """
-ONE W AH N, ONE HH W AH N, TWO T UW, THREE TH R IY, SIX S IH K S, NINE N AY N, TEN T EH N, ZERO Z IH R OW,
-ZERO Z IY R OW, RED R EH D, BLUE B L UW, BLACK B L AE K, WHITE W AY T, SHIP SH IH P, FISH F IH SH, MOON M UW N,
-HOME HH OW M, HAT HH AE T, STOP S T AA P, BOX B AA K S, PLEASE P L IY Z, THIN TH IH N, MATH M AE TH, SHOW SH OW,
-FOOD F UW D, LEFT L EH F T, DOT D AA T, SUM S AH M, BUZZ B AH Z, WEEK W IY K, CAMP K AE M P
+ONE W AH N, ONE HH W AH N, TWO T UW, THREE TH R IY, SIX S IH K S, NINE N AY N, TEN T EH N,
+ZERO Z IH R OW, ZERO Z IY R OW, RED R EH D, BLUE B L UW, BLACK B L AE K, WHITE W AY T, SHIP SH IH P,
+FISH F IH SH, MOON M UW N, HOME HH OW M, HAT HH AE T, STOP S T AA P, BOX B AA K S, PLEASE P L IY Z,
+THIN TH IH N, MATH M AE TH, SHOW SH OW, FOOD F UW D, LEFT L EH F T, DOT D AA T, SUM S AH M, BUZZ B AH Z,
+WEEK W IY K, CAMP K AE M P
 """
 SPEAKERS = {"train": 10, "dev": 3, "test": 3}
 UTTERANCES_PER_SPEAKER = 12

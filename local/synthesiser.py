@@ -93,7 +93,7 @@ def _filtered(source: Floats, gains: Floats) -> Floats:
     window = np.hanning(_SIZE)
     rows = np.arange(len(gains))[:, None] * _HOP + np.arange(_SIZE)
     frames = np.fft.irfft(np.fft.rfft(source[rows] * window) * gains) * window
-    return np.bincount(rows.ravel(), frames.ravel())
+    return np.bincount(rows.ravel(), frames.ravel()).astype(float)
 
 
 def speak(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:

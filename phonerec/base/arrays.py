@@ -13,15 +13,15 @@ Ints = NDArray[np.integer[Any]]
 
 def int32(values: Any) -> Ints:
     """One layout for every caller, so that a kernel is compiled once."""
-    return np.require(values, np.int32, "CWA")
+    return np.require(values, np.int32, ("C", "W", "A"))
 
 
 def float32(values: Any) -> Floats:
-    return np.require(values, np.float32, "CWA")
+    return np.require(values, np.float32, ("C", "W", "A"))
 
 
 def float64(values: Any) -> Floats:
-    return np.require(values, np.float64, "CWA")
+    return np.require(values, np.float64, ("C", "W", "A"))
 
 
 def offsets(sizes: Iterable[int] | Ints) -> Ints:

@@ -11,7 +11,7 @@ import struct
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from kaldiio import matio
@@ -115,6 +115,9 @@ class Scp(Mapping[str, Array]):
                 problem = f"{ark} is missing. If the folder has moved, run the stage that wrote it again."
                 raise self._table.error(key, problem) from None
         return _read_entry(self._descriptors[ark], int(offset), Path(ark), key)[0]
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self._table else default
 
     def __contains__(self, key: object) -> bool:
         return key in self._table

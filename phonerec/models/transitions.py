@@ -55,7 +55,7 @@ class Transitions:
         )
 
     def segments(self, alignment: Ints) -> Segments:
-        """The phones of an alignment, with self-loops after the forward transition (the default) or before."""
+        """The phones of an alignment, whether self-loops follow the forward transition or precede it."""
         loop, triple = self.is_loop[alignment], self.triple[alignment]
         enters_state = np.diff(triple, prepend=-1) != 0
         ends = np.flatnonzero(self.is_exit[alignment]) + 1

@@ -71,7 +71,6 @@ def score_detectors(data: DataDir, lang: Lang, ali: Path, detectors: Path) -> No
         results.append(Result(f"detector_{name}", data.path.name, "accuracy", score.accuracy))
         results.append(Result(f"detector_{name}", data.path.name, "F", score.f_measure))
     write_results(folder, results)
-    low, high = min(rows, key=lambda row: row[1]), max(rows, key=lambda row: row[1])
-    log.info(
-        f"detectors, {data.path.name}: frame accuracy from {low[1]:.1f} % ({low[0]}) to {high[1]:.1f} % ({high[0]})"
-    )
+    ranked = sorted(scores, key=lambda name: scores[name].accuracy)
+    low, high = (f"{scores[name].accuracy:.1f} % ({name})" for name in (ranked[0], ranked[-1]))
+    log.info(f"detectors, {data.path.name}: frame accuracy from {low} to {high}")

@@ -138,8 +138,8 @@ def rescore(
     jobs: Jobs,
 ) -> None:
     """The first of `sets` is dev: every weight is chosen on it."""
-    for folder in baseline, exp:
-        check_phones(folder, lang)
+    check_phones(baseline, lang)
+    check_phones(exp, lang)
     for data in sets:
         jobs.map(f"merging {data.path.name}", data, _merge, detectors, exp)
         jobs.join(_posteriors_dir(exp, data), "post")

@@ -56,4 +56,5 @@ def error_rate_lines(rows: list[dict[str, str]]) -> Iterator[str]:
         dev, test = rates.get((system, "dev"), {}), rates.get((system, "test"), {})
         interval = f"{test['low']:>5} - {test['high']:>5}" if test.get("low") else ""
         paired = f"p = {test['p_value']} against {test['baseline']}" if test.get("baseline") else ""
-        yield f"{system:<{width}} {dev.get('value', ''):>6} {test.get('value', ''):>6}  {interval:<15} {paired}".rstrip()
+        values = f"{dev.get('value', ''):>6} {test.get('value', ''):>6}"
+        yield f"{system:<{width}} {values}  {interval:<15} {paired}".rstrip()

@@ -36,9 +36,8 @@ def logged(path: Path) -> Iterator[None]:
         log.debug(f"error: {message}")
         raise
     finally:
-        log.debug(
-            f"# ended {time.strftime('%F %T %z')} after {time.monotonic() - began:.1f} s, exit status {status}"
-        )
+        seconds = time.monotonic() - began
+        log.debug(f"# ended {time.strftime('%F %T %z')} after {seconds:.1f} s, exit status {status}")
         log.removeHandler(handler)
         handler.close()
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Array, ranges
+from phonerec.base.arrays import Array, Ints, ranges
 from phonerec.base.errors import at
 from phonerec.base.option import group, option
 from phonerec.base.progress import log, track
@@ -57,6 +57,7 @@ def _accumulate(
         segments = segments_for_detectors(alignments.segments(key, len(frames)), has_attribute)
         lengths = segments.end - segments.start
         rows = ranges(segments.start, lengths)
+        states: Ints
         if flat:
             part = (
                 (rows - np.repeat(segments.start, lengths)) * bank.num_states // np.repeat(lengths, lengths)

@@ -38,7 +38,7 @@ class MonoOptions:
     power: float = option(0.25, "a state's share of Gaussians goes with its frames ** this", least=0, most=1)
     iterations: int = option(40, "re-estimations; Gaussians are split in the first three quarters", least=1)
     baum_welch_iterations: int = option(
-        0, "so many come first, after the flat start; Viterbi follows", least=0
+        10, "so many come first, after the flat start; Viterbi follows", least=0
     )
     realign_every: int = option(2, "iterations between Viterbi alignments, after the first ten", least=1)
     seed: int = option(0, "for the directions of splits", least=0)
@@ -98,7 +98,7 @@ def _accumulate(shard: Shard, lang: Path, scratch: Path, method: str, options: M
             elif method == VITERBI:
                 ids = aligner.viterbi(key, hmms, gmms.score(frames, aligner.pdfs(key, hmms)))
             else:
-                ids = earlier[key] if key in earlier else None
+                ids = earlier.get(key)
             if ids is None:
                 failed.append(key)
                 continue

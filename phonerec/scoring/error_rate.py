@@ -39,7 +39,7 @@ def sum_errors(errors: Iterable[Errors]) -> Errors:
 
 class Reference:
     def __init__(self, places: Sequence[Place]) -> None:
-        arcs = []
+        arcs: list[tuple[int, int, int]] = []
         start = 0
         for place in places:
             choices = [symbols or (0,) for symbols in place]

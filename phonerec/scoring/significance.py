@@ -25,7 +25,7 @@ def bootstrap_interval(errors: Sequence[Errors]) -> tuple[float, float]:
 
 
 def paired_p_value(system: Sequence[Errors], baseline: Sequence[Errors]) -> float:
-    """Two-sided and exact: how often swapping the systems on random utterances gives as large a difference."""
+    """Two-sided and exact: how often swapping the systems on random utterances gives as wide a gap."""
     differences = np.array([a.total - b.total for a, b in zip(system, baseline, strict=True)], int)
     # chance[k] is the probability that the differences which come out positive sum to k.
     chance = np.ones(1)

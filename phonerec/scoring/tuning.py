@@ -6,6 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phonerec.base.arrays import int32
 from phonerec.scoring.error_rate import Errors, Reference, count_errors, sum_errors
@@ -28,11 +29,11 @@ class ErrorMeter:
         self.references, self.free = references, free
         self._known: dict[tuple[str, bytes], Errors] = {}
 
-    def errors(self, key: str, symbols: Sequence[int] | np.ndarray) -> Errors:
-        symbols = int32(symbols)
-        symbols = symbols[symbols != 0]
-        if (entry := (key, symbols.tobytes())) not in self._known:
-            self._known[entry] = count_errors(self.references[key].align(symbols))
+    def errors(self, key: str, symbols: ArrayLike) -> Errors:
+        spoken = int32(symbols)
+        spoken = spoken[spoken != 0]
+        if (entry := (key, spoken.tobytes())) not in self._known:
+            self._known[entry] = count_errors(self.references[key].align(spoken))
         return self._known[entry]
 
 

@@ -34,8 +34,7 @@ def forward_backward(graph: Graph, hmms: Hmms, scores: Floats, beam: float = mat
         capacity *= 4
     if total == -math.inf:
         return None
-    posteriors = Posteriors(total, np.zeros(scores.shape), *np.zeros((2, len(hmms.pdf))))
-    kernels.backward(graph, hmms, scores, *visits, *posteriors)
+    occupancy, (stays, leaves) = np.zeros(scores.shape), np.zeros((2, len(hmms.pdf)))
+    kernels.backward(graph, hmms, scores, *visits, total, occupancy, stays, leaves)
     # The backward pass lets through a few steps that the beam denied the forward pass.
-    np.divide(posteriors.occupancy, posteriors.occupancy.sum(axis=1, keepdims=True), out=posteriors.occupancy)
-    return posteriors
+    return Posteriors(total, occupancy / occupancy.sum(axis=1, keepdims=True), stays, leaves)

@@ -37,7 +37,7 @@ def _with_one_end(compact: CompactLattice) -> CompactLattice:
         np.append(compact.source, ends),
         np.append(compact.target, np.full(len(ends), size)),
         np.append(compact.label, np.zeros_like(ends)),
-        Weights(*map(np.append, compact.arcs, added)),
+        Weights._make(map(np.append, compact.arcs, added)),
         Weights(final, final, np.zeros(size + 1, np.int32), int32([])),
     )
 

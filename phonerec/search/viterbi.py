@@ -41,8 +41,8 @@ def _search(graph: Graph, hmms: Hmms, scores: Floats, beam: float, lattice_beam:
         limits = max_states(hmms), int(graph.rank.max()), float(beam), float(lattice_beam)
         points, links = kernels.viterbi(graph, hmms, scores, *limits, trellis)
         if points >= 0:
-            return Trellis(
-                *(array[:points] for array in trellis[:4]), *(array[:links] for array in trellis[4:])
+            return Trellis._make(
+                [array[:points] for array in trellis[:4]] + [array[:links] for array in trellis[4:]]
             )
         capacity *= 4
 

@@ -18,7 +18,7 @@ PLAIN = Weights(1.0, 0.0)
 
 @pytest.mark.parametrize("seed", range(80))
 def test_best_path_and_lattice_agree_with_brute_force(seed):
-    graph, hmms, scores = problem = random_problem(seed)
+    _, hmms, scores = problem = random_problem(seed)
     paths, found, lattice = all_paths(*problem), best_path(*problem), make_lattice(*problem, PLAIN, (), WIDE)
     if not paths:
         assert found is None and lattice is None

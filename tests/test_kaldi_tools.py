@@ -1,0 +1,92 @@
+"""Kaldi's own programs on what the recipe writes. Set KALDI_ROOT to a built Kaldi."""
+
+import gzip
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from phonerec.io.ark import read_ark, writing_ark
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import read_symbols, read_table
+from phonerec.recipe.acoustic import AcousticModel
+from phonerec.recipe.decode_dir import read_weights
+from phonerec.search.lattice_files import load_lattices
+from tests.helpers import run
+
+KALDI = Path(os.environ.get("KALDI_ROOT", ""))
+pytestmark = pytest.mark.skipif("KALDI_ROOT" not in os.environ, reason="needs a built Kaldi; set KALDI_ROOT")
+
+
+def tool(name, *arguments, stdin=None):
+    done = subprocess.run(
+        [KALDI / name, *map(str, arguments)], input=stdin, capture_output=True, cwd=KALDI / "egs/wsj/s5"
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.decode()
+
+
+def named(text, symbols):
+    rows = [line.split() for line in text.splitlines()]
+    return {key: " ".join(symbols[int(i)] for i in ids) for key, *ids in rows}
+
+
+def test_gmm_info_and_tree_info(work):
+    info = tool("src/gmmbin/gmm-info", work / "exp/mono/final.mdl")
+    assert re.findall(r"\d+", info) == ["26", "78", "156", "78", "39", "300"]
+    assert "num-pdfs 78" in tool("src/bin/tree-info", work / "exp/mono/tree")
+
+
+def test_gmm_compute_likes(work, tmp_path):
+    data = DataDir(work / "data/dev")
+    model, key = AcousticModel(work / "exp/mono", data), data.ids[0]
+    with writing_ark(tmp_path / "feats.ark") as ark:
+        ark.write(key, model.features(key))
+    tool(
+        "src/gmmbin/gmm-compute-likes",
+        work / "exp/mono/final.mdl",
+        f"ark:{tmp_path}/feats.ark",
+        f"ark:{tmp_path}/ll.ark",
+    )
+    np.testing.assert_allclose(model.scores(key, 0), dict(read_ark(tmp_path / "ll.ark"))[key], rtol=1e-5)
+
+
+@pytest.mark.parametrize("system", ["mono", "stc"])
+def test_ali_to_phones(work, system):
+    model, table, index = (work / "exp" / system / name for name in ("final.mdl", "phones.txt", "ali.scp"))
+    theirs = named(tool("src/bin/ali-to-phones", model, f"scp:{index}", "ark,t:-"), read_symbols(table))
+    ours = run("utils/convert_alignments.py", "--to=phones", model, table, index).stdout
+    assert len(theirs) == 120 and theirs == dict(line.split(None, 1) for line in ours.splitlines())
+
+
+@pytest.mark.parametrize("system", ["mono", "stc", "stc_kb"])
+def test_lattice_best_path(work, tmp_path, system):
+    folder = work / "exp" / system / "decode_test"
+    weights = read_weights(folder)._replace(insertion_penalty=0)  # Kaldi would charge silence too
+    arguments = f"--acoustic-scale={1 / weights.lm_weight}", "ark:-", "ark,t:-", f"ark:{tmp_path}/ali.ark"
+    printed = tool(
+        "src/latbin/lattice-best-path", *arguments, stdin=gzip.decompress((folder / "lat.1.gz").read_bytes())
+    )
+    symbols, alignments = read_symbols(folder / "words.txt"), dict(read_ark(tmp_path / "ali.ark"))
+    theirs = named(printed, symbols)
+    assert len(theirs) > 10
+    for key, lattice in load_lattices(folder / "lat.1.gz"):
+        path = lattice.best_path(lattice.scores(weights, ()))
+        assert theirs[key].split() == [symbols[label] for label in lattice.label[path]]
+        assert np.array_equal(alignments[key], lattice.alignment(path))
+
+
+def test_validate_data_dir_and_features(work):
+    for name in ("train", "dev", "test"):
+        (link := work.parent / name).symlink_to(work / "data" / name)  # the script cannot take spaces
+        assert "Successfully validated" in tool("egs/wsj/s5/utils/validate_data_dir.sh", link)
+        lengths = tool("src/featbin/feat-to-len", f"scp:{link}/feats.scp", "ark,t:-")
+        assert dict(map(str.split, lengths.splitlines())) == read_table(link / "utt2num_frames")
+
+
+def test_arpa2fst(work, tmp_path):
+    tool("src/lmbin/arpa2fst", work / "data/lang/phone_3gram.arpa", tmp_path / "G.fst")
+    assert (tmp_path / "G.fst").stat().st_size > 1000

@@ -1,0 +1,144 @@
+"""The recipe from end to end, on the synthetic corpus."""
+
+import fcntl
+import os
+import pty
+import re
+import shutil
+import struct
+import subprocess
+import sys
+import termios
+
+import kaldiio
+import numpy as np
+import pytest
+
+from phonerec.io.audio import write_wav
+from phonerec.io.tables import read_table, read_tsv, write_table
+from phonerec.recipe.decode_dir import DecodeDir
+from tests.helpers import ROOT, results, run
+
+
+def test_the_three_systems_recognise_and_are_printed(finished_run):
+    work, done = finished_run
+    for system in ("mono", "stc", "stc_kb"):
+        rate = results(work)[system, "test", "PER"]
+        assert rate < 10
+        assert re.search(rf"^{system} +[\d.]+ +{rate:.2f} ", done.stdout, re.MULTILINE)
+    assert "NOT REAL SPEECH" in done.stdout
+    assert {row["corpus"] for row in read_tsv(work / "results.tsv")} == {"synthetic"}
+    assert "\r" not in done.stderr
+
+
+def test_the_papers_tables(work):
+    found = results(work)
+    for system in ("stc_kb", "stc_kb_0gram", "stc_kb_paper", "stc_kb_paper_0gram"):
+        for variant in ("", "_equal", "_alone"):
+            baseline = "stc_0gram" if "0gram" in system else "stc"
+            assert found[f"{baseline}_oracle", "test", "PER"] <= found[system + variant, "test", "PER"] < 15
+    assert found["stc", "test", "density"] > 1
+    assert sum(key[1:] == ("test", "accuracy") and value > 85 for key, value in found.items()) == 15
+    curve = {
+        float(row["w_kb"]): float(row["PER"]) for row in read_tsv(work / "exp/stc_kb/decode_test/curve.tsv")
+    }
+    assert curve[1] == found["stc_kb_equal", "test", "PER"]
+    assert curve[found["stc_kb", "dev", "w_kb"]] == found["stc_kb", "test", "PER"]
+
+
+def test_kaldiio_opens_every_scp(work):
+    paths = [path for path in work.rglob("*.scp") if path.name != "wav.scp"]
+    lengths = {key: n for path in work.glob("data/*/utt2num_frames") for key, n in read_table(path).items()}
+    assert len(paths) > 25
+    for path in paths:
+        arrays = kaldiio.load_scp(str(path))
+        assert len(arrays) > 2
+        for key in list(arrays)[::11]:
+            assert len(arrays[key]) == (2 if "cmvn" in path.name else int(lengths[key]))
+
+
+@pytest.mark.parametrize("system", ["mono", "stc", "stc_kb"])
+def test_hypotheses_ctm_and_lattices_agree(work, system):
+    folder = work / "exp" / system / "decode_test"
+    hypotheses, timed = read_table(folder / "hyp.txt"), [line.split() for line in (folder / "hyp.ctm").open()]
+    assert [(row[0], row[4]) for row in timed] == [
+        (k, phone) for k, text in hypotheses.items() for phone in text.split()
+    ]
+    assert all(0 < float(row[5]) <= 1 for row in timed)
+    best = run("utils/nbest.py", "--n=1", *sorted(folder.glob("lat.*.gz"))).stdout
+    assert best.splitlines() == [f"{key}-1 {text}" for key, text in hypotheses.items()]
+    assert [key for key, _ in DecodeDir(folder.parent, "test").lattices()] == list(hypotheses)
+
+
+def test_logs_keep_command_times_and_status(work):
+    text = (work / "exp/mono/log/train_mono.log").read_text()
+    assert re.match(r"# .*train_mono.py.*\n# started ", text) and text.endswith("exit status 0\n")
+    likelihoods = [float(value) for value in re.findall(r"iteration .* log-likelihood (\S+)", text)][1:]
+    assert "(Baum-Welch)" in text and "(Viterbi)" in text and likelihoods[-1] > likelihoods[0] + 3
+
+
+def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(work, tmp_path):
+    run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--stop-stage=0")
+    text = tmp_path / "data/test/text"
+    write_table(text, dict.fromkeys(read_table(text), "MOON"))
+    run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--stage=1", "--nj=3")
+    hypotheses = [path.relative_to(work) for path in work.rglob("hyp.txt")]
+    assert len(hypotheses) == 32
+    for path in hypotheses:
+        assert (tmp_path / path).read_bytes() == (work / path).read_bytes()
+    assert results(tmp_path)["stc_kb", "test", "PER"] > 100
+
+
+def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
+    shutil.copytree(work / "data", tmp_path / "data")
+    victims = {}
+    for name in ("train", "dev", "test"):
+        table = read_table(tmp_path / "data" / name / "wav.scp", paths=True)
+        victims[name] = list(table)[:2]
+        for key, samples in zip(victims[name], (100, 600), strict=True):
+            write_wav(tmp_path / f"{key}.wav", np.zeros(samples), 16000)
+            table[key] = tmp_path / f"{key}.wav"
+        write_table(table.path, table)
+    quick = {
+        "train_mono": "--iterations=6",
+        "train_stc": "--lower-epochs=1\n--first-labels=even\n--relabel=viterbi",
+    }
+    quick |= {"train_detectors": "--gaussians=2", "train_merger": "--epochs=1", "decode": "--tune=false"}
+    for step, content in quick.items():
+        (tmp_path / f"{step}.conf").write_text(content)
+    done = run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--conf-dir", tmp_path, "--stage=2")
+    assert re.search(f"2 of 120 utterances of train are too short .*: {victims['train'][0]}", done.stderr)
+    assert (tmp_path / "exp/mono/unaligned.txt").read_text().split() == victims["train"]
+    for system in ("mono", "stc", "stc_kb"):
+        for row in read_tsv(tmp_path / "exp" / system / "decode_test/scoring/per_utterance.tsv")[:2]:
+            assert row["deletions"] == row["length"] != "0"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--corpus=nonesuch"], "choose from: an4"),
+        (["--stages", "3"], "no option '--stages'"),
+        (["--stage", "x"], "whole number"),
+        (["--stage"], "needs a value"),
+        (["--stage=99"], "the last stage is"),
+        (["--conf-dir=nowhere"], "no such folder"),
+        (["--corpus=an4", "--corpus-dir=."], "holds no an4.dic"),
+        (["--stage=3"], "run the stage that makes it"),
+    ],
+)
+def test_mistakes_get_one_message(tmp_path, arguments, message):
+    done = run("run.sh", "--work-dir=work", *arguments, status=1, cwd=tmp_path)
+    assert message in done.stderr and done.stderr.count("error:") == 1
+
+
+def test_help_lists_the_stages():
+    assert re.findall(r"^  (\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list("012345")
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    program = "import time, phonerec.base.progress as p\nfor _ in p.track(range(5), 'slow'): time.sleep(0.2)"
+    subprocess.run([sys.executable, "-c", program], stderr=theirs, cwd=ROOT, check=True)
+    assert re.search(r"slow: +\d+%", os.read(ours, 9999).decode())
