@@ -30,7 +30,7 @@ class InputOptions:
     """What a model sees. A copy stays with the model, as features.conf."""
 
     features: str = option("mfcc", "which features of the data folder", choices=tuple(_INDEXES))
-    norm_vars: bool = option(False, "normalise each speaker's variance as well as the mean")
+    norm_vars: bool = option(True, "normalise each speaker's variance as well as the mean")
     delta_order: int = option(2, "time derivatives to append", least=0, most=3)
 
     def save(self, exp: Path) -> None:

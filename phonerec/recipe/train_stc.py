@@ -40,7 +40,7 @@ class StcOptions:
     seed: int = option(0, "for first weights, batches and dropout", least=0)
     lower: NetworkOptions = group(NetworkOptions(), "lower")
     merger: NetworkOptions = group(NetworkOptions(epochs=3), "merger")
-    inputs: InputOptions = group(InputOptions("fbank", norm_vars=True, delta_order=0))
+    inputs: InputOptions = group(InputOptions("fbank", delta_order=0))
     align: AlignOptions = group(AlignOptions())
 
 
