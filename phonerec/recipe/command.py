@@ -3,6 +3,7 @@
 import argparse
 import errno
 import inspect
+import io
 import logging
 import os
 import sys
@@ -44,6 +45,8 @@ def explain(error: BaseException) -> tuple[str, int]:
 @contextmanager
 def command() -> Iterator[None]:
     """Progress goes to standard error. What a user can mend ends the process with one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     console = ConsoleHandler(logging.INFO)
     console.setFormatter(_Lines())
     log.setLevel(logging.DEBUG)

@@ -87,15 +87,15 @@ def train_network(
 ) -> tuple[Network, float]:
     """Cross-entropy training from `start`. Returns the pass with the lowest frame error on dev, and that."""
     network = start.copy()
-    optimiser, dropout = Adam(network.parameters, options.weight_decay), Dropout(options.dropout, rng)
+    optimiser = Adam(network.parameters, options.weight_decay)
     num_frames = sum(len(train.labels(key)) for key in train.keys)
     planned, seen = options.epochs * num_frames, 0
     best, best_error, best_epoch = network, math.inf, 0
     with bar(title, planned, "frame") as progress:
-        for epoch in range(1, options.epochs + 1):
-            began, loss = time.monotonic(), 0.0
-            for buffer in _buffers(train, network.context, rng.permutation(len(train.keys))):
-                order = rng.permutation(len(buffer.starts))
+        for epoch, stream in enumerate(rng.spawn(options.epochs), 1):
+            began, loss, dropout = time.monotonic(), 0.0, Dropout(options.dropout, stream)
+            for buffer in _buffers(train, network.context, stream.permutation(len(train.keys))):
+                order = stream.permutation(len(buffer.starts))
                 for batch in np.array_split(order, math.ceil(len(order) / options.batch_size)):
                     inputs = network.inputs(buffer.padded, buffer.starts[batch])
                     batch_loss, gradients = network.gradients(inputs, buffer.labels[batch], dropout)

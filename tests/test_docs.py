@@ -1,0 +1,39 @@
+import importlib
+import os
+import re
+import subprocess
+import sys
+from functools import reduce
+
+import pytest
+
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("egs/*/RESULTS.md"))]
+
+
+def test_the_examples_of_the_files_page_run(work, tmp_path, monkeypatch):
+    for name, target in ("data", work / "data"), ("exp", work / "exp"), ("utils", ROOT / "utils"):
+        (tmp_path / name).symlink_to(target)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", os.pathsep.join([sys.exec_prefix + "/bin", os.environ["PATH"]]))
+    names = {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/files.md").read_text(), re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        else:
+            subprocess.run(["bash", "-ec", code], check=True)
+    assert {"posteriors", "vowel", "arcs"} <= set(names) and (tmp_path / "nbest.txt").stat().st_size
+
+
+def test_the_functions_that_the_methods_page_names_exist():
+    named = re.findall(r"`([a-z_.]+):([\w.]+)`", (ROOT / "docs/methods.md").read_text())
+    assert len(named) > 15
+    for module, name in named:
+        assert callable(reduce(getattr, name.split("."), importlib.import_module(f"phonerec.{module}")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
