@@ -39,9 +39,18 @@ phonerec_install() {
   printf '%s\n' "$wanted" >"$stamp"
 }
 
-phonerec_install "" || return
+if [ -f "$PHONEREC_ROOT/python.txt" ]; then # written by `phonerec init`
+  PHONEREC_PYTHON=$(cat "$PHONEREC_ROOT/python.txt")
+  if [ ! -x "$PHONEREC_PYTHON" ]; then
+    echo "path.sh: error: $PHONEREC_ROOT/python.txt:1: that Python is gone. Write there the path of one that has phonerec." >&2
+    return 1
+  fi
+else
+  phonerec_install "" || return
+  PHONEREC_PYTHON=$PHONEREC_ROOT/.venv/bin/python3
+fi
 
-export PATH=$PHONEREC_ROOT/.venv/bin:$PATH
+export PATH="${PHONEREC_PYTHON%/*}:$PATH"
 export LC_ALL=C     # the sort order that Kaldi's tables have
 export PYTHONUTF8=1 # names and transcripts are UTF-8 all the same
 # A step hands out the cores itself, by --nj.

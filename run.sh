@@ -8,8 +8,9 @@ root=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
 parse_options "$@"
 # shellcheck source=path.sh
 . "$root/path.sh"
+claim_work_folder
 
-if stage 0 "Data preparation"; then
+if stage 0 "Data preparation" data/{train,dev,test}/utt2spk; then
   prepare_corpus
 fi
 
@@ -20,26 +21,26 @@ train=$data/train
 dev=$data/dev
 test=$data/test
 
-if stage 1 "Phones, lexicon, attributes and n-grams"; then
+if stage 1 "Phones, lexicon, attributes and n-grams" data/lang/phone_2gram.arpa; then
   step prepare_lang "$data/local/dict" "$train" "$lang"
 fi
 
-if stage 2 "Features and CMVN"; then
+if stage 2 "Features and CMVN" data/{train,dev,test}/feats.scp; then
   step make_features "$train" "$dev" "$test"
 fi
 
-if stage 3 "Monophone GMM-HMM (mono)"; then
+if stage 3 "Monophone GMM-HMM (mono)" exp/mono/ali.scp; then
   step train_mono "$train" "$lang" "$exp/mono"
   step decode "$dev" "$test" "$lang" "$exp/mono"
 fi
 
-if stage 4 "Split-temporal-context hybrid and its lattices (stc)"; then
+if stage 4 "Split-temporal-context hybrid and its lattices (stc)" exp/stc/decode_test/hyp.txt; then
   step train_stc "$train" "$dev" "$lang" "$exp/mono" "$exp/stc"
   step decode --config decode_stc.conf "$dev" "$test" "$lang" "$exp/stc"
   step compute_posteriors "$dev" "$test" "$exp/stc"
 fi
 
-if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)"; then
+if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_kb/decode_test/hyp.txt; then
   step train_detectors "$train" "$lang" "$exp/stc" "$exp/detectors"
   step detect_attributes "$train" "$dev" "$test" "$exp/detectors"
 

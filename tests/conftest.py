@@ -1,10 +1,13 @@
+import fcntl
+import json
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.helpers import ROOT, run
+from tests.helpers import ROOT, quick_conf, run
 
 settings.register_profile(
     "quick",
@@ -31,17 +34,54 @@ def kaldi():
 
 
 @pytest.fixture(scope="session")
+def formats():
+    """Files that other tools wrote."""
+    return reference_folder("formats")
+
+
+@pytest.fixture(scope="session")
 def an4():
     return reference_folder("corpora/an4")
 
 
 @pytest.fixture(scope="session")
-def finished_run(tmp_path_factory):
-    """The whole recipe on the synthetic corpus: its work folder and its process."""
-    work = tmp_path_factory.mktemp("run") / "wörk $HOME 'a\" b"
-    return work, run("run.sh", "--corpus", "synthetic", "--work-dir", work, "--nj", 2)
+def common(tmp_path_factory):
+    """A folder that all of pytest's workers share."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+def run_once(work, *arguments):
+    """The first worker to ask makes the run. Each gets what it printed."""
+    with work.with_name(f"{work.name}.json").open("a+") as printed:
+        fcntl.flock(printed, fcntl.LOCK_EX)
+        if not printed.seek(0, os.SEEK_END):
+            done = run("run.sh", "--work-dir", work, *arguments)
+            json.dump({"stdout": done.stdout, "stderr": done.stderr}, printed)
+        printed.seek(0)
+        return SimpleNamespace(**json.load(printed))
+
+
+@pytest.fixture(scope="session")
+def finished_run(common):
+    """The whole recipe on the synthetic corpus: its work folder and its output."""
+    work = common / "wörk $HOME 'a\" b"
+    return work, run_once(work, "--corpus=synthetic", "--nj=2")
 
 
 @pytest.fixture(scope="session")
 def work(finished_run):
     return finished_run[0]
+
+
+@pytest.fixture(scope="session")
+def quick(tmp_path_factory):
+    """The arguments of a short run on the synthetic corpus."""
+    return "--corpus=synthetic", f"--conf-dir={quick_conf(tmp_path_factory.mktemp('conf'))}"
+
+
+@pytest.fixture(scope="session")
+def quick_work(quick, common):
+    """What that run gives when nothing disturbs it."""
+    run_once(common / "quick", *quick, "--nj=1")
+    return common / "quick"

@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from praatio import textgrid
 
-from phonerec.io.tables import read_tsv
+from phonerec.io.tables import read_table, read_tsv
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search.graph import make_graph
 
@@ -21,6 +22,30 @@ def run(script, *arguments, status=0, env=None, cwd=None):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def write(path, content=""):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def quick_conf(folder):
+    """Settings that take every path of the recipe in few passes."""
+    for step, lines in {
+        "train_mono": "iterations=4 baum-welch-iterations=1 total-gaussians=150",
+        "train_stc": "lower-epochs=2 merger-epochs=2 lower-hidden-units=64 merger-hidden-units=64",
+        "train_detectors": "gaussians=2 iterations=1",
+        "train_merger": "epochs=3 hidden-units=64 context=10 coefficients=5",
+        "decode": "ngram-orders=2 prior-weights=0",
+        "rescore": "ngram-orders=2 knowledge-weights=0,1",
+    }.items():
+        write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
+    return folder
+
+
+def hypotheses(work):
+    return {str(path.relative_to(work)): path.read_text() for path in work.rglob("hyp.txt")}
 
 
 def results(work):
@@ -85,3 +110,28 @@ def lattice_paths(lattice, node=0):
         return [[]]
     arcs = np.flatnonzero(lattice.source == node)
     return [[arc, *rest] for arc in arcs for rest in lattice_paths(lattice, lattice.target[arc])]
+
+
+def write_textgrid(path, seconds, tiers, form="long_textgrid"):
+    """Written by praatio, so that our reader is not checked against itself."""
+    grid = textgrid.Textgrid()
+    for name, intervals in tiers.items():
+        grid.addTier(textgrid.IntervalTier(name, intervals, 0, seconds))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    grid.save(str(path), form, includeBlankSpaces=True)
+    return path
+
+
+def prepare(corpus, root, *flags, status=0):
+    """Stage 0 alone, into a folder beside `root`: its data folder, and what it printed."""
+    data = root.parent / "prepared"
+    return data, run(f"local/prepare_{corpus}.py", "--corpus-dir", root, *flags, data, status=status).stderr
+
+
+def table(data, name):
+    """One table of all three sets together."""
+    return {
+        key: value
+        for path in data.glob(f"*/{name}")
+        for key, value in read_table(path, allow_empty=True).items()
+    }

@@ -5,4 +5,6 @@ cd -- "$(dirname -- "$0")/.."
 # shellcheck source=path.sh
 . ./path.sh
 phonerec_install test
-exec python3 -m pytest "$@"
+# The tests start hundreds of short processes, which should not compile the sources each time.
+unset PYTHONDONTWRITEBYTECODE
+exec python3 -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal "$@"

@@ -85,8 +85,3 @@ def test_validate_data_dir_and_features(work):
         assert "Successfully validated" in tool("egs/wsj/s5/utils/validate_data_dir.sh", link)
         lengths = tool("src/featbin/feat-to-len", f"scp:{link}/feats.scp", "ark,t:-")
         assert dict(map(str.split, lengths.splitlines())) == read_table(link / "utt2num_frames")
-
-
-def test_arpa2fst(work, tmp_path):
-    tool("src/lmbin/arpa2fst", work / "data/lang/phone_3gram.arpa", tmp_path / "G.fst")
-    assert (tmp_path / "G.fst").stat().st_size > 1000

@@ -17,7 +17,7 @@ import pytest
 from phonerec.io.audio import write_wav
 from phonerec.io.tables import read_table, read_tsv, write_table
 from phonerec.recipe.decode_dir import DecodeDir
-from tests.helpers import ROOT, results, run
+from tests.helpers import ROOT, hypotheses, quick_conf, results, run
 
 
 def test_the_three_systems_recognise_and_are_printed(finished_run):
@@ -60,14 +60,14 @@ def test_kaldiio_opens_every_scp(work):
 @pytest.mark.parametrize("system", ["mono", "stc", "stc_kb"])
 def test_hypotheses_ctm_and_lattices_agree(work, system):
     folder = work / "exp" / system / "decode_test"
-    hypotheses, timed = read_table(folder / "hyp.txt"), [line.split() for line in (folder / "hyp.ctm").open()]
+    texts, timed = read_table(folder / "hyp.txt"), [line.split() for line in (folder / "hyp.ctm").open()]
     assert [(row[0], row[4]) for row in timed] == [
-        (k, phone) for k, text in hypotheses.items() for phone in text.split()
+        (k, phone) for k, text in texts.items() for phone in text.split()
     ]
     assert all(0 < float(row[5]) <= 1 for row in timed)
     best = run("utils/nbest.py", "--n=1", *sorted(folder.glob("lat.*.gz"))).stdout
-    assert best.splitlines() == [f"{key}-1 {text}" for key, text in hypotheses.items()]
-    assert [key for key, _ in DecodeDir(folder.parent, "test").lattices()] == list(hypotheses)
+    assert best.splitlines() == [f"{key}-1 {text}" for key, text in texts.items()]
+    assert [key for key, _ in DecodeDir(folder.parent, "test").lattices()] == list(texts)
 
 
 def test_logs_keep_command_times_and_status(work):
@@ -77,15 +77,12 @@ def test_logs_keep_command_times_and_status(work):
     assert "(Baum-Welch)" in text and "(Viterbi)" in text and likelihoods[-1] > likelihoods[0] + 3
 
 
-def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(work, tmp_path):
-    run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--stop-stage=0")
+def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, quick_work, tmp_path):
+    run("run.sh", *quick, "--work-dir", tmp_path, "--stop-stage=0")
     text = tmp_path / "data/test/text"
     write_table(text, dict.fromkeys(read_table(text), "MOON"))
-    run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--stage=1", "--nj=3")
-    hypotheses = [path.relative_to(work) for path in work.rglob("hyp.txt")]
-    assert len(hypotheses) == 32
-    for path in hypotheses:
-        assert (tmp_path / path).read_bytes() == (work / path).read_bytes()
+    run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
+    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 16
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
 
 
@@ -99,15 +96,10 @@ def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
             write_wav(tmp_path / f"{key}.wav", np.zeros(samples), 16000)
             table[key] = tmp_path / f"{key}.wav"
         write_table(table.path, table)
-    quick = {
-        "train_mono": "--iterations=6",
-        "train_stc": "--lower-epochs=1\n--first-labels=even\n--relabel=viterbi",
-    }
-    quick |= {"train_detectors": "--gaussians=2", "train_merger": "--epochs=1", "decode": "--tune=false"}
-    for step, content in quick.items():
-        (tmp_path / f"{step}.conf").write_text(content)
+    with (quick_conf(tmp_path) / "train_stc.conf").open("a") as conf:
+        conf.write("--first-labels=even\n--relabel=viterbi\n")
     done = run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--conf-dir", tmp_path, "--stage=2")
-    assert re.search(f"2 of 120 utterances of train are too short .*: {victims['train'][0]}", done.stderr)
+    assert re.search(f"2 of 120 utterances of train cannot be aligned .*: {victims['train'][0]}", done.stderr)
     assert (tmp_path / "exp/mono/unaligned.txt").read_text().split() == victims["train"]
     for system in ("mono", "stc", "stc_kb"):
         for row in read_tsv(tmp_path / "exp" / system / "decode_test/scoring/per_utterance.tsv")[:2]:
@@ -124,7 +116,9 @@ def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
         (["--stage=99"], "the last stage is"),
         (["--conf-dir=nowhere"], "no such folder"),
         (["--corpus=an4", "--corpus-dir=."], "holds no an4.dic"),
-        (["--stage=3"], "run the stage that makes it"),
+        (["--stage=3"], "stage 0 (Data preparation) has not finished"),
+        (["--corpus=folder"], "--corpus-dir"),
+        (["--corpus=synthetic", "--cmd=nonesuch.pl"], "found no program"),
     ],
 )
 def test_mistakes_get_one_message(tmp_path, arguments, message):

@@ -19,7 +19,7 @@ corpora() {
 }
 
 stage_titles() {
-  sed -n 's/^if stage \([0-9]*\) "\(.*\)"; then$/  \1  \2/p' "$root/run.sh"
+  sed -n 's/^if stage \([0-9]*\) "\([^"]*\)".*; then$/  \1  \2/p' "$root/run.sh"
 }
 
 usage() {
@@ -29,9 +29,10 @@ Usage: ./run.sh [options]
   --corpus NAME     $(corpora) [prompts]
   --corpus-dir DIR  where the corpus is [downloaded into \$PHONEREC_CACHE or ~/.cache/phonerec]
   --work-dir DIR    gets data/, exp/ and results.tsv [egs/NAME]
-  --stage N         first stage to run [0]
+  --stage N         redo everything from stage N [only what is missing or out of date]
   --stop-stage N    last stage to run [the last]
   --nj N            parallel jobs [one a core]
+  --cmd LAUNCHER    local, slurm, or Kaldi's run.pl, queue.pl or slurm.pl [conf/cmd.sh]
   --conf-dir DIR    conf files that override conf/ and egs/NAME/conf/
 
 Stages:
@@ -53,14 +54,14 @@ absolute() {
 }
 
 parse_options() {
-  local name value final_stage
-  corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' first_stage=0 last_stage=99999 fell_back=''
+  local name value final_stage folder
+  corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' given_cmd='' if_stale=--if-stale first_stage=0 last_stage=99999 fell_back=''
   while [ $# -gt 0 ]; do
     name=${1%%=*}
     case $name in
     -h | --help) usage && exit ;;
-    --corpus | --corpus-dir | --work-dir | --stage | --stop-stage | --nj | --conf-dir) ;;
-    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj and --conf-dir." ;;
+    --corpus | --corpus-dir | --work-dir | --stage | --stop-stage | --nj | --cmd | --conf-dir) ;;
+    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj, --cmd and --conf-dir." ;;
     esac
     if [ "$name" = "$1" ]; then
       shift
@@ -75,7 +76,8 @@ parse_options() {
     --corpus-dir) corpus_dir=$(absolute "$value") ;;
     --work-dir) work_dir=$(absolute "$value") ;;
     --conf-dir) conf_dir=$(absolute "$value") ;;
-    --stage) whole_number "$name" "$value" && first_stage=$value ;;
+    --stage) whole_number "$name" "$value" && first_stage=$value if_stale='' ;;
+    --cmd) given_cmd=$value ;;
     --stop-stage) whole_number "$name" "$value" && last_stage=$value ;;
     --nj) whole_number "$name" "$value" && nj=$value ;;
     esac
@@ -92,31 +94,62 @@ parse_options() {
   [ -f "$root/local/prepare_$corpus.py" ] ||
     fail "there is no local/prepare_$corpus.py. Write one, or choose from: $(corpora)."
   work=${work_dir:-$root/egs/$corpus}
+
+  cmd=''
+  for folder in "$root/conf" "$root/egs/$corpus/conf" ${conf_dir:+"$conf_dir"}; do
+    # shellcheck source=conf/cmd.sh
+    [ ! -f "$folder/cmd.sh" ] || . "$folder/cmd.sh"
+  done
+  cmd=${given_cmd:-$cmd}
 }
 
-# stage N TITLE: true, after printing the title, if stage N is to run.
+# The lock belongs to descriptor 9, so it ends with the last process of this run, however that dies.
+claim_work_folder() {
+  mkdir -p "$work" 2>/dev/null && [ -w "$work" ] || fail "$work: cannot write there. Choose another --work-dir."
+  exec 9>>"$work/.phonerec-lock"
+  "$PHONEREC_PYTHON" "$root/utils/claim_folder.py" "$work"
+}
+
+# stage N TITLE PRODUCT...: true, after printing the title, if stage N is to run.
+# If it comes before --stage, its products, which are paths in the work folder, must exist.
 stage() {
-  [ "$1" -ge "$first_stage" ] && [ "$1" -le "$last_stage" ] || return 1
-  printf '\n== Stage %s: %s [%s, %s s]\n' "$1" "$2" "$corpus" "$SECONDS" >&2
+  local number=$1 title=$2 product
+  shift 2
+  if [ "$number" -lt "$first_stage" ]; then
+    for product in "$@"; do
+      [ -e "$work/$product" ] ||
+        fail "stage $number ($title) has not finished: $work/$product is missing. Use --stage $number, or leave out --stage."
+    done
+    return 1
+  fi
+  [ "$number" -le "$last_stage" ] || return 1
+  printf '\n== Stage %s: %s [%s, %s s]\n' "$number" "$title" "$corpus" "$SECONDS" >&2
 }
 
-# step NAME ARGUMENT...: runs steps/NAME.py with this run's jobs and conf folders.
-step() {
-  local script=$root/steps/$1.py
+# run_script SCRIPT ARGUMENT...: with this run's jobs and conf folders.
+run_script() {
+  local script=$root/$1
   shift
   [ -z "$conf_dir" ] || set -- --conf-dir "$conf_dir" "$@"
   [ ! -d "$root/egs/$corpus/conf" ] || set -- --conf-dir "$root/egs/$corpus/conf" "$@"
-  python3 "$script" ${nj:+--nj "$nj"} "$@"
+  "$PHONEREC_PYTHON" "$script" ${nj:+--nj "$nj"} ${cmd:+--cmd "$cmd"} ${if_stale:+"$if_stale"} "$@"
+}
+
+step() {
+  local name=$1
+  shift
+  run_script "steps/$name.py" "$@"
 }
 
 prepare_corpus() {
   local status=0
-  python3 "$root/local/prepare_$corpus.py" ${corpus_dir:+--corpus-dir "$corpus_dir"} "$work/data" || status=$?
+  run_script "local/prepare_$corpus.py" ${corpus_dir:+--corpus-dir "$corpus_dir"} "$work/data" || status=$?
   if [ "$status" -eq "$DOWNLOAD_FAILED" ] && "$may_fall_back"; then
     corpus=synthetic
     work=${work_dir:-$root/egs}/synthetic
     fell_back="NOTE: prompts could not be downloaded, so this run uses SYNTHETIC speech, in $work."
     printf '\n%s\n\n' "$fell_back" >&2
+    claim_work_folder
     prepare_corpus
   elif [ "$status" -ne 0 ]; then
     exit "$status"
@@ -125,6 +158,7 @@ prepare_corpus() {
 
 finish() {
   printf '\n== Results [%s, %s s]\n' "$corpus" "$SECONDS" >&2
-  python3 "$root/utils/show_results.py" "$work"
-  [ -z "$fell_back" ] || printf '\n%s\n%s\n' "$fell_back" "For real speech, get prompts as stage 0 says above."
+  "$PHONEREC_PYTHON" "$root/utils/show_results.py" "$work"
+  [ -z "$fell_back" ] || printf '\n%s\n%s\n' "$fell_back" \
+    "For real speech, get prompts as stage 0 says above. To go on with this run, add --corpus synthetic."
 }

@@ -11,23 +11,30 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 
 
-def int32(values: Any) -> Ints:
+def _plain(values: Any, dtype: type) -> Array:
     """One layout for every caller, so that a kernel is compiled once."""
-    return np.require(values, np.int32, ("C", "W", "A"))
+    array: Array = np.asarray(values, dtype, order="C")
+    return array if array.flags.behaved else array.copy()
+
+
+def int32(values: Any) -> Ints:
+    return _plain(values, np.int32)
 
 
 def float32(values: Any) -> Floats:
-    return np.require(values, np.float32, ("C", "W", "A"))
+    return _plain(values, np.float32)
 
 
 def float64(values: Any) -> Floats:
-    return np.require(values, np.float64, ("C", "W", "A"))
+    return _plain(values, np.float64)
 
 
 def offsets(sizes: Iterable[int] | Ints) -> Ints:
     """Where each of several blocks starts when they lie end to end, and where the last ends."""
-    sizes = np.asarray(sizes if isinstance(sizes, np.ndarray) else list(sizes), np.int64)
-    return int32(np.concatenate(([0], np.cumsum(sizes))))
+    sizes = np.asarray(sizes if isinstance(sizes, np.ndarray) else list(sizes), np.int32)
+    bounds = np.zeros(len(sizes) + 1, np.int32)
+    sizes.cumsum(out=bounds[1:])
+    return bounds
 
 
 def ranges(starts: Ints, sizes: Ints) -> Ints:

@@ -63,18 +63,22 @@ class DetectorBank:
         flat = state_llr.reshape(len(frames), len(self.names) * self.num_states)
         return Evidence(llr, flat, float32(states // self.num_states % 2 == 0))
 
-    def save(self, path: Path) -> None:
+    def to_arrays(self) -> Arrays:
         arrays = {"names": np.array(self.names), "target_share": self.target_share}
         arrays["transition_log_probs"] = self.transitions.model.log_probs
-        write_npz(path, KIND, FORMAT_VERSION, arrays | nest("gmms", self.gmms.gaussians._asdict()))
+        return arrays | nest("gmms", self.gmms.gaussians._asdict())
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "DetectorBank":
+        names, gmms = arrays["names"].tolist(), Gmms(Gaussians(**unnest("gmms", arrays)))
+        model = monophone_transitions(2 * len(names), gmms.num_pdfs // max(2 * len(names), 1)).model
+        log_probs = arrays["transition_log_probs"].reshape(model.log_probs.shape)
+        transitions = Transitions(model._replace(log_probs=log_probs))
+        return cls(names, transitions, gmms, arrays["target_share"].reshape(len(names)))
+
+    def save(self, path: Path) -> None:
+        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
 
     @classmethod
     def load(cls, path: Path) -> "DetectorBank":
-        def build(arrays: Arrays) -> "DetectorBank":
-            names, gmms = arrays["names"].tolist(), Gmms(Gaussians(**unnest("gmms", arrays)))
-            model = monophone_transitions(2 * len(names), gmms.num_pdfs // max(2 * len(names), 1)).model
-            log_probs = arrays["transition_log_probs"].reshape(2 * gmms.num_pdfs + 1)
-            transitions = Transitions(model._replace(log_probs=log_probs.reshape(model.log_probs.shape)))
-            return cls(names, transitions, gmms, arrays["target_share"].reshape(len(names)))
-
-        return read_npz(path, KIND, FORMAT_VERSION, build)
+        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from phonerec.base.arrays import Floats, float32
 from phonerec.base.errors import InputError
@@ -16,7 +15,9 @@ _BLOCK = 256  # frames at a time, to stay in the processor's cache
 
 @dataclass(frozen=True)
 class MelOptions:
-    sample_frequency: int = option(0, "Hz to resample to; 0 takes the training set's commonest", least=0)
+    sample_frequency: int = option(
+        0, "Hz to resample to; 0 is 16000, or 8000 if most training audio has less", least=0
+    )
     frame_length: float = option(25.0, "window length in milliseconds", least=10, most=100)
     dither: float = option(1.0, "noise added to the 16-bit samples, against digital silence", least=0)
     preemphasis_coefficient: float = option(0.97, "strength of the high-pass filter", least=0, most=1)
@@ -76,6 +77,8 @@ class MelFrontEnd:
 
     def fbank(self, samples: Floats, seed: int = 0) -> Floats:
         """Frames x bands from samples on the 16-bit scale. `seed` fixes the dither."""
+        import scipy.fft  # slow to import, and only stage 2 needs it
+
         samples = float32(samples)
         if self.options.dither:
             noise = np.random.default_rng(seed).standard_normal(len(samples), np.float32)

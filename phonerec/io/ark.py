@@ -18,6 +18,7 @@ from kaldiio import matio
 
 from phonerec.base.arrays import Array
 from phonerec.base.errors import InputError, at
+from phonerec.io import ledger
 from phonerec.io.atomic import replacing
 from phonerec.io.tables import read_table, write_table
 
@@ -70,7 +71,7 @@ def _read_entry(descriptor: int, position: int, path: Path, key: str) -> tuple[A
 
 def read_ark(path: Path) -> Iterator[tuple[str, Array]]:
     seen = set()
-    with path.open("rb") as stream:
+    with ledger.note_read(path).open("rb") as stream:
         position = 0
         while head := os.pread(stream.fileno(), MAX_KEY_BYTES, position):
             key = parse_key(head, path)
@@ -110,7 +111,7 @@ class Scp(Mapping[str, Array]):
             if len(self._descriptors) >= 64:
                 self.close()
             try:
-                self._descriptors[ark] = os.open(ark, os.O_RDONLY)
+                self._descriptors[ark] = os.open(ledger.note_read(Path(ark)), os.O_RDONLY)
             except FileNotFoundError:
                 problem = f"{ark} is missing. If the folder has moved, run the stage that wrote it again."
                 raise self._table.error(key, problem) from None

@@ -1,5 +1,6 @@
 """Files that appear whole or not at all."""
 
+import filecmp
 import os
 import socket
 import threading
@@ -7,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+from phonerec.io import ledger
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -19,7 +22,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     try:
         with partial.open("wb") as stream:
             yield stream
-        partial.replace(path)
+        ledger.note_write(path)
+        # An unchanged file keeps its time, so that what was made from it stays current.
+        filecmp.clear_cache()
+        if not (path.is_file() and filecmp.cmp(partial, path, shallow=False)):
+            partial.replace(path)
     except OSError as error:
         if error.filename is None:  # a failed write does not say to which file
             error.filename = str(path)
@@ -35,8 +42,8 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
     with replacing(path) as stream:
-        stream.writelines(f"{line}\n".encode() for line in lines)
+        stream.writelines(f"{line}\n".encode(errors="surrogateescape") for line in lines)
 
 
 def copy(source: Path, target: Path) -> None:
-    write_bytes(target, source.read_bytes())
+    write_bytes(target, ledger.note_read(source).read_bytes())

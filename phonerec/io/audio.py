@@ -1,20 +1,48 @@
-"""Audio files as mono samples on Kaldi's 16-bit scale."""
+"""Audio as mono samples on Kaldi's 16-bit scale. The format is told by content, never by name."""
 
 import io
 import math
+import re
+import shutil
+import struct
+import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import soundfile
 
 from phonerec.base.arrays import Floats, float32
-from phonerec.base.errors import at
+from phonerec.base.errors import InputError, at
+from phonerec.io import ledger
 from phonerec.io.atomic import write_bytes
 
 FULL_SCALE = 32768.0
+MIN_RATE, MAX_RATE = 4000, 768_000
+MAX_SECONDS = 300  # of one utterance; a recording that is cut into segments may be any length
+
+_MAGIC = re.compile(
+    rb"(RIFF|RIFX|RF64)....WAVE|fLaC|OggS|ID3|NIST_1A|FORM....AIF|\.snd|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", re.S
+)
+_UNKNOWN_SIZE = 0x7FFF0000  # programs that write to a pipe claim this much or more, or nothing
+_BLOCK_VALUES = 1 << 20
+
+
+class Pipe(NamedTuple):
+    """A shell command that prints audio. Only the reader of a wav.scp makes one."""
+
+    command: str
+
+    def __str__(self) -> str:
+        return f"{self.command} |"
+
+
+class Span(NamedTuple):
+    audio: Path | Pipe
+    start: float = 0.0
+    end: float | None = None
 
 
 class AudioInfo(NamedTuple):
@@ -22,41 +50,175 @@ class AudioInfo(NamedTuple):
     seconds: float
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    try:
-        with path.open("rb") as stream, soundfile.SoundFile(stream.fileno(), closefd=False) as sound:
-            yield sound
-    except FileNotFoundError:
-        raise at(path, None, "no such audio file. Restore it, or leave its utterance out.") from None
-    except soundfile.LibsndfileError as error:
-        reason = error.error_string.rstrip(".")
-        raise at(path, None, f"cannot be read as audio ({reason}). Convert it to WAV or FLAC.") from None
+def looks_like_audio(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return bool(_MAGIC.match(stream.read(16)))
 
 
-def audio_info(path: Path) -> AudioInfo:
-    with _opened(path) as sound:
-        return AudioInfo(sound.samplerate, sound.frames / sound.samplerate)
+def _output(words: list[str], source: object) -> bytes:
+    done = subprocess.run(words, stdin=subprocess.DEVNULL, capture_output=True)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().splitlines()[-1:]
+        raise at(
+            str(source), None, f"failed with exit status {done.returncode} ({''.join(said)}). Mend that."
+        )
+    return done.stdout
 
 
-def read_audio(path: Path, rate: int, start: float = 0.0, end: float | None = None) -> Floats:
-    """The samples from `start` to `end` seconds, with channels averaged, at `rate`."""
-    with _opened(path) as sound:
-        own_rate = sound.samplerate
-        first = min(round(start * own_rate), sound.frames)
-        if first:
-            sound.seek(first)
-        count = sound.frames - first if end is None else max(round(end * own_rate) - first, 0)
-        channels = sound.read(count, dtype="float32", always_2d=True)
-    samples = (channels[:, 0] if channels.shape[1] == 1 else channels.mean(axis=1)) * np.float32(FULL_SCALE)
-    if not np.isfinite(samples).all():
-        raise at(path, None, "holds samples that are not numbers. Export the recording again.")
-    if own_rate != rate and len(samples):
-        from scipy.signal import resample_poly  # slow to import, and seldom needed
+def _unshortened(path: Path) -> bytes:
+    name = str(path.absolute())
+    if shutil.which("sph2pipe"):
+        return _output(["sph2pipe", "-f", "wav", "-p", name], path)
+    if shutil.which("ffmpeg"):
+        return _output(
+            ["ffmpeg", "-v", "error", "-f", "nistsphere", "-i", f"file:{name}", "-f", "wav", "-"], path
+        )
+    raise at(path, None, "is SPHERE with shorten compression. Install sph2pipe or ffmpeg to read it.")
 
-        common = math.gcd(rate, own_rate)
-        samples = resample_poly(samples, rate // common, own_rate // common)
-    return float32(samples)
+
+def _wav_data(stream: BinaryIO) -> tuple[int, int] | None:
+    """Where a WAV's samples start, and how many bytes of them its header claims."""
+    stream.seek(0)
+    if not re.match(rb"RIFF....WAVE", stream.read(12), re.S):
+        return None
+    while len(head := stream.read(8)) == 8:
+        size = struct.unpack("<I", head[4:])[0]
+        if head[:4] == b"data":
+            return stream.tell(), size
+        stream.seek(size + size % 2, io.SEEK_CUR)
+    return None
+
+
+def _with_true_length(content: bytes) -> BinaryIO:
+    """A streamed WAV's header was written before its length was known."""
+    stream = io.BytesIO(content)
+    if data := _wav_data(stream):
+        start, claimed = data
+        if not re.match(rb"LIST|id3 |ID3 |fact", content[start + claimed + claimed % 2 :][:4]):
+            for place, size in (4, len(content) - 8), (start - 4, len(content) - start):
+                stream.seek(place)
+                stream.write(struct.pack("<I", min(size, 0xFFFFFFFF)))
+    return stream
+
+
+def _cut_short(source: object) -> InputError:
+    return at(str(source), None, "is cut short: it holds less audio than its header says. Copy it again.")
+
+
+def _checked_file(stream: BinaryIO, path: Path) -> BinaryIO:
+    """libsndfile passes over a missing end without a word, and knows neither shorten nor streamed WAVs."""
+    head, size = stream.read(1024), stream.seek(0, io.SEEK_END)
+    if head.startswith(b"NIST_1A"):
+        if b"embedded-shorten" in head:
+            return _with_true_length(_unshortened(path))
+        fields = re.findall(rb"(?:sample_count|channel_count|sample_n_bytes) -i (\d+)", head)
+        if len(fields) == 3 and 1024 + math.prod(map(int, fields)) > size:
+            raise _cut_short(path)
+    elif head.startswith(b"OggS"):
+        stream.seek(max(size - 70_000, 0))
+        page = (tail := stream.read())[tail.rfind(b"OggS\0") :]
+        if len(page) < 27 or not page[5] & 4 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]]):
+            raise _cut_short(path)  # the last page is whole, and marked as the last
+    elif data := _wav_data(stream):
+        if not 0 < data[1] < _UNKNOWN_SIZE and data[0] + data[1] != size:
+            stream.seek(0)
+            return _with_true_length(stream.read())
+        if sum(data) > size:
+            raise _cut_short(path)
+    return stream
+
+
+class AudioReader:
+    """Keeps the last command's output, since the segments of a recording come in turn."""
+
+    def __init__(self) -> None:
+        self._piped: tuple[Pipe, bytes] | None = None
+
+    @contextmanager
+    def _stream(self, audio: Path | Pipe) -> Iterator[BinaryIO]:
+        if isinstance(audio, Pipe):
+            if not self._piped or self._piped[0] != audio:
+                for word in re.findall(r"[^\s'\"<>|;]+", audio.command):
+                    if len(word) < 1000 and "/" in word and Path(word).is_file():
+                        ledger.note_read(Path(word))
+                self._piped = audio, _output(["bash", "-o", "pipefail", "-c", audio.command], audio)
+            yield _with_true_length(self._piped[1])
+        elif not ledger.note_read(audio).is_file():
+            raise at(audio, None, "no such audio file. Restore it, or leave its utterance out.")
+        else:
+            with audio.open("rb") as stream:
+                yield _checked_file(stream, audio)
+
+    @contextmanager
+    def _sound(self, audio: Path | Pipe) -> Iterator[Any]:
+        with self._stream(audio) as stream:
+            if not stream.seek(0, io.SEEK_END):
+                raise at(str(audio), None, "is empty. Copy it again, or leave its utterance out.")
+            stream.seek(0)
+            try:
+                # The plain wrapper hides the file's name, from which soundfile would guess a format.
+                with soundfile.SoundFile(_Nameless(stream)) as sound:
+                    if not MIN_RATE <= sound.samplerate <= MAX_RATE:
+                        problem = f"claims {sound.samplerate} Hz. Resample it to {MIN_RATE} to {MAX_RATE} Hz."
+                        raise at(str(audio), None, problem)
+                    yield sound
+            except soundfile.LibsndfileError as error:
+                reason = error.error_string.rstrip(".")
+                advice = "Copy it again, or convert it to WAV or FLAC."
+                raise at(str(audio), None, f"cannot be read as audio ({reason}). {advice}") from None
+
+    def info(self, audio: Path | Pipe) -> AudioInfo:
+        with self._sound(audio) as sound:
+            return AudioInfo(sound.samplerate, sound.frames / sound.samplerate)
+
+    def read(self, span: Span) -> tuple[Floats, int]:
+        """The samples with channels averaged, and their rate. Memory follows the data, not the header."""
+        with self._sound(span.audio) as sound:
+            rate = sound.samplerate
+            first = min(round(span.start * rate), sound.frames)
+            wanted = (sound.frames if span.end is None else min(round(span.end * rate), sound.frames)) - first
+            if first and wanted > 0:
+                sound.seek(first)
+            blocks, count = [np.empty(0, np.float32)], 0
+            while count < wanted:
+                block = sound.read(min(wanted - count, _BLOCK_VALUES // sound.channels), "float32", True)
+                if not len(block):
+                    break
+                blocks.append(block.mean(axis=1) if sound.channels > 1 else block[:, 0])
+                if (count := count + len(block)) > MAX_SECONDS * rate:
+                    problem = (
+                        f"an utterance is over {MAX_SECONDS} s long. Cut it with a TextGrid or segments."
+                    )
+                    raise at(str(span.audio), None, problem)
+            # An MP3's length is only an estimate, and a stream's may be unknown.
+            if wanted - count > (0.1 * wanted if sound.format == "MP3" else 0) and sound.frames < 1 << 62:
+                raise _cut_short(span.audio)
+        samples = np.concatenate(blocks) * np.float32(FULL_SCALE)
+        if not np.isfinite(samples).all():
+            raise at(str(span.audio), None, "holds samples that are not numbers. Export the recording again.")
+        return samples, rate
+
+    def resampled(self, span: Span, rate: int) -> Floats:
+        samples, own_rate = self.read(span)
+        if own_rate != rate and len(samples):
+            from scipy.signal import resample_poly  # slow to import, and seldom needed
+
+            common = math.gcd(rate, own_rate)
+            samples = resample_poly(samples, rate // common, own_rate // common)
+        return float32(samples)
+
+
+class _Nameless:
+    def __init__(self, stream: Any) -> None:
+        self.readinto, self.tell, self._seek = stream.readinto, stream.tell, stream.seek
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        try:
+            return int(self._seek(offset, whence))
+        except (OSError, ValueError):  # a damaged header's offset; an exception cannot pass through C
+            return -1
 
 
 def write_wav(path: Path, samples: Floats, rate: int) -> None:

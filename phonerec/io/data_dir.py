@@ -1,31 +1,55 @@
 """Kaldi data folders: which audio, speaker and transcript each utterance has."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
-from phonerec.base.errors import at, raise_together, some
+from phonerec.base.errors import InputError, at, raise_together, some
+from phonerec.io import ledger
+from phonerec.io.audio import AudioReader, Pipe, Span
 from phonerec.io.tables import Table, read_table, write_table
+
+FEATURE_TABLES = ("feats.scp", "cmvn.scp", "fbank.scp", "fbank_cmvn.scp", "utt2num_frames")
 
 
 @dataclass(frozen=True)
 class Utterance:
-    """`text` holds symbols of the lexicon. `phones`, where the corpus has them, take their place."""
+    """`text` holds words of the lexicon. `phones`, where the corpus has them, take their place."""
 
     id: str
     speaker: str
-    audio: Path
-    text: Sequence[str]
+    audio: Path | Pipe
+    text: Sequence[str] = ()
     phones: Sequence[str] | None = None
-
-
-class Span(NamedTuple):
-    audio: Path
-    start: float = 0.0
+    start: float = 0.0  # seconds, for a part of a recording
     end: float | None = None
+
+    def __post_init__(self) -> None:
+        """A plain string does for a path, and for symbols with spaces between them."""
+        for name, convert in ("audio", Path), ("text", str.split), ("phones", str.split):
+            if isinstance(value := getattr(self, name), str):
+                object.__setattr__(self, name, convert(value))
+
+    @property
+    def span(self) -> Span:
+        return Span(self.audio, self.start, self.end)
+
+    @property
+    def is_segment(self) -> bool:
+        return self.start > 0 or self.end is not None
+
+    @property
+    def fits_wav_scp(self) -> bool:
+        """A file's name must not turn into a command, or into a second line."""
+        unfit = r"[|\s]$|[\x00-\x08\n-\x1f\x85\u2028\u2029\u200b\u2060\ufeff\ud800-\udfff]"
+        return isinstance(self.audio, Pipe) or not re.search(unfit, str(self.audio))
+
+
+def _audio(entry: str) -> Path | Pipe:
+    return Pipe(entry[:-1].strip()) if entry.endswith("|") else Path(entry)
 
 
 class DataDir:
@@ -65,14 +89,18 @@ class DataDir:
 
     @cached_property
     def phone_text(self) -> Table | None:
-        return self._covering("phone_text", allow_empty=True) if (self.path / "phone_text").exists() else None
+        return (
+            self._covering("phone_text", allow_empty=True)
+            if ledger.exists(self.path / "phone_text")
+            else None
+        )
 
     @cached_property
     def spans(self) -> dict[str, Span]:
-        if not (self.path / "segments").exists():
-            return {key: Span(Path(audio)) for key, audio in self._covering("wav.scp", paths=True).items()}
+        if not ledger.exists(self.path / "segments"):
+            return {key: Span(_audio(audio)) for key, audio in self._covering("wav.scp", paths=True).items()}
         recordings, segments = read_table(self.path / "wav.scp", paths=True), self._covering("segments")
-        spans = {}
+        spans, problems = {}, []
         for key, value in segments.items():
             recording, *times = value.split()
             try:
@@ -80,11 +108,36 @@ class DataDir:
             except ValueError:
                 start = end = math.nan
             if not (0 <= start < end < math.inf or (0 <= start < math.inf and end == -1)):
-                raise segments.error(key, "expected 'utterance recording start end', in seconds. Mend it.")
-            if recording not in recordings:
-                raise segments.error(key, f"wav.scp lacks the recording '{recording}'. Add it there.")
-            spans[key] = Span(Path(recordings[recording]), start, None if end == -1 else end)
+                problem = "expected 'utterance recording start end', in seconds. Mend it."
+                problems.append(str(segments.error(key, problem)))
+            elif recording not in recordings:
+                problems.append(
+                    str(segments.error(key, f"wav.scp lacks the recording '{recording}'. Add it there."))
+                )
+            else:
+                spans[key] = Span(_audio(recordings[recording]), start, None if end == -1 else end)
+        raise_together(problems)
         return spans
+
+    def problems(self) -> list[str]:
+        """What reading each table would raise."""
+        problems = []
+        for name in ("speakers", "text", "phone_text", "spans"):
+            try:
+                getattr(self, name)
+            except InputError as error:
+                problems.append(str(error))
+        return list(dict.fromkeys(problems))
+
+    def utterances(self) -> list[Utterance]:
+        utterances = []
+        for key in self.ids:
+            audio, start, end = self.spans[key]
+            phones = None if self.phone_text is None else self.phone_text[key].split()
+            utterances.append(
+                Utterance(key, self.speakers[key], audio, self.text[key].split(), phones, start, end)
+            )
+        return utterances
 
     def num_frames(self) -> list[int] | None:
         """For each of `ids`, once the features exist."""
@@ -94,18 +147,47 @@ class DataDir:
         return [int(table[key]) if table.get(key, "").isdecimal() else 0 for key in self.ids]
 
 
-def write_data_dir(path: Path, utterances: Sequence[Utterance]) -> None:
-    """Features of an earlier corpus are unlisted, so that no later stage can take them for this one's."""
-    for name in ("feats.scp", "cmvn.scp", "fbank.scp", "fbank_cmvn.scp", "utt2num_frames", "segments"):
-        (path / name).unlink(missing_ok=True)
+def write_speakers(path: Path, speakers: Mapping[str, str]) -> None:
     by_speaker: dict[str, list[str]] = {}
-    for utterance in utterances:
-        by_speaker.setdefault(utterance.speaker, []).append(utterance.id)
-    write_table(path / "wav.scp", {u.id: u.audio.absolute() for u in utterances})
+    for key in sorted(speakers):
+        by_speaker.setdefault(speakers[key], []).append(key)
+    write_table(path / "spk2utt", {speaker: " ".join(ids) for speaker, ids in by_speaker.items()})
+    write_table(path / "utt2spk", speakers)
+
+
+def _write_audio_tables(path: Path, utterances: Sequence[Utterance]) -> None:
+    if unfit := [utterance.audio for utterance in utterances if not utterance.fits_wav_scp]:
+        raise InputError(f"{str(unfit[0])!r}: a wav.scp cannot hold this name. Give it a plain UTF-8 one.")
+    entries = {u.id: u.audio.absolute() if isinstance(u.audio, Path) else u.audio for u in utterances}
+    if not any(utterance.is_segment for utterance in utterances):
+        (path / "segments").unlink(missing_ok=True)
+        write_table(path / "wav.scp", entries)
+        return
+    # A recording is named after its first utterance. Kaldi's validation takes no end of -1.
+    names = {entries[key]: key for key in sorted(entries, reverse=True)}
+    reader, segments = AudioReader(), {}
+    for u in utterances:
+        end = max(reader.info(u.audio).seconds, u.start + 1e-3) if u.end is None else u.end
+        segments[u.id] = f"{names[entries[u.id]]} {round(u.start, 6)} {round(end, 6)}"
+    write_table(path / "segments", segments)
+    write_table(path / "wav.scp", {name: audio for audio, name in names.items()})
+
+
+def write_data_dir(path: Path, utterances: Sequence[Utterance]) -> None:
+    """Features of other audio are unlisted, so that no later stage can take them for this one's."""
+
+    def sources() -> list[bytes]:
+        files = (path / name for name in ("wav.scp", "segments", "utt2spk"))
+        return [file.read_bytes() for file in files if file.exists()]
+
+    before = sources()
+    _write_audio_tables(path, utterances)
     write_table(path / "text", {u.id: " ".join(u.text) for u in utterances})
-    write_table(path / "utt2spk", {u.id: u.speaker for u in utterances})
-    write_table(path / "spk2utt", {speaker: " ".join(sorted(ids)) for speaker, ids in by_speaker.items()})
     if any(u.phones is not None for u in utterances):
         write_table(path / "phone_text", {u.id: " ".join(u.phones or ()) for u in utterances})
     else:
         (path / "phone_text").unlink(missing_ok=True)
+    write_speakers(path, {u.id: u.speaker for u in utterances})
+    if sources() != before:
+        for name in FEATURE_TABLES:
+            (path / name).unlink(missing_ok=True)

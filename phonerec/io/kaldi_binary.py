@@ -7,6 +7,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.errors import InputError, at
+from phonerec.io import ledger
 
 BINARY_MARK = b"\0B"
 
@@ -14,7 +15,7 @@ BINARY_MARK = b"\0B"
 class Reader:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._content = path.read_bytes()
+        self._content = ledger.note_read(path).read_bytes()
         self._position = len(BINARY_MARK)
         if not self._content.startswith(BINARY_MARK):
             raise at(path, None, "is no binary Kaldi file. Convert text with gmm-copy or copy-tree.")

@@ -13,6 +13,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32, int32, offsets, ranges
 from phonerec.base.errors import at
+from phonerec.io import ledger
 from phonerec.io.ark import MAX_KEY_BYTES, parse_key
 from phonerec.io.atomic import replacing
 from phonerec.kernels.fst_layout import DAMAGED, INCOMPLETE, locate_records
@@ -93,7 +94,7 @@ def _parse(content: bytes, path: Path) -> tuple[str, CompactLattice, int] | None
 
 
 def read_lattices(path: Path) -> Iterator[tuple[str, CompactLattice]]:
-    with path.open("rb") as file:
+    with ledger.note_read(path).open("rb") as file:
         stream: BufferedIOBase = gzip.open(file) if file.peek(2)[:2] == b"\x1f\x8b" else file  # noqa: SIM115
         content = b""
         while True:

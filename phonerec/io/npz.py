@@ -10,6 +10,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array
 from phonerec.base.errors import at
+from phonerec.io import ledger
 from phonerec.io.atomic import replacing
 
 T = TypeVar("T")
@@ -26,7 +27,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
 
 def read_arrays(path: Path) -> Arrays:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(ledger.note_read(path)) as archive:
             return {
                 name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
                 for name in archive.namelist()

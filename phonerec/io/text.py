@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from phonerec.base.errors import at
+from phonerec.io import ledger
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_LINE_LENGTH = 1_000_000
@@ -26,7 +27,7 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 def _read_bytes(path: Path) -> bytes:
     try:
-        with path.open("rb") as stream:
+        with ledger.note_read(path).open("rb") as stream:
             if stream.peek(2)[:2] != b"\x1f\x8b":
                 return stream.read()
             content = bytearray()

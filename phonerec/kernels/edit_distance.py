@@ -1,62 +1,78 @@
-"""The closest pair of paths through two acyclic graphs."""
+"""Minimum edit distance to a reference that has alternatives.
+
+A reference or a lattice is rows (source, target, symbol), sorted by source, with source < target and
+symbol 0 for nothing. Its paths run from node 0 to its highest node.
+"""
 
 import numpy as np
 
 from phonerec.base.arrays import Ints
 from phonerec.kernels.compile import kernel
 
-# Errors count first. Among equals the fewest substitutions win, as with sclite's costs.
-GAP = 1 << 20
-SUBSTITUTION = GAP + 1
-UNREACHED = 1 << 60
+# A cost packs counts of 15 bits each, the weightiest first: errors, substitutions, deletions, length.
+# So errors decide, and among equals the fewest substitutions win, as with sclite's costs.
+BITS = 15
+GAP = 1 << (3 * BITS)
+SUBSTITUTION = GAP + (1 << (2 * BITS))
+DELETION = GAP + (1 << BITS)
+UNREACHED = 1 << 62
 
 
 @kernel
-def closest_paths(reference: Ints, hypothesis: Ints) -> Ints:
-    """The aligned (reference, hypothesis) symbols, last pair first; 0 stands opposite a gap.
+def closest_path(reference: Ints, ref_end: int, hypothesis: Ints) -> Ints:
+    """The aligned (reference, hypothesis) symbols, last pair first; 0 stands opposite a gap."""
+    cost = np.empty((2, ref_end + 1), np.int64)
+    # How each cell was reached: 0 by an insertion, r + 1 by pairing with arc r, -(r + 1) by deleting it.
+    step = np.empty((len(hypothesis) + 1, ref_end + 1), np.int32)
+    for i in range(len(hypothesis) + 1):
+        row, before = cost[i % 2], cost[(i + 1) % 2]
+        for j in range(ref_end + 1):
+            row[j], step[i, j] = before[j] + GAP if i else UNREACHED * (j > 0), 0
+        for r in range(len(reference) if i else 0):
+            value = before[reference[r, 0]] + (0 if reference[r, 2] == hypothesis[i - 1] else SUBSTITUTION)
+            if reference[r, 2] and value < row[reference[r, 1]]:
+                row[reference[r, 1]], step[i, reference[r, 1]] = value, r + 1
+        for r in range(len(reference)):
+            value = row[reference[r, 0]] + (GAP if reference[r, 2] else 0)
+            if value < row[reference[r, 1]]:
+                row[reference[r, 1]], step[i, reference[r, 1]] = value, -(r + 1)
 
-    A graph is rows (source, target, symbol), sorted by source, with source < target and symbol 0 for
-    nothing. Paths run from node 0 to the highest node.
-    """
-    ref_end = hyp_end = 0
-    for r in range(len(reference)):
-        ref_end = max(ref_end, reference[r, 1])
-    for h in range(len(hypothesis)):
-        hyp_end = max(hyp_end, hypothesis[h, 1])
-    cost = np.empty((hyp_end + 1, ref_end + 1), np.int64)
-    step = np.empty((hyp_end + 1, ref_end + 1, 2), np.int32)  # the arcs taken to get there, or -1
-    for i in range(hyp_end + 1):
+    pairs = np.empty((ref_end + len(hypothesis), 2), np.int32)
+    i, j, length = len(hypothesis), ref_end, 0
+    while i or j:
+        taken = step[i, j]
+        pairs[length, 0] = reference[abs(taken) - 1, 2] if taken else 0
+        pairs[length, 1] = hypothesis[i - 1] if taken >= 0 else 0
+        length += pairs[length, 0] != 0 or pairs[length, 1] != 0
+        j = reference[abs(taken) - 1, 0] if taken else j
+        i -= taken >= 0
+    return pairs[:length]
+
+
+@kernel
+def oracle_cost(reference: Ints, ref_end: int, lattice: Ints, num_rows: int) -> int:
+    """The packed cost of the lattice's best path. `num_rows` exceeds the most nodes that an arc spans."""
+    cost = np.empty((num_rows, ref_end + 1), np.int64)  # a ring: node n has row n % num_rows
+    for i in range(num_rows):
         for j in range(ref_end + 1):
             cost[i, j] = UNREACHED
-    cost[0, 0] = 0
-
-    h = 0
-    for i in range(hyp_end + 1):
+    cost[0, 0] = node = h = 0
+    while True:
+        row = cost[node % num_rows]
         for r in range(len(reference)):
-            j = reference[r, 1]
-            value = cost[i, reference[r, 0]] + (GAP if reference[r, 2] else 0)
-            if value < cost[i, j]:
-                cost[i, j], step[i, j, 0], step[i, j, 1] = value, r, -1
-        while h < len(hypothesis) and hypothesis[h, 0] == i:
-            k, symbol = hypothesis[h, 1], hypothesis[h, 2]
+            value = row[reference[r, 0]] + (DELETION + 1 if reference[r, 2] else 0)
+            row[reference[r, 1]] = min(row[reference[r, 1]], value)
+        if h == len(lattice):
+            return row[ref_end]
+        while h < len(lattice) and lattice[h, 0] == node:
+            after, symbol = cost[lattice[h, 1] % num_rows], lattice[h, 2]
             for j in range(ref_end + 1):
-                value = cost[i, j] + (GAP if symbol else 0)
-                if value < cost[k, j]:
-                    cost[k, j], step[k, j, 0], step[k, j, 1] = value, -1, h
+                after[j] = min(after[j], row[j] + (GAP if symbol else 0))
             for r in range(len(reference) if symbol else 0):
-                j = reference[r, 1]
-                value = cost[i, reference[r, 0]] + (0 if reference[r, 2] == symbol else SUBSTITUTION)
-                if reference[r, 2] and value < cost[k, j]:
-                    cost[k, j], step[k, j, 0], step[k, j, 1] = value, r, h
+                if reference[r, 2]:
+                    value = row[reference[r, 0]] + 1 + (0 if reference[r, 2] == symbol else SUBSTITUTION)
+                    after[reference[r, 1]] = min(after[reference[r, 1]], value)
             h += 1
-
-    pairs = np.empty((ref_end + hyp_end, 2), np.int32)
-    i, j, length = hyp_end, ref_end, 0
-    while i or j:
-        r, h = step[i, j, 0], step[i, j, 1]
-        pairs[length, 0] = reference[r, 2] if r >= 0 else 0
-        pairs[length, 1] = hypothesis[h, 2] if h >= 0 else 0
-        length += pairs[length, 0] != 0 or pairs[length, 1] != 0
-        j = reference[r, 0] if r >= 0 else j
-        i = hypothesis[h, 0] if h >= 0 else i
-    return pairs[:length]
+        for j in range(ref_end + 1):
+            row[j] = UNREACHED
+        node += 1

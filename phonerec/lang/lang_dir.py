@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import at
+from phonerec.io import ledger
 from phonerec.io.arpa import Arpa, read_arpa
 from phonerec.io.data_dir import DataDir
-from phonerec.io.tables import read_symbols
+from phonerec.io.tables import Table, read_symbols, read_table
 from phonerec.io.text import read_lines
 from phonerec.lang.attributes import AttributeTable, read_attributes
 from phonerec.lang.lexicon import Lexicon, read_lexicon
@@ -21,15 +22,11 @@ Place = tuple[tuple[int, ...], ...]  # the alternative phone strings for one wor
 
 class PhoneSet(NamedTuple):
     names: list[str]  # by id; 0 is <eps>
-    silences: tuple[int, ...]  # unscored; the first may stand between any two words
+    silences: tuple[int, ...]  # neither scored nor counted by n-grams
 
     @property
     def speech(self) -> list[int]:
         return [phone for phone in range(1, len(self.names)) if phone not in self.silences]
-
-    @property
-    def pause(self) -> int:
-        return self.silences[0]
 
 
 class Lang:
@@ -46,7 +43,17 @@ class Lang:
             silences.append(self.phone_ids[name])
         if not silences:
             raise at(path / "silence_phones.txt", None, "names no phone. Run stage 1 again.")
-        self.phones = PhoneSet(names, tuple(silences))
+        self.pause = silences[0]
+        self.scored_as = list(range(len(names)))  # by phone id
+        file = path / "scored_as.txt"
+        folding = read_table(file) if ledger.exists(file) else Table(file)
+        for name, target in folding.items():
+            if name not in self.phone_ids or target not in self.phone_ids:
+                raise folding.error(name, "expected two phones. Mend it.")
+            self.scored_as[self.phone_ids[name]] = self.phone_ids[target]
+        # Silence that is scored, as in TIMIT, is a phone like any other, and stands only where it is written.
+        self.phones = PhoneSet(names, tuple(phone for phone in silences if names[phone] not in folding))
+        self.has_optional_pause = self.pause in self.phones.silences
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -74,7 +81,7 @@ class Lang:
         symbols = data.phone_text[key].split()
         if unknown := [symbol for symbol in symbols if symbol not in self.phone_ids and symbol != WORD_BREAK]:
             raise data.phone_text.error(key, f"'{unknown[0]}' is no known phone. Add it, and run stage 1.")
-        pause = self.phones.names[self.phones.pause]
+        pause = self.phones.names[self.pause] if self.has_optional_pause else WORD_BREAK
         if WORD_BREAK not in symbols and pause not in symbols:
             return [((self.phone_ids[symbol],),) for symbol in symbols]
         stretches: list[list[int]] = [[]]

@@ -44,24 +44,24 @@ class Gmms:
         natural[:, 2 * self.dim] = self.gaussians.constants
         return natural
 
-    def expand(self, frames: Floats) -> Floats:
-        """Rows [x, x^2, 1, zeros]."""
+    def expand(self, frames: Floats, spare_rows: int = 0) -> Floats:
+        """Rows [x, x^2, 1, zeros], then any rows of zeros."""
         if frames.shape[1] != self.dim:
             raise InputError(f"The model takes {self.dim} features, not {frames.shape[1]}. Train it again.")
-        expanded = np.zeros((len(frames), self.width), np.float32)
-        expanded[:, : self.dim] = frames
-        expanded[:, self.dim : 2 * self.dim] = np.square(frames)
-        expanded[:, 2 * self.dim] = 1
+        expanded = np.zeros((len(frames) + spare_rows, self.width), np.float32)
+        expanded[: len(frames), : self.dim] = frames
+        expanded[: len(frames), self.dim : 2 * self.dim] = np.square(frames)
+        expanded[: len(frames), 2 * self.dim] = 1
         return expanded
 
     def score(self, frames: Floats, pdfs: Ints | None = None) -> Floats:
         """Log-likelihoods, frames x pdfs. If `pdfs` names the ones that matter, the rest are -inf."""
         natural, first = self.natural, self.first
         if pdfs is not None:
-            sizes = np.diff(first)[pdfs]
+            sizes = first[pdfs + 1] - first[pdfs]
             natural, first = natural[ranges(first[pdfs], sizes)], offsets(sizes)
         # Whole blocks only: a ragged last one would be summed without SIMD.
-        expanded = np.pad(self.expand(frames), ((0, -len(frames) % _BLOCK), (0, 0)))
+        expanded = self.expand(frames, -len(frames) % _BLOCK)
         scores = np.empty((len(expanded), len(first) - 1), np.float32)
         densities = np.empty((len(natural), _BLOCK), np.float32)
         for start in range(0, len(frames), _BLOCK):

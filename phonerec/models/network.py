@@ -96,14 +96,14 @@ class Network:
         return [*layers, log_softmax(layers[-1] @ self.weights[-1] + self.biases[-1])]
 
     def gradients(
-        self, inputs: Floats, labels: Ints, dropout: Dropout | None = None
+        self, inputs: Floats, labels: Ints, dropout: Dropout | None, batch_size: int
     ) -> tuple[float, list[Floats]]:
-        """The mean cross-entropy, and its gradient for each of `parameters`."""
+        """These rows' share of a batch's mean cross-entropy, and its gradient for each of `parameters`."""
         *layers, log_posteriors = self.forward(inputs, dropout)
         rows = np.arange(len(labels))
         gradient = _exp(log_posteriors)
         gradient[rows, labels] -= 1
-        gradient /= len(labels)
+        gradient /= batch_size
         scale = dropout.scale if dropout else 1.0
         of_weights: list[Floats] = []
         of_biases: list[Floats] = []
@@ -116,7 +116,10 @@ class Network:
                     rectify_gradient(gradient, layers[index], scale)
                 else:
                     gradient *= layers[index] * (1 - layers[index] / scale)
-        return -float(log_posteriors[rows, labels].mean(dtype=np.float64)), [*of_weights, *of_biases]
+        return -float(log_posteriors[rows, labels].sum(dtype=np.float64)) / batch_size, [
+            *of_weights,
+            *of_biases,
+        ]
 
     def score(self, frames: Floats) -> Floats:
         """Log posteriors, frames x classes."""

@@ -28,11 +28,13 @@ from phonerec.search.viterbi import best_path
 
 T = TypeVar("T")
 
+_MOST_UNPRUNED = 10_000_000  # frames x arcs, about a minute of speech; memory grows with the product
+
 
 @dataclass(frozen=True)
 class AlignOptions:
     beam: float = option(
-        300.0, "in log-likelihood; an utterance that fails is tried again with none", above=0
+        300.0, "in log-likelihood; an utterance that fails is tried with a far wider one", above=0
     )
     pause_probability: float = option(0.5, "of a pause between two words", above=0, below=1)
     prior_weight: float = option(
@@ -50,7 +52,8 @@ class Aligner:
     def _graph(self, key: str) -> Graph:
         def build() -> Graph:
             places = self.lang.transcript(self._shard.data, key)
-            return transcript_graph(places, self.lang.phones.pause, self._options.pause_probability)
+            probability = self._options.pause_probability * self.lang.has_optional_pause
+            return transcript_graph(places, self.lang.pause, probability)
 
         return self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
 
@@ -58,12 +61,14 @@ class Aligner:
         self, search: Callable[[Graph, Hmms, Floats, float], T], key: str, hmms: Hmms, scores: Floats
     ) -> T:
         graph = self._graph(key)
-        return search(graph, hmms, scores, self._options.beam) or search(graph, hmms, scores, math.inf)
+        beam = self._options.beam
+        wider = math.inf if len(scores) * len(graph.unit) < _MOST_UNPRUNED else 10 * beam
+        return search(graph, hmms, scores, beam) or search(graph, hmms, scores, wider)
 
     def pdfs(self, key: str, hmms: Hmms) -> Ints:
         """The only ones that the transcript can reach."""
-        units = np.unique(self._graph(key).unit)
-        return hmms.pdf[ranges(hmms.first[units], np.diff(hmms.first)[units])]
+        units = np.bincount(self._graph(key).unit).nonzero()[0]
+        return hmms.pdf[ranges(hmms.first[units], hmms.first[units + 1] - hmms.first[units])]
 
     def viterbi(self, key: str, hmms: Hmms, scores: Floats) -> Ints | None:
         path = self._search(best_path, key, hmms, scores) if len(scores) else None
@@ -79,7 +84,7 @@ def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None
         raise at(data.path, None, "no utterance is long enough for its transcript. Check wav.scp and text.")
     if failed:
         log.warning(
-            f"{len(failed)} of {len(data.ids)} utterances of {data.path.name} are too short for their "
+            f"{len(failed)} of {len(data.ids)} utterances of {data.path.name} cannot be aligned to their "
             f"transcripts, and are left out: {some(failed)} (all in {folder / 'unaligned.txt'})"
         )
 

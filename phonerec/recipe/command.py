@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import inspect
 import io
 import logging
@@ -21,6 +22,7 @@ from phonerec.recipe.options import Setting, apply, describe, flags, show, unkno
 _ADVICE = {
     errno.ENOENT: "Check the path, or run the stage that makes it.",
     errno.ENOSPC: "Free some space, then run again.",
+    errno.EDQUOT: "Free some space, then run again.",
     errno.EACCES: "Check its permissions, or choose another folder.",
 }
 
@@ -62,6 +64,7 @@ def command() -> Iterator[None]:
         raise SystemExit(status) from None
     finally:
         log.removeHandler(console)
+        gc.freeze()  # collecting numba's objects at exit would take a third of a second
 
 
 class CommandLine(argparse.ArgumentParser):

@@ -1,41 +1,42 @@
-"""Stage 0: what a local/prepare_NAME.py hands over, and how it is checked and written."""
+"""Stage 0: what a local/prepare_NAME.py hands over, and how it is written."""
 
 import sys
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from phonerec.base.errors import InputError, at, raise_together, some
+from phonerec.base.errors import InputError, at
 from phonerec.base.option import NoOptions
-from phonerec.base.progress import log, track
-from phonerec.io.atomic import write_lines
-from phonerec.io.audio import audio_info
+from phonerec.base.progress import log
+from phonerec.io import ledger
+from phonerec.io.atomic import copy, write_lines
 from phonerec.io.data_dir import Utterance, write_data_dir
-from phonerec.io.tables import write_table
+from phonerec.io.tables import write_table, write_tsv
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.lexicon import Lexicon, write_lexicon
-from phonerec.recipe.command import CommandLine, command
+from phonerec.recipe.corpus_checks import SETS, check_corpus
 from phonerec.recipe.download import Download
-from phonerec.recipe.step import logged
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import ConfDirs, run_step
 
 
 @dataclass(frozen=True)
 class Corpus:
+    """A set that is left empty is split off `train`."""
+
     description: str  # one line, shown above the results
     train: Sequence[Utterance]
-    dev: Sequence[Utterance]
-    test: Sequence[Utterance]
-    lexicon: Lexicon  # for a corpus without words, each phone is a word that spells itself
+    dev: Sequence[Utterance] = ()
+    test: Sequence[Utterance] = ()
+    lexicon: Lexicon = field(default_factory=dict)  # not needed if every utterance has `phones`
     silence: str = "SIL"
-
-    @property
-    def sets(self) -> dict[str, Sequence[Utterance]]:
-        return {"train": self.train, "dev": self.dev, "test": self.test}
-
-    @property
-    def utterances(self) -> list[Utterance]:
-        return [*self.train, *self.dev, *self.test]
+    noises: Sequence[str] = ()  # further phones that are not scored
+    scored_as: Mapping[str, str] = field(default_factory=dict)  # a folding; if it names silence, that counts
+    attributes: Path | None = None  # a table of the corpus's own
+    problems: Sequence[str] = ()  # found while reading, to be reported with all others
+    left_out: Mapping[str, str] = field(default_factory=dict)  # files that were passed over, and why
 
 
 def find(root: Path, pattern: str, corpus: str) -> Path:
@@ -46,75 +47,80 @@ def find(root: Path, pattern: str, corpus: str) -> Path:
     return matches[0]
 
 
-def _problems(corpus: Corpus) -> Iterator[str]:
-    for name, utterances in corpus.sets.items():
-        if not utterances:
-            yield f"the {name} set is empty. Check --corpus-dir: the corpus may be incomplete."
-    first_with_id: dict[str, Utterance] = {}
-    for utterance in corpus.utterances:
-        if any(name.split() != [name] for name in (utterance.id, utterance.speaker)):
-            yield f"{utterance.audio}: id '{utterance.id}' or speaker '{utterance.speaker}' is not one word."
-        if (other := first_with_id.setdefault(utterance.id, utterance)) is not utterance:
-            yield f"{utterance.audio}: has the id '{utterance.id}', as {other.audio} has. Rename one."
-    spelled = (utterance.text for utterance in corpus.utterances if utterance.phones is None)
-    if missing := Counter(word for text in spelled for word in text if word not in corpus.lexicon):
-        listed = some([f"{word} ({count})" for word, count in missing.most_common()], 20)
-        yield f"the lexicon lacks {listed}. Add them, or leave their utterances out."
-
-
-def write_corpus(name: str, corpus: Corpus, data: Path) -> None:
-    """Nothing is written unless the whole corpus is sound."""
-    problems, seconds = list(_problems(corpus)), {}
-    for utterance in track(corpus.utterances, "checking audio", "file"):
-        try:
-            seconds[utterance.id] = audio_info(utterance.audio).seconds
-        except InputError as error:
-            problems.append(str(error))
-    raise_together(problems)
-
+def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: Path) -> None:
     phones = {phone for variants in corpus.lexicon.values() for spoken in variants for phone in spoken}
-    phones.update(phone for utterance in corpus.utterances for phone in utterance.phones or ())
-    dictionary = data / "local" / "dict"
-    write_lexicon(dictionary / "lexicon.txt", corpus.lexicon)
-    write_lines(dictionary / "nonsilence_phones.txt", sorted(phones - {corpus.silence, WORD_BREAK}))
-    write_lines(dictionary / "silence_phones.txt", [corpus.silence])
-    write_lines(dictionary / "optional_silence.txt", [corpus.silence])
-    write_table(data / "corpus.txt", {"name": name, "description": corpus.description})
+    phones.update(
+        phone for utterance in utterances for phone in utterance.phones or () if phone != WORD_BREAK
+    )
+    silences = list(dict.fromkeys([corpus.silence, *corpus.noises]))
+    write_lexicon(folder / "lexicon.txt", corpus.lexicon or {phone: [(phone,)] for phone in phones})
+    write_lines(folder / "nonsilence_phones.txt", sorted(phones - set(silences)))
+    write_lines(folder / "silence_phones.txt", silences)
+    write_lines(folder / "optional_silence.txt", [corpus.silence])
+    if corpus.scored_as:
+        write_table(folder / "scored_as.txt", corpus.scored_as)
+    else:
+        (folder / "scored_as.txt").unlink(missing_ok=True)
+    if corpus.attributes:
+        copy(corpus.attributes, folder / "attributes.txt")
+    else:
+        (folder / "attributes.txt").unlink(missing_ok=True)
+
+
+def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
+    """Nothing is written unless the whole corpus is sound."""
+    sets = dict(zip(SETS, (corpus.train, corpus.dev, corpus.test), strict=True))
+    checked = check_corpus(sets, corpus.lexicon, corpus.problems, corpus.left_out, jobs)
+    _write_dictionary(corpus, [u for part in checked.sets.values() for u in part], data / "local" / "dict")
+    write_tsv(data / "local" / "left_out.tsv", [("what", "why"), *checked.left_out.items()])
+    write_tsv(data / "local" / "missing_words.tsv", [("word", "count"), *checked.missing_words.most_common()])
+    if checked.left_out:
+        log.warning(f"{len(checked.left_out)} left out; {data / 'local' / 'left_out.tsv'} names all")
+    write_table(data / "corpus.txt", {"name": name, "description": " ".join(corpus.description.split())})
     log.info(corpus.description)
-    for part, utterances in corpus.sets.items():
-        write_data_dir(data / part, utterances)
-        speakers, minutes = {u.speaker for u in utterances}, sum(seconds[u.id] for u in utterances) / 60
+    for part, utterances in checked.sets.items():
+        spelled = [
+            u if u.text else replace(u, text=[p for p in u.phones or () if p != WORD_BREAK])
+            for u in utterances
+        ]
+        write_data_dir(data / part, spelled)
+        speakers, minutes = (
+            {u.speaker for u in utterances},
+            sum(checked.seconds[u.id] for u in utterances) / 60,
+        )
         log.info(f"{part}: {len(utterances)} utterances, {len(speakers)} speaker(s), {minutes:.1f} min")
 
 
 def prepare(
-    read: Callable[[Path], Corpus], download: Download | None = None, *, generated: bool = False
+    read: Callable[..., Corpus], download: Download | None = None, *, generated: bool = False
 ) -> None:
-    """Run a local/prepare_NAME.py. `read` gets the corpus's folder; if `generated`, one to fill."""
+    """Run a local/prepare_NAME.py. `read` gets the corpus's folder; if `generated`, one to fill.
 
-    def main(data: Path) -> None:
+    It may also take `options`, annotated with a dataclass of them, and `conf_dirs`.
+    """
+    name, wanted = Path(sys.argv[0]).stem.removeprefix("prepare_"), typing.get_type_hints(read)
+
+    def main(data: Path, corpus_dir: Path | None, options: Any, conf_dirs: ConfDirs, jobs: Jobs) -> None:
         """Stage 0: write <data>/{train,dev,test} and <data>/local/dict."""
+        if generated:
+            if corpus_dir:
+                raise InputError(f"{name} is generated, and reads no folder. Leave out --corpus-dir.")
+            root = data / "local" / name
+        elif corpus_dir and not corpus_dir.is_dir():
+            raise at(
+                corpus_dir,
+                None,
+                f"no such folder. Check --corpus-dir. {download.by_hand if download else ''}",
+            )
+        elif corpus_dir:
+            root = ledger.note_read(corpus_dir)
+        elif download:
+            root = ledger.note_read(download.into_cache(name))
+        else:
+            raise InputError(f"{name} cannot be downloaded. Say where it is with --corpus-dir DIR.")
+        extras = {
+            key: value for key, value in (("options", options), ("conf_dirs", conf_dirs)) if key in wanted
+        }
+        write_corpus(name, read(root.absolute(), **extras), data, jobs)
 
-    with command():
-        name = Path(sys.argv[0]).stem.removeprefix("prepare_")
-        line = CommandLine(main, NoOptions())
-        line.add_argument("--corpus-dir", type=Path, metavar="DIR", help="where the corpus is")
-        arguments, _ = line.parse()
-        with logged(arguments.data / "log" / f"prepare_{name}.log"):
-            if generated:
-                if arguments.corpus_dir:
-                    raise InputError(f"{name} is generated, and reads no folder. Leave out --corpus-dir.")
-                root = arguments.data / "local" / name
-            elif arguments.corpus_dir:
-                root = arguments.corpus_dir
-                if not root.is_dir():
-                    raise at(
-                        root,
-                        None,
-                        f"no such folder. Check --corpus-dir. {download.by_hand if download else ''}",
-                    )
-            elif download:
-                root = download.into_cache(name)
-            else:
-                raise InputError(f"{name} cannot be downloaded. Say where it is with --corpus-dir DIR.")
-            write_corpus(name, read(root.absolute()), arguments.data)
+    run_step(main, home="data", defaults=wanted.get("options", NoOptions)())

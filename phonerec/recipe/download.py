@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from phonerec.base.errors import InputError
+from phonerec.base.machine import cache_dir
 from phonerec.base.progress import bar, log
 
 _TIMEOUT = 30  # seconds of silence from a server
@@ -21,10 +22,6 @@ _TIMEOUT = 30  # seconds of silence from a server
 
 class DownloadError(InputError):
     exit_status = 3  # run.sh falls back on this one alone
-
-
-def cache_dir() -> Path:
-    return Path(os.environ.get("PHONEREC_CACHE") or Path.home() / ".cache" / "phonerec").absolute()
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from phonerec.features.cmvn import cmvn_stats, mean_and_scale
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import MelFrontEnd, MelOptions
 from phonerec.io.ark import Scp, writing_ark
-from phonerec.io.audio import audio_info, read_audio
+from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_table
@@ -68,7 +68,8 @@ class Features:
 def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
     if options.sample_frequency:
         return options
-    rates = Counter(audio_info(audio).rate for audio in {span.audio for span in train.spans.values()})
+    recordings = list(dict.fromkeys(span.audio for span in train.spans.values()))
+    rates = Counter(AudioReader().info(audio).rate for audio in recordings[:: len(recordings) // 200 + 1])
     commonest = max(sorted(rates), key=rates.__getitem__)
     # Other rates would not give a whole number of samples a frame, or spend bands above speech.
     return replace(options, sample_frequency=16000 if commonest >= 16000 else 8000)
@@ -76,13 +77,12 @@ def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
 
 def _extract(shard: Shard, options: MelOptions) -> Arrays:
     front_end, folder = MelFrontEnd(options), shard.data.path / "data"
-    lengths = []
+    reader, lengths = AudioReader(), []
     stats: Arrays = {}
     with writing_ark(shard.ark(folder, "mfcc")) as mfccs, writing_ark(shard.ark(folder, "fbank")) as fbanks:
         for key in shard:
-            audio, start, end = shard.data.spans[key]
             fbank = front_end.fbank(
-                read_audio(audio, options.sample_frequency, start, end), zlib.crc32(key.encode())
+                reader.resampled(shard.data.spans[key], options.sample_frequency), zlib.crc32(key.encode())
             )
             lengths.append(len(fbank))
             for kind, ark, frames in ("mfcc", mfccs, front_end.mfcc(fbank)), ("fbank", fbanks, fbank):

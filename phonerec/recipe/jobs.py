@@ -1,14 +1,11 @@
 """The one way to run work in parallel: map a function over shards of a data folder.
 
 A job function takes its shard and then only paths, numbers and options, and returns only arrays.
-Nothing else is shared with it, so it could as well run in another process.
+Nothing else is shared with it, so cluster.py can run it in another process.
 """
 
-import os
-import shutil
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -17,6 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from phonerec.base.arrays import Array
+from phonerec.base.machine import usable_cores
 from phonerec.base.progress import bar, stop_if_asked, stopping
 from phonerec.io.ark import join_scps
 from phonerec.io.data_dir import DataDir
@@ -57,6 +55,7 @@ class Jobs:
 
     def __init__(self, count: int) -> None:
         self.count = count
+        self.cores = min(count, usable_cores())  # for work in this process
         self._shards: dict[tuple[Path, int], list[Shard]] = {}
         self._blas = ThreadpoolController()
 
@@ -94,11 +93,10 @@ class Jobs:
             return self.side_by_side([partial(function, shard, *args, **kwargs) for shard in shards])
 
     def side_by_side(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """Run tasks in threads that share the cores. The first failure stops the rest, and is raised."""
-        threads = min(len(tasks), self.count)
+        """Run tasks in threads, with BLAS on one each. The first failure stops the rest, and is raised."""
         with (
-            self._blas.limit(limits=min(self.count, usable_cores()) // threads or 1),
-            ThreadPoolExecutor(threads) as pool,
+            self._blas.limit(limits=1),
+            ThreadPoolExecutor(self.cores) as pool,
         ):
             futures = [pool.submit(task) for task in tasks]
             try:
@@ -119,10 +117,6 @@ class Jobs:
         remove_parts(folder, name, ".ark", keep=self.count)
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def remove_parts(folder: Path, name: str, suffix: str, keep: int) -> None:
     for path in folder.glob(f"{name}.*{suffix}"):
         number = path.name.removeprefix(f"{name}.").removesuffix(suffix)
@@ -140,14 +134,3 @@ def listed(results: Sequence[Arrays], name: str) -> list[Any]:
 
 def merged(results: Sequence[Arrays]) -> Arrays:
     return {name: array for result in results for name, array in result.items()}
-
-
-@contextmanager
-def scratch_folder(exp: Path) -> Iterator[Path]:
-    """For the files that pass between a step and its jobs."""
-    folder = exp / "scratch"
-    shutil.rmtree(folder, ignore_errors=True)
-    try:
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)

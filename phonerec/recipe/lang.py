@@ -7,15 +7,18 @@ from pathlib import Path
 from phonerec.base.errors import InputError, at
 from phonerec.base.option import option
 from phonerec.base.progress import log
+from phonerec.io import ledger
 from phonerec.io.arpa import write_arpa
-from phonerec.io.atomic import write_lines
+from phonerec.io.atomic import copy, write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_symbols
 from phonerec.io.text import read_lines
-from phonerec.lang.attributes import attributes_for, write_attributes
+from phonerec.lang.attributes import attributes_for, best_table, write_attributes
 from phonerec.lang.lang_dir import EPSILON, WORD_BREAK, Lang
 from phonerec.lang.lexicon import read_lexicon, write_lexicon
 from phonerec.lang.ngram import END, START, expected_counts, witten_bell, zerogram
+
+MAX_PHONES = 1000  # a bigram phone loop has the square of this many arcs
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,11 @@ def _read_phones(path: Path, taken: Sequence[str] = ()) -> list[str]:
     return phones
 
 
-def _attribute_tables(conf_dirs: Sequence[Path], name: str) -> list[Path]:
+def attribute_tables(conf_dirs: Sequence[Path], name: str) -> list[Path]:
     """Those of later conf folders first; a table hides an earlier one of its name."""
     tables: dict[str, Path] = {}
     for folder in reversed(conf_dirs):
-        for path in sorted(folder.glob("attributes/*.txt")):
+        for path in sorted(ledger.note_read(folder / "attributes").glob("*.txt")):
             tables.setdefault(path.stem, path)
     if chosen := [path for stem, path in tables.items() if name in ("auto", stem)]:
         return chosen
@@ -58,13 +61,22 @@ def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], option
     silences = list(dict.fromkeys([pause, *_read_phones(dictionary / "silence_phones.txt")]))
     speech = _read_phones(dictionary / "nonsilence_phones.txt", silences)
     lexicon = read_lexicon(dictionary / "lexicon.txt", {*silences, *speech})
-    attributes = attributes_for(speech, silences, _attribute_tables(conf_dirs, options.attributes))
+    if len(speech) + len(silences) > MAX_PHONES:
+        problem = f"lists {len(speech)} phones, and the limit is {MAX_PHONES}. Were words taken for phones?"
+        raise at(dictionary / "nonsilence_phones.txt", None, f"{problem} If not, merge rare ones.")
+    has_own = ledger.exists(own := dictionary / "attributes.txt") and options.attributes == "auto"
+    table, source = best_table(speech, [own] if has_own else attribute_tables(conf_dirs, options.attributes))
+    attributes = attributes_for(speech, silences, table, source)
+    if ledger.exists(dictionary / "scored_as.txt"):
+        copy(dictionary / "scored_as.txt", folder / "scored_as.txt")
+    else:
+        (folder / "scored_as.txt").unlink(missing_ok=True)
     write_symbols(folder / "phones.txt", [EPSILON, *silences, *speech])
     write_symbols(folder / "words.txt", [EPSILON, *sorted(lexicon.keys() - {EPSILON})])
     write_lines(folder / "silence_phones.txt", silences)
     write_lexicon(folder / "lexicon.txt", lexicon)
     write_attributes(folder / "attributes.txt", attributes)
-    log.info(f"{len(speech)} phones and {' '.join(silences)}; {len(lexicon)} lexicon entries")
+    log.info(f"{len(speech)} phones and {' '.join(silences)}; {len(lexicon)} words; attributes of {source}")
     return Lang(folder)
 
 

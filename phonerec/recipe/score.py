@@ -23,8 +23,12 @@ from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 from phonerec.search.lattice_files import load_lattices
 
 
+def _reference(data: DataDir, lang: Lang, key: str) -> Reference:
+    return Reference(lang.spoken(data, key), lang.scored_as)
+
+
 def references(data: DataDir, lang: Lang) -> dict[str, Reference]:
-    return {key: Reference(lang.spoken(data, key)) for key in data.ids}
+    return {key: _reference(data, lang, key) for key in data.ids}
 
 
 def read_references(path: Path, ignored: Sequence[str]) -> tuple[dict[str, Reference], list[str]]:
@@ -89,8 +93,8 @@ def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays
     lang = Lang(lang_dir)
     measures = {}
     for key, lattice in load_lattices(folder.lattice_file(shard.number)):
-        pairs = Reference(lang.spoken(shard.data, key)).oracle(lattice, lang.phones.silences)
-        measures[key] = np.array([len(lattice.source), *count_errors(pairs)])
+        errors = _reference(shard.data, lang, key).oracle(lattice, lang.phones.silences)
+        measures[key] = np.array([len(lattice.source), *errors])
         shard.tick()
     return measures
 
@@ -98,7 +102,7 @@ def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays
 def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> list[Result]:
     """The oracle error rate, and the size: arcs in all, and per reference phone (density)."""
     measures = merged(jobs.map_split(folder.num_jobs(), "oracle", data, _measure_lattices, lang.path, folder))
-    unheard = [Reference(lang.spoken(data, key)).align(int32([])) for key in data.ids if key not in measures]
+    unheard = [_reference(data, lang, key).align(int32([])) for key in data.ids if key not in measures]
     oracle = sum_errors(
         [*(Errors(*row[1:].tolist()) for row in measures.values()), *map(count_errors, unheard)]
     )

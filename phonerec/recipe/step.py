@@ -6,26 +6,36 @@ import sys
 import time
 import typing
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
+from phonerec.base.machine import usable_cores
 from phonerec.base.option import NoOptions
 from phonerec.base.progress import log
+from phonerec.io import ledger
+from phonerec.recipe import records
+from phonerec.recipe.cluster import ClusterJobs, launcher_words
 from phonerec.recipe.command import CommandLine, command, explain
-from phonerec.recipe.jobs import Jobs, usable_cores
-from phonerec.recipe.options import Setting, apply, read_conf, write_conf
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.options import Setting, apply, conf_lines, read_conf, write_conf
+from phonerec.recipe.plain import to_plain
 
 
 class ConfDirs(list[Path]):
     """The conf folders; each overrides those before it."""
 
 
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """On a full disk the next output fails too, with a clearer message than logging's traceback."""
+
+
 @contextmanager
 def logged(path: Path) -> Iterator[None]:
     """Keep the command, everything that it reports, its times and its exit status."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    handler = logging.FileHandler(path, "w", "utf-8", errors="backslashreplace")
+    handler = _LogFile(path, "w", "utf-8", errors="backslashreplace")
     log.addHandler(handler)
     log.debug(f"# {shlex.join(sys.argv)}\n# started {time.strftime('%F %T %z')}")
     began, status = time.monotonic(), 0
@@ -39,7 +49,8 @@ def logged(path: Path) -> Iterator[None]:
         seconds = time.monotonic() - began
         log.debug(f"# ended {time.strftime('%F %T %z')} after {seconds:.1f} s, exit status {status}")
         log.removeHandler(handler)
-        handler.close()
+        with suppress(OSError):
+            handler.close()
 
 
 def _conf_settings(folders: Sequence[Path], name: str, variant: str | None) -> list[Setting]:
@@ -52,32 +63,68 @@ def _conf_settings(folders: Sequence[Path], name: str, variant: str | None) -> l
     return [setting for path in files if path.is_file() for setting in read_conf(path)]
 
 
-def run_step(main: Callable[..., object], home: str) -> None:
-    """Call `main` with its paths and any of `options`, `jobs` and `conf_dirs` that it takes.
+def _command_line(main: Callable[..., object], defaults: object, name: str) -> CommandLine:
+    line = CommandLine(main, defaults)
+    line.add_argument("--nj", type=int, default=usable_cores(), help="parallel jobs [one a core]")
+    line.add_argument(
+        "--cmd", metavar="LAUNCHER", help="run the jobs through local, slurm or a Kaldi launcher"
+    )
+    line.add_argument(
+        "--conf-dir", type=Path, action="append", default=[], help="overrides conf/; may repeat"
+    )
+    line.add_argument("--config", metavar="FILE", help=f"a conf file to read after {name}.conf")
+    line.add_argument(
+        "--if-stale", action="store_true", help="do nothing if the last run's output is current"
+    )
+    if "corpus_dir" in typing.get_type_hints(main):
+        line.add_argument("--corpus-dir", type=Path, metavar="DIR", help="where the corpus is")
+    return line
 
-    `home` names the path argument whose folder gets the log and the options that were used.
+
+def run_step(main: Callable[..., object], home: str, defaults: object = None) -> None:
+    """Call `main` with its paths, and any of `options`, `jobs`, `conf_dirs` and `corpus_dir` that it takes.
+
+    `home` names the path argument whose folder gets the log, the record and the options that were used.
     """
     with command():
-        script = Path(sys.argv[0])
-        wanted = typing.get_type_hints(main)
-        defaults = wanted.get("options", NoOptions)()
-        line = CommandLine(main, defaults)
-        line.add_argument("--nj", type=int, default=usable_cores(), help="parallel jobs [one a core]")
-        line.add_argument(
-            "--conf-dir", type=Path, action="append", default=[], help="overrides conf/; may repeat"
-        )
-        line.add_argument("--config", metavar="FILE", help=f"a conf file to read after {script.stem}.conf")
-        arguments, settings = line.parse()
+        script, wanted = Path(sys.argv[0]), typing.get_type_hints(main)
+        recipe = script.absolute().parent.parent
+        defaults = defaults or wanted.get("options", NoOptions)()
+        line = _command_line(main, defaults, script.stem)
+        arguments, flags = line.parse()
         if arguments.nj < 1:
             raise InputError(f"--nj is {arguments.nj}. It must be at least 1.")
-        own_conf = script.absolute().parent.parent / "conf"
-        folders = ConfDirs([own_conf] * own_conf.is_dir() + arguments.conf_dir)
-        options = apply(defaults, _conf_settings(folders, script.stem, arguments.config) + settings)
-
+        folders = ConfDirs([recipe / "conf"] * (recipe / "conf").is_dir() + arguments.conf_dir)
+        options = apply(defaults, _conf_settings(folders, script.stem, arguments.config) + flags)
         paths = line.paths(arguments)
         folder = paths[home][0] if isinstance(paths[home], list) else paths[home]
-        extras = {"options": options, "jobs": Jobs(arguments.nj), "conf_dirs": folders}
-        with logged(folder / "log" / f"{script.stem}.log"):
-            main(**paths, **{name: value for name, value in extras.items() if name in wanted})
-            if "options" in wanted:
+        jobs = Jobs(arguments.nj)
+        if arguments.cmd:
+            jobs = ClusterJobs(
+                arguments.nj, launcher_words(arguments.cmd, recipe), recipe, folder / "log" / "jobs"
+            )
+        offered = {"options": options, "jobs": jobs, "conf_dirs": folders}
+        offered["corpus_dir"] = getattr(arguments, "corpus_dir", None)
+        given = paths | {name: value for name, value in offered.items() if name in wanted}
+
+        ledger.reads.clear()  # of conf files, only the values that they give matter
+        ledger.note_read(script)
+        places = {name: value for name, value in given.items() if name not in ("options", "jobs")}
+        if "conf_dirs" in places:  # beyond options, only their tables matter
+            places["conf_dirs"] = [path for path in folders if (path / "attributes").is_dir()]
+        records.settings[:] = [f"{name}={to_plain(value)}" for name, value in places.items()] + conf_lines(
+            options
+        )
+        record = folder / "log" / f"{script.stem}.json"
+        if arguments.if_stale:
+            if (reason := records.why_stale(record)) is None:
+                log.info(f"{script.stem}: {folder.name} is up to date")
+                return
+            if reason:
+                log.info(f"{script.stem}: redoing {folder.name}, since {reason}")
+        records.retire(record)
+        with logged(record.with_suffix(".log")):
+            main(**given)
+            if conf_lines(options):
                 write_conf(folder / "conf" / f"{script.stem}.conf", options)
+            records.write_record(record)

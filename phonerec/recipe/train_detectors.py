@@ -19,7 +19,8 @@ from phonerec.models.transitions import monophone_transitions
 from phonerec.recipe.acoustic import check_phones, keep_phones
 from phonerec.recipe.align import Alignments
 from phonerec.recipe.features import Features, InputOptions
-from phonerec.recipe.jobs import Jobs, Shard, scratch_folder, summed
+from phonerec.recipe.jobs import Jobs, Shard, summed
+from phonerec.recipe.records import Checkpoint, scratch_folder
 from phonerec.search.segments import best_states, transition_ids
 from phonerec.training import gmm
 from phonerec.training.gmm import GmmOptions
@@ -99,7 +100,12 @@ def train_detectors(
         min(2**doubling, options.gaussians) for doubling in doublings for _ in range(options.iterations)
     ]
     with scratch_folder(exp) as scratch:
-        for iteration, size in enumerate(track([*schedule[1:], 0], "training detectors")):
+        checkpoint, first = Checkpoint(scratch / "checkpoint.npz"), 0
+        if state := checkpoint.load():
+            first, bank = int(state["iteration"]), DetectorBank.from_arrays(state)
+            log.info(f"resuming at iteration {first}")
+        for iteration, size in track(list(enumerate([*schedule[1:], 0]))[first:], "training detectors"):
+            checkpoint.save({"iteration": np.array(iteration), **bank.to_arrays()})
             bank.save(scratch / "current.npz")
             arguments = lang.path, ali, scratch / "current.npz", iteration == 0, options.inputs
             results = jobs.map("statistics", data, _accumulate, *arguments)
@@ -111,7 +117,7 @@ def train_detectors(
             rng = np.random.default_rng([options.seed, iteration])
             gmms = gmm.split(gmm.update(bank.gmms, sums, options.gmm), sizes, rng)
             bank = replace(bank, gmms=gmms, transitions=bank.transitions.updated(counts))
-    log.info(f"{len(bank.names)} detectors: {line}")
-    keep_phones(exp, lang)
-    options.inputs.save(exp)
-    bank.save(exp / "final.npz")
+        log.info(f"{len(bank.names)} detectors: {line}")
+        keep_phones(exp, lang)
+        options.inputs.save(exp)
+        bank.save(exp / "final.npz")

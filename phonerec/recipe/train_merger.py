@@ -1,6 +1,7 @@
 """Stage 5: training the merger on the detectors' scores."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from phonerec.recipe.acoustic import check_phones, keep_phones
 from phonerec.recipe.align import Alignments
 from phonerec.recipe.attributes import evidence_dir
 from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.records import Checkpoint, scratch_folder
 from phonerec.search.graph import max_states
 from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
 
@@ -25,12 +27,12 @@ class MergerOptions:
     inputs: str = option(
         "state_llr", "one ratio for each detector, or one for each of its states", choices=INPUTS
     )
-    knee: float = option(4.0, "ratios beyond about this are compressed; 0 leaves them", least=0)
-    context: int = option(15, "frames to each side of the centre", least=0)
-    coefficients: int = option(9, "DCT coefficients of each ratio over that window", least=1)
+    knee: float = option(2.0, "ratios beyond about this are compressed; 0 leaves them", least=0)
+    context: int = option(40, "frames to each side of the centre", least=0)
+    coefficients: int = option(18, "DCT coefficients of each ratio over that window", least=1)
     targets: str = option("states", "what the merger tells apart", choices=("phones", "states"))
     seed: int = option(0, "for first weights, batches and dropout", least=0)
-    network: NetworkOptions = group(NetworkOptions(hidden_units=(500, 500)))
+    network: NetworkOptions = group(NetworkOptions(hidden_units=(500, 500), dropout=0.25))
 
 
 def train_merger(
@@ -56,21 +58,24 @@ def train_merger(
         def frames(key: str) -> Floats:
             matrix = ratios[key]
             alignments.ids(key, len(matrix))
-            return compress(matrix, options.knee)
+            return matrix
 
         def labels(key: str) -> Ints:
             return class_of_id[alignments.ids(key)]
 
-        return Examples(list(alignments.index), frames, labels)
+        return Examples(list(alignments.index), frames, labels, partial(compress, knee=options.knee))
 
-    def fit() -> Merger:
+    def fit(store: Checkpoint) -> Merger:
         rng = np.random.default_rng(options.seed)
         training, held_out = examples(train, ali), examples(dev, ali / f"ali_{dev.path.name}")
         context = centred_context(options.context, options.coefficients)
         start = initial_network(training, context, num_classes, options.network, rng)
-        network, _ = train_network(f"merger of {exp.name}", start, training, held_out, options.network, rng)
+        network, _ = train_network(
+            f"merger of {exp.name}", start, training, held_out, options.network, rng, store, jobs.cores
+        )
         return Merger(network, options.inputs, options.knee, states, log_priors(training, num_classes))
 
-    (merger,) = jobs.side_by_side([fit])
-    keep_phones(exp, lang)
-    merger.save(exp / "final.npz")
+    with scratch_folder(exp) as scratch:
+        (merger,) = jobs.side_by_side([lambda: fit(Checkpoint(scratch / "checkpoint.npz"))])
+        keep_phones(exp, lang)
+        merger.save(exp / "final.npz")

@@ -11,9 +11,9 @@ from phonerec.base.option import group, option
 from phonerec.base.progress import log, track
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.data_dir import DataDir
-from phonerec.io.kaldi_model import read_model, write_model
+from phonerec.io.kaldi_model import Gaussians, read_model, write_model
 from phonerec.io.kaldi_tree import write_tree
-from phonerec.io.npz import Arrays
+from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.kernels.types import Hmms
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
@@ -22,7 +22,8 @@ from phonerec.models.tree import monophone_tree
 from phonerec.recipe.acoustic import keep_phones
 from phonerec.recipe.align import Aligner, AlignOptions, align, report_unaligned
 from phonerec.recipe.features import Features, InputOptions
-from phonerec.recipe.jobs import Jobs, Shard, listed, scratch_folder, summed
+from phonerec.recipe.jobs import Jobs, Shard, listed, summed
+from phonerec.recipe.records import Checkpoint, scratch_folder
 from phonerec.search.segments import even_alignment
 from phonerec.training import gmm
 from phonerec.training.gmm import GmmOptions
@@ -62,7 +63,7 @@ class MonoOptions:
 
 def _flat_start(aligner: Aligner, data: DataDir, key: str, hmms: Hmms, num_frames: int) -> Ints | None:
     """Silence at both ends, if it fits. Variants take turns, so that the phones of each get some frames."""
-    places, pause = aligner.lang.transcript(data, key), aligner.lang.phones.pause
+    places, pause = aligner.lang.transcript(data, key), aligner.lang.pause
     turn = sum(key.encode())
     phones = [phone for index, place in enumerate(places) for phone in place[(turn + index) % len(place)]]
     padded = even_alignment(hmms, np.array([pause, *phones, pause]), num_frames)
@@ -119,9 +120,17 @@ def train_mono(data: DataDir, lang: Lang, exp: Path, options: MonoOptions, jobs:
     transitions = monophone_transitions(len(lang.phones.names) - 1, options.states_per_phone)
     gmms = gmm.flat_gmms(transitions.num_pdfs, Features(data, options.inputs)(data.ids[0]).shape[1])
     with scratch_folder(exp) as scratch:
-        for iteration in track(range(options.iterations + 1), "training mono"):
+        checkpoint, first = Checkpoint(scratch / "checkpoint.npz"), 0
+        if state := checkpoint.load():
+            first, gmms = int(state["iteration"]), Gmms(Gaussians(**unnest("gmms", state)))
+            transitions = Transitions(transitions.model._replace(log_probs=state["log_probs"]))
+            log.info(f"resuming at iteration {first}")
+        for iteration in track(range(first, options.iterations + 1), "training mono"):
             write_model(scratch / "current.mdl", transitions.model, gmms.gaussians)
             method = options.method(iteration)
+            if iteration and method != KEPT:  # which would need the jobs' alignments too
+                state = {"iteration": np.array(iteration), "log_probs": transitions.model.log_probs}
+                checkpoint.save(state | nest("gmms", gmms.gaussians._asdict()))
             results = jobs.map(method, data, _accumulate, lang.path, scratch, method, options)
             sums, counts, failed = (
                 summed(results, "sums"),
@@ -138,9 +147,9 @@ def train_mono(data: DataDir, lang: Lang, exp: Path, options: MonoOptions, jobs:
             if total := options.gaussians_after(iteration, gmms.num_pdfs):
                 sizes = gmm.share_gaussians(frames, total, options.power, options.gmm.min_frames)
                 gmms = gmm.split(gmms, sizes, np.random.default_rng([options.seed, iteration]))
-    log.info(f"{exp.name}: {line}")
-    keep_phones(exp, lang)
-    options.inputs.save(exp)
-    write_tree(exp / "tree", monophone_tree(transitions.hmms))
-    write_model(exp / "final.mdl", transitions.model, gmms.gaussians)
-    align(data, lang, exp, exp, options.align, jobs)
+        log.info(f"{exp.name}: {line}")
+        keep_phones(exp, lang)
+        options.inputs.save(exp)
+        write_tree(exp / "tree", monophone_tree(transitions.hmms))
+        write_model(exp / "final.mdl", transitions.model, gmms.gaussians)
+        align(data, lang, exp, exp, options.align, jobs)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, int32
+from phonerec.base.arrays import Ints, int32
 from phonerec.base.option import group, option
 from phonerec.features.context import Context, centred_context, split_context
 from phonerec.io.ark import Scp, writing_ark
@@ -21,7 +21,8 @@ from phonerec.models.transitions import Transitions
 from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
 from phonerec.recipe.align import Aligner, AlignOptions, align, report_unaligned
 from phonerec.recipe.features import Features, InputOptions
-from phonerec.recipe.jobs import Jobs, Shard, listed, scratch_folder
+from phonerec.recipe.jobs import Jobs, Shard, listed
+from phonerec.recipe.records import Checkpoint, scratch_folder
 from phonerec.search.segments import even_alignment
 from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
 
@@ -77,6 +78,7 @@ class _Round:
     sets: list[tuple[DataDir, Path]]
     num_pdfs: int
     options: StcOptions
+    scratch: Path
 
     def examples(self, lower: tuple[Network, Network] | None = None) -> list[Examples]:
         """With `lower`, the frames are those networks' outputs."""
@@ -84,15 +86,18 @@ class _Round:
         def examples_of(data: DataDir, folder: Path) -> Examples:
             labels, features = Scp(folder / "labels.scp"), Features(data, self.options.inputs)
 
-            def frames(key: str) -> Floats:
-                return merger_inputs(*lower, features(key)) if lower else features(key)
-
-            return Examples(list(labels), frames, labels.__getitem__)
+            examples = Examples(list(labels), features, labels.__getitem__)
+            return examples._replace(transform=partial(merger_inputs, *lower)) if lower else examples
 
         return [examples_of(data, folder) for data, folder in self.sets]
 
     def fit(
-        self, part: str, context: Context, before: Stc | None, lower: tuple[Network, Network] | None = None
+        self,
+        part: str,
+        context: Context,
+        before: Stc | None,
+        threads: int,
+        lower: tuple[Network, Network] | None = None,
     ) -> Network:
         rng = np.random.default_rng([self.options.seed, self.number, *part.encode()])
         train, dev = self.examples(lower)
@@ -100,17 +105,20 @@ class _Round:
         start = (
             getattr(before, part) if before else initial_network(train, context, self.num_pdfs, options, rng)
         )
-        return train_network(f"round {self.number}, {part} network", start, train, dev, options, rng)[0]
+        store = Checkpoint(self.scratch / f"{part}.{self.number}.npz")
+        return train_network(
+            f"round {self.number}, {part} network", start, train, dev, options, rng, store, threads
+        )[0]
 
     def train(self, before: Stc | None, jobs: Jobs) -> Stc:
         halves = zip(
             ("left", "right"), split_context(self.options.context, self.options.coefficients), strict=True
         )
         left, right = jobs.side_by_side(
-            [partial(self.fit, part, context, before) for part, context in halves]
+            [partial(self.fit, part, context, before, max(jobs.cores // 2, 1)) for part, context in halves]
         )
         (merger,) = jobs.side_by_side(
-            [partial(self.fit, "merger", centred_context(0, 1), before, (left, right))]
+            [partial(self.fit, "merger", centred_context(0, 1), before, jobs.cores, (left, right))]
         )
         return Stc(left, right, merger, log_priors(self.examples()[0], self.num_pdfs))
 
@@ -137,9 +145,9 @@ def train_stc(
                 jobs.join(folder, "labels")
                 if len(failed := listed(results, "failed")) == len(data.ids):
                     report_unaligned(data, failed, exp)
-            stc = _Round(number, sets, transitions.num_pdfs, options).train(stc, jobs)
+            stc = _Round(number, sets, transitions.num_pdfs, options, scratch).train(stc, jobs)
             _save(stc, transitions, options.inputs, scratch if number < options.rounds else exp)
-    keep_phones(exp, lang)
-    copy(gmm / "tree", exp / "tree")
-    align(train, lang, exp, exp, options.align, jobs)
-    align(dev, lang, exp, exp / f"ali_{dev.path.name}", options.align, jobs)
+        keep_phones(exp, lang)
+        copy(gmm / "tree", exp / "tree")
+        align(train, lang, exp, exp, options.align, jobs)
+        align(dev, lang, exp, exp / f"ali_{dev.path.name}", options.align, jobs)

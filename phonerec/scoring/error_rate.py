@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phonerec.base.arrays import Ints, int32
-from phonerec.kernels.edit_distance import closest_paths
+from phonerec.kernels.edit_distance import BITS, closest_path, oracle_cost
 from phonerec.lang.lang_dir import Place
 from phonerec.search.lattice import Lattice
 
@@ -38,7 +38,9 @@ def sum_errors(errors: Iterable[Errors]) -> Errors:
 
 
 class Reference:
-    def __init__(self, places: Sequence[Place]) -> None:
+    def __init__(self, places: Sequence[Place], scored_as: Sequence[int] = ()) -> None:
+        """`scored_as` folds the symbols of both sides; those past its end stand for themselves."""
+        self._scored_as = int32(scored_as)
         arcs: list[tuple[int, int, int]] = []
         start = 0
         for place in places:
@@ -49,14 +51,23 @@ class Reference:
                 free += len(symbols) - 1
                 arcs += zip(nodes, nodes[1:], symbols, strict=False)
             start = end
-        self._arcs = int32(sorted(arcs, key=lambda arc: arc[0])).reshape(-1, 3)
+        self._arcs, self._end = int32(sorted(arcs, key=lambda arc: arc[0])).reshape(-1, 3), start
+        self._arcs[:, 2] = self._folded(self._arcs[:, 2])
+
+    def _folded(self, symbols: Ints) -> Ints:
+        known, folded = symbols < len(self._scored_as), symbols.astype(np.int32)
+        folded[known] = self._scored_as[symbols[known]]
+        return folded
 
     def align(self, hypothesis: Ints) -> Ints:
         """Rows (reference symbol, hypothesis symbol). Zeros in the hypothesis are passed over."""
-        nodes = np.arange(len(hypothesis))
-        return closest_paths(self._arcs, int32(np.stack([nodes, nodes + 1, hypothesis], axis=1)))[::-1]
+        return closest_path(self._arcs, self._end, self._folded(hypothesis[hypothesis != 0]))[::-1]
 
-    def oracle(self, lattice: Lattice, free: Sequence[int]) -> Ints:
-        """As `align`, for the lattice's path with the fewest errors."""
-        arcs = np.stack([lattice.source, lattice.target, lattice.symbols(free)], axis=1)
-        return closest_paths(self._arcs, int32(arcs))[::-1]
+    def oracle(self, lattice: Lattice, free: Sequence[int]) -> Errors:
+        """Those of the lattice's path with the fewest."""
+        arcs = np.stack([lattice.source, lattice.target, self._folded(lattice.symbols(free))], axis=1)
+        cost = oracle_cost(
+            self._arcs, self._end, int32(arcs), int((arcs[:, 1] - arcs[:, 0]).max(initial=0)) + 1
+        )
+        length, deletions, substitutions, total = (cost >> (BITS * k) & ((1 << BITS) - 1) for k in range(4))
+        return Errors(length, substitutions, deletions, total - substitutions - deletions)

@@ -38,7 +38,8 @@ def transcript_graph(places: Sequence[Place], pause: int, pause_probability: flo
     arcs: list[Arc] = []
     node = 0
     for place in (*places, ()):
-        arcs.append((node, node + 1, pause, pause, math.log(pause_probability)))
+        if pause_probability:
+            arcs.append((node, node + 1, pause, pause, math.log(pause_probability)))
         arcs.append((node, node + 1, 0, 0, math.log(1 - pause_probability)))
         start = node = node + 1
         end = start + sum(len(phones) - 1 for phones in place) + bool(place)

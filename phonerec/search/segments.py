@@ -23,7 +23,8 @@ def best_states(hmms: Hmms, scores: Floats, segments: Segments) -> tuple[Floats,
 
 def transition_ids(hmms: Hmms, states: Ints, lengths: Ints) -> Ints:
     """As Kaldi orders them: the first frame in a state carries the transition that leaves it."""
-    enters = np.diff(states, prepend=-1) != 0
+    enters = np.ones(len(states), bool)
+    enters[1:] = states[1:] != states[:-1]
     enters[offsets(lengths)[:-1][lengths > 0]] = True
     return np.where(enters, hmms.leave_id[states], hmms.stay_id[states])
 

@@ -9,7 +9,7 @@ from phonerec.features.context import centred_context, split_context
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import MelFrontEnd, MelOptions
 from phonerec.io.ark import read_ark
-from phonerec.io.audio import read_audio
+from phonerec.io.audio import AudioReader, Span
 
 
 def assert_close(ours, theirs):
@@ -23,7 +23,9 @@ def test_fbank_and_mfcc_equal_kaldis(kaldi, an4):
     assert len(fbanks) == 3
     for key in fbanks:
         speaker, stem = key.split("-", 1)
-        fbank = front_end.fbank(read_audio(an4 / "wav/an4test_clstk" / speaker / f"{stem}.wav", 16000))
+        fbank = front_end.fbank(
+            AudioReader().resampled(Span(an4 / "wav/an4test_clstk" / speaker / f"{stem}.wav"), 16000)
+        )
         assert_close(fbank, fbanks[key])
         assert_close(front_end.mfcc(fbank), mfccs[key])
 

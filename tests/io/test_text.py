@@ -4,7 +4,8 @@ import unicodedata
 import pytest
 
 from phonerec.base.errors import InputError
-from phonerec.io.data_dir import DataDir, Span
+from phonerec.io.audio import Span
+from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv, write_tsv
 from phonerec.io.trn import read_trn
 

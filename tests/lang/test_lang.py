@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 from phonerec.base.errors import InputError
 from phonerec.io.arpa import read_arpa, write_arpa
-from phonerec.lang.attributes import attributes_for, read_attributes
+from phonerec.lang.attributes import attributes_for, best_table, read_attributes
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.lang.lexicon import english_lexicon, read_lexicon
 from phonerec.lang.ngram import END, START, expected_counts, log_prob, witten_bell
+from phonerec.lang.spelling import Speller
 from phonerec.search.graph import phone_loop
 from tests.helpers import ROOT
 
@@ -95,10 +96,46 @@ def test_the_tables_give_every_phone_a_manner_and_a_place(name, phones):
     assert has[:, :5].any(axis=1).all() and has[:, 5:].any(axis=1).all()
 
 
-def test_the_table_that_fits_is_chosen_and_a_missing_phone_is_shown():
-    assert attributes_for(["sch"], ["pau"], TABLES).of_phone == {
-        "pau": ("silence",),
-        "sch": ("fricative", "coronal", "high"),
-    }
-    with pytest.raises(InputError, match=r"arpabet\.txt: has no attributes for QQ\. Add a line"):
-        attributes_for(["AA", "QQ"], ["SIL"], TABLES)
+def attributes(phones):
+    return attributes_for(phones.split(), ["pau"], *best_table(phones.split(), TABLES)).of_phone
+
+
+@pytest.mark.parametrize(
+    ("phones", "expected"),
+    [
+        ("sch aa", "fricative coronal high"),
+        ("AA1 B", "vowel low"),
+        ("NG_E B_B", "nasal velar"),
+        ("axr dx", "vowel mid retroflex"),
+        ("t\u02b2 \u0283", "stop high coronal"),
+        ("\u02c8\u00e3\u02d0 \u0283", "vowel nasal low"),
+        ("a\u026a\u032f \u0283", "vowel low high"),
+        ("k\u0361p \u0283", "stop labial velar"),
+        ("\u00e7\u02d0 \u0283", "fricative high"),
+    ],
+)
+def test_any_phone_set_gets_attributes(phones, expected):
+    found = attributes(phones)
+    assert found[phones.split()[0]] == tuple(expected.split()) and found["pau"] == ("silence",)
+
+
+@pytest.mark.parametrize(("phones", "table"), [("AA QQ", "arpabet"), ("\u0283 \u0259 sh", "ipa")])
+def test_a_phone_without_attributes_shows_the_line_to_add(phones, table):
+    missing = phones.split()[-1]
+    with pytest.raises(
+        InputError, match=f"{table}.txt: has no attributes for {missing}. .* like '{missing} "
+    ):
+        attributes(phones)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('"Don\u2019t," she said \u2014 (twice).', "DON'T SHE SAID TWICE"),
+        ("no. Mr. well-said she/said", "NO MR. WELL SAID SHE SAID"),
+        ("[noise] 50% zzz-said!", "[noise] 50% zzz-said"),
+    ],
+)
+def test_spelling_ignores_case_and_punctuation(text, words):
+    speller = Speller(["DON'T", "SHE", "SAID", "TWICE", "NO", "NO.", "MR.", "WELL", "NOISE"])
+    assert speller.spell(text.split()) == words.split()

@@ -22,7 +22,7 @@ def test_gradients_equal_finite_differences(activation, rate):
     network = replace(network, weights=[weights.astype(float) for weights in network.weights], biases=biases)
 
     def evaluate():
-        return network.gradients(inputs, labels, Dropout(rate, np.random.default_rng(1)))
+        return network.gradients(inputs, labels, Dropout(rate, np.random.default_rng(1)), 20)
 
     for values, gradient in zip(network.parameters, evaluate()[1], strict=True):
         for index in np.ndindex(values.shape):
@@ -53,16 +53,21 @@ def rising_or_falling(seed, flipped=False):
     return Examples(list(frames), frames.get, labels.get)
 
 
-def trained(dev, **changes):
+def trained(dev, threads=1, **changes):
     rng, train = np.random.default_rng(0), rising_or_falling(0)
     options = NetworkOptions((32,), epochs=8, batch_size=64, learning_rate=0.01, **changes)
     start = initial_network(train, centred_context(1, 3), 2, options, rng)
-    return train_network("test", start, train, dev, options, rng)
+    return train_network("test", start, train, dev, options, rng, threads=threads)
 
 
 def test_training_learns_from_context_across_several_buffers(monkeypatch):
     monkeypatch.setattr(training, "_BUFFER_BYTES", 5000)
     assert trained(rising_or_falling(1))[1] < 3
+
+
+def test_the_number_of_threads_does_not_change_the_network():
+    one, three = (trained(rising_or_falling(1), threads)[0] for threads in (1, 3))
+    assert all(map(np.array_equal, one.parameters, three.parameters))
 
 
 def test_training_stops_on_dev_and_returns_the_best_pass(caplog):

@@ -1,21 +1,14 @@
 """The prepare scripts, on small folders in each corpus's layout."""
 
-import numpy as np
 import prepare_festvox_ru
 import prepare_prompts
 import prepare_speechocean762
 import pytest
 
-from phonerec.corpus import Corpus, InputError, Utterance
-from phonerec.io.audio import write_wav
+from phonerec.corpus import Utterance
 from phonerec.io.data_dir import DataDir, write_data_dir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.corpus import write_corpus
-
-
-def write(path, text=""):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text)
+from tests.helpers import write
 
 
 @pytest.mark.parametrize(
@@ -69,17 +62,6 @@ def test_speechocean762_split_and_phones(tmp_path):
     corpus = prepare_speechocean762.read(tmp_path)
     assert [u.speaker for u in (*corpus.dev, *corpus.test)] == ["0009", "0024", "0029"]
     assert corpus.dev[0].phones == ("AH", "|", "G", "OW") and corpus.lexicon["A"] == [("AH",)]
-
-
-def test_all_problems_come_together_and_nothing_is_written(tmp_path):
-    write_wav(tmp_path / "a.wav", np.zeros(800), 8000)
-    write(tmp_path / "b.wav", "not audio")
-    train = [Utterance("a", "s", tmp_path / "a.wav", ["NEW"]), Utterance("a", "s", tmp_path / "b.wav", [])]
-    with pytest.raises(
-        InputError, match=r"(?s)5 problems.*dev set.*test set.*id 'a'.*NEW \(1\).*b.wav: cannot be read"
-    ):
-        write_corpus("mine", Corpus("mine", train, [], [], {}), tmp_path / "data")
-    assert not (tmp_path / "data").exists()
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,14 @@ from phonerec.recipe.options import Setting, apply, describe, flags, read_conf, 
 from phonerec.recipe.train_stc import StcOptions
 from tests.helpers import ROOT, run
 
+SCRIPTS = sorted([*ROOT.glob("steps/*.py"), *ROOT.glob("local/prepare_*.py")])
 
-def step_defaults(name):
-    spec = importlib.util.spec_from_file_location(name, ROOT / "steps" / f"{name}.py")
+
+def step_defaults(script):
+    spec = importlib.util.spec_from_file_location(script.stem, script)
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return typing.get_type_hints(module.main).get("options", lambda: None)()
+    function = next(getattr(module, name) for name in ("main", "read", "generate") if hasattr(module, name))
+    return typing.get_type_hints(function).get("options", lambda: None)()
 
 
 def test_options_come_back_from_a_conf_file(tmp_path):
@@ -45,9 +48,11 @@ def test_a_bad_line_is_named(tmp_path, line, message):
         apply(StcOptions(), read_conf(tmp_path / "x.conf"))
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "steps").glob("*.py")))
-def test_conf_files_list_the_true_defaults(name):
-    path, defaults = ROOT / "conf" / f"{name}.conf", step_defaults(name)
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_conf_files_list_the_true_defaults(script):
+    path, defaults = ROOT / "conf" / f"{script.stem}.conf", step_defaults(script)
+    for override in [*ROOT.glob(f"egs/*/conf/{path.name}"), *ROOT.glob(f"conf/paper/{path.name}")]:
+        apply(defaults, read_conf(override))
     assert path.exists() == bool(defaults)
     if defaults:
         listed = re.findall(r"^#(--\S+) +# (.*)$", path.read_text(), re.MULTILINE)

@@ -64,7 +64,11 @@ def test_posteriors_confidences_and_oracle_agree_with_brute_force(seed):
 
     reference = Reference([((2,),), ((3, 3), (2,)), ((3,),), ((2, 2),)])
     fewest = min(count_errors(reference.align(int32(spelled(lattice, arcs)))).total for arcs in paths)
-    assert count_errors(reference.oracle(lattice, [SILENCE])).total == fewest
+    oracle = reference.oracle(lattice, [SILENCE])
+    assert oracle.total == fewest
+    assert oracle.length - oracle.deletions + oracle.insertions in {
+        len(spelled(lattice, arcs)) for arcs in paths
+    }
 
 
 @pytest.mark.parametrize("name", ["lat.ark", "lat.1.gz"])

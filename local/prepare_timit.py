@@ -1,0 +1,134 @@
+#!/usr/bin/env python3
+"""TIMIT (LDC93S1), which you have to supply. The SA sentences are left out."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from phonerec.base.errors import at
+from phonerec.base.option import option
+from phonerec.corpus import Corpus, InputError, Utterance, prepare
+from phonerec.io.labels import read_labels
+from phonerec.recipe.recordings import survey_folder
+from phonerec.recipe.splits import shuffled
+
+DEV_SPEAKERS = """
+fadg0 faks0 fcal1 fcmh0 fdac1 fdms0 fdrw0 fedw0 fgjd0 fjem0 fjmg0 fjsj0 fkms0 fmah0 fmml0 fnmr0 frew0
+fsem0 majc0 mbdg0 mbns0 mbwm0 mcsh0 mdlf0 mdls0 mdvc0 mers0 mgjf0 mglb0 mgwt0 mjar0 mjfc0 mjsw0 mmdb1
+mmdm2 mmjr0 mmwh0 mpdf0 mrcs0 mreb0 mrjm4 mrjr0 mroa0 mrtk0 mrws1 mtaa0 mtdt0 mteb0 mthc0 mwjg0
+"""
+CORE_TEST_SPEAKERS = """
+fdhc0 felc0 fjlm0 fmgd0 fmld0 fnlp0 fpas0 fpkt0 mbpm0 mcmj0 mdab0 mgrt0 mjdh0 mjln0 mjmp0 mklt0 mlll0
+mlnt0 mnjm0 mpam0 mtas1 mtls0 mwbt0 mwew0
+"""
+# The papers give these numbers, of 462 training speakers, but not the names.
+HELD_OUT = {"lattice-rescoring": 50, "posteriors": 87}
+
+KEPT = """
+aa ae ah ao aw ax ay b ch d dh dx eh el en epi er ey f g hh ih ix iy jh k l m n ng ow oy p r s sh t th uh uw
+v w y z zh
+"""
+TO_48 = {phone: phone for phone in KEPT.split()}
+TO_48 |= {"ax-h": "ax", "axr": "er", "em": "m", "eng": "ng", "hv": "hh", "nx": "n", "ux": "uw"}
+TO_48 |= {
+    "bcl": "vcl",
+    "dcl": "vcl",
+    "gcl": "vcl",
+    "pcl": "cl",
+    "tcl": "cl",
+    "kcl": "cl",
+    "h#": "sil",
+    "pau": "sil",
+}
+TO_39 = {phone: phone for phone in TO_48.values()}
+TO_39 |= {
+    "ao": "aa",
+    "ax": "ah",
+    "el": "l",
+    "en": "n",
+    "ix": "ih",
+    "zh": "sh",
+    "cl": "sil",
+    "vcl": "sil",
+    "epi": "sil",
+}
+BURSTS = {"bcl": ("b",), "dcl": ("d", "jh"), "gcl": ("g",), "pcl": ("p",), "tcl": ("t", "ch"), "kcl": ("k",)}
+
+
+@dataclass(frozen=True)
+class TimitOptions:
+    split: str = option(
+        "standard", "Kaldi's, or a paper's with the full test set", choices=("standard", *HELD_OUT)
+    )
+    phones: str = option(
+        "48",
+        "modelled, then scored as 39; merged joins closures to their bursts",
+        choices=("48", "39", "39-merged"),
+    )
+
+
+def fold(labels: Sequence[str], phones: str) -> list[str]:
+    """The glottal stop q is dropped in every folding. A closure without a burst stands for its stop."""
+    labels = [label for label in labels if label != "q"]
+    if phones == "39-merged":
+        pairs = zip(labels, [*labels[1:], ""], strict=True)
+        labels = [
+            BURSTS.get(label, [label])[0] for label, after in pairs if after not in BURSTS.get(label, ())
+        ]
+    return [TO_48[label] if phones == "48" else TO_39[TO_48[label]] for label in labels]
+
+
+def read(root: Path, options: TimitOptions) -> Corpus:
+    survey = survey_folder(root, speaker_is_parent=True)
+    official: dict[str | None, list[Utterance]] = {"train": [], "test": []}
+    problems = survey.problems + [
+        f"{name}: {why}. Copy the corpus again."
+        for name, why in survey.left_out.items()
+        if re.match(r"s[ix]\d+\.", Path(name).name.lower())
+    ]
+    for recording in survey.recordings:
+        sentence, speaker = recording.audio.name.lower().partition(".")[0], recording.speaker.lower()
+        if recording.set not in official or not re.fullmatch(r"s[ix]\d+", sentence):
+            continue
+        try:
+            if not (path := recording.transcripts.get(".phn")):
+                raise at(recording.audio, None, "has no .PHN file beside it. Copy the corpus again.")
+            labels = read_labels(path)
+            if unknown := [label for label in labels if label not in TO_48 and label != "q"]:
+                raise at(path, None, f"'{unknown[0]}' is none of TIMIT's 61 labels. Copy the file again.")
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        phones = fold(labels, options.phones)
+        official[recording.set].append(
+            Utterance(f"{speaker}_{sentence}", speaker, recording.audio, phones, phones)
+        )
+    train, test = official["train"], official["test"]
+    if options.split == "standard":
+        dev = [utterance for utterance in test if utterance.speaker in DEV_SPEAKERS.split()]
+        test = [utterance for utterance in test if utterance.speaker in CORE_TEST_SPEAKERS.split()]
+    else:
+        speakers = shuffled(utterance.speaker for utterance in train)
+        held_out = speakers[: max(round(len(speakers) * HELD_OUT[options.split] / 462), 1)]
+        dev = [utterance for utterance in train if utterance.speaker in held_out]
+        train = [utterance for utterance in train if utterance.speaker not in held_out]
+    if not (problems or (train and dev and test)):
+        raise at(
+            root, None, "lacks TIMIT's TRAIN folder, or its dev or core test speakers. Check --corpus-dir."
+        )
+    modelled = set(fold(list(TO_48), "48" if options.phones == "48" else "39"))
+    return Corpus(
+        f"timit: the {options.split} split, phones {options.phones}, scored as 39 with silence",
+        train,
+        dev,
+        test,
+        lexicon={phone: [(phone,)] for phone in modelled},
+        silence="sil",
+        scored_as={phone: TO_39[phone] for phone in modelled},
+        problems=problems,
+    )
+
+
+if __name__ == "__main__":
+    prepare(read)

@@ -1,0 +1,93 @@
+"""Which files this process has read and written, so that a later run can tell whether it is current.
+
+Every reader and writer of this layer reports here, so no step has to declare its inputs.
+"""
+
+import hashlib
+import json
+import os
+import stat
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+_HASH_LIMIT = 1 << 24  # a larger file is known by its size and time alone
+ABSENT = "absent"
+
+Stamps = dict[str, str]
+
+reads: Stamps = {}
+writes: set[str] = set()
+
+
+def visible_files(folder: Path) -> Iterator[Path]:
+    """Every file below `folder`, through links, in a fixed order. Hidden ones and our own output are not."""
+    seen = set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        if (real := os.path.realpath(parent)) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        if ".phonerec-lock" in files:  # a work folder
+            folders[:] = set(folders) - {"data", "exp"}
+            files = [name for name in files if name != "results.tsv"]
+        folders[:] = sorted(name for name in folders if not name.startswith(".") and name != "__MACOSX")
+        yield from (Path(parent, name) for name in sorted(files) if not name.startswith("."))
+
+
+def _size_and_time(path: Path) -> str:
+    try:
+        status = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return ABSENT
+    if stat.S_ISDIR(status.st_mode):
+        return "folder"
+    return f"{status.st_size} {status.st_mtime_ns}" if stat.S_ISREG(status.st_mode) else "special"
+
+
+def stamp(path: Path) -> str:
+    """'SIZE TIME HASH' for a file; for a folder, a hash of the names, sizes and times in it."""
+    state = _size_and_time(path)
+    if state == "folder":
+        listing = [(str(file), _size_and_time(file)) for file in visible_files(path)]
+        return f"folder {hashlib.sha256(json.dumps(listing).encode()).hexdigest()[:32]}"
+    if state[0].isdecimal() and int(state.split()[0]) <= _HASH_LIMIT and os.access(path, os.R_OK):
+        return f"{state} {hashlib.sha256(path.read_bytes()).hexdigest()[:32]}"
+    return state
+
+
+def note_read(path: Path) -> Path:
+    """Call before reading. A folder stands for everything in it."""
+    name = str(path.absolute())
+    if name not in reads and name not in writes:
+        reads[name] = stamp(path)
+    return path
+
+
+def note_write(path: Path) -> None:
+    writes.add(name := str(path.absolute()))
+    reads.pop(name, None)
+
+
+def exists(path: Path) -> bool:
+    """For an optional file, whose absence is an input too."""
+    return note_read(path).exists()
+
+
+def adopt(other_reads: Mapping[str, str], other_writes: Iterable[str]) -> None:
+    """Take on what a job, or an interrupted run, did for this process."""
+    for name, state in other_reads.items():
+        if name not in writes:
+            reads.setdefault(name, state)
+    for name in other_writes:
+        note_write(Path(name))
+
+
+def first_change(stamps: Mapping[str, str]) -> str | None:
+    """Says which file differs from its stamp. One that was only touched does not."""
+    for name, then in stamps.items():
+        if then != "folder" and then.split()[:2] == _size_and_time(Path(name)).split():
+            continue
+        now = stamp(Path(name))
+        if now != then and not (len(then.split()) == 3 and now.split()[::2] == then.split()[::2]):
+            return f"{name} {'is gone' if now == ABSENT else 'is new' if then == ABSENT else 'has changed'}"
+    return None

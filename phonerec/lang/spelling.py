@@ -1,0 +1,49 @@
+"""Matching the words of running text to a lexicon's, whatever their case and punctuation."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_APOSTROPHES = str.maketrans("\u2019\u2018\u02bc`", "''''")
+_SPOKEN_MARKS = "%&@#"  # Unicode calls them punctuation, but they stand for words
+
+
+def _is_punctuation(character: str) -> bool:
+    return unicodedata.category(character).startswith("P") and character not in _SPOKEN_MARKS
+
+
+def _trimmed(token: str) -> str:
+    return token.strip("".join(filter(_is_punctuation, token)))
+
+
+def _folded(token: str) -> str:
+    return unicodedata.normalize("NFC", token.translate(_APOSTROPHES).casefold())
+
+
+class Speller:
+    def __init__(self, words: Iterable[str]) -> None:
+        self._words = set(words)
+        self._by_folded = {_folded(word): word for word in sorted(self._words)}
+
+    def __contains__(self, word: str) -> bool:
+        return word in self._words
+
+    def _find(self, token: str) -> str | None:
+        return token if token in self._words else self._by_folded.get(_folded(token))
+
+    def _spell(self, token: str) -> list[str]:
+        if re.fullmatch(r"<.*>|\[.*\]", token):  # such as [noise]: without its brackets it is a false word
+            return [self._find(token) or token]
+        if not (bare := _trimmed(token)):
+            return [token] if token in self._words and not re.fullmatch(r"[.,;:!?]+", token) else []
+        # A full stop is tried last: "no." ends a sentence more often than it stands for "number".
+        for spelling in (token.rstrip(".,;:!?") or token, bare, f"{bare}."):
+            if word := self._find(spelling):
+                return [word]
+        parts = "".join(" " if _is_punctuation(c) and c not in "'\u2019" else c for c in bare).split()
+        found = [self._find(_trimmed(part)) for part in parts]
+        return [word for word in found if word] if all(found) else [bare]
+
+    def spell(self, tokens: Sequence[str]) -> list[str]:
+        """Each word as the lexicon has it; one that it lacks stays, without the punctuation around it."""
+        return [word for token in tokens for word in self._spell(token)]

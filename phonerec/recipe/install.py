@@ -1,0 +1,46 @@
+"""Laying the recipe's scripts and conf files into a user's folder."""
+
+from pathlib import Path
+
+from phonerec.base.errors import at, some
+from phonerec.io.atomic import write_bytes, write_lines
+
+_PATTERNS = (
+    *(
+        "run.sh",
+        "path.sh",
+        "conf/**/*.*",
+        "docs/*.md",
+        "local/*.py",
+        "steps/*.py",
+        "utils/*.py",
+        "utils/*.sh",
+    ),
+    *("egs/*/run.sh", "egs/*/RESULTS.md", "egs/*/conf/**/*.*"),
+)
+PYTHON_FILE = "python.txt"  # path.sh uses the Python named there, and makes no .venv
+
+
+def lay_recipe(folder: Path, python: Path) -> None:
+    """A file that differs from ours is the user's work, and stops everything before it starts."""
+    package = Path(__file__).parent.parent
+    source = package / "recipe_files" if (package / "recipe_files").is_dir() else package.parent
+    files = {
+        folder / path.relative_to(source): path.read_bytes()
+        for pattern in _PATTERNS
+        for path in source.glob(pattern)
+    }
+    differing = [
+        str(path.relative_to(folder))
+        for path, ours in files.items()
+        if path.exists() and path.read_bytes() != ours
+    ]
+    if differing:
+        raise at(
+            folder, None, f"has its own {some(sorted(differing))}. Move those away, or choose a new folder."
+        )
+    for path, content in files.items():
+        write_bytes(path, content)
+        if content.startswith(b"#!"):
+            path.chmod(path.stat().st_mode | (path.stat().st_mode & 0o444) >> 2)
+    write_lines(folder / PYTHON_FILE, [str(python)])

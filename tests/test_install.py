@@ -1,0 +1,44 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from phonerec.base.errors import InputError
+from phonerec.recipe.install import lay_recipe
+from tests.helpers import ROOT, results, run, write
+
+
+def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
+    lay_recipe(recipe := tmp_path / "my recipe", Path(sys.executable))
+    subprocess.run([recipe / "egs/synthetic/run.sh", "--stop-stage=1"], check=True)
+    assert (recipe / "egs/synthetic/data/lang/phones.txt").exists() and not (recipe / ".venv").exists()
+    write(recipe / "conf/decode.conf", "--beam=9\n")
+    with pytest.raises(InputError, match=r"has its own conf/decode\.conf"):
+        lay_recipe(recipe, Path(sys.executable))
+    assert (recipe / "conf/decode.conf").read_text() == "--beam=9\n"
+
+
+@pytest.mark.skipif(
+    not os.environ.get("PHONEREC_TEST_INSTALL"),
+    reason="installs into two new venvs; set PHONEREC_TEST_INSTALL=1",
+)
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
+    requirement = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run(["env/bin/pip", "wheel", "--quiet", "--no-deps", ROOT], check=True)
+        (requirement,) = tmp_path.glob("*.whl")
+    subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
+    subprocess.run(["env/bin/phonerec", "init", "my recipe"], check=True)
+    run(tmp_path / "my recipe/run.sh", *quick, "--stop-stage=3" if source == "git" else "--stop-stage=5")
+    assert (
+        results(tmp_path / "my recipe/egs/synthetic")["mono" if source == "git" else "stc_kb", "test", "PER"]
+        < 30
+    )
+    assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))
+    assert not (tmp_path / "my recipe/.venv").exists()

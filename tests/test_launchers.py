@@ -1,0 +1,150 @@
+"""Array jobs through --cmd."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from phonerec.base.errors import InputError
+from phonerec.recipe.launchers import sbatch_words
+from tests.helpers import ROOT, hypotheses, quick_conf, run, write
+
+needs_slurm = pytest.mark.skipif(
+    not os.environ.get("PHONEREC_TEST_SLURM"), reason="submits jobs to Slurm; set PHONEREC_TEST_SLURM=1"
+)
+needs_kaldi = pytest.mark.skipif(
+    "KALDI_ROOT" not in os.environ, reason="needs Kaldi's scripts; set KALDI_ROOT"
+)
+AWKWARD = "JOB $x 'é\" %a"
+KALDI_LAUNCHERS = Path(os.environ.get("KALDI_ROOT", ""), "egs/wsj/s5/utils/parallel")
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path / "cache"))
+
+
+@needs_slurm
+def test_the_whole_recipe_on_slurm_gives_the_same_hypotheses(quick, quick_work, tmp_path):
+    work = tmp_path / AWKWARD
+    run("run.sh", *quick, "--work-dir", work, "--nj=2", "--cmd=slurm")
+    assert hypotheses(work) == hypotheses(quick_work)
+    passes = {path.parent.name.partition("-")[0] for path in work.rglob("job.2.log")}
+    assert passes >= {"extract", "accumulate", "align", "decode", "detect", "rescore"}
+
+
+def test_the_local_launcher_of_cmd_sh_gives_the_same_hypotheses(quick, quick_work, tmp_path):
+    conf, work = quick_conf(tmp_path / "conf"), tmp_path / AWKWARD
+    write(conf / "cmd.sh", "cmd='local --max-jobs-run 2'")
+    run("run.sh", quick[0], "--conf-dir", conf, "--work-dir", work, "--nj=2", "--stop-stage=3")
+    assert hypotheses(work / "exp/mono") == hypotheses(quick_work / "exp/mono") and list(
+        work.rglob("job.2.log")
+    )
+
+
+def align(quick_work, folder, launcher, status=0):
+    inputs = (quick_work / name for name in ("data/train", "data/lang", "exp/mono"))
+    return run("steps/align.py", "--nj=3", "--cmd", launcher, *inputs, folder, status=status)
+
+
+def joined(folder):
+    return b"".join(path.read_bytes() for path in sorted(folder.glob("ali.*.ark")))
+
+
+@needs_kaldi
+@pytest.mark.parametrize("name", ["run.pl", pytest.param("slurm.pl", marks=needs_slurm)])
+def test_kaldis_own_launchers(quick_work, tmp_path, name):
+    align(quick_work, tmp_path / "a $b", f"{KALDI_LAUNCHERS / name} --num-threads 1")
+    assert joined(tmp_path / "a $b") == joined(quick_work / "exp/mono")
+
+
+@needs_kaldi
+def test_kaldis_queue_pl_on_a_stand_in_for_qsub(quick_work, tmp_path, monkeypatch):
+    qsub = """#!/bin/sh
+for word; do case $word in *.sh) script=$word;; esac; done
+echo "Your job-array 7.1-3:1 has been submitted"
+for n in 1 2 3; do SGE_TASK_ID=$n bash "$script"; done
+"""
+    write(tmp_path / "qsub", qsub)
+    (tmp_path / "qsub").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    align(quick_work, tmp_path / "ali", f"{KALDI_LAUNCHERS / 'queue.pl'} --mem 1G")
+    assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
+
+
+def test_a_failed_job_is_named_and_alone_runs_again(quick_work, tmp_path):
+    """The launcher lets job 2 die for as long as a file `broken` exists."""
+    job = f"""echo "$2" >> {tmp_path}/calls
+if [ "$2" = 2 ] && [ -e {tmp_path}/broken ]; then echo "node on fire"; exit 9; fi
+bash "$@"
+"""
+    write(tmp_path / "job", job)
+    write(
+        tmp_path / "launch",
+        f'{sys.executable} {ROOT}/utils/run_local.py "$1" "$2" bash {tmp_path}/job "$4" "$5"',
+    )
+    broken = write(tmp_path / "broken")
+    said = align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch", status=1).stderr
+    assert "job 2 of 3 failed" in said and "job.2.log" in said and "node on fire" in said
+    broken.unlink()
+    align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch")
+    assert sorted((tmp_path / "calls").read_text().split()) == ["1", "2", "2", "2", "3"]
+    assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
+
+
+def test_bad_input_in_a_job_gives_its_own_message_and_no_second_try(quick_work, tmp_path):
+    data = shutil.copytree(quick_work / "data/dev", tmp_path / "dev")
+    write(data / "text", (data / "text").read_text().replace(" ", " ZZQX ", 1))
+    done = run(
+        "steps/align.py",
+        "--cmd=local",
+        data,
+        quick_work / "data/lang",
+        quick_work / "exp/mono",
+        tmp_path,
+        status=1,
+    )
+    assert "text:1: 'ZZQX' is not in the lexicon" in done.stderr and "once more" not in done.stderr
+
+
+@pytest.mark.parametrize("launcher", ["local", pytest.param("slurm", marks=needs_slurm)])
+def test_words_stay_words_and_a_failure_shows(tmp_path, launcher):
+    words = "bash", "-c", 'echo "<$1>"; exit $(($2 - 1))', "-", "$HOME 'JOB' ;", "JOB"
+    done = run(
+        f"utils/run_{launcher}.py", "--num-threads", 1, "JOB=1:2", tmp_path / "a b/JOB.log", *words, status=1
+    )
+    assert "job 2 of 2 failed" in done.stderr and "<$HOME '1' ;>" in (tmp_path / "a b/1.log").read_text()
+
+
+def test_slurm_options_come_from_conf_and_name_no_partition():
+    conf = ROOT / "conf/slurm.conf"
+    assert shlex.join(sbatch_words(conf, {"mem": "4G"})) == "sbatch --ntasks=1 --job-name=phonerec --mem 4G"
+    with pytest.raises(InputError, match=r"option gpu=\*"):
+        sbatch_words(conf, {"gpu": "1"})
+
+
+@pytest.mark.parametrize("has_cache", [True, False])
+def test_jobs_that_start_together_on_a_read_only_installation_compile_once(tmp_path, has_cache):
+    shutil.copytree(ROOT / "phonerec", tmp_path / "phonerec", ignore=shutil.ignore_patterns("__pycache__"))
+    write(tmp_path / "phonerec/kernels/__pycache__")  # a file in the way stops root too
+    if not has_cache:
+        write(tmp_path / "cache")
+    program = """
+import numpy
+from phonerec.features.deltas import add_deltas, filter_frames
+print(add_deltas(numpy.ones((3, 1))).sum().round(), len(filter_frames.stats.cache_misses))
+"""
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    jobs = [
+        subprocess.Popen(
+            [sys.executable, "-c", program], cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True
+        )
+        for _ in range(4)
+    ]
+    assert sorted(job.communicate()[0] for job in jobs) == ["3.0 0\n" if has_cache else "3.0 1\n"] * 3 + [
+        "3.0 1\n"
+    ]

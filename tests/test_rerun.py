@@ -1,0 +1,106 @@
+"""A run passes over what is current, and survives being killed."""
+
+import os
+import re
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from functools import partial
+
+from tests.helpers import ROOT, hypotheses, run, write
+
+
+def start(*arguments, **settings):
+    command = ["bash", ROOT / "run.sh", *map(str, arguments)]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings)
+
+
+def redone(done):
+    return re.findall(r"(\w+): redoing (\w+)", done.stderr)
+
+
+def test_only_what_is_stale_is_redone_and_the_reason_is_given(quick, tmp_path):
+    conf, work = shutil.copytree(quick[1].partition("=")[2], tmp_path / "conf"), tmp_path / "work"
+    arguments = quick[0], "--conf-dir", conf, "--work-dir", work
+    run("run.sh", *arguments)
+    (work / "data/train/text").touch()
+    write(conf / "train_mono.conf", (conf / "train_mono.conf").read_text() + "# a comment\n")
+    again = run("run.sh", *arguments, "--nj=3")
+    assert again.stderr.count("is up to date") == 16 and not redone(again) and "stc_kb" in again.stdout
+
+    write(conf / "rescore.conf", "--ngram-orders=2\n--knowledge-weights=1")
+    shutil.rmtree(work / "exp/mono/decode_test")
+    done = run("run.sh", *arguments)
+    assert redone(done) == [("decode", "mono"), ("rescore", "stc_kb_paper"), ("rescore", "stc_kb")]
+    assert "since --knowledge-weights=1 is new" in done.stderr and "is gone" in done.stderr
+
+    table = work / "data/lang/attributes.txt"
+    write(table, edited := table.read_text().replace("AA vowel low", "AA vowel mid"))
+    assert "Out of date" in run("run.sh", *arguments, "--stop-stage=0").stdout
+    done = run("run.sh", *arguments)
+    assert redone(done)[0] == ("train_detectors", "detectors") and f"{table} has changed" in done.stderr
+    assert table.read_text() == edited
+
+    run(
+        "steps/decode.py",
+        "--ngram-orders=3",
+        *(work / name for name in ("data/dev", "data/test", "data/lang", "exp/mono")),
+    )
+    assert "mono_3gram" in run("run.sh", *arguments, "--stop-stage=3").stdout
+    write(conf / "train_mono.conf", "--iterations=2")
+    assert "mono_3gram" not in run("run.sh", *arguments, "--stop-stage=3").stdout
+    assert "up to date" not in run("run.sh", *arguments, "--stage=3", "--stop-stage=3").stderr
+    shutil.rmtree(work / "exp/stc")
+    assert "stage 4 (" in run("run.sh", *arguments, "--stage=5", status=1).stderr
+
+
+def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, quick_work, tmp_path):
+    arguments, said = (*quick, "--work-dir", tmp_path), ""
+    for index, name in enumerate(
+        [
+            "mono/scratch/checkpoint",
+            "stc/scratch/left.2",
+            "detectors/scratch/checkpoint",
+            "stc_kb/scratch/checkpoint",
+        ]
+    ):
+        process = start(*arguments, f"--nj={index % 2 + 1}")
+        while not (tmp_path / f"exp/{name}.npz").exists():
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.002)
+        os.killpg(process.pid, signal.SIGKILL)
+        said += process.communicate()[1]
+    write(tmp_path / "exp/mono/.final.mdl.host-1-1.partial")
+    said += run("run.sh", *arguments).stderr
+    assert said.count("resuming at iteration") == 2
+    assert "round 2, left network: resuming" in said and "merger of stc_kb: resuming" in said
+    for model in ("mono/final.mdl", "stc/final.npz", "detectors/final.npz", "stc_kb/final.npz"):
+        assert (tmp_path / "exp" / model).read_bytes() == (quick_work / "exp" / model).read_bytes()
+    assert hypotheses(tmp_path) == hypotheses(quick_work)
+    assert not [*tmp_path.rglob("*.partial"), *tmp_path.rglob("scratch")]
+
+
+def test_after_a_failed_write_the_next_run_finishes(quick, quick_work, tmp_path):
+    """A limit on file size makes writes fail as on a full disk, and needs no root."""
+    arguments = *quick, "--work-dir", tmp_path, "--nj=1"
+    for most in (20_000, 1_000_000, 3_000_000):
+        process = start(
+            *arguments, preexec_fn=partial(resource.setrlimit, resource.RLIMIT_FSIZE, (most, most))
+        )
+        said = process.communicate()[1]
+        assert process.returncode == 1 and f"error: {tmp_path}" in said and "Traceback" not in said
+    run("run.sh", *arguments)
+    assert hypotheses(tmp_path) == hypotheses(quick_work)
+
+
+def test_a_second_run_in_the_folder_is_refused(quick, tmp_path):
+    first = start(*quick, "--work-dir", tmp_path)
+    try:
+        assert any("Stage 0" in line for line in first.stderr)
+        os.killpg(first.pid, signal.SIGSTOP)
+        assert "another run is using it" in run("run.sh", *quick, "--work-dir", tmp_path, status=1).stderr
+    finally:
+        os.killpg(first.pid, signal.SIGKILL)
+        first.communicate()

@@ -1,0 +1,18 @@
+#!/usr/bin/env python3
+"""Join the <data> folders into the new folder <combined>."""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.recipe.command import run_tool
+from phonerec.recipe.data_tools import write_selection
+
+
+def main(data: list[Path], combined: Path) -> None:
+    write_selection(
+        combined, [utterance for folder in data for utterance in DataDir(folder).utterances()], data
+    )
+
+
+if __name__ == "__main__":
+    run_tool(main)

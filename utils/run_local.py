@@ -1,0 +1,11 @@
+#!/usr/bin/env python3
+"""Run an array job as processes on this machine: [--max-jobs-run N] JOB=1:N LOG COMMAND..."""
+
+import sys
+
+from phonerec.recipe.command import command
+from phonerec.recipe.launchers import ArrayJob, run_locally
+
+if __name__ == "__main__":
+    with command():
+        run_locally(ArrayJob.parse(sys.argv[1:]))
