@@ -1,0 +1,67 @@
+#!/usr/bin/env python3
+"""Time and peak memory of each training step on <work>'s training set, and on ten copies of it.
+
+<work> is a work folder after stage 2. The copies have speakers of their own, and real features on disk.
+Schedules are short and the same at both sizes. Run it on a quiet machine, after `. ./path.sh`.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from phonerec.base.errors import InputError
+from phonerec.io.data_dir import DataDir, write_data_dir
+from phonerec.recipe.command import run_tool
+
+STEPS = Path(__file__).absolute().parent.parent / "steps"
+COPIES = 10
+
+
+def commands(train: Path, dev: Path, lang: Path, exp: Path) -> Iterator[list[str | Path]]:
+    mono, stc, detectors = exp / "mono", exp / "stc", exp / "detectors"
+    yield ["make_features", train, dev]
+    yield ["train_mono", "--iterations=8", "--baum-welch-iterations=2", train, lang, mono]
+    yield ["train_stc", "--rounds=1", "--lower-epochs=1", "--merger-epochs=1", train, dev, lang, mono, stc]
+    yield ["train_detectors", "--gaussians=8", "--iterations=1", train, lang, stc, detectors]
+
+
+def measure(step: str | Path, *arguments: str | Path) -> tuple[float, float]:
+    """Wall seconds and peak resident megabytes of the whole process."""
+    words = [sys.executable, str(STEPS / f"{step}.py"), *map(str, arguments)]
+    began = time.monotonic()
+    _, status, usage = os.wait4(os.posix_spawn(words[0], words, os.environ), 0)
+    if status:
+        raise InputError(f"{step} failed. See its message above.")
+    return time.monotonic() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def run_on_copies(work: Path, copies: int) -> dict[str, tuple[float, float]]:
+    originals = DataDir(work / "data/train").utterances()
+    with tempfile.TemporaryDirectory(dir=work) as name:
+        folder = Path(name)
+        utterances = [
+            replace(u, id=f"{n}{u.id}", speaker=f"{n}{u.speaker}") for n in range(copies) for u in originals
+        ]
+        write_data_dir(folder / "train", utterances)
+        shutil.copytree(work / "data/dev", folder / "dev")
+        steps = commands(folder / "train", folder / "dev", work / "data/lang", folder / "exp")
+        return {str(words[0]): measure(*words) for words in steps}
+
+
+def main(work: Path) -> None:
+    run_on_copies(work, 1)  # fills the kernel and page caches
+    small, large = run_on_copies(work, 1), run_on_copies(work, COPIES)
+    print(f"| step | seconds, 1x | {COPIES}x | ratio | peak MB, 1x | {COPIES}x | ratio |\n|{'---|' * 7}")
+    for step, (seconds, memory) in small.items():
+        more_seconds, more_memory = large[step]
+        times = f"{seconds:.1f} | {more_seconds:.1f} | {more_seconds / seconds:.1f}"
+        print(f"| `{step}` | {times} | {memory:.0f} | {more_memory:.0f} | {more_memory / memory:.2f} |")
+
+
+if __name__ == "__main__":
+    run_tool(main)
