@@ -1,13 +1,17 @@
 import importlib
 import os
 import re
+import shutil
 import subprocess
 import sys
 from functools import reduce
+from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT
+from phonerec.io.data_dir import DataDir
+from phonerec.recipe.install import lay_recipe
+from tests.helpers import ROOT, run, table, write
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("egs/*/RESULTS.md"))]
 
@@ -24,6 +28,20 @@ def test_the_examples_of_the_files_page_run(work, tmp_path, monkeypatch):
         else:
             subprocess.run(["bash", "-ec", code], check=True)
     assert {"posteriors", "vowel", "arcs"} <= set(names) and (tmp_path / "nbest.txt").stat().st_size
+
+
+def test_the_prepare_script_of_the_corpus_page_runs(quick_work, tmp_path):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/your-own-corpus.md").read_text(), re.DOTALL)
+    lay_recipe(tmp_path / "recipe", Path(sys.executable))
+    write(tmp_path / "recipe/local/prepare_mine.py", code)
+    corpus = shutil.copytree(quick_work / "data/local/synthetic", tmp_path / "corpus")
+    shutil.copy(quick_work / "data/local/dict/lexicon.txt", corpus)
+    rows = [
+        (u.audio.name, u.speaker, " ".join(u.text)) for u in DataDir(quick_work / "data/train").utterances()
+    ]
+    write(corpus / "index.tsv", "\n".join(map("\t".join, rows)))
+    run(tmp_path / "recipe/run.sh", "--corpus=mine", "--corpus-dir", corpus, "--stop-stage=2")
+    assert len(table(tmp_path / "recipe/egs/mine/data", "feats.scp")) == 120 and len(code.splitlines()) <= 20
 
 
 def test_the_functions_that_the_methods_page_names_exist():
