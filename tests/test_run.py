@@ -126,6 +126,12 @@ def test_mistakes_get_one_message(tmp_path, arguments, message):
     assert message in done.stderr and done.stderr.count("error:") == 1
 
 
+def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
+    (tmp_path / "mono.conf").touch()
+    done = run("run.sh", "--conf-dir", tmp_path, "--work-dir", tmp_path, "--stage=1", status=1)
+    assert f"no step reads {tmp_path}/mono.conf" in done.stderr
+
+
 def test_help_lists_the_stages():
     assert re.findall(r"^  (\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list("012345")
 

@@ -54,7 +54,7 @@ absolute() {
 }
 
 parse_options() {
-  local name value final_stage folder
+  local name value final_stage folder file
   corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' given_cmd='' if_stale=--if-stale first_stage=0 last_stage=99999 fell_back=''
   while [ $# -gt 0 ]; do
     name=${1%%=*}
@@ -94,6 +94,12 @@ parse_options() {
   [ -f "$root/local/prepare_$corpus.py" ] ||
     fail "there is no local/prepare_$corpus.py. Write one, or choose from: $(corpora)."
   work=${work_dir:-$root/egs/$corpus}
+
+  for file in ${conf_dir:+"$conf_dir"/*.conf}; do
+    name=${file##*/}
+    [ ! -f "$file" ] || [ -f "$root/conf/$name" ] || [ -f "$root/local/${name%.conf}.py" ] ||
+      printf 'run.sh: warning: no step reads %s. Name it like one of the files in %s.\n' "$file" "$root/conf" >&2
+  done
 
   cmd=''
   for folder in "$root/conf" "$root/egs/$corpus/conf" ${conf_dir:+"$conf_dir"}; do

@@ -19,6 +19,8 @@ class Gmms:
         self.first = int32(gaussians.first)
         self.num_pdfs = len(self.first) - 1
         self.num_gaussians, self.dim = gaussians.inverse_variances.shape
+        if self.first[0] != 0 or self.first[-1] != self.num_gaussians or (np.diff(self.first) < 1).any():
+            raise ValueError("the mixtures do not divide the Gaussians among them")
         self.width = -(-(2 * self.dim + 1) // _SIMD_WIDTH) * _SIMD_WIDTH
 
     @classmethod

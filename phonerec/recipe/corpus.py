@@ -123,4 +123,4 @@ def prepare(
         }
         write_corpus(name, read(root.absolute(), **extras), data, jobs)
 
-    run_step(main, home="data", defaults=wanted.get("options", NoOptions)())
+    run_step(main, home="data", defaults=wanted.get("options", NoOptions)(), role="prepare")

@@ -8,6 +8,7 @@ import typing
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
@@ -81,10 +82,23 @@ def _command_line(main: Callable[..., object], defaults: object, name: str) -> C
     return line
 
 
-def run_step(main: Callable[..., object], home: str, defaults: object = None) -> None:
+def _settings(script: Path, given: dict[str, Any], options: object) -> list[str]:
+    """All that decides a step's output, apart from the content of files."""
+    places = {name: value for name, value in given.items() if name not in ("options", "jobs")}
+    if "conf_dirs" in places:  # beyond options, only their tables matter
+        places["conf_dirs"] = [path for path in places["conf_dirs"] if (path / "attributes").is_dir()]
+    return [
+        script.name,
+        *(f"{name}={to_plain(value)}" for name, value in places.items()),
+        *conf_lines(options),
+    ]
+
+
+def run_step(main: Callable[..., object], home: str, defaults: object = None, role: str = "") -> None:
     """Call `main` with its paths, and any of `options`, `jobs`, `conf_dirs` and `corpus_dir` that it takes.
 
     `home` names the path argument whose folder gets the log, the record and the options that were used.
+    Scripts that write the same files name one `role`, and so share a record.
     """
     with command():
         script, wanted = Path(sys.argv[0]), typing.get_type_hints(main)
@@ -98,24 +112,20 @@ def run_step(main: Callable[..., object], home: str, defaults: object = None) ->
         options = apply(defaults, _conf_settings(folders, script.stem, arguments.config) + flags)
         paths = line.paths(arguments)
         folder = paths[home][0] if isinstance(paths[home], list) else paths[home]
-        jobs = Jobs(arguments.nj)
-        if arguments.cmd:
-            jobs = ClusterJobs(
-                arguments.nj, launcher_words(arguments.cmd, recipe), recipe, folder / "log" / "jobs"
-            )
+        launcher = launcher_words(arguments.cmd, recipe) if arguments.cmd else None
+        jobs = (
+            ClusterJobs(arguments.nj, launcher, recipe, folder / "log/jobs")
+            if launcher
+            else Jobs(arguments.nj)
+        )
         offered = {"options": options, "jobs": jobs, "conf_dirs": folders}
         offered["corpus_dir"] = getattr(arguments, "corpus_dir", None)
         given = paths | {name: value for name, value in offered.items() if name in wanted}
 
         ledger.reads.clear()  # of conf files, only the values that they give matter
         ledger.note_read(script)
-        places = {name: value for name, value in given.items() if name not in ("options", "jobs")}
-        if "conf_dirs" in places:  # beyond options, only their tables matter
-            places["conf_dirs"] = [path for path in folders if (path / "attributes").is_dir()]
-        records.settings[:] = [f"{name}={to_plain(value)}" for name, value in places.items()] + conf_lines(
-            options
-        )
-        record = folder / "log" / f"{script.stem}.json"
+        records.settings[:] = _settings(script, given, options)
+        record = folder / "log" / f"{role or script.stem}.json"
         if arguments.if_stale:
             if (reason := records.why_stale(record)) is None:
                 log.info(f"{script.stem}: {folder.name} is up to date")

@@ -61,3 +61,11 @@ def test_an_ambiguous_folder_needs_its_option(root):
     write(root / "test_other/wav.scp")
     assert "Set --test in prepare_kaldi.conf" in prepare("kaldi", root, status=1)[1]
     assert len(table(prepare("kaldi", root, "--test=test_clean")[0], "text")) == 6
+
+
+def test_going_back_to_a_corpus_prepares_it_again(root):
+    data, _ = prepare("kaldi", root, "--if-stale")
+    run("local/prepare_synthetic.py", "--if-stale", data)
+    assert (
+        "since prepare_kaldi.py" in prepare("kaldi", root, "--if-stale")[1] and len(table(data, "text")) == 6
+    )
