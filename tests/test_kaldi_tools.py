@@ -51,7 +51,9 @@ def test_gmm_compute_likes(work, tmp_path):
         f"ark:{tmp_path}/feats.ark",
         f"ark:{tmp_path}/ll.ark",
     )
-    np.testing.assert_allclose(model.scores(key, 0), dict(read_ark(tmp_path / "ll.ark"))[key], rtol=1e-5)
+    theirs = dict(read_ark(tmp_path / "ll.ark"))[key]
+    # These log-likelihoods cross zero, where float32 sums of large terms leave an absolute error.
+    np.testing.assert_allclose(model.scores(key, 0), theirs, rtol=1e-5, atol=2e-4)
 
 
 @pytest.mark.parametrize("system", ["mono", "stc"])
