@@ -18,7 +18,7 @@ phonerec_find_python() {
 
 # phonerec_install [EXTRA]: installs the package, or an extra of pyproject.toml, unless that is current.
 phonerec_install() {
-  local venv=$PHONEREC_ROOT/.venv python wanted
+  local venv=$PHONEREC_ROOT/.venv python wanted link
   local stamp=$venv/installed-${1:-core}
   wanted="$PHONEREC_ROOT $(cksum <"$PHONEREC_ROOT/pyproject.toml")"
   if [ -x "$venv/bin/python3" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then
@@ -36,6 +36,10 @@ phonerec_install() {
     echo "path.sh: error: pip could not install the packages (see above). Check the network, then run again." >&2
     return 1
   fi
+  # With LC_ALL=C, Python before 3.13 cannot start if a .pth file names a folder that is not ASCII.
+  for link in "$venv"/lib/python*/site-packages/*phonerec*.pth; do
+    echo ../../../.. >"$link"
+  done
   printf '%s\n' "$wanted" >"$stamp"
 }
 

@@ -9,6 +9,10 @@ from phonerec.base.errors import InputError
 from phonerec.recipe.install import lay_recipe
 from tests.helpers import ROOT, results, run, write
 
+needs_installing = pytest.mark.skipif(
+    not os.environ.get("PHONEREC_TEST_INSTALL"), reason="installs into new venvs; set PHONEREC_TEST_INSTALL=1"
+)
+
 
 def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
     lay_recipe(recipe := tmp_path / "my recipe", Path(sys.executable))
@@ -20,10 +24,14 @@ def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
     assert (recipe / "conf/decode.conf").read_text() == "--beam=9\n"
 
 
-@pytest.mark.skipif(
-    not os.environ.get("PHONEREC_TEST_INSTALL"),
-    reason="installs into two new venvs; set PHONEREC_TEST_INSTALL=1",
-)
+@needs_installing
+def test_a_clone_under_an_awkward_name_sets_itself_up(tmp_path):
+    subprocess.run(["git", "clone", "--quiet", ROOT, clone := tmp_path / "my clöne $x"], check=True)
+    run(clone / "run.sh", "--corpus=synthetic", "--stop-stage=1", env={"PYTHON": sys.executable})
+    assert (clone / "egs/synthetic/data/lang/phones.txt").exists()
+
+
+@needs_installing
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
