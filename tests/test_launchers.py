@@ -83,9 +83,10 @@ if [ "$2" = 2 ] && [ -e {tmp_path}/broken ]; then echo "node on fire"; exit 9; f
 bash "$@"
 """
     write(tmp_path / "job", job)
+    local = shlex.join([sys.executable, str(ROOT / "utils/run_local.py")])
     write(
         tmp_path / "launch",
-        f'{sys.executable} {ROOT}/utils/run_local.py "$1" "$2" bash {tmp_path}/job "$4" "$5"',
+        f'{local} "$1" "$2" bash {tmp_path}/job "$4" "$5"',
     )
     broken = write(tmp_path / "broken")
     said = align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch", status=1).stderr
