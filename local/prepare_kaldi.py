@@ -47,7 +47,7 @@ def choose(root: Path, candidates: Sequence[Path], role: str, given: str) -> Pat
 
 def anchored(audio: Path | Pipe, folder: Path) -> Path | Pipe:
     """Kaldi's relative paths start at the recipe's folder, which is one of those above the data."""
-    words = re.findall(r"[^\s'\"<>|;]+", audio.command) if isinstance(audio, Pipe) else [str(audio)]
+    words = audio.words if isinstance(audio, Pipe) else [str(audio)]
     relative = [word for word in words if not word.startswith("/") and len(word) < 250]
     for base in (*list(folder.parents)[1::-1], folder, *list(folder.parents)[2:3], Path.cwd()):
         if any((base / word).is_file() for word in relative):

@@ -35,6 +35,11 @@ class Pipe(NamedTuple):
 
     command: str
 
+    @property
+    def words(self) -> list[str]:
+        """Among them are the files that it reads."""
+        return re.findall(r"[^\s'\"<>|;]+", self.command)
+
     def __str__(self) -> str:
         return f"{self.command} |"
 
@@ -140,7 +145,7 @@ class AudioReader:
     def _stream(self, audio: Path | Pipe) -> Iterator[BinaryIO]:
         if isinstance(audio, Pipe):
             if not self._piped or self._piped[0] != audio:
-                for word in re.findall(r"[^\s'\"<>|;]+", audio.command):
+                for word in audio.words:
                     if len(word) < 1000 and "/" in word and Path(word).is_file():
                         ledger.note_read(Path(word))
                 self._piped = audio, _output(["bash", "-o", "pipefail", "-c", audio.command], audio)

@@ -85,7 +85,7 @@ def adopt(other_reads: Mapping[str, str], other_writes: Iterable[str]) -> None:
 def first_change(stamps: Mapping[str, str]) -> str | None:
     """Says which file differs from its stamp. One that was only touched does not."""
     for name, then in stamps.items():
-        if then != "folder" and then.split()[:2] == _size_and_time(Path(name)).split():
+        if then.split()[:2] == _size_and_time(Path(name)).split():
             continue
         now = stamp(Path(name))
         if now != then and not (len(then.split()) == 3 and now.split()[::2] == then.split()[::2]):

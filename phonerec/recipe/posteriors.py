@@ -12,6 +12,10 @@ from phonerec.recipe.acoustic import AcousticModel
 from phonerec.recipe.jobs import Jobs, Shard
 
 
+def posteriors_dir(exp: Path, data: DataDir) -> Path:
+    return exp / f"post_{data.path.name}"
+
+
 def _posteriors(shard: Shard, exp: Path, folder: Path) -> Arrays:
     model = AcousticModel(exp, shard.data)
     if not model.has_priors:
@@ -23,6 +27,6 @@ def _posteriors(shard: Shard, exp: Path, folder: Path) -> Arrays:
 
 
 def write_posteriors(data: DataDir, exp: Path, jobs: Jobs) -> None:
-    folder = exp / f"post_{data.path.name}"
+    folder = posteriors_dir(exp, data)
     jobs.map(f"posteriors of {data.path.name}", data, _posteriors, exp, folder)
     jobs.join(folder, "post")

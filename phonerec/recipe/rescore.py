@@ -22,6 +22,7 @@ from phonerec.recipe.acoustic import check_phones
 from phonerec.recipe.attributes import evidence_dir
 from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights, transcribe
 from phonerec.recipe.jobs import Jobs, Shard, merged
+from phonerec.recipe.posteriors import posteriors_dir
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references, score_hypotheses
 from phonerec.scoring.error_rate import sum_errors
@@ -50,14 +51,10 @@ class Mix(NamedTuple):
     weights: Weights
 
 
-def _posteriors_dir(exp: Path, data: DataDir) -> Path:
-    return exp / f"post_{data.path.name}"
-
-
 def _merge(shard: Shard, detectors: Path, exp: Path) -> Arrays:
     merger = Merger.load(exp / "final.npz")
     ratios = Scp(evidence_dir(detectors, shard.data) / f"{merger.inputs}.scp")
-    with writing_ark(shard.ark(_posteriors_dir(exp, shard.data), "post")) as ark:
+    with writing_ark(shard.ark(posteriors_dir(exp, shard.data), "post")) as ark:
         for key in shard:
             ark.write(key, np.exp(merger.score(ratios[key])))
     return {}
@@ -68,7 +65,7 @@ class _Knowledge:
 
     def __init__(self, exp: Path, data: DataDir, options: ArcScoreOptions) -> None:
         self._merger, self._options = Merger.load(exp / "final.npz"), options
-        self._posteriors = Scp(_posteriors_dir(exp, data) / "post.scp")
+        self._posteriors = Scp(posteriors_dir(exp, data) / "post.scp")
 
     def __call__(self, key: str, lattice: Lattice) -> Floats:
         posteriors = self._posteriors[key]
@@ -142,7 +139,7 @@ def rescore(
     check_phones(exp, lang)
     for data in sets:
         jobs.map(f"merging {data.path.name}", data, _merge, detectors, exp)
-        jobs.join(_posteriors_dir(exp, data), "post")
+        jobs.join(posteriors_dir(exp, data), "post")
     meters = [ErrorMeter(references(data, lang), lang.phones.silences) for data in sets]
     grid = sorted({*options.knowledge_weights, 1.0})
     for order in options.ngram_orders:
