@@ -3,13 +3,17 @@
 import os
 import subprocess
 import sys
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 from praatio import textgrid
 
+from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Question, Tree
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.models.transitions import monophone_transitions
+from phonerec.models.tree import find_pdf
+from phonerec.models.tying import Tying
 from phonerec.search.graph import make_graph
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -71,6 +75,42 @@ def random_problem(seed):
     finals = {node: rng.normal() for node in range(3) if node == 2 or rng.random() < 0.4}
     scores = rng.normal(0, 2, (rng.integers(1, 6), len(hmms.pdf))).astype(np.float32)
     return make_graph(arcs, finals), hmms, scores
+
+
+def random_triphones(rng, num_phones, num_states):
+    """A tree of random questions, its tying, and HMMs with random transitions."""
+    pdfs = count()
+
+    def grown(depth):
+        if depth == 0 or rng.random() < 0.2:
+            return next(pdfs)
+        values = tuple(np.flatnonzero(rng.random(num_phones + 1) < 0.5).tolist())
+        return Question(int(rng.choice([0, 2])), values, grown(depth - 1), grown(depth - 1))
+
+    roots = [Lookup(PDF_CLASS, tuple(grown(2) for _ in range(num_states))) for _ in range(num_phones)]
+    tree, mono = Tree(3, 1, Lookup(1, (None, *roots))), monophone_transitions(num_phones, num_states)
+    tying = Tying(tree, mono.num_states)
+    transitions = mono.with_triples(tying.triples())
+    return tree, tying, transitions.updated(rng.uniform(5, 20, len(transitions)))
+
+
+def string_score(phones, transitions, scores, tree=None):
+    """The best alignment of a string of phones, by plain dynamic programming over its states."""
+    padded, states = [0, *phones, 0], []
+    for index, phone in enumerate(phones):
+        for state in range(transitions.num_states[phone]):
+            ids = (transitions.phone == phone) & (transitions.state == state)
+            if tree:
+                ids &= transitions.pdf == find_pdf(tree, padded[index : index + 3], state)
+            stay, leave = np.flatnonzero(ids)
+            states.append((transitions.pdf[stay], *transitions.model.log_probs[[stay, leave]].astype(float)))
+    if not 0 < len(states) <= len(scores):
+        return -np.inf
+    pdf, stay, leave = map(np.array, zip(*states, strict=True))
+    best = np.full(len(states), -np.inf)
+    for t, frame in enumerate(scores):
+        best = np.maximum(best + stay, np.append(-np.inf if t else 0, (best + leave)[:-1])) + frame[pdf]
+    return best[-1] + leave[-1]
 
 
 def all_paths(graph, hmms, scores):

@@ -41,3 +41,18 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     """The concatenation of range(start, start + size) over the pairs."""
     bounds = offsets(sizes)
     return np.repeat(starts - bounds[:-1], sizes) + np.arange(bounds[-1])
+
+
+def members(first: Ints, owners: Ints) -> tuple[Ints, Ints]:
+    """Owner o has items first[o] to first[o + 1]. All those of `owners`, and each one's index in `owners`."""
+    sizes = first[owners + 1] - first[owners]
+    return ranges(first[owners], sizes), np.repeat(np.arange(len(owners)), sizes)
+
+
+def paired(high: Ints, low: Ints | int) -> Ints:
+    """Pairs of indices as single numbers that sort as the pairs do."""
+    return high.astype(np.int64) << 32 | low
+
+
+def unpaired(pairs: Ints) -> tuple[Ints, Ints]:
+    return pairs >> 32, pairs & 0xFFFFFFFF

@@ -8,6 +8,7 @@ import numpy as np
 from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.errors import InputError, at
 from phonerec.io import ledger
+from phonerec.io.atomic import write_bytes
 
 BINARY_MARK = b"\0B"
 
@@ -86,3 +87,12 @@ def vector(values: Floats) -> bytes:
 
 def matrix(values: Floats) -> bytes:
     return token("FM") + integer(values.shape[0]) + integer(values.shape[1]) + values.astype("<f4").tobytes()
+
+
+def read_matrix(path: Path) -> Floats:
+    """A file of one matrix, such as final.mat."""
+    return Reader(path).matrix()
+
+
+def write_matrix(path: Path, values: Floats) -> None:
+    write_bytes(path, BINARY_MARK + matrix(values))

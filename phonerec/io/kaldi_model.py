@@ -92,6 +92,10 @@ def _read_gaussians(reader: Reader) -> Gaussians:
     return Gaussians(first, *(np.concatenate(part) for part in zip(*mixtures, strict=True)))
 
 
+def read_transition_model(path: Path) -> TransitionModel:
+    return _read_transitions(Reader(path))
+
+
 def read_model(path: Path) -> tuple[TransitionModel, Gaussians | None]:
     reader = Reader(path)
     transitions = _read_transitions(reader)

@@ -68,6 +68,12 @@ def note_write(path: Path) -> None:
     reads.pop(name, None)
 
 
+def forget(folder: Path) -> None:
+    """For a folder of the step's own that it has removed: what it read there was no input."""
+    for name in [name for name in reads if Path(name).is_relative_to(folder.absolute())]:
+        del reads[name]
+
+
 def exists(path: Path) -> bool:
     """For an optional file, whose absence is an input too."""
     return note_read(path).exists()

@@ -39,9 +39,20 @@ def sum_mixtures(densities: Floats, first: Ints, out: Floats) -> None:
 
 @vector_kernel
 def accumulate(
-    expanded: Floats, natural: Floats, first: Ints, frames: Ints, pdfs: Ints, weights: Floats, sums: Floats
+    expanded: Floats,
+    natural: Floats,
+    first: Ints,
+    frames: Ints,
+    pdfs: Ints,
+    weights: Floats,
+    sums: Floats,
+    blends: Floats,
 ) -> float:
-    """Share each weighted (frame, pdf) among the pdf's Gaussians; return the weighted log-likelihood."""
+    """Share each weighted (frame, pdf) among the pdf's Gaussians; return the weighted log-likelihood.
+
+    Each Gaussian's row of `sums` gets its share of the frame, and each frame's row of `blends` its shares
+    of the Gaussians' rows. Either is left out if it has no rows.
+    """
     width = expanded.shape[1]
     shares = np.empty(len(natural), np.float32)
     log_likelihood = 0.0
@@ -65,7 +76,12 @@ def accumulate(
         for m in range(count):
             if shares[m] > NEGLIGIBLE_SHARE * total:
                 share = np.float64(weights[i] * shares[m] / total)
-                target = sums[start + m]
-                for d in range(width):
-                    target[d] += share * x[d]
+                if len(sums):
+                    target = sums[start + m]
+                    for d in range(width):
+                        target[d] += share * x[d]
+                if len(blends):
+                    blend, row = blends[frames[i]], natural[start + m]
+                    for d in range(width):
+                        blend[d] += np.float32(share) * row[d]
     return log_likelihood

@@ -30,6 +30,27 @@ def best_path(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Int
 
 
 @kernel
+def arc_slacks(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Floats:
+    """How far the best path through each arc falls short of the best path.
+
+    The best arc into a node inherits the node's slack exactly, so the arcs under any threshold form
+    complete paths whatever the rounding.
+    """
+    best = np.empty(num_nodes, np.float64)
+    node_slack = np.empty(num_nodes, np.float64)
+    for node in range(num_nodes):
+        best[node], node_slack[node] = -np.inf, np.inf
+    best[0] = node_slack[num_nodes - 1] = 0.0
+    for arc in range(len(source)):
+        best[target[arc]] = max(best[target[arc]], best[source[arc]] + scores[arc])
+    slack = np.empty(len(source), np.float64)
+    for arc in range(len(source) - 1, -1, -1):
+        slack[arc] = node_slack[target[arc]] + (best[target[arc]] - (best[source[arc]] + scores[arc]))
+        node_slack[source[arc]] = min(node_slack[source[arc]], slack[arc])
+    return slack
+
+
+@kernel
 def arc_posteriors(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Floats:
     alpha = np.empty(num_nodes, np.float64)
     beta = np.empty(num_nodes, np.float64)

@@ -32,6 +32,13 @@ class Graph(NamedTuple):
     final: Floats  # per node: log probability of ending there
 
 
+class Pruning(NamedTuple):
+    beam: float
+    lattice_beam: float
+    max_active: int  # arcs
+    unpruned_frames: int  # at the end, where pruning saves nothing and might remove the only complete path
+
+
 class Trellis(NamedTuple):
     """What Viterbi leaves behind: points (node, frame), and links (arc, start point, end point)."""
 

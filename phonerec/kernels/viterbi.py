@@ -4,19 +4,35 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
 from phonerec.kernels.compile import kernel
-from phonerec.kernels.types import Graph, Hmms, Trellis
+from phonerec.kernels.types import Graph, Hmms, Pruning, Trellis
+
+_BINS = 256
+
+
+@kernel
+def _tightened(peaks: Floats, best: float, threshold: float, most: int) -> float:
+    """A threshold that about `most` of the peaks pass, or fewer. A histogram spares sorting them."""
+    worst = best
+    for peak in peaks:
+        if threshold < peak < worst:
+            worst = peak
+    step = (best - worst) / _BINS
+    if not step > 0:
+        return threshold
+    counts = np.zeros(_BINS, np.int32)
+    for peak in peaks:
+        if peak > threshold:
+            counts[min(int((best - peak) / step), _BINS - 1)] += 1
+    for index in range(_BINS):
+        most -= counts[index]
+        if most < 0:
+            return best - max(index, 1) * step
+    return threshold
 
 
 @kernel
 def viterbi(
-    graph: Graph,
-    hmms: Hmms,
-    scores: Floats,
-    width: int,
-    depth: int,
-    beam: float,
-    lattice_beam: float,
-    trellis: Trellis,
+    graph: Graph, hmms: Hmms, scores: Floats, width: int, depth: int, pruning: Pruning, trellis: Trellis
 ) -> tuple[int, int]:
     """Fill the trellis and return its numbers of points and links, or (-1, -1) if it is too small.
 
@@ -26,6 +42,7 @@ def viterbi(
     first_arc, _, arc_target, arc_unit, _, arc_weight, rank, _ = graph
     first_state, pdf, stay, leave, _, _ = hmms
     node, frame, score, best_link, link_source, link_target, link_arc, link_score = trellis
+    beam, lattice_beam, max_active, unpruned_frames = pruning
     num_arcs, num_nodes, num_frames = len(arc_unit), len(rank), len(scores)
 
     # Column 0 is the token about to enter the arc; column s + 1 is the token in its state s.
@@ -63,6 +80,8 @@ def viterbi(
                                 points += 1
                             if value > score[end]:
                                 score[end], best_link[end] = value, links
+                            elif value < score[end] - lattice_beam:
+                                continue
                             link_source[links], link_target[links] = point, end
                             link_arc[links], link_score[links] = arc, value
                             links += 1
@@ -99,8 +118,11 @@ def viterbi(
                 top = value if value > top else top
             peak[i] = top
             best = top if top > best else best
-        # Pruning the last frame would save nothing, and might remove the only complete path.
-        threshold = best - beam if t + 1 < num_frames else -np.inf
+        threshold = -np.inf
+        if t + unpruned_frames < num_frames:
+            threshold = best - beam
+            if num_active > max_active:
+                threshold = _tightened(peak[:num_active], best, threshold, max_active)
 
         if links + num_active > len(link_arc) or points + min(num_active, num_nodes) > len(node):
             return -1, -1

@@ -41,18 +41,32 @@ class Transitions:
         return len(self.phone)
 
     @cached_property
-    def hmms(self) -> Hmms:
-        """Unit p is the HMM of phone p, for a context-independent, left-to-right model."""
-        phone, state, pdf = self.model.triples.T
-        first = offsets(np.bincount(phone))
+    def num_states(self) -> Ints:
+        """By phone id."""
+        sizes = np.array([len(topology) - 1 for topology in self.model.topologies] + [0])
+        return sizes[self.model.topology_of_phone]
+
+    @property
+    def has_context(self) -> bool:
+        return len(self.model.triples) > self.num_states.sum()
+
+    def hmms_of(self, first: Ints, triples: Ints) -> Hmms:
+        """The units whose states are these rows of the model's triples."""
         stay_id, leave_id = np.flatnonzero(self.is_loop), np.flatnonzero(~self.is_loop)[1:]
-        in_order = np.array_equal(first[phone] + state, np.arange(len(state)))
-        if not (in_order and len(stay_id) == len(leave_id) == len(state)):
-            raise InputError("The search needs a monophone model whose states go strictly left to right.")
-        log_probs = float64(self.model.log_probs)
-        return Hmms(
-            first, int32(pdf), log_probs[stay_id], log_probs[leave_id], int32(stay_id), int32(leave_id)
-        )
+        if not len(stay_id) == len(leave_id) == len(self.model.triples):
+            raise InputError("The search needs a model whose states go strictly left to right.")
+        stay_id, leave_id, log_probs = stay_id[triples], leave_id[triples], float64(self.model.log_probs)
+        pdfs = self.pdf[stay_id]
+        return Hmms(first, pdfs, log_probs[stay_id], log_probs[leave_id], int32(stay_id), int32(leave_id))
+
+    @cached_property
+    def hmms(self) -> Hmms:
+        """Unit p is the HMM of phone p."""
+        phone, state, _ = self.model.triples.T
+        first = offsets(np.bincount(phone))
+        if not np.array_equal(first[phone] + state, np.arange(len(state))):
+            raise InputError("This step needs a context-independent system. Give one such as mono or stc.")
+        return self.hmms_of(first, np.arange(len(state)))
 
     def segments(self, alignment: Ints) -> Segments:
         """The phones of an alignment, whether self-loops follow the forward transition or precede it."""
@@ -66,6 +80,14 @@ class Transitions:
             ends = np.append(ends, len(alignment))
         starts = np.concatenate(([0], ends[:-1]))[: len(ends)]
         return Segments(self.phone[alignment[starts]], int32(starts), int32(ends))
+
+    def with_triples(self, triples: Ints) -> "Transitions":
+        """The same topologies for other rows of (phone, state, pdf), at their initial probabilities."""
+        topologies = [self.model.topologies[index] for index in self.model.topology_of_phone]
+        probs = [p for phone, state, _ in triples.tolist() for _, p in topologies[phone][state].transitions]
+        return Transitions(
+            self.model._replace(triples=int32(triples), log_probs=float32(np.log([1, *probs])))
+        )
 
     def updated(self, counts: Floats) -> "Transitions":
         """Re-estimated from a count for each transition-id. Rare states stay as they are."""

@@ -1,36 +1,58 @@
 """Building the one kind of graph that every search runs on."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32, float64, int32, offsets
+from phonerec.base.arrays import Array, Floats, Ints, float32, float64, int32, members, offsets
 from phonerec.base.errors import InputError
 from phonerec.io.arpa import Arpa, Ngram
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.lang.lang_dir import PhoneSet, Place
 from phonerec.lang.ngram import END, START, log_prob
 
+SILENCE_PROBABILITY = 0.2  # in a phone loop, unless an option says otherwise
+
 Arc = tuple[int, int, int, int, float]  # source, target, unit, label, log probability
 
 
-def make_graph(arcs: Sequence[Arc], finals: Mapping[int, float]) -> Graph:
-    """Arcs of unit 0 take no time, and must not form a cycle."""
-    table = np.array(arcs, np.float64).reshape(-1, 5)
-    table = table[np.lexsort((table[:, 2] != 0, table[:, 0]))]
-    source, target, unit, label = (int32(column) for column in table.T[:4])
-    num_nodes = 1 + max(int(table[:, :2].max(initial=0)), max(finals, default=0))
-    rank = np.zeros(num_nodes, np.int32)
+class Arcs(NamedTuple):
+    """Many arcs, as columns. One number stands for a column of it."""
+
+    source: Ints
+    target: Ints
+    unit: Ints | int = 0
+    label: Ints | int = 0
+    weight: Floats | float = 0.0
+
+
+def columns(parts: Iterable[Arcs]) -> list[Array]:
+    whole = ([np.broadcast_to(column, len(part.source)) for column in part] for part in parts)
+    return [np.concatenate(column) for column in zip(*whole, strict=True)]
+
+
+def graph_of(parts: Iterable[Arcs], final: Floats) -> Graph:
+    """`final` has an entry for each node. Arcs of unit 0 take no time, and must not form a cycle."""
+    *indices, weight = columns(parts)
+    order = np.lexsort((indices[2] != 0, indices[0]))
+    source, target, unit, label = (int32(column[order]) for column in indices)
+    rank = np.zeros(len(final), np.int32)
     before, after = source[unit == 0], target[unit == 0]
     while (rank[after] <= rank[before]).any():
         np.maximum.at(rank, after, rank[before] + 1)
-        if rank.max() >= num_nodes:
+        if rank.max() >= len(final):
             raise ValueError("the empty arcs form a cycle")
-    final = np.full(num_nodes, -np.inf)
+    first = offsets(np.bincount(source, minlength=len(final)))
+    return Graph(first, source, target, unit, label, float64(weight[order]), rank, float64(final))
+
+
+def make_graph(arcs: Sequence[Arc], finals: Mapping[int, float]) -> Graph:
+    table = np.array(arcs, np.float64).reshape(-1, 5)
+    final = np.full(1 + max(int(table[:, :2].max(initial=0)), max(finals, default=0)), -np.inf)
     final[list(finals)] = list(finals.values())
-    first = offsets(np.bincount(source, minlength=num_nodes))
-    return Graph(first, source, target, unit, label, float64(table[:, 4]), rank, final)
+    return graph_of([Arcs(*table.T)], final)
 
 
 def transcript_graph(places: Sequence[Place], pause: int, pause_probability: float = 0.5) -> Graph:
@@ -94,3 +116,8 @@ def checked_scores(hmms: Hmms, scores: Floats, units: int) -> Floats:
 
 def max_states(hmms: Hmms) -> int:
     return int((hmms.first[1:] - hmms.first[:-1]).max())
+
+
+def reachable_pdfs(graph: Graph, hmms: Hmms) -> Ints:
+    """The only ones that a search of the graph needs scores for."""
+    return np.bincount(hmms.pdf[members(hmms.first, np.bincount(graph.unit).nonzero()[0])[0]]).nonzero()[0]

@@ -34,6 +34,7 @@ class Lattice:
     acoustic: Floats  # log-likelihood, HMM transitions included
     times: Ints  # the frame of each node
     alignments: Ints  # each arc's transition-ids, end to end
+    is_partial: bool = False  # the search reached no final node, so the paths stop where the frames do
 
     def segments(self, arcs: Ints | slice = slice(None)) -> Segments:
         return Segments(self.label[arcs], self.times[self.source[arcs]], self.times[self.target[arcs]])
@@ -58,6 +59,10 @@ class Lattice:
     def posteriors(self, scores: Floats) -> Floats:
         return kernels.arc_posteriors(self.source, self.target, self._checked(scores), len(self.times))
 
+    def slacks(self, scores: Floats) -> Floats:
+        """How far the best path through each arc falls short of the best path."""
+        return kernels.arc_slacks(self.source, self.target, self._checked(scores), len(self.times))
+
     def n_best(self, scores: Floats, count: int, free: Collection[int] = ()) -> list[Hypothesis]:
         """The best distinct strings, labels in `free` aside, each with its best segmentation."""
         if count < 1:
@@ -78,11 +83,13 @@ class Lattice:
     def confidences(self, posteriors: Floats, path: Ints) -> Floats:
         """For each arc of a path, the posterior of its label at the frame where that is highest."""
         label, start, end = self.segments()
-        change = np.zeros((label.max(initial=0) + 1, self.times[-1] + 1))
-        np.add.at(change, (label, start), posteriors)
-        np.add.at(change, (label, end), -posteriors)
+        heard = np.unique(label[path])
+        arcs, row = np.isin(label, heard), np.searchsorted(heard, label)
+        change = np.zeros((len(heard), self.times[-1] + 1))
+        np.add.at(change, (row[arcs], start[arcs]), posteriors[arcs])
+        np.add.at(change, (row[arcs], end[arcs]), -posteriors[arcs])
         by_frame = change.cumsum(axis=1)
-        peaks = [by_frame[label[arc], start[arc] : end[arc]].max(initial=posteriors[arc]) for arc in path]
+        peaks = [by_frame[row[arc], start[arc] : end[arc]].max(initial=posteriors[arc]) for arc in path]
         return np.clip(peaks, 0, 1)
 
     def alignment(self, arcs: Ints) -> Ints:

@@ -10,13 +10,15 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, int32
 from phonerec.base.option import option
 from phonerec.kernels import viterbi as kernels
-from phonerec.kernels.types import Graph, Hmms, Trellis
+from phonerec.kernels.types import Graph, Hmms, Pruning, Trellis
 from phonerec.models.transitions import Segments
 from phonerec.search.graph import checked_scores, max_states
 from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.lattice_edits import joined, slack_limit
 from phonerec.search.segments import segment_alignment
 
 _FIRST_CAPACITY = 1 << 21  # pages that are never touched cost nothing
+NO_LIMIT = 1 << 31
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class LatticeOptions:
     beam: float = option(13.0, "search beam, in units of the language model's log probability", above=0)
     lattice_beam: float = option(7.0, "keep arcs on paths this close to the best, in the same units", least=0)
     max_arcs_per_frame: float = option(8.0, "narrow a lattice's beam until it has no more arcs", least=1)
+    max_active: int = option(7000, "narrow the beam where more arcs are active", least=1, most=NO_LIMIT)
 
 
 class BestPath(NamedTuple):
@@ -31,15 +34,15 @@ class BestPath(NamedTuple):
     segments: Segments  # of units
 
 
-def _search(graph: Graph, hmms: Hmms, scores: Floats, beam: float, lattice_beam: float) -> Trellis:
+def _search(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Trellis:
     scores = checked_scores(hmms, scores, graph.unit.max(initial=0))
     capacity = min((len(scores) + 2) * (len(graph.unit) + 1), _FIRST_CAPACITY)
     while True:
         node, frame, best_link, source, target, arc = np.empty((6, capacity), np.int32)
         score, link_score = np.empty((2, capacity))
         trellis = Trellis(node, frame, score, best_link, source, target, arc, link_score)
-        limits = max_states(hmms), int(graph.rank.max()), float(beam), float(lattice_beam)
-        points, links = kernels.viterbi(graph, hmms, scores, *limits, trellis)
+        sizes = max_states(hmms), int(graph.rank.max())
+        points, links = kernels.viterbi(graph, hmms, scores, *sizes, pruning, trellis)
         if points >= 0:
             return Trellis._make(
                 [array[:points] for array in trellis[:4]] + [array[:links] for array in trellis[4:]]
@@ -63,7 +66,7 @@ def _segments(graph: Graph, trellis: Trellis, links: Ints) -> Segments:
 
 def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) -> BestPath | None:
     """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
-    trellis = _search(graph, hmms, scores, beam, 0.0)
+    trellis = _search(graph, hmms, scores, Pruning(float(beam), 0.0, NO_LIMIT, 1))
     ends, totals = _ends(graph, trellis, len(scores))
     if not len(ends):
         return None
@@ -76,28 +79,42 @@ def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) 
 def make_lattice(
     graph: Graph, hmms: Hmms, scores: Floats, weights: Weights, free: Collection[int], options: LatticeOptions
 ) -> Lattice | None:
-    """One arc for each (graph arc, start, end) on a path near the best. None if there is no path.
+    """One arc for each (label, start, end) on a path near the best; it spans the unlabelled arcs before it.
 
-    Labels in `free` pay no insertion penalty. The lattice keeps its scores unweighted.
+    Labels in `free` pay no insertion penalty. The lattice keeps its scores unweighted. If no final node is
+    reached, any node will do, and the lattice is partial. None if the frames are too few even for that.
     """
+    if not len(scores):
+        return None
+    pays = graph.label != 0
+    for label in free:
+        pays &= graph.label != label
     weighted = graph._replace(
-        weight=weights.lm_weight * graph.weight
-        - weights.insertion_penalty * ~np.isin(graph.label, [0, *free]),
+        weight=weights.lm_weight * graph.weight - weights.insertion_penalty * pays,
         final=weights.lm_weight * graph.final,
     )
-    lattice_beam = options.lattice_beam * weights.lm_weight
-    trellis = _search(weighted, hmms, scores, options.beam * weights.lm_weight, lattice_beam)
-    ends, totals = _ends(weighted, trellis, len(scores))
-    if not len(ends) or not len(scores):
-        return None
+    lattice_beam = float(options.lattice_beam * weights.lm_weight)
+    # The second try leaves every token time to reach the end of its arc.
+    for unpruned_frames in 1, max_states(hmms):
+        pruning = Pruning(
+            float(options.beam * weights.lm_weight), lattice_beam, options.max_active, unpruned_frames
+        )
+        trellis = _search(weighted, hmms, scores, pruning)
+        ends, totals = _ends(weighted, trellis, len(scores))
+        if len(ends):
+            break
+    if is_partial := not len(ends):
+        graph = graph._replace(final=np.zeros_like(graph.final))
+        ends, totals = _ends(graph, trellis, len(scores))
+        if not len(ends):
+            return None
 
     point_slack, slack = np.full(len(trellis.node), np.inf), np.empty(len(trellis.arc))
     end_slack = point_slack[ends] = totals.max() - totals
     kernels.link_slacks(trellis, point_slack, slack)
-    threshold = min(lattice_beam, float(np.finfo(float).max))
-    close, most = slack[slack <= threshold], math.ceil(options.max_arcs_per_frame * len(scores))
-    if len(close) > most:
-        threshold = max(float(np.nextafter(np.partition(close, most)[most], -1)), 0.0)
+    close = np.flatnonzero(slack <= lattice_beam)
+    labelled = slack[close[graph.label[trellis.arc[close]] != 0]]
+    threshold = slack_limit(labelled, lattice_beam, options.max_arcs_per_frame * len(scores))
     links = np.flatnonzero(slack <= threshold)
 
     source, target, arc = trellis.source[links], trellis.target[links], trellis.arc[links]
@@ -115,7 +132,7 @@ def make_lattice(
     final = np.concatenate([np.zeros(len(onward)), graph.final[trellis.node[target[last]]]])
     order = np.argsort(node_of[source[kept]], kind="stable")
     kept = kept[order]
-    return Lattice(
+    lattice = Lattice(
         source=node_of[source[kept]],
         target=int32(new_target[order]),
         label=graph.label[arc[kept]],
@@ -123,4 +140,6 @@ def make_lattice(
         acoustic=acoustic[kept],
         times=int32(np.append(trellis.frame[points], len(scores))),
         alignments=segment_alignment(hmms, scores, Segments(*(column[kept] for column in segments))),
+        is_partial=is_partial,
     )
+    return joined(lattice)

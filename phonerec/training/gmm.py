@@ -27,13 +27,29 @@ def empty_sums(gmms: Gmms) -> Floats:
     return np.zeros((gmms.num_gaussians, gmms.width))
 
 
-def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats) -> float:
-    """Add frame rows[i] to pdf pdfs[i] with weight weights[i]; return the weighted log-likelihood."""
+def _share(
+    gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats, blends: Floats
+) -> float:
     inside = (rows >= 0) & (rows < len(frames)) & (pdfs >= 0) & (pdfs < gmms.num_pdfs)
-    if not inside.all() or len(weights) != len(rows) or sums.shape != gmms.natural.shape:
+    if not inside.all() or len(weights) != len(rows) or (len(sums) and sums.shape != gmms.natural.shape):
         raise ValueError("the alignment does not fit the frames or the model")
     entries = int32(rows), int32(pdfs), float32(weights)
-    return kernels.accumulate(gmms.expand(frames), gmms.natural, gmms.first, *entries, sums)
+    return kernels.accumulate(gmms.expand(frames), gmms.natural, gmms.first, *entries, sums, blends)
+
+
+def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats) -> float:
+    """Add frame rows[i] to pdf pdfs[i] with weight weights[i]; return the weighted log-likelihood."""
+    return _share(gmms, frames, rows, pdfs, weights, sums, np.empty((0, 0), np.float32))
+
+
+def expected_parameters(gmms: Gmms, frames: Floats, pdfs: Ints, weights: Floats) -> tuple[Floats, Floats]:
+    """For each frame, mean / variance and 1 / variance, averaged by the posteriors of its pdf's Gaussians.
+
+    Both are multiplied by the frame's weight. They are all that a feature transform needs of the model.
+    """
+    blends = np.zeros((len(frames), gmms.width), np.float32)
+    _share(gmms, frames, np.arange(len(frames)), pdfs, weights, np.empty((0, 0)), blends)
+    return blends[:, : gmms.dim], -2 * blends[:, gmms.dim : 2 * gmms.dim]
 
 
 def flat_gmms(num_pdfs: int, dim: int) -> Gmms:

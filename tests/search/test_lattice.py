@@ -7,6 +7,7 @@ from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.models.transitions import Segments, monophone_transitions
 from phonerec.scoring.error_rate import Reference, count_errors
 from phonerec.search.lattice import Lattice
+from phonerec.search.lattice_edits import joined, pruned
 from phonerec.search.lattice_files import load_lattices, slf_lines, to_compact
 from phonerec.search.rescoring import FrameSource, rescored
 from tests.helpers import lattice_paths
@@ -102,3 +103,30 @@ def test_rescoring_is_equation_2():
         sums / (end - start), abs=1e-5
     )
     assert rescored(lattice, 0.5, [(2.0, sums)]).acoustic == pytest.approx(2 * sums + 0.5 * lattice.acoustic)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_joining_and_pruning_keep_the_paths_that_they_should(seed):
+    rng = np.random.default_rng(seed)
+    pairs = sorted([(a, a + 1) for a in range(6)] + [tuple(sorted(rng.permutation(7)[:2])) for _ in range(7)])
+    source, target = np.array(pairs, np.int32).T.copy()
+    label, (graph, acoustic) = rng.integers(3, size=13, dtype=np.int32), rng.normal(size=(2, 13))
+    ids = np.arange((target - source).sum(), dtype=np.int32)
+    lattice = Lattice(source, target, label, graph, acoustic, np.arange(7, dtype=np.int32), ids)
+
+    def paths(lattice):
+        return {
+            tuple(lattice.alignment(np.array(arcs))): (
+                round(lattice.graph[arcs].sum(), 9),
+                round(lattice.acoustic[arcs].sum(), 9),
+                [label for label in lattice.label[arcs] if label],
+            )
+            for arcs in lattice_paths(lattice)
+        }
+
+    whole, every = joined(lattice), paths(lattice)
+    assert paths(whole) == every and whole.label[whole.target < len(whole.times) - 1].all()
+    best = max(score for _, score, _ in every.values())
+    close = {frame for ids, (_, score, _) in every.items() if score > best - 1.5 for frame in ids}
+    assert set(pruned(lattice, acoustic, 1.5, 99).alignments) == close
+    assert [score for _, score, _ in paths(pruned(lattice, acoustic, 9, 0)).values()] == [best]

@@ -9,10 +9,10 @@ from phonerec.search import viterbi
 from phonerec.search.graph import free_loop, make_graph, transcript_graph
 from phonerec.search.lattice import Weights
 from phonerec.search.segments import best_states, even_alignment, segment_alignment
-from phonerec.search.viterbi import LatticeOptions, best_path, make_lattice
+from phonerec.search.viterbi import NO_LIMIT, LatticeOptions, best_path, make_lattice
 from tests.helpers import all_paths, lattice_paths, random_problem
 
-WIDE = LatticeOptions(math.inf, math.inf, 1e6)
+WIDE = LatticeOptions(math.inf, math.inf, 1e6, NO_LIMIT)
 PLAIN = Weights(1.0, 0.0)
 
 
@@ -21,7 +21,7 @@ def test_best_path_and_lattice_agree_with_brute_force(seed):
     _, hmms, scores = problem = random_problem(seed)
     paths, found, lattice = all_paths(*problem), best_path(*problem), make_lattice(*problem, PLAIN, (), WIDE)
     if not paths:
-        assert found is None and lattice is None
+        assert found is None and (lattice is None or lattice.is_partial)
         return
     best = max(score for score, _, _ in paths)
     assert found.score == pytest.approx(best)
@@ -71,6 +71,33 @@ def test_weights_steer_the_search_but_stay_out_of_the_lattice():
     lattice = make_lattice(graph, hmms, scores, weights, [1], LatticeOptions(math.inf, 0.0, 10))
     by_hand = graph._replace(weight=3 * graph.weight - 1.5 * (graph.label != 1), final=3 * graph.final)
     assert lattice.scores(weights, [1]).sum() == pytest.approx(best_path(by_hand, hmms, scores).score)
+
+
+def test_without_a_final_node_the_best_partial_path_is_given():
+    hmms, scores = monophone_transitions(3, 2).hmms, np.random.default_rng(0).normal(size=(7, 6))
+    graph = transcript_graph([((2, 3, 2, 3, 2),)], 1, 0)
+    lattice = make_lattice(graph, hmms, scores, PLAIN, (), WIDE)
+    anywhere = all_paths(graph._replace(final=np.zeros_like(graph.final)), hmms, scores)
+    total = lattice.scores(PLAIN, ())
+    assert lattice.is_partial and lattice.times[-1] == 7 and best_path(graph, hmms, scores) is None
+    assert total[lattice.best_path(total)].sum() == pytest.approx(max(score for score, _, _ in anywhere))
+
+
+def test_a_beam_that_leaves_no_token_at_the_end_of_an_arc_still_gives_a_path():
+    hmms, scores = monophone_transitions(1, 3).hmms, np.tile([0.0, -50, -50], (9, 1))
+    lattice = make_lattice(free_loop([1], [0]), hmms, scores, PLAIN, (), LatticeOptions(beam=1.0))
+    assert lattice.label.tolist() == [1] and not lattice.is_partial
+
+
+@pytest.mark.parametrize("most", [1, 7, 30])
+def test_max_active_keeps_that_many_of_the_best_arcs(most):
+    """Fifty paths of two frames, whose first frames rank them."""
+    hmms, first = monophone_transitions(50, 2).hmms, np.random.default_rng(0).permutation(50)
+    scores = np.zeros((2, 100))
+    scores[0, ::2] = -first
+    options = LatticeOptions(math.inf, math.inf, 1e6, most)
+    lattice = make_lattice(free_loop(range(1, 51), [0] * 50), hmms, scores, PLAIN, (), options)
+    assert sorted(first[lattice.label - 1]) == list(range(most))
 
 
 def test_a_full_trellis_grows(monkeypatch):

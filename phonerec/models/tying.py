@@ -1,0 +1,125 @@
+"""Which HMM a phone has between two others, as a tree decides."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Array, Ints, int32, offsets, paired
+from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Node, Question, Tree
+from phonerec.kernels.types import Hmms
+from phonerec.models.transitions import Transitions
+
+LEFT, PHONE, RIGHT = range(3)  # the keys of a triphone tree
+
+
+class _Leaf(NamedTuple):
+    pdf: int
+    allowed: dict[int, set[int]]  # by key, the values that lead here
+
+
+def _leaves(tree: Tree, num_states: Ints) -> Iterator[_Leaf]:
+    phones, shift = set(range(len(num_states))), PHONE - tree.centre
+    if shift < 0 or tree.context_width + shift > RIGHT + 1:
+        raise ValueError("looks beyond a phone's neighbours")
+    start = {LEFT: phones, PHONE: phones, RIGHT: phones, PDF_CLASS: set(range(num_states.max()))}
+    stack: list[tuple[Node, dict[int, set[int]]]] = [(tree.root, start)]
+    while stack:
+        node, allowed = stack.pop()
+        if isinstance(node, Lookup | Question):
+            if (key := node.key if node.key == PDF_CLASS else node.key + shift) not in allowed:
+                raise ValueError(f"asks about position {node.key}")
+            if isinstance(node, Question):
+                yes = allowed[key].intersection(node.values)
+                branches = [(node.yes, yes), (node.no, allowed[key] - yes)]
+            else:
+                branches = [(child, allowed[key] & {value}) for value, child in enumerate(node.children)]
+            stack += [(child, allowed | {key: values}) for child, values in branches if values]
+        elif node is not None:
+            yield _Leaf(node, allowed)
+
+
+def _masks(leaves: list[_Leaf], key: int, size: int) -> Array:
+    masks = np.zeros((len(leaves), size), bool)
+    for mask, leaf in zip(masks, leaves, strict=True):
+        mask[list(leaf.allowed[key])] = True
+    return masks
+
+
+def _classes(masks: Array) -> tuple[Ints, Array]:
+    """Neighbours that no leaf tells apart form a class. Each one's class, and leaves x classes."""
+    seen: dict[bytes, int] = {}
+    classes = int32([seen.setdefault(column.tobytes(), len(seen)) for column in masks.T])
+    return classes, masks[:, np.unique(classes, return_index=True)[1]]
+
+
+class Tying:
+    """A phone has a unit for each class of left neighbours and each class of right ones.
+
+    Neighbour 0 is the edge of the utterance. The tree answers for every context, seen in training or not.
+    """
+
+    def __init__(self, tree: Tree, num_states: Ints) -> None:
+        """`num_states` is by phone id. Raises ValueError if the tree does not fit."""
+        size = len(num_states)
+        leaves = defaultdict(list)
+        for leaf in _leaves(tree, num_states):
+            for phone in leaf.allowed[PHONE]:
+                leaves[phone].append(leaf)
+        self.left_class, self.right_class = np.zeros((2, size, size), np.int32)  # [phone, neighbour]
+        tables = [np.zeros((1, 1, 0), np.int32)]
+        for phone in range(1, size):
+            self.left_class[phone], lefts = _classes(_masks(leaves[phone], LEFT, size))
+            self.right_class[phone], rights = _classes(_masks(leaves[phone], RIGHT, size))
+            states = _masks(leaves[phone], PDF_CLASS, num_states.max())[:, : num_states[phone]]
+            pdfs = int32([leaf.pdf + 1 for leaf in leaves[phone]])
+            tables.append(np.einsum("nl,nr,ns->lrs", lefts, rights, states * pdfs[:, None]) - 1)
+            if (tables[-1] < 0).any():
+                raise ValueError(f"has no pdf for some state of phone {phone}")
+
+        num_units = [table.shape[0] * table.shape[1] for table in tables]
+        self._first_unit, self._num_right = offsets(num_units), int32([table.shape[1] for table in tables])
+        lengths = np.repeat(num_states, num_units)
+        self._first_state = offsets(lengths)
+        phones = np.repeat(np.repeat(np.arange(size), num_units), lengths)
+        positions = np.arange(len(phones)) - np.repeat(self._first_state[:-1], lengths)
+        self._states = np.stack([phones, positions, np.concatenate([t.ravel() for t in tables])], axis=1)
+
+    def units(self, phones: Ints, left_classes: Ints, right_classes: Ints) -> Ints:
+        return self._first_unit[phones] + left_classes * self._num_right[phones] + right_classes
+
+    def units_between(self, lefts: Ints, phones: Ints, rights: Ints) -> Ints:
+        return self.units(phones, self.left_class[phones, lefts], self.right_class[phones, rights])
+
+    def _keys(self, triples: Ints) -> Ints:
+        return paired(triples[:, 0] << 16 | triples[:, 1], triples[:, 2])
+
+    def triples(self) -> Ints:
+        """The distinct rows (phone, state, pdf), in the order of Kaldi's transition model."""
+        return self._states[np.unique(self._keys(self._states), return_index=True)[1]]
+
+    def hmms(self, transitions: Transitions) -> Hmms:
+        known, wanted = self._keys(transitions.model.triples), self._keys(self._states)
+        rows = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+        if (known[rows] != wanted).any():
+            raise ValueError("names pdfs that the model lacks")
+        return transitions.hmms_of(self._first_state, rows)
+
+
+def frame_contexts(transitions: Transitions, alignment: Ints) -> tuple[Ints, Ints, Ints]:
+    """For each frame: the phone before, its own, and the phone after."""
+    phones, starts, ends = transitions.segments(alignment)
+    padded = np.concatenate([[0], phones, [0]])
+    return (
+        np.repeat(padded[:-2], ends - starts),
+        transitions.phone[alignment],
+        np.repeat(padded[2:], ends - starts),
+    )
+
+
+def converted(alignment: Ints, transitions: Transitions, tying: Tying, hmms: Hmms) -> Ints:
+    """The same phones and states, in the transition-ids of `hmms`."""
+    units = tying.units_between(*frame_contexts(transitions, alignment))
+    states = hmms.first[units] + transitions.state[alignment]
+    return np.where(transitions.is_loop[alignment], hmms.stay_id[states], hmms.leave_id[states])

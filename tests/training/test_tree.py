@@ -1,0 +1,81 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from phonerec.io.kaldi_tree import read_tree, write_tree
+from phonerec.models.tree import find_pdf
+from phonerec.training.tree import (
+    TreeOptions,
+    build_tree,
+    cluster_classes,
+    frame_sums,
+    make_questions,
+    pooled,
+)
+
+NUM_STATES = np.array([0, 1, 1, 1, 1, 1, 1])
+MEMBERSHIP = np.array([[phone in group for group in ({2, 3, 6}, {3, 4})] for phone in range(7)])
+
+
+def speech(seed):
+    """Phone 6 is never spoken. A frame depends on its phone, and on whether 2 or 3 comes before it."""
+    rng = np.random.default_rng(seed)
+    contexts = rng.integers([1, 1, 1, 0], [6, 6, 6, 1], (3000, 4))
+    means = np.array([0, 9, 0, 0.5, 5, 5.5])[contexts[:, 1]] + 2 * np.isin(contexts[:, 0], [2, 3])
+    return contexts, rng.normal(means[:, None], 1, (3000, 2))
+
+
+def grow(contexts, frames, unsplit=(), **settings):
+    stats, options = pooled(contexts, frame_sums(frames)), TreeOptions(**settings)
+    questions = make_questions(stats, MEMBERSHIP, 1, options)
+    return build_tree(stats, questions, NUM_STATES, unsplit, options), questions
+
+
+def leaves_of(tree, contexts):
+    return np.array([find_pdf(tree, context, 0) for context in contexts.tolist()])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_split_gains_the_most_likelihood_that_any_question_can(seed):
+    contexts, frames = speech(seed)
+
+    def likelihood(leaves):
+        parts = (frames[leaves == leaf] for leaf in set(leaves))
+        return sum(norm.logpdf(part, part.mean(axis=0), part.std(axis=0)).sum() for part in parts)
+
+    for size in (6, 12):
+        tree, questions = grow(contexts, frames, leaves=size, min_leaf_frames=30)
+        before = leaves_of(tree, contexts)
+        splits = (
+            np.where((before == leaf) & question[contexts[:, side]], size, before)
+            for leaf, question, side in product(set(before), questions, (0, 2))
+        )
+        best = max(
+            likelihood(split) for split in splits if np.unique(split, return_counts=True)[1].min() >= 30
+        )
+        after = leaves_of(grow(contexts, frames, leaves=size + 1, min_leaf_frames=30)[0], contexts)
+        assert likelihood(after) == pytest.approx(best)
+
+
+def test_an_unseen_context_follows_its_attributes_and_the_edge_follows_the_pause(tmp_path):
+    write_tree(tmp_path / "tree", grow(*speech(0), leaves=11)[0])
+    tree = read_tree(tmp_path / "tree")
+    for phone in range(1, 6):
+        pdfs = [find_pdf(tree, (left, phone, 1), 0) for left in range(7)]
+        assert pdfs[6] == pdfs[2] == pdfs[3] != pdfs[1] == pdfs[0]
+    assert find_pdf(tree, (1, 6, 1), 0) == 10
+
+
+def test_leaves_keep_their_frames_and_silence_stays_whole():
+    contexts, frames = speech(0)
+    leaves = leaves_of(grow(contexts, frames, unsplit=[1], min_leaf_frames=100)[0], contexts)
+    assert np.bincount(leaves).min() >= 100 and leaves.max() > 12
+    assert len(set(leaves[contexts[:, 1] == 1])) == 1
+
+
+def test_clustering_finds_the_phones_that_sound_alike():
+    contexts, frames = speech(0)
+    classes = [set(np.flatnonzero(mask)) for mask in cluster_classes(pooled(contexts, frame_sums(frames)), 7)]
+    assert {2, 3} in classes and {4, 5} in classes and {3, 4} not in classes
