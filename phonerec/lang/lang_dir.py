@@ -30,6 +30,8 @@ class PhoneSet(NamedTuple):
 
 
 class Lang:
+    metric = "PER"
+
     def __init__(self, path: Path) -> None:
         self.path = path
         names = read_symbols(path / "phones.txt")
@@ -55,6 +57,15 @@ class Lang:
         self.phones = PhoneSet(names, tuple(phone for phone in silences if names[phone] not in folding))
         self.has_optional_pause = self.pause in self.phones.silences
 
+    @property
+    def symbols(self) -> PhoneSet:
+        """What is recognised and scored."""
+        return self.phones
+
+    def scored_names(self) -> list[str]:
+        """The names of the ids that `spoken` has given."""
+        return list(self.phones.names)
+
     @cached_property
     def lexicon(self) -> Lexicon:
         return read_lexicon(self.path / "lexicon.txt", self.phone_ids)
@@ -71,13 +82,16 @@ class Lang:
                 raise at(path, None, f"has no unigram for '{name}'. Add one, or run stage 1 again.")
         return model
 
+    def variants(self, word: str) -> Place:
+        return tuple(tuple(map(self.phone_ids.__getitem__, phones)) for phones in self.lexicon[word])
+
     def transcript(self, data: DataDir, key: str) -> list[Place]:
         """A pause may fall between any two places."""
         if data.phone_text is None:
             words = data.text[key].split()
             if unknown := [word for word in words if word not in self.lexicon]:
                 raise data.text.error(key, f"'{unknown[0]}' is not in the lexicon. Add it, and run stage 1.")
-            return [tuple(tuple(map(self.phone_ids.__getitem__, v)) for v in self.lexicon[w]) for w in words]
+            return list(map(self.variants, words))
         symbols = data.phone_text[key].split()
         if unknown := [symbol for symbol in symbols if symbol not in self.phone_ids and symbol != WORD_BREAK]:
             raise data.phone_text.error(key, f"'{unknown[0]}' is no known phone. Add it, and run stage 1.")
