@@ -17,6 +17,7 @@ fi
 data=$work/data
 exp=$work/exp
 lang=$data/lang
+words=$data/lang_words
 train=$data/train
 dev=$data/dev
 test=$data/test
@@ -53,6 +54,29 @@ if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_
   # The test alignment is the reference for the detectors' own accuracy, and nothing else.
   step align "$test" "$lang" "$exp/stc" "$exp/stc/ali_test"
   step score_detectors "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors"
+fi
+
+if stage 6 "Triphones (tri, tri_sat), and the quality of lattices" exp/tri/final.mdl; then
+  step train_tri "$train" "$lang" "$exp/mono" "$exp/tri"
+  step decode --config decode_tri.conf "$dev" "$test" "$lang" "$exp/tri"
+
+  step train_sat "$train" "$lang" "$exp/tri" "$exp/tri_sat"
+  step adapt "$dev" "$test" "$lang" "$exp/tri_sat"
+  step decode --config decode_sat.conf "$dev" "$test" "$lang" "$exp/tri_sat"
+
+  step compare_lattices "$dev" "$test" "$lang" "$exp/mono" "$exp"/{mono,tri,stc} "$exp/lattice_quality"
+  step rescore_with "$dev" "$test" "$lang" "$exp/mono" "$exp/stc_kb" "$exp/mono_kb"
+  step rescore_with "$dev" "$test" "$lang" "$exp/tri" "$exp/stc_kb" "$exp/tri_kb"
+  # The control: a second acoustic model in the place of knowledge.
+  step rescore_with "$dev" "$test" "$lang" "$exp/stc" "$exp/mono" "$exp/stc_mono"
+fi
+
+if stage 10 "Words in two passes (words_mono, words_tri)"; then
+  step prepare_words "$train" "$lang" "$words"
+  if [ -f "$words/lm.arpa" ]; then
+    step decode_words "$dev" "$test" "$words" "$exp/mono" "$exp/words_mono"
+    step rescore_words "$dev" "$test" "$words" "$exp/words_mono" "$exp/tri" "$exp/words_tri"
+  fi
 fi
 
 finish

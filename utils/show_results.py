@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Collect the results under <work>/exp into <work>/results.tsv, and print the phone error rates."""
+"""Collect the results under <work>/exp into <work>/results.tsv, and print the error rates."""
 
 from pathlib import Path
 

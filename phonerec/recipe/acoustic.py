@@ -1,18 +1,22 @@
 """Any trained system as a source of frames x pdfs scores."""
 
+from functools import cached_property
 from pathlib import Path
 
-from phonerec.base.arrays import Floats
+from phonerec.base.arrays import Floats, Ints
 from phonerec.base.errors import at
 from phonerec.io.atomic import copy
 from phonerec.io.data_dir import DataDir
-from phonerec.io.kaldi_model import read_model
+from phonerec.io.kaldi_model import read_model, read_transition_model
+from phonerec.io.kaldi_tree import read_tree
 from phonerec.io.tables import read_symbols
+from phonerec.kernels.types import Hmms
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
 from phonerec.models.stc import Stc, scaled_likelihoods
 from phonerec.models.transitions import Transitions
-from phonerec.recipe.features import Features, InputOptions
+from phonerec.models.tying import Tying
+from phonerec.recipe.model_features import FIRST_PASS_MODEL, ModelFeatures
 
 
 def check_phones(exp: Path, lang: Lang) -> None:
@@ -27,24 +31,56 @@ def keep_phones(exp: Path, lang: Lang) -> None:
 
 
 def read_transitions(exp: Path) -> Transitions:
-    return Transitions(read_model(exp / "final.mdl")[0])
+    return Transitions(read_transition_model(exp / "final.mdl"))
+
+
+def read_gmms(exp: Path) -> tuple[Transitions, Gmms]:
+    transitions, gaussians = read_model(exp / "final.mdl")
+    if not gaussians:
+        raise at(exp / "final.mdl", None, "holds no Gaussians. Name the folder of a GMM system.")
+    return Transitions(transitions), Gmms(gaussians)
 
 
 class AcousticModel:
-    """The model in an exp folder, on the utterances of a data folder. One thread at a time."""
+    """The model in an exp folder, on the utterances of a data folder. One thread at a time.
 
-    def __init__(self, exp: Path, data: DataDir) -> None:
-        transitions, gaussians = read_model(exp / "final.mdl")
+    With `first_pass`, a speaker-adaptive system gives its model for speech that has no transform yet.
+    """
+
+    def __init__(self, exp: Path, data: DataDir, *, first_pass: bool = False) -> None:
+        self._tree_file = exp / "tree"
+        transitions, gaussians = read_model(exp / (FIRST_PASS_MODEL if first_pass else "final.mdl"))
         self.transitions = Transitions(transitions)
         self.model = Gmms(gaussians) if gaussians else Stc.load(exp / "final.npz")
-        self.features = Features(data, InputOptions.load(exp))
+        self.features = ModelFeatures(exp, data, adapted=not first_pass)
+
+    @cached_property
+    def _units(self) -> tuple[Tying | None, Hmms]:
+        if not self.transitions.has_context:
+            return None, self.transitions.hmms
+        try:
+            tying = Tying(read_tree(self._tree_file), self.transitions.num_states)
+            return tying, tying.hmms(self.transitions)
+        except ValueError as error:
+            raise at(self._tree_file, None, f"{error}. Put the tree of this final.mdl there.") from None
+
+    @property
+    def tying(self) -> Tying | None:
+        """None for a context-independent model, whose units are its phones."""
+        return self._units[0]
+
+    @property
+    def hmms(self) -> Hmms:
+        return self._units[1]
 
     @property
     def has_priors(self) -> bool:
         return isinstance(self.model, Stc)
 
-    def scores(self, key: str, prior_weight: float) -> Floats:
-        scores = self.model.score(self.features(key))
+    def scores(self, key: str, prior_weight: float, pdfs: Ints | None = None) -> Floats:
+        """Only `pdfs` need be right, if they are given."""
         if isinstance(self.model, Stc):
-            return scaled_likelihoods(scores, self.model.log_priors, prior_weight)
-        return scores
+            return scaled_likelihoods(
+                self.model.score(self.features(key)), self.model.log_priors, prior_weight
+            )
+        return self.model.score(self.features(key), pdfs)

@@ -1,14 +1,14 @@
 """Forced alignment of a data folder, and reading alignments back."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, ranges
+from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.errors import at, some
 from phonerec.base.option import option
 from phonerec.base.progress import log
@@ -19,10 +19,12 @@ from phonerec.io.npz import Arrays
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.transitions import Segments, Transitions
+from phonerec.models.tying import Tying
 from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
 from phonerec.recipe.jobs import Jobs, Shard, listed
+from phonerec.search.context import in_context
 from phonerec.search.forward_backward import Posteriors, forward_backward
-from phonerec.search.graph import transcript_graph
+from phonerec.search.graph import reachable_pdfs, transcript_graph
 from phonerec.search.segments import segment_alignment
 from phonerec.search.viterbi import best_path
 
@@ -45,9 +47,10 @@ class AlignOptions:
 class Aligner:
     """Fits the utterances of a shard to their transcripts. Its methods give None where that fails."""
 
-    def __init__(self, shard: Shard, lang: Path, options: AlignOptions) -> None:
-        self._shard, self._options = shard, options
+    def __init__(self, shard: Shard, lang: Path, options: AlignOptions, tying: Tying | None = None) -> None:
+        self._shard, self._options, self._tying = shard, options, tying
         self.lang = shard.keep(lang, lambda: Lang(lang))
+        self._latest: dict[str, Graph] = {}
 
     def _graph(self, key: str) -> Graph:
         def build() -> Graph:
@@ -55,7 +58,10 @@ class Aligner:
             probability = self._options.pause_probability * self.lang.has_optional_pause
             return transcript_graph(places, self.lang.pause, probability)
 
-        return self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
+        if key not in self._latest:
+            phones = self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
+            self._latest = {key: in_context(phones, self._tying)}
+        return self._latest[key]
 
     def _search(
         self, search: Callable[[Graph, Hmms, Floats, float], T], key: str, hmms: Hmms, scores: Floats
@@ -66,9 +72,7 @@ class Aligner:
         return search(graph, hmms, scores, beam) or search(graph, hmms, scores, wider)
 
     def pdfs(self, key: str, hmms: Hmms) -> Ints:
-        """The only ones that the transcript can reach."""
-        units = np.bincount(self._graph(key).unit).nonzero()[0]
-        return hmms.pdf[ranges(hmms.first[units], hmms.first[units + 1] - hmms.first[units])]
+        return reachable_pdfs(self._graph(key), hmms)
 
     def viterbi(self, key: str, hmms: Hmms, scores: Floats) -> Ints | None:
         path = self._search(best_path, key, hmms, scores) if len(scores) else None
@@ -90,11 +94,13 @@ def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None
 
 
 def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: AlignOptions) -> Arrays:
-    model, aligner = AcousticModel(exp, shard.data), Aligner(shard, lang, options)
+    model = AcousticModel(exp, shard.data)
+    aligner = Aligner(shard, lang, options, model.tying)
     failed = []
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
-            alignment = aligner.viterbi(key, model.transitions.hmms, model.scores(key, options.prior_weight))
+            pdfs = aligner.pdfs(key, model.hmms) if model.tying else None
+            alignment = aligner.viterbi(key, model.hmms, model.scores(key, options.prior_weight, pdfs))
             if alignment is None:
                 failed.append(key)
             else:
@@ -102,15 +108,23 @@ def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: AlignOpti
     return {"failed": np.array(failed, str)}
 
 
+def write_alignments(
+    data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs
+) -> list[str]:
+    """Write ali.scp into `folder`, and return the utterances that it lacks."""
+    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, options)
+    jobs.join(folder, "ali")
+    return listed(results, "failed")
+
+
 def align(data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs) -> None:
     """Write ali.scp into `folder`, with the model that gives its transition-ids their meaning."""
     check_phones(exp, lang)
-    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, options)
-    jobs.join(folder, "ali")
+    failed = write_alignments(data, lang, exp, folder, options, jobs)
     if folder != exp:
         copy(exp / "final.mdl", folder / "final.mdl")
         keep_phones(folder, lang)
-    report_unaligned(data, listed(results, "failed"), folder)
+    report_unaligned(data, failed, folder)
 
 
 def checked_ids(ids: Array, transitions: Transitions, path: Path, key: str) -> Ints:
@@ -122,8 +136,8 @@ def checked_ids(ids: Array, transitions: Transitions, path: Path, key: str) -> I
 class Alignments:
     """The ali.scp of a folder, checked against its final.mdl."""
 
-    def __init__(self, folder: Path) -> None:
-        self.transitions = read_transitions(folder)
+    def __init__(self, folder: Path, transitions: Transitions | None = None) -> None:
+        self.transitions = transitions or read_transitions(folder)
         self.index = Scp(folder / "ali.scp")
 
     def ids(self, key: str, num_frames: int | None = None) -> Ints:
@@ -131,6 +145,15 @@ class Alignments:
         if num_frames not in (None, len(ids)):
             raise at(self.index.path, None, f"'{key}' has {len(ids)} frames, not {num_frames}. Align again.")
         return ids
+
+    def with_frames(
+        self, keys: Iterable[str], features: Callable[[str], Floats]
+    ) -> Iterator[tuple[Floats, Ints]]:
+        """The frames and transition-ids of those of `keys` that are aligned."""
+        for key in keys:
+            if key in self.index:
+                frames = features(key)
+                yield frames, self.ids(key, len(frames))
 
     def segments(self, key: str, num_frames: int | None = None) -> Segments:
         return self.transitions.segments(self.ids(key, num_frames))

@@ -91,7 +91,7 @@ class DecodeDir:
         """`rows` is what `transcribe` gave for each utterance that has a lattice."""
         if missing := [key for key in data.ids if key not in rows]:
             log.warning(
-                f"{self.system}: {len(missing)} utterance(s) have no path, so no phones: {some(missing)}"
+                f"{self.system}: {len(missing)} utterance(s) have no path, so no text: {some(missing)}"
             )
         text, ctm = {}, []
         for key in data.ids:

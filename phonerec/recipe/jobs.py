@@ -40,6 +40,15 @@ class Shard:
             yield key
             self.tick()
 
+    def speakers(self) -> Iterator[tuple[str, list[str]]]:
+        """The speakers whose first utterance is in this shard, each with all of its utterances."""
+        utterances: dict[str, list[str]] = {}
+        for key in self.data.ids:
+            utterances.setdefault(self.data.speakers[key], []).append(key)
+        for key in self:
+            if utterances[speaker := self.data.speakers[key]][0] == key:
+                yield speaker, utterances[speaker]
+
     def keep(self, name: Hashable, make: Callable[[], T]) -> T:
         """Something that later passes over this shard need again."""
         if name not in self._kept:

@@ -101,3 +101,4 @@ def scratch_folder(exp: Path) -> Iterator[Path]:
     """For checkpoints, and the files that pass between a step and its jobs. It outlives a failure."""
     yield exp / "scratch"
     shutil.rmtree(exp / "scratch", ignore_errors=True)
+    ledger.forget(exp / "scratch")

@@ -1,4 +1,4 @@
-"""Stage 5: rescoring a system's lattices with the merger's knowledge, and the paper's tables."""
+"""Rescoring a system's lattices with the merger's knowledge or another model's, and the paper's tables."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,16 +18,17 @@ from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.io.npz import Arrays, unnest
 from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.acoustic import check_phones
+from phonerec.recipe.acoustic import check_phones, keep_phones
 from phonerec.recipe.attributes import evidence_dir
 from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights, transcribe
 from phonerec.recipe.jobs import Jobs, Shard, merged
+from phonerec.recipe.knowledge import Knowledge
 from phonerec.recipe.posteriors import posteriors_dir
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references, score_hypotheses
 from phonerec.scoring.error_rate import sum_errors
 from phonerec.scoring.tuning import ErrorMeter, tune
-from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.rescoring import rescored
 
@@ -41,6 +42,18 @@ class RescoreOptions:
         least=0,
     )
     arcs: ArcScoreOptions = group(ArcScoreOptions())
+
+
+@dataclass(frozen=True)
+class RescoreWithOptions(RescoreOptions):
+    """The weights span more, since a GMM's scores are several times a network's."""
+
+    ngram_orders: tuple[int, ...] = option((2,), "rescore the lattices decoded with each", least=0, most=6)
+    knowledge_weights: tuple[float, ...] = option(
+        (0.0, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0, 8.0, 16.0),
+        "values of w_kb to try on dev, with w_l = 1",
+        least=0,
+    )
 
 
 class Mix(NamedTuple):
@@ -60,27 +73,17 @@ def _merge(shard: Shard, detectors: Path, exp: Path) -> Arrays:
     return {}
 
 
-class _Knowledge:
-    """PS of eq. 2 for each arc of a lattice, from the saved posteriors."""
-
-    def __init__(self, exp: Path, data: DataDir, options: ArcScoreOptions) -> None:
-        self._merger, self._options = Merger.load(exp / "final.npz"), options
-        self._posteriors = Scp(posteriors_dir(exp, data) / "post.scp")
-
-    def __call__(self, key: str, lattice: Lattice) -> Floats:
-        posteriors = self._posteriors[key]
-        if len(posteriors) != lattice.times[-1]:
-            raise at(
-                self._posteriors.path, None, f"'{key}' differs in length from its lattice. Decode again."
-            )
-        return self._merger.source(np.log(np.maximum(posteriors, 1e-30)), self._options)(lattice.segments())
-
-
 def _rescore(
-    shard: Shard, lang: Path, source: DecodeDir, target: DecodeDir, mixes: list[Mix], options: ArcScoreOptions
+    shard: Shard,
+    lang: Path,
+    knows: Path,
+    source: DecodeDir,
+    target: DecodeDir,
+    mixes: list[Mix],
+    options: ArcScoreOptions,
 ) -> Arrays:
     """Hypotheses for every mix, and lattices for the first."""
-    phones, knowledge = Lang(lang).phones, _Knowledge(target.exp, shard.data, options)
+    phones, knowledge = Lang(lang).phones, Knowledge(knows, shard.data, options)
     rows = {}
     with writing_lattices(target.lattice_file(shard.number)) as write:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
@@ -95,7 +98,7 @@ def _rescore(
 
 
 def _tune_mixes(
-    source: DecodeDir, knowledge: _Knowledge, meter: ErrorMeter, grid: list[float], has_ngram: bool
+    source: DecodeDir, knowledge: Knowledge, meter: ErrorMeter, grid: list[float], has_ngram: bool
 ) -> tuple[Mix, dict[float, Mix], Mix]:
     """The best mix on dev, the best for each w_kb, and the best for knowledge alone."""
     lattices = dict(source.lattices())
@@ -134,23 +137,41 @@ def rescore(
     options: RescoreOptions,
     jobs: Jobs,
 ) -> None:
-    """The first of `sets` is dev: every weight is chosen on it."""
-    check_phones(baseline, lang)
+    """With the merger in `exp`, which gets its posteriors too."""
     check_phones(exp, lang)
     for data in sets:
         jobs.map(f"merging {data.path.name}", data, _merge, detectors, exp)
         jobs.join(posteriors_dir(exp, data), "post")
+    rescore_with(sets, lang, baseline, exp, exp, options, jobs)
+
+
+def rescore_with(
+    sets: list[DataDir],
+    lang: Lang,
+    baseline: Path,
+    knows: Path,
+    exp: Path,
+    options: RescoreOptions,
+    jobs: Jobs,
+) -> None:
+    """`knows` is the folder of a `Knowledge`. The first of `sets` is dev: every weight is chosen on it."""
+    check_phones(baseline, lang)
+    check_phones(knows, lang)
+    if exp.resolve() == baseline.resolve():
+        raise at(exp, None, "holds the lattices to rescore. Name another folder for the new ones.")
+    if exp != knows:
+        keep_phones(exp, lang)
     meters = [ErrorMeter(references(data, lang), lang.phones.silences) for data in sets]
     grid = sorted({*options.knowledge_weights, 1.0})
     for order in options.ngram_orders:
         sources = [DecodeDir(baseline, data.path.name, order_suffix(order)) for data in sets]
         best, curve, alone = _tune_mixes(
-            sources[0], _Knowledge(exp, sets[0], options.arcs), meters[0], grid, order > 0
+            sources[0], Knowledge(knows, sets[0], options.arcs), meters[0], grid, order > 0
         )
         mixes = list(dict.fromkeys([best, alone, *curve.values()]))
         for data, source, meter in zip(sets, sources, meters, strict=True):
             target = DecodeDir(exp, source.set_name, source.suffix)
-            arguments = lang.path, source, target, mixes, options.arcs
+            arguments = lang.path, knows, source, target, mixes, options.arcs
             results = merged(
                 jobs.map_split(source.num_jobs(), f"rescoring {data.path.name}", data, _rescore, *arguments)
             )

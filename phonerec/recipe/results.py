@@ -8,7 +8,8 @@ from typing import NamedTuple
 from phonerec.io.tables import read_table, read_tsv, write_tsv
 
 FILE = "results.tsv"
-_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper)")
+_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_)")
+_TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
 
 
 class Result(NamedTuple):
@@ -39,14 +40,22 @@ def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:
 
 
 def error_rate_lines(rows: list[dict[str, str]]) -> Iterator[str]:
-    """A table of phone error rates, the systems first and their variants after."""
-    rates = {(row["system"], row["set"]): row for row in rows if row["metric"] == "PER"}
-    systems = sorted({system for system, _ in rates})
-    if not systems:
+    if not (
+        tables := [
+            list(_table(rows, metric)) for metric in _TITLES if any(r["metric"] == metric for r in rows)
+        ]
+    ):
         yield "No results yet: stage 3 gives the first."
-        return
-    width = max(len(system) for system in [*systems, "phone error rate, %"])
-    yield f"{'phone error rate, %':<{width}}    dev   test  95 % interval   paired test"
+    for index, table in enumerate(tables):
+        yield from [""] * bool(index) + table
+
+
+def _table(rows: list[dict[str, str]], metric: str) -> Iterator[str]:
+    """The systems first, and their variants after."""
+    rates = {(row["system"], row["set"]): row for row in rows if row["metric"] == metric}
+    systems = sorted({system for system, _ in rates})
+    width = max(len(system) for system in [*systems, _TITLES[metric]])
+    yield f"{_TITLES[metric]:<{width}}    dev   test  95 % interval   paired test"
     variants = [system for system in systems if _VARIANT.search(system)]
     for system in [
         *(system for system in systems if system not in variants),

@@ -14,6 +14,7 @@ from phonerec.io.npz import Arrays
 from phonerec.io.tables import read_table
 from phonerec.io.trn import read_trn
 from phonerec.lang.lang_dir import EPSILON, Lang
+from phonerec.lang.word_lang import open_lang
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.results import Result
@@ -71,44 +72,45 @@ def score_hypotheses(
     folder: DecodeDir, data: DataDir, lang: Lang, baseline: DecodeDir | None = None
 ) -> list[Result]:
     """Write scoring/ for the folder's hyp.txt, with a paired test against the baseline's."""
-    refs, names = references(data, lang), list(lang.phones.names)
-    silences = [names[phone] for phone in lang.phones.silences]
+    refs, names = references(data, lang), lang.scored_names()
+    silences = [names[phone] for phone in lang.symbols.silences]
     pairs = align_hypotheses(folder.path / "hyp.txt", refs, names, silences)
     errors = list(map(count_errors, pairs.values()))
     total, interval = sum_errors(errors), bootstrap_interval(errors)
-    result = Result(folder.system, folder.set_name, "PER", total.percent, *interval)
-    line = summary(total, interval)
+    result = Result(folder.system, folder.set_name, lang.metric, total.percent, *interval)
+    line = summary(total, interval, lang.metric)
     if baseline:
         baseline_pairs = align_hypotheses(baseline.path / "hyp.txt", refs, names, silences)
         p_value = paired_p_value(errors, list(map(count_errors, baseline_pairs.values())))
         result = result._replace(baseline=baseline.system, p_value=p_value)
         line += f"; p = {p_value:.2g} against {baseline.system}"
-    write_report(folder.path / "scoring", pairs, data.speakers, names)
+    write_report(folder.path / "scoring", pairs, data.speakers, names, as_matrix=lang.metric == "PER")
     write_lines(folder.path / "scoring" / "summary.txt", [line])
     (log.debug if folder.suffix else log.info)(f"{folder.system}, {folder.set_name}: {line}")
     return [result]
 
 
 def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays:
-    lang = Lang(lang_dir)
+    lang = open_lang(lang_dir)
     measures = {}
     for key, lattice in load_lattices(folder.lattice_file(shard.number)):
-        errors = _reference(shard.data, lang, key).oracle(lattice, lang.phones.silences)
-        measures[key] = np.array([len(lattice.source), *errors])
+        errors = _reference(shard.data, lang, key).oracle(lattice, lang.symbols.silences)
+        measures[key] = np.array([len(lattice.source), len(lattice.times), *errors])
         shard.tick()
     return measures
 
 
 def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> list[Result]:
-    """The oracle error rate, and the size: arcs in all, and per reference phone (density)."""
+    """The oracle error rate, and the size: arcs and nodes in all, and arcs a reference symbol (density)."""
     measures = merged(jobs.map_split(folder.num_jobs(), "oracle", data, _measure_lattices, lang.path, folder))
     unheard = [_reference(data, lang, key).align(int32([])) for key in data.ids if key not in measures]
     oracle = sum_errors(
-        [*(Errors(*row[1:].tolist()) for row in measures.values()), *map(count_errors, unheard)]
+        [*(Errors(*row[2:].tolist()) for row in measures.values()), *map(count_errors, unheard)]
     )
-    arcs = sum(int(row[0]) for row in measures.values())
+    arcs, nodes = (sum(int(row[column]) for row in measures.values()) for column in (0, 1))
     return [
-        Result(f"{folder.system}_oracle", folder.set_name, "PER", oracle.percent),
+        Result(f"{folder.system}_oracle", folder.set_name, lang.metric, oracle.percent),
         Result(folder.system, folder.set_name, "arcs", arcs),
+        Result(folder.system, folder.set_name, "nodes", nodes),
         Result(folder.system, folder.set_name, "density", arcs / max(oracle.length, 1)),
     ]

@@ -40,9 +40,13 @@ def _aligned_lines(key: str, pairs: Ints, names: Sequence[str]) -> Iterator[str]
 
 
 def write_report(
-    folder: Path, pairs: Mapping[str, Ints], speakers: Mapping[str, str], names: Sequence[str]
+    folder: Path,
+    pairs: Mapping[str, Ints],
+    speakers: Mapping[str, str],
+    names: Sequence[str],
+    as_matrix: bool = True,
 ) -> None:
-    """`pairs` holds each utterance's aligned symbols."""
+    """`pairs` holds each utterance's aligned symbols. Words are too many for confusions `as_matrix`."""
     errors = {key: count_errors(aligned) for key, aligned in pairs.items()}
     by_speaker: dict[str, list[Errors]] = {}
     for key in pairs:
@@ -53,10 +57,17 @@ def write_report(
         write_tsv(folder / f"per_{unit}.tsv", [(unit, *_COLUMNS), *rows])
 
     confusions = Counter((a, b) for aligned in pairs.values() for a, b in aligned.tolist())
-    symbols = [*sorted({symbol for pair in confusions for symbol in pair} - {0}, key=names.__getitem__), 0]
-    titles = [names[symbol] if symbol else GAP for symbol in symbols]
-    matrix = [(title, *(confusions[a, b] for b in symbols)) for title, a in zip(titles, symbols, strict=True)]
-    write_tsv(folder / "confusions.tsv", [("reference", *titles), *matrix])
+    shown = [GAP, *names[1:]]
+    if as_matrix:
+        symbols = [
+            *sorted({symbol for pair in confusions for symbol in pair} - {0}, key=names.__getitem__),
+            0,
+        ]
+        matrix = [(shown[a], *(confusions[a, b] for b in symbols)) for a in symbols]
+        write_tsv(folder / "confusions.tsv", [("reference", *(shown[b] for b in symbols)), *matrix])
+    else:
+        listed = [(shown[a], shown[b], count) for (a, b), count in confusions.most_common() if a != b]
+        write_tsv(folder / "confused_words.tsv", [("reference", "hypothesis", "count"), *listed])
     write_lines(
         folder / "aligned.txt", (line for key in pairs for line in _aligned_lines(key, pairs[key], names))
     )

@@ -1,0 +1,176 @@
+"""Stage 10: word lattices from any system, and a second pass over them with another."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import int32
+from phonerec.base.errors import at, some
+from phonerec.base.option import group, option
+from phonerec.base.progress import log
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays, nest, read_arrays, unnest, write_arrays
+from phonerec.io.tables import read_symbols
+from phonerec.kernels.types import Graph
+from phonerec.lang.grammar import Grammar
+from phonerec.lang.word_lang import WordLang
+from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones
+from phonerec.recipe.decode_dir import DecodeDir
+from phonerec.recipe.decoder import Decoder, write_lattices
+from phonerec.recipe.jobs import Jobs, Shard
+from phonerec.recipe.records import scratch_folder
+from phonerec.search.context import in_context
+from phonerec.search.graph import reachable_pdfs
+from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.lattice_files import load_lattices
+from phonerec.search.viterbi import LatticeOptions
+from phonerec.search.word_graph import Pronunciations, word_graph
+from phonerec.search.word_lattice import WordSearch, lattice_grammar
+
+
+@dataclass(frozen=True)
+class WordDecodeOptions:
+    tune: bool = option(True, "tune the weights on dev, starting from those given")
+    lm_weight: float = option(0.0, "weight of the n-gram; 0 is 14 for a GMM and 6 for a network", least=0)
+    insertion_penalty: float = option(0.0, "subtracted from the score for each word")
+    prior_weights: tuple[float, ...] = option((0.5, 1.0), "powers of the prior to try for a network", least=0)
+    silence_probability: float = option(0.5, "of silence between words", above=0, most=1)
+    lattice: LatticeOptions = group(LatticeOptions(beam=14.0, lattice_beam=8.0, max_arcs_per_frame=5.0))
+
+
+def _search(
+    grammar: Grammar,
+    lexicon: Pronunciations,
+    lang: WordLang,
+    model: AcousticModel,
+    options: WordDecodeOptions,
+) -> WordSearch:
+    phones = word_graph(grammar, lexicon, lang.phones.silences, options.silence_probability)
+    return WordSearch(
+        in_context(phones, model.tying), grammar, options.silence_probability, bool(model.tying)
+    )
+
+
+def _first_pass(
+    shard: Shard,
+    folder: DecodeDir,
+    weights: Weights,
+    prior: float,
+    lang: Path,
+    system: Path,
+    built: Path,
+    options: WordDecodeOptions,
+) -> Arrays:
+    model, arrays = AcousticModel(system, shard.data), read_arrays(built)
+    graph, grammar = Graph(**unnest("graph", arrays)), Grammar(**unnest("grammar", arrays))
+    search = WordSearch(graph, grammar, options.silence_probability, bool(model.tying))
+    lattices = (
+        (key, search.lattice(model.hmms, model.scores(key, prior), weights, options.lattice)) for key in shard
+    )
+    return write_lattices(folder.lattice_file(shard.number), lattices, weights, WordLang(lang).symbols)
+
+
+def _second_pass(
+    shard: Shard,
+    folder: DecodeDir,
+    weights: Weights,
+    prior: float,
+    lang_dir: Path,
+    system: Path,
+    source: DecodeDir,
+    options: WordDecodeOptions,
+) -> Arrays:
+    lang, model = WordLang(lang_dir), AcousticModel(system, shard.data)
+    lexicon = Pronunciations.of(lang.pronunciations())
+
+    def lattices() -> Iterator[tuple[str, Lattice | None]]:
+        for key, lattice in load_lattices(source.lattice_file(shard.number)):
+            search = _search(lattice_grammar(lattice), lexicon, lang, model, options)
+            scores = model.scores(key, prior, reachable_pdfs(search.graph, model.hmms))
+            yield key, search.lattice(model.hmms, scores, weights, options.lattice)
+            shard.tick()
+
+    return write_lattices(folder.lattice_file(shard.number), lattices(), weights, lang.symbols)
+
+
+def _decode(decoder: Decoder, sets: list[DataDir], model: AcousticModel, options: WordDecodeOptions) -> None:
+    keep_phones(decoder.exp, decoder.lang)
+    weights = Weights(options.lm_weight or (6.0 if model.has_priors else 14.0), options.insertion_penalty)
+    decoder.decode(
+        sets[0], sets[1:], weights, options.prior_weights if model.has_priors else (0.0,), options.tune
+    )
+
+
+def _report_unknown(data: DataDir, lang: WordLang) -> None:
+    words = int32([place[0][0] for key in data.ids for place in lang.spoken(data, key)])
+    unknown = words[lang.grammar.step(np.zeros_like(words), words)[1] == -np.inf]
+    if len(unknown):
+        names = lang.scored_names()
+        log.warning(
+            f"{len(unknown)} of {len(words)} words of {data.path.name} are not in the lexicon or not in the "
+            f"n-gram, and will count as errors: {some(sorted({names[word] for word in unknown}))}"
+        )
+
+
+def decode_words(
+    sets: list[DataDir], lang: WordLang, system: Path, exp: Path, options: WordDecodeOptions, jobs: Jobs
+) -> None:
+    """The first of `sets` is dev."""
+    check_phones(system, lang)
+    model = AcousticModel(system, sets[0])
+    with scratch_folder(exp) as scratch:
+        graph = _search(lang.grammar, Pronunciations.of(lang.pronunciations()), lang, model, options).graph
+        log.debug(f"the graph has {len(graph.final)} nodes and {len(graph.unit)} arcs")
+        built = scratch / "graph.npz"
+        write_arrays(built, nest("graph", graph._asdict()) | nest("grammar", lang.grammar._asdict()))
+        del graph
+        for data in sets:
+            _report_unknown(data, lang)
+
+        def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
+            return jobs.map(
+                f"decoding {data.path.name}",
+                data,
+                _first_pass,
+                folder,
+                weights,
+                prior,
+                lang.path,
+                system,
+                built,
+                options,
+            )
+
+        _decode(Decoder(lang, exp, search, jobs), sets, model, options)
+
+
+def rescore_words(
+    sets: list[DataDir],
+    lang: WordLang,
+    first: Path,
+    system: Path,
+    exp: Path,
+    options: WordDecodeOptions,
+    jobs: Jobs,
+) -> None:
+    """Search again, with `system` and new boundaries, among the word strings of the lattices in `first`."""
+    check_phones(system, lang)
+    if exp.resolve() == first.resolve():
+        raise at(exp, None, "holds the first pass. Name another folder for the second.")
+
+    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
+        source = DecodeDir(first, data.path.name)
+        if read_symbols(source.path / "words.txt") != lang.symbols.names:
+            raise at(
+                source.path / "words.txt",
+                None,
+                f"lists other words than {lang.path}. Decode with that folder first.",
+            )
+        arguments = folder, weights, prior, lang.path, system, source, options
+        return jobs.map_split(
+            source.num_jobs(), f"rescoring {data.path.name}", data, _second_pass, *arguments
+        )
+
+    _decode(Decoder(lang, exp, search, jobs, baseline=first), sets, AcousticModel(system, sets[0]), options)

@@ -1,0 +1,31 @@
+#!/usr/bin/env python3
+"""Rescore the word lattices in <first> with <system>, at weights tuned on <dev>.
+
+New lattices, hypotheses and scores go to <exp>/decode_<set>.
+"""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.word_lang import WordLang
+from phonerec.recipe.decode_words import WordDecodeOptions, rescore_words
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import run_step
+
+
+def main(
+    dev: Path,
+    test: list[Path],
+    words: Path,
+    first: Path,
+    system: Path,
+    exp: Path,
+    options: WordDecodeOptions,
+    jobs: Jobs,
+) -> None:
+    sets = [DataDir(folder) for folder in (dev, *test)]
+    rescore_words(sets, WordLang(words), first, system, exp, options, jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="exp")

@@ -1,0 +1,21 @@
+#!/usr/bin/env python3
+"""Train triphones with LDA, MLLT and fMLLR into <exp> from the alignments in <ali>, and align <data>.
+
+Other sets need steps/adapt.py before this system can decode or align them.
+"""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import run_step
+from phonerec.recipe.train_sat import SatOptions, train_sat
+
+
+def main(data: Path, lang: Path, ali: Path, exp: Path, options: SatOptions, jobs: Jobs) -> None:
+    train_sat(DataDir(data), Lang(lang), ali, exp, options, jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="exp")
