@@ -5,20 +5,17 @@
 Schedules are short and the same at both sizes. Run it on a quiet machine, after `. ./path.sh`.
 """
 
-import os
 import shutil
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from phonerec.base.errors import InputError
+from measure import measure
+
 from phonerec.io.data_dir import DataDir, write_data_dir
 from phonerec.recipe.command import run_tool
 
-STEPS = Path(__file__).absolute().parent.parent / "steps"
 COPIES = 10
 
 
@@ -28,16 +25,6 @@ def commands(train: Path, dev: Path, lang: Path, exp: Path) -> Iterator[list[str
     yield ["train_mono", "--iterations=8", "--baum-welch-iterations=2", train, lang, mono]
     yield ["train_stc", "--rounds=1", "--lower-epochs=1", "--merger-epochs=1", train, dev, lang, mono, stc]
     yield ["train_detectors", "--gaussians=8", "--iterations=1", train, lang, stc, detectors]
-
-
-def measure(step: str | Path, *arguments: str | Path) -> tuple[float, float]:
-    """Wall seconds and peak resident megabytes of the whole process."""
-    words = [sys.executable, str(STEPS / f"{step}.py"), *map(str, arguments)]
-    began = time.monotonic()
-    _, status, usage = os.wait4(os.posix_spawn(words[0], words, os.environ), 0)
-    if status:
-        raise InputError(f"{step} failed. See its message above.")
-    return time.monotonic() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def run_on_copies(work: Path, copies: int) -> dict[str, tuple[float, float]]:

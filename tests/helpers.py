@@ -17,11 +17,21 @@ from phonerec.models.tying import Tying
 from phonerec.search.graph import make_graph
 
 ROOT = Path(__file__).resolve().parent.parent
+TO_STAGE_5 = "mono", "stc", "stc_kb", "stc_kb_paper"
+
+
+def _command(script, arguments):
+    return [sys.executable if str(script).endswith(".py") else "bash", ROOT / script, *map(str, arguments)]
+
+
+def start(script, *arguments, **settings):
+    """In a process group of its own, so that a test can kill all of it."""
+    command = _command(script, arguments)
+    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings)
 
 
 def run(script, *arguments, status=0, env=None, cwd=None):
-    program = [sys.executable] if str(script).endswith(".py") else ["bash"]
-    command = [*program, ROOT / script, *map(str, arguments)]
+    command = _command(script, arguments)
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
@@ -43,13 +53,17 @@ def quick_conf(folder):
         "train_merger": "epochs=3 hidden-units=64 context=10 coefficients=5",
         "decode": "ngram-orders=2 prior-weights=0",
         "rescore": "ngram-orders=2 knowledge-weights=0,1",
+        "train_tri": "rounds=2 iterations=2",
+        "train_sat": "rounds=2 iterations=2 mllt-iterations=1 lda-dim=20",
+        "rescore_with": "knowledge-weights=0,1",
     }.items():
         write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
     return folder
 
 
-def hypotheses(work):
-    return {str(path.relative_to(work)): path.read_text() for path in work.rglob("hyp.txt")}
+def hypotheses(work, systems=("*",)):
+    paths = (path for system in systems for path in work.glob(f"exp/{system}/**/hyp.txt"))
+    return {str(path.relative_to(work)): path.read_text() for path in paths}
 
 
 def results(work):

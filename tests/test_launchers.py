@@ -11,7 +11,7 @@ import pytest
 
 from phonerec.base.errors import InputError
 from phonerec.recipe.launchers import sbatch_words
-from tests.helpers import ROOT, hypotheses, quick_conf, run, write
+from tests.helpers import ROOT, TO_STAGE_5, hypotheses, quick_conf, run, write
 
 needs_slurm = pytest.mark.skipif(
     not os.environ.get("PHONEREC_TEST_SLURM"), reason="submits jobs to Slurm; set PHONEREC_TEST_SLURM=1"
@@ -29,10 +29,10 @@ def cache(tmp_path, monkeypatch):
 
 
 @needs_slurm
-def test_the_whole_recipe_on_slurm_gives_the_same_hypotheses(quick, quick_work, tmp_path):
+def test_stages_0_to_5_on_slurm_give_the_same_hypotheses(quick, quick_work, tmp_path):
     work = tmp_path / AWKWARD
-    run("run.sh", *quick, "--work-dir", work, "--nj=2", "--cmd=slurm")
-    assert hypotheses(work) == hypotheses(quick_work)
+    run("run.sh", *quick, "--work-dir", work, "--nj=2", "--cmd=slurm", "--stop-stage=5")
+    assert hypotheses(work) == hypotheses(quick_work, TO_STAGE_5)
     passes = {path.parent.name.partition("-")[0] for path in work.rglob("job.2.log")}
     assert passes >= {"extract", "accumulate", "align", "decode", "detect", "rescore"}
 
@@ -41,9 +41,7 @@ def test_the_local_launcher_of_cmd_sh_gives_the_same_hypotheses(quick, quick_wor
     conf, work = quick_conf(tmp_path / "conf"), tmp_path / AWKWARD
     write(conf / "cmd.sh", "cmd='local --max-jobs-run 2'")
     run("run.sh", quick[0], "--conf-dir", conf, "--work-dir", work, "--nj=2", "--stop-stage=3")
-    assert hypotheses(work / "exp/mono") == hypotheses(quick_work / "exp/mono") and list(
-        work.rglob("job.2.log")
-    )
+    assert hypotheses(work) == hypotheses(quick_work, ["mono"]) and list(work.rglob("job.2.log"))
 
 
 def align(quick_work, folder, launcher, status=0):

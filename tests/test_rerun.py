@@ -5,16 +5,10 @@ import re
 import resource
 import shutil
 import signal
-import subprocess
 import time
 from functools import partial
 
-from tests.helpers import ROOT, hypotheses, run, write
-
-
-def start(*arguments, **settings):
-    command = ["bash", ROOT / "run.sh", *map(str, arguments)]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings)
+from tests.helpers import TO_STAGE_5, hypotheses, run, start, write
 
 
 def redone(done):
@@ -23,7 +17,7 @@ def redone(done):
 
 def test_only_what_is_stale_is_redone_and_the_reason_is_given(quick, tmp_path):
     conf, work = shutil.copytree(quick[1].partition("=")[2], tmp_path / "conf"), tmp_path / "work"
-    arguments = quick[0], "--conf-dir", conf, "--work-dir", work
+    arguments = quick[0], "--conf-dir", conf, "--work-dir", work, "--stop-stage=5"
     run("run.sh", *arguments)
     (work / "data/train/text").touch()
     write(conf / "train_mono.conf", (conf / "train_mono.conf").read_text() + "# a comment\n")
@@ -57,7 +51,7 @@ def test_only_what_is_stale_is_redone_and_the_reason_is_given(quick, tmp_path):
 
 
 def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, quick_work, tmp_path):
-    arguments, said = (*quick, "--work-dir", tmp_path), ""
+    arguments, said = (*quick, "--work-dir", tmp_path, "--stop-stage=5"), ""
     for index, name in enumerate(
         [
             "mono/scratch/checkpoint",
@@ -66,7 +60,7 @@ def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, qu
             "stc_kb/scratch/checkpoint",
         ]
     ):
-        process = start(*arguments, f"--nj={index % 2 + 1}")
+        process = start("run.sh", *arguments, f"--nj={index % 2 + 1}")
         while not (tmp_path / f"exp/{name}.npz").exists():
             assert process.poll() is None, process.stderr.read()
             time.sleep(0.002)
@@ -78,25 +72,25 @@ def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, qu
     assert "round 2, left network: resuming" in said and "merger of stc_kb: resuming" in said
     for model in ("mono/final.mdl", "stc/final.npz", "detectors/final.npz", "stc_kb/final.npz"):
         assert (tmp_path / "exp" / model).read_bytes() == (quick_work / "exp" / model).read_bytes()
-    assert hypotheses(tmp_path) == hypotheses(quick_work)
+    assert hypotheses(tmp_path) == hypotheses(quick_work, TO_STAGE_5)
     assert not [*tmp_path.rglob("*.partial"), *tmp_path.rglob("scratch")]
 
 
 def test_after_a_failed_write_the_next_run_finishes(quick, quick_work, tmp_path):
     """A limit on file size makes writes fail as on a full disk, and needs no root."""
-    arguments = *quick, "--work-dir", tmp_path, "--nj=1"
+    arguments = *quick, "--work-dir", tmp_path, "--nj=1", "--stop-stage=5"
     for most in (20_000, 1_000_000, 3_000_000):
         process = start(
-            *arguments, preexec_fn=partial(resource.setrlimit, resource.RLIMIT_FSIZE, (most, most))
+            "run.sh", *arguments, preexec_fn=partial(resource.setrlimit, resource.RLIMIT_FSIZE, (most, most))
         )
         said = process.communicate()[1]
         assert process.returncode == 1 and f"error: {tmp_path}" in said and "Traceback" not in said
     run("run.sh", *arguments)
-    assert hypotheses(tmp_path) == hypotheses(quick_work)
+    assert hypotheses(tmp_path) == hypotheses(quick_work, TO_STAGE_5)
 
 
 def test_a_second_run_in_the_folder_is_refused(quick, tmp_path):
-    first = start(*quick, "--work-dir", tmp_path)
+    first = start("run.sh", *quick, "--work-dir", tmp_path)
     try:
         assert any("Stage 0" in line for line in first.stderr)
         os.killpg(first.pid, signal.SIGSTOP)

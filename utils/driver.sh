@@ -19,7 +19,7 @@ corpora() {
 }
 
 stage_titles() {
-  sed -n 's/^if stage \([0-9]*\) "\([^"]*\)".*; then$/  \1  \2/p' "$root/run.sh"
+  sed -n 's/^if stage \([0-9]*\) "\([^"]*\)".*; then$/  \1  \2/p' "$root/run.sh" | sed 's/^  \([0-9] \)/   \1/'
 }
 
 usage() {

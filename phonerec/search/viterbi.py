@@ -19,6 +19,7 @@ from phonerec.search.segments import segment_alignment
 
 _FIRST_CAPACITY = 1 << 21  # pages that are never touched cost nothing
 NO_LIMIT = 1 << 31
+_TYPICAL_COST = 3.0  # a symbol's negated log probability
 
 
 @dataclass(frozen=True)
@@ -94,11 +95,11 @@ def make_lattice(
         final=weights.lm_weight * graph.final,
     )
     lattice_beam = float(options.lattice_beam * weights.lm_weight)
+    # Tuning trades the weight against the penalty, and a token must survive paying both.
+    beam = float(options.beam * (weights.lm_weight + max(weights.insertion_penalty, 0) / _TYPICAL_COST))
     # The second try leaves every token time to reach the end of its arc.
     for unpruned_frames in 1, max_states(hmms):
-        pruning = Pruning(
-            float(options.beam * weights.lm_weight), lattice_beam, options.max_active, unpruned_frames
-        )
+        pruning = Pruning(beam, lattice_beam, options.max_active, unpruned_frames)
         trellis = _search(weighted, hmms, scores, pruning)
         ends, totals = _ends(weighted, trellis, len(scores))
         if len(ends):

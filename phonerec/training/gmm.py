@@ -17,7 +17,7 @@ _SPLIT_DISTANCE = 0.2  # standard deviations
 class GmmOptions:
     variance_floor: float = option(0.01, "least variance, as a share of the training data's", above=0)
     variance_prior: float = option(
-        0.0, "frames' worth of pull from a Gaussian's variance to its state's", least=0
+        0.0, "frames' worth of pull from a variance to the mean of its state's", least=0
     )
     min_frames: float = option(20.0, "a state gets no more than one Gaussian for this many frames", least=1)
 
@@ -74,8 +74,9 @@ def update(gmms: Gmms, sums: Floats, options: GmmOptions) -> Gmms:
     owner = np.repeat(np.arange(gmms.num_pdfs), np.diff(gmms.first))
     _, overall_mean, overall_variance = moments(sums.sum(axis=0))
     overall_variance = np.maximum(overall_variance, 1e-6)
-    state_counts, _, state_variances = moments(np.add.reduceat(sums, gmms.first[:-1])[owner])
     counts, means, variances = moments(sums)
+    state_counts = np.add.reduceat(counts, gmms.first[:-1])[owner]
+    state_variances = np.add.reduceat(counts * variances, gmms.first[:-1])[owner] / state_counts
     variances += options.variance_prior / (counts + options.variance_prior) * (state_variances - variances)
     variances = np.maximum(variances, options.variance_floor * overall_variance)
     means = np.where(state_counts < 1, overall_mean, means)

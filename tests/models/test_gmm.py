@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -48,6 +50,17 @@ def test_one_em_step_equals_scikit_learns():
     expected = peer.weights_, peer.means_, peer.covariances_
     for ours, theirs in zip(gmm.update(gmms, sums, OPTIONS).moments(), expected, strict=True):
         assert ours == pytest.approx(theirs, abs=1e-3)
+
+
+def test_the_prior_pulls_a_variance_to_the_mean_of_its_states():
+    rng = np.random.default_rng(0)
+    gmms = random_gmms([4], rng)
+    _, sums = statistics(gmms, rng.normal(0, 1.5, (200, 5)))
+    weights, means, own = gmm.update(gmms, sums, OPTIONS).moments()
+    _, same_means, pulled = gmm.update(gmms, sums, replace(OPTIONS, variance_prior=30)).moments()
+    counts = 200 * weights[:, None]
+    assert pulled == pytest.approx((counts * own + 30 * weights @ own) / (counts + 30), rel=1e-4)
+    assert same_means == pytest.approx(means, abs=1e-5)
 
 
 def test_splitting_and_em_find_two_clusters():
