@@ -54,7 +54,7 @@ class TiedOptions:
         5, "re-estimations a round; Gaussians are split in the first two thirds of all", least=2
     )
     seed: int = option(0, "for the directions of splits", least=0)
-    gmm: GmmOptions = group(GmmOptions(variance_prior=10.0))
+    gmm: GmmOptions = group(GmmOptions(variance_prior=50.0))
     align: AlignOptions = group(AlignOptions())
 
 

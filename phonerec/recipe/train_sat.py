@@ -32,7 +32,7 @@ _FIRST_PASS_ITERATIONS = 2
 
 @dataclass(frozen=True)
 class SatOptions:
-    splice: int = option(3, "frames to each side that LDA sees", least=0, most=15)
+    splice: int = option(5, "frames to each side that LDA sees", least=0, most=15)
     lda_dim: int = option(40, "features that LDA keeps", least=1, most=200)
     mllt_iterations: int = option(4, "estimates of MLLT, before the tree is grown", least=0)
     tied: TiedOptions = group(TiedOptions())
