@@ -8,7 +8,7 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.word_lang import WordLang
-from phonerec.recipe.decode_words import WordDecodeOptions, rescore_words
+from phonerec.recipe.decode_words import WordRescoreOptions, rescore_words
 from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.step import run_step
 
@@ -20,7 +20,7 @@ def main(
     first: Path,
     system: Path,
     exp: Path,
-    options: WordDecodeOptions,
+    options: WordRescoreOptions,
     jobs: Jobs,
 ) -> None:
     sets = [DataDir(folder) for folder in (dev, *test)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from phonerec.io.ark import read_ark, writing_ark
+from phonerec.io.ark import Scp, read_ark, writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_symbols, read_table
 from phonerec.recipe.acoustic import AcousticModel
@@ -40,14 +40,44 @@ def test_gmm_info_and_tree_info(work):
     assert "num-pdfs 78" in tool("src/bin/tree-info", work / "exp/mono/tree")
 
 
-def test_gmm_compute_likes(work, tmp_path):
+def test_convert_ali_finds_our_tied_states_in_our_tree(work, tmp_path):
+    """To monophones and back, so that Kaldi looks up every context itself."""
+    mono, tri = work / "exp/mono", work / "exp/tri"
+    index, there, back = tri / "ali.scp", tmp_path / "mono.ark", tmp_path / "tri.ark"
+    for old, new, source, target in (tri, mono, f"scp:{index}", there), (mono, tri, f"ark:{there}", back):
+        models = old / "final.mdl", new / "final.mdl", new / "tree"
+        tool("src/bin/convert-ali", "--reorder=false", *models, source, f"ark:{target}")
+    theirs = dict(read_ark(back))
+    assert len(theirs) == 120 and all(np.array_equal(ids, theirs[key]) for key, ids in Scp(index).items())
+
+
+def test_the_adapted_features_are_kaldis(work, tmp_path):
+    data, exp = work / "data/dev", work / "exp/tri_sat"
+    speakers, source = f"--utt2spk=ark:{data}/utt2spk", f"scp:{data}/feats.scp"
+    for number, (name, *flags) in enumerate(
+        [
+            ("apply-cmvn", "--norm-vars=true", speakers, f"scp:{data}/cmvn.scp"),
+            ("splice-feats", "--left-context=5", "--right-context=5"),
+            ("transform-feats", exp / "final.mat"),
+            ("transform-feats", speakers, f"scp:{exp}/trans_dev/trans.scp"),
+        ]
+    ):
+        tool(f"src/featbin/{name}", *flags, source, source := f"ark:{tmp_path}/{number}.ark")
+    ours, theirs = AcousticModel(exp, DataDir(data)).features, dict(read_ark(tmp_path / "3.ark"))
+    assert len(theirs) == 36
+    for key, frames in theirs.items():
+        np.testing.assert_allclose(ours(key), frames, atol=1e-3)
+
+
+@pytest.mark.parametrize("system", ["mono", "tri", "tri_sat"])
+def test_gmm_compute_likes(work, tmp_path, system):
     data = DataDir(work / "data/dev")
-    model, key = AcousticModel(work / "exp/mono", data), data.ids[0]
+    model, key = AcousticModel(work / "exp" / system, data), data.ids[0]
     with writing_ark(tmp_path / "feats.ark") as ark:
         ark.write(key, model.features(key))
     tool(
         "src/gmmbin/gmm-compute-likes",
-        work / "exp/mono/final.mdl",
+        work / "exp" / system / "final.mdl",
         f"ark:{tmp_path}/feats.ark",
         f"ark:{tmp_path}/ll.ark",
     )
@@ -56,7 +86,7 @@ def test_gmm_compute_likes(work, tmp_path):
     np.testing.assert_allclose(model.scores(key, 0), theirs, rtol=1e-5, atol=2e-4)
 
 
-@pytest.mark.parametrize("system", ["mono", "stc"])
+@pytest.mark.parametrize("system", ["mono", "stc", "tri", "tri_sat"])
 def test_ali_to_phones(work, system):
     model, table, index = (work / "exp" / system / name for name in ("final.mdl", "phones.txt", "ali.scp"))
     theirs = named(tool("src/bin/ali-to-phones", model, f"scp:{index}", "ark,t:-"), read_symbols(table))
@@ -64,7 +94,7 @@ def test_ali_to_phones(work, system):
     assert len(theirs) == 120 and theirs == dict(line.split(None, 1) for line in ours.splitlines())
 
 
-@pytest.mark.parametrize("system", ["mono", "stc", "stc_kb"])
+@pytest.mark.parametrize("system", ["mono", "stc", "stc_kb", "tri", "words_mono", "words_tri"])
 def test_lattice_best_path(work, tmp_path, system):
     folder = work / "exp" / system / "decode_test"
     weights = read_weights(folder)._replace(insertion_penalty=0)  # Kaldi would charge silence too
@@ -77,7 +107,7 @@ def test_lattice_best_path(work, tmp_path, system):
     assert len(theirs) > 10
     for key, lattice in load_lattices(folder / "lat.1.gz"):
         path = lattice.best_path(lattice.scores(weights, ()))
-        assert theirs[key].split() == [symbols[label] for label in lattice.label[path]]
+        assert theirs[key].split() == [symbols[label] for label in lattice.label[path] if label]
         assert np.array_equal(alignments[key], lattice.alignment(path))
 
 

@@ -1,15 +1,20 @@
 """Array jobs through --cmd."""
 
 import os
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from phonerec.base.errors import InputError
+from phonerec.io import ledger
+from phonerec.recipe import worker
+from phonerec.recipe.cluster import ClusterJobs
 from phonerec.recipe.launchers import sbatch_words
 from tests.helpers import ROOT, TO_STAGE_5, hypotheses, quick_conf, run, write
 
@@ -42,6 +47,38 @@ def test_the_local_launcher_of_cmd_sh_gives_the_same_hypotheses(quick, quick_wor
     write(conf / "cmd.sh", "cmd='local --max-jobs-run 2'")
     run("run.sh", quick[0], "--conf-dir", conf, "--work-dir", work, "--nj=2", "--stop-stage=3")
     assert hypotheses(work) == hypotheses(quick_work, ["mono"]) and list(work.rglob("job.2.log"))
+
+
+def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, tmp_path, monkeypatch):
+    """Steps and jobs run in this process: starting one for each of their passes would take a minute."""
+
+    def launch(_, folder, numbers):
+        for number in numbers:
+            with mock.patch.multiple(ledger, reads={}, writes=set()):
+                worker.work(folder, number)
+        return True
+
+    def step(name, *arguments):
+        confs = "--conf-dir", ROOT / "egs/synthetic/conf", quick[1]
+        words = ROOT / f"steps/{name}.py", "--cmd=local", "--nj=2", *confs, *arguments
+        monkeypatch.setattr(sys, "argv", list(map(str, words)))
+        with mock.patch.multiple(ledger, reads={}, writes=set()):
+            runpy.run_path(sys.argv[0], run_name="__main__")
+
+    monkeypatch.setattr(ClusterJobs, "_launch", launch)
+    train, dev, test, lang, words = (
+        quick_work / "data" / name for name in ("train", "dev", "test", "lang", "lang_words")
+    )
+    mono, exp = quick_work / "exp/mono", tmp_path / "exp"
+    step("train_tri", train, lang, mono, exp / "tri")
+    step("train_sat", train, lang, exp / "tri", exp / "tri_sat")
+    step("adapt", dev, test, lang, exp / "tri_sat")
+    step("decode", "--config=decode_sat.conf", dev, test, lang, exp / "tri_sat")
+    step("compare_lattices", dev, test, lang, mono, mono, exp / "lattice_quality")
+    step("decode_words", dev, test, words, mono, exp / "words_mono")
+    step("rescore_words", dev, test, words, exp / "words_mono", exp / "tri", exp / "words_tri")
+    heard = hypotheses(tmp_path)
+    assert len(heard) == 8 and heard.items() <= hypotheses(quick_work).items()
 
 
 def align(quick_work, folder, launcher, status=0):

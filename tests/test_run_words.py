@@ -104,13 +104,13 @@ def test_a_bad_file_gets_one_message_and_the_folder_stays(work, tmp_path, flag, 
 
 
 def test_a_search_that_cannot_end_gives_its_partial_path_and_a_warning(work, tmp_path):
-    """The only sentence takes more frames than any utterance has."""
+    """The only likely sentence takes more frames than any utterance has."""
     words = shutil.copytree(work / "data/lang_words", tmp_path / "words")
     write(words / "lexicon.txt", "MOON M UW N\nENDLESS" + " S" * 400)
-    unigrams = "-99 <s> -99\n-99 </s>\n-1 MOON -99\n-1 ENDLESS -99"
+    unigrams = "-99 <s> -99\n-1 </s>\n-1 MOON -99\n-1 ENDLESS -99"
     bigrams = "0 <s> MOON\n0 MOON ENDLESS\n0 ENDLESS </s>"
     header = "\\data\\\nngram 1=4\nngram 2=3"
     write(words / "lm.arpa", f"{header}\n\\1-grams:\n{unigrams}\n\\2-grams:\n{bigrams}\n\\end\\\n")
     said = decode_words(work, words, "mono", tmp_path / "exp", "--tune=false")
-    assert "36 utterance(s) of test reach no final state" in said
-    assert "MOON" in read_table(tmp_path / "exp/decode_test/hyp.txt", allow_empty=True).values()
+    assert "utterance(s) of test reach no final state" in said
+    assert list(read_table(tmp_path / "exp/decode_test/hyp.txt").values()) == ["MOON"] * 36

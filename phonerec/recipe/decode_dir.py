@@ -95,11 +95,10 @@ class DecodeDir:
             )
         text, ctm = {}, []
         for key in data.ids:
-            entries = [(phones.names[int(row[0])], *row[1:]) for row in rows.get(key, ())]
-            text[key] = " ".join(entry[0] for entry in entries)
-            ctm += [
-                ctm_line(key, a * FRAME_SHIFT, b * FRAME_SHIFT, name, sure) for name, a, b, sure in entries
-            ]
+            names = [phones.names[int(row[0])] for row in rows.get(key, ())]
+            text[key] = " ".join(names)
+            for name, (_, start, end, confidence) in zip(names, rows.get(key, ()), strict=True):
+                ctm.append(ctm_line(key, start * FRAME_SHIFT, end * FRAME_SHIFT, name, confidence))
         write_conf(self.path / "weights.conf", WeightOptions(*weights))
         write_lines(self.path / "hyp.ctm", ctm)
         write_table(self.path / "hyp.txt", text)

@@ -1,7 +1,7 @@
 """Stage 10: word lattices from any system, and a second pass over them with another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +29,8 @@ from phonerec.search.viterbi import LatticeOptions
 from phonerec.search.word_graph import Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch, lattice_grammar
 
+_FIRST_PASS = LatticeOptions(beam=20.0, lattice_beam=8.0, max_arcs_per_frame=5.0, max_active=3000)
+
 
 @dataclass(frozen=True)
 class WordDecodeOptions:
@@ -37,7 +39,14 @@ class WordDecodeOptions:
     insertion_penalty: float = option(0.0, "subtracted from the score for each word")
     prior_weights: tuple[float, ...] = option((0.5, 1.0), "powers of the prior to try for a network", least=0)
     silence_probability: float = option(0.5, "of silence between words", above=0, most=1)
-    lattice: LatticeOptions = group(LatticeOptions(beam=14.0, lattice_beam=8.0, max_arcs_per_frame=5.0))
+    lattice: LatticeOptions = group(_FIRST_PASS)
+
+
+@dataclass(frozen=True)
+class WordRescoreOptions(WordDecodeOptions):
+    """A lattice is a small graph, so a wider beam costs little."""
+
+    lattice: LatticeOptions = group(replace(_FIRST_PASS, beam=30.0))
 
 
 def _search(
