@@ -83,7 +83,7 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     text = tmp_path / "data/test/text"
     write_table(text, dict.fromkeys(read_table(text), "MOON"))
     run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
-    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 46
+    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 48
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
     assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 28
 
