@@ -44,8 +44,8 @@ def test_the_prepare_script_of_the_corpus_page_runs(quick_work, tmp_path):
     assert len(table(tmp_path / "recipe/egs/mine/data", "feats.scp")) == 120 and len(code.splitlines()) <= 20
 
 
-def test_the_functions_that_the_methods_page_names_exist():
-    named = re.findall(r"`([a-z_.]+):([\w.]+)`", (ROOT / "docs/methods.md").read_text())
+def test_the_functions_that_the_pages_name_exist():
+    named = re.findall(r"`([a-z_.]+):([\w.]+)`", "".join(page.read_text() for page in PAGES))
     assert len(named) > 15
     for module, name in named:
         assert callable(reduce(getattr, name.split("."), importlib.import_module(f"phonerec.{module}")))

@@ -46,7 +46,7 @@ def test_convert_ali_finds_our_tied_states_in_our_tree(work, tmp_path):
     index, there, back = tri / "ali.scp", tmp_path / "mono.ark", tmp_path / "tri.ark"
     for old, new, source, target in (tri, mono, f"scp:{index}", there), (mono, tri, f"ark:{there}", back):
         models = old / "final.mdl", new / "final.mdl", new / "tree"
-        tool("src/bin/convert-ali", "--reorder=false", *models, source, f"ark:{target}")
+        tool("src/bin/convert-ali", *models, source, f"ark:{target}")
     theirs = dict(read_ark(back))
     assert len(theirs) == 120 and all(np.array_equal(ids, theirs[key]) for key, ids in Scp(index).items())
 
