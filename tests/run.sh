@@ -7,4 +7,5 @@ cd -- "$(dirname -- "$0")/.."
 phonerec_install test
 # The tests start hundreds of short processes, which should not compile the sources each time.
 unset PYTHONDONTWRITEBYTECODE
-exec python3 -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal "$@"
+# More workers than a small machine has cores: many tests wait, for a shared run or for a scheduler.
+exec python3 -m pytest --numprocesses=4 --dist=worksteal "$@"
