@@ -48,6 +48,10 @@ class DetectorBank:
     def num_states(self) -> int:
         return self.gmms.num_pdfs // (2 * len(self.names))
 
+    @property
+    def units(self) -> Ints:
+        return np.arange(1, 2 * len(self.names) + 1, dtype=np.int32)
+
     def evidence(self, frames: Floats) -> Evidence:
         """Each detector decodes the utterance as a loop of its two models, which fixes its state sequence."""
         scores, hmms = self.gmms.score(frames), self.transitions.hmms

@@ -1,6 +1,7 @@
-"""Gradient-based updates of parameters, in place."""
+"""Gradient-based updates of parameters."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from phonerec.kernels.network import adam_step
 
 
 class Adam:
-    """With decoupled weight decay, which applies to matrices and not to biases."""
+    """In place, with decoupled weight decay, which applies to matrices and not to biases."""
 
     BETA1, BETA2 = 0.9, 0.999
 
@@ -33,3 +34,22 @@ class Adam:
                 self.BETA1,
                 self.BETA2,
             )
+
+
+@dataclass
+class Rprop:
+    """A step size for each parameter, which grows while its gradient keeps its sign (iRprop-)."""
+
+    sizes: Floats
+    signs: Floats  # of the last gradient; 0 just after a change of sign
+    largest: float
+
+    GROWTH, SHRINKAGE = 1.2, 0.5
+
+    def shifts(self, gradient: Floats) -> Floats:
+        """What to add to the parameters."""
+        agreement = np.sign(gradient) * self.signs
+        factors = np.select([agreement > 0, agreement < 0], [self.GROWTH, self.SHRINKAGE], 1.0)
+        self.sizes = np.minimum(self.sizes * factors, self.largest)
+        self.signs = np.sign(gradient) * (agreement >= 0)
+        return -self.signs * self.sizes

@@ -1,5 +1,6 @@
 """Phone-loop decoding with any system, at weights tuned on dev."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,7 +15,7 @@ from phonerec.recipe.decoder import Decoder, write_lattices
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.search.context import in_context
 from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
-from phonerec.search.lattice import Weights
+from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.viterbi import LatticeOptions, make_lattice
 
 
@@ -32,6 +33,16 @@ class DecodeOptions:
     lattice: LatticeOptions = group(LatticeOptions())
 
 
+def phone_lattices(
+    shard: Shard, lang: Lang, exp: Path, order: int, weights: Weights, prior: float, options: DecodeOptions
+) -> Iterator[tuple[str, Lattice | None]]:
+    model = AcousticModel(exp, shard.data)
+    graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
+    for key in shard:
+        scores = model.scores(key, prior)
+        yield key, make_lattice(graph, model.hmms, scores, weights, lang.phones.silences, options.lattice)
+
+
 def _decode(
     shard: Shard,
     folder: DecodeDir,
@@ -41,17 +52,8 @@ def _decode(
     order: int,
     options: DecodeOptions,
 ) -> Arrays:
-    lang, model = Lang(lang_dir), AcousticModel(folder.exp, shard.data)
-    graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
-    lattices = (
-        (
-            key,
-            make_lattice(
-                graph, model.hmms, model.scores(key, prior), weights, lang.phones.silences, options.lattice
-            ),
-        )
-        for key in shard
-    )
+    lang = Lang(lang_dir)
+    lattices = phone_lattices(shard, lang, folder.exp, order, weights, prior, options)
     return write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones)
 
 

@@ -14,9 +14,10 @@ from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.atomic import write_lines
 from phonerec.io.ctm import ctm_line
 from phonerec.io.data_dir import DataDir
-from phonerec.io.tables import write_symbols, write_table
+from phonerec.io.tables import read_tsv, write_symbols, write_table
 from phonerec.io.text import read_text
 from phonerec.lang.lang_dir import PhoneSet
+from phonerec.recipe import results
 from phonerec.recipe.jobs import remove_parts
 from phonerec.recipe.options import apply, read_conf, write_conf
 from phonerec.search.lattice import Lattice, Weights
@@ -73,6 +74,11 @@ class DecodeDir:
         if not text.isdecimal() or not 0 < len(text) < 6 or not int(text):
             raise at(self.path / "num_jobs", 1, "expected the number of lattice files. Decode again.")
         return int(text)
+
+    def prior_weight(self) -> float:
+        """The power of a network's prior that the lattices were made with."""
+        rows = read_tsv(self.path / results.FILE)
+        return next((float(row["value"]) for row in rows if row["metric"] == "prior_weight"), 0.0)
 
     def close_lattices(self, num_jobs: int, phones: PhoneSet) -> None:
         write_lines(self.path / "num_jobs", [str(num_jobs)])
