@@ -71,6 +71,14 @@ if stage 6 "Triphones (tri, tri_sat), and the quality of lattices" exp/tri/final
   step rescore_with "$dev" "$test" "$lang" "$exp/stc" "$exp/mono" "$exp/stc_mono"
 fi
 
+if stage 7 "Detectors and merger trained jointly (mono_plrm, stc_plrm)" exp/stc_plrm/final.npz; then
+  step train_detectors --config detectors_plrm.conf "$train" "$lang" "$exp/stc" "$exp/plrm_detectors"
+  for system in "$exp/mono" "$exp/stc"; do
+    step train_plrm "$train" "$dev" "$lang" "$system" "$exp/plrm_detectors" "$system"_plrm{_disjoint,}
+    step rescore_plrm "$dev" "$test" "$lang" "$system" "$system"_plrm{,_disjoint}
+  done
+fi
+
 if stage 10 "Words in two passes (words_mono, words_tri)"; then
   step prepare_words "$train" "$lang" "$words"
   if [ -f "$words/lm.arpa" ]; then

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from praatio import textgrid
+from scipy.special import log_softmax
 
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Question, Tree
 from phonerec.io.tables import read_table, read_tsv
@@ -189,3 +190,11 @@ def table(data, name):
         for path in data.glob(f"*/{name}")
         for key, value in read_table(path, allow_empty=True).items()
     }
+
+
+def plrm_criterion(weights, features, labels, delta):
+    """Eq. 4 of the PLRM paper, as it is printed."""
+    phi = np.float64(features).T
+    gamma, sigma = np.diag(np.bincount(labels) / len(labels)), phi @ phi.T / len(labels)
+    log_posteriors = log_softmax(weights @ phi, axis=0)[labels, np.arange(len(labels))]
+    return -log_posteriors.sum() + delta / 2 * np.trace(gamma @ weights @ sigma @ weights.T)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phonerec.io.tables import read_table, read_tsv, write_tsv
 
 FILE = "results.tsv"
-_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_)")
+_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest)")
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
 
 

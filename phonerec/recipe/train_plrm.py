@@ -1,7 +1,7 @@
 """Stage 7: training detectors and merger together, by coordinate descent on the PLRM paper's eq. 4."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ from phonerec.detectors.plrm import Plrm, Spans, segment_features, span_likeliho
 from phonerec.io.ark import Scp, read_ark, writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, nest, unnest
+from phonerec.io.tables import read_table, write_table
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.optimisers import Rprop
 from phonerec.recipe.acoustic import check_phones, keep_phones
@@ -31,6 +32,7 @@ from phonerec.training.logistic import Regression, feature_slopes, penalty_scale
 
 _STEPS_TO_CONVERGE = 50
 _DEV_HYPOTHESES = 20
+_INDEX = "machines.txt"
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,20 @@ class PlrmOptions:
     garbage: GarbageOptions = group(GarbageOptions(), "garbage-")
 
 
-def machine_file(exp: Path, delta: float) -> Path:
-    return exp / f"delta_{delta:g}.npz"
+def machine_files(exp: Path) -> dict[str, Path]:
+    """By delta."""
+    return {delta: exp / name for delta, name in read_table(exp / _INDEX).items()}
+
+
+def _save_machines(exp: Path, by_delta: Mapping[float, tuple[Plrm, float]]) -> None:
+    """Each comes with its dev error."""
+    names = {delta: f"delta_{delta:g}.npz" for delta in by_delta}
+    for path in set(exp.glob("delta_*.npz")) - {exp / name for name in names.values()}:
+        path.unlink()
+    for delta, (model, _) in by_delta.items():
+        model.save(exp / names[delta])
+    write_table(exp / _INDEX, {f"{delta:g}": name for delta, name in names.items()})
+    min(by_delta.values(), key=lambda entry: entry[1])[0].save(exp / "final.npz")
 
 
 def _gather(shard: Shard, detectors: Path, exp: Path, scratch: Path) -> Arrays:
@@ -190,10 +204,6 @@ def train_plrm(
             machines[disjoint][delta] = model, error
             machines[exp][delta] = descent.run(exp.name, model, criterion, delta)
         for folder, by_delta in machines.items():
-            for path in set(folder.glob("delta_*.npz")) - {machine_file(folder, delta) for delta in by_delta}:
-                path.unlink()
-            for delta, (model, _) in by_delta.items():
-                model.save(machine_file(folder, delta))
-            min(by_delta.values(), key=lambda entry: entry[1])[0].save(folder / "final.npz")
+            _save_machines(folder, by_delta)
             keep_phones(folder, lang)
             inputs.save(folder)

@@ -84,7 +84,7 @@ class Regression:
         return self._summed(slope, float64(weights)) + self._penalty_gradient(weights)
 
     def hessian(self, weights: Floats) -> Floats:
-        """Each pair of classes j, k adds p_j p_k (e_j - e_k)(e_j - e_k)' times phi phi', so few sums differ."""
+        """As a sum over pairs of classes of p_j p_k (e_j - e_k)(e_j - e_k)' times phi phi'."""
         count, size = weights.shape
         (j, k), (a, b) = np.triu_indices(count, 1), np.triu_indices(size)
 

@@ -1,0 +1,115 @@
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy.special import log_softmax, logsumexp
+from scipy.stats import norm
+
+from phonerec.base.arrays import int32, offsets
+from phonerec.detectors import plrm
+from phonerec.detectors.bank import DetectorBank
+from phonerec.detectors.mean_gradient import TrainedMeans
+from phonerec.detectors.plrm import Plrm, PlrmSource, Spans, garbage_spans, span_likelihoods
+from phonerec.models.gmm import Gmms
+from phonerec.models.transitions import Segments, monophone_transitions
+from phonerec.training.logistic import feature_slopes, penalty_scales
+from tests.helpers import plrm_criterion
+
+# They overlap, and the last two are shorter than the three states.
+SPANS = Spans(int32([0, 0, 3, 5, 4, 9, 2]), int32([5, 7, 9, 11, 7, 11, 3]))
+LABELS = np.array([1, 0, 2, 1, 0, 0, 2])
+
+
+def problem(seed):
+    rng = np.random.default_rng(seed)
+    transitions, sizes = monophone_transitions(4, 3), rng.integers(1, 4, 12)
+    weights = np.concatenate([rng.dirichlet(np.full(size, 5)) for size in sizes])
+    shape = sizes.sum(), 2
+    gmms = Gmms.from_moments(offsets(sizes), weights, rng.normal(size=shape), rng.uniform(0.5, 2, shape))
+    bank = DetectorBank(
+        ["a", "b"], transitions.updated(rng.uniform(5, 20, len(transitions))), gmms, np.ones(2)
+    )
+    return bank, np.float32(rng.normal(size=(11, 2))), np.float32(rng.normal(size=(3, 3)))
+
+
+def plain_features(bank, means, frames):
+    """Eq. 3 in float64, by trying every state sequence."""
+    (weights, _, variances), hmms = bank.gmms.moments(), bank.transitions.hmms
+    each = norm.logpdf(frames[:, None], means, np.sqrt(variances)).sum(axis=2) + np.log(weights)
+    scores = np.stack([logsumexp(part, axis=1) for part in np.split(each, bank.gmms.first[1:-1], axis=1)], 1)
+
+    def likelihood(unit, start, end):
+        states, times = hmms.first[unit] + np.arange(3), np.arange(start, end)
+        if len(times) < 3:
+            path = states[[1] if len(times) == 1 else [0, 2]]
+            return (scores[times, hmms.pdf[path]] + hmms.leave[path]).sum()
+        stays = (np.diff([start, *cuts, end]) for cuts in combinations(times[1:], 2))
+        return max(
+            scores[times, np.repeat(hmms.pdf[states], n)].sum() + (n - 1) @ hmms.stay[states] for n in stays
+        ) + hmms.leave[states].sum(dtype=float)
+
+    return np.array(
+        [
+            [1, *((likelihood(unit, a, b) - likelihood(unit + 1, a, b)) / (b - a) for unit in (1, 3))]
+            for a, b in zip(*SPANS, strict=True)
+        ]
+    )
+
+
+def test_posteriors_are_those_of_equations_2_and_3_and_survive_a_file(tmp_path):
+    bank, frames, weights = problem(0)
+    Plrm(bank, int32([0, 2, 5]), weights, -9.0).save(tmp_path / "model.npz")
+    model = Plrm.load(tmp_path / "model.npz")
+    expected = log_softmax(plain_features(bank, bank.gmms.moments()[1], frames) @ weights.T, axis=1)
+    found = PlrmSource(model, frames)(SPANS.for_each(int32([0, 2, 5, 3, 6]))).reshape(-1, 5)
+    assert found[:, :3] == pytest.approx(expected, abs=1e-3)
+    assert (found[:, 3:] == -9).all()  # phones that had no training segment
+
+
+def test_a_span_is_scored_once_whatever_shares_it(monkeypatch):
+    bank, frames, weights = problem(0)
+    scored = []
+    monkeypatch.setattr(plrm, "span_likelihoods", lambda *a: scored.append(a[2]) or span_likelihoods(*a))
+    Plrm(bank, int32([0, 1, 2]), weights, -9.0).log_posteriors(frames, SPANS.for_each(int32([1, 2, 1])))
+    assert [len(spans.start) for spans in scored] == [len(LABELS)]
+
+
+# At the larger delta most of the gradient is the penalty's, which reaches the means through Sigma.
+@pytest.mark.parametrize(("seed", "anti", "delta"), [(0, False, 0.1), (1, False, 1000), (2, True, 10)])
+def test_the_gradient_by_the_means_equals_finite_differences(seed, anti, delta):
+    bank, frames, weights = problem(seed)
+    trained, (_, means, variances) = TrainedMeans(bank, anti), bank.gmms.moments()
+    fixed = span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), SPANS, bank.units)
+    sums, scales = trained.empty_sums(), penalty_scales(np.bincount(LABELS), delta)
+    for part in slice(3), slice(3, None):  # as two shards would
+        slope = partial(feature_slopes, weights, scales, LABELS[part])
+        trained.accumulate(frames, Spans(SPANS.start[part], SPANS.end[part]), fixed[part], slope, sums)
+
+    def difference(gaussian, dimension):
+        shift = np.zeros_like(means)
+        shift[gaussian, dimension] = 1e-6 * np.sqrt(variances[gaussian, dimension])
+        up, down = (plain_features(bank, means + sign * shift, frames) for sign in (1, -1))
+        return (
+            plrm_criterion(weights, up, LABELS, delta) - plrm_criterion(weights, down, LABELS, delta)
+        ) / 2e-6
+
+    is_target = np.repeat(np.arange(12) // 3 % 2 == 0, np.diff(bank.gmms.first))
+    expected = np.array([[difference(g, d) for d in range(2)] for g in np.flatnonzero(is_target | anti)])
+    assert trained.gradient(sums) == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
+
+    moved = trained.moved(np.full(expected.shape, 0.1))
+    shifts = (moved.gmms.moments()[1] - means) / np.sqrt(variances)
+    assert shifts == pytest.approx(np.tile(0.1 * (is_target | anti)[:, None], 2), abs=1e-5)
+    features = TrainedMeans(moved, anti).features(frames, SPANS, fixed)
+    assert features == pytest.approx(plain_features(moved, moved.gmms.moments()[1], frames), abs=1e-3)
+
+
+@pytest.mark.parametrize("epsilon", [1, 3, 6])
+def test_garbage_is_what_counting_frames_says(epsilon):
+    edges, spans = [0, 1, 5, 8, 20], list(combinations(range(21), 2))
+    aligned = Segments(int32([1, 2, 1, 2]), int32(edges[:-1]), int32(edges[1:]))
+    heard = Spans(*int32(spans).T).for_each(int32([1, 2]))
+    frames = [set(range(*span)) for span in zip(edges, edges[1:], strict=False)]
+    expected = [span for span in spans if all(len(set(range(*span)) ^ true) >= epsilon for true in frames)]
+    assert list(zip(*garbage_spans(heard, aligned, epsilon), strict=True)) == expected
