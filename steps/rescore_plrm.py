@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Rescore the N-best lists and lattices of <baseline> with the PLRMs in each <exp>, as tuned on <dev>.
 
-Hypotheses and scores go to <exp>/decode_<set>, and the figures for each N, delta and alpha to <exp>/table.tsv.
+Hypotheses and scores go to <exp>/decode_<set>, and figures for each N, delta and alpha to <exp>/table.tsv.
 """
 
 from pathlib import Path

@@ -6,7 +6,6 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from phonerec.base.errors import at
 from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.detectors.merger import ArcScoreOptions
@@ -92,8 +91,6 @@ def rescore_plrm(
     """The first of `sets` is dev: N, delta, alpha and the lattices' weights are chosen on it."""
     for folder in baseline, *exps:
         check_phones(folder, lang)
-    if not options.sizes:
-        raise at(exps[0], None, "--sizes is empty. Give the size of at least one list.")
     for exp in exps:
         _rescore_lists(sets, lang, baseline, exp, options, jobs)
         if options.whole_lattices:

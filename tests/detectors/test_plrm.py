@@ -1,5 +1,5 @@
 from functools import partial
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -110,6 +110,6 @@ def test_garbage_is_what_counting_frames_says(epsilon):
     edges, spans = [0, 1, 5, 8, 20], list(combinations(range(21), 2))
     aligned = Segments(int32([1, 2, 1, 2]), int32(edges[:-1]), int32(edges[1:]))
     heard = Spans(*int32(spans).T).for_each(int32([1, 2]))
-    frames = [set(range(*span)) for span in zip(edges, edges[1:], strict=False)]
+    frames = [set(range(*span)) for span in pairwise(edges)]
     expected = [span for span in spans if all(len(set(range(*span)) ^ true) >= epsilon for true in frames)]
     assert list(zip(*garbage_spans(heard, aligned, epsilon), strict=True)) == expected
