@@ -33,7 +33,7 @@ class PlrmRescoreOptions:
     sizes: tuple[int, ...] = option((20, 50), "of the N-best lists", least=1, most=10000)
     whole_lattices: bool = option(True, "rescore them for the headline; the best list is then X_nbest")
     knowledge_weights: tuple[float, ...] = option(
-        (0.0, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0), "values of w_kb to try on dev lattices", least=0
+        (0.0, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0), "values of w_kb to try on dev lattices", least=0
     )
     length_power: float = option(
         0.0, "an arc's log posterior counts frames ** (1 - this) times", least=0, most=1

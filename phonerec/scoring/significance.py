@@ -7,6 +7,7 @@ import numpy as np
 from phonerec.scoring.error_rate import Errors
 
 DRAWS = 10_000
+_AT_A_TIME = 100
 _SEED = 0
 
 
@@ -14,13 +15,9 @@ def bootstrap_interval(errors: Sequence[Errors]) -> tuple[float, float]:
     """The central 95 % of the error rate over resampled sets of utterances."""
     counts = np.array([(e.total, e.length) for e in errors], float)
     rng = np.random.default_rng(_SEED)
-    sums = np.array(
-        [
-            np.bincount(rng.integers(len(counts), size=len(counts)), minlength=len(counts)) @ counts
-            for _ in range(DRAWS)
-        ]
-    )
-    low, high = np.percentile(100 * sums[:, 0] / np.maximum(sums[:, 1], 1), [2.5, 97.5])
+    draws = (rng.integers(len(counts), size=(_AT_A_TIME, len(counts))) for _ in range(DRAWS // _AT_A_TIME))
+    wrong, length = np.hstack([[column[drawn].sum(axis=1) for column in counts.T] for drawn in draws])
+    low, high = np.percentile(100 * wrong / np.maximum(length, 1), [2.5, 97.5])
     return float(low), float(high)
 
 
