@@ -57,6 +57,9 @@ def quick_conf(folder):
         "train_tri": "rounds=2 iterations=2",
         "train_sat": "rounds=2 iterations=2 mllt-iterations=1 lda-dim=20",
         "rescore_with": "knowledge-weights=0,1",
+        "detectors_plrm": "gaussians=2 iterations=1",
+        "train_plrm": "deltas=0.1 rounds=2 rprop-steps=2",
+        "rescore_plrm": "sizes=10 knowledge-weights=0,1",
     }.items():
         write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
     return folder

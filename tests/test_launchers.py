@@ -75,10 +75,13 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     step("adapt", dev, test, lang, exp / "tri_sat")
     step("decode", "--config=decode_sat.conf", dev, test, lang, exp / "tri_sat")
     step("compare_lattices", dev, test, lang, mono, mono, exp / "lattice_quality")
+    detectors, machines = quick_work / "exp/plrm_detectors", (exp / "mono_plrm_disjoint", exp / "mono_plrm")
+    step("train_plrm", train, dev, lang, mono, detectors, *machines)
+    step("rescore_plrm", dev, test, lang, mono, machines[1])
     step("decode_words", dev, test, words, mono, exp / "words_mono")
     step("rescore_words", dev, test, words, exp / "words_mono", exp / "tri", exp / "words_tri")
     heard = hypotheses(tmp_path)
-    assert len(heard) == 8 and heard.items() <= hypotheses(quick_work).items()
+    assert len(heard) == 16 and heard.items() <= hypotheses(quick_work).items()
 
 
 def align(quick_work, folder, launcher, status=0):

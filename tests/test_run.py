@@ -47,7 +47,7 @@ def test_the_papers_tables(work):
 
 
 def test_kaldiio_opens_every_scp(work):
-    paths = [path for path in work.rglob("*.scp") if path.name != "wav.scp"]
+    paths = [path for path in work.rglob("*.scp") if path.name not in ("wav.scp", "segments.scp")]
     lengths = {key: n for path in work.glob("data/*/utt2num_frames") for key, n in read_table(path).items()}
     assert len(paths) > 25
     for path in paths:
@@ -58,7 +58,7 @@ def test_kaldiio_opens_every_scp(work):
             assert len(arrays[key]) == (by_speaker.get(path.name) or int(lengths[key]))
 
 
-@pytest.mark.parametrize("system", ["mono", "stc", "stc_kb", "tri", "words_mono", "words_tri"])
+@pytest.mark.parametrize("system", ["mono", "stc", "stc_kb", "tri", "mono_plrm", "words_mono", "words_tri"])
 def test_hypotheses_ctm_and_lattices_agree(work, system):
     folder = work / "exp" / system / "decode_test"
     texts, timed = read_table(folder / "hyp.txt"), [line.split() for line in (folder / "hyp.ctm").open()]
@@ -83,9 +83,9 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     text = tmp_path / "data/test/text"
     write_table(text, dict.fromkeys(read_table(text), "MOON"))
     run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
-    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 48
+    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 80
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
-    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 28
+    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 33
 
 
 def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
@@ -103,7 +103,7 @@ def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
     done = run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--conf-dir", tmp_path, "--stage=2")
     assert re.search(f"2 of 120 utterances of train cannot be aligned .*: {victims['train'][0]}", done.stderr)
     assert (tmp_path / "exp/mono/unaligned.txt").read_text().split() == victims["train"]
-    for system in ("mono", "stc", "stc_kb", "tri", "tri_sat", "words_mono", "words_tri"):
+    for system in ("mono", "stc", "stc_kb", "tri", "tri_sat", "mono_plrm", "words_mono", "words_tri"):
         for row in read_tsv(tmp_path / "exp" / system / "decode_test/scoring/per_utterance.tsv")[:2]:
             assert row["deletions"] == row["length"] != "0"
 
@@ -135,7 +135,7 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 
 def test_help_lists_the_stages():
-    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == [*"0123456", "10"]
+    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == [*"01234567", "10"]
 
 
 def test_a_terminal_gets_a_progress_bar():

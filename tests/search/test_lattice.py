@@ -6,9 +6,10 @@ from phonerec.base.arrays import int32
 from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.models.transitions import Segments, monophone_transitions
 from phonerec.scoring.error_rate import Reference, count_errors
-from phonerec.search.lattice import Lattice
+from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_edits import joined, pruned
 from phonerec.search.lattice_files import load_lattices, slf_lines, to_compact
+from phonerec.search.nbest import NBest
 from phonerec.search.rescoring import FrameSource, rescored
 from tests.helpers import lattice_paths
 
@@ -42,6 +43,19 @@ def test_n_best_holds_distinct_strings_with_their_best_paths(seed, count):
     assert [hypothesis.score for hypothesis in found] == pytest.approx(
         [lattice.acoustic[a].sum() for a in expected]
     )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_list_shares_its_segments_and_averages_over_each_hypothesis(seed):
+    lattice, weights = random_lattice(seed), Weights(2.0, 0.5)
+    plain = lattice.n_best(lattice.scores(weights, [SILENCE]), 8, [SILENCE])
+    best = NBest.of(lattice, weights, [SILENCE], 8)
+    assert len({tuple(segment) for segment in best.table.T}) == best.table.shape[1]
+    means = best.means(np.sin([1, 2, 3] @ best.table))
+    for rank, (score, arcs) in enumerate(plain):
+        assert np.array_equal(best.table[:, best.hypothesis(rank)], lattice.segments(arcs))
+        assert means[rank] == pytest.approx(np.sin([1, 2, 3] @ np.array(lattice.segments(arcs))).mean())
+        assert best.scores[rank] == pytest.approx(score / 2)
 
 
 @pytest.mark.parametrize("seed", range(25))
