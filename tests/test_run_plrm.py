@@ -68,6 +68,15 @@ def test_the_segments_are_the_alignments_and_distinct_garbage(work):
     assert garbage > 20
 
 
+def test_without_the_least_gain_the_first_pass_stays(quick, quick_work, tmp_path):
+    exp, mono = shutil.copytree(quick_work / "exp/mono_plrm", tmp_path / "exp"), quick_work / "exp/mono"
+    sets = (quick_work / "data" / name for name in ("dev", "test", "lang"))
+    run("steps/rescore_plrm.py", quick[1], "--least-gain=1", *sets, mono, exp)
+    assert [r["value"] for r in read_tsv(exp / "decode_test/results.tsv") if r["metric"] == "w_kb"] == [
+        "0.00"
+    ]
+
+
 def test_a_rising_criterion_gets_a_warning(quick, quick_work, tmp_path):
     said = run(*training(quick, quick_work, tmp_path, "--first-step=30", "--largest-step=30")).stderr
     assert "the criterion rose" in said

@@ -9,6 +9,7 @@ from scipy.special import log_softmax
 
 from phonerec.base.arrays import Floats, Ints, float32, int32, paired, unpaired
 from phonerec.detectors.bank import DetectorBank
+from phonerec.detectors.merger import ArcScoreOptions
 from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
 from phonerec.kernels.types import Hmms
 from phonerec.models.transitions import Segments
@@ -16,6 +17,7 @@ from phonerec.search.segments import best_states
 
 KIND, FORMAT_VERSION = "PLRM", 1
 GARBAGE = 0  # the label of a segment that is no phone
+_TYPICAL_FRAMES = 10
 
 
 class Spans(NamedTuple):
@@ -53,26 +55,31 @@ def segment_features(likelihoods: Floats, spans: Spans) -> Floats:
 class Plrm:
     bank: DetectorBank
     classes: Ints  # the label of each row of `weights`, sorted
+    counts: Ints  # of each one's training segments
     weights: Floats  # W
-    unseen: float  # the log probability of a phone that had no training segment
 
-    def log_posteriors(self, frames: Floats, segments: Segments) -> Floats:
-        """Eq. 2 for each segment's own phone. Segments of one span share their features."""
+    def log_posteriors(self, frames: Floats, segments: Segments, prior_weight: float = 0.0) -> Floats:
+        """Eq. 2 for each segment's own phone, over (its prior / the mean prior) ** prior_weight.
+
+        Segments of one span share their features. A phone without training segments gets 1 / (L + 1).
+        """
         bank, (spans, span_of) = self.bank, Spans.distinct(segments)
         likelihoods = span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), spans, bank.units)
         every = log_softmax(segment_features(likelihoods, spans) @ self.weights.T, axis=1)
+        every -= prior_weight * np.log(self.counts / self.counts[self.classes != GARBAGE].mean())
+        unseen = -np.log(self.counts.sum() + 1)
         row = np.minimum(np.searchsorted(self.classes, segments.symbol), len(self.classes) - 1)
-        return np.where(self.classes[row] == segments.symbol, every[span_of, row], self.unseen)
+        return np.where(self.classes[row] == segments.symbol, every[span_of, row], unseen)
 
     def to_arrays(self) -> Arrays:
-        own = {"classes": self.classes, "weights": self.weights, "unseen": np.array(self.unseen)}
+        own = {"classes": self.classes, "counts": self.counts, "weights": self.weights}
         return own | nest("bank", self.bank.to_arrays())
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Plrm":
         bank, classes = DetectorBank.from_arrays(unnest("bank", arrays)), int32(arrays["classes"])
         weights = float32(arrays["weights"]).reshape(len(classes), 1 + len(bank.names))
-        return cls(bank, classes, weights, float(arrays["unseen"]))
+        return cls(bank, classes, int32(arrays["counts"]).reshape(classes.shape), weights)
 
     def save(self, path: Path) -> None:
         write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
@@ -84,15 +91,19 @@ class Plrm:
 
 @dataclass(frozen=True)
 class PlrmSource:
-    """A knowledge source: a segment's log posterior, counted for each of its frames ** (1 - length_power)."""
+    """A knowledge source on the scale of a sum over frames.
+
+    A segment's log posterior counts once a frame or, with length_power 1, as often as in a typical phone.
+    """
 
     model: Plrm
     frames: Floats
-    length_power: float = 1.0
+    options: ArcScoreOptions
 
     def __call__(self, segments: Segments) -> Floats:
-        lengths = Spans(segments.start, segments.end).lengths
-        return self.model.log_posteriors(self.frames, segments) * lengths ** (1 - self.length_power)
+        lengths, power = Spans(segments.start, segments.end).lengths, self.options.length_power
+        scores = self.model.log_posteriors(self.frames, segments, self.options.prior_weight)
+        return scores * lengths ** (1 - power) * _TYPICAL_FRAMES**power
 
 
 def garbage_spans(heard: Segments, aligned: Segments, epsilon: int) -> Spans:

@@ -46,7 +46,7 @@ class Knowledge:
         """And its number of frames."""
         if isinstance(self._model, plrm.Plrm):
             frames = self._features(key)
-            return plrm.PlrmSource(self._model, frames, self._options.length_power), len(frames)
+            return plrm.PlrmSource(self._model, frames, self._options), len(frames)
         if isinstance(self._model, Merger):
             scores = np.log(np.maximum(self._posteriors[key], 1e-30))
             return self._model.source(scores, self._options), len(scores)

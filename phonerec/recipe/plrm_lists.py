@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats, int32
-from phonerec.detectors.plrm import Plrm, PlrmSource
+from phonerec.detectors.plrm import Plrm
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.lang.lang_dir import Lang
@@ -39,7 +39,7 @@ def _score(
     lists = shard.keep((source, size), lambda: _lists(shard, Lang(lang), source, size))
     for key, (best, arrays) in lists.items():
         check_length(source.path, key, len(frames := features(key)), int(best.segments.end.max()))
-        posteriors = np.stack([PlrmSource(model, frames)(best.segments) for model in machines])
+        posteriors = np.stack([model.log_posteriors(frames, best.segments) for model in machines])
         for name, array in (arrays | {"posteriors": posteriors}).items():
             found |= nest(name, {key: array})
         shard.tick()

@@ -98,7 +98,12 @@ def _rescore(
 
 
 def _tune_mixes(
-    source: DecodeDir, knowledge: Knowledge, meter: ErrorMeter, grid: list[float], has_ngram: bool
+    source: DecodeDir,
+    knowledge: Knowledge,
+    meter: ErrorMeter,
+    grid: list[float],
+    has_ngram: bool,
+    least_gain: float,
 ) -> tuple[Mix, dict[float, Mix], Mix]:
     """The best mix on dev, the best for each w_kb, and the best for knowledge alone."""
     lattices = dict(source.lattices())
@@ -119,6 +124,8 @@ def _tune_mixes(
         curve[w_kb] = near = best_for(1.0, w_kb, near)
     errors = np.pad([percent[mix] for mix in curve.values()], 1, mode="edge")
     best = grid[np.convolve(errors, [1, 2, 1], "valid").argmin()]  # as in tuning, a valley beats a pit
+    if percent[curve[best]] > (1 - least_gain) * errors[0] and least_gain:
+        best = grid[0]
     return curve[best], curve, best_for(0.0, 1.0, near)
 
 
@@ -153,8 +160,12 @@ def rescore_with(
     exp: Path,
     options: RescoreOptions,
     jobs: Jobs,
+    least_gain: float = 0.0,
 ) -> None:
-    """`knows` is the folder of a `Knowledge`. The first of `sets` is dev: every weight is chosen on it."""
+    """`knows` is the folder of a `Knowledge`. The first of `sets` is dev: every weight is chosen on it.
+
+    Unless the best w_kb removes the share `least_gain` of dev's errors, the least one is used.
+    """
     check_phones(baseline, lang)
     check_phones(knows, lang)
     if exp.resolve() == baseline.resolve():
@@ -166,7 +177,7 @@ def rescore_with(
     for order in options.ngram_orders:
         sources = [DecodeDir(baseline, data.path.name, order_suffix(order)) for data in sets]
         best, curve, alone = _tune_mixes(
-            sources[0], Knowledge(knows, sets[0], options.arcs), meters[0], grid, order > 0
+            sources[0], Knowledge(knows, sets[0], options.arcs), meters[0], grid, order > 0, least_gain
         )
         mixes = list(dict.fromkeys([best, alone, *curve.values()]))
         for data, source, meter in zip(sets, sources, meters, strict=True):

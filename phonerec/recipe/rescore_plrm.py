@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from phonerec.base.option import option
+from phonerec.base.option import group, option
 from phonerec.base.progress import log
 from phonerec.detectors.merger import ArcScoreOptions
 from phonerec.io.data_dir import DataDir
@@ -33,11 +33,12 @@ class PlrmRescoreOptions:
     sizes: tuple[int, ...] = option((20, 50), "of the N-best lists", least=1, most=10000)
     whole_lattices: bool = option(True, "rescore them for the headline; the best list is then X_nbest")
     knowledge_weights: tuple[float, ...] = option(
-        (0.0, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 4.0), "values of w_kb to try on dev lattices", least=0
+        (0.0, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0), "values of w_kb to try on dev lattices", least=0
     )
-    length_power: float = option(
-        0.0, "an arc's log posterior counts frames ** (1 - this) times", least=0, most=1
+    least_gain: float = option(
+        0.01, "share of dev's errors that must go, or w_kb is the least", least=0, most=1
     )
+    arcs: ArcScoreOptions = group(ArcScoreOptions(length_power=1.0))
 
 
 class _Setting(NamedTuple):
@@ -94,7 +95,5 @@ def rescore_plrm(
     for exp in exps:
         _rescore_lists(sets, lang, baseline, exp, options, jobs)
         if options.whole_lattices:
-            arcs = ArcScoreOptions(length_power=options.length_power)
-            rescore_with(
-                sets, lang, baseline, exp, exp, RescoreOptions((2,), options.knowledge_weights, arcs), jobs
-            )
+            lattices = RescoreOptions((2,), options.knowledge_weights, options.arcs)
+            rescore_with(sets, lang, baseline, exp, exp, lattices, jobs, options.least_gain)

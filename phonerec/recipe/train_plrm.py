@@ -41,7 +41,7 @@ class PlrmOptions:
         (0.1, 10.0), "weights of the penalty; each gets its own machines", above=0
     )
     rounds: int = option(2, "of coordinate descent; the best on dev is kept", least=1)
-    rprop_steps: int = option(5, "on the means, in each round", least=1)
+    rprop_steps: int = option(4, "on the means, in each round", least=1)
     newton_steps: int = option(4, "on the merger's weights, in each round", least=1)
     first_step: float = option(0.05, "of Rprop, in standard deviations", above=0)
     largest_step: float = option(0.2, "of Rprop, in standard deviations", above=0)
@@ -196,7 +196,7 @@ def train_plrm(
             weights = regression.newton(
                 regression.start() if weights is None else weights, _STEPS_TO_CONVERGE
             )
-            model = Plrm(bank, classes, weights, -math.log(len(labels) + 1))
+            model = Plrm(bank, classes, int32(np.bincount(labels)), weights)
             criterion, error = regression.value(weights) / len(labels), descent.dev_error(model)
             log.info(
                 f"{disjoint.name}, delta {delta:g}: criterion {criterion:.4f} a segment, dev {error:.2f} %"

@@ -10,6 +10,7 @@ from phonerec.base.arrays import int32, offsets
 from phonerec.detectors import plrm
 from phonerec.detectors.bank import DetectorBank
 from phonerec.detectors.mean_gradient import TrainedMeans
+from phonerec.detectors.merger import ArcScoreOptions
 from phonerec.detectors.plrm import Plrm, PlrmSource, Spans, garbage_spans, span_likelihoods
 from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import Segments, monophone_transitions
@@ -59,19 +60,24 @@ def plain_features(bank, means, frames):
 
 def test_posteriors_are_those_of_equations_2_and_3_and_survive_a_file(tmp_path):
     bank, frames, weights = problem(0)
-    Plrm(bank, int32([0, 2, 5]), weights, -9.0).save(tmp_path / "model.npz")
+    Plrm(bank, int32([0, 2, 5]), int32([91, 2, 6]), weights).save(tmp_path / "model.npz")
     model = Plrm.load(tmp_path / "model.npz")
     expected = log_softmax(plain_features(bank, bank.gmms.moments()[1], frames) @ weights.T, axis=1)
-    found = PlrmSource(model, frames)(SPANS.for_each(int32([0, 2, 5, 3, 6]))).reshape(-1, 5)
+    found = model.log_posteriors(frames, SPANS.for_each(int32([0, 2, 5, 3, 6]))).reshape(-1, 5)
     assert found[:, :3] == pytest.approx(expected, abs=1e-3)
-    assert (found[:, 3:] == -9).all()  # phones that had no training segment
+    assert found[:, 3:] == pytest.approx(np.log(0.01))  # phones that had no training segment
+    for power, times in (0, SPANS.end - SPANS.start), (1, 10):
+        arcs = PlrmSource(model, frames, ArcScoreOptions(1, power))(SPANS.for_each(int32([2])))
+        assert arcs == pytest.approx(times * (expected[:, 1] - np.log(2 / 4)), abs=1e-2)
 
 
 def test_a_span_is_scored_once_whatever_shares_it(monkeypatch):
     bank, frames, weights = problem(0)
     scored = []
     monkeypatch.setattr(plrm, "span_likelihoods", lambda *a: scored.append(a[2]) or span_likelihoods(*a))
-    Plrm(bank, int32([0, 1, 2]), weights, -9.0).log_posteriors(frames, SPANS.for_each(int32([1, 2, 1])))
+    Plrm(bank, int32([0, 1, 2]), int32([1, 1, 1]), weights).log_posteriors(
+        frames, SPANS.for_each(int32([1, 2, 1]))
+    )
     assert [len(spans.start) for spans in scored] == [len(LABELS)]
 
 
