@@ -28,9 +28,8 @@ def main(work: Path) -> None:
         rows.append((schedule, seconds, memory, rounds[-1][0], min(float(error) for _, error in rounds)))
     print(f"| schedule | seconds | ratio | peak MB | last criterion | best dev error |\n|{'---|' * 6}")
     for schedule, seconds, memory, criterion, error in rows:
-        print(
-            f"| {schedule} | {seconds:.0f} | {seconds / rows[0][1]:.1f} | {memory:.0f} | {criterion} | {error:.2f} |"
-        )
+        cost = f"{seconds:.0f} | {seconds / rows[0][1]:.1f} | {memory:.0f}"
+        print(f"| {schedule} | {cost} | {criterion} | {error:.2f} |")
 
 
 if __name__ == "__main__":

@@ -41,8 +41,8 @@ class PlrmOptions:
         (0.1, 10.0), "weights of the penalty; each gets its own machines", above=0
     )
     rounds: int = option(2, "of coordinate descent; the best on dev is kept", least=1)
-    rprop_steps: int = option(4, "on the means, in each round", least=1)
-    newton_steps: int = option(4, "on the merger's weights, in each round", least=1)
+    rprop_steps: int = option(3, "on the means, in each round", least=1)
+    newton_steps: int = option(2, "on the merger's weights, in each round", least=1)
     first_step: float = option(0.05, "of Rprop, in standard deviations", above=0)
     largest_step: float = option(0.2, "of Rprop, in standard deviations", above=0)
     train_anti: bool = option(False, "train the anti models' means too")
