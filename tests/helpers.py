@@ -1,8 +1,10 @@
 """Running the recipe's scripts, and slow but plain references for the search."""
 
 import os
+import signal
 import subprocess
 import sys
+import time
 from itertools import count
 from pathlib import Path
 
@@ -29,6 +31,15 @@ def start(script, *arguments, **settings):
     """In a process group of its own, so that a test can kill all of it."""
     command = _command(script, arguments)
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings)
+
+
+def kill_once_there(process, path):
+    """Returns what the process had said."""
+    while not path.exists():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.002)
+    os.killpg(process.pid, signal.SIGKILL)
+    return process.communicate()[1]
 
 
 def run(script, *arguments, status=0, env=None, cwd=None):

@@ -5,10 +5,9 @@ import re
 import resource
 import shutil
 import signal
-import time
 from functools import partial
 
-from tests.helpers import TO_STAGE_5, hypotheses, run, start, write
+from tests.helpers import TO_STAGE_5, hypotheses, kill_once_there, run, start, write
 
 
 def redone(done):
@@ -61,11 +60,7 @@ def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, qu
         ]
     ):
         process = start("run.sh", *arguments, f"--nj={index % 2 + 1}")
-        while not (tmp_path / f"exp/{name}.npz").exists():
-            assert process.poll() is None, process.stderr.read()
-            time.sleep(0.002)
-        os.killpg(process.pid, signal.SIGKILL)
-        said += process.communicate()[1]
+        said += kill_once_there(process, tmp_path / f"exp/{name}.npz")
     write(tmp_path / "exp/mono/.final.mdl.host-1-1.partial")
     said += run("run.sh", *arguments).stderr
     assert said.count("resuming at iteration") == 2

@@ -1,10 +1,7 @@
 """Stage 7, on the synthetic corpus."""
 
-import os
 import re
 import shutil
-import signal
-import time
 
 import kaldiio
 import numpy as np
@@ -14,7 +11,7 @@ from phonerec.detectors.bank import DetectorBank
 from phonerec.detectors.plrm import GARBAGE, Plrm
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.recipe.align import Alignments
-from tests.helpers import results, run, start
+from tests.helpers import kill_once_there, results, run, start
 
 
 def training(quick, work, folder, *flags):
@@ -98,11 +95,7 @@ def test_unseen_phones_no_garbage_and_lists_of_one_give_the_first_pass(quick, qu
 
 def test_killed_training_resumes_to_the_same_machine(quick, quick_work, tmp_path):
     process = start(*(arguments := training(quick, quick_work, tmp_path)))
-    while not (tmp_path / "joint/scratch/checkpoint.0.1.npz").exists():
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.002)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.communicate()
+    kill_once_there(process, tmp_path / "joint/scratch/checkpoint.0.1.npz")
     assert "resuming after round 1" in run(*arguments).stderr
     assert (tmp_path / "joint/final.npz").read_bytes() == (
         quick_work / "exp/mono_plrm/final.npz"

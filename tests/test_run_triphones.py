@@ -1,9 +1,6 @@
 """Stage 6, on the synthetic corpus."""
 
-import os
 import shutil
-import signal
-import time
 
 import kaldiio
 import numpy as np
@@ -14,7 +11,7 @@ from phonerec.io.kaldi_tree import read_tree
 from phonerec.io.tables import read_table, read_tsv, write_table
 from phonerec.models.tree import find_pdf
 from phonerec.recipe.acoustic import AcousticModel, read_gmms
-from tests.helpers import ROOT, results, run, start
+from tests.helpers import ROOT, kill_once_there, results, run, start
 
 
 def test_triphones_recognise_and_knowledge_rescores_all_three_kinds_of_lattice(work):
@@ -83,11 +80,7 @@ def test_killed_training_resumes_to_the_same_model(quick, quick_work, tmp_path, 
     confs = "--conf-dir", ROOT / "egs/synthetic/conf", quick[1]
     arguments = f"steps/train_{step}.py", *confs, *inputs, tmp_path
     process = start(*arguments)
-    while not (tmp_path / "scratch/round.2/final.mdl").exists():
-        assert process.poll() is None, process.stderr.read()
-        time.sleep(0.002)
-    os.killpg(process.pid, signal.SIGKILL)
-    process.communicate()
+    kill_once_there(process, tmp_path / "scratch/round.2/final.mdl")
     assert "resuming after round" in run(*arguments).stderr
     for name in ("tree", "final.mdl"):
         assert (tmp_path / name).read_bytes() == (quick_work / "exp" / system / name).read_bytes()

@@ -35,7 +35,8 @@ def _lists(shard: Shard, lang: Lang, source: DecodeDir, size: int) -> dict[str, 
 def _score(
     shard: Shard, lang: Path, source: DecodeDir, size: int, models: list[Path], inputs: InputOptions
 ) -> Arrays:
-    features, machines, found = Features(shard.data, inputs), [Plrm.load(path) for path in models], {}
+    features, machines = Features(shard.data, inputs), [Plrm.load(path) for path in models]
+    found: Arrays = {}
     lists = shard.keep((source, size), lambda: _lists(shard, Lang(lang), source, size))
     for key, (best, arrays) in lists.items():
         check_length(source.path, key, len(frames := features(key)), int(best.segments.end.max()))

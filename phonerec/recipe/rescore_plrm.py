@@ -72,7 +72,7 @@ def _rescore_lists(
     tuned = {setting: lists[0].choices(setting.model, setting.size).tuned() for setting in settings}
     alphas = {setting: alpha for setting, (alpha, _) in tuned.items()}
     best = min(settings, key=lambda setting: tuned[setting][1])
-    table = []
+    table: list[tuple[object, ...]] = []
     for data, scored in zip(sets, lists, strict=True):
         source = DecodeDir(baseline, data.path.name)
         target = DecodeDir(exp, source.set_name, "_nbest" * options.whole_lattices)

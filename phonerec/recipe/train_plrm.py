@@ -91,7 +91,10 @@ def _examples(shard: Shard, scratch: Path) -> Iterator[tuple[str, Ints, Floats, 
 
 def _features(shard: Shard, scratch: Path, anti: bool) -> Arrays:
     means = TrainedMeans(Plrm.load(scratch / "current.npz").bank, anti)
-    return {key: means.features(*example) for key, _, *example in _examples(shard, scratch)}
+    return {
+        key: means.features(frames, spans, fixed)
+        for key, _, frames, spans, fixed in _examples(shard, scratch)
+    }
 
 
 def _gradient(shard: Shard, scratch: Path, anti: bool, scales: list[float]) -> Arrays:

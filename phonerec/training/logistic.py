@@ -48,7 +48,7 @@ class Regression:
             for start in range(0, len(labels), _BLOCK)
         ]
         self._gamma = self._counts / len(labels)
-        self._sigma = sum(float64(block).T @ block for block, _ in self._blocks) / len(labels)
+        self._sigma = np.sum([float64(block).T @ block for block, _ in self._blocks], axis=0) / len(labels)
 
     def _summed(self, function: Callable[[Floats, Floats, Ints], Any], weights: Floats) -> Any:
         """In a few runs of blocks, which do not depend on the number of jobs."""
