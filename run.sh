@@ -56,7 +56,7 @@ if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_
   step score_detectors "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors"
 fi
 
-if stage 6 "Triphones (tri, tri_sat), and the quality of lattices" exp/tri/final.mdl; then
+if stage 6 "Triphones (tri, tri_sat), and the quality of lattices"; then
   step train_tri "$train" "$lang" "$exp/mono" "$exp/tri"
   step decode --config decode_tri.conf "$dev" "$test" "$lang" "$exp/tri"
 
@@ -71,7 +71,7 @@ if stage 6 "Triphones (tri, tri_sat), and the quality of lattices" exp/tri/final
   step rescore_with "$dev" "$test" "$lang" "$exp/stc" "$exp/mono" "$exp/stc_mono"
 fi
 
-if stage 7 "Detectors and merger trained jointly (mono_plrm, stc_plrm)" exp/stc_plrm/final.npz; then
+if stage 7 "Detectors and merger trained jointly (mono_plrm, stc_plrm)"; then
   step train_detectors --config detectors_plrm.conf "$train" "$lang" "$exp/stc" "$exp/plrm_detectors"
   for system in "$exp/mono" "$exp/stc"; do
     step train_plrm "$train" "$dev" "$lang" "$system" "$exp/plrm_detectors" "$system"_plrm{_disjoint,}
