@@ -43,10 +43,10 @@ def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_pat
         (requirement,) = tmp_path.glob("*.whl")
     subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
     subprocess.run(["env/bin/phonerec", "init", "my recipe"], check=True)
-    run(tmp_path / "my recipe/run.sh", *quick, "--stop-stage=3" if source == "git" else "--stop-stage=5")
-    assert (
-        results(tmp_path / "my recipe/egs/synthetic")["mono" if source == "git" else "stc_kb", "test", "PER"]
-        < 30
-    )
-    assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))
-    assert not (tmp_path / "my recipe/.venv").exists()
+    # pip builds the same wheel from git, so one of the two is enough to compile the kernels and train.
+    run(tmp_path / "my recipe/run.sh", *quick, "--stop-stage=1" if source == "git" else "--stop-stage=5")
+    work = tmp_path / "my recipe/egs/synthetic"
+    assert (work / "data/lang/phones.txt").exists() and not (tmp_path / "my recipe/.venv").exists()
+    if source == "wheel":
+        assert results(work)["stc_kb", "test", "PER"] < 30
+        assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))

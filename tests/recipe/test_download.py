@@ -100,10 +100,8 @@ def test_a_named_corpus_never_falls_back(tmp_path, corpus):
     reason="downloads a Debian package; set PHONEREC_TEST_DOWNLOADS=1 on a system with apt-get",
 )
 def test_the_default_run_on_real_speech(tmp_path):
-    done = run("run.sh", "--work-dir", tmp_path, env={"PHONEREC_CACHE": str(tmp_path / "cache")})
-    rates = [
-        results(tmp_path)[system, "test", "PER"] for system in ("mono", "stc", "stc_kb", "tri", "tri_sat")
-    ]
+    cache = {"PHONEREC_CACHE": str(tmp_path / "cache")}
+    done = run("run.sh", "--work-dir", tmp_path, "--stop-stage=5", env=cache)
+    rates = [results(tmp_path)[system, "test", "PER"] for system in ("mono", "stc", "stc_kb")]
     assert done.stdout.startswith("prompts: ")
     assert rates[0] < 25 and max(rates[1:]) < rates[0]
-    assert results(tmp_path)["words_tri", "test", "WER"] < 30

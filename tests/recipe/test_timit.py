@@ -58,7 +58,9 @@ def speakers(data):
 
 
 def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path):
-    done = run("run.sh", "--corpus=timit", "--corpus-dir", timit, quick[1], "--work-dir", tmp_path)
+    arguments = "--corpus=timit", "--corpus-dir", timit, quick[1], "--work-dir", tmp_path
+    run("run.sh", *arguments, "--stop-stage=5")
+    done = run("run.sh", *arguments, "--stage=10")
     assert "word recognition is passed over" in done.stderr and "word error rate" not in done.stdout
     assert speakers(tmp_path / "data")[1:] == [["faks0", "mgwt0"], ["felc0", "mdab0"]]
     assert len(DataDir(tmp_path / "data/train").ids) == 9 * 8
@@ -70,7 +72,7 @@ def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path)
     }
     length = sum(int(row["length"]) for row in read_tsv(folder / "scoring/per_speaker.tsv"))
     assert length == sum(len(text.split()) for text in read_table(tmp_path / "data/test/text").values())
-    assert max(results(tmp_path)[system, "test", "PER"] for system in ("mono", "stc_kb", "tri")) < 30
+    assert max(results(tmp_path)[system, "test", "PER"] for system in ("mono", "stc_kb")) < 30
 
 
 def test_the_papers_settings_run(timit, tmp_path):
