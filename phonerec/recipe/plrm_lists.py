@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, int32
+from phonerec.base.arrays import Floats, Ints, int32
 from phonerec.detectors.plrm import Plrm
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, nest, unnest
@@ -14,21 +14,22 @@ from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.knowledge import check_length
-from phonerec.recipe.score import references
-from phonerec.scoring.error_rate import Errors, count_errors
+from phonerec.recipe.score import references, unheard_errors
+from phonerec.scoring.error_rate import count_errors
 from phonerec.scoring.interpolation import Choices
 from phonerec.search.lattice_files import load_lattices
 from phonerec.search.nbest import NBest
 
 
-def _lists(shard: Shard, lang: Lang, source: DecodeDir, size: int) -> dict[str, tuple[NBest, Arrays]]:
+def _lists(shard: Shard, lang: Lang, source: DecodeDir, size: int) -> dict[str, tuple[NBest, Ints]]:
+    """Each with its hypotheses' rows of `Errors`."""
     weights, refs, silences = read_weights(source.path), references(shard.data, lang), lang.phones.silences
     lists = {}
     for key, lattice in load_lattices(source.lattice_file(shard.number)):
         best = NBest.of(lattice, weights, silences, size)
         spoken = int32(np.where(np.isin(best.segments.symbol, silences), 0, best.segments.symbol))
         errors = [count_errors(refs[key].align(spoken[best.hypothesis(n)])) for n in range(len(best.scores))]
-        lists[key] = best, best._asdict() | {"errors": np.array(errors)}
+        lists[key] = best, np.array(errors)
     return lists
 
 
@@ -38,10 +39,10 @@ def _score(
     features, machines = Features(shard.data, inputs), [Plrm.load(path) for path in models]
     found: Arrays = {}
     lists = shard.keep((source, size), lambda: _lists(shard, Lang(lang), source, size))
-    for key, (best, arrays) in lists.items():
+    for key, (best, errors) in lists.items():
         check_length(source.path, key, len(frames := features(key)), int(best.segments.end.max()))
         posteriors = np.stack([model.log_posteriors(frames, best.segments) for model in machines])
-        for name, array in (arrays | {"posteriors": posteriors}).items():
+        for name, array in (best._asdict() | {"errors": errors, "posteriors": posteriors}).items():
             found |= nest(name, {key: array})
         shard.tick()
     return found
@@ -66,12 +67,7 @@ class ScoredLists:
         parts = [unnest(name, found) for name in NBest._fields]
         self._lists = {key: NBest._make(part[key] for part in parts) for key in parts[0]}
         self._errors, self._posteriors = unnest("errors", found), unnest("posteriors", found)
-        refs = references(data, lang) if len(self._lists) < len(data.ids) else {}
-        self._unheard: list[Errors] = [
-            count_errors(reference.align(int32([])))
-            for key, reference in refs.items()
-            if key not in self._lists
-        ]
+        self._unheard = unheard_errors(data, lang, self._lists)
 
     def choices(self, model: int, size: int) -> Choices:
         """Among the first `size` hypotheses, with the geometric means of models[model]."""

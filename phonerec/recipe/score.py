@@ -1,6 +1,6 @@
 """Scoring a decode folder against a data folder's transcripts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,12 @@ def _reference(data: DataDir, lang: Lang, key: str) -> Reference:
 
 def references(data: DataDir, lang: Lang) -> dict[str, Reference]:
     return {key: _reference(data, lang, key) for key in data.ids}
+
+
+def unheard_errors(data: DataDir, lang: Lang, heard: Container[str]) -> list[Errors]:
+    """Those of the utterances without a hypothesis: all deletions."""
+    unheard = (_reference(data, lang, key) for key in data.ids if key not in heard)
+    return [count_errors(reference.align(int32([]))) for reference in unheard]
 
 
 def read_references(path: Path, ignored: Sequence[str]) -> tuple[dict[str, Reference], list[str]]:
@@ -103,10 +109,8 @@ def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays
 def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> list[Result]:
     """The oracle error rate, and the size: arcs and nodes in all, and arcs a reference symbol (density)."""
     measures = merged(jobs.map_split(folder.num_jobs(), "oracle", data, _measure_lattices, lang.path, folder))
-    unheard = [_reference(data, lang, key).align(int32([])) for key in data.ids if key not in measures]
-    oracle = sum_errors(
-        [*(Errors(*row[2:].tolist()) for row in measures.values()), *map(count_errors, unheard)]
-    )
+    heard = [Errors(*row[2:].tolist()) for row in measures.values()]
+    oracle = sum_errors(heard + unheard_errors(data, lang, measures))
     arcs, nodes = (sum(int(row[column]) for row in measures.values()) for column in (0, 1))
     return [
         Result(f"{folder.system}_oracle", folder.set_name, lang.metric, oracle.percent),
