@@ -79,6 +79,13 @@ if stage 7 "Detectors and merger trained jointly (mono_plrm, stc_plrm)"; then
   done
 fi
 
+if stage 8 "Detectors with their own filterbanks (det_ml, det_mce_means, det_mce_filterbank)"; then
+  step train_det_ml "$train" "$dev" "$lang" "$exp/det_ml"
+  step train_mce --config mce_means.conf "$train" "$dev" "$lang" "$exp/det_ml" "$exp/det_mce_means"
+  step train_mce "$train" "$dev" "$lang" "$exp/det_ml" "$exp/det_mce_filterbank"
+  step score_mce "$dev" "$test" "$lang" "$exp"/det_{ml,mce_means,mce_filterbank}
+fi
+
 if stage 10 "Words in two passes (words_mono, words_tri)"; then
   step prepare_words "$train" "$lang" "$words"
   if [ -f "$words/lm.arpa" ]; then

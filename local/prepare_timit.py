@@ -54,6 +54,8 @@ TO_39 |= {
     "epi": "sil",
 }
 BURSTS = {"bcl": ("b",), "dcl": ("d", "jh"), "gcl": ("g",), "pcl": ("p",), "tcl": ("t", "ch"), "kcl": ("k",)}
+# The MCE paper's set for feature detectors. It keeps every other label, closures too.
+TO_56 = {"jh": ["zh"], "ch": ["sh"], "aw": ["aa", "w"], "ay": ["aa", "y"], "oy": ["ao", "y"], "h#": ["sil"]}
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,15 @@ class TimitOptions:
     )
     phones: str = option(
         "48",
-        "modelled, then scored as 39; merged joins closures to their bursts",
-        choices=("48", "39", "39-merged"),
+        "modelled, then scored as 39; merged joins closures to their bursts; 56 is for feature detectors",
+        choices=("48", "39", "39-merged", "56"),
     )
 
 
 def fold(labels: Sequence[str], phones: str) -> list[str]:
-    """The glottal stop q is dropped in every folding. A closure without a burst stands for its stop."""
+    """The glottal stop q is dropped from the 48 and the 39. A closure without a burst stands for its stop."""
+    if phones == "56":
+        return [phone for label in labels for phone in TO_56.get(label, [label])]
     labels = [label for label in labels if label != "q"]
     if phones == "39-merged":
         pairs = zip(labels, [*labels[1:], ""], strict=True)
@@ -117,15 +121,16 @@ def read(root: Path, options: TimitOptions) -> Corpus:
         raise at(
             root, None, "lacks TIMIT's TRAIN folder, or its dev or core test speakers. Check --corpus-dir."
         )
-    modelled = set(fold(list(TO_48), "48" if options.phones == "48" else "39"))
+    modelled = set(fold([*TO_48, "q"], options.phones.removesuffix("-merged")))
+    is_folded = options.phones != "56"
     return Corpus(
-        f"timit: the {options.split} split, phones {options.phones}, scored as 39 with silence",
+        f"timit: the {options.split} split, phones {options.phones}, scored as {39 if is_folded else 56} with silence",
         train,
         dev,
         test,
         lexicon={phone: [(phone,)] for phone in modelled},
         silence="sil",
-        scored_as={phone: TO_39[phone] for phone in modelled},
+        scored_as={phone: TO_39[phone] if is_folded else phone for phone in modelled},
         problems=problems,
     )
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from phonerec.recipe.command import run_tool
 from phonerec.recipe.records import outdated
-from phonerec.recipe.results import FILE, collect_results, error_rate_lines
+from phonerec.recipe.results import FILE, collect_results, result_lines
 
 
 def main(work: Path) -> None:
     description, rows = collect_results(work)
-    print(description, *error_rate_lines(rows), sep="\n")
+    print(description, *result_lines(rows), sep="\n")
     for step in outdated(work):
         print(f"Out of date, until a run without --stage: {step}")
     if rows:

@@ -46,13 +46,20 @@ def mel_filters(options: MelOptions, fft_size: int) -> Floats:
     if not options.low_freq < high <= nyquist:
         raise InputError(f"--low-freq and --high-freq must lie in that order within 0 to {nyquist:g} Hz.")
     edges = np.linspace(mel(options.low_freq), mel(high), options.num_mel_bins + 2)
-    bins = mel(np.linspace(0, nyquist, fft_size // 2 + 1))[:, None]
+    bins = mel(np.fft.rfftfreq(fft_size, 1 / options.sample_frequency))[:, None]
     filters = np.maximum(np.minimum(bins - edges[:-2], edges[2:] - bins), 0) / (edges[1] - edges[0])
     if not filters.any(axis=0).all():
         raise InputError(
             f"--num-mel-bins={options.num_mel_bins} leaves a filter without FFT bins. Use fewer."
         )
     return filters
+
+
+def with_dither(samples: Floats, dither: float, seed: int) -> Floats:
+    if not dither:
+        return float32(samples)
+    noise = np.random.default_rng(seed).standard_normal(len(samples), np.float32)
+    return float32(samples) + np.float32(dither) * noise
 
 
 class MelFrontEnd:
@@ -79,10 +86,7 @@ class MelFrontEnd:
         """Frames x bands from samples on the 16-bit scale. `seed` fixes the dither."""
         import scipy.fft  # slow to import, and only stage 2 needs it
 
-        samples = float32(samples)
-        if self.options.dither:
-            noise = np.random.default_rng(seed).standard_normal(len(samples), np.float32)
-            samples = samples + np.float32(self.options.dither) * noise
+        samples = with_dither(samples, self.options.dither, seed)
         energies = np.empty((self.num_frames(len(samples)), self.options.num_mel_bins), np.float32)
         padded = np.zeros((_BLOCK, self._fft_size), np.float32)
         emphasis = float(self.options.preemphasis_coefficient)

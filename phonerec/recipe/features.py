@@ -75,6 +75,13 @@ def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
     return replace(options, sample_frequency=16000 if commonest >= 16000 else 8000)
 
 
+def sample_frequency(data: DataDir) -> int:
+    """The one that stage 2 chose."""
+    return with_sample_frequency(
+        apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf")), data
+    ).sample_frequency
+
+
 def _extract(shard: Shard, options: MelOptions) -> Arrays:
     front_end, folder = MelFrontEnd(options), shard.data.path / "data"
     reader, lengths = AudioReader(), []

@@ -43,17 +43,17 @@ def _read_phones(path: Path, taken: Sequence[str] = ()) -> list[str]:
     return phones
 
 
-def attribute_tables(conf_dirs: Sequence[Path], name: str) -> list[Path]:
+def attribute_tables(
+    conf_dirs: Sequence[Path], name: str, kind: str = "attributes", flag: str = "--attributes"
+) -> list[Path]:
     """Those of later conf folders first; a table hides an earlier one of its name."""
     tables: dict[str, Path] = {}
     for folder in reversed(conf_dirs):
-        for path in sorted(ledger.note_read(folder / "attributes").glob("*.txt")):
+        for path in sorted(ledger.note_read(folder / kind).glob("*.txt")):
             tables.setdefault(path.stem, path)
     if chosen := [path for stem, path in tables.items() if name in ("auto", stem)]:
         return chosen
-    raise InputError(
-        f"no conf folder has attributes/{name}.txt. Set --attributes to one of: {', '.join(tables)}"
-    )
+    raise InputError(f"no conf folder has {kind}/{name}.txt. Set {flag} to one of: {', '.join(tables)}")
 
 
 def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], options: LangOptions) -> Lang:

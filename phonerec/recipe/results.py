@@ -10,6 +10,11 @@ from phonerec.io.tables import read_table, read_tsv, write_tsv
 FILE = "results.tsv"
 _VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest)")
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
+# Tables of test figures: a title, and a heading for each metric.
+_MEASURES = {
+    f"detectors of {kind}, %": {f"{name}_{kind}": name for name in ("accuracy", "precision", "recall", "F")}
+    for kind in ("phones", "features")
+}
 
 
 class Result(NamedTuple):
@@ -39,12 +44,10 @@ def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:
     return corpus.get("description", str(work)), rows
 
 
-def error_rate_lines(rows: list[dict[str, str]]) -> Iterator[str]:
-    if not (
-        tables := [
-            list(_table(rows, metric)) for metric in _TITLES if any(r["metric"] == metric for r in rows)
-        ]
-    ):
+def result_lines(rows: list[dict[str, str]]) -> Iterator[str]:
+    tables = [list(_table(rows, metric)) for metric in _TITLES if any(r["metric"] == metric for r in rows)]
+    tables += [list(_measures_table(rows, title, headings)) for title, headings in _MEASURES.items()]
+    if not (tables := list(filter(None, tables))):
         yield "No results yet: stage 3 gives the first."
     for index, table in enumerate(tables):
         yield from [""] * bool(index) + table
@@ -67,3 +70,17 @@ def _table(rows: list[dict[str, str]], metric: str) -> Iterator[str]:
         paired = f"p = {test['p_value']} against {test['baseline']}" if test.get("baseline") else ""
         values = f"{dev.get('value', ''):>6} {test.get('value', ''):>6}"
         yield f"{system:<{width}} {values}  {interval:<15} {paired}".rstrip()
+
+
+def _measures_table(rows: list[dict[str, str]], title: str, headings: dict[str, str]) -> Iterator[str]:
+    """The systems that have the first of the metrics, if any do."""
+    values = {(row["system"], row["metric"]): row["value"] for row in rows if row["set"] == "test"}
+    if systems := sorted(system for system, metric in values if metric == next(iter(headings))):
+        title = f"test: {title}"
+        width = max(map(len, [title, *systems]))
+        yield f"{title:<{width}}" + "".join(f"{heading:>11}" for heading in headings.values())
+        for system in systems:
+            yield (
+                f"{system:<{width}}"
+                + "".join(f"{values.get((system, m), ''):>11}" for m in headings).rstrip()
+            )

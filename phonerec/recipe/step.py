@@ -86,7 +86,9 @@ def _settings(script: Path, given: dict[str, Any], options: object) -> list[str]
     """All that decides a step's output, apart from the content of files."""
     places = {name: value for name, value in given.items() if name not in ("options", "jobs")}
     if "conf_dirs" in places:  # beyond options, only their tables matter
-        places["conf_dirs"] = [path for path in places["conf_dirs"] if (path / "attributes").is_dir()]
+        places["conf_dirs"] = [
+            path for path in places["conf_dirs"] if (path / "attributes").is_dir() or (path / "spe").is_dir()
+        ]
     return [
         script.name,
         *(f"{name}={to_plain(value)}" for name, value in places.items()),

@@ -35,7 +35,7 @@ class BestPath(NamedTuple):
     segments: Segments  # of units
 
 
-def _search(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Trellis:
+def search(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Trellis:
     scores = checked_scores(hmms, scores, graph.unit.max(initial=0))
     capacity = min((len(scores) + 2) * (len(graph.unit) + 1), _FIRST_CAPACITY)
     while True:
@@ -67,7 +67,7 @@ def _segments(graph: Graph, trellis: Trellis, links: Ints) -> Segments:
 
 def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) -> BestPath | None:
     """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
-    trellis = _search(graph, hmms, scores, Pruning(float(beam), 0.0, NO_LIMIT, 1))
+    trellis = search(graph, hmms, scores, Pruning(float(beam), 0.0, NO_LIMIT, 1))
     ends, totals = _ends(graph, trellis, len(scores))
     if not len(ends):
         return None
@@ -100,7 +100,7 @@ def make_lattice(
     # The second try leaves every token time to reach the end of its arc.
     for unpruned_frames in 1, max_states(hmms):
         pruning = Pruning(beam, lattice_beam, options.max_active, unpruned_frames)
-        trellis = _search(weighted, hmms, scores, pruning)
+        trellis = search(weighted, hmms, scores, pruning)
         ends, totals = _ends(weighted, trellis, len(scores))
         if len(ends):
             break

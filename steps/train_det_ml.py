@@ -1,0 +1,20 @@
+#!/usr/bin/env python3
+"""Train the baseline of the MCE detectors into <exp>, and keep there the spectra of <train> and <dev>."""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import ConfDirs, run_step
+from phonerec.recipe.train_det_ml import BaselineOptions, train_det_ml
+
+
+def main(
+    train: Path, dev: Path, lang: Path, exp: Path, conf_dirs: ConfDirs, options: BaselineOptions, jobs: Jobs
+) -> None:
+    train_det_ml(DataDir(train), DataDir(dev), Lang(lang), exp, conf_dirs, options, jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="exp")

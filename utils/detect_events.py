@@ -1,0 +1,35 @@
+#!/usr/bin/env python3
+"""Run a <detector> of stage 8 on <audio> files, and print its events as CTM: FILE 1 START DURATION NAME.
+
+exp/det_ml/final.npz holds the baseline detector of every class; --detectors chooses among them.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from phonerec.base.option import option
+from phonerec.detectors.listener import Listener
+from phonerec.features.mel import FRAME_SHIFT
+from phonerec.io.audio import AudioReader, Span
+from phonerec.io.ctm import ctm_line
+from phonerec.lang.classes import ALL, named_classes
+from phonerec.recipe.command import run_tool
+
+
+@dataclass(frozen=True)
+class Options:
+    detectors: tuple[str, ...] = option((ALL,), "names, phones, features or all, of those in the file")
+
+
+def main(detector: Path, audio: list[Path], options: Options) -> None:
+    listener, reader = Listener.load(detector), AudioReader()
+    classes = named_classes(listener.classes, options.detectors, "--detectors")
+    for path in audio:
+        segments = listener.hear(reader.resampled(Span(path), listener.filterbank.rate))
+        for phone, start, end in zip(*segments, strict=True):
+            for name in (each.name for each in classes if each.members[phone]):
+                print(ctm_line("_".join(path.stem.split()), start * FRAME_SHIFT, end * FRAME_SHIFT, name))
+
+
+if __name__ == "__main__":
+    run_tool(main)
