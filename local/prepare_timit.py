@@ -123,8 +123,9 @@ def read(root: Path, options: TimitOptions) -> Corpus:
         )
     modelled = set(fold([*TO_48, "q"], options.phones.removesuffix("-merged")))
     is_folded = options.phones != "56"
+    scored = f"scored as {39 if is_folded else 56} with silence"
     return Corpus(
-        f"timit: the {options.split} split, phones {options.phones}, scored as {39 if is_folded else 56} with silence",
+        f"timit: the {options.split} split, phones {options.phones}, {scored}",
         train,
         dev,
         test,
