@@ -71,6 +71,8 @@ def quick_conf(folder):
         "detectors_plrm": "gaussians=2 iterations=1",
         "train_plrm": "deltas=0.1 rounds=2 rprop-steps=2",
         "rescore_plrm": "sizes=10 knowledge-weights=0,1",
+        "train_det_ml": "gaussians=2 iterations=3 insertion-penalties=10",
+        "train_mce": "iterations=1 detectors=nasal",
     }.items():
         write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
     return folder

@@ -80,6 +80,12 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     step("rescore_plrm", dev, test, lang, mono, machines[1])
     step("decode_words", dev, test, words, mono, exp / "words_mono")
     step("rescore_words", dev, test, words, exp / "words_mono", exp / "tri", exp / "words_tri")
+    det_ml, det_mce = exp / "det_ml", exp / "det_mce_filterbank"
+    step("train_det_ml", train, dev, lang, det_ml)
+    step("train_mce", train, dev, lang, det_ml, det_mce)
+    step("score_mce", dev, test, lang, det_ml, det_mce)
+    events = "det_mce_filterbank/decode_test/events.ctm"
+    assert (exp / events).read_text() == (quick_work / "exp" / events).read_text() != ""
     heard = hypotheses(tmp_path)
     assert len(heard) == 16 and heard.items() <= hypotheses(quick_work).items()
 

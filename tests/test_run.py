@@ -85,7 +85,7 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
     assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 80
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
-    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 33
+    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 37
 
 
 def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
@@ -135,7 +135,7 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 
 def test_help_lists_the_stages():
-    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == [*"01234567", "10"]
+    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == [*"012345678", "10"]
 
 
 def test_a_terminal_gets_a_progress_bar():

@@ -24,7 +24,10 @@ def add_filter_gradient(
                     for d in range(num_ceps):
                         row[d] += taps[k, j] * slopes[t, k * num_ceps + d]
     for t in range(length):
-        if by_cepstra[t, 0] == 0 and by_cepstra[t, num_ceps - 1] == 0:
+        size = np.float32(0)
+        for d in range(num_ceps):
+            size += abs(by_cepstra[t, d])
+        if size == 0:
             continue  # most frames: the transcriptions agree there, or none has the class
         spectrum = spectra[t]
         for i in range(len(gradient)):

@@ -12,6 +12,7 @@ from synthesiser import Voice, speak
 
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv
+from phonerec.lang.attributes import read_attributes
 from tests.helpers import ROOT, prepare, results, run, write
 
 WORDS = [
@@ -112,6 +113,7 @@ def test_the_posteriors_papers_split(timit):
         ("48", "sil vcl b ix cl ch cl s"),
         ("39", "sil sil b ih sil ch sil s"),
         ("39-merged", "sil b ih ch k s"),
+        ("56", "sil bcl b q ix tcl sh kcl s"),
     ],
 )
 def test_foldings(phones, expected):
@@ -138,3 +140,11 @@ def test_the_map_is_kaldis():
     )
     ours = {label: [phone, prepare_timit.TO_39[phone]] for label, phone in prepare_timit.TO_48.items()}
     assert {label: value.split() for label, value in rows.items() if value} == ours
+
+
+def test_the_mce_papers_56_phones_all_have_features(timit):
+    assert prepare_timit.fold(["aw", "jh", "oy", "ey"], "56") == ["aa", "w", "zh", "ao", "y", "ey"]
+    folder = prepare("timit", timit, "--phones=56")[0] / "local/dict"
+    phones = set(read_table(folder / "scored_as.txt"))
+    table = read_attributes(ROOT / "conf/spe/timit.txt")
+    assert len(phones) == 56 and {phone for phone in phones if not table.find(phone)} == {"sil", "pau", "epi"}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from phonerec.base.arrays import int32
 from phonerec.io.tables import read_tsv
-from phonerec.scoring.detection import Detections
+from phonerec.scoring.detection import Detections, Events, weighted_measures
 from phonerec.scoring.error_rate import Errors, Reference, count_errors
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 from phonerec.scoring.tuning import ErrorMeter, tune
@@ -111,3 +111,12 @@ def test_tuning_walks_to_the_weight_with_the_fewest_errors():
         )
         references[str(k)] = Reference([((2 if k <= 8 else 3,),)])
     assert 6.5 < tune(lattices, ErrorMeter(references, [1]), Weights(3, 0)).weights.lm_weight < 9
+
+
+def test_a_detectors_events_and_their_weighted_averages():
+    members = np.array([False, True, True, False])
+    pairs = np.array([(1, 1), (1, 2), (2, 2), (1, 3), (2, 0), (0, 1), (3, 1), (3, 2), (3, 3), (0, 3), (3, 0)])
+    events = Events.of(pairs, members)
+    assert events == (3, 1, 1, 1, 2) and events.false_alarms == 3
+    assert events.measures == pytest.approx({"accuracy": 40, "precision": 50, "recall": 60, "F": 600 / 11})
+    assert weighted_measures([events, Events(15, 0, 0, 0, 0), Events(0, 0, 0, 4, 0)])["accuracy"] == 85

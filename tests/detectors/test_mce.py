@@ -1,0 +1,143 @@
+"""The gradients against finite differences of a plain float64 chain from spectrum to objective."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.fft
+from scipy.special import expit, logsumexp
+from scipy.stats import norm
+
+from phonerec.base.arrays import offsets
+from phonerec.base.errors import InputError
+from phonerec.detectors.listener import Listener
+from phonerec.detectors.mce import Ascent, Gradient, MceOptions
+from phonerec.features.filterbank import Filterbank, magnitude_spectra
+from phonerec.io.npz import read_arrays, write_arrays
+from phonerec.lang.classes import PhoneClass
+from phonerec.lang.lang_dir import PhoneSet
+from phonerec.models.gmm import Gmms
+from phonerec.models.transitions import monophone_transitions
+from phonerec.search.loop import Transcriptions
+
+OPTIONS, EVERY, ONE = MceOptions(slope=0.3, eta=2.0), np.arange(4) > 0, np.arange(4) == 2
+
+
+def plain_features(spectra, filters, num_ceps):
+    c = scipy.fft.dct(np.log(np.float64(spectra) @ filters.T), norm="ortho")[:, :num_ceps]
+    c = np.pad(c, ((4, 4), (0, 0)), mode="edge")
+    d = c[4:] - c[:-4]
+    return np.hstack([c[4:-4], d[2:-2], d[4:] - d[:-4]])
+
+
+class Case:
+    """Three phones of two states and two Gaussians, and an utterance with frozen alignments."""
+
+    def __init__(self, floor=0.0):
+        rng = np.random.default_rng(0)
+        self.spectra = np.float32(np.exp(rng.normal(0, 1, (14, 26))))
+        mel = Filterbank.mel(2000, 5, 3)
+        bank = replace(mel, weights=np.maximum(mel.weights, np.float32(floor)))
+        frames = plain_features(self.spectra, bank.weights, 3)
+        means = frames[rng.integers(14, size=12)] + rng.normal(0, 0.3, (12, 9))
+        gmms = Gmms.from_moments(offsets([2] * 6), np.tile([0.3, 0.7], 6), means, rng.uniform(1, 3, (12, 9)))
+        hmms, phones = monophone_transitions(3, 2).hmms, PhoneSet(["<eps>", "sil", "a", "b"], (1,))
+        self.listener = Listener(bank, gmms, hmms, phones, 1.0, [PhoneClass("phones", "a", ONE)])
+        self.weights, self.means, self.variances = gmms.moments()
+        self.filters = np.float64(bank.weights)
+        self.pdfs, self.transitions = rng.integers(6, size=(4, 14)), rng.normal(0, 1, 4)
+        self.pdfs[:, 5:8] = self.pdfs[0, 5:8]
+
+    def by_frame(self, means, filters):
+        """Each transcription's log-likelihood of each frame."""
+        frames = plain_features(self.spectra, filters, 3)
+        densities = norm.logpdf(frames[:, None], means, np.sqrt(self.variances)).sum(axis=2)
+        return logsumexp((densities + np.log(self.weights)).reshape(14, 6, 2), axis=2)[
+            np.arange(14), self.pdfs
+        ]
+
+    def objective(self, means, filters, moving=True):
+        """Where `moving` is false, a frame keeps the score that it has now."""
+        scores = np.where(moving, self.by_frame(means, filters), self.by_frame(self.means, self.filters))
+        g = (scores.sum(axis=1) + self.transitions) / 14
+        return expit(OPTIONS.slope * (g[0] - np.log(np.mean(np.exp(OPTIONS.eta * g[1:]))) / OPTIONS.eta))
+
+    def gradient(self, members, options=OPTIONS):
+        gradient, bank = Gradient(self.listener, members, options), self.listener.filterbank
+        scores = self.listener.scores(self.spectra)[np.arange(14), self.pdfs].sum(axis=1) + self.transitions
+        energies = bank.energies(self.spectra)
+        gradient.add_aligned(
+            self.spectra, energies, bank.features(energies), Transcriptions(scores, self.pdfs)
+        )
+        return gradient
+
+
+def differences(function, shape):
+    steps = 1e-5 * np.eye(np.prod(shape)).reshape(-1, *shape)
+    return np.reshape([(function(step) - function(-step)) / 2e-5 for step in steps], shape)
+
+
+def assert_close(ours, theirs):
+    assert np.abs(theirs).max() > 1e-4 and np.abs(ours - theirs).max() < 1e-3 * np.abs(theirs).max()
+
+
+@pytest.mark.parametrize(("members", "floor"), [(EVERY, 0.0), (EVERY, 0.05), (ONE, 0.0)])
+def test_the_gradients(members, floor):
+    case = Case(floor)
+    gradient, in_class = case.gradient(members), members[case.pdfs // 2 + 1]
+    assert gradient.objective == pytest.approx(case.objective(case.means, case.filters), abs=1e-5)
+    by_means = differences(
+        lambda step: case.objective(case.means + step, case.filters, in_class.any(axis=0)), case.means.shape
+    )
+    assert_close(gradient.by_means(), by_means)
+    by_filters = differences(
+        lambda step: case.objective(case.means, case.filters * np.exp(step), in_class), case.filters.shape
+    )
+    assert_close(gradient.by_log_filters(), by_filters)
+
+
+def test_the_miss_weight_scales_the_frames_of_the_class():
+    case = Case()
+    missed = ONE[case.pdfs[0] // 2 + 1]
+    extra = differences(
+        lambda step: case.objective(case.means + step, case.filters, missed), case.means.shape
+    )
+    weighted = case.gradient(ONE, replace(OPTIONS, miss_weight=3.0))
+    assert_close(weighted.by_means() - case.gradient(ONE).by_means(), 2 * extra)
+
+
+@pytest.mark.parametrize("floor", [0.0, 0.01])
+def test_a_step_raises_the_objective_and_only_a_floor_lets_a_filter_spread(floor):
+    case, options = Case(floor), replace(OPTIONS, mean_step=0.01, filter_step=0.01, floor=floor)
+    mel = Filterbank.mel(2000, 5, 3)
+    ascent = Ascent(replace(case.listener, filterbank=mel), options)
+    ascent.step(case.gradient(EVERY))
+    means, filters = ascent.listener.gmms.moments()[1], ascent.listener.filterbank.weights
+    before = case.objective(case.means, case.filters)
+    assert min(case.objective(means, case.filters), case.objective(case.means, filters)) > before
+    outside = filters[mel.weights == 0]
+    assert (outside.max() > floor > outside.min()) if floor else not outside.any()
+
+
+def test_the_front_end_is_the_papers():
+    samples = np.random.default_rng(0).normal(0, 3000, 16000)
+    spectra, bank = magnitude_spectra(samples, 16000), Filterbank.mel(16000, 26, 13)
+    frame = samples[160:560] - samples[160:560].mean()
+    expected = np.abs(np.fft.rfft((frame - 0.97 * np.append(frame[0], frame[:-1])) * np.hamming(400)))
+    assert spectra.shape == (98, 201) and spectra[1] == pytest.approx(expected, abs=100)  # of dither
+    assert np.std(np.diff(1127 * np.log1p(bank.centres() / 700))) < 5
+    assert bank.features(bank.energies(spectra)) == pytest.approx(
+        plain_features(spectra, bank.weights, 13), abs=1e-3
+    )
+    assert np.isfinite(bank.features(bank.energies(magnitude_spectra(np.zeros(800), 16000)))).all()
+
+
+@pytest.mark.parametrize("part", ["filters", "hmms.pdf", "hmms.first", "classes.members", "phones"])
+def test_a_saved_detector_is_the_same_and_a_damaged_one_is_refused(tmp_path, part):
+    case, path = Case(), tmp_path / "a.npz"
+    case.listener.save(path)
+    assert np.array_equal(Listener.load(path).recognise(case.spectra), case.listener.recognise(case.spectra))
+    arrays = read_arrays(path)
+    write_arrays(path, arrays | {part: arrays[part][..., :-1]})
+    with pytest.raises(InputError, match=r"a\.npz: is no complete"):
+        Listener.load(path)
