@@ -86,11 +86,43 @@ if stage 8 "Detectors with their own filterbanks (det_ml, det_mce_means, det_mce
   step score_mce "$dev" "$test" "$lang" "$exp"/det_{ml,mce_means,mce_filterbank}
 fi
 
-if stage 10 "Words in two passes (words_mono, words_tri)"; then
+if stage 9 "Enhanced posteriors and Tandem (mlp, mlp_enh_hmm, mlp_enh_mlp, tandem)"; then
+  step make_plp "$train" "$dev" "$test"
+  step train_mlp "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp"
+  step enhance_hmm "$train" "$dev" "$test" "$lang" "$exp/mlp" "$exp/mlp_enh_hmm"
+  step enhance_hmm --topology=bigram "$dev" "$test" "$lang" "$exp/mlp" "$exp/mlp_enh_hmm_bigram"
+  step enhance_mlp "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp" "$exp/mlp_enh_mlp"
+  step enhance_mlp --config enhance_slp.conf "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp" "$exp/mlp_enh_slp"
+
+  step score_posteriors "$dev" "$test" "$lang" "$exp/stc" "$exp"/mlp{,_enh_{hmm,hmm_bigram,mlp,slp}} "$exp/posteriors"
+  for system in "$exp"/mlp{,_enh_{hmm,mlp,slp}}; do
+    step decode --config decode_mlp.conf "$dev" "$test" "$lang" "$system"
+  done
+  step penalty_curve "$test" "$lang" "$exp/mlp" "$exp"/mlp{,_enh_{hmm,mlp}} "$exp/posteriors"
+  step train_tandem "$train" "$dev" "$test" "$lang" "$exp/mono" "$exp"/mlp{,_enh_{hmm,mlp}} "$exp/tandem"
+fi
+
+if stage 10 "Words in two passes, keywords and unknown words (words_mono, words_tri, kws, oov)"; then
   step prepare_words "$train" "$lang" "$words"
   if [ -f "$words/lm.arpa" ]; then
     step decode_words "$dev" "$test" "$words" "$exp/mono" "$exp/words_mono"
     step rescore_words "$dev" "$test" "$words" "$exp/words_mono" "$exp/tri" "$exp/words_tri"
+  fi
+
+  if [ ! -f "$exp/mlp_enh_mlp/priors.txt" ]; then
+    echo "  the rest of this stage needs the posteriors of stage 9, and is passed over" >&2
+  else
+    step spot_keywords "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp_enh_mlp" "$exp/kws"
+    if [ -f "$words/lm.arpa" ]; then
+      step detect_oov "$dev" "$test" "$words" "$exp/stc" "$exp/mlp_enh_mlp" "$exp/oov"
+      step enhance_hmm --config enhance_lexicon.conf "$dev" "$test" "$words" "$exp/mlp" "$exp/mlp_enh_hmm_lexicon"
+      step score_posteriors "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp_enh_hmm_lexicon" "$exp/posteriors_words"
+      for system in mlp{,_enh_{hmm_lexicon,mlp}}; do
+        step decode_words --config decode_words_mlp.conf "$dev" "$test" "$words" "$exp/$system" "$exp/words_$system"
+      done
+      step penalty_curve "$test" "$words" "$exp/words_mlp" "$exp"/mlp{,_enh_hmm_lexicon} "$exp/posteriors_words"
+      step tandem_words "$train" "$dev" "$test" "$lang" "$words" "$exp/tandem" "$exp/words_tandem"
+    fi
   fi
 fi
 

@@ -24,7 +24,14 @@ class Context(NamedTuple):
         if self.basis.shape == (1, 1):
             return padded[starts] * self.basis
         windows = padded.take(starts[:, None] + np.arange(self.basis.shape[1]), axis=0)
-        return np.matmul(self.basis, windows).reshape(len(starts), len(self.basis) * padded.shape[1])
+        if not np.array_equal(self.basis, np.eye(len(self.basis))):
+            windows = np.matmul(self.basis, windows)
+        return windows.reshape(len(starts), len(self.basis) * padded.shape[1])
+
+
+def plain_context(reach: int) -> Context:
+    """The frames themselves, `reach` to either side."""
+    return Context(reach, np.eye(2 * reach + 1, dtype=np.float32))
 
 
 def centred_context(reach: int, coefficients: int) -> Context:

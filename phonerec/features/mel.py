@@ -39,13 +39,18 @@ def dct_basis(count: int, size: int) -> Floats:
     return basis
 
 
-def mel_filters(options: MelOptions, fft_size: int) -> Floats:
-    """FFT bins x filters."""
+def filter_edges(options: MelOptions) -> Floats:
+    """In mel: where the first triangle starts, where each peaks, and where the last ends."""
     nyquist = options.sample_frequency / 2
     high = options.high_freq if options.high_freq > 0 else nyquist + options.high_freq
     if not options.low_freq < high <= nyquist:
         raise InputError(f"--low-freq and --high-freq must lie in that order within 0 to {nyquist:g} Hz.")
-    edges = np.linspace(mel(options.low_freq), mel(high), options.num_mel_bins + 2)
+    return np.linspace(mel(options.low_freq), mel(high), options.num_mel_bins + 2)
+
+
+def mel_filters(options: MelOptions, fft_size: int) -> Floats:
+    """FFT bins x filters."""
+    edges = filter_edges(options)
     bins = mel(np.fft.rfftfreq(fft_size, 1 / options.sample_frequency))[:, None]
     filters = np.maximum(np.minimum(bins - edges[:-2], edges[2:] - bins), 0) / (edges[1] - edges[0])
     if not filters.any(axis=0).all():
@@ -76,17 +81,19 @@ class MelFrontEnd:
         # One row each for the squared real and imaginary parts, so that the product also sums them.
         self._filters = float32(np.repeat(mel_filters(options, self._fft_size), 2, axis=0))
         lifter = options.cepstral_lifter
-        scales = 1 + lifter / 2 * np.sin(np.pi * np.arange(options.num_ceps) / (lifter or 1))
-        self._cepstra = float32(dct_basis(options.num_ceps, options.num_mel_bins).T * scales)
+        self._lifter = 1 + lifter / 2 * np.sin(np.pi * np.arange(options.num_ceps) / (lifter or 1))
+        self._cepstra = float32(dct_basis(options.num_ceps, options.num_mel_bins).T * self._lifter)
 
     def num_frames(self, num_samples: int) -> int:
         return max(0, 1 + (num_samples - len(self._window)) // self._shift)
 
     def fbank(self, samples: Floats, seed: int = 0) -> Floats:
         """Frames x bands from samples on the 16-bit scale. `seed` fixes the dither."""
-        import scipy.fft  # slow to import, and only stage 2 needs it
+        return self.log_bands(with_dither(samples, self.options.dither, seed))
 
-        samples = with_dither(samples, self.options.dither, seed)
+    def log_bands(self, samples: Floats) -> Floats:
+        import scipy.fft  # slow to import, and few steps need it
+
         energies = np.empty((self.num_frames(len(samples)), self.options.num_mel_bins), np.float32)
         padded = np.zeros((_BLOCK, self._fft_size), np.float32)
         emphasis = float(self.options.preemphasis_coefficient)

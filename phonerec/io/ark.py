@@ -69,7 +69,7 @@ def _read_entry(descriptor: int, position: int, path: Path, key: str) -> tuple[A
     raise at(path, None, f"entry '{key}' is {what}. Write the archive in Kaldi's binary form (ark:).")
 
 
-def read_ark(path: Path) -> Iterator[tuple[str, Array]]:
+def _entries(path: Path) -> Iterator[tuple[str, int, Array]]:
     seen = set()
     with ledger.note_read(path).open("rb") as stream:
         position = 0
@@ -78,8 +78,18 @@ def read_ark(path: Path) -> Iterator[tuple[str, Array]]:
             if key in seen:
                 raise _damaged(path, key, "occurs twice")
             seen.add(key)
-            array, position = _read_entry(stream.fileno(), position + len(key.encode()) + 1, path, key)
-            yield key, array
+            offset = position + len(key.encode()) + 1
+            array, position = _read_entry(stream.fileno(), offset, path, key)
+            yield key, offset, array
+
+
+def read_ark(path: Path) -> Iterator[tuple[str, Array]]:
+    return ((key, array) for key, _, array in _entries(path))
+
+
+def index_ark(path: Path) -> dict[str, str]:
+    """The table of an scp for it."""
+    return {key: f"{path.absolute()}:{offset}" for key, offset, _ in _entries(path)}
 
 
 def parse_key(head: bytes, path: Path) -> str:
@@ -149,8 +159,8 @@ class ArkWriter:
             values = np.empty(len(array), _SIZED_INT)
             values["size"], values["value"] = 4, array
             self._stream.write(b"\0B\4" + struct.pack("<i", len(array)) + values.tobytes())
-        else:
-            matio.write_array(self._stream, np.ascontiguousarray(array))
+        else:  # Kaldi's empty matrix is 0 x 0
+            matio.write_array(self._stream, np.ascontiguousarray(array if len(array) else array[..., :0]))
 
 
 @contextmanager

@@ -12,7 +12,8 @@ from phonerec.io import ledger
 from phonerec.io.audio import AudioReader, Pipe, Span
 from phonerec.io.tables import Table, read_table, write_table
 
-FEATURE_TABLES = ("feats.scp", "cmvn.scp", "fbank.scp", "fbank_cmvn.scp", "utt2num_frames")
+STAGE_2_TABLES = ("feats.scp", "cmvn.scp", "fbank.scp", "fbank_cmvn.scp", "utt2num_frames")
+FEATURE_TABLES = (*STAGE_2_TABLES, "plp.scp", "plp_cmvn.scp")
 
 
 @dataclass(frozen=True)

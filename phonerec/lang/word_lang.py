@@ -6,7 +6,7 @@ from pathlib import Path
 
 from phonerec.base.errors import at
 from phonerec.io import ledger
-from phonerec.io.arpa import read_arpa
+from phonerec.io.arpa import Arpa, read_arpa
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.grammar import Grammar, ngram_grammar
 from phonerec.lang.lang_dir import EPSILON, Lang, PhoneSet, Place
@@ -51,7 +51,14 @@ class WordLang(Lang):
 
     @cached_property
     def grammar(self) -> Grammar:
+        return self.grammar_to(None)
+
+    def grammar_to(self, order: int | None) -> Grammar:
+        """Without the n-grams above `order`."""
         model = read_arpa(path := self.path / LM_FILE)
+        if order:
+            sizes = zip(model, (order, order - 1), strict=True)
+            model = Arpa._make({n: v for n, v in table.items() if len(n) <= size} for table, size in sizes)
         if (END,) not in model.log_probs:
             raise at(path, None, f"has no unigram for {END}. Add one.")
         if not any((word,) in model.log_probs for word in self._words[1:]):

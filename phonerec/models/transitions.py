@@ -1,5 +1,6 @@
 """What Kaldi's transition-ids mean, and the HMMs that the search makes of them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -99,16 +100,26 @@ class Transitions:
         return Transitions(self.model._replace(log_probs=float32(np.append(0, log_probs))))
 
 
-def monophone_transitions(num_phones: int, num_states: int) -> Transitions:
-    """Phones 1 to `num_phones`. State s of phone p has pdf (p - 1) * num_states + s."""
-    states = [TopologyState(s, ((s, _INITIAL_STAY), (s + 1, 1 - _INITIAL_STAY))) for s in range(num_states)]
-    pdfs = np.arange(num_phones * num_states)
+def _left_to_right(num_phones: int, pdf_classes: Sequence[int], stay: float) -> Transitions:
+    states = [TopologyState(c, ((s, stay), (s + 1, 1 - stay))) for s, c in enumerate(pdf_classes)]
+    phones, positions = np.divmod(np.arange(num_phones * len(states)), len(states))
+    pdfs = phones * (max(pdf_classes) + 1) + np.array(pdf_classes)[positions]
     return Transitions(
         TransitionModel(
             phones=int32(np.arange(1, num_phones + 1)),
             topology_of_phone=int32([-1] + [0] * num_phones),
             topologies=((*states, TopologyState(-1, ())),),
-            triples=int32(np.stack([pdfs // num_states + 1, pdfs % num_states, pdfs], axis=1)),
-            log_probs=float32(np.append(0, np.log([_INITIAL_STAY, 1 - _INITIAL_STAY] * len(pdfs)))),
+            triples=int32(np.stack([phones + 1, positions, pdfs], axis=1)),
+            log_probs=float32(np.append(0, np.log([stay, 1 - stay] * len(pdfs)))),
         )
     )
+
+
+def monophone_transitions(num_phones: int, num_states: int) -> Transitions:
+    """Phones 1 to `num_phones`. State s of phone p has pdf (p - 1) * num_states + s."""
+    return _left_to_right(num_phones, range(num_states), _INITIAL_STAY)
+
+
+def duration_transitions(num_phones: int, num_states: int) -> Transitions:
+    """All states of phone p have pdf p - 1, so they only set its least duration."""
+    return _left_to_right(num_phones, [0] * num_states, 0.5)

@@ -2,9 +2,13 @@
 
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
 from phonerec.base.errors import at
+from phonerec.io import ledger
 from phonerec.io.atomic import copy
 from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_model import read_model, read_transition_model
@@ -16,7 +20,9 @@ from phonerec.models.gmm import Gmms
 from phonerec.models.stc import Stc, scaled_likelihoods
 from phonerec.models.transitions import Transitions
 from phonerec.models.tying import Tying
+from phonerec.posteriors.distributions import floored_log
 from phonerec.recipe.model_features import FIRST_PASS_MODEL, ModelFeatures
+from phonerec.recipe.streams import PRIORS, Stream, read_priors
 
 
 def check_phones(exp: Path, lang: Lang) -> None:
@@ -41,6 +47,11 @@ def read_gmms(exp: Path) -> tuple[Transitions, Gmms]:
     return Transitions(transitions), Gmms(gaussians)
 
 
+class _Stored(NamedTuple):
+    stream: Stream
+    log_priors: Floats
+
+
 class AcousticModel:
     """The model in an exp folder, on the utterances of a data folder. One thread at a time.
 
@@ -51,8 +62,12 @@ class AcousticModel:
         self._tree_file = exp / "tree"
         transitions, gaussians = read_model(exp / (FIRST_PASS_MODEL if first_pass else "final.mdl"))
         self.transitions = Transitions(transitions)
-        self.model = Gmms(gaussians) if gaussians else Stc.load(exp / "final.npz")
-        self.features = ModelFeatures(exp, data, adapted=not first_pass)
+        self.model: Gmms | Stc | _Stored
+        if not gaussians and ledger.exists(exp / PRIORS):
+            self.model = _Stored(Stream(exp, data), np.log(read_priors(exp)))
+        else:
+            self.model = Gmms(gaussians) if gaussians else Stc.load(exp / "final.npz")
+            self.features = ModelFeatures(exp, data, adapted=not first_pass)
 
     @cached_property
     def _units(self) -> tuple[Tying | None, Hmms]:
@@ -75,10 +90,14 @@ class AcousticModel:
 
     @property
     def has_priors(self) -> bool:
-        return isinstance(self.model, Stc)
+        return not isinstance(self.model, Gmms)
 
     def scores(self, key: str, prior_weight: float, pdfs: Ints | None = None) -> Floats:
         """Only `pdfs` need be right, if they are given."""
+        if isinstance(self.model, _Stored):
+            return scaled_likelihoods(
+                floored_log(self.model.stream(key)), self.model.log_priors, prior_weight
+            )
         if isinstance(self.model, Stc):
             return scaled_likelihoods(
                 self.model.score(self.features(key)), self.model.log_priors, prior_weight

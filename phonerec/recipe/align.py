@@ -12,6 +12,7 @@ from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.errors import at, some
 from phonerec.base.option import option
 from phonerec.base.progress import log
+from phonerec.io import ledger
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.atomic import copy, write_lines
 from phonerec.io.data_dir import DataDir
@@ -157,3 +158,17 @@ class Alignments:
 
     def segments(self, key: str, num_frames: int | None = None) -> Segments:
         return self.transitions.segments(self.ids(key, num_frames))
+
+
+def has_alignments(exp: Path, data: DataDir) -> bool:
+    return ledger.exists(exp / f"ali_{data.path.name}" / "ali.scp")
+
+
+def alignments_of(exp: Path, data: DataDir) -> Alignments:
+    """Those in exp/ali_SET or, for the set that the system was trained on, in `exp` itself."""
+    alignments = Alignments(exp / f"ali_{data.path.name}" if has_alignments(exp, data) else exp)
+    if not any(key in alignments.index for key in data.ids):
+        raise at(
+            exp, None, f"has no alignment of {data.path}. Run steps/align.py into {exp}/ali_{data.path.name}."
+        )
+    return alignments

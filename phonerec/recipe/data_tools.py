@@ -8,15 +8,31 @@ from pathlib import Path
 from phonerec.base.errors import InputError, at, raise_together, some
 from phonerec.base.progress import log
 from phonerec.io.atomic import copy
-from phonerec.io.data_dir import FEATURE_TABLES, DataDir, Utterance, write_data_dir, write_speakers
+from phonerec.io.data_dir import (
+    FEATURE_TABLES,
+    STAGE_2_TABLES,
+    DataDir,
+    Utterance,
+    write_data_dir,
+    write_speakers,
+)
 from phonerec.io.tables import read_table, write_table
 from phonerec.io.text import read_lines
 from phonerec.recipe.corpus_checks import listen, naming_problems
 from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.splits import in_kaldis_order
 
-_BY_UTTERANCE = ("utt2spk", "text", "phone_text", "segments", "feats.scp", "fbank.scp", "utt2num_frames")
-_BY_SPEAKER = ("cmvn.scp", "fbank_cmvn.scp")
+_BY_UTTERANCE = (
+    "utt2spk",
+    "text",
+    "phone_text",
+    "segments",
+    "feats.scp",
+    "fbank.scp",
+    "plp.scp",
+    "utt2num_frames",
+)
+_BY_SPEAKER = ("cmvn.scp", "fbank_cmvn.scp", "plp_cmvn.scp")
 
 
 def validate(folder: Path, jobs: Jobs | None) -> int:
@@ -100,13 +116,14 @@ def write_selection(target: Path, utterances: Sequence[Utterance], sources: Sequ
     raise_together(list(naming_problems(utterances)))
     write_data_dir(target, utterances)
     log.info(f"{target}: {len(utterances)} utterances, {len({u.speaker for u in utterances})} speaker(s)")
-    if not all((source / name).exists() for source in sources for name in (*FEATURE_TABLES, "conf/mel.conf")):
+    tables = [name for name in FEATURE_TABLES if all((source / name).exists() for source in sources)]
+    if not set(tables) >= set(STAGE_2_TABLES) or not all((s / "conf/mel.conf").exists() for s in sources):
         return
     speakers = [speaker for source in sources for speaker in read_table(source / "cmvn.scp", paths=True)]
     if len(set(speakers)) < len(speakers) or len({(s / "conf/mel.conf").read_bytes() for s in sources}) > 1:
         log.info("the folders share speakers or differ in their features: run steps/make_features.py on it")
         return
-    for name in FEATURE_TABLES:
+    for name in tables:
         table = {
             key: value for source in sources for key, value in read_table(source / name, paths=True).items()
         }

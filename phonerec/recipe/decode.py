@@ -30,6 +30,7 @@ class DecodeOptions:
         (0.0, 0.25, 0.5), "powers of the prior to try for a network; 0 is the paper's equal priors", least=0
     )
     silence_probability: float = option(SILENCE_PROBABILITY, "of silence after any phone", above=0, most=1)
+    baseline: str = option("", "the name of a system beside this one, for a paired test")
     lattice: LatticeOptions = group(LatticeOptions())
 
 
@@ -69,6 +70,8 @@ def decode(
             f"decoding {data.path.name}", data, _decode, folder, weights, prior, lang.path, order, options
         )
 
+    baseline = exp.absolute().parent / options.baseline
     for order in options.ngram_orders:
-        decoder = Decoder(lang, exp, partial(search, order), jobs, order_suffix(order), has_ngram=order > 0)
+        against = baseline if options.baseline not in ("", exp.absolute().name) and order == 2 else None
+        decoder = Decoder(lang, exp, partial(search, order), jobs, order_suffix(order), order > 0, against)
         weights = decoder.decode(dev, tests, weights, priors, options.tune)

@@ -124,7 +124,13 @@ def _report_unknown(data: DataDir, lang: WordLang) -> None:
 
 
 def decode_words(
-    sets: list[DataDir], lang: WordLang, system: Path, exp: Path, options: WordDecodeOptions, jobs: Jobs
+    sets: list[DataDir],
+    lang: WordLang,
+    system: Path,
+    exp: Path,
+    options: WordDecodeOptions,
+    jobs: Jobs,
+    baseline: Path | None = None,
 ) -> None:
     """The first of `sets` is dev."""
     check_phones(system, lang)
@@ -152,7 +158,7 @@ def decode_words(
                 options,
             )
 
-        _decode(Decoder(lang, exp, search, jobs), sets, model, options)
+        _decode(Decoder(lang, exp, search, jobs, baseline=baseline), sets, model, options)
 
 
 def rescore_words(

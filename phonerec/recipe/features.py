@@ -2,6 +2,7 @@
 
 import zlib
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +14,8 @@ from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.features.cmvn import cmvn_stats, mean_and_scale
 from phonerec.features.deltas import add_deltas
-from phonerec.features.mel import MelFrontEnd, MelOptions
+from phonerec.features.mel import MelOptions
+from phonerec.features.plp import PlpFrontEnd
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
@@ -22,7 +24,11 @@ from phonerec.io.tables import write_table
 from phonerec.recipe.jobs import Jobs, Shard, listed
 from phonerec.recipe.options import apply, read_conf, write_conf
 
-_INDEXES = {"mfcc": ("feats.scp", "cmvn.scp"), "fbank": ("fbank.scp", "fbank_cmvn.scp")}
+_INDEXES = {
+    "mfcc": ("feats.scp", "cmvn.scp"),
+    "fbank": ("fbank.scp", "fbank_cmvn.scp"),
+    "plp": ("plp.scp", "plp_cmvn.scp"),
+}
 
 
 @dataclass(frozen=True)
@@ -75,34 +81,42 @@ def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
     return replace(options, sample_frequency=16000 if commonest >= 16000 else 8000)
 
 
+def _stage_2_options(data: DataDir) -> MelOptions:
+    return with_sample_frequency(apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf")), data)
+
+
 def sample_frequency(data: DataDir) -> int:
-    """The one that stage 2 chose."""
-    return with_sample_frequency(
-        apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf")), data
-    ).sample_frequency
+    return _stage_2_options(data).sample_frequency
 
 
-def _extract(shard: Shard, options: MelOptions) -> Arrays:
-    front_end, folder = MelFrontEnd(options), shard.data.path / "data"
+def _extract(shard: Shard, kinds: list[str], options: MelOptions) -> Arrays:
+    front_end, folder = PlpFrontEnd(options), shard.data.path / "data"
     reader, lengths = AudioReader(), []
     stats: Arrays = {}
-    with writing_ark(shard.ark(folder, "mfcc")) as mfccs, writing_ark(shard.ark(folder, "fbank")) as fbanks:
+    with ExitStack() as stack:
+        arks = [stack.enter_context(writing_ark(shard.ark(folder, kind))) for kind in kinds]
         for key in shard:
-            fbank = front_end.fbank(
-                reader.resampled(shard.data.spans[key], options.sample_frequency), zlib.crc32(key.encode())
+            audio = (
+                reader.resampled(shard.data.spans[key], options.sample_frequency),
+                zlib.crc32(key.encode()),
             )
-            lengths.append(len(fbank))
-            for kind, ark, frames in ("mfcc", mfccs, front_end.mfcc(fbank)), ("fbank", fbanks, fbank):
-                ark.write(key, frames if len(frames) else frames[:, :0])  # Kaldi's empty matrix is 0 x 0
+            if kinds == ["plp"]:
+                features = [front_end.plp(*audio)]
+            else:
+                features = [fbank := front_end.fbank(*audio), front_end.mfcc(fbank)]
+            lengths.append(len(features[0]))
+            for kind, ark, frames in zip(kinds, arks, features, strict=True):
+                ark.write(key, frames)
                 name = f"{kind} {shard.data.speakers[key]}"
                 stats[name] = stats.get(name, 0) + cmvn_stats(frames)
     return {"lengths": np.array(lengths, int), **stats}
 
 
-def make_features(data: DataDir, options: MelOptions, jobs: Jobs) -> None:
-    results = jobs.map(f"features of {data.path.name}", data, _extract, options)
+def _write_features(data: DataDir, kinds: list[str], options: MelOptions, jobs: Jobs) -> list[Arrays]:
+    results = jobs.map(f"features of {data.path.name}", data, _extract, kinds, options)
     folder = data.path / "data"
-    for kind, (frames_index, stats_index) in _INDEXES.items():
+    for kind in kinds:
+        frames_index, stats_index = _INDEXES[kind]
         jobs.join(folder, kind, data.path / frames_index)
         with writing_ark(folder / f"{kind}_cmvn.ark") as ark:
             for speaker in sorted(set(data.speakers.values())):
@@ -110,6 +124,15 @@ def make_features(data: DataDir, options: MelOptions, jobs: Jobs) -> None:
                     speaker, np.sum([r[name] for r in results if (name := f"{kind} {speaker}") in r], axis=0)
                 )
         (folder / f"{kind}_cmvn.scp").replace(data.path / stats_index)
+    return results
+
+
+def make_plp(data: DataDir, jobs: Jobs) -> None:
+    _write_features(data, ["plp"], _stage_2_options(data), jobs)
+
+
+def make_features(data: DataDir, options: MelOptions, jobs: Jobs) -> None:
+    results = _write_features(data, ["fbank", "mfcc"], options, jobs)
     lengths = dict(zip(data.ids, listed(results, "lengths"), strict=True))
     write_table(data.path / "utt2num_frames", lengths)
     write_conf(data.path / "conf" / "mel.conf", options)

@@ -14,7 +14,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import read_arrays
 from phonerec.recipe.acoustic import AcousticModel
 from phonerec.recipe.features import Features, InputOptions
-from phonerec.recipe.posteriors import posteriors_dir
+from phonerec.recipe.streams import posteriors_dir
 from phonerec.search.lattice import Lattice
 from phonerec.search.rescoring import FrameSource, KnowledgeSource
 

@@ -10,10 +10,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.recipe.acoustic import AcousticModel
 from phonerec.recipe.jobs import Jobs, Shard
-
-
-def posteriors_dir(exp: Path, data: DataDir) -> Path:
-    return exp / f"post_{data.path.name}"
+from phonerec.recipe.streams import posteriors_dir
 
 
 def _posteriors(shard: Shard, exp: Path, folder: Path) -> Arrays:

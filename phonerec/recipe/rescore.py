@@ -23,9 +23,9 @@ from phonerec.recipe.attributes import evidence_dir
 from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights, transcribe
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.knowledge import Knowledge
-from phonerec.recipe.posteriors import posteriors_dir
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references, score_hypotheses
+from phonerec.recipe.streams import posteriors_dir
 from phonerec.scoring.error_rate import sum_errors
 from phonerec.scoring.tuning import ErrorMeter, tune
 from phonerec.search.lattice import Weights

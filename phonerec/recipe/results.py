@@ -14,6 +14,10 @@ _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
 _MEASURES = {
     f"detectors of {kind}, %": {f"{name}_{kind}": name for name in ("accuracy", "precision", "recall", "F")}
     for kind in ("phones", "features")
+} | {
+    "posteriors": {"FER": "errors, %", "entropy": "entropy"},
+    "keywords, %": {name: name for name in ("F", "precision", "recall")},
+    "unknown words, %": {"AUC": "ROC area"},
 }
 
 
@@ -73,14 +77,11 @@ def _table(rows: list[dict[str, str]], metric: str) -> Iterator[str]:
 
 
 def _measures_table(rows: list[dict[str, str]], title: str, headings: dict[str, str]) -> Iterator[str]:
-    """The systems that have the first of the metrics, if any do."""
+    """The systems that have all of the metrics, if any do."""
     values = {(row["system"], row["metric"]): row["value"] for row in rows if row["set"] == "test"}
-    if systems := sorted(system for system, metric in values if metric == next(iter(headings))):
+    if systems := sorted({system for system, _ in values if all((system, m) in values for m in headings)}):
         title = f"test: {title}"
         width = max(map(len, [title, *systems]))
         yield f"{title:<{width}}" + "".join(f"{heading:>11}" for heading in headings.values())
         for system in systems:
-            yield (
-                f"{system:<{width}}"
-                + "".join(f"{values.get((system, m), ''):>11}" for m in headings).rstrip()
-            )
+            yield (f"{system:<{width}}" + "".join(f"{values[system, m]:>11}" for m in headings).rstrip())

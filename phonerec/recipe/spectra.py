@@ -25,7 +25,7 @@ def _extract(shard: Shard, folder: Path, rate: int) -> Arrays:
         for key in shard:
             samples = reader.resampled(shard.data.spans[key], rate)
             spectra = magnitude_spectra(samples, rate, zlib.crc32(key.encode()))
-            ark.write(key, spectra if len(spectra) else spectra[:, :0])
+            ark.write(key, spectra)
     return {}
 
 

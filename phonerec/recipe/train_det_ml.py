@@ -97,7 +97,7 @@ def train_det_ml(
         total_gaussians=options.gaussians * mono.states_per_phone * (len(lang.phones.names) - 1),
         baum_welch_iterations=options.iterations // 4,
     )
-    train_mono(derived_data(train, folder, results, jobs, normalised=False), lang, exp, mono, jobs)
+    train_mono(derived_data(train, folder, results, jobs), lang, exp, mono, jobs)
 
     errors = summed(jobs.map("tuning", dev, _errors, lang.path, exp, rate, options), "errors")
     penalty, (transitions, gmms) = options.insertion_penalties[errors.argmin()], read_gmms(exp)

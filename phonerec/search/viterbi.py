@@ -65,16 +65,27 @@ def _segments(graph: Graph, trellis: Trellis, links: Ints) -> Segments:
     )
 
 
+def _best_links(graph: Graph, trellis: Trellis, num_frames: int) -> tuple[float, Ints]:
+    """The score is -inf if no path is complete."""
+    ends, totals = _ends(graph, trellis, num_frames)
+    if not len(ends):
+        return -math.inf, int32([])
+    links = np.empty(len(trellis.node), np.int32)
+    links = links[: kernels.trace_back(trellis.best_link, trellis.source, int(ends[totals.argmax()]), links)]
+    return float(totals.max()), links[graph.unit[trellis.arc[links]] != 0][::-1]
+
+
 def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) -> BestPath | None:
     """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
     trellis = search(graph, hmms, scores, Pruning(float(beam), 0.0, NO_LIMIT, 1))
-    ends, totals = _ends(graph, trellis, len(scores))
-    if not len(ends):
-        return None
-    links = np.empty(len(trellis.node), np.int32)
-    links = links[: kernels.trace_back(trellis.best_link, trellis.source, int(ends[totals.argmax()]), links)]
-    links = links[graph.unit[trellis.arc[links]] != 0][::-1]
-    return BestPath(float(totals.max()), _segments(graph, trellis, links))
+    score, links = _best_links(graph, trellis, len(scores))
+    return BestPath(score, _segments(graph, trellis, links)) if score > -math.inf else None
+
+
+def best_labels(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Ints:
+    """Those of the best path's units, zeros included."""
+    trellis = search(graph, hmms, scores, pruning)
+    return graph.label[trellis.arc[_best_links(graph, trellis, len(scores))[1]]]
 
 
 def make_lattice(

@@ -8,6 +8,7 @@ from phonerec.features.cmvn import cmvn_stats, mean_and_scale
 from phonerec.features.context import centred_context, split_context
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import MelFrontEnd, MelOptions
+from phonerec.features.plp import PlpFrontEnd
 from phonerec.io.ark import read_ark
 from phonerec.io.audio import AudioReader, Span
 
@@ -84,3 +85,17 @@ def test_split_context_is_the_dct_of_each_windowed_half():
             assert context.project(context.pad(frames), np.array([t]))[0] == pytest.approx(expected, abs=1e-5)
     alone = centred_context(0, 9)
     assert alone.project(alone.pad(frames), np.arange(60)) == pytest.approx(frames)
+
+
+def test_plp_equals_kaldis(kaldi, an4):
+    front_end, expected = PlpFrontEnd(MelOptions(16000, dither=0)), dict(read_ark(kaldi / "features/plp.ark"))
+    assert len(expected) == 3
+    for key, theirs in expected.items():
+        speaker, stem = key.split("-", 1)
+        samples = AudioReader().resampled(Span(an4 / "wav/an4test_clstk" / speaker / f"{stem}.wav"), 16000)
+        assert_close(front_end.plp(samples), theirs)
+
+
+def test_plp_of_digital_silence_and_of_no_frames():
+    front_end = PlpFrontEnd(MelOptions(8000, dither=0))
+    assert np.isfinite(front_end.plp(np.zeros(800))).all() and front_end.plp(np.zeros(9)).shape == (0, 13)

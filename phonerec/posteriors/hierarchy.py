@@ -1,0 +1,68 @@
+"""The regular network on PLP frames, and those of section 3.2, which read another's posteriors."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats
+from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.models.network import Network
+from phonerec.posteriors.distributions import floored_log
+
+KIND, FORMAT_VERSION = "phone networks", 1
+_INPUT_FLOOR = 1e-4  # how unlikely a hopeless phone is tells the next network nothing
+
+
+def network_inputs(posteriors: Floats, as_logs: bool) -> Floats:
+    return floored_log(posteriors, _INPUT_FLOOR) if as_logs else posteriors
+
+
+@dataclass(frozen=True)
+class PhoneNetworks:
+    """A chain in which each network reads the posteriors of the one before."""
+
+    networks: list[Network]
+    source_phones: list[str]  # the columns that the first reads; none if it reads PLP
+    sample_frequency: int  # of that PLP
+    as_logs: bool
+
+    def posteriors(self, frames: Floats) -> Floats:
+        for index, network in enumerate(self.networks):
+            is_plp = index == 0 and not self.source_phones
+            scores = network.score(frames if is_plp else network_inputs(frames, self.as_logs))
+            frames = np.exp(np.maximum(scores, -40))  # denormals would slow every later product
+        return frames
+
+    def matched_filters(self) -> Floats:
+        """Of a single-layer network: outputs x inputs x frames of its window, for inputs as they come."""
+        network = self.networks[0]
+        weights = network.weights[0] * network.scale[:, None]
+        return weights.reshape(-1, len(self.source_phones), weights.shape[1]).T
+
+    def save(self, path: Path) -> None:
+        arrays = {
+            "count": np.array(len(self.networks)),
+            "source_phones": np.array(self.source_phones, str),
+            "sample_frequency": np.array(self.sample_frequency),
+            "as_logs": np.array(self.as_logs),
+        }
+        for index, network in enumerate(self.networks):
+            arrays |= nest(f"network{index}", network.to_arrays())
+        write_npz(path, KIND, FORMAT_VERSION, arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "PhoneNetworks":
+        def build(arrays: Arrays) -> "PhoneNetworks":
+            networks = [
+                Network.from_arrays(unnest(f"network{i}", arrays))
+                for i in range(max(int(arrays["count"]), 1))
+            ]
+            return cls(
+                networks,
+                arrays["source_phones"].tolist(),
+                int(arrays["sample_frequency"]),
+                bool(arrays["as_logs"]),
+            )
+
+        return read_npz(path, KIND, FORMAT_VERSION, build)

@@ -1,0 +1,25 @@
+#!/usr/bin/env python3
+"""Measure each of <streams> on <dev> and <test> against the alignments in <ali>: frame error and entropy.
+
+<exp> gets their posteriorgrams side by side.
+"""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.score_posteriors import FrameScoreOptions, draw_posteriorgrams, score_frames
+from phonerec.recipe.step import run_step
+
+
+def main(
+    dev: Path, test: Path, lang: Path, ali: Path, streams: list[Path], exp: Path, options: FrameScoreOptions
+) -> None:
+    for folder in dict.fromkeys([dev, test]):
+        for stream in streams:
+            score_frames(DataDir(folder), Lang(lang), ali, stream)
+    draw_posteriorgrams(DataDir(test), Lang(lang), ali, streams, exp, options.utterance)
+
+
+if __name__ == "__main__":
+    run_step(main, home="exp")
