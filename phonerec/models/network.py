@@ -59,6 +59,8 @@ class Network:
         """Random weights for layers of `sizes`, with inputs standardised on a sample of windows."""
         shapes = list(pairwise([sample.shape[1], *sizes]))
         weights = [float32(rng.standard_normal(shape) / np.sqrt(shape[0])) for shape in shapes]
+        if len(weights) == 1:  # there is no symmetry to break, and random weights would blur its filters
+            weights[0][...] = 0
         biases = [np.zeros(size, np.float32) for size in sizes]
         mean, scale = sample.mean(axis=0, dtype=np.float64), 1 / (sample.std(axis=0, dtype=np.float64) + 1e-4)
         return cls(context, float32(mean), float32(scale), weights, biases, activation)

@@ -35,9 +35,9 @@ class PhoneNetworks:
         return frames
 
     def matched_filters(self) -> Floats:
-        """Of a single-layer network: outputs x inputs x frames of its window, for inputs as they come."""
-        network = self.networks[0]
-        weights = network.weights[0] * network.scale[:, None]
+        """Of a single-layer network: outputs x inputs x frames of its window, for standardised inputs."""
+        weights = self.networks[0].weights[0]
+        weights = weights - weights.mean(axis=1, keepdims=True)  # the softmax ignores what all outputs share
         return weights.reshape(-1, len(self.source_phones), weights.shape[1]).T
 
     def save(self, path: Path) -> None:
