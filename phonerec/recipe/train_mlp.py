@@ -1,5 +1,6 @@
 """Stage 9: the regular network, the networks that enhance its posteriors, and running either."""
 
+import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +12,7 @@ from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.option import group, option
 from phonerec.features.context import plain_context
+from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
@@ -26,6 +28,7 @@ from phonerec.recipe.streams import (
     Stream,
     check_distinct,
     hybrid_states,
+    posteriors_dir,
     read_priors,
     stream_phones,
     write_shard,
@@ -33,15 +36,14 @@ from phonerec.recipe.streams import (
 )
 from phonerec.training.network import Examples, NetworkOptions, initial_network, train_network
 
+HELD_OUT = "held_out"
 _PLP = InputOptions("plp", norm_vars=True, delta_order=2)
 
 
 @dataclass(frozen=True)
 class MlpOptions:
     context: int = option(4, "frames to each side of the centre", least=0)
-    folds: int = option(
-        1, "above 1, train's posteriors come from networks that each left a part out", least=1
-    )
+    folds: int = option(1, "above 1, as many more networks give held-out posteriors of train", least=1)
     seed: int = option(0, "for first weights, batches and dropout", least=0)
     hybrid_states: int = hybrid_states()
     network: NetworkOptions = group(NetworkOptions(hidden_units=(1000,), epochs=8))
@@ -132,12 +134,17 @@ def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: Ml
             for fold in range(options.folds * (options.folds > 1))
         ]
 
-        def run(data: DataDir) -> list[Arrays]:
-            return jobs.map(
-                "posteriors", data, _apply, held_out if held_out and data is sets[0] else whole, [], exp
-            )
+        def run(files: list[Path], folder: Path, data: DataDir) -> list[Arrays]:
+            return jobs.map("posteriors", data, _apply, files, [], folder)
 
-        write_stream(exp, sets, phones, options.hybrid_states, jobs, run)
+        write_stream(exp, sets, phones, options.hybrid_states, jobs, partial(run, whole, exp))
+        if held_out:
+            folder = exp / HELD_OUT
+            write_stream(
+                folder, sets[:1], phones, options.hybrid_states, jobs, partial(run, held_out, folder)
+            )
+        else:
+            shutil.rmtree(exp / HELD_OUT, ignore_errors=True)
 
 
 def enhance_mlp(
@@ -152,7 +159,16 @@ def enhance_mlp(
     """`sets` begins with train and dev. The source's phones may be another corpus's."""
     check_phones(ali, lang)
     check_distinct(source, exp)
-    regular = [_examples(data, ali, Stream(source, data)) for data in sets[:2]]
+    # A network that has memorised train makes no errors there for this one to learn from.
+    unseen = (
+        source / HELD_OUT
+        if ledger.exists(posteriors_dir(source / HELD_OUT, sets[0]) / "post.scp")
+        else source
+    )
+    regular = [
+        _examples(data, ali, Stream(folder, data))
+        for data, folder in zip(sets, (unseen, source), strict=False)
+    ]
     chain, phones = PhoneNetworks([], stream_phones(source), 0, options.logs), lang.phones.names[1:]
     shape = replace(options.network, hidden_units=()) if options.single_layer else options.network
     with scratch_folder(exp) as scratch:
