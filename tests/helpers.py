@@ -73,6 +73,13 @@ def quick_conf(folder):
         "rescore_plrm": "sizes=10 knowledge-weights=0,1",
         "train_det_ml": "gaussians=2 iterations=3 insertion-penalties=10",
         "train_mce": "iterations=1 detectors=nasal",
+        "train_mlp": "epochs=2 hidden-units=48 folds=2",
+        "enhance_mlp": "epochs=1 hidden-units=32",
+        "decode_mlp": "tune=false",
+        "decode_words_mlp": "tune=false",
+        "penalty_curve": "penalties=0,2 most-frames=1000",
+        "train_tandem": "iterations=2 tune=false systems=mlp_average",
+        "tandem_words": "enabled=false",
     }.items():
         write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
     return folder

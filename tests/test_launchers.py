@@ -84,10 +84,23 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     step("train_det_ml", train, dev, lang, det_ml)
     step("train_mce", train, dev, lang, det_ml, det_mce)
     step("score_mce", dev, test, lang, det_ml, det_mce)
-    events = "det_mce_filterbank/decode_test/events.ctm"
-    assert (exp / events).read_text() == (quick_work / "exp" / events).read_text() != ""
+    sets, stc, mlp = (train, dev, test), quick_work / "exp/stc", exp / "mlp"
+    step("train_mlp", *sets, lang, stc, mlp)
+    step("enhance_hmm", *sets, lang, mlp, hmm := exp / "mlp_enh_hmm")
+    step("enhance_mlp", *sets, lang, stc, mlp, enhanced := exp / "mlp_enh_mlp")
+    step("train_tandem", *sets, lang, mono, mlp, hmm, enhanced, exp / "tandem")
+    step("penalty_curve", test, lang, quick_work / "exp/mlp", mlp, hmm, enhanced, exp / "posteriors")
+    step("spot_keywords", train, test, lang, stc, enhanced, exp / "kws")
+    step("detect_oov", test, words, stc, enhanced, exp / "oov")
+    for name in (
+        "det_mce_filterbank/decode_test/events.ctm",
+        "posteriors/penalty_curve.tsv",
+        "kws/decode_test/hits.ctm",
+        "oov/decode_test/words.tsv",
+    ):
+        assert (exp / name).read_text() == (quick_work / "exp" / name).read_text() != ""
     heard = hypotheses(tmp_path)
-    assert len(heard) == 16 and heard.items() <= hypotheses(quick_work).items()
+    assert len(heard) == 20 and heard.items() <= hypotheses(quick_work).items()
 
 
 def align(quick_work, folder, launcher, status=0):

@@ -54,7 +54,7 @@ def test_kaldiio_opens_every_scp(work):
         arrays = kaldiio.load_scp(str(path))
         assert len(arrays) > 2
         for key in list(arrays)[::11]:
-            by_speaker = {"cmvn.scp": 2, "fbank_cmvn.scp": 2, "trans.scp": 40}
+            by_speaker = {"cmvn.scp": 2, "fbank_cmvn.scp": 2, "plp_cmvn.scp": 2, "trans.scp": 40}
             assert len(arrays[key]) == (by_speaker.get(path.name) or int(lengths[key]))
 
 
@@ -83,9 +83,9 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     text = tmp_path / "data/test/text"
     write_table(text, dict.fromkeys(read_table(text), "MOON"))
     run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
-    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 80
+    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 98
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
-    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 37
+    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 59
 
 
 def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
@@ -103,7 +103,18 @@ def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
     done = run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--conf-dir", tmp_path, "--stage=2")
     assert re.search(f"2 of 120 utterances of train cannot be aligned .*: {victims['train'][0]}", done.stderr)
     assert (tmp_path / "exp/mono/unaligned.txt").read_text().split() == victims["train"]
-    for system in ("mono", "stc", "stc_kb", "tri", "tri_sat", "mono_plrm", "words_mono", "words_tri"):
+    for system in (
+        "mono",
+        "stc",
+        "stc_kb",
+        "tri",
+        "tri_sat",
+        "mono_plrm",
+        "mlp",
+        "tandem",
+        "words_mono",
+        "words_tri",
+    ):
         for row in read_tsv(tmp_path / "exp" / system / "decode_test/scoring/per_utterance.tsv")[:2]:
             assert row["deletions"] == row["length"] != "0"
 
@@ -135,7 +146,7 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 
 def test_help_lists_the_stages():
-    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == [*"012345678", "10"]
+    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == [*"0123456789", "10"]
 
 
 def test_a_terminal_gets_a_progress_bar():

@@ -19,6 +19,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.posteriors.tandem import RULES, klt, log_evidence, scatter
 from phonerec.recipe import results
+from phonerec.recipe.acoustic import check_phones
 from phonerec.recipe.decode import DecodeOptions, decode
 from phonerec.recipe.decode_dir import DecodeDir, WeightOptions
 from phonerec.recipe.decode_words import WordDecodeOptions, decode_words
@@ -41,11 +42,11 @@ class TandemOptions:
     systems: tuple[str, ...] = option(
         ("mlp_average",), "beside the one on regular posteriors", choices=(*KINDS, "all", "none")
     )
-    dimensions: int = option(20, "leading components that the KLT keeps", least=1)
+    dimensions: int = option(32, "leading components that the KLT keeps", least=1)
     floor: float = option(1e-10, "of the posteriors, under the logarithm", above=0, below=1)
     delta_order: int = option(2, "time derivatives to append", least=0, most=3)
-    iterations: int = option(16, "re-estimations; all else is as the MFCC system was trained", least=1)
-    decode: DecodeOptions = group(DecodeOptions(ngram_orders=(2,), weights=WeightOptions(12.0, -5.0)))
+    iterations: int = option(16, "re-estimations, from the alignments of the MFCC system", least=1)
+    decode: DecodeOptions = group(DecodeOptions(ngram_orders=(2,), weights=WeightOptions(10.0, -8.0)))
 
 
 class _Evidence(NamedTuple):
@@ -113,6 +114,7 @@ def train_tandem(
 ) -> None:
     """`sets` is train, dev and test; `streams` the regular, HMM-enhanced and network-enhanced posteriors."""
     exp, (regular, *enhanced) = exp.absolute(), streams
+    check_phones(mono, lang)
     like = apply(MonoOptions(), read_conf(mono / "conf" / "train_mono.conf"))
     like = replace(
         like,
@@ -128,7 +130,7 @@ def train_tandem(
         )
     for system, evidence in systems.items():
         train, dev, *tests = _featured(sets, evidence, system, options.dimensions, jobs)
-        train_mono(train, lang, system, like, jobs)
+        train_mono(train, lang, system, like, jobs, mono)
         decode(dev, tests, lang, system, replace(options.decode, ngram_orders=(2,), baseline=exp.name), jobs)
     write_lines(exp / _LIST, (system.name for system in systems))
     _report_best(list(systems)[1:], sets[1:], exp)

@@ -30,6 +30,7 @@ from phonerec.training.gmm import GmmOptions
 
 _LEAST_OCCUPANCY = 1e-3
 EVEN, BAUM_WELCH, VITERBI, KEPT = "even split", "Baum-Welch", "Viterbi", "same alignment"
+GIVEN = "another system's alignment"
 
 
 @dataclass(frozen=True)
@@ -70,14 +71,18 @@ def _flat_start(aligner: Aligner, data: DataDir, key: str, hmms: Hmms, num_frame
     return even_alignment(hmms, np.array(phones or [pause]), num_frames) if padded is None else padded
 
 
-def _accumulate(shard: Shard, lang: Path, scratch: Path, method: str, options: MonoOptions) -> Arrays:
+def _accumulate(
+    shard: Shard, lang: Path, scratch: Path, method: str, given: Path, options: MonoOptions
+) -> Arrays:
     model, gaussians = read_model(scratch / "current.mdl")
     assert gaussians
     transitions, gmms = Transitions(model), Gmms(gaussians)
     hmms, aligner = transitions.hmms, Aligner(shard, lang, options.align)
     features = shard.keep(options.inputs, lambda: Features(shard.data, options.inputs))
     alignments = shard.ark(scratch, "ali")
-    earlier: Mapping[str, Ints] = Scp(alignments.with_suffix(".scp")) if method == KEPT else {}
+    earlier: Mapping[str, Ints] = {}
+    if method in (KEPT, GIVEN):
+        earlier = Scp(alignments.with_suffix(".scp") if method == KEPT else given / "ali.scp")
     sums, counts = gmm.empty_sums(gmms), np.zeros(len(transitions))
     log_likelihood, failed = 0.0, []
     with writing_ark(alignments) as ark:
@@ -116,7 +121,10 @@ def _accumulate(shard: Shard, lang: Path, scratch: Path, method: str, options: M
     }
 
 
-def train_mono(data: DataDir, lang: Lang, exp: Path, options: MonoOptions, jobs: Jobs) -> None:
+def train_mono(
+    data: DataDir, lang: Lang, exp: Path, options: MonoOptions, jobs: Jobs, ali: Path | None = None
+) -> None:
+    """With `ali`, a system of the same HMMs, the first half of the iterations keep its alignment."""
     transitions = monophone_transitions(len(lang.phones.names) - 1, options.states_per_phone)
     gmms = gmm.flat_gmms(transitions.num_pdfs, Features(data, options.inputs)(data.ids[0]).shape[1])
     with scratch_folder(exp) as scratch:
@@ -127,11 +135,11 @@ def train_mono(data: DataDir, lang: Lang, exp: Path, options: MonoOptions, jobs:
             log.info(f"resuming at iteration {first}")
         for iteration in track(range(first, options.iterations + 1), "training mono"):
             write_model(scratch / "current.mdl", transitions.model, gmms.gaussians)
-            method = options.method(iteration)
+            method = GIVEN if ali and 2 * iteration <= options.iterations else options.method(iteration)
             if iteration and method != KEPT:  # which would need the jobs' alignments too
                 state = {"iteration": np.array(iteration), "log_probs": transitions.model.log_probs}
                 checkpoint.save(state | nest("gmms", gmms.gaussians._asdict()))
-            results = jobs.map(method, data, _accumulate, lang.path, scratch, method, options)
+            results = jobs.map(method, data, _accumulate, lang.path, scratch, method, ali or exp, options)
             sums, counts, failed = (
                 summed(results, "sums"),
                 summed(results, "counts"),
