@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 from phonerec.base.machine import cache_dir
 
@@ -56,16 +57,37 @@ class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
                 self._file.close()
 
 
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """Loads a compiled kernel without first setting up the compiler, which is half of a short step's time.
+
+    That rests on numba's internals, so it serves only the release that it was checked with.
+    """
+
+    RELEASE = (0, 68)
+
+    def load_overload(self, signature: object, context: object) -> object:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 _CACHE = _cache_folder()
 _SETTINGS = {"nogil": True, "cache": _CACHE is not None, "error_model": "numpy", "no_cfunc_wrapper": True}
 if _CACHE:
     event.register("numba:compiler_lock", _OneProcessAtATime(_CACHE / "compiling.lock"))
 
 
+def _compiled(function: F, **settings: object) -> F:
+    dispatcher = numba.njit(**_SETTINGS, **settings)(function)
+    if _CACHE and numba.version_info.short == _QuickCache.RELEASE and not numba.config.DISABLE_JIT:
+        dispatcher._cache = _QuickCache(function)
+    return dispatcher
+
+
 def kernel(function: F) -> F:
-    return numba.njit(**_SETTINGS)(function)
+    return _compiled(function)
 
 
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be reordered for SIMD. Infinities keep their meaning."""
-    return numba.njit(fastmath={"reassoc", "contract", "nsz", "arcp"}, **_SETTINGS)(function)
+    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
