@@ -11,7 +11,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.step import run_step
-from phonerec.recipe.tandem import TandemWordOptions, tandem_words
+from phonerec.recipe.tandem_words import TandemWordOptions, tandem_words
 
 
 def main(

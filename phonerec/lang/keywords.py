@@ -55,6 +55,10 @@ def read_keywords(path: Path, lang: Lang) -> list[Keyword]:
             name, variant = "_".join(words or phones), tuple(lang.phone_ids[phone] for phone in phones)
             earlier = keywords[name].places[0] if name in keywords and len(keywords[name].places) == 1 else ()
             keywords[name] = Keyword(words, (tuple(dict.fromkeys([*earlier, variant])),), name)
+        elif "/" in line and not set(words) <= lang.lexicon.keys():
+            problems.append(
+                str(at(path, number, "phones stand between two slashes that end the line. Mend it."))
+            )
         elif unknown := [word for word in words if word not in lang.lexicon]:
             example = f"{line} /{' '.join(lang.phones.names[phone] for phone in lang.phones.speech[:3])}/"
             problems.append(

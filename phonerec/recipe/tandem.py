@@ -1,4 +1,4 @@
-"""Stages 9 and 10: GMM-HMMs on the features that posteriors give."""
+"""Stage 9: GMM-HMMs on the features that posteriors give."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,27 +14,21 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_binary import read_matrix, write_matrix
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import read_tsv
-from phonerec.io.text import read_lines
 from phonerec.lang.lang_dir import Lang
-from phonerec.lang.word_lang import WordLang
 from phonerec.posteriors.tandem import RULES, klt, log_evidence, scatter
 from phonerec.recipe import results
 from phonerec.recipe.acoustic import check_phones
 from phonerec.recipe.decode import DecodeOptions, decode
 from phonerec.recipe.decode_dir import DecodeDir, WeightOptions
-from phonerec.recipe.decode_words import WordDecodeOptions, decode_words
 from phonerec.recipe.derived_data import derived_data, write_features
-from phonerec.recipe.features import InputOptions
 from phonerec.recipe.jobs import Jobs, Shard, summed
 from phonerec.recipe.options import apply, read_conf
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.streams import Stream
-from phonerec.recipe.tied_training import TiedOptions
 from phonerec.recipe.train_mono import MonoOptions, train_mono
-from phonerec.recipe.train_tri import TriOptions, train_tri
 
 KINDS = tuple("_".join(filter(None, (source, rule))) for source in ("hmm", "mlp") for rule in RULES)
-_LIST, _KLT = "systems.txt", "klt.mat"
+LIST, _KLT = "systems.txt", "klt.mat"
 
 
 @dataclass(frozen=True)
@@ -87,7 +81,7 @@ def _error_row(system: Path, data: DataDir) -> dict[str, str]:
     return read_tsv(DecodeDir(system, data.path.name).path / results.FILE)[0]
 
 
-def _report_best(systems: Sequence[Path], sets: Sequence[DataDir], exp: Path) -> None:
+def report_best(systems: Sequence[Path], sets: Sequence[DataDir], exp: Path) -> None:
     """The figures of the system that dev prefers, once more as EXP_best."""
     rows = []
     if systems:
@@ -132,39 +126,5 @@ def train_tandem(
         train, dev, *tests = _featured(sets, evidence, system, options.dimensions, jobs)
         train_mono(train, lang, system, like, jobs, mono)
         decode(dev, tests, lang, system, replace(options.decode, ngram_orders=(2,), baseline=exp.name), jobs)
-    write_lines(exp / _LIST, (system.name for system in systems))
-    _report_best(list(systems)[1:], sets[1:], exp)
-
-
-@dataclass(frozen=True)
-class TandemWordOptions:
-    enabled: bool = option(False, "train triphones for each Tandem system, and recognise words with them")
-    tied: TiedOptions = group(TiedOptions())
-    decode: WordDecodeOptions = group(WordDecodeOptions(), "decode")
-
-
-def tandem_words(
-    sets: list[DataDir],
-    lang: Lang,
-    words: WordLang,
-    tandem: Path,
-    exp: Path,
-    options: TandemWordOptions,
-    jobs: Jobs,
-) -> None:
-    """The paper's Tables 3, 6 and 7. The triphones of system S go to S/tri."""
-    if not options.enabled:
-        log.info("Tandem triphones are passed over; --enabled=true in tandem_words.conf trains them")
-        return
-    exp, tandem, folders = exp.absolute(), tandem.absolute(), []
-    for _, name in read_lines(tandem / _LIST, compose=False):
-        system = tandem.with_name(name)
-        train, *others = (DataDir(system / "data" / data.path.name) for data in sets)
-        train_tri(
-            train, lang, system, system / "tri", TriOptions(options.tied, InputOptions.load(system)), jobs
-        )
-        folders.append(exp.with_name(exp.name + name.removeprefix(tandem.name)))
-        decode_words(
-            others, words, system / "tri", folders[-1], options.decode, jobs, exp if folders[1:] else None
-        )
-    _report_best(folders[1:], sets[1:], exp)
+    write_lines(exp / LIST, (system.name for system in systems))
+    report_best(list(systems)[1:], sets[1:], exp)

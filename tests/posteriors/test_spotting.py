@@ -44,8 +44,10 @@ def test_phrases_variants_and_phones(lang):
 
 
 def test_all_faults_of_a_keyword_file_are_named(lang):
-    with pytest.raises(InputError, match=r"(?s)k:1: 'zoo' is not in the lexicon.*k:3: 'x' is no phone.*k:4"):
-        read_keywords(write(lang.path / "k", "zoo\nABC\n/a x/\n//\n"), lang)
+    with pytest.raises(
+        InputError, match=r"(?s)k:1: 'zoo' is not in the lexicon.*k:3: 'x' is no phone.*k:4.*k:5: phones"
+    ):
+        read_keywords(write(lang.path / "k", "zoo\nABC\n/a x/\n//\nzoo /a b\n"), lang)
     with pytest.raises(InputError, match="names no keyword"):
         read_keywords(write(lang.path / "k", "# none"), lang)
 
