@@ -66,14 +66,14 @@ def _spot(
 
 
 def _occurrences(keyword: Keyword, spoken: Spoken, lang: Lang) -> list[Span]:
-    """By the words of the reference or, for a keyword that is only phones, by its phones."""
-    symbols = keyword.words or [lang.phones.names[phone] for phone in keyword.places[0][0]]
-    timed, wanted = (spoken.words or [] if keyword.words else spoken.phones), [s.casefold() for s in symbols]
-    said = [each.symbol.casefold() for each in timed]
-    starts = (
-        at for at in range(len(said)) if said[at] == wanted[0] and said[at : at + len(wanted)] == wanted
-    )
-    return [(timed[at].start, timed[at + len(wanted) - 1].end) for at in starts]
+    """By the reference's words or, where those cannot tell, by its phones and the first pronunciation."""
+    if keyword.words and spoken.words is not None and lang.lexicon.keys() >= set(keyword.words):
+        timed, symbols = spoken.words, list(keyword.words)
+    else:
+        timed, symbols = spoken.phones, [lang.phones.names[p] for place in keyword.places for p in place[0]]
+    said = [each.symbol for each in timed]
+    starts = (at for at in range(len(said)) if said[at : at + len(symbols)] == symbols)
+    return [(timed[at].start, timed[at + len(symbols) - 1].end) for at in starts]
 
 
 class _Scorer:
@@ -85,7 +85,6 @@ class _Scorer:
             (index, spans, own)
             for key, spoken in times.items()
             for index, keyword in enumerate(keywords)
-            if spoken.words is not None or not keyword.words
             for spans, own in [
                 (_occurrences(keyword, spoken, lang), [c for c in found[key] if c.keyword == index])
             ]

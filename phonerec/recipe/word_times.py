@@ -58,6 +58,8 @@ def spoken_times(data: DataDir, lang: Lang, ali: Path) -> dict[str, Spoken]:
             ]
         names = map(lang.phones.names.__getitem__, phones)
         times[key] = Spoken(list(map(Timed, names, starts, ends)), timed)
-    if untimed := [key for key in data.ids if key not in times or times[key].words is None]:
-        log.warning(f"{len(untimed)} utterance(s) of {data.path.name} have no word times: {some(untimed)}")
+    if lost := [key for key in data.ids if key not in times]:
+        log.warning(
+            f"{len(lost)} utterance(s) of {data.path.name} are not aligned, so not scored: {some(lost)}"
+        )
     return times
