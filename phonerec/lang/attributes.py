@@ -17,6 +17,11 @@ HEADER, MARK = "attributes:", "mark:"
 SILENCE = "silence"
 
 
+def bare_phone(phone: str) -> str:
+    """Without a stress or tone number and Kaldi's word position."""
+    return re.sub(r"(?<=.)\d*(_[BEIS])?$", "", phone, count=1)
+
+
 class AttributeTable(NamedTuple):
     names: tuple[str, ...]
     of_phone: dict[str, tuple[str, ...]]
@@ -28,7 +33,7 @@ class AttributeTable(NamedTuple):
 
     def listed(self, phone: str) -> tuple[str, ...] | None:
         """The phone's own line, with or without a stress or tone number and Kaldi's word position."""
-        bare = re.sub(r"(?<=.)\d*(_[BEIS])?$", "", phone, count=1)
+        bare = bare_phone(phone)
         spellings = (phone, bare) if self.of_mark else (phone, bare, bare.upper(), bare.lower())
         return next((self.of_phone[name] for name in spellings if name in self.of_phone), None)
 

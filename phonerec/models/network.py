@@ -35,10 +35,10 @@ class Dropout:
 
 def log_softmax(logits: Floats) -> Floats:
     shifted = logits - logits.max(axis=1, keepdims=True)
-    return shifted - np.log(_exp(shifted).sum(axis=1, keepdims=True))
+    return shifted - np.log(floored_exp(shifted).sum(axis=1, keepdims=True))
 
 
-def _exp(logs: Floats) -> Floats:
+def floored_exp(logs: Floats) -> Floats:
     # Denormal results would slow every product that they enter.
     return np.exp(np.maximum(logs, -40))
 
@@ -103,7 +103,7 @@ class Network:
         """These rows' share of a batch's mean cross-entropy, and its gradient for each of `parameters`."""
         *layers, log_posteriors = self.forward(inputs, dropout)
         rows = np.arange(len(labels))
-        gradient = _exp(log_posteriors)
+        gradient = floored_exp(log_posteriors)
         gradient[rows, labels] -= 1
         gradient /= batch_size
         scale = dropout.scale if dropout else 1.0

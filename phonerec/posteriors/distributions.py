@@ -42,8 +42,6 @@ def without_blank(posteriors: Floats, blank: Floats, before: Floats) -> Floats:
 
 def at_frames(posteriors: Floats, num_frames: int, rows_a_frame: float) -> Floats:
     """Interpolated in time. Row 0 and frame 0 start together."""
-    if rows_a_frame == 1:
-        return posteriors[np.minimum(np.arange(num_frames), len(posteriors) - 1)]
     places = np.clip((np.arange(num_frames) + 0.5) * rows_a_frame - 0.5, 0, len(posteriors) - 1)
     earlier, share = places.astype(int), float32(places % 1)[:, None]
     return (1 - share) * posteriors[earlier] + share * posteriors[

@@ -11,6 +11,7 @@ from phonerec.base.option import option
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
+from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import duration_transitions
 from phonerec.posteriors.distributions import floored_log
 from phonerec.search.forward_backward import forward_backward
@@ -79,12 +80,13 @@ class Enhancer:
     ) -> None:
         self._columns = np.arange(len(priors)) if columns is None else columns
         self._hmms, self._options = least_duration_hmms(len(self._columns), options.states), options
-        self._log_priors = options.prior_weight * floored_log(float32(priors))
+        self._log_priors = floored_log(float32(priors))
         self._graph = cache(lambda at_start, at_end: _opened(graph, at_start, at_end))
 
     def _occupancy(self, posteriors: Floats, at_start: bool, at_end: bool) -> Floats:
         """Eq. 5 to 11. Frames too few for any path keep the posteriors that they have."""
-        scaled = self._options.acoustic_scale * (floored_log(posteriors) - self._log_priors)
+        scaled = scaled_likelihoods(floored_log(posteriors), self._log_priors, self._options.prior_weight)
+        scaled *= self._options.acoustic_scale
         # The second try is for a beam that has left only paths in mid-word.
         for is_open, beam in (at_end, self._options.beam), (True, 3 * self._options.beam):
             if found := forward_backward(

@@ -7,7 +7,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats
 from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
-from phonerec.models.network import Network
+from phonerec.models.network import Network, floored_exp
 from phonerec.posteriors.distributions import floored_log
 
 KIND, FORMAT_VERSION = "phone networks", 1
@@ -31,7 +31,7 @@ class PhoneNetworks:
         for index, network in enumerate(self.networks):
             is_plp = index == 0 and not self.source_phones
             scores = network.score(frames if is_plp else network_inputs(frames, self.as_logs))
-            frames = np.exp(np.maximum(scores, -40))  # denormals would slow every later product
+            frames = floored_exp(scores)
         return frames
 
     def matched_filters(self) -> Floats:

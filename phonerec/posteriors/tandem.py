@@ -26,7 +26,6 @@ def klt(total: Floats, dimensions: int) -> Floats:
     variances, axes = np.linalg.eigh(total[:-1, :-1] / total[-1, -1] - np.outer(mean, mean))
     kept = np.flatnonzero(variances >= 1e-8 * variances[-1])[::-1][:dimensions]
     rows = axes.T[kept] / np.sqrt(np.maximum(variances[kept], 1e-10))[:, None]
-    rows *= np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)])[
-        :, None
-    ]  # eigh's signs are arbitrary
+    largest = rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)]
+    rows *= np.sign(largest)[:, None]  # eigh's signs are arbitrary
     return float32(np.column_stack([rows, -rows @ mean]))

@@ -75,19 +75,12 @@ def _report(folder: DecodeDir, data: DataDir, lang: Lang, ali: Path, left_out: l
     from phonerec.plots.curves import plot_curves
 
     scores, known = Scp(folder.path / "scores.scp"), lang.lexicon.keys() - left_out
-    rows = [
-        (
-            key,
-            word,
-            start * FRAME_SHIFT,
-            end * FRAME_SHIFT,
-            int(word not in known),
-            *frames[start:end].max(axis=0).tolist(),
-        )
-        for key, spoken in spoken_times(data, lang, ali).items()
-        for frames in [scores[key]]
-        for word, start, end in spoken.words or ()
-    ]
+    rows = []
+    for key, spoken in spoken_times(data, lang, ali).items():
+        frames = scores[key]
+        for word, start, end in spoken.words or ():
+            peaks = frames[start:end].max(axis=0).tolist()
+            rows.append((key, word, start * FRAME_SHIFT, end * FRAME_SHIFT, int(word not in known), *peaks))
     write_tsv(
         folder.path / "words.tsv", [("utterance", "word", "start", "end", "is_oov", "KL", "entropy"), *rows]
     )

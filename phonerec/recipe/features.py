@@ -82,7 +82,7 @@ def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
 
 
 def _stage_2_options(data: DataDir) -> MelOptions:
-    return with_sample_frequency(apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf")), data)
+    return apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf"))
 
 
 def sample_frequency(data: DataDir) -> int:

@@ -1,6 +1,5 @@
 """Another network's posteriors as a stream: checked, in our phones, and at our frame rate."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.phone_table import read_phone_table
 from phonerec.io.tables import write_table
+from phonerec.lang.attributes import bare_phone
 from phonerec.lang.keywords import spellings
 from phonerec.lang.lang_dir import Lang
 from phonerec.posteriors.distributions import as_posteriors, at_frames, without_blank
@@ -46,7 +46,7 @@ def _targets(names: list[str], lang: Lang, options: ImportOptions) -> Iterator[s
     """Each column's phone, with or without stress and word position. A blank has "", and a stranger None."""
     known, pause = spellings(lang.phone_ids), lang.phones.names[lang.pause]
     for name in names:
-        bare = re.sub(r"(?<=.)\d*(_[BEIS])?$", "", name, count=1)
+        bare = bare_phone(name)
         ours = next(
             (known[each] for each in (name, name.casefold(), bare, bare.casefold()) if each in known), None
         )

@@ -51,7 +51,10 @@ def _graph(lang: Lang) -> Graph:
 def _errors(shard: Shard, lang_dir: Path, system: Path, tuned: DecodeDir, options: CurveOptions) -> Arrays:
     lang, model = open_lang(lang_dir), AcousticModel(system, shard.data)
     lm_weight, prior = read_weights(tuned.path).lm_weight, tuned.prior_weight()
-    graph, refs = in_context(_graph(lang), model.tying), references(shard.data, lang)
+    graph, refs = (
+        in_context(shard.keep((_graph, lang_dir), lambda: _graph(lang)), model.tying),
+        references(shard.data, lang),
+    )
     graph = graph._replace(final=np.maximum(lm_weight * graph.final, _UNFINISHED))
     graphs = [
         graph._replace(weight=lm_weight * (graph.weight - p * (graph.label != 0))) for p in options.penalties

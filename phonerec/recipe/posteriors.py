@@ -5,25 +5,20 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.errors import at
-from phonerec.io.ark import writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.recipe.acoustic import AcousticModel
 from phonerec.recipe.jobs import Jobs, Shard
-from phonerec.recipe.streams import posteriors_dir
+from phonerec.recipe.streams import posteriors_dir, write_shard
 
 
-def _posteriors(shard: Shard, exp: Path, folder: Path) -> Arrays:
+def _posteriors(shard: Shard, exp: Path) -> Arrays:
     model = AcousticModel(exp, shard.data)
     if not model.has_priors:
         raise at(exp, None, "holds a GMM system, which gives no posteriors. Name a network's folder.")
-    with writing_ark(shard.ark(folder, "post")) as ark:
-        for key in shard:
-            ark.write(key, np.exp(model.scores(key, prior_weight=0)))
-    return {}
+    return write_shard(shard, exp, lambda key: np.exp(model.scores(key, prior_weight=0)))
 
 
 def write_posteriors(data: DataDir, exp: Path, jobs: Jobs) -> None:
-    folder = posteriors_dir(exp, data)
-    jobs.map(f"posteriors of {data.path.name}", data, _posteriors, exp, folder)
-    jobs.join(folder, "post")
+    jobs.map(f"posteriors of {data.path.name}", data, _posteriors, exp)
+    jobs.join(posteriors_dir(exp, data), "post")

@@ -1,6 +1,5 @@
 """Stage 8: running detectors on a data folder, and scoring their events."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +10,6 @@ from phonerec.base.arrays import Array, Ints
 from phonerec.base.errors import at
 from phonerec.base.progress import log
 from phonerec.detectors.listener import Listener
-from phonerec.features.filterbank import magnitude_spectra
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io import ledger
 from phonerec.io.atomic import write_lines
@@ -26,6 +24,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard, listed
 from phonerec.recipe.results import Result, write_results
+from phonerec.recipe.spectra import utterance_spectra
 from phonerec.recipe.train_mce import CRITERIA, LIST
 from phonerec.scoring.detection import MEASURES, Events, weighted_measures
 from phonerec.scoring.error_rate import Errors, Reference
@@ -50,8 +49,7 @@ def _recognise(shard: Shard, lang_dir: Path, files: list[Path]) -> Arrays:
         reference, spectra = Reference(lang.spoken(shard.data, key)), {}
         for index, listener in enumerate(listeners):
             if (rate := listener.filterbank.rate) not in spectra:
-                samples = reader.resampled(shard.data.spans[key], rate)
-                spectra[rate] = magnitude_spectra(samples, rate, zlib.crc32(key.encode()))
+                spectra[rate] = utterance_spectra(reader, shard.data, key, rate)
             segments = listener.recognise(spectra[rate])
             for name, table in (
                 ("segments", np.stack(segments, 1)),

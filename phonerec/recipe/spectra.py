@@ -19,13 +19,16 @@ def _spectra_dir(exp: Path, data: DataDir) -> Path:
     return exp / f"spectra_{data.path.name}"
 
 
+def utterance_spectra(reader: AudioReader, data: DataDir, key: str, rate: int) -> Floats:
+    """The id fixes the dither, so that training and scoring see the same spectra."""
+    return magnitude_spectra(reader.resampled(data.spans[key], rate), rate, zlib.crc32(key.encode()))
+
+
 def _extract(shard: Shard, folder: Path, rate: int) -> Arrays:
     reader = AudioReader()
     with writing_ark(shard.ark(folder, "spectra")) as ark:
         for key in shard:
-            samples = reader.resampled(shard.data.spans[key], rate)
-            spectra = magnitude_spectra(samples, rate, zlib.crc32(key.encode()))
-            ark.write(key, spectra)
+            ark.write(key, utterance_spectra(reader, shard.data, key, rate))
     return {}
 
 

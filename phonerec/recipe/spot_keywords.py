@@ -81,15 +81,13 @@ class _Scorer:
         self, keywords: Sequence[Keyword], found: _Found, times: Mapping[str, Spoken], lang: Lang
     ) -> None:
         self._size = len(keywords)
-        self._cases = [
-            (index, spans, own)
-            for key, spoken in times.items()
-            for index, keyword in enumerate(keywords)
-            for spans, own in [
-                (_occurrences(keyword, spoken, lang), [c for c in found[key] if c.keyword == index])
-            ]
-            if spans or own
-        ]
+        self._cases: list[tuple[int, list[Span], list[Candidate]]] = []
+        for key, spoken in times.items():
+            for index, keyword in enumerate(keywords):
+                spans = _occurrences(keyword, spoken, lang)
+                candidates = [each for each in found[key] if each.keyword == index]
+                if spans or candidates:
+                    self._cases.append((index, spans, candidates))
 
     def by_keyword(self, threshold: float) -> list[Detections]:
         counts = np.zeros((self._size, 4), int)

@@ -44,9 +44,8 @@ def spoken_times(data: DataDir, lang: Lang, ali: Path) -> dict[str, Spoken]:
     alignments, times = alignments_of(ali, data), {}
     for key in (key for key in data.ids if key in alignments.index):
         segments = alignments.transitions.segments(alignments.ids(key))
-        phones, starts, ends = (
-            column[~np.isin(segments.symbol, lang.phones.silences)].tolist() for column in segments
-        )
+        is_speech = ~np.isin(segments.symbol, lang.phones.silences)
+        phones, starts, ends = (column[is_speech].tolist() for column in segments)
         words, places = data.text[key].split(), lang.spoken(data, key)
         if len(places) != len(words):  # the corpus's own phones, without a break after every word
             places = [lang.variants(word) if word in lang.lexicon else () for word in words]
