@@ -126,4 +126,30 @@ if stage 10 "Words in two passes, keywords and unknown words (words_mono, words_
   fi
 fi
 
+# A first pass and any second, each a system and its tuned decoding.
+phone_passes=("$lang" "$exp/mono" "$exp/mono")
+word_passes=("$words" "$exp/mono" "$exp/words_mono" "$exp/tri" "$exp/words_tri")
+
+if stage 11 "Phonetic landmarks (landmark_detected, landmark_oracle_*)"; then
+  sources=("$exp/stc" "$exp/stc_kb")
+  [ ! -d "$exp/tri_sat/decode_test" ] || sources+=("$exp/tri_sat")
+  [ ! -f "$exp/mlp_enh_mlp/priors.txt" ] || sources+=("$exp/mlp_enh_mlp")
+  step detect_landmarks "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors" "${sources[@]}" "$exp/landmarks"
+
+  passes=("${phone_passes[@]}")
+  [ ! -f "$words/lm.arpa" ] || passes=("${word_passes[@]}")
+  step decode_landmarks "$dev" "$test" "$exp/landmarks/marks" "${passes[@]}" "$exp/landmark_detected"
+
+  # These alignments reach only the systems with "oracle" in their names.
+  step align "$dev" "$lang" "$exp/mono" "$exp/mono/ali_dev"
+  step align "$test" "$lang" "$exp/mono" "$exp/mono/ali_test"
+  step oracle_landmarks "$dev" "$test" "$exp/mono" "${passes[@]}" "$exp/landmark_oracle"
+  step landmark_decay "$dev" "$test" "$exp/mono" "${passes[@]}" "$exp/landmark_oracle"
+
+  if [ -f "$words/lm.arpa" ]; then
+    step decode_landmarks --config landmarks_phones.conf "$dev" "$test" "$exp/landmarks/marks" "${phone_passes[@]}" "$exp/landmark_detected_phones"
+    step oracle_landmarks --config oracle_phones.conf "$dev" "$test" "$exp/mono" "${phone_passes[@]}" "$exp/landmark_oracle_phones"
+  fi
+fi
+
 finish

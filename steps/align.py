@@ -5,12 +5,12 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.align import AlignOptions, align
+from phonerec.recipe.align import GuidedAlignOptions, align
 from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.step import run_step
 
 
-def main(data: Path, lang: Path, exp: Path, ali: Path, options: AlignOptions, jobs: Jobs) -> None:
+def main(data: Path, lang: Path, exp: Path, ali: Path, options: GuidedAlignOptions, jobs: Jobs) -> None:
     align(DataDir(data), Lang(lang), exp, ali, options, jobs)
 
 

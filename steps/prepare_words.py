@@ -1,5 +1,8 @@
 #!/usr/bin/env python3
-"""Make <words>, the lang folder for word recognition: a lexicon, and an n-gram of the training text alone."""
+"""Make <words>, the lang folder for word recognition: a lexicon, and an n-gram of the training text alone.
+
+It has the phones and attributes of <lang>.
+"""
 
 from pathlib import Path
 

@@ -49,6 +49,12 @@ def members(first: Ints, owners: Ints) -> tuple[Ints, Ints]:
     return ranges(first[owners], sizes), np.repeat(np.arange(len(owners)), sizes)
 
 
+def runs(is_on: Array) -> list[tuple[int, int]]:
+    """The starts and ends of the stretches that are true."""
+    edges = np.flatnonzero(np.diff(is_on, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
 def paired(high: Ints, low: Ints | int) -> Ints:
     """Pairs of indices as single numbers that sort as the pairs do."""
     return high.astype(np.int64) << 32 | low

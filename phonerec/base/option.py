@@ -17,7 +17,7 @@ def option(
     below: float | None = None,
     choices: Sequence[str] = (),
 ) -> T:
-    """The bounds and choices apply to each item of a tuple."""
+    """The bounds and choices apply to each item of a tuple. Infinity is taken only if it is `most`."""
     limits = {"least": least, "above": above, "most": most, "below": below}
     return dataclasses.field(default=default, metadata={"help": help, "choices": choices, **limits})
 

@@ -24,8 +24,8 @@ class Tier(NamedTuple):
     intervals: list[Interval]
 
 
-def read_textgrid(path: Path) -> list[Tier]:
-    """The interval tiers. Point tiers are passed over."""
+def read_textgrid(path: Path, *, points: bool = False) -> list[Tier]:
+    """The interval tiers. With `points` also the point tiers, as intervals without duration."""
     with path.open("rb") as stream:
         if stream.read(12) == b"ooBinaryFile":
             raise at(path, None, "is a binary TextGrid. In Praat, use 'Save as text file'.")
@@ -68,7 +68,7 @@ def read_textgrid(path: Path) -> list[Tier]:
                 if intervals[-1].end < intervals[-1].start:
                     raise refuse("an interval ends before it starts")
             else:
-                number(), text()
-        if kind == "IntervalTier":
+                intervals.append(Interval(time := number(), time, text()))
+        if kind == "IntervalTier" or points:
             tiers.append(Tier(name, sorted(intervals)))
     return tiers

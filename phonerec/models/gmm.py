@@ -1,5 +1,6 @@
 """A set of diagonal Gaussian mixtures, one for each pdf."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,14 @@ class Gmms:
     def from_moments(cls, first: Ints, weights: Floats, means: Floats, variances: Floats) -> "Gmms":
         constants = np.log(weights) - 0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(axis=1)
         return cls(Gaussians(first, *map(float32, (constants, weights, means / variances, 1 / variances))))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Gmms"]) -> "Gmms":
+        """The pdfs of all, one after the other."""
+        first = offsets(np.concatenate([np.diff(part.first) for part in parts]))
+        return cls(
+            Gaussians(first, *map(np.concatenate, zip(*(part.gaussians[1:] for part in parts), strict=True)))
+        )
 
     def moments(self) -> tuple[Floats, Floats, Floats]:
         """Weights, means and variances."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, float32, int32
+from phonerec.base.arrays import Array, Floats, float32, int32, runs
 from phonerec.lang.keywords import Keyword
 from phonerec.posteriors.enhancement import Enhancer, HmmOptions
 from phonerec.search.graph import Arc, make_graph
@@ -18,12 +18,6 @@ class Candidate(NamedTuple):
     end: int
     frames_a_phone: float  # the frames that vote for the keyword, over its length
     confidence: float  # its mean posterior there
-
-
-def runs(is_on: Array) -> list[tuple[int, int]]:
-    """The starts and ends of the stretches that are true."""
-    edges = np.flatnonzero(np.diff(is_on, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 class Spotter:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.errors import at, some
-from phonerec.base.option import option
+from phonerec.base.option import group, option
 from phonerec.base.progress import log
 from phonerec.io import ledger
 from phonerec.io.ark import Scp, writing_ark
@@ -22,6 +23,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.models.transitions import Segments, Transitions
 from phonerec.models.tying import Tying
 from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
+from phonerec.recipe.guide import Guide, GuideOptions, check_landmarks, report_relaxed
 from phonerec.recipe.jobs import Jobs, Shard, listed
 from phonerec.search.context import in_context
 from phonerec.search.forward_backward import Posteriors, forward_backward
@@ -43,6 +45,11 @@ class AlignOptions:
     prior_weight: float = option(
         1.0, "power of the prior that a network's posteriors are divided by", least=0
     )
+
+
+@dataclass(frozen=True)
+class GuidedAlignOptions(AlignOptions):
+    guide: GuideOptions = group(GuideOptions())
 
 
 class Aligner:
@@ -94,26 +101,31 @@ def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None
         )
 
 
-def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: AlignOptions) -> Arrays:
+def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: GuidedAlignOptions) -> Arrays:
     model = AcousticModel(exp, shard.data)
     aligner = Aligner(shard, lang, options, model.tying)
+    guide = Guide(shard, aligner.lang, model.transitions, options.guide)
     failed = []
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
             pdfs = aligner.pdfs(key, model.hmms) if model.tying else None
-            alignment = aligner.viterbi(key, model.hmms, model.scores(key, options.prior_weight, pdfs))
+            scores = model.scores(key, options.prior_weight, pdfs)
+            alignment = guide.search(key, scores, partial(aligner.viterbi, key, model.hmms))
             if alignment is None:
                 failed.append(key)
             else:
                 ark.write(key, alignment)
-    return {"failed": np.array(failed, str)}
+    return {"failed": np.array(failed, str), **guide.outcome()}
 
 
 def write_alignments(
     data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs
 ) -> list[str]:
     """Write ali.scp into `folder`, and return the utterances that it lacks."""
-    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, options)
+    guided = GuidedAlignOptions(**vars(options))
+    check_landmarks([data], lang, guided.guide)
+    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, guided)
+    report_relaxed(folder.name, data, results)
     jobs.join(folder, "ali")
     return listed(results, "failed")
 

@@ -1,10 +1,11 @@
 """Phone-loop decoding with any system, at weights tuned on dev."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from phonerec.base.arrays import Floats
 from phonerec.base.option import group, option
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
@@ -12,6 +13,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import AcousticModel, check_phones
 from phonerec.recipe.decode_dir import DecodeDir, WeightOptions, order_suffix
 from phonerec.recipe.decoder import Decoder, write_lattices
+from phonerec.recipe.guide import Guide, GuideOptions, check_landmarks
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.search.context import in_context
 from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
@@ -32,16 +34,16 @@ class DecodeOptions:
     silence_probability: float = option(SILENCE_PROBABILITY, "of silence after any phone", above=0, most=1)
     baseline: str = option("", "the name of a system beside this one, for a paired test")
     lattice: LatticeOptions = group(LatticeOptions())
+    guide: GuideOptions = group(GuideOptions())
 
 
-def phone_lattices(
-    shard: Shard, lang: Lang, exp: Path, order: int, weights: Weights, prior: float, options: DecodeOptions
-) -> Iterator[tuple[str, Lattice | None]]:
-    model = AcousticModel(exp, shard.data)
+def phone_search(
+    lang: Lang, model: AcousticModel, order: int, weights: Weights, options: DecodeOptions
+) -> Callable[[Floats], Lattice | None]:
     graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
-    for key in shard:
-        scores = model.scores(key, prior)
-        yield key, make_lattice(graph, model.hmms, scores, weights, lang.phones.silences, options.lattice)
+    return lambda scores: make_lattice(
+        graph, model.hmms, scores, weights, lang.phones.silences, options.lattice
+    )
 
 
 def _decode(
@@ -50,24 +52,44 @@ def _decode(
     weights: Weights,
     prior: float,
     lang_dir: Path,
+    system: Path,
     order: int,
     options: DecodeOptions,
 ) -> Arrays:
-    lang = Lang(lang_dir)
-    lattices = phone_lattices(shard, lang, folder.exp, order, weights, prior, options)
-    return write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones)
+    lang, model = Lang(lang_dir), AcousticModel(system, shard.data)
+    search = phone_search(lang, model, order, weights, options)
+    guide = Guide(shard, lang, model.transitions, options.guide)
+    lattices = ((key, guide.search(key, model.scores(key, prior), search)) for key in shard)
+    return write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones) | guide.outcome()
 
 
 def decode(
-    dev: DataDir, tests: list[DataDir], lang: Lang, exp: Path, options: DecodeOptions, jobs: Jobs
+    dev: DataDir,
+    tests: list[DataDir],
+    lang: Lang,
+    exp: Path,
+    options: DecodeOptions,
+    jobs: Jobs,
+    system: Path | None = None,
 ) -> None:
-    check_phones(exp, lang)
-    priors = options.prior_weights if AcousticModel(exp, dev).has_priors else (0.0,)
+    """`system` holds the model, if `exp` does not."""
+    check_phones(model := system or exp, lang)
+    check_landmarks([dev, *tests], lang, options.guide)
+    priors = options.prior_weights if AcousticModel(model, dev).has_priors else (0.0,)
     weights = Weights(options.weights.lm_weight, options.weights.insertion_penalty)
 
     def search(order: int, data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
         return jobs.map(
-            f"decoding {data.path.name}", data, _decode, folder, weights, prior, lang.path, order, options
+            f"decoding {data.path.name}",
+            data,
+            _decode,
+            folder,
+            weights,
+            prior,
+            lang.path,
+            model,
+            order,
+            options,
         )
 
     baseline = exp.absolute().parent / options.baseline

@@ -80,6 +80,14 @@ class DecodeDir:
         rows = read_tsv(self.path / results.FILE)
         return next((float(row["value"]) for row in rows if row["metric"] == "prior_weight"), 0.0)
 
+    def write_seconds(self, seconds: float | None) -> None:
+        """Processor time, summed over the jobs. It is kept out of results.tsv, which a second run repeats."""
+        write_lines(self.path / "seconds", [] if seconds is None else [f"{seconds:.2f}"])
+
+    def seconds(self) -> str:
+        """Empty for lattices that no search of their own made. A new time makes no reader stale."""
+        return path.read_text().strip() if (path := self.path / "seconds").exists() else ""
+
     def close_lattices(self, num_jobs: int, phones: PhoneSet) -> None:
         write_lines(self.path / "num_jobs", [str(num_jobs)])
         write_symbols(self.path / "words.txt", phones.names)

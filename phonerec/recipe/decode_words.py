@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from phonerec.lang.word_lang import WordLang
 from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.decoder import Decoder, write_lattices
+from phonerec.recipe.guide import Guide, GuideOptions, check_landmarks
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.recipe.records import scratch_folder
 from phonerec.search.context import in_context
@@ -40,6 +42,7 @@ class WordDecodeOptions:
     prior_weights: tuple[float, ...] = option((0.5, 1.0), "powers of the prior to try for a network", least=0)
     silence_probability: float = option(0.5, "of silence between words", above=0, most=1)
     lattice: LatticeOptions = group(_FIRST_PASS)
+    guide: GuideOptions = group(GuideOptions())
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class WordRescoreOptions(WordDecodeOptions):
     lattice: LatticeOptions = group(replace(_FIRST_PASS, beam=30.0))
 
 
-def _search(
+def word_search(
     grammar: Grammar,
     lexicon: Pronunciations,
     lang: WordLang,
@@ -67,7 +70,7 @@ def _first_pass(
     folder: DecodeDir,
     weights: Weights,
     prior: float,
-    lang: Path,
+    lang_dir: Path,
     system: Path,
     built: Path,
     options: WordDecodeOptions,
@@ -75,10 +78,15 @@ def _first_pass(
     model, arrays = AcousticModel(system, shard.data), read_arrays(built)
     graph, grammar = Graph(**unnest("graph", arrays)), Grammar(**unnest("grammar", arrays))
     search = WordSearch(graph, grammar, options.silence_probability, bool(model.tying))
-    lattices = (
-        (key, search.lattice(model.hmms, model.scores(key, prior), weights, options.lattice)) for key in shard
+    lang, find = (
+        WordLang(lang_dir),
+        partial(search.lattice, model.hmms, weights=weights, options=options.lattice),
     )
-    return write_lattices(folder.lattice_file(shard.number), lattices, weights, WordLang(lang).symbols)
+    guide = Guide(shard, lang, model.transitions, options.guide)
+    lattices = ((key, guide.search(key, model.scores(key, prior), find)) for key in shard)
+    return (
+        write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.symbols) | guide.outcome()
+    )
 
 
 def _second_pass(
@@ -93,15 +101,19 @@ def _second_pass(
 ) -> Arrays:
     lang, model = WordLang(lang_dir), AcousticModel(system, shard.data)
     lexicon = Pronunciations.of(lang.pronunciations())
+    guide = Guide(shard, lang, model.transitions, options.guide)
 
     def lattices() -> Iterator[tuple[str, Lattice | None]]:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
-            search = _search(lattice_grammar(lattice), lexicon, lang, model, options)
+            search = word_search(lattice_grammar(lattice), lexicon, lang, model, options)
             scores = model.scores(key, prior, reachable_pdfs(search.graph, model.hmms))
-            yield key, search.lattice(model.hmms, scores, weights, options.lattice)
+            find = partial(search.lattice, model.hmms, weights=weights, options=options.lattice)
+            yield key, guide.search(key, scores, find)
             shard.tick()
 
-    return write_lattices(folder.lattice_file(shard.number), lattices(), weights, lang.symbols)
+    return (
+        write_lattices(folder.lattice_file(shard.number), lattices(), weights, lang.symbols) | guide.outcome()
+    )
 
 
 def _decode(decoder: Decoder, sets: list[DataDir], model: AcousticModel, options: WordDecodeOptions) -> None:
@@ -134,9 +146,12 @@ def decode_words(
 ) -> None:
     """The first of `sets` is dev."""
     check_phones(system, lang)
+    check_landmarks(sets, lang, options.guide)
     model = AcousticModel(system, sets[0])
     with scratch_folder(exp) as scratch:
-        graph = _search(lang.grammar, Pronunciations.of(lang.pronunciations()), lang, model, options).graph
+        graph = word_search(
+            lang.grammar, Pronunciations.of(lang.pronunciations()), lang, model, options
+        ).graph
         log.debug(f"the graph has {len(graph.final)} nodes and {len(graph.unit)} arcs")
         built = scratch / "graph.npz"
         write_arrays(built, nest("graph", graph._asdict()) | nest("grammar", lang.grammar._asdict()))
@@ -169,9 +184,11 @@ def rescore_words(
     exp: Path,
     options: WordDecodeOptions,
     jobs: Jobs,
+    baseline: Path | None = None,
 ) -> None:
     """Search again, with `system` and new boundaries, among the word strings of the lattices in `first`."""
     check_phones(system, lang)
+    check_landmarks(sets, lang, options.guide)
     if exp.resolve() == first.resolve():
         raise at(exp, None, "holds the first pass. Name another folder for the second.")
 
@@ -188,4 +205,9 @@ def rescore_words(
             source.num_jobs(), f"rescoring {data.path.name}", data, _second_pass, *arguments
         )
 
-    _decode(Decoder(lang, exp, search, jobs, baseline=first), sets, AcousticModel(system, sets[0]), options)
+    _decode(
+        Decoder(lang, exp, search, jobs, baseline=baseline or first),
+        sets,
+        AcousticModel(system, sets[0]),
+        options,
+    )

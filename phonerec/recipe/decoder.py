@@ -1,5 +1,6 @@
 """What every decoding step does around its search: tune on dev, write lattices and hypotheses, score."""
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,8 @@ from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.lang.lang_dir import Lang, PhoneSet
 from phonerec.recipe.decode_dir import DecodeDir, transcribe
-from phonerec.recipe.jobs import Jobs, listed, merged
+from phonerec.recipe.guide import report_relaxed
+from phonerec.recipe.jobs import Jobs, listed, merged, summed
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references, score_hypotheses, score_lattices
 from phonerec.scoring.tuning import ErrorMeter, Tuned, tune
@@ -29,15 +31,16 @@ Search = Callable[[DataDir, DecodeDir, Weights, float], list[Arrays]]
 def write_lattices(
     path: Path, lattices: Iterable[tuple[str, Lattice | None]], weights: Weights, symbols: PhoneSet
 ) -> Arrays:
-    """Returns each utterance's best path, and which of those are partial."""
-    rows, partial = {}, []
+    """Returns each utterance's best path, which of those are partial, and the processor time taken."""
+    rows, partial, began = {}, [], time.thread_time()
     with writing_lattices(path) as write:
         for key, lattice in lattices:
             if lattice:
                 write(key, to_compact(lattice))
                 rows[key] = transcribe(lattice, weights, symbols)
                 partial += [key] * lattice.is_partial
-    return {"partial": np.array(partial, str), **nest("path", rows)}
+    seconds = np.array(time.thread_time() - began)
+    return {"partial": np.array(partial, str), "seconds": seconds, **nest("path", rows)}
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,8 @@ class Decoder:
                     f"{folder.system}: {len(partial)} utterance(s) of {folder.set_name} reach no final "
                     f"state, and get their best partial path: {some(partial)}. A wider --beam may help."
                 )
+            report_relaxed(folder.system, data, paths)
+            folder.write_seconds(float(summed(paths, "seconds")))
             folder.write_hypotheses(data, unnest("path", merged(paths)), weights, self.lang.symbols)
             baseline = DecodeDir(self.baseline, folder.set_name) if self.baseline else None
             results = score_hypotheses(folder, data, self.lang, baseline)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32
+from phonerec.base.arrays import Floats, float32, runs
 from phonerec.base.option import group, option
 from phonerec.base.progress import log
 from phonerec.features.mel import FRAME_SHIFT
@@ -21,7 +21,6 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.posteriors.distributions import divergences, entropies, smoothed
 from phonerec.posteriors.enhancement import Enhancer, HmmOptions, lexicon_graph
-from phonerec.posteriors.spotting import runs
 from phonerec.recipe.acoustic import check_phones
 from phonerec.recipe.align import has_alignments
 from phonerec.recipe.decode_dir import DecodeDir

@@ -71,7 +71,7 @@ def _parse(kind: Any, text: str, limits: Mapping[str, Any]) -> Any:
         value = {"true": True, "false": False}[text.lower()] if kind is bool else kind(text)
     except (KeyError, ValueError):
         raise ValueError(_EXPECTED[kind]) from None
-    if kind is float and not math.isfinite(value):
+    if kind is float and not math.isfinite(value) and value != limits["most"]:
         raise ValueError(_EXPECTED[float])
     if limits["choices"] and value not in limits["choices"]:
         raise ValueError("one of " + ", ".join(limits["choices"]))

@@ -11,20 +11,19 @@ from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
-from phonerec.kernels.types import Graph, Pruning
+from phonerec.kernels.types import Pruning
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang, open_lang
-from phonerec.posteriors.enhancement import lexicon_graph
 from phonerec.recipe.acoustic import AcousticModel, check_phones
+from phonerec.recipe.best_strings import scored_graph, thinned
 from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.jobs import Jobs, Shard, summed
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references
 from phonerec.scoring.error_rate import count_errors
 from phonerec.search.context import in_context
-from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
+from phonerec.search.graph import SILENCE_PROBABILITY
 from phonerec.search.viterbi import best_labels
-from phonerec.search.word_graph import PAUSE_LABEL
 
 _UNFINISHED = -1e4  # the final weight where there is none, so that every search gives a path
 
@@ -39,29 +38,18 @@ class CurveOptions:
     max_active: int = option(2000, "narrow the beam where more arcs are active", least=1, most=1 << 30)
 
 
-def _graph(lang: Lang) -> Graph:
-    """Only what is scored has a label."""
-    if isinstance(lang, WordLang):
-        graph = lexicon_graph(lang, order=None)
-    else:
-        graph = phone_loop(lang.phones, lang.ngram(2), SILENCE_PROBABILITY)
-    return graph._replace(label=graph.label * ~np.isin(graph.label, [PAUSE_LABEL, *lang.symbols.silences]))
-
-
 def _errors(shard: Shard, lang_dir: Path, system: Path, tuned: DecodeDir, options: CurveOptions) -> Arrays:
     lang, model = open_lang(lang_dir), AcousticModel(system, shard.data)
     lm_weight, prior = read_weights(tuned.path).lm_weight, tuned.prior_weight()
-    graph, refs = (
-        in_context(shard.keep((_graph, lang_dir), lambda: _graph(lang)), model.tying),
-        references(shard.data, lang),
-    )
+    silence = 0.5 if isinstance(lang, WordLang) else SILENCE_PROBABILITY
+    phones = shard.keep((scored_graph, lang_dir), lambda: scored_graph(lang, silence))
+    graph, refs = in_context(phones, model.tying), references(shard.data, lang)
     graph = graph._replace(final=np.maximum(lm_weight * graph.final, _UNFINISHED))
     graphs = [
         graph._replace(weight=lm_weight * (graph.weight - p * (graph.label != 0))) for p in options.penalties
     ]
-    kept = set(shard.data.ids[:: -(-sum(shard.data.num_frames() or [1]) // options.most_frames) or 1])
     totals = np.zeros((len(graphs), 2), int)
-    for key in filter(kept.__contains__, shard):
+    for key in filter(thinned(shard.data, options.most_frames).__contains__, shard):
         scores = model.scores(key, prior)
         for total, weighted, penalty in zip(totals, graphs, options.penalties, strict=True):
             pruning = Pruning(lm_weight * (options.beam + abs(penalty)), 0.0, options.max_active, 5)

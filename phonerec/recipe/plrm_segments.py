@@ -14,8 +14,9 @@ from phonerec.io.ark import writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.acoustic import AcousticModel
 from phonerec.recipe.align import Alignments
-from phonerec.recipe.decode import DecodeOptions, phone_lattices
+from phonerec.recipe.decode import DecodeOptions, phone_search
 from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.jobs import Jobs, Shard, summed
 from phonerec.recipe.options import apply, read_conf
@@ -40,9 +41,11 @@ def _write(
     options: GarbageOptions,
 ) -> Arrays:
     lang, alignments, counts = Lang(lang_dir), Alignments(baseline), np.zeros(2, int)
+    model = AcousticModel(baseline, shard.data)
+    search = phone_search(lang, model, 2, weights, decoding)
     with writing_ark(shard.ark(folder, "segments")) as ark:
-        for key, lattice in phone_lattices(shard, lang, baseline, 2, weights, prior, decoding):
-            if lattice and key in alignments.index:
+        for key in shard:
+            if key in alignments.index and (lattice := search(model.scores(key, prior))):
                 aligned = alignments.segments(key, int(lattice.times[-1]))
                 heard = NBest.of(lattice, weights, lang.phones.silences, options.n).segments
                 start, end = garbage_spans(heard, aligned, options.epsilon)

@@ -122,7 +122,7 @@ def prepare_words(train: DataDir, lang: Lang, folder: Path, options: WordOptions
         folder,
         {problem: Counter({w: counts[w] for w in sorted(words)}) for problem, words in problems.items()},
     )
-    for name in "phones.txt", "silence_phones.txt":
+    for name in "phones.txt", "silence_phones.txt", "attributes.txt":
         copy(lang.path / name, folder / name)
     write_lexicon(folder / "lexicon.txt", lexicon)
     write_arpa(folder / LM_FILE, model)

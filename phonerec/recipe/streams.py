@@ -51,8 +51,10 @@ def read_priors(exp: Path) -> Floats:
 class Stream:
     """Call it with an utterance id. One thread at a time."""
 
-    def __init__(self, exp: Path, data: DataDir) -> None:
-        self._width, self._index = len(stream_phones(exp)), Scp(posteriors_dir(exp, data) / "post.scp")
+    def __init__(self, exp: Path, data: DataDir, width: int = 0) -> None:
+        """`width` is for posteriors of states, and not of phones."""
+        self._width = width or len(stream_phones(exp))
+        self._index = Scp(posteriors_dir(exp, data) / "post.scp")
 
     def __call__(self, key: str) -> Floats:
         try:

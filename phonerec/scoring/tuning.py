@@ -37,6 +37,13 @@ class ErrorMeter:
         return self._known[entry]
 
 
+def valley(errors: Sequence[float]) -> int:
+    """The place in a sweep that is best when judged with its neighbours; of equals, the middle one."""
+    smoothed = np.convolve(np.pad(errors, 1, "edge"), [1, 2, 1], "valid")
+    best = np.flatnonzero(smoothed <= smoothed.min() + 1e-9)
+    return int(best[(len(best) - 1) // 2])
+
+
 def tune(
     lattices: Mapping[str, Lattice], meter: ErrorMeter, start: Weights, vary_lm_weight: bool = True
 ) -> Tuned:

@@ -80,15 +80,20 @@ class Lattice:
             hypotheses.append(Hypothesis(float(value[0, rank]), int32(path)))
         return hypotheses
 
+    def by_frame(self, posteriors: Floats, labels: Ints) -> Floats:
+        """Labels x frames: the summed posteriors of the arcs with each of `labels`, which are sorted."""
+        label, start, end = self.segments()
+        arcs, row = np.isin(label, labels), np.searchsorted(labels, label)
+        change = np.zeros((len(labels), self.times[-1] + 1))
+        np.add.at(change, (row[arcs], start[arcs]), posteriors[arcs])
+        np.add.at(change, (row[arcs], end[arcs]), -posteriors[arcs])
+        return change.cumsum(axis=1)[:, :-1]
+
     def confidences(self, posteriors: Floats, path: Ints) -> Floats:
         """For each arc of a path, the posterior of its label at the frame where that is highest."""
         label, start, end = self.segments()
         heard = np.unique(label[path])
-        arcs, row = np.isin(label, heard), np.searchsorted(heard, label)
-        change = np.zeros((len(heard), self.times[-1] + 1))
-        np.add.at(change, (row[arcs], start[arcs]), posteriors[arcs])
-        np.add.at(change, (row[arcs], end[arcs]), -posteriors[arcs])
-        by_frame = change.cumsum(axis=1)
+        by_frame, row = self.by_frame(posteriors, heard), np.searchsorted(heard, label)
         peaks = [by_frame[row[arc], start[arc] : end[arc]].max(initial=posteriors[arc]) for arc in path]
         return np.clip(peaks, 0, 1)
 

@@ -88,6 +88,22 @@ def best_labels(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> I
     return graph.label[trellis.arc[_best_links(graph, trellis, len(scores))[1]]]
 
 
+def weighted_graph(graph: Graph, weights: Weights, free: Collection[int]) -> Graph:
+    """Labels in `free` pay no insertion penalty."""
+    pays = graph.label != 0
+    for label in free:
+        pays &= graph.label != label
+    return graph._replace(
+        weight=weights.lm_weight * graph.weight - weights.insertion_penalty * pays,
+        final=weights.lm_weight * graph.final,
+    )
+
+
+def search_beam(beam: float, weights: Weights) -> float:
+    """As a score. Tuning trades the weight against the penalty, and a token must survive paying both."""
+    return float(beam * (weights.lm_weight + max(weights.insertion_penalty, 0) / _TYPICAL_COST))
+
+
 def make_lattice(
     graph: Graph, hmms: Hmms, scores: Floats, weights: Weights, free: Collection[int], options: LatticeOptions
 ) -> Lattice | None:
@@ -98,16 +114,8 @@ def make_lattice(
     """
     if not len(scores):
         return None
-    pays = graph.label != 0
-    for label in free:
-        pays &= graph.label != label
-    weighted = graph._replace(
-        weight=weights.lm_weight * graph.weight - weights.insertion_penalty * pays,
-        final=weights.lm_weight * graph.final,
-    )
-    lattice_beam = float(options.lattice_beam * weights.lm_weight)
-    # Tuning trades the weight against the penalty, and a token must survive paying both.
-    beam = float(options.beam * (weights.lm_weight + max(weights.insertion_penalty, 0) / _TYPICAL_COST))
+    weighted = weighted_graph(graph, weights, free)
+    beam, lattice_beam = search_beam(options.beam, weights), float(options.lattice_beam * weights.lm_weight)
     # The second try leaves every token time to reach the end of its arc.
     for unpruned_frames in 1, max_states(hmms):
         pruning = Pruning(beam, lattice_beam, options.max_active, unpruned_frames)

@@ -11,6 +11,7 @@ from phonerec.kernels import gmm as kernels
 from phonerec.models.gmm import Gmms
 
 _SPLIT_DISTANCE = 0.2  # standard deviations
+_BLOCK = 8192  # frames that are expanded at a time
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,26 @@ def update(gmms: Gmms, sums: Floats, options: GmmOptions) -> Gmms:
     owner, counts = owner[kept], counts[kept]
     weights = counts / np.bincount(owner, counts)[owner]
     return Gmms.from_moments(offsets(np.bincount(owner)), weights, means[kept], variances[kept])
+
+
+def fit_mixture(frames: Floats, size: int, iterations: int, options: GmmOptions) -> Gmms:
+    """One mixture of at most `size` Gaussians, by doubling, with `iterations` of EM at each size."""
+    gmms, rng = flat_gmms(1, frames.shape[1]), np.random.default_rng(0)
+    size = min(size, max(int(len(frames) / options.min_frames), 1))
+    for level in range((size - 1).bit_length() + 1):
+        gmms = split(gmms, int32([min(2**level, size)]), rng)
+        for _ in range(iterations if level else 1):
+            gmms = update(gmms, mixture_sums(gmms, frames), options)
+    return gmms
+
+
+def mixture_sums(gmms: Gmms, frames: Floats) -> Floats:
+    """The statistics of frames that all belong to the first pdf."""
+    sums = empty_sums(gmms)
+    for start in range(0, len(frames), _BLOCK):
+        rows = np.arange(len(block := frames[start : start + _BLOCK]))
+        accumulate(gmms, block, rows, np.zeros_like(rows), np.ones(len(rows)), sums)
+    return sums
 
 
 def share_gaussians(counts: Floats, total: int, power: float, min_frames: float) -> Ints:

@@ -1,0 +1,1 @@
+"""Speaker landmarks: speech and music, speaker changes, clusters and breath groups."""

@@ -1,0 +1,29 @@
+#!/usr/bin/env python3
+"""Spoil the oracle landmarks of <test> in four ways, and write the first pass's errors to <exp>/decay.tsv.
+
+The arguments are those of steps/oracle_landmarks.py.
+"""
+
+from pathlib import Path
+
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.landmark_decay import DecayOptions, landmark_decay
+from phonerec.recipe.passes import Recogniser
+from phonerec.recipe.step import run_step
+
+
+def main(
+    dev: Path,
+    test: Path,
+    ali: Path,
+    lang: Path,
+    passes: list[Path],
+    exp: Path,
+    options: DecayOptions,
+    jobs: Jobs,
+) -> None:
+    landmark_decay(Recogniser.of([dev, test], lang, passes, jobs), ali, exp, options)
+
+
+if __name__ == "__main__":
+    run_step(main, home="exp")
