@@ -156,7 +156,9 @@ def write_speakers(path: Path, speakers: Mapping[str, str]) -> None:
     write_table(path / "utt2spk", speakers)
 
 
-def _write_audio_tables(path: Path, utterances: Sequence[Utterance]) -> None:
+def _write_audio_tables(
+    path: Path, utterances: Sequence[Utterance], given: Mapping[Path | Pipe, str]
+) -> None:
     if unfit := [utterance.audio for utterance in utterances if not utterance.fits_wav_scp]:
         raise InputError(f"{str(unfit[0])!r}: a wav.scp cannot hold this name. Give it a plain UTF-8 one.")
     entries = {u.id: u.audio.absolute() if isinstance(u.audio, Path) else u.audio for u in utterances}
@@ -164,8 +166,8 @@ def _write_audio_tables(path: Path, utterances: Sequence[Utterance]) -> None:
         (path / "segments").unlink(missing_ok=True)
         write_table(path / "wav.scp", entries)
         return
-    # A recording is named after its first utterance. Kaldi's validation takes no end of -1.
-    names = {entries[key]: key for key in sorted(entries, reverse=True)}
+    # A recording without a name gets that of its first utterance. Kaldi's validation takes no end of -1.
+    names = {entries[key]: given.get(entries[key], key) for key in sorted(entries, reverse=True)}
     reader, segments = AudioReader(), {}
     for u in utterances:
         end = max(reader.info(u.audio).seconds, u.start + 1e-3) if u.end is None else u.end
@@ -174,15 +176,20 @@ def _write_audio_tables(path: Path, utterances: Sequence[Utterance]) -> None:
     write_table(path / "wav.scp", {name: audio for audio, name in names.items()})
 
 
-def write_data_dir(path: Path, utterances: Sequence[Utterance]) -> None:
-    """Features of other audio are unlisted, so that no later stage can take them for this one's."""
+def write_data_dir(
+    path: Path, utterances: Sequence[Utterance], recordings: Mapping[Path | Pipe, str] | None = None
+) -> None:
+    """Features of other audio are unlisted, so that no later stage can take them for this one's.
+
+    `recordings` names the audio that segments are cut from, by its absolute path.
+    """
 
     def sources() -> list[bytes]:
         files = (path / name for name in ("wav.scp", "segments", "utt2spk"))
         return [file.read_bytes() for file in files if file.exists()]
 
     before = sources()
-    _write_audio_tables(path, utterances)
+    _write_audio_tables(path, utterances, recordings or {})
     write_table(path / "text", {u.id: " ".join(u.text) for u in utterances})
     if any(u.phones is not None for u in utterances):
         write_table(path / "phone_text", {u.id: " ".join(u.phones or ()) for u in utterances})

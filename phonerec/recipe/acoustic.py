@@ -92,6 +92,12 @@ class AcousticModel:
     def has_priors(self) -> bool:
         return not isinstance(self.model, Gmms)
 
+    @property
+    def gmms(self) -> Gmms:
+        if not isinstance(self.model, Gmms):
+            raise at(self._tree_file.parent, None, "holds no Gaussians. Name the folder of a GMM system.")
+        return self.model
+
     def scores(self, key: str, prior_weight: float, pdfs: Ints | None = None) -> Floats:
         """Only `pdfs` need be right, if they are given."""
         if isinstance(self.model, _Stored):

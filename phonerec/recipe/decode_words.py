@@ -19,7 +19,7 @@ from phonerec.lang.grammar import Grammar
 from phonerec.lang.word_lang import WordLang
 from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones
 from phonerec.recipe.decode_dir import DecodeDir
-from phonerec.recipe.decoder import Decoder, write_lattices
+from phonerec.recipe.decoder import Decoder, Search, write_lattices
 from phonerec.recipe.guide import Guide, GuideOptions, check_landmarks
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.recipe.records import scratch_folder
@@ -135,6 +135,37 @@ def _report_unknown(data: DataDir, lang: WordLang) -> None:
         )
 
 
+def first_pass_search(
+    lang: WordLang, system: Path, example: DataDir, scratch: Path, options: WordDecodeOptions, jobs: Jobs
+) -> Search:
+    """The graph is built once, and reaches the jobs through `scratch`."""
+    lexicon, built = Pronunciations.of(lang.pronunciations()), scratch / "graph.npz"
+    graph = word_search(lang.grammar, lexicon, lang, AcousticModel(system, example), options).graph
+    log.debug(f"the graph has {len(graph.final)} nodes and {len(graph.unit)} arcs")
+    write_arrays(built, nest("graph", graph._asdict()) | nest("grammar", lang.grammar._asdict()))
+
+    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
+        arguments = folder, weights, prior, lang.path, system, built, options
+        return jobs.map(f"decoding {data.path.name}", data, _first_pass, *arguments)
+
+    return search
+
+
+def second_pass_search(
+    lang: WordLang, first: Path, system: Path, options: WordDecodeOptions, jobs: Jobs
+) -> Search:
+    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
+        source = DecodeDir(first, data.path.name)
+        if read_symbols(path := source.path / "words.txt") != lang.symbols.names:
+            raise at(path, None, f"lists other words than {lang.path}. Decode with that folder first.")
+        arguments = folder, weights, prior, lang.path, system, source, options
+        return jobs.map_split(
+            source.num_jobs(), f"rescoring {data.path.name}", data, _second_pass, *arguments
+        )
+
+    return search
+
+
 def decode_words(
     sets: list[DataDir],
     lang: WordLang,
@@ -147,33 +178,13 @@ def decode_words(
     """The first of `sets` is dev."""
     check_phones(system, lang)
     check_landmarks(sets, lang, options.guide)
-    model = AcousticModel(system, sets[0])
     with scratch_folder(exp) as scratch:
-        graph = word_search(
-            lang.grammar, Pronunciations.of(lang.pronunciations()), lang, model, options
-        ).graph
-        log.debug(f"the graph has {len(graph.final)} nodes and {len(graph.unit)} arcs")
-        built = scratch / "graph.npz"
-        write_arrays(built, nest("graph", graph._asdict()) | nest("grammar", lang.grammar._asdict()))
-        del graph
+        search = first_pass_search(lang, system, sets[0], scratch, options, jobs)
         for data in sets:
             _report_unknown(data, lang)
-
-        def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
-            return jobs.map(
-                f"decoding {data.path.name}",
-                data,
-                _first_pass,
-                folder,
-                weights,
-                prior,
-                lang.path,
-                system,
-                built,
-                options,
-            )
-
-        _decode(Decoder(lang, exp, search, jobs, baseline=baseline), sets, model, options)
+        _decode(
+            Decoder(lang, exp, search, jobs, baseline=baseline), sets, AcousticModel(system, sets[0]), options
+        )
 
 
 def rescore_words(
@@ -191,23 +202,7 @@ def rescore_words(
     check_landmarks(sets, lang, options.guide)
     if exp.resolve() == first.resolve():
         raise at(exp, None, "holds the first pass. Name another folder for the second.")
-
-    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
-        source = DecodeDir(first, data.path.name)
-        if read_symbols(source.path / "words.txt") != lang.symbols.names:
-            raise at(
-                source.path / "words.txt",
-                None,
-                f"lists other words than {lang.path}. Decode with that folder first.",
-            )
-        arguments = folder, weights, prior, lang.path, system, source, options
-        return jobs.map_split(
-            source.num_jobs(), f"rescoring {data.path.name}", data, _second_pass, *arguments
-        )
-
-    _decode(
-        Decoder(lang, exp, search, jobs, baseline=baseline or first),
-        sets,
-        AcousticModel(system, sets[0]),
-        options,
+    decoder = Decoder(
+        lang, exp, second_pass_search(lang, first, system, options, jobs), jobs, baseline=baseline or first
     )
+    _decode(decoder, sets, AcousticModel(system, sets[0]), options)

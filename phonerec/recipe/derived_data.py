@@ -18,6 +18,14 @@ from phonerec.recipe.jobs import Jobs, Shard, listed
 _TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt"
 
 
+def copy_tables(source: Path, folder: Path) -> None:
+    for name in _TABLES:
+        if ledger.exists(source / name):
+            copy(source / name, folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+
 def write_features(shard: Shard, folder: Path, compute: Callable[[str], Floats]) -> Arrays:
     """The end of a job whose results go to `derived_data`."""
     shapes = []
@@ -30,11 +38,7 @@ def write_features(shard: Shard, folder: Path, compute: Callable[[str], Floats])
 
 def derived_data(data: DataDir, folder: Path, results: Sequence[Arrays], jobs: Jobs) -> DataDir:
     """Its speakers' statistics are ones that leave the features as they are."""
-    for name in _TABLES:
-        if ledger.exists(data.path / name):
-            copy(data.path / name, folder / name)
-        else:
-            (folder / name).unlink(missing_ok=True)
+    copy_tables(data.path, folder)
     jobs.join(folder / "data", "feats", folder / "feats.scp")
     lengths, widths = zip(*listed(results, "shapes"), strict=True)
     write_table(folder / "utt2num_frames", dict(zip(data.ids, lengths, strict=True)))

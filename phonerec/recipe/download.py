@@ -90,6 +90,7 @@ class Download:
     sources: Sequence[Archive | DebianPackages]  # tried in turn
     files: dict[str, int]  # how many files must match each glob pattern
     by_hand: str  # how a user gets the corpus without us
+    then: str = ""  # what to do with it, if it is no corpus for --corpus-dir
 
     def _check(self, folder: Path) -> None:
         for pattern, expected in self.files.items():
@@ -115,7 +116,8 @@ class Download:
                 return folder
             except _FAILURES as error:
                 failures.append(f"  {source}: {' '.join(str(error).split())}")
-        advice = f"{self.by_hand} Then run: ./run.sh --corpus {name} --corpus-dir DIR"
+        then = self.then or f"Then run: ./run.sh --corpus {name} --corpus-dir DIR"
+        advice = f"{self.by_hand} {then}"
         raise DownloadError("\n".join([f"could not download {name}.", *failures, advice]))
 
 

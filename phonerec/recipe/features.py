@@ -81,12 +81,12 @@ def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
     return replace(options, sample_frequency=16000 if commonest >= 16000 else 8000)
 
 
-def _stage_2_options(data: DataDir) -> MelOptions:
+def stage_2_options(data: DataDir) -> MelOptions:
     return apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf"))
 
 
 def sample_frequency(data: DataDir) -> int:
-    return _stage_2_options(data).sample_frequency
+    return stage_2_options(data).sample_frequency
 
 
 def _extract(shard: Shard, kinds: list[str], options: MelOptions) -> Arrays:
@@ -128,7 +128,7 @@ def _write_features(data: DataDir, kinds: list[str], options: MelOptions, jobs: 
 
 
 def make_plp(data: DataDir, jobs: Jobs) -> None:
-    _write_features(data, ["plp"], _stage_2_options(data), jobs)
+    _write_features(data, ["plp"], stage_2_options(data), jobs)
 
 
 def make_features(data: DataDir, options: MelOptions, jobs: Jobs) -> None:

@@ -11,7 +11,7 @@ _RIDGE = 1e-6  # of the mean diagonal entry: digital silence or very little spee
 _BLOCK = 512  # frames whose outer products are held at a time
 
 
-def _regular(matrices: Floats) -> Floats:
+def regular(matrices: Floats) -> Floats:
     size = matrices.shape[-1]
     scale = np.maximum(np.trace(matrices, axis1=-2, axis2=-1) / size, 1e-10)
     return matrices + _RIDGE * scale[..., None, None] * np.eye(size)
@@ -25,7 +25,7 @@ def lda(counts: Floats, class_sums: Floats, scatter: Floats, dim: int) -> Floats
     seen, total = counts > 0, counts.sum()
     mean = class_sums.sum(axis=0) / total
     explained = (class_sums[seen] / counts[seen, None]).T @ class_sums[seen] / total
-    whiten = np.linalg.inv(np.linalg.cholesky(_regular(scatter / total - explained)))
+    whiten = np.linalg.inv(np.linalg.cholesky(regular(scatter / total - explained)))
     _, directions = np.linalg.eigh(whiten @ (explained - np.outer(mean, mean)) @ whiten.T)
     rows = directions.T[::-1][:dim] @ whiten
     return rows * np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1), None])
@@ -89,7 +89,7 @@ def mllt_stats(gmms: Gmms, sums: Floats, scatters: Floats) -> RowStats:
 def best_transform(stats: RowStats, start: Floats, sweeps: int) -> Floats:
     """Improve one row at a time, each to its exact optimum (Gales, 1998)."""
     transform, dim = start.astype(np.float64), len(start)
-    inverses = np.linalg.inv(_regular(stats.quadratic))
+    inverses = np.linalg.inv(regular(stats.quadratic))
     unconstrained = np.einsum("dij,dj->di", inverses, stats.linear)
     for _ in range(sweeps):
         inverse = np.linalg.inv(transform[:, :dim])

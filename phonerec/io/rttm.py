@@ -1,0 +1,56 @@
+"""NIST's RTTM: who spoke when."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from phonerec.base.errors import at
+from phonerec.io.atomic import write_lines
+from phonerec.io.text import read_lines
+
+_OTHER_TYPES = {
+    *("SPKR-INFO", "SEGMENT", "NOSCORE", "NO_RT_METADATA", "LEXEME", "NON-LEX", "NON-SPEECH"),
+    *("FILLER", "EDIT", "IP", "SU", "CB", "A/P"),
+}
+
+
+class Turn(NamedTuple):
+    start: float
+    end: float
+    speaker: str
+
+
+def read_rttm(path: Path, recordings: Sequence[str]) -> dict[str, list[Turn]]:
+    """The SPEAKER lines, for each of `recordings`."""
+    turns: dict[str, list[Turn]] = {name: [] for name in recordings}
+    for number, line in read_lines(path):
+        fields = line.split()
+        if line.startswith((";;", "#")) or fields[0].upper() in _OTHER_TYPES:
+            continue
+        try:
+            start, duration = (float(field.replace(",", ".")) for field in fields[3:5])
+        except ValueError:
+            start = duration = math.nan
+        if (
+            fields[0].upper() != "SPEAKER"
+            or len(fields) < 8
+            or not (0 <= start < 1e6 and 0 <= duration < 1e6)
+        ):
+            form = "SPEAKER recording 1 start duration <NA> <NA> speaker <NA> <NA>"
+            raise at(path, number, f"cannot read '{line[:80]}'. Write '{form}', in seconds.")
+        if fields[1] not in turns:
+            raise at(
+                path, number, f"wav.scp lacks the recording '{fields[1]}'. Add it, or take this line out."
+            )
+        turns[fields[1]].append(Turn(start, start + duration, fields[7]))
+    return turns
+
+
+def write_rttm(path: Path, turns: Mapping[str, Sequence[Turn]]) -> None:
+    lines = (
+        f"SPEAKER {name} 1 {start:.3f} {end - start:.3f} <NA> <NA> {speaker} <NA> <NA>"
+        for name in sorted(turns)
+        for start, end, speaker in turns[name]
+    )
+    write_lines(path, lines)

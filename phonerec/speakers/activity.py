@@ -1,0 +1,86 @@
+"""Speech, speech over music, music and silence: an ergodic HMM with a Gaussian mixture for each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Array, Floats, Ints, int32, runs
+from phonerec.base.option import option
+from phonerec.features.mel import FRAME_SHIFT
+from phonerec.io.kaldi_model import Gaussians
+from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.models.gmm import Gmms
+from phonerec.models.transitions import duration_transitions
+from phonerec.search.graph import free_loop
+from phonerec.search.viterbi import best_path
+from phonerec.speakers.front_end import sound_features
+
+KIND, FORMAT_VERSION = "speech detector", 1
+SOUNDS = "silence", "speech", "music", "speech_over_music"  # bit 0 of the index is speech, and bit 1 music
+SHORTEST_PAUSE = 30  # frames; NIST's references bridge anything shorter
+_LEAST_FRAMES = 10  # in one state
+
+
+@dataclass(frozen=True)
+class ActivityOptions:
+    switch_penalty: float = option(40.0, "log-likelihood that a change of sound costs", least=0)
+    speech_bonus: float = option(0.5, "added to the log-likelihood of a frame of speech; more misses less")
+    shortest_speech: float = option(0.2, "seconds; anything shorter on its own is no speech", least=0)
+
+
+def sticky_labels(scores: Floats, penalty: float) -> Ints:
+    """The best column of `scores` for each frame, when each change costs `penalty`."""
+    count, states = scores.shape[1], min(_LEAST_FRAMES, len(scores))
+    if not states:
+        return int32([])
+    graph = free_loop(range(1, count + 1), [-penalty] * count)
+    path = best_path(graph, duration_transitions(count, states).hmms, scores, beam=2 * penalty + 100)
+    assert path
+    return np.repeat(path.segments.symbol - 1, path.segments.end - path.segments.start)
+
+
+def bridged(is_on: Array, shortest_gap: int) -> Array:
+    """With the gaps of fewer frames filled, but not the ends."""
+    filled = is_on.copy()
+    for start, end in runs(~is_on):
+        filled[start:end] = end - start < shortest_gap and start > 0 and end < len(is_on)
+    return filled
+
+
+@dataclass(frozen=True)
+class SpeechDetector:
+    sounds: Sequence[str]  # one of SOUNDS for each pdf
+    gmms: Gmms
+    sample_frequency: int
+
+    def classify(self, bands: Floats, options: ActivityOptions) -> Ints:
+        """An index into SOUNDS for each frame."""
+        kinds = int32([SOUNDS.index(name) for name in self.sounds])
+        features = sound_features(bands, self.sample_frequency)
+        blocks = np.array_split(features, len(features) // 20_000 + 1)
+        scores = np.concatenate([self.gmms.score(block) for block in blocks])
+        sounds = kinds[sticky_labels(scores + options.speech_bonus * (kinds & 1), options.switch_penalty)]
+        is_speech = bridged(sounds & 1 > 0, SHORTEST_PAUSE)
+        for start, end in runs(is_speech):
+            is_speech[start:end] = (end - start) * FRAME_SHIFT >= options.shortest_speech
+        return sounds & 2 | is_speech
+
+    def to_arrays(self) -> Arrays:
+        about = {"sounds": np.array(self.sounds), "sample_frequency": np.array(self.sample_frequency)}
+        return about | nest("gmms", self.gmms.gaussians._asdict())
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "SpeechDetector":
+        sounds, gmms = arrays["sounds"].tolist(), Gmms(Gaussians(**unnest("gmms", arrays)))
+        if len(sounds) != gmms.num_pdfs or not set(sounds) <= set(SOUNDS):
+            raise ValueError("its sounds do not fit its mixtures")
+        return cls(sounds, gmms, int(arrays["sample_frequency"]))
+
+    def save(self, path: Path) -> None:
+        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
+
+    @classmethod
+    def load(cls, path: Path) -> "SpeechDetector":
+        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

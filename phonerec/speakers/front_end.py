@@ -1,0 +1,62 @@
+"""The 24 log mel bands of a recording of any length, and the features that come from them."""
+
+from itertools import count
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, float32
+from phonerec.features.deltas import add_deltas
+from phonerec.features.mel import FRAME_SHIFT, MelFrontEnd, MelOptions, dct_basis, filter_edges, mel
+from phonerec.io.audio import AudioReader, Span
+
+BANDS = 24
+TELEPHONE_HERTZ = 4000
+_BLOCK_SECONDS = 60
+_SOUND_CEPSTRA, _SPEAKER_CEPSTRA = 12, 17
+_MEAN_REACH, _SPREAD_REACH = 150, 40  # frames to each side
+
+
+def band_options(rate: int) -> MelOptions:
+    return MelOptions(sample_frequency=rate, num_mel_bins=BANDS)
+
+
+def telephone_bands(rate: int) -> int:
+    """How many of the bands lie within the bandwidth of a telephone."""
+    return int((filter_edges(band_options(rate))[2:] <= mel(TELEPHONE_HERTZ) + 1e-6).sum())
+
+
+def read_bands(recording: Span, rate: int) -> Floats:
+    """Only a block of samples is held at a time."""
+    reader, front_end, blocks = AudioReader(), MelFrontEnd(band_options(rate)), []
+    size = round(_BLOCK_SECONDS / FRAME_SHIFT)
+    for number in count():
+        start = number * _BLOCK_SECONDS
+        samples = reader.resampled(Span(recording.audio, start, start + _BLOCK_SECONDS + 0.1), rate)
+        blocks.append(front_end.fbank(samples, number)[:size])
+        if len(blocks[-1]) < size:
+            break
+    return np.concatenate(blocks)
+
+
+def moving_mean(frames: Floats, reach: int) -> Floats:
+    sums, here = np.pad(frames.cumsum(axis=0, dtype=np.float64), [(1, 0), (0, 0)]), np.arange(len(frames))
+    first, last = np.maximum(here - reach, 0), np.minimum(here + reach + 1, len(frames))
+    return float32((sums[last] - sums[first]) / (last - first)[:, None])
+
+
+def sound_features(bands: Floats, rate: int) -> Floats:
+    """12 cepstra with two derivatives, and how much the first three vary within a second.
+
+    Only the telephone band counts, or music that was recorded in another band would give itself away. The
+    mean is that of three seconds: the whole recording's would make one of music alone look like any other.
+    """
+    low = bands[:, : telephone_bands(rate)]
+    cepstra = low @ float32(dct_basis(_SOUND_CEPSTRA, low.shape[1]).T)
+    cepstra -= moving_mean(cepstra, _MEAN_REACH)
+    quick = cepstra[:, :3] - moving_mean(cepstra[:, :3], _SPREAD_REACH // 2)
+    return np.hstack([add_deltas(cepstra), np.log(moving_mean(quick**2, _SPREAD_REACH) + np.float32(1e-3))])
+
+
+def speaker_features(bands: Floats) -> Floats:
+    """16 cepstra and the energy, as C0."""
+    return bands @ float32(dct_basis(_SPEAKER_CEPSTRA, BANDS).T)

@@ -1,0 +1,24 @@
+#!/usr/bin/env python3
+"""Join the utterances of each <data>, with pauses and <music>, into long recordings in <assembled>/<set>.
+
+Each is a data folder with segments. Its ref.rttm has the speech that the alignments in <ali> find.
+"""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.assemble import assemble
+from phonerec.recipe.step import run_step
+from phonerec.speakers.assembly import AssemblyOptions
+
+
+def main(
+    data: list[Path], lang: Path, ali: Path, music: Path, assembled: Path, options: AssemblyOptions
+) -> None:
+    for folder in data:
+        assemble(DataDir(folder), Lang(lang), ali, music, assembled / folder.name, options)
+
+
+if __name__ == "__main__":
+    run_step(main, home="assembled")

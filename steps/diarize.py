@@ -1,0 +1,21 @@
+#!/usr/bin/env python3
+"""Find who speaks when in each folder of long <recordings>, with the speech <detector>.
+
+A folder needs only a wav.scp. With a ref.rttm, or segments and utt2spk, it is scored, and if it is the
+first it tunes the BIC's weight. <exp>/decode_<set> gets hyp.rttm, and <exp>/groups/<set> the breath groups.
+"""
+
+from pathlib import Path
+
+from phonerec.io.long_recordings import LongRecordings
+from phonerec.recipe.diarize import DiarizeOptions, diarize
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import run_step
+
+
+def main(recordings: list[Path], detector: Path, exp: Path, options: DiarizeOptions, jobs: Jobs) -> None:
+    diarize(list(map(LongRecordings, recordings)), detector, exp, options, jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="exp")
