@@ -152,4 +152,24 @@ if stage 11 "Phonetic landmarks (landmark_detected, landmark_oracle_*)"; then
   fi
 fi
 
+if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_tree, tri_map)"; then
+  step prepare_music "$data/music"
+  step train_speech_detector "$train" "$lang" "$exp/stc" "$data/music" "$exp/speech_detector"
+
+  if [ "$(cat "$dev/spk2utt" "$test/spk2utt" | wc -l)" -le 2 ]; then
+    echo "  dev and test have one speaker each, so diarization and adaptation are passed over" >&2
+  else
+    long=("$data"/assembled/{dev,test})
+    step assemble_recordings "$dev" "$test" "$lang" "$exp/stc" "$data/music" "$data/assembled"
+    step diarize "${long[@]}" "$exp/speech_detector" "$exp/diarization"
+    step diarize --config diarize_paper.conf "${long[@]}" "$exp/speech_detector" "$exp/diarization_paper"
+    if [ -f "$words/lm.arpa" ]; then
+      step adapt_speakers "${long[@]}" "$exp/diarization/groups" "$dev" "${word_passes[@]}" "$exp/speakers"
+      step adapt_speakers --config adapt_oracle.conf "${long[@]}" "$exp/diarization/groups_oracle_speakers" "$dev" "${word_passes[@]}" "$exp/speakers_oracle"
+    else
+      echo "  adaptation needs the words of stage 10, and is passed over" >&2
+    fi
+  fi
+fi
+
 finish

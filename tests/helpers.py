@@ -80,6 +80,12 @@ def quick_conf(folder):
         "penalty_curve": "penalties=0,2 most-frames=1000",
         "train_tandem": "iterations=2 tune=false systems=mlp_average",
         "tandem_words": "enabled=false",
+        "decode_landmarks": "landmark-weights=2 control=false",
+        "oracle_landmarks": "classes=all control=false",
+        "landmark_decay": "narrowed=25 shifted=20 dropped=50 wrong=10 most-frames=500",
+        "train_speech_detector": "gaussians=4 iterations=1 most-frames=6000",
+        "diarize": "bic-weights=0.7",
+        "adapt_speakers": "classes=2 taus=10 weight-factors=1 folds=1",
     }.items():
         write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
     return folder

@@ -9,8 +9,9 @@ from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir, write_speakers
 from phonerec.io.rttm import Turn, read_rttm
 from phonerec.io.tables import read_table, write_table
+from phonerec.io.text import read_text
 
-REFERENCE, SOUND_FILE = "ref.rttm", "sounds.ctm"
+REFERENCE, SOUND_FILE, NOTE = "ref.rttm", "sounds.ctm", "note.txt"
 
 
 class LongRecordings:
@@ -36,6 +37,11 @@ class LongRecordings:
             end = AudioReader().info(audio).seconds if end is None else end
             found[segments[key].split()[0]][key] = Turn(start, end, data.speakers[key])
         return found
+
+    @cached_property
+    def note(self) -> str:
+        """What its figures are labelled with."""
+        return " ".join(read_text(self.path / NOTE).split()) if ledger.exists(self.path / NOTE) else ""
 
     @property
     def is_transcribed(self) -> bool:

@@ -1,25 +1,23 @@
 """Stage 12: recognising long recordings in two passes, and again after adapting to each speaker."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phonerec.base.errors import InputError
 from phonerec.base.option import group, option
 from phonerec.base.progress import log
-from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
 from phonerec.io.long_recordings import LongRecordings
-from phonerec.io.npz import Arrays, unnest
+from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
 from phonerec.io.text import read_lines
 from phonerec.lang.word_lang import WordLang
-from phonerec.recipe.acoustic import AcousticModel, check_phones
-from phonerec.recipe.adapted_pass import MAP, MLLR, Method, MllrOptions, adapted_pass, write_occupancies
+from phonerec.recipe.acoustic import check_phones, read_gmms
+from phonerec.recipe.adapted_pass import MAP, MLLR, AdaptationOptions, Method, adapted_pass, write_occupancies
 from phonerec.recipe.best_strings import first_pass_options
-from phonerec.recipe.decode_dir import DecodeDir, WeightOptions
+from phonerec.recipe.decode_dir import DecodeDir, WeightOptions, transcribe
 from phonerec.recipe.decode_words import WordDecodeOptions, first_pass_search, second_pass_search
-from phonerec.recipe.decoder import Search
 from phonerec.recipe.derived_data import copy_tables
 from phonerec.recipe.features import make_features, stage_2_options
 from phonerec.recipe.guide import GuideOptions
@@ -30,6 +28,9 @@ from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.segment_words import Timeline
 from phonerec.scoring.tuning import valley
+from phonerec.search.lattice import Weights
+
+_ADAPTED = "mllr", "mllr_tree", "map"
 
 
 @dataclass(frozen=True)
@@ -40,114 +41,134 @@ class AdaptSpeakersOptions:
     taus: tuple[float, ...] = option(
         (1.0, 3.0, 10.0, 30.0, 100.0), "weights of MAP's prior to try on dev", above=0
     )
-    mllr: MllrOptions = group(MllrOptions())
+    weight_factors: tuple[float, ...] = option(
+        (0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2, 1.4),
+        "of a pass's n-gram weight and penalty, to try on dev",
+        above=0,
+    )
+    adaptation: AdaptationOptions = group(AdaptationOptions())
     suffix: str = option("", "for the names of the systems")
 
 
-def _rows(arrays: Arrays, method: Method) -> Arrays:
-    start = f"{method.name} "
-    return {name.removeprefix(start): rows for name, rows in arrays.items() if name.startswith(start)}
-
-
 class _Run:
-    """The passes over one set's breath groups."""
+    """Takes one set after the other. The first chooses the settings, if it has transcripts."""
 
-    def __init__(
-        self, recogniser: Recogniser, timeline: Timeline, exp: Path, options: AdaptSpeakersOptions
-    ) -> None:
+    def __init__(self, recogniser: Recogniser, exp: Path, options: AdaptSpeakersOptions) -> None:
+        assert isinstance(recogniser.lang, WordLang)
         self._lang, self._jobs, self._dev = recogniser.lang, recogniser.jobs, recogniser.sets[0]
         self._first, self._second = recogniser.passes
-        self._timeline, self._data, self._exp, self._options = timeline, timeline.groups, exp, options
+        self._exp, self._options = exp, options
+        self._weights: dict[str, Weights] = {}
+        self._sweeps = [
+            [Method(MLLR, 1)],
+            [Method(MLLR, classes) for classes in sorted(set(options.classes))],
+            [Method(MAP, tau) for tau in sorted(set(options.taus))],
+        ]
 
-    def _folder(self, each: Pass, ending: str) -> DecodeDir:
+    def _folder(self, each: Pass, ending: str, timeline: Timeline) -> DecodeDir:
         name = f"{each.system.absolute().name}_{ending}{self._options.suffix}"
-        return DecodeDir(self._exp.absolute().parent / name, self._data.path.name)
+        return DecodeDir(self._exp.absolute().parent / name, timeline.groups.path.name)
 
-    def _close(self, folder: DecodeDir, each: Pass, rows: Arrays, baseline: DecodeDir | None) -> None:
+    def _close(self, folder: DecodeDir, each: Pass, timeline: Timeline, baseline: DecodeDir | None) -> None:
+        """From lattices to hypotheses. An adapted model earns more trust, so each has its own weights."""
         folder.close_lattices(self._jobs.count, self._lang.symbols)
-        write_conf(folder.path / "weights.conf", WeightOptions(*each.settings(self._dev)[0]))
-        self._timeline.write(folder, rows, baseline)
+        lattices, tuned = dict(folder.lattices()), each.settings(self._dev)[0]
 
-    def _plain(self, each: Pass, search: Search, baseline: DecodeDir | None) -> DecodeDir:
-        folder = self._folder(each, "unadapted")
-        results = search(self._data, folder, *each.settings(self._dev))
-        self._close(folder, each, unnest("path", merged(results)), baseline)
-        return folder
+        def paths(weights: Weights) -> Arrays:
+            return {
+                key: transcribe(lattice, weights, self._lang.symbols) for key, lattice in lattices.items()
+            }
 
-    def unadapted(self, scratch: Path) -> None:
-        """Both passes at the weights that dev's own utterances chose, and what adaptation needs of them."""
-        lang, jobs, first, second = self._lang, self._jobs, self._first, self._second
+        if timeline.is_for_tuning:
+            tried = [Weights(*(round(f * w, 2) for w in tuned)) for f in sorted(self._options.weight_factors)]
+            self._weights[folder.system] = tried[
+                valley([timeline.percent(paths(weights)) for weights in tried])
+            ]
+        weights = self._weights.get(folder.system, tuned)
+        write_conf(folder.path / "weights.conf", WeightOptions(*weights))
+        timeline.write(folder, paths(weights), baseline)
+
+    def _unadapted(self, timeline: Timeline, scratch: Path) -> list[DecodeDir]:
+        lang, jobs, first, second, data = self._lang, self._jobs, self._first, self._second, timeline.groups
+        folders = [self._folder(each, "unadapted", timeline) for each in (first, second)]
         options = replace(first_pass_options(lang, first.tuned), guide=GuideOptions())
-        assert isinstance(lang, WordLang) and isinstance(options, WordDecodeOptions)
-        search = first_pass_search(lang, first.system, self._data, scratch, options, jobs)
-        lattices = self._plain(first, search, None)
+        assert isinstance(options, WordDecodeOptions)
+        first_pass_search(lang, first.system, data, scratch, options, jobs)(
+            data, folders[0], *first.settings(self._dev)
+        )
+        self._close(folders[0], first, timeline, None)
         options = replace(second.rescore_options(), guide=GuideOptions())
-        folder = self._plain(
-            second, second_pass_search(lang, lattices.exp, second.system, options, jobs), lattices
+        second_pass_search(lang, folders[0].exp, second.system, options, jobs)(
+            data, folders[1], *second.settings(self._dev)
         )
-        weights = second.settings(self._dev)[0]
-        jobs.map("occupancies", self._data, write_occupancies, folder, weights, second.system, scratch)
-        jobs.join(scratch, "occupancy")
+        self._close(folders[1], second, timeline, folders[0])
+        return folders
 
-    def _adapted(self, scratch: Path, methods: list[Method], folders: list[DecodeDir]) -> Arrays:
-        source, weights = self._folder(self._first, "unadapted"), self._second.settings(self._dev)[0]
-        shared = self._lang.path, source, self._second, weights, scratch / "occupancy.scp"
-        title = f"adapting to {self._data.path.name}"
-        return merged(
-            self._jobs.map(title, self._data, adapted_pass, *shared, methods, folders, self._options.mllr)
-        )
-
-    def choose(self, scratch: Path, sweeps: Sequence[list[Method]]) -> list[Method]:
-        """The best of each sweep, or without transcripts its middle."""
-        if not self._timeline.is_transcribed or all(len(sweep) == 1 for sweep in sweeps):
-            return [sweep[len(sweep) // 2] for sweep in sweeps]
-        methods = [method for sweep in sweeps for method in sweep]
-        arrays = self._adapted(scratch, methods, [])
-        percent = {method: self._timeline.percent(_rows(arrays, method)) for method in methods}
+    def _choose(self, timeline: Timeline, search: Callable[[list[Method], list[DecodeDir]], Arrays]) -> None:
+        methods = list(dict.fromkeys(method for sweep in self._sweeps for method in sweep))
+        found, percent = search(methods, []), {}
+        for method in methods:
+            start = f"{method.name} "
+            paths = {name.removeprefix(start): rows for name, rows in found.items() if name.startswith(start)}
+            percent[method] = timeline.percent(paths)
         table = [(method.kind, f"{method.setting:g}", rate) for method, rate in percent.items()]
         write_tsv(self._exp / "sweep.tsv", [("method", "classes_or_tau", "WER"), *table])
-        return [sweep[valley([percent[method] for method in sweep])] for sweep in sweeps]
+        self._sweeps = [[sweep[valley([percent[method] for method in sweep])]] for sweep in self._sweeps]
 
-    def adapt(self, scratch: Path, by_tree: Method, by_map: Method) -> None:
-        methods = [Method(MLLR, 1), by_tree, by_map]
-        folders = [self._folder(self._second, ending) for ending in ("mllr", "mllr_tree", "map")]
-        arrays = self._adapted(scratch, methods, folders)
-        for method, folder in zip(methods, folders, strict=True):
-            self._close(folder, self._second, _rows(arrays, method), self._folder(self._second, "unadapted"))
+    def recognise(self, timeline: Timeline, scratch: Path) -> None:
+        jobs, data, second, options = self._jobs, timeline.groups, self._second, self._options.adaptation
+        (source, unadapted), weights = self._unadapted(timeline, scratch), second.settings(self._dev)[0]
+        jobs.map(
+            "occupancies",
+            data,
+            write_occupancies,
+            unadapted,
+            weights,
+            options.posterior_scale,
+            second.system,
+            scratch,
+        )
+        jobs.join(scratch, "occupancy")
+
+        def search(methods: list[Method], folders: list[DecodeDir]) -> Arrays:
+            shared = self._lang.path, source, second, weights, scratch / "occupancy.scp"
+            return merged(
+                jobs.map(
+                    f"adapting to {data.path.name}", data, adapted_pass, *shared, methods, folders, options
+                )
+            )
+
+        if timeline.is_for_tuning and max(map(len, self._sweeps)) > 1:
+            self._choose(timeline, search)
+        methods = [sweep[len(sweep) // 2] for sweep in self._sweeps]
+        search(methods, folders := [self._folder(second, ending, timeline) for ending in _ADAPTED])
+        for folder in folders:
+            self._close(folder, second, timeline, unadapted)
         settings = zip(folders[1:], ("classes", "tau"), methods[1:], strict=True)
         results = [
             Result(folder.system, folder.set_name, name, method.setting) for folder, name, method in settings
         ]
-        write_results(self._exp / f"settings_{self._data.path.name}", results)
+        write_results(self._exp / f"settings_{data.path.name}", results)
 
 
 def adapt_speakers(
     recogniser: Recogniser, sets: list[LongRecordings], groups: Path, exp: Path, options: AdaptSpeakersOptions
 ) -> None:
-    """The first of `sets` chooses the settings. No transcript reaches an adapted model."""
-    dev, lang, jobs = recogniser.sets[0], recogniser.lang, recogniser.jobs
-    if len(recogniser.passes) < 2 or len({each.system.absolute().name for each in recogniser.passes}) < 2:
+    """The first of `sets` is dev. No transcript reaches an adapted model."""
+    if len({each.system.absolute().name for each in recogniser.passes}) < 2:
         raise InputError(
-            "<passes> must be two pairs with different systems, such as exp/{mono,words_mono,tri,words_tri}."
+            "<passes> must be two pairs of different systems: exp/{mono,words_mono,tri,words_tri}."
         )
     for each in recogniser.passes:
-        check_phones(each.system, lang)
-    log.debug(f"{AcousticModel(recogniser.passes[1].system, dev).gmms.num_gaussians} Gaussians to adapt")
-    sweeps = [
-        [Method(MLLR, n) for n in sorted(set(options.classes))],
-        [Method(MAP, t) for t in sorted(set(options.taus))],
-    ]
+        check_phones(each.system, recogniser.lang)
+    read_gmms(recogniser.passes[1].system)  # a network is refused before any search
+    run = _Run(recogniser, exp, options)
     for recordings in sets:
-        source = groups / recordings.path.name
-        if not ledger.exists(source / "utt2spk") or not any(read_lines(source / "utt2spk")):
-            log.warning(f"{source} has no speech, so {recordings.path.name} is passed over")
+        if not any(read_lines((source := groups / recordings.path.name) / "utt2spk")):
+            log.warning(f"no speech was found in {recordings.path}, so it is passed over")
             continue
         copy_tables(source, folder := exp / "data" / source.name)
-        make_features(DataDir(folder), stage_2_options(dev), jobs)
-        run = _Run(recogniser, Timeline(recordings, DataDir(folder), lang), exp, options)
+        make_features(data := DataDir(folder), stage_2_options(recogniser.sets[0]), recogniser.jobs)
+        is_for_tuning = recordings is sets[0] and recordings.is_transcribed
         with scratch_folder(exp) as scratch:
-            run.unadapted(scratch)
-            if recordings is not sets[0]:
-                sweeps = [[sweep[len(sweep) // 2]] for sweep in sweeps]
-            sweeps = [[method] for method in run.choose(scratch, sweeps)]
-            run.adapt(scratch, sweeps[0][0], sweeps[1][0])
+            run.recognise(Timeline(recordings, data, recogniser.lang, is_for_tuning), scratch)

@@ -1,16 +1,19 @@
 """The second pass over word lattices, with the Gaussians adapted to each speaker in several ways at once."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from itertools import groupby
+from functools import partial
+from itertools import groupby, product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, float32, int32, ranges
-from phonerec.base.option import option
+from phonerec.base.option import group, option
 from phonerec.io.ark import Scp, writing_ark
+from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.io.npz import Arrays
 from phonerec.lang.word_lang import WordLang
@@ -21,25 +24,25 @@ from phonerec.recipe.decode_words import word_search
 from phonerec.recipe.jobs import Shard
 from phonerec.recipe.passes import Pass
 from phonerec.search.graph import reachable_pdfs
-from phonerec.search.lattice import Weights
+from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.word_graph import Pronunciations
 from phonerec.search.word_lattice import lattice_grammar
 from phonerec.training import gmm
-from phonerec.training.adaptation import Adapter, RegressionTree, regression_tree
+from phonerec.training.adaptation import Adapter, MllrOptions, regression_tree
 
 MLLR, MAP = "mllr", "map"
-_LEAST_POSTERIOR = 0.01
+_LEAST_POSTERIOR = 0.003
 
 
 @dataclass(frozen=True)
-class MllrOptions:
-    least_frames: float = option(
-        300.0, "a class with fewer takes its parent's transform, and a speaker none", above=0
+class AdaptationOptions:
+    folds: int = option(
+        5, "MLLR adapts each of so many parts of a speaker on the others; 1 adapts on all", least=1
     )
-    prior_frames: float = option(100.0, "frames' worth of pull from a transform to its parent's", above=0)
-    variances: bool = option(True, "scale the variances too")
-    silence_weight: float = option(0.1, "what a frame of silence counts for, in MAP too", least=0, most=1)
+    posterior_scale: float = option(0.5, "flattens the posteriors of the paths that are adapted to", above=0)
+    silence_weight: float = option(0.1, "what a frame of silence counts for", least=0, most=1)
+    mllr: MllrOptions = group(MllrOptions(), "mllr")
 
 
 class Method(NamedTuple):
@@ -50,22 +53,15 @@ class Method(NamedTuple):
     def name(self) -> str:
         return f"{self.kind}{self.setting:g}"
 
-    def model(self, adapter: Adapter, tree: RegressionTree, options: MllrOptions) -> Gmms:
-        if self.kind == MAP:
-            return adapter.map(self.setting)
-        return adapter.mllr(
-            tree.cut(int(self.setting)), options.least_frames, options.prior_frames, options.variances
-        )
-
 
 def write_occupancies(
-    shard: Shard, source: DecodeDir, weights: Weights, system: Path, folder: Path
+    shard: Shard, source: DecodeDir, weights: Weights, scale: float, system: Path, folder: Path
 ) -> Arrays:
     """Rows of (frame, pdf, posterior) from all likely paths, so that a doubtful word counts for little."""
     transitions = AcousticModel(system, shard.data).transitions
     with writing_ark(shard.ark(folder, "occupancy")) as ark:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
-            posteriors = lattice.posteriors(lattice.scores(weights, ()) / weights.lm_weight)
+            posteriors = lattice.posteriors(lattice.scores(weights, ()) * scale / weights.lm_weight)
             _, start, end = lattice.segments(arcs := np.flatnonzero(posteriors >= _LEAST_POSTERIOR))
             cells = (
                 ranges(start, end - start) * transitions.num_pdfs + transitions.pdf[lattice.alignment(arcs)]
@@ -77,19 +73,50 @@ def write_occupancies(
     return {}
 
 
-def _speaker_sums(model: AcousticModel, keys: list[str], occupancies: Scp, weight_of: Floats) -> Floats:
-    sums = gmm.empty_sums(model.gmms)
-    for key in filter(occupancies.__contains__, keys):
-        rows, pdfs, posteriors = occupancies[key].reshape(-1, 3).T
-        gmm.accumulate(
-            model.gmms,
-            model.features(key),
-            int32(rows),
-            int32(pdfs),
-            posteriors * weight_of[int32(pdfs)],
-            sums,
-        )
-    return sums
+class _Speakers:
+    """Makes each speaker's models."""
+
+    def __init__(
+        self,
+        data: DataDir,
+        lang: WordLang,
+        model: AcousticModel,
+        index: Path,
+        methods: list[Method],
+        options: AdaptationOptions,
+    ) -> None:
+        self._data, self._model, self._methods, self._options = data, model, methods, options
+        self._occupancies, gmms = Scp(index), model.gmms
+        is_silence = np.zeros(gmms.num_pdfs, bool)
+        is_silence[model.transitions.pdf[np.isin(model.transitions.phone, lang.phones.silences)]] = True
+        self._weight_of = np.where(is_silence, options.silence_weight, 1)
+        classes = max((int(method.setting) for method in methods if method.kind == MLLR), default=1)
+        self._tree = regression_tree(gmms, np.repeat(is_silence, np.diff(gmms.first)), classes)
+
+    def _sums(self, keys: list[str]) -> Floats:
+        sums = gmm.empty_sums(self._model.gmms)
+        for key in filter(self._occupancies.__contains__, keys):
+            entries = self._occupancies[key].reshape(-1, 3)
+            rows, pdfs = int32(entries[:, :2].T)
+            weights = entries[:, 2] * self._weight_of[pdfs]
+            gmm.accumulate(self._model.gmms, self._model.features(key), rows, pdfs, weights, sums)
+        return sums
+
+    def folds(self, speaker: str) -> Iterator[tuple[list[str], list[Gmms]]]:
+        """Some of the speaker's utterances, and each method's model for them.
+
+        A transform that is estimated on an utterance's own errors confirms them. MAP moves only the Gaussians
+        that it has seen, so it cannot spare any.
+        """
+        keys = [key for key in self._data.ids if self._data.speakers[key] == speaker]
+        parts = [keys[fold :: self._options.folds] for fold in range(min(self._options.folds, len(keys)))]
+        sums = list(map(self._sums, parts))
+        adapter = partial(Adapter, self._model.gmms, tree=self._tree, options=self._options.mllr)
+        whole = adapter(np.sum(sums, axis=0))
+        by_map = {method: whole.map(method.setting) for method in self._methods if method.kind == MAP}
+        for fold, part in enumerate(parts):
+            rest = adapter(np.sum(sums[:fold] + sums[fold + 1 :], axis=0)) if len(parts) > 1 else whole
+            yield part, [by_map.get(method) or rest.mllr(int(method.setting)) for method in self._methods]
 
 
 def adapted_pass(
@@ -101,41 +128,34 @@ def adapted_pass(
     occupancy_index: Path,
     methods: list[Method],
     folders: list[DecodeDir],
-    options: MllrOptions,
+    options: AdaptationOptions,
 ) -> Arrays:
-    """The best paths, as 'METHOD KEY'. With a folder for each method, the lattices go there."""
-    lang, model, decoding = (
-        WordLang(lang_dir),
-        AcousticModel(second.system, shard.data),
-        second.rescore_options(),
-    )
-    lexicon, occupancies, speakers = (
-        Pronunciations.of(lang.pronunciations()),
-        Scp(occupancy_index),
-        shard.data.speakers,
-    )
+    """Each method's lattices go to its folder. Without folders, it returns best paths as 'METHOD KEY'."""
+    lang, model = WordLang(lang_dir), AcousticModel(second.system, shard.data)
+    lexicon, decoding = Pronunciations.of(lang.pronunciations()), second.rescore_options()
     pruning = decoding.lattice if folders else replace(decoding.lattice, lattice_beam=0.0)
-    is_silence = np.zeros(model.gmms.num_pdfs, bool)
-    is_silence[model.transitions.pdf[np.isin(model.transitions.phone, lang.phones.silences)]] = True
-    classes = max((int(method.setting) for method in methods if method.kind == MLLR), default=1)
-    tree, rows = regression_tree(model.gmms, np.repeat(is_silence, np.diff(model.gmms.first)), classes), {}
+    speakers, rows = _Speakers(shard.data, lang, model, occupancy_index, methods, options), {}
+
+    def searched(key: str, lattice: Lattice, models: list[Gmms]) -> list[Lattice | None]:
+        search = word_search(lattice_grammar(lattice), lexicon, lang, model, decoding)
+        frames, pdfs = model.features(key), reachable_pdfs(search.graph, model.hmms)
+        shard.tick()
+        return [search.lattice(model.hmms, gmms.score(frames, pdfs), weights, pruning) for gmms in models]
+
     with ExitStack() as stack:
         writers = [
             stack.enter_context(writing_lattices(folder.lattice_file(shard.number))) for folder in folders
         ]
-        lattices = load_lattices(source.lattice_file(shard.number))
-        for speaker, own in groupby(lattices, lambda entry: speakers[entry[0]]):
-            keys = [key for key in shard.data.ids if speakers[key] == speaker]
-            sums = _speaker_sums(model, keys, occupancies, np.where(is_silence, options.silence_weight, 1))
-            adapter = Adapter(model.gmms, sums)
-            models = [method.model(adapter, tree, options) for method in methods]
-            for key, lattice in own:
-                search = word_search(lattice_grammar(lattice), lexicon, lang, model, decoding)
-                frames, pdfs = model.features(key), reachable_pdfs(search.graph, model.hmms)
-                for index, (method, gmms) in enumerate(zip(methods, models, strict=True)):
-                    if found := search.lattice(model.hmms, gmms.score(frames, pdfs), weights, pruning):
-                        rows[f"{method.name} {key}"] = transcribe(found, weights, lang.symbols)
-                        if writers:
-                            writers[index](key, to_compact(found))
-                shard.tick()
+        stored = load_lattices(source.lattice_file(shard.number))
+        for speaker, entries in groupby(stored, lambda entry: shard.data.speakers[entry[0]]):
+            own = dict(entries)
+            folds = speakers.folds(speaker)
+            found = {
+                key: searched(key, own[key], models) for part, models in folds for key in part if key in own
+            }
+            for key, (index, method) in product(own, enumerate(methods)):
+                if (lattice := found[key][index]) and writers:
+                    writers[index](key, to_compact(lattice))
+                elif lattice:
+                    rows[f"{method.name} {key}"] = transcribe(lattice, weights, lang.symbols)
     return rows

@@ -12,7 +12,7 @@ from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.atomic import write_lines
 from phonerec.io.audio import AudioReader, Pipe, write_wav
 from phonerec.io.data_dir import DataDir, write_data_dir
-from phonerec.io.long_recordings import REFERENCE, SOUND_FILE
+from phonerec.io.long_recordings import NOTE, REFERENCE, SOUND_FILE
 from phonerec.io.rttm import Turn, write_rttm
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import check_phones
@@ -94,6 +94,7 @@ def assemble(
     write_data_dir(folder, utterances, names)
     write_rttm(folder / REFERENCE, turns)
     write_lines(folder / SOUND_FILE, sounds)
+    write_lines(folder / NOTE, ["assembled recordings"])
     casts = [len({data.speakers[key] for turn in show for key in turn}) for show in shows]
     log.info(
         f"{data.path.name}: {len(shows)} assembled recording(s) of {min(casts)} to {max(casts)} speakers, "

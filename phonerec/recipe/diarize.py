@@ -139,7 +139,7 @@ def _write(
             oracle, recordings, groups, has_wide, lambda name, turn: _main_speaker(turn, reference[name])
         )
         results += score_diarization(folder, recordings, found, collar)
-    write_results(folder.path, results)
+    write_results(folder.path, (result._replace(note=recordings.note) for result in results))
 
 
 def diarize(

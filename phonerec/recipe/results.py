@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phonerec.io.tables import read_table, read_tsv, write_tsv
 
 FILE = "results.tsv"
-_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest)")
+_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned)")
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
 # Tables of test figures: a title, and a heading for each metric.
 _MEASURES = {
@@ -18,6 +18,12 @@ _MEASURES = {
     "posteriors": {"FER": "errors, %", "entropy": "entropy"},
     "keywords, %": {name: name for name in ("F", "precision", "recall")},
     "unknown words, %": {"AUC": "ROC area"},
+    "diarization, %": {
+        "DER": "DER",
+        "missed_speech": "missed",
+        "false_speech": "false",
+        "segment_purity": "purity",
+    },
 }
 
 
@@ -30,10 +36,11 @@ class Result(NamedTuple):
     high: float | None = None
     baseline: str = ""
     p_value: float | None = None  # of the paired test against the baseline
+    note: str = ""  # what the speech is, where it is not the set's own utterances
 
 
 def write_results(folder: Path, results: Iterable[Result]) -> None:
-    rows = [(*result[:-1], "" if result.p_value is None else f"{result.p_value:.2g}") for result in results]
+    rows = [(*row[:-2], "" if row.p_value is None else f"{row.p_value:.2g}", row.note) for row in results]
     write_tsv(folder / FILE, [Result._fields, *rows])
 
 
@@ -43,26 +50,32 @@ def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:
     corpus = read_table(about) if about.exists() else {}
     rows = [row for path in sorted((work / "exp").rglob(FILE)) for row in read_tsv(path)]
     rows.sort(key=lambda row: (row.get("system", ""), row.get("set", "")))
-    table = [(*(row.get(column, "") for column in Result._fields), corpus.get("name", "")) for row in rows]
-    write_tsv(work / FILE, [(*Result._fields, "corpus"), *table])
+    columns, name = (*Result._fields[:-1], "corpus", "note"), {"corpus": corpus.get("name", "")}
+    write_tsv(work / FILE, [columns, *([(row | name).get(column, "") for column in columns] for row in rows)])
     return corpus.get("description", str(work)), rows
 
 
 def result_lines(rows: list[dict[str, str]]) -> Iterator[str]:
-    tables = [list(_table(rows, metric)) for metric in _TITLES if any(r["metric"] == metric for r in rows)]
-    tables += [list(_measures_table(rows, title, headings)) for title, headings in _MEASURES.items()]
+    tables = []
+    for note in sorted({row.get("note", "") for row in rows}):
+        own, about = [row for row in rows if row.get("note", "") == note], f" ({note})" * bool(note)
+        metrics = [metric for metric in _TITLES if any(row["metric"] == metric for row in own)]
+        tables += [list(_table(own, metric, _TITLES[metric] + about)) for metric in metrics]
+        tables += [
+            list(_measures_table(own, title + about, headings)) for title, headings in _MEASURES.items()
+        ]
     if not (tables := list(filter(None, tables))):
         yield "No results yet: stage 3 gives the first."
     for index, table in enumerate(tables):
         yield from [""] * bool(index) + table
 
 
-def _table(rows: list[dict[str, str]], metric: str) -> Iterator[str]:
+def _table(rows: list[dict[str, str]], metric: str, title: str) -> Iterator[str]:
     """The systems first, and their variants after."""
     rates = {(row["system"], row["set"]): row for row in rows if row["metric"] == metric}
     systems = sorted({system for system, _ in rates})
-    width = max(len(system) for system in [*systems, _TITLES[metric]])
-    yield f"{_TITLES[metric]:<{width}}    dev   test  95 % interval   paired test"
+    width = max(len(system) for system in [*systems, title])
+    yield f"{title:<{width}}    dev   test  95 % interval   paired test"
     variants = [system for system in systems if _VARIANT.search(system)]
     for system in [
         *(system for system in systems if system not in variants),

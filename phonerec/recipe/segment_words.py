@@ -1,4 +1,4 @@
-"""The words of breath groups, put back on their recordings' clocks and scored against the utterances there."""
+"""The words of breath groups, put back on the clocks of their recordings and scored there."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -25,6 +25,7 @@ class Timeline(NamedTuple):
     recordings: LongRecordings
     groups: DataDir
     lang: Lang
+    is_for_tuning: bool
 
     def _by_recording(self, rows: Mapping[str, Floats]) -> dict[str, Floats]:
         """With times in seconds, and in their order."""
@@ -50,10 +51,6 @@ class Timeline(NamedTuple):
                     heard[keys[np.maximum(starts - middle, middle - ends).argmin()]].append(int(word))
         return heard
 
-    @property
-    def is_transcribed(self) -> bool:
-        return self.recordings.is_transcribed
-
     def percent(self, rows: Mapping[str, Floats]) -> float:
         refs, heard = references(DataDir(self.recordings.path), self.lang), self._by_utterance(rows)
         return sum_errors(
@@ -76,7 +73,6 @@ class Timeline(NamedTuple):
             folder.path / "hyp.txt",
             {key: " ".join(names[word] for word in own) for key, own in heard.items()},
         )
-        if self.is_transcribed:
-            write_results(
-                folder.path, score_hypotheses(folder, DataDir(self.recordings.path), self.lang, baseline)
-            )
+        if self.recordings.is_transcribed:
+            results = score_hypotheses(folder, DataDir(self.recordings.path), self.lang, baseline)
+            write_results(folder.path, (result._replace(note=self.recordings.note) for result in results))

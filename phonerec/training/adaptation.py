@@ -1,16 +1,27 @@
 """Adapting Gaussians to one speaker: MLLR of means and variances, with a regression tree, and MAP."""
 
 import heapq
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints
+from phonerec.base.option import option
 from phonerec.models.gmm import Gmms
 from phonerec.training.transforms import regular, weighted_scatters
 
 _SPLIT_ITERATIONS = 10
+
+
+@dataclass(frozen=True)
+class MllrOptions:
+    least_frames: float = option(
+        300.0, "a class with fewer takes its parent's transform, and a speaker none", above=0
+    )
+    prior_frames: float = option(100.0, "frames' worth of pull from a transform to its parent's", above=0)
+    variances: bool = option(True, "scale the variances too")
 
 
 class RegressionTree(NamedTuple):
@@ -55,8 +66,9 @@ def regression_tree(gmms: Gmms, is_silence: Array, classes: int) -> RegressionTr
 class Adapter:
     """The models of one speaker. `sums` are the statistics of `training.gmm` under the unadapted model."""
 
-    def __init__(self, gmms: Gmms, sums: Floats) -> None:
-        self._gmms, dim = gmms, gmms.dim
+    def __init__(self, gmms: Gmms, sums: Floats, tree: RegressionTree, options: MllrOptions) -> None:
+        self._gmms, self._tree, self._options, dim = gmms, tree, options, gmms.dim
+        self._transforms: dict[int, tuple[Floats, Floats]] = {}
         self._weights, self._means, self._variances = gmms.moments()
         self._totals, self._squares, self._counts = sums[:, :dim], sums[:, dim : 2 * dim], sums[:, 2 * dim]
         self._extended = np.hstack([np.ones((len(sums), 1)), self._means])
@@ -69,16 +81,17 @@ class Adapter:
         means = (self._totals + prior_frames * self._means) / (self._counts[:, None] + prior_frames)
         return self._model(means, self._variances)
 
-    def _transform(self, seen: Ints, before: Floats, prior_frames: float) -> tuple[Floats, Floats]:
+    def _transform(self, seen: Ints, before: Floats) -> tuple[Floats, Floats]:
         """W of eq. 6, a row at a time, and a factor for each variance.
 
-        The prior is so many frames that lie where the transform `before` puts the model's own Gaussians.
+        The prior is some frames that lie where the transform `before` puts the model's own Gaussians.
         """
         extended, counts, precisions = (
             self._extended[seen],
             self._counts[seen, None],
             1 / self._variances[seen],
         )
+        prior_frames = self._options.prior_frames
         prior = prior_frames * self._unit_quadratic
         quadratic = weighted_scatters(extended, counts * precisions) + prior
         linear = (self._totals[seen] * precisions).T @ extended + np.einsum("dij,dj->di", prior, before)
@@ -95,13 +108,17 @@ class Adapter:
         centre = self._extended.mean(axis=0)
         return (1 / self._variances).mean(axis=0)[:, None, None] * (np.outer(centre, centre) + spread)
 
-    def mllr(self, tree: RegressionTree, least_frames: float, prior_frames: float, variances: bool) -> Gmms:
+    def mllr(self, classes: int) -> Gmms:
         """Each Gaussian takes the transform of its lowest node that has enough frames, or else none."""
-        dim, transforms = self._gmms.dim, {-1: np.eye(self._gmms.dim, self._gmms.dim + 1, 1)}
+        tree, dim = self._tree.cut(classes), self._gmms.dim
         means, factors = self._means.copy(), np.ones((len(self._means), dim))
         for node, (parent, members) in enumerate(zip(tree.parent.tolist(), tree.members, strict=True)):
-            if self._counts[members].sum() >= least_frames:
-                seen = np.flatnonzero(members & (self._counts > 0))
-                transforms[node], factors[members] = self._transform(seen, transforms[parent], prior_frames)
-                means[members] = self._extended[members] @ transforms[node].T
-        return self._model(means, self._variances * factors if variances else self._variances)
+            if self._counts[members].sum() >= self._options.least_frames:
+                if node not in self._transforms:
+                    before = self._transforms[parent][0] if node else np.eye(dim, dim + 1, 1)
+                    self._transforms[node] = self._transform(
+                        np.flatnonzero(members & (self._counts > 0)), before
+                    )
+                transform, factors[members] = self._transforms[node]
+                means[members] = self._extended[members] @ transform.T
+        return self._model(means, self._variances * factors if self._options.variances else self._variances)
