@@ -93,11 +93,11 @@ class DecodeDir:
         write_symbols(self.path / "words.txt", phones.names)
         remove_parts(self.path, "lat", ".gz", keep=num_jobs)
 
-    def lattices(self) -> Iterator[tuple[str, Lattice]]:
-        """Without their alignments, which take most of the memory."""
+    def lattices(self, *, aligned: bool = False) -> Iterator[tuple[str, Lattice]]:
+        """Their alignments take most of the memory, and are kept only if asked for."""
         for job in range(1, self.num_jobs() + 1):
             for key, lattice in load_lattices(self.lattice_file(job)):
-                yield key, replace(lattice, alignments=int32([]))
+                yield key, lattice if aligned else replace(lattice, alignments=int32([]))
 
     def write_hypotheses(
         self, data: DataDir, rows: Mapping[str, Floats], weights: Weights, phones: PhoneSet

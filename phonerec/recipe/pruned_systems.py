@@ -65,7 +65,7 @@ def to_same_errors(recogniser: Recogniser, source: Path, like: Path) -> Path:
     """At the narrowest beam that leaves dev's lattices with no more oracle errors than those of `like`."""
     lang, dev = recogniser.lang, recogniser.sets[0]
     folder, refs, free = DecodeDir(source, dev.path.name), references(dev, lang), lang.symbols.silences
-    lattices, weights = dict(folder.lattices()), read_weights(folder.path)
+    lattices, weights = dict(folder.lattices(aligned=True)), read_weights(folder.path)
     allowed = float(measures(DecodeDir(like, folder.set_name), lang.metric).lattice_errors)
 
     def suffices(beam: float) -> bool:
