@@ -92,7 +92,15 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     step("penalty_curve", test, lang, quick_work / "exp/mlp", mlp, hmm, enhanced, exp / "posteriors")
     step("spot_keywords", train, test, lang, stc, enhanced, exp / "kws")
     step("detect_oov", test, words, stc, enhanced, exp / "oov")
+    passes = words, mono, exp / "words_mono", exp / "tri", exp / "words_tri"
+    step(
+        "decode_landmarks", dev, test, quick_work / "exp/landmarks/marks", *passes, exp / "landmark_detected"
+    )
+    long = [quick_work / "data/assembled" / name for name in ("dev", "test")]
+    step("diarize", *long, quick_work / "exp/speech_detector", exp / "diarization")
+    step("adapt_speakers", *long, exp / "diarization/groups", dev, *passes, exp / "speakers")
     for name in (
+        "diarization/decode_test/hyp.rttm",
         "det_mce_filterbank/decode_test/events.ctm",
         "posteriors/penalty_curve.tsv",
         "kws/decode_test/hits.ctm",
@@ -100,7 +108,7 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     ):
         assert (exp / name).read_text() == (quick_work / "exp" / name).read_text() != ""
     heard = hypotheses(tmp_path)
-    assert len(heard) == 20 and heard.items() <= hypotheses(quick_work).items()
+    assert len(heard) == 34 and heard.items() <= hypotheses(quick_work).items()
 
 
 def align(quick_work, folder, launcher, status=0):

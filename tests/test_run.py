@@ -48,11 +48,12 @@ def test_the_papers_tables(work):
 
 def test_kaldiio_opens_every_scp(work):
     paths = [path for path in work.rglob("*.scp") if path.name not in ("wav.scp", "segments.scp")]
-    lengths = {key: n for path in work.glob("data/*/utt2num_frames") for key, n in read_table(path).items()}
+    tables = [*work.glob("data/*/utt2num_frames"), *work.glob("exp/speakers*/data/*/utt2num_frames")]
+    lengths = {key: n for path in tables for key, n in read_table(path).items()}
     assert len(paths) > 25
     for path in paths:
         arrays = kaldiio.load_scp(str(path))
-        assert len(arrays) > 2
+        assert len(arrays) > 2 or "speakers" in str(path.relative_to(work))
         for key in list(arrays)[::11]:
             by_speaker = {"cmvn.scp": 2, "fbank_cmvn.scp": 2, "plp_cmvn.scp": 2, "trans.scp": 40}
             assert len(arrays[key]) == (by_speaker.get(path.name) or int(lengths[key]))
@@ -83,9 +84,19 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     text = tmp_path / "data/test/text"
     write_table(text, dict.fromkeys(read_table(text), "MOON"))
     run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
-    assert hypotheses(tmp_path) == hypotheses(quick_work) and len(hypotheses(tmp_path)) == 98
+    heard, before = (
+        {
+            name: text
+            for name, text in hypotheses(work).items()
+            if "landmark_oracle" not in name or "_dev" in name
+        }
+        for work in (tmp_path, quick_work)
+    )
+    # Who the true speaker of a breath group is goes by the reference alignment.
+    assert {name for name in before if heard[name] != before[name] and "oracle_speakers" not in name} == set()
+    assert len(heard) == 127
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
-    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 59
+    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 74
 
 
 def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
@@ -146,7 +157,9 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 
 def test_help_lists_the_stages():
-    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == [*"0123456789", "10"]
+    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list(
+        map(str, range(13))
+    )
 
 
 def test_a_terminal_gets_a_progress_bar():

@@ -35,7 +35,7 @@ class DiarizeOptions:
         0.7, "of the global BIC's penalty, if dev has no reference to choose by", least=0
     )
     bic_weights: tuple[float, ...] = option(
-        (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1.0, 1.3), "those to try on dev", least=0
+        (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1.0, 1.3, 1.6), "those to try on dev", least=0
     )
     collar: float = option(0.25, "seconds to each side of a true boundary that are not scored", least=0)
     activity: ActivityOptions = group(ActivityOptions())

@@ -9,6 +9,7 @@ from phonerec.io.tables import read_table, read_tsv, write_tsv
 
 FILE = "results.tsv"
 _VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned)")
+_IN_OWN_TABLE = re.compile(r"(landmark_|.*_pruned).*_?oracle")  # the lattices of stage 11
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
 # Tables of test figures: a title, and a heading for each metric.
 _MEASURES = {
@@ -73,7 +74,7 @@ def result_lines(rows: list[dict[str, str]]) -> Iterator[str]:
 def _table(rows: list[dict[str, str]], metric: str, title: str) -> Iterator[str]:
     """The systems first, and their variants after."""
     rates = {(row["system"], row["set"]): row for row in rows if row["metric"] == metric}
-    systems = sorted({system for system, _ in rates})
+    systems = sorted({system for system, _ in rates if not _IN_OWN_TABLE.fullmatch(system)})
     width = max(len(system) for system in [*systems, title])
     yield f"{title:<{width}}    dev   test  95 % interval   paired test"
     variants = [system for system in systems if _VARIANT.search(system)]

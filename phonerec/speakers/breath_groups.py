@@ -45,6 +45,14 @@ def _cuts(loudness: Floats, start: int, end: int, longest: int) -> list[int]:
     return [*_cuts(loudness, start, cut, longest), cut, *_cuts(loudness, cut, end, longest)]
 
 
+def _limit(loudness: Floats, one: list[int], other: list[int], reach: int) -> int:
+    """Between two groups. Where no pause parts them, a quiet place nearby spares a word from being cut."""
+    if one[1] < other[0]:
+        return (one[1] + other[0]) // 2
+    first, last = one[1] - min(reach, (one[1] - one[0]) // 3), one[1] + min(reach, (other[1] - other[0]) // 3)
+    return first + int(loudness[first : last + 1].argmin())
+
+
 def breath_groups(bands: Floats, speakers: Ints, rate: int, options: BreathOptions) -> Ints:
     """Rows of (first frame, the frame past the last, speaker, 1 if it is narrow-band). None overlap."""
     pause, longest, margin = (
@@ -57,8 +65,8 @@ def breath_groups(bands: Floats, speakers: Ints, rate: int, options: BreathOptio
             groups[-1][1] = end
         else:
             groups.append([start, end, *kind])
-    limits = [0, *((one[1] + other[0]) // 2 for one, other in pairwise(groups)), len(bands)]
     loudness, rows = moving_mean(bands.mean(axis=1, keepdims=True), _CUT_REACH)[:, 0], []
+    limits = [0, *(_limit(loudness, *pair, margin) for pair in pairwise(groups)), len(bands)]
     for (start, end, *kind), (first, last) in zip(groups, pairwise(limits), strict=False):
         start, end = max(start - margin, first), min(end + margin, last)
         rows += [[*span, *kind] for span in pairwise([start, *_cuts(loudness, start, end, longest), end])]

@@ -17,7 +17,7 @@ _RIDGE = 1e-3  # on a covariance's diagonal, against digital silence
 class ChangeOptions:
     search_weight: float = option(1.0, "of the BIC's penalty when changes are looked for", least=0)
     check_weight: float = option(1.25, "of that penalty when each is checked against its neighbours", least=0)
-    shortest: float = option(0.7, "seconds of speech to each side of a change", least=0.3, most=10)
+    shortest: float = option(0.7, "seconds of speech to each side of a change", least=0.4, most=10)
     window: float = option(12.0, "the most seconds that are searched at a time", least=3, most=60)
 
 
@@ -69,9 +69,11 @@ def _refined(frames: Floats, changes: list[int], margin: int, window: int) -> li
     """Pass 2: each change moves to the best place nearby, between its neighbours."""
     bounds = [0, *changes, len(frames)]
     for index, change in enumerate(changes, 1):
+        # A change that was placed early leaves a false one right after it, which must not hold it back.
+        following = max(bounds[index + 1], change + _COARSE + margin)
         start, end = (
             max(bounds[index - 1], change - window // 2),
-            min(bounds[index + 1], change + window // 2),
+            min(following, change + window // 2, len(frames)),
         )
         places = change - start + np.arange(-_COARSE, _COARSE + 1, _FINE)
         if len(places := places[(places >= margin) & (places <= end - start - margin)]):

@@ -61,7 +61,10 @@ def speakers(data):
 def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path):
     arguments = "--corpus=timit", "--corpus-dir", timit, quick[1], "--work-dir", tmp_path
     run("run.sh", *arguments, "--stop-stage=5")
-    done = run("run.sh", *arguments, "--stage=10")
+    done = run("run.sh", *arguments, "--stage=10", "--stop-stage=11")
+    assert {("landmark_detected", "test", "PER"), ("landmark_oracle_all", "test", "PER")} < results(
+        tmp_path
+    ).keys()
     assert "word recognition is passed over" in done.stderr and "word error rate" not in done.stdout
     assert speakers(tmp_path / "data")[1:] == [["faks0", "mgwt0"], ["felc0", "mdab0"]]
     assert len(DataDir(tmp_path / "data/train").ids) == 9 * 8
