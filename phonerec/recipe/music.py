@@ -24,6 +24,7 @@ _DOWNLOAD = Download(
     "Then write --music=DIR into prepare_music.conf.",
 )
 _LEAST_SECONDS = 1.0
+_BACKWARDS = 0.3  # share of the varied excerpts
 
 
 @dataclass(frozen=True)
@@ -72,15 +73,17 @@ def read_tracks(lists: Path, name: str) -> list[Path]:
 
 
 class Excerpts:
-    """A `speakers.assembly.Music`. Each excerpt is played up to `spread` times faster or slower."""
+    """A `speakers.assembly.Music`. `varied` is for training, where a few tracks must stand for all music."""
 
-    def __init__(self, tracks: list[Path], rate: int, spread: float = 1.0) -> None:
-        self._tracks, self._rate, self._spread, self._reader = tracks, rate, spread, AudioReader()
+    def __init__(self, tracks: list[Path], rate: int, *, varied: bool = False) -> None:
+        self._tracks, self._rate, self._varied, self._reader = tracks, rate, varied, AudioReader()
 
     def __call__(self, size: int, rng: np.random.Generator) -> Floats:
-        track, speed = self._tracks[rng.integers(len(self._tracks))], self._spread ** rng.uniform(-1, 1)
+        track, speed = self._tracks[rng.integers(len(self._tracks))], 2 ** (self._varied * rng.uniform(-1, 1))
         seconds = min(size * speed / self._rate + 0.1, MAX_SECONDS - 1)
         start = rng.uniform(0, max(self._reader.info(track).seconds - seconds, 0))
         samples = self._reader.resampled(Span(track, start, start + seconds), self._rate)
         places = np.arange(size) * speed % max(len(samples) - 1, 1)
+        if self._varied and rng.random() < _BACKWARDS:
+            places = places[::-1]
         return float32(np.interp(places, np.arange(len(samples)), samples))

@@ -25,7 +25,6 @@ from phonerec.speakers.assembly import AssemblyOptions, Show, plan_shows
 from phonerec.speakers.front_end import band_options, sound_features
 from phonerec.training.gmm import GmmOptions, fit_mixture
 
-_SPEED_SPREAD = 1.3  # a few tracks must stand for all music
 _MIXING = AssemblyOptions(
     most_utterances=20, pause_probability=0.7, interlude_probability=0.4, bed_probability=0.5
 )
@@ -49,7 +48,7 @@ def train_speech_detector(
     front_end = MelFrontEnd(band_options(rate))
 
     def examples(show: Show, number: int) -> tuple[Floats, Ints]:
-        excerpts = Excerpts(tracks, rate, _SPEED_SPREAD) if tracks else None
+        excerpts = Excerpts(tracks, rate, varied=True) if tracks else None
         assembled = Assembler(train, lang, ali, excerpts, _MIXING)(show, number)
         samples = np.pad(assembled.rendered.samples, (0, _LONE_FRAMES * rate // 100))
         features = sound_features(front_end.fbank(samples, number), rate)

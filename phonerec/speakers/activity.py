@@ -26,7 +26,7 @@ _LEAST_FRAMES = 10  # in one state
 @dataclass(frozen=True)
 class ActivityOptions:
     switch_penalty: float = option(40.0, "log-likelihood that a change of sound costs", least=0)
-    speech_bonus: float = option(0.5, "added to the log-likelihood of a frame of speech; more misses less")
+    speech_bonus: float = option(0.0, "added to the log-likelihood of a frame of speech; more misses less")
     shortest_speech: float = option(0.2, "seconds; anything shorter on its own is no speech", least=0)
 
 

@@ -13,7 +13,7 @@ BANDS = 24
 TELEPHONE_HERTZ = 4000
 _BLOCK_SECONDS = 60
 _SOUND_CEPSTRA, _SPEAKER_CEPSTRA = 12, 17
-_MEAN_REACH, _SPREAD_REACH = 150, 40  # frames to each side
+_MEAN_REACH, _SYLLABLE_REACH, _PEAK_REACH, _FLOOR_REACH = 150, 20, 400, 100  # frames to each side
 
 
 def band_options(rate: int) -> MelOptions:
@@ -44,8 +44,22 @@ def moving_mean(frames: Floats, reach: int) -> Floats:
     return float32((sums[last] - sums[first]) / (last - first)[:, None])
 
 
+def _rhythm(bands: Floats, cepstra: Floats) -> Floats:
+    """Speech changes with every syllable, and stands out from what lies under it."""
+    from scipy.ndimage import maximum_filter1d, minimum_filter1d  # slow to import
+
+    quick = cepstra[:, :3] - moving_mean(cepstra[:, :3], _SYLLABLE_REACH)
+    spread = np.log(moving_mean(quick**2, 2 * _SYLLABLE_REACH) + 1e-3)
+    flux = moving_mean(np.abs(moving_mean(bands, 2) - moving_mean(bands, 12)), 25)
+    level = moving_mean(np.logaddexp.reduce(bands, axis=1, keepdims=True), 3)[:, 0]
+    peak, floor = maximum_filter1d(level, 2 * _PEAK_REACH + 1), minimum_filter1d(level, 2 * _FLOOR_REACH + 1)
+    return np.column_stack(
+        [spread, level - peak, level - floor, np.log(flux + 0.05) @ dct_basis(3, bands.shape[1]).T]
+    )
+
+
 def sound_features(bands: Floats, rate: int) -> Floats:
-    """12 cepstra with two derivatives, and how much the first three vary within a second.
+    """12 cepstra with two derivatives, and eight features of the seconds around them.
 
     Only the telephone band counts, or music that was recorded in another band would give itself away. The
     mean is that of three seconds: the whole recording's would make one of music alone look like any other.
@@ -53,8 +67,7 @@ def sound_features(bands: Floats, rate: int) -> Floats:
     low = bands[:, : telephone_bands(rate)]
     cepstra = low @ float32(dct_basis(_SOUND_CEPSTRA, low.shape[1]).T)
     cepstra -= moving_mean(cepstra, _MEAN_REACH)
-    quick = cepstra[:, :3] - moving_mean(cepstra[:, :3], _SPREAD_REACH // 2)
-    return np.hstack([add_deltas(cepstra), np.log(moving_mean(quick**2, _SPREAD_REACH) + np.float32(1e-3))])
+    return np.hstack([add_deltas(cepstra), float32(_rhythm(low, cepstra))])
 
 
 def speaker_features(bands: Floats) -> Floats:
