@@ -85,7 +85,7 @@ def quick_conf(folder):
         "landmark_decay": "narrowed=25 shifted=20 dropped=50 wrong=10 most-frames=500",
         "train_speech_detector": "gaussians=4 iterations=1 most-frames=6000",
         "diarize": "bic-weights=0.7",
-        "adapt_speakers": "classes=2 taus=10 weight-factors=1 folds=1",
+        "adapt_speakers": "classes=2 taus=10 weight-factors=1 folds=1 rounds=1",
     }.items():
         write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
     return folder

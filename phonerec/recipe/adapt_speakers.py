@@ -43,9 +43,10 @@ class AdaptSpeakersOptions:
     )
     weight_factors: tuple[float, ...] = option(
         (0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2, 1.4),
-        "of a pass's n-gram weight and penalty, to try on dev",
+        "of a pass's n-gram weight, to try on dev",
         above=0,
     )
+    rounds: int = option(2, "of adaptation; each but the last is global MLLR, and guides the next", least=1)
     adaptation: AdaptationOptions = group(AdaptationOptions())
     suffix: str = option("", "for the names of the systems")
 
@@ -80,7 +81,10 @@ class _Run:
             }
 
         if timeline.is_for_tuning:
-            tried = [Weights(*(round(f * w, 2) for w in tuned)) for f in sorted(self._options.weight_factors)]
+            tried = [
+                tuned._replace(lm_weight=round(f * tuned.lm_weight, 2))
+                for f in sorted(self._options.weight_factors)
+            ]
             self._weights[folder.system] = tried[
                 valley([timeline.percent(paths(weights)) for weights in tried])
             ]
@@ -118,17 +122,11 @@ class _Run:
     def recognise(self, timeline: Timeline, scratch: Path) -> None:
         jobs, data, second, options = self._jobs, timeline.groups, self._second, self._options.adaptation
         (source, unadapted), weights = self._unadapted(timeline, scratch), second.settings(self._dev)[0]
-        jobs.map(
-            "occupancies",
-            data,
-            write_occupancies,
-            unadapted,
-            weights,
-            options.posterior_scale,
-            second.system,
-            scratch,
-        )
-        jobs.join(scratch, "occupancy")
+
+        def adapt_to(folder: DecodeDir) -> None:
+            arguments = folder, weights, options.posterior_scale, second.system, scratch
+            jobs.map("occupancies", data, write_occupancies, *arguments)
+            jobs.join(scratch, "occupancy")
 
         def search(methods: list[Method], folders: list[DecodeDir]) -> Arrays:
             shared = self._lang.path, source, second, weights, scratch / "occupancy.scp"
@@ -138,6 +136,10 @@ class _Run:
                 )
             )
 
+        adapt_to(unadapted)
+        for _ in range(self._options.rounds - 1):
+            search([Method(MLLR, 1)], [between := DecodeDir(scratch, data.path.name)])
+            adapt_to(between)
         if timeline.is_for_tuning and max(map(len, self._sweeps)) > 1:
             self._choose(timeline, search)
         methods = [sweep[len(sweep) // 2] for sweep in self._sweeps]

@@ -15,18 +15,22 @@ from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import duration_transitions
 from phonerec.search.graph import free_loop
 from phonerec.search.viterbi import best_path
-from phonerec.speakers.front_end import sound_features
+from phonerec.speakers.front_end import sound_features, speaker_features
+from phonerec.training.gmm import GmmOptions, fit_mixture
 
 KIND, FORMAT_VERSION = "speech detector", 1
 SOUNDS = "silence", "speech", "music", "speech_over_music"  # bit 0 of the index is speech, and bit 1 music
 SHORTEST_PAUSE = 30  # frames; NIST's references bridge anything shorter
 _LEAST_FRAMES = 10  # in one state
+_OWN_GAUSSIANS, _OWN_LEAST_FRAMES, _OWN_MOST_FRAMES = 32, 200, 20_000
 
 
 @dataclass(frozen=True)
 class ActivityOptions:
     switch_penalty: float = option(40.0, "log-likelihood that a change of sound costs", least=0)
     speech_bonus: float = option(0.0, "added to the log-likelihood of a frame of speech; more misses less")
+    own_passes: int = option(3, "further passes, with mixtures of the recording's own sounds", least=0)
+    own_weight: float = option(2.0, "of those mixtures beside the trained ones", least=0)
     shortest_speech: float = option(0.2, "seconds; anything shorter on its own is no speech", least=0)
 
 
@@ -49,6 +53,23 @@ def bridged(is_on: Array, shortest_gap: int) -> Array:
     return filled
 
 
+def _own_scores(frames: Floats, sounds: Ints, kinds: Ints) -> Floats:
+    """Frames x kinds. Where most of a strange piece of music was recognised, its mixture claims the rest.
+
+    Speech has one mixture, with or without music. A sound with too few frames scores as the best other.
+    """
+    heard, wanted = (np.where(own & 1, 1, own) for own in (sounds, kinds))
+    scores = {}
+    for kind in np.flatnonzero(np.bincount(heard) >= _OWN_LEAST_FRAMES).tolist():
+        own = frames[heard == kind]
+        mixture = fit_mixture(
+            own[:: len(own) // _OWN_MOST_FRAMES + 1], _OWN_GAUSSIANS, 3, GmmOptions(min_frames=50)
+        )
+        scores[kind] = mixture.score(frames)[:, 0]
+    best = np.max(list(scores.values()), axis=0) if scores else np.zeros(len(frames), np.float32)
+    return np.column_stack([scores.get(kind, best) for kind in wanted.tolist()])
+
+
 @dataclass(frozen=True)
 class SpeechDetector:
     sounds: Sequence[str]  # one of SOUNDS for each pdf
@@ -61,7 +82,11 @@ class SpeechDetector:
         features = sound_features(bands, self.sample_frequency)
         blocks = np.array_split(features, len(features) // 20_000 + 1)
         scores = np.concatenate([self.gmms.score(block) for block in blocks])
-        sounds = kinds[sticky_labels(scores + options.speech_bonus * (kinds & 1), options.switch_penalty)]
+        scores += options.speech_bonus * (kinds & 1)
+        sounds, frames = kinds[sticky_labels(scores, options.switch_penalty)], speaker_features(bands)
+        for _ in range(options.own_passes):
+            own = _own_scores(frames, sounds, kinds)
+            sounds = kinds[sticky_labels(scores + options.own_weight * own, options.switch_penalty)]
         is_speech = bridged(sounds & 1 > 0, SHORTEST_PAUSE)
         for start, end in runs(is_speech):
             is_speech[start:end] = (end - start) * FRAME_SHIFT >= options.shortest_speech
