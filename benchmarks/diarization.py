@@ -5,6 +5,7 @@
 `. ./path.sh`.
 """
 
+import shutil
 import tempfile
 from itertools import accumulate
 from pathlib import Path
@@ -27,16 +28,19 @@ def main(work: Path) -> None:
     with tempfile.TemporaryDirectory(dir=work) as name:
         for number, frames in enumerate(SPEECH_FRAMES):
             folder = Path(name) / str(number)
-            write_data_dir(folder / "test", train.utterances()[: sum(total <= frames for total in totals)])
-            measure("make_features", folder / "test")
+            write_data_dir(folder / "train", train.utterances()[: sum(total <= frames for total in totals)])
+            measure("make_features", folder / "train")
+            shutil.copy(
+                work / "data/music/test.txt", folder / "train.txt"
+            )  # music that is new to the detector
             flags = "--speakers=10000", "--most-utterances=10000"
-            inputs = folder / "test", work / "data/lang", exp / "stc", work / "data/music"
+            inputs = folder / "train", work / "data/lang", exp / "stc", folder
             measure("assemble_recordings", *flags, *inputs, folder / "long")
-            long, out = folder / "long/test", folder / "diarization"
+            long, out = folder / "long/train", folder / "diarization"
             seconds, megabytes = measure("diarize", "--bic-weights=0.7", long, exp / "speech_detector", out)
             peer = measure("make_features", long)
-            found = {row["metric"]: row["value"] for row in read_tsv(out / "decode_test/results.tsv")}
-            minutes = AudioReader().info(long / "wav/test001.wav").seconds / 60
+            found = {row["metric"]: row["value"] for row in read_tsv(out / "decode_train/results.tsv")}
+            minutes = AudioReader().info(long / "wav/train001.wav").seconds / 60
             print(
                 f"| {minutes:.0f} | {found['true_speakers']} | {found['found_speakers']} | {found['DER']} | "
                 f"{seconds:.1f} | {seconds / peer[0]:.1f} | {megabytes:.0f} | {megabytes / peer[1]:.1f} |"

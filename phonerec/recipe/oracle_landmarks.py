@@ -21,6 +21,7 @@ _CHOICES = ("all", *(f"{name}s" for name in BROAD))
 @dataclass(frozen=True)
 class OracleOptions:
     classes: tuple[str, ...] = option(_CHOICES, "each gives a system", choices=_CHOICES)
+    rescored: tuple[str, ...] = option(_CHOICES, "those that get the second pass too", choices=_CHOICES)
     width: float = option(PAPERS_WIDTH, "a landmark's share of its phone", above=0, most=1)
     landmark_fallback: float = fallback_option()
     control: bool = option(True, "also prune the lattices of all until they are as good as the baseline's")
@@ -45,9 +46,9 @@ def decode_with_oracle(recogniser: Recogniser, ali: Path, exp: Path, options: Or
         }
         write_landmarks(path := exp / f"{name}.ctm", marks, classes)
         guide = GuideOptions(str(path), landmark_fallback=options.landmark_fallback)
-        recogniser.first_pass(beside(exp, name), guide)
-        systems.append(recogniser.second_pass(beside(exp, name), guide))
+        recogniser.first_pass(first := beside(exp, name), guide)
+        systems.append(recogniser.second_pass(first, guide) if name in options.rescored else [first])
         if name == "all" and options.control:
-            control = to_same_errors(recogniser, beside(exp, name), recogniser.passes[0].tuned)
+            control = to_same_errors(recogniser, first, recogniser.passes[0].tuned)
             systems.append(recogniser.second_pass(control, guide))
     recogniser.write_table(exp / "table.tsv", systems)
