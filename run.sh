@@ -172,4 +172,26 @@ if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_t
   fi
 fi
 
+if stage 13 "Deep hybrid, all knowledge combined, and the packed model (tdnn, final, final_packed)"; then
+  ali=$exp/stc
+  if [ -f "$exp/tri_sat/ali.scp" ]; then
+    ali=$exp/tri_sat
+    step align "$dev" "$lang" "$ali" "$ali/ali_dev"
+  fi
+  step make_hires "$train" "$dev" "$test"
+  step train_tdnn "$train" "$dev" "$lang" "$ali" "$exp/tdnn"
+  step decode --config decode_tdnn.conf "$dev" "$test" "$lang" "$exp/tdnn"
+
+  sources=()
+  for source in "$exp"/{stc_kb,stc_plrm,mlp_enh_mlp,stc,tri_sat,landmarks}; do
+    [ ! -d "$source" ] || sources+=("$source")
+  done
+  step combine "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/tdnn" "$exp/tdnn" "${sources[@]}" "$exp/final"
+  if [ -f "$words/lm.arpa" ]; then
+    step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$exp/tdnn" "$exp/words_tdnn"
+    step combine "$train" "$dev" "$test" "$words" "$exp/stc" "$exp/tdnn" "$exp/words_tdnn" "${sources[@]}" "$exp/words_final"
+  fi
+  step pack_model "$train" "$dev" "$test" "$lang" "$words" "$exp/final"
+fi
+
 finish

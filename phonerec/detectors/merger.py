@@ -62,14 +62,15 @@ class Merger:
         write_npz(path, KIND, FORMAT_VERSION, arrays | nest("network", self.network.to_arrays()))
 
     @classmethod
-    def load(cls, path: Path) -> "Merger":
-        def build(arrays: Arrays) -> "Merger":
-            network = Network.from_arrays(unnest("network", arrays))
-            log_priors = float32(arrays["log_priors"]).reshape(network.biases[-1].shape)
-            inputs = INPUTS[INPUTS.index(str(arrays["inputs"]))]
-            return cls(network, inputs, float(arrays["knee"]), int(arrays["states_per_phone"]), log_priors)
+    def from_arrays(cls, arrays: Arrays) -> "Merger":
+        network = Network.from_arrays(unnest("network", arrays))
+        log_priors = float32(arrays["log_priors"]).reshape(network.biases[-1].shape)
+        inputs = INPUTS[INPUTS.index(str(arrays["inputs"]))]
+        return cls(network, inputs, float(arrays["knee"]), int(arrays["states_per_phone"]), log_priors)
 
-        return read_npz(path, KIND, FORMAT_VERSION, build)
+    @classmethod
+    def load(cls, path: Path) -> "Merger":
+        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)
 
 
 @cache

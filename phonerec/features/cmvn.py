@@ -19,3 +19,9 @@ def mean_and_scale(stats: Floats, norm_vars: bool) -> tuple[Floats, Floats]:
     mean, square = stats[:, :-1] / max(stats[0, -1], 1)
     scale = 1 / np.sqrt(np.maximum(square - mean**2, 1e-6)) if norm_vars else np.ones_like(mean)
     return float32(mean), float32(scale)
+
+
+def normalised_alone(frames: Floats, norm_vars: bool = True) -> Floats:
+    """An utterance of an unknown speaker, by its own statistics."""
+    mean, scale = mean_and_scale(cmvn_stats(frames), norm_vars)
+    return float32((frames - mean) * scale)

@@ -1,6 +1,6 @@
 """Log mel filterbank energies and MFCCs, equal to Kaldi's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class MelOptions:
     high_freq: float = option(0.0, "upper edge in Hz; if not positive, an offset from the Nyquist frequency")
     num_ceps: int = option(13, "cepstral coefficients, C0 included", least=1)
     cepstral_lifter: float = option(22.0, "scaling of the higher cepstra; 0 turns it off", least=0)
+
+
+def hires_options(options: MelOptions) -> MelOptions:
+    """For the time-delay network."""
+    return replace(options, num_mel_bins=40)
 
 
 def mel(hertz: float | Floats) -> Floats:

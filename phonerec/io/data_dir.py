@@ -13,7 +13,7 @@ from phonerec.io.audio import AudioReader, Pipe, Span
 from phonerec.io.tables import Table, read_table, write_table
 
 STAGE_2_TABLES = ("feats.scp", "cmvn.scp", "fbank.scp", "fbank_cmvn.scp", "utt2num_frames")
-FEATURE_TABLES = (*STAGE_2_TABLES, "plp.scp", "plp_cmvn.scp")
+FEATURE_TABLES = (*STAGE_2_TABLES, "plp.scp", "plp_cmvn.scp", "hires.scp", "hires_cmvn.scp")
 
 
 @dataclass(frozen=True)

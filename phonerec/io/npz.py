@@ -25,15 +25,20 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
 
 
-def read_arrays(path: Path) -> Arrays:
+def read_arrays(path: Path, only: str = "") -> Arrays:
     try:
         with zipfile.ZipFile(ledger.note_read(path)) as archive:
             return {
                 name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
                 for name in archive.namelist()
+                if only in ("", name.removesuffix(".npy"))
             }
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, NotImplementedError):
         raise at(path, None, "is damaged, or is no .npz of plain arrays. Copy or train it again.") from None
+
+
+def kind_of(path: Path) -> str:
+    return str(read_arrays(path, only="kind").get("kind"))
 
 
 def write_npz(path: Path, kind: str, version: int, arrays: Mapping[str, Array]) -> None:

@@ -51,7 +51,8 @@ def arc_slacks(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Fl
 
 
 @kernel
-def arc_posteriors(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Floats:
+def weigh_arcs(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> tuple[float, Floats]:
+    """The log of the sum over all paths, and each arc's posterior."""
     alpha = np.empty(num_nodes, np.float64)
     beta = np.empty(num_nodes, np.float64)
     for node in range(num_nodes):
@@ -64,7 +65,7 @@ def arc_posteriors(source: Ints, target: Ints, scores: Floats, num_nodes: int) -
         onward = scores[arc] + beta[target[arc]]
         beta[source[arc]] = log_add(beta[source[arc]], onward)
         posteriors[arc] = math.exp(alpha[source[arc]] + onward - alpha[num_nodes - 1])
-    return posteriors
+    return alpha[num_nodes - 1], posteriors
 
 
 @kernel

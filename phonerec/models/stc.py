@@ -36,12 +36,13 @@ class Stc:
         write_npz(path, KIND, FORMAT_VERSION, arrays)
 
     @classmethod
-    def load(cls, path: Path) -> "Stc":
-        def build(arrays: Arrays) -> "Stc":
-            left, right, merger = (Network.from_arrays(unnest(part, arrays)) for part in _PARTS)
-            return cls(left, right, merger, arrays["log_priors"].reshape(merger.biases[-1].shape))
+    def from_arrays(cls, arrays: Arrays) -> "Stc":
+        left, right, merger = (Network.from_arrays(unnest(part, arrays)) for part in _PARTS)
+        return cls(left, right, merger, arrays["log_priors"].reshape(merger.biases[-1].shape))
 
-        return read_npz(path, KIND, FORMAT_VERSION, build)
+    @classmethod
+    def load(cls, path: Path) -> "Stc":
+        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)
 
 
 def scaled_likelihoods(log_posteriors: Floats, log_priors: Floats, prior_weight: float) -> Floats:

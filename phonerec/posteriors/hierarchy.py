@@ -52,17 +52,17 @@ class PhoneNetworks:
         write_npz(path, KIND, FORMAT_VERSION, arrays)
 
     @classmethod
-    def load(cls, path: Path) -> "PhoneNetworks":
-        def build(arrays: Arrays) -> "PhoneNetworks":
-            networks = [
-                Network.from_arrays(unnest(f"network{i}", arrays))
-                for i in range(max(int(arrays["count"]), 1))
-            ]
-            return cls(
-                networks,
-                arrays["source_phones"].tolist(),
-                int(arrays["sample_frequency"]),
-                bool(arrays["as_logs"]),
-            )
+    def from_arrays(cls, arrays: Arrays) -> "PhoneNetworks":
+        networks = [
+            Network.from_arrays(unnest(f"network{i}", arrays)) for i in range(max(int(arrays["count"]), 1))
+        ]
+        return cls(
+            networks,
+            arrays["source_phones"].tolist(),
+            int(arrays["sample_frequency"]),
+            bool(arrays["as_logs"]),
+        )
 
-        return read_npz(path, KIND, FORMAT_VERSION, build)
+    @classmethod
+    def load(cls, path: Path) -> "PhoneNetworks":
+        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

@@ -9,20 +9,30 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints
 from phonerec.base.errors import at
 from phonerec.io import ledger
+from phonerec.io.ark import Scp
 from phonerec.io.atomic import copy
 from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_model import read_model, read_transition_model
 from phonerec.io.kaldi_tree import read_tree
+from phonerec.io.npz import kind_of
 from phonerec.io.tables import read_symbols
 from phonerec.kernels.types import Hmms
 from phonerec.lang.lang_dir import Lang
+from phonerec.models import tdnn
 from phonerec.models.gmm import Gmms
 from phonerec.models.stc import Stc, scaled_likelihoods
+from phonerec.models.tdnn import Tdnn
 from phonerec.models.transitions import Transitions
 from phonerec.models.tying import Tying
 from phonerec.posteriors.distributions import floored_log
 from phonerec.recipe.model_features import FIRST_PASS_MODEL, ModelFeatures
 from phonerec.recipe.streams import PRIORS, Stream, read_priors
+
+SCORED = "imported_from.txt"  # marks a system whose scores were made elsewhere
+
+
+def scores_dir(exp: Path, data: DataDir) -> Path:
+    return exp / f"scores_{data.path.name}"
 
 
 def check_phones(exp: Path, lang: Lang) -> None:
@@ -47,6 +57,10 @@ def read_gmms(exp: Path) -> tuple[Transitions, Gmms]:
     return Transitions(transitions), Gmms(gaussians)
 
 
+def _network(path: Path) -> Stc | Tdnn:
+    return Tdnn.load(path) if kind_of(path) == tdnn.KIND else Stc.load(path)
+
+
 class _Stored(NamedTuple):
     stream: Stream
     log_priors: Floats
@@ -62,11 +76,13 @@ class AcousticModel:
         self._tree_file = exp / "tree"
         transitions, gaussians = read_model(exp / (FIRST_PASS_MODEL if first_pass else "final.mdl"))
         self.transitions = Transitions(transitions)
-        self.model: Gmms | Stc | _Stored
-        if not gaussians and ledger.exists(exp / PRIORS):
+        self.model: Gmms | Stc | Tdnn | _Stored | Scp
+        if not gaussians and ledger.exists(exp / SCORED):
+            self.model = Scp(scores_dir(exp, data) / "scores.scp")
+        elif not gaussians and ledger.exists(exp / PRIORS):
             self.model = _Stored(Stream(exp, data), np.log(read_priors(exp)))
         else:
-            self.model = Gmms(gaussians) if gaussians else Stc.load(exp / "final.npz")
+            self.model = Gmms(gaussians) if gaussians else _network(exp / "final.npz")
             self.features = ModelFeatures(exp, data, adapted=not first_pass)
 
     @cached_property
@@ -90,7 +106,7 @@ class AcousticModel:
 
     @property
     def has_priors(self) -> bool:
-        return not isinstance(self.model, Gmms)
+        return not isinstance(self.model, Gmms | Scp)
 
     @property
     def gmms(self) -> Gmms:
@@ -100,11 +116,13 @@ class AcousticModel:
 
     def scores(self, key: str, prior_weight: float, pdfs: Ints | None = None) -> Floats:
         """Only `pdfs` need be right, if they are given."""
+        if isinstance(self.model, Scp):
+            return self.model[key]
         if isinstance(self.model, _Stored):
             return scaled_likelihoods(
                 floored_log(self.model.stream(key)), self.model.log_priors, prior_weight
             )
-        if isinstance(self.model, Stc):
+        if isinstance(self.model, Stc | Tdnn):
             return scaled_likelihoods(
                 self.model.score(self.features(key)), self.model.log_priors, prior_weight
             )

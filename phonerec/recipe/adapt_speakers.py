@@ -16,7 +16,7 @@ from phonerec.lang.word_lang import WordLang
 from phonerec.recipe.acoustic import check_phones, read_gmms
 from phonerec.recipe.adapted_pass import MAP, MLLR, AdaptationOptions, Method, adapted_pass, write_occupancies
 from phonerec.recipe.best_strings import first_pass_options
-from phonerec.recipe.decode_dir import DecodeDir, WeightOptions, transcribe
+from phonerec.recipe.decode_dir import DecodeDir, WeightOptions
 from phonerec.recipe.decode_words import WordDecodeOptions, first_pass_search, second_pass_search
 from phonerec.recipe.derived_data import copy_tables
 from phonerec.recipe.features import make_features, stage_2_options
@@ -29,6 +29,7 @@ from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.segment_words import Timeline
 from phonerec.scoring.tuning import valley
 from phonerec.search.lattice import Weights
+from phonerec.search.transcription import transcribe
 
 _ADAPTED = "mllr", "mllr_tree", "map"
 

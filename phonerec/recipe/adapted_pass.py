@@ -19,13 +19,14 @@ from phonerec.io.npz import Arrays
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.gmm import Gmms
 from phonerec.recipe.acoustic import AcousticModel
-from phonerec.recipe.decode_dir import DecodeDir, transcribe
+from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.decode_words import word_search
 from phonerec.recipe.jobs import Shard
 from phonerec.recipe.passes import Pass
 from phonerec.search.graph import reachable_pdfs
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
+from phonerec.search.transcription import transcribe
 from phonerec.search.word_graph import Pronunciations
 from phonerec.search.word_lattice import lattice_grammar
 from phonerec.training import gmm

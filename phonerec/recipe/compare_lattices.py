@@ -15,7 +15,7 @@ from phonerec.io.npz import Arrays
 from phonerec.io.tables import read_tsv, write_tsv
 from phonerec.lang.lang_dir import Lang, PhoneSet
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights, transcribe
+from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.knowledge import Knowledge
 from phonerec.recipe.results import FILE, write_results
@@ -24,6 +24,7 @@ from phonerec.scoring.tuning import ErrorMeter, tune
 from phonerec.search.graph import SILENCE_PROBABILITY
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import load_lattices
+from phonerec.search.transcription import transcribe
 
 
 def _judged(

@@ -30,9 +30,10 @@ _BY_UTTERANCE = (
     "feats.scp",
     "fbank.scp",
     "plp.scp",
+    "hires.scp",
     "utt2num_frames",
 )
-_BY_SPEAKER = ("cmvn.scp", "fbank_cmvn.scp", "plp_cmvn.scp")
+_BY_SPEAKER = ("cmvn.scp", "fbank_cmvn.scp", "plp_cmvn.scp", "hires_cmvn.scp")
 
 
 def validate(folder: Path, jobs: Jobs | None) -> int:

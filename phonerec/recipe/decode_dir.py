@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from phonerec.base.arrays import Floats, int32
 from phonerec.base.errors import at, some
 from phonerec.base.option import option
@@ -38,15 +36,6 @@ def read_weights(folder: Path) -> Weights:
 def order_suffix(order: int) -> str:
     """What a system's name gets for its n-gram. The bigram is the headline."""
     return "" if order == 2 else f"_{order}gram"
-
-
-def transcribe(lattice: Lattice, weights: Weights, phones: PhoneSet) -> Floats:
-    """Rows of (phone, start frame, end frame, confidence) along the best path, without silence."""
-    scores = lattice.scores(weights, phones.silences)
-    path = lattice.best_path(scores)
-    path = path[lattice.symbols(phones.silences)[path] != 0]
-    confidences = lattice.confidences(lattice.posteriors(scores / weights.lm_weight), path)
-    return np.stack([*lattice.segments(path), confidences], axis=1)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.lang.lang_dir import Lang, PhoneSet
-from phonerec.recipe.decode_dir import DecodeDir, transcribe
+from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.guide import report_relaxed
 from phonerec.recipe.jobs import Jobs, listed, merged, summed
 from phonerec.recipe.results import Result, write_results
@@ -21,6 +21,7 @@ from phonerec.recipe.score import references, score_hypotheses, score_lattices
 from phonerec.scoring.tuning import ErrorMeter, Tuned, tune
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import to_compact
+from phonerec.search.transcription import transcribe
 
 _MAX_RETUNINGS = 3
 

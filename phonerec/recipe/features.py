@@ -14,7 +14,7 @@ from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.features.cmvn import cmvn_stats, mean_and_scale
 from phonerec.features.deltas import add_deltas
-from phonerec.features.mel import MelOptions
+from phonerec.features.mel import MelOptions, hires_options
 from phonerec.features.plp import PlpFrontEnd
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.audio import AudioReader
@@ -28,6 +28,7 @@ _INDEXES = {
     "mfcc": ("feats.scp", "cmvn.scp"),
     "fbank": ("fbank.scp", "fbank_cmvn.scp"),
     "plp": ("plp.scp", "plp_cmvn.scp"),
+    "hires": ("hires.scp", "hires_cmvn.scp"),
 }
 
 
@@ -102,6 +103,8 @@ def _extract(shard: Shard, kinds: list[str], options: MelOptions) -> Arrays:
             )
             if kinds == ["plp"]:
                 features = [front_end.plp(*audio)]
+            elif kinds == ["hires"]:
+                features = [front_end.fbank(*audio)]
             else:
                 features = [fbank := front_end.fbank(*audio), front_end.mfcc(fbank)]
             lengths.append(len(features[0]))
@@ -129,6 +132,10 @@ def _write_features(data: DataDir, kinds: list[str], options: MelOptions, jobs: 
 
 def make_plp(data: DataDir, jobs: Jobs) -> None:
     _write_features(data, ["plp"], stage_2_options(data), jobs)
+
+
+def make_hires(data: DataDir, jobs: Jobs) -> None:
+    _write_features(data, ["hires"], hires_options(stage_2_options(data)), jobs)
 
 
 def make_features(data: DataDir, options: MelOptions, jobs: Jobs) -> None:

@@ -74,7 +74,7 @@ def _mapping(table: Path, lang: Lang, options: ImportOptions) -> tuple[list[str]
     return phones, np.array([[target == phone for phone in (*phones, "")] for target in targets], np.float32)
 
 
-def _lengths(data: DataDir) -> dict[str, int]:
+def frame_counts(data: DataDir) -> dict[str, int]:
     if (lengths := data.num_frames()) is None:
         raise at(data.path / "utt2num_frames", None, "no such file. Run stage 2 first.")
     return dict(zip(data.ids, lengths, strict=True))
@@ -90,7 +90,7 @@ def _convert(
     shift: float,
     options: ImportOptions,
 ) -> Arrays:
-    lang, matrices, lengths = Lang(lang_dir), Scp(index), _lengths(shard.data)
+    lang, matrices, lengths = Lang(lang_dir), Scp(index), frame_counts(shard.data)
     phones, mapping = _mapping(table, lang, options)
     at_rest = np.array([phone == lang.phones.names[lang.pause] for phone in phones], np.float32)
 
@@ -115,8 +115,21 @@ def _convert(
 
 def _frame_shift(matrices: Mapping[str, Array], data: DataDir) -> float:
     """From the longest utterance, to 2.5 ms: what a network loses at the edges must not show."""
-    key, length = max(_lengths(data).items(), key=lambda entry: entry[1])
+    key, length = max(frame_counts(data).items(), key=lambda entry: entry[1])
     return max(round(400 * FRAME_SHIFT * length / max(len(matrices[key]), 1)), 1) / 400
+
+
+def checked_index(source: Path, sets: list[DataDir], scratch: Path) -> Path:
+    """An scp for an ark or scp that has every utterance."""
+    if (index := source).suffix != ".scp":
+        write_table(index := scratch / "source.scp", index_ark(source))
+    matrices = Scp(index)
+    for data in sets:
+        if missing := [key for key in data.ids if key not in matrices]:
+            raise at(
+                source, None, f"lacks {some(missing)} of {data.path}. Use the ids of its utt2spk as keys."
+            )
+    return index
 
 
 def import_posteriors(
@@ -131,14 +144,7 @@ def import_posteriors(
     if unheard := [phone for phone, column in zip(phones, mapping.T, strict=False) if not column.any()]:
         log.warning(f"{table} has no column for {some(unheard)}, which get the posterior 0")
     with scratch_folder(exp) as scratch:
-        if (index := source).suffix != ".scp":
-            write_table(index := scratch / "source.scp", index_ark(source))
-        matrices = Scp(index)
-        for data in sets:
-            if missing := [key for key in data.ids if key not in matrices]:
-                raise at(
-                    source, None, f"lacks {some(missing)} of {data.path}. Use the ids of its utt2spk as keys."
-                )
+        matrices = Scp(index := checked_index(source, sets, scratch))
         shift = options.frame_shift or _frame_shift(matrices, sets[0])
         log.info(f"{len(mapping)} columns, a row every {1000 * shift:g} ms")
         arguments = lang.path, source, index, table, exp, shift, options

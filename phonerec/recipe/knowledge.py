@@ -11,7 +11,7 @@ from phonerec.detectors.merger import ArcScoreOptions, Merger
 from phonerec.io import ledger
 from phonerec.io.ark import Scp
 from phonerec.io.data_dir import DataDir
-from phonerec.io.npz import read_arrays
+from phonerec.io.npz import kind_of
 from phonerec.recipe.acoustic import AcousticModel
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.streams import posteriors_dir
@@ -30,12 +30,18 @@ class Knowledge:
     The folder holds a merger with its saved posteriors, a PLRM, or a context-independent acoustic model.
     """
 
-    def __init__(self, folder: Path, data: DataDir, options: ArcScoreOptions) -> None:
-        self._folder, self._options = folder, options
+    def __init__(
+        self,
+        folder: Path,
+        data: DataDir,
+        options: ArcScoreOptions,
+        plrm_options: ArcScoreOptions | None = None,
+    ) -> None:
+        self._folder, self._options, self._plrm_options = folder, options, plrm_options or options
         self._model: AcousticModel | Merger | plrm.Plrm
         if ledger.exists(folder / "final.mdl"):
             self._model = AcousticModel(folder, data)
-        elif str(read_arrays(folder / "final.npz").get("kind")) == plrm.KIND:
+        elif kind_of(folder / "final.npz") == plrm.KIND:
             self._model = plrm.Plrm.load(folder / "final.npz")
             self._features = Features(data, InputOptions.load(folder))
         else:
@@ -46,14 +52,17 @@ class Knowledge:
         """And its number of frames."""
         if isinstance(self._model, plrm.Plrm):
             frames = self._features(key)
-            return plrm.PlrmSource(self._model, frames, self._options), len(frames)
+            return plrm.PlrmSource(self._model, frames, self._plrm_options), len(frames)
         if isinstance(self._model, Merger):
             scores = np.log(np.maximum(self._posteriors[key], 1e-30))
             return self._model.source(scores, self._options), len(scores)
         scores = self._model.scores(key, self._options.prior_weight)
         return FrameSource(self._model.transitions.hmms, scores, self._options.length_power), len(scores)
 
-    def __call__(self, key: str, lattice: Lattice) -> Floats:
+    def source(self, key: str, num_frames: int) -> KnowledgeSource:
         source, frames = self._source(key)
-        check_length(self._folder, key, frames, int(lattice.times[-1]))
-        return source(lattice.segments())
+        check_length(self._folder, key, frames, num_frames)
+        return source
+
+    def __call__(self, key: str, lattice: Lattice) -> Floats:
+        return self.source(key, int(lattice.times[-1]))(lattice.segments())

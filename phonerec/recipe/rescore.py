@@ -20,7 +20,7 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import check_phones, keep_phones
 from phonerec.recipe.attributes import evidence_dir
-from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights, transcribe
+from phonerec.recipe.decode_dir import DecodeDir, order_suffix, read_weights
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.knowledge import Knowledge
 from phonerec.recipe.results import Result, write_results
@@ -31,6 +31,7 @@ from phonerec.scoring.tuning import ErrorMeter, tune
 from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.rescoring import rescored
+from phonerec.search.transcription import transcribe
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phonerec.io.tables import read_table, read_tsv, write_tsv
 
 FILE = "results.tsv"
-_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned)")
+_VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned|no_ngram|only_ngram)")
 _IN_OWN_TABLE = re.compile(r"(landmark_|.*_pruned).*_?oracle")  # the lattices of stage 11
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
 # Tables of test figures: a title, and a heading for each metric.

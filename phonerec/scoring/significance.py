@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phonerec.base.arrays import Floats
 from phonerec.scoring.error_rate import Errors
 
 DRAWS = 10_000
@@ -13,7 +14,17 @@ _SEED = 0
 
 def bootstrap_interval(errors: Sequence[Errors]) -> tuple[float, float]:
     """The central 95 % of the error rate over resampled sets of utterances."""
-    counts = np.array([(e.total, e.length) for e in errors], float)
+    return _interval(np.array([(e.total, e.length) for e in errors], float))
+
+
+def difference_interval(system: Sequence[Errors], baseline: Sequence[Errors]) -> tuple[float, float]:
+    """The same for how much higher the rate of `system` is, on the same utterances."""
+    return _interval(
+        np.array([(a.total - b.total, b.length) for a, b in zip(system, baseline, strict=True)], float)
+    )
+
+
+def _interval(counts: Floats) -> tuple[float, float]:
     rng = np.random.default_rng(_SEED)
     draws = (rng.integers(len(counts), size=(_AT_A_TIME, len(counts))) for _ in range(DRAWS // _AT_A_TIME))
     wrong, length = np.hstack([[column[drawn].sum(axis=1) for column in counts.T] for drawn in draws])

@@ -57,7 +57,7 @@ class Lattice:
         return kernels.best_path(self.source, self.target, self._checked(scores), len(self.times))
 
     def posteriors(self, scores: Floats) -> Floats:
-        return kernels.arc_posteriors(self.source, self.target, self._checked(scores), len(self.times))
+        return kernels.weigh_arcs(self.source, self.target, self._checked(scores), len(self.times))[1]
 
     def slacks(self, scores: Floats) -> Floats:
         """How far the best path through each arc falls short of the best path."""

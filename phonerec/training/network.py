@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -16,8 +16,9 @@ from phonerec.features.context import Context
 from phonerec.io.npz import Arrays
 from phonerec.models.network import ACTIVATIONS, Dropout, Network
 from phonerec.models.optimisers import Adam
+from phonerec.models.tdnn import Tdnn
 
-_BUFFER_BYTES = 1 << 26  # frames are shuffled within this much of a random choice of utterances
+BUFFER_BYTES = 1 << 26  # frames are shuffled within this much of a random choice of utterances
 _WARM_UP = 0.03  # share of the steps
 # BLAS's own threads round differently for each thread count. Fixed parts of a batch, each on one thread,
 # give the same network on any number of cores.
@@ -78,7 +79,7 @@ def _buffers(examples: Examples, context: Context, order: Ints, spread: Spread) 
         blocks.append(block)
         labels.append(its_labels)
         size += blocks[-1].nbytes
-        if size >= _BUFFER_BYTES or position == len(order):
+        if size >= BUFFER_BYTES or position == len(order):
             starts = ranges(offsets(map(len, blocks))[:-1], np.array([len(part) for part in labels]))
             buffer = _Buffer(np.concatenate(blocks), starts, np.concatenate(labels))
             blocks, labels, size = [], [], 0
@@ -93,7 +94,17 @@ def initial_network(
     return Network.initial(context, sample, [*options.hidden_units, num_classes], options.activation, rng)
 
 
-def frame_error(network: Network, examples: Examples, spread: Spread = map) -> float:
+def summed_gradients(parts: Iterable[tuple[float, list[Floats]]]) -> tuple[float, list[Floats]]:
+    """Of the parts of a batch, each with its loss."""
+    (loss, gradients), *others = parts
+    for other_loss, other_gradients in others:
+        loss += other_loss
+        for total, other in zip(gradients, other_gradients, strict=True):
+            total += other
+    return loss, gradients
+
+
+def frame_error(network: Network | Tdnn, examples: Examples, spread: Spread = map) -> float:
     """In percent."""
     wrong = total = 0
     for scores, labels in _computed(examples, np.arange(len(examples.keys)), network.score, spread):
@@ -135,11 +146,7 @@ class _Training:
             inputs = self.network.inputs(buffer.padded, buffer.starts[part])
             return self.network.gradients(inputs, buffer.labels[part], dropout, len(batch))
 
-        (loss, gradients), *others = spread(of_part, np.array_split(batch, _BATCH_PARTS), dropouts)
-        for other_loss, other_gradients in others:
-            loss += other_loss
-            for total, other in zip(gradients, other_gradients, strict=True):
-                total += other
+        loss, gradients = summed_gradients(spread(of_part, np.array_split(batch, _BATCH_PARTS), dropouts))
         return loss * len(batch), gradients
 
     def run_pass(

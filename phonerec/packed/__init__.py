@@ -1,0 +1,1 @@
+"""The one file that holds a whole recogniser, and recognition from samples with it."""

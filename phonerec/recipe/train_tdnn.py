@@ -1,0 +1,143 @@
+"""Stage 13: the time-delay network, from any system's alignments."""
+
+import zlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32
+from phonerec.base.errors import at
+from phonerec.base.option import group, option
+from phonerec.features.cmvn import cmvn_stats, mean_and_scale, normalised_alone
+from phonerec.features.mel import MelFrontEnd, hires_options
+from phonerec.io.ark import Scp, writing_ark
+from phonerec.io.audio import AudioReader
+from phonerec.io.data_dir import DataDir
+from phonerec.io.kaldi_model import write_model
+from phonerec.io.kaldi_tree import write_tree
+from phonerec.io.npz import Arrays
+from phonerec.lang.lang_dir import Lang
+from phonerec.models.tdnn import STRIDE, Tdnn
+from phonerec.models.transitions import Transitions, monophone_transitions
+from phonerec.models.tree import monophone_tree
+from phonerec.recipe.acoustic import check_phones, keep_phones
+from phonerec.recipe.align import Alignments, alignments_of
+from phonerec.recipe.features import Features, InputOptions, stage_2_options
+from phonerec.recipe.jobs import Jobs, Shard
+from phonerec.recipe.model_features import start_features
+from phonerec.recipe.records import Checkpoint, scratch_folder
+from phonerec.training import tdnn
+from phonerec.training.augment import at_speed, stretched
+from phonerec.training.network import Examples, log_priors
+
+HIRES = InputOptions("hires", norm_vars=True, delta_order=0)
+
+
+@dataclass(frozen=True)
+class TdnnOptions:
+    width: int = option(256, "channels of each layer", least=2)
+    dilations: tuple[int, ...] = option(
+        (1, 1, 1, 2, 2, 2), "one for each residual layer, in steps of three frames", least=1
+    )
+    phases: int = option(
+        3, "ways to share frames among steps that recognition averages over", least=1, most=STRIDE
+    )
+    speeds: tuple[float, ...] = option((0.9, 1.0, 1.1), "at which the audio is played", least=0.5, most=2)
+    alone: float = option(
+        0.3, "share of utterances that are normalised on their own, not by speaker", least=0, most=1
+    )
+    seed: int = option(0, "for first weights, batches, masks and dropout", least=0)
+    training: tdnn.TdnnTrainingOptions = group(tdnn.TdnnTrainingOptions())
+
+
+def _perturb(shard: Shard, speed: float, folder: Path) -> Arrays:
+    """Returns each speaker's statistics."""
+    options, reader, stats = stage_2_options(shard.data), AudioReader(), dict[str, Floats]()
+    front_end = MelFrontEnd(hires_options(options))
+    with writing_ark(shard.ark(folder, "hires")) as ark:
+        for key in shard:
+            samples = at_speed(reader.resampled(shard.data.spans[key], options.sample_frequency), speed)
+            ark.write(key, frames := front_end.fbank(samples, zlib.crc32(key.encode())))
+            speaker = shard.data.speakers[key]
+            stats[speaker] = stats.get(speaker, 0) + cmvn_stats(frames)
+    return stats
+
+
+class _Version:
+    """The training set at one speed."""
+
+    def __init__(self, data: DataDir, speed: float, scratch: Path, jobs: Jobs) -> None:
+        folder, self._speakers = scratch / f"speed{speed:g}", data.speakers
+        if speed == 1:
+            self._frames, stats = Scp(data.path / "hires.scp"), dict(Scp(data.path / "hires_cmvn.scp"))
+        else:
+            results = jobs.map(f"speed {speed:g}", data, _perturb, speed, folder)
+            jobs.join(folder, "hires")
+            self._frames = Scp(folder / "hires.scp")
+            stats = {
+                name: np.sum([own[name] for own in results if name in own], axis=0)
+                for name in set(data.speakers.values())
+            }
+        self._norms = {speaker: mean_and_scale(own, True) for speaker, own in stats.items()}
+
+    def __call__(self, key: str, is_alone: bool) -> Floats:
+        frames, (mean, scale) = self._frames[key], self._norms[self._speakers[key]]
+        frames = frames.reshape(-1, len(mean))
+        return normalised_alone(frames) if is_alone else (frames - mean) * scale
+
+
+def _labelled(data: DataDir, alignments: Alignments, states: int) -> Examples:
+    """By the states of monophones, whatever tied them in the alignment."""
+    lengths, source = dict(zip(data.ids, data.num_frames() or [], strict=False)), alignments.transitions
+    state_of, keys = (
+        (source.phone - 1) * states + source.state,
+        [key for key in data.ids if key in alignments.index],
+    )
+    return Examples(keys, Features(data, HIRES), lambda key: state_of[alignments.ids(key, lengths.get(key))])
+
+
+def _transitions(train: Examples, alignments: Alignments, num_phones: int, states: int) -> Transitions:
+    transitions = monophone_transitions(num_phones, states)
+    hmms, counts = transitions.hmms, np.zeros(len(transitions))
+    for key in train.keys:
+        labels, stays = train.labels(key), alignments.transitions.is_loop[alignments.ids(key)]
+        counts += np.bincount(
+            np.where(stays, hmms.stay_id[labels], hmms.leave_id[labels]), minlength=len(counts)
+        )
+    return transitions.updated(counts)
+
+
+def train_tdnn(
+    train: DataDir, dev: DataDir, lang: Lang, ali: Path, exp: Path, options: TdnnOptions, jobs: Jobs
+) -> None:
+    check_phones(ali, lang)
+    alignments, phones = alignments_of(ali, train), lang.phones.names[1:]
+    if len(sizes := set(alignments.transitions.num_states[1:].tolist())) > 1:
+        raise at(
+            ali / "final.mdl", None, "has phones with different numbers of states. Align with another system."
+        )
+    examples = _labelled(train, alignments, states := sizes.pop())
+    held_out = _labelled(dev, alignments_of(ali, dev), states)
+    has = lang.attributes.membership(phones)[:, : None if options.training.attribute_weight else 0]
+    rng, priors = np.random.default_rng(options.seed), log_priors(examples, states * len(phones))
+    dim = examples.frames(examples.keys[0]).shape[1]
+    network = Tdnn.initial(dim, options.width, options.dilations, priors, has.shape[1], rng)
+    with scratch_folder(exp) as scratch:
+        versions = [_Version(train, speed, scratch, jobs) for speed in options.speeds]
+
+        def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
+            frames = versions[rng.integers(len(versions))](key, rng.random() < options.alone)
+            return frames, stretched(examples.labels(key), len(frames))
+
+        speech = tdnn.Speech(examples.keys, draw, float32(np.repeat(has, states, axis=0)))
+        store = Checkpoint(scratch / "training.npz")
+        jobs.side_by_side(
+            [lambda: tdnn.train_tdnn(network, speech, held_out, options.training, rng, store, jobs.cores)]
+        )
+        transitions = _transitions(examples, alignments, len(phones), states)
+        keep_phones(exp, lang)
+        start_features(exp, HIRES)
+        write_tree(exp / "tree", monophone_tree(transitions.hmms))
+        write_model(exp / "final.mdl", transitions.model, None)
+        replace(network, phases=options.phases).save(exp / "final.npz")

@@ -1,0 +1,18 @@
+#!/usr/bin/env python3
+"""Write 40 log mel energies and their per-speaker statistics into each <data> folder, after stage 2."""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.recipe.features import make_hires
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import run_step
+
+
+def main(data: list[Path], jobs: Jobs) -> None:
+    for folder in data:
+        make_hires(DataDir(folder), jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="data")

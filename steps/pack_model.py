@@ -1,0 +1,32 @@
+#!/usr/bin/env python3
+"""Write <final>/model.npz from tdnn and the other systems beside <final>, and score it as <final>_packed.
+
+Its sources and weights are chosen on <dev> with each utterance taken alone, as it will be used. If <words>
+has an n-gram, the model recognises words too.
+"""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.pack import PackOptions, pack
+from phonerec.recipe.step import run_step
+
+
+def main(
+    train: Path, dev: Path, test: Path, lang: Path, words: Path, final: Path, options: PackOptions, jobs: Jobs
+) -> None:
+    pack(
+        DataDir(train),
+        list(map(DataDir, dict.fromkeys([dev, test]))),
+        Lang(lang),
+        words,
+        final,
+        options,
+        jobs,
+    )
+
+
+if __name__ == "__main__":
+    run_step(main, home="final")

@@ -1,0 +1,21 @@
+#!/usr/bin/env python3
+"""Train a time-delay network in <exp>, on the bands of steps/make_hires.py and the alignments in <ali>.
+
+Those of <dev>, in <ali>/ali_<set>, only show the progress. An interrupted run goes on from its last pass.
+"""
+
+from pathlib import Path
+
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.step import run_step
+from phonerec.recipe.train_tdnn import TdnnOptions, train_tdnn
+
+
+def main(train: Path, dev: Path, lang: Path, ali: Path, exp: Path, options: TdnnOptions, jobs: Jobs) -> None:
+    train_tdnn(DataDir(train), DataDir(dev), Lang(lang), ali, exp, options, jobs)
+
+
+if __name__ == "__main__":
+    run_step(main, home="exp")
