@@ -28,19 +28,31 @@ def plain_outputs(network, parameters, frames, masks):
             for kernel, other in zip(kernels, (t - dilation, t, t + dilation), strict=True):
                 sums[t] += hidden[other] @ kernel if 0 <= other < len(hidden) else 0
         normal = (sums - sums.mean(1, keepdims=True)) / np.sqrt(sums.var(1, keepdims=True) + 1e-5)
-        hidden = np.maximum(normal * norms[layer][:WIDTH] + norms[layer][WIDTH:], 0) * masks[layer] + (hidden if layer else 0)
+        hidden = np.maximum(normal * norms[layer][:WIDTH] + norms[layer][WIDTH:], 0) * masks[layer] + (
+            hidden if layer else 0
+        )
     return (hidden @ weights[-1] + norms[-1]).reshape(3 * len(hidden), -1)[: len(frames)]
 
 
 def test_loss_and_gradients_are_those_of_a_plain_network_by_finite_differences(network):
     rng = np.random.default_rng(1)
-    pieces, states = [rng.normal(size=(n, DIM)) for n in (14, 1, 9)], [rng.integers(STATES, size=n) for n in (14, 1, 9)]
-    masks, has = np.float32(1.25 * (rng.random((3, 3, WIDTH)) > 0.2)), np.float32([[0, 1], [1, 1], [0, 0], [1, 0]])
+    pieces, states = (
+        [rng.normal(size=(n, DIM)) for n in (14, 1, 9)],
+        [rng.integers(STATES, size=n) for n in (14, 1, 9)],
+    )
+    masks, has = (
+        np.float32(1.25 * (rng.random((3, 3, WIDTH)) > 0.2)),
+        np.float32([[0, 1], [1, 1], [0, 0], [1, 0]]),
+    )
 
     def loss(parameters):
-        outputs = np.vstack([plain_outputs(network, parameters, own, masks[:, n]) for n, own in enumerate(pieces)])
+        outputs = np.vstack(
+            [plain_outputs(network, parameters, own, masks[:, n]) for n, own in enumerate(pieces)]
+        )
         labels, logits = np.concatenate(states), outputs[:, STATES:]
-        of_states = -((0.9 * np.eye(STATES)[labels] + 0.1 / STATES) * log_softmax(outputs[:, :STATES], axis=1)).sum()
+        of_states = -(
+            (0.9 * np.eye(STATES)[labels] + 0.1 / STATES) * log_softmax(outputs[:, :STATES], axis=1)
+        ).sum()
         return (of_states + 0.4 * np.logaddexp(0, logits * (1 - 2 * has[labels])).sum()) / 30
 
     filled = np.concatenate([states[0], [-1], states[1], [-1, -1], states[2]])
@@ -59,16 +71,23 @@ def test_loss_and_gradients_are_those_of_a_plain_network_by_finite_differences(n
 def test_scores_are_averaged_over_the_phases(network, length):
     frames = np.float32(np.random.default_rng(2).normal(size=(length, DIM)))
     each = [
-        plain_outputs(network, network.parameters, [frames[0]] * n + list(frames), np.ones(3))[n:, :STATES] for n in range(3)
+        plain_outputs(network, network.parameters, [frames[0]] * n + list(frames), np.ones(3))[n:, :STATES]
+        for n in range(3)
     ]
     assert network.score(frames) == pytest.approx(log_softmax(each[0], axis=1), abs=1e-4)
-    assert replace(network, phases=3).score(frames) == pytest.approx(log_softmax(np.mean(each, 0), axis=1), abs=1e-4)
+    assert replace(network, phases=3).score(frames) == pytest.approx(
+        log_softmax(np.mean(each, 0), axis=1), abs=1e-4
+    )
     assert network.score(frames[:0]).shape == (0, STATES)
 
 
 def test_layers_that_do_not_fit_are_refused_before_any_kernel_runs(network):
     arrays = network.to_arrays()
     assert Tdnn.from_arrays(arrays).dilations == [1, 1, 2]
-    for name, broken in ("norm1", np.ones(3)), ("weights2", np.ones((WIDTH, WIDTH))), ("dilations", np.array([1, 0, 1])):
+    for name, broken in (
+        ("norm1", np.ones(3)),
+        ("weights2", np.ones((WIDTH, WIDTH))),
+        ("dilations", np.array([1, 0, 1])),
+    ):
         with pytest.raises(ValueError, match="do not fit"):
             Tdnn.from_arrays(arrays | {name: broken})

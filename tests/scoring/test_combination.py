@@ -21,7 +21,9 @@ def example(rng):
     times, none = np.int32(10 * np.arange(LENGTH + 1)), np.zeros(2 * LENGTH)
     lattice = Lattice(source, source + 1, label, none, is_right + noise[0], times, np.int32([]))
     sources = np.column_stack([100 * (is_right + noise[1]) - 5000, *noise[2:]])
-    return Example(Evidence(lattice, source, none, sources), is_right), Reference([((phone,),) for phone in said])
+    return Example(Evidence(lattice, source, none, sources), is_right), Reference(
+        [((phone,),) for phone in said]
+    )
 
 
 def in_turn(tasks):

@@ -8,7 +8,9 @@ from phonerec.training.augment import MaskOptions, at_speed, masked, stretched
 from phonerec.training.network import Examples, frame_error
 from phonerec.training.tdnn import Speech, TdnnTrainingOptions, train_tdnn
 
-OPTIONS = TdnnTrainingOptions(epochs=6, piece_frames=40, batch_size=150, learning_rate=0.02, masks=MaskOptions(0, 0, 0, 0, 0))
+OPTIONS = TdnnTrainingOptions(
+    epochs=6, piece_frames=40, batch_size=150, learning_rate=0.02, masks=MaskOptions(0, 0, 0, 0, 0)
+)
 FRAMES = {str(n): np.float32(np.random.default_rng(n).normal(size=(30 + 3 * n, 2))) for n in range(40)}
 # A frame's state is the sign of one that came four frames before.
 EXAMPLES = Examples(list(FRAMES), FRAMES.get, lambda key: np.int32(np.roll(FRAMES[key][:, 0], 4) > 0))
@@ -53,4 +55,6 @@ def test_masks_blank_whole_bands_and_frames_of_a_copy():
     blanked = np.array([masked(frames, MaskOptions(1, 6, 0.5, 20), rng) == 0 for _ in range(300)])
     bands, times = blanked.all(axis=1), blanked.all(axis=2)
     assert (blanked == bands[:, None] | times[:, :, None]).all() and frames.all()
-    assert (bands.sum(1).max(), times.sum(1).max()) == (6, 20) and bands.sum(1).mean() == pytest.approx(3, abs=0.4)
+    assert (bands.sum(1).max(), times.sum(1).max()) == (6, 20) and bands.sum(1).mean() == pytest.approx(
+        3, abs=0.4
+    )
