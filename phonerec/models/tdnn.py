@@ -1,6 +1,6 @@
 """A time-delay network: residual layers at a third of the frame rate, each step scoring three frames."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -10,8 +10,8 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, float32, int32
 from phonerec.base.errors import InputError
 from phonerec.io.npz import Arrays, read_npz, write_npz
-from phonerec.kernels.tdnn import add_layer, layer_gradient
-from phonerec.models.network import floored_exp, log_softmax
+from phonerec.kernels.tdnn import add_layer, layer_gradient, sum_taps
+from phonerec.models.network import log_softmax
 
 KIND, FORMAT_VERSION = "time-delay network", 1
 STRIDE, TAPS = 3, 3
@@ -34,19 +34,12 @@ class Steps(NamedTuple):
         return cls(float32(np.concatenate(rows).reshape(len(piece), STRIDE * rows[0].shape[1])), int32(piece))
 
 
-class Targets(NamedTuple):
-    states: Ints  # for each frame of the steps; -1 where they were filled up
-    attributes: Floats  # states x attributes, 0 or 1
-    attribute_weight: float
-    smoothing: float  # the share of each target that goes to all states alike
-
-
 class _Kept(NamedTuple):
     """What a layer's gradient needs."""
 
     inputs: Floats
     normal: Floats
-    scales: Floats
+    moments: Floats
 
 
 @dataclass(frozen=True)
@@ -54,6 +47,7 @@ class Tdnn:
     dilations: Sequence[int]  # of every layer; the first is not residual
     weights: list[Floats]  # inputs x (taps x width), and last, width x (frames x outputs)
     norms: list[Floats]  # each layer's gains and then biases, and last, the outputs' biases
+    moments: Floats  # a row for each layer: the means and then the variances that it is normalised by
     log_priors: Floats  # of the states. Any further outputs are attributes
     phases: int = 1  # scores are averaged over so many of the three ways to share frames among steps
 
@@ -77,6 +71,7 @@ class Tdnn:
             [1, *dilations],
             [*weights, np.zeros((width, outputs), np.float32)],
             [*norms, float32(bias)],
+            1 - np.array(norms),
             log_priors,
         )
 
@@ -89,70 +84,46 @@ class Tdnn:
         return len(self.weights[-1])
 
     def _forward(self, steps: Steps, masks: Floats, kept: list[_Kept] | None) -> tuple[Floats, Floats]:
-        """The last hidden layer, and the outputs of each frame. `masks` is layers x pieces x width."""
+        """The last hidden layer, and the outputs of each frame. `masks` is layers x pieces x width.
+
+        In training, which has `kept`, each layer is normalised by the moments of these steps.
+        """
         if steps.inputs.shape[1] != len(self.weights[0]):
             raise InputError(
                 f"The network takes {len(self.weights[0]) // STRIDE} bands. Train it again on these."
             )
         hidden, shape = steps.inputs, (len(steps.piece), self.width)
         for index, dilation in enumerate(self.dilations):
-            layer = _Kept(hidden, np.empty(shape, np.float32), np.empty(len(hidden), np.float32))
-            taps, hidden = (
-                hidden @ self.weights[index],
-                hidden.copy() if index else np.zeros(shape, np.float32),
-            )
-            add_layer(taps, steps.piece, dilation, self.norms[index], masks[index], *layer[1:], hidden)
+            layer = _Kept(hidden, np.empty(shape, np.float32), np.empty(2 * self.width, np.float32))
+            sum_taps(hidden @ self.weights[index], steps.piece, dilation, layer.normal, layer.moments)
+            hidden = hidden.copy() if index else np.zeros(shape, np.float32)
+            moments = self.moments[index] if kept is None else layer.moments
+            add_layer(layer.normal, steps.piece, moments, self.norms[index], masks[index], hidden)
             if kept is not None:
                 kept.append(layer)
         outputs = hidden @ self.weights[-1] + self.norms[-1]
         return hidden, outputs.reshape(STRIDE * len(hidden), len(self.norms[-1]) // STRIDE)
 
-    def _loss(self, outputs: Floats, targets: Targets) -> tuple[float, Floats]:
-        """Cross-entropy of the states plus the weighted one of each attribute, and its gradient."""
-        count, rows = len(self.log_priors), np.flatnonzero(targets.states >= 0)
-        log_posteriors, logits = log_softmax(outputs[rows, :count]), outputs[rows, count:]
-        own, has = (np.arange(len(rows)), targets.states[rows]), targets.attributes[targets.states[rows]]
-        slopes = floored_exp(log_posteriors) - targets.smoothing / count
-        slopes[own] -= 1 - targets.smoothing
-        gradient = np.zeros_like(outputs)
-        gradient[rows, :count] = slopes
-        gradient[rows, count:] = targets.attribute_weight * (0.5 + 0.5 * np.tanh(0.5 * logits) - has)
-        loss = (
-            -(1 - targets.smoothing) * log_posteriors[own].sum()
-            - targets.smoothing * log_posteriors.sum() / count
-        )
-        softplus = np.maximum(logits, 0) + np.log1p(floored_exp(-np.abs(logits)))
-        return float(loss + targets.attribute_weight * (softplus - has * logits).sum()), gradient
-
     def gradients(
-        self, steps: Steps, targets: Targets, masks: Floats, batch_size: int
+        self, steps: Steps, loss_of: Callable[[Floats], tuple[float, Floats]], masks: Floats, batch_size: int
     ) -> tuple[float, list[Floats]]:
-        """These frames' share of a batch's mean loss, and its gradient for each of `parameters`."""
+        """These frames' share of a batch's mean loss; its gradient by `parameters`, then their moments."""
         hidden, outputs = self._forward(steps, masks, kept := list[_Kept]())
-        loss, gradient = self._loss(outputs, targets)
+        loss, gradient = loss_of(outputs)
         gradient = gradient.reshape(len(hidden), -1) / np.float32(batch_size)
         of_weights, of_norms = [hidden.T @ gradient], [gradient.sum(axis=0)]
         gradient, of_taps = (
             gradient @ self.weights[-1].T,
             np.empty((len(hidden), TAPS * self.width), np.float32),
         )
-        for index, (inputs, *layer) in reversed(list(enumerate(kept))):
+        for index, (inputs, normal, moments) in reversed(list(enumerate(kept))):
             of_norms.insert(0, np.zeros_like(self.norms[index]))
-            layer_gradient(
-                gradient,
-                steps.piece,
-                self.dilations[index],
-                self.norms[index],
-                masks[index],
-                layer[0],
-                layer[1],
-                of_taps,
-                of_norms[0],
-            )
+            layer = self.dilations[index], normal, moments, self.norms[index], masks[index]
+            layer_gradient(gradient, steps.piece, *layer, of_taps, of_norms[0])
             of_weights.insert(0, inputs.T @ of_taps)
             if index:
                 gradient += of_taps @ self.weights[index].T
-        return loss / batch_size, [*of_weights, *of_norms]
+        return loss / batch_size, [*of_weights, *of_norms, np.array([layer.moments for layer in kept])]
 
     def score(self, frames: Floats) -> Floats:
         """Log posteriors of the states, frames x pdfs."""
@@ -164,7 +135,9 @@ class Tdnn:
         return log_softmax(total / self.phases)
 
     def to_arrays(self) -> Arrays:
-        arrays = {name: np.array(getattr(self, name)) for name in ("dilations", "log_priors", "phases")}
+        arrays = {
+            name: np.array(getattr(self, name)) for name in ("dilations", "moments", "log_priors", "phases")
+        }
         arrays |= {f"weights{index}": weights for index, weights in enumerate(self.weights)}
         return arrays | {f"norm{index}": norm for index, norm in enumerate(self.norms)}
 
@@ -187,7 +160,14 @@ class Tdnn:
             or not (STRIDE * len(log_priors) <= outputs and min(dilations) > 0 and 0 < phases <= STRIDE)
         ):
             raise ValueError("its layers do not fit together")
-        return cls(dilations, weights, norms, log_priors, phases)
+        return cls(
+            dilations,
+            weights,
+            norms,
+            float32(arrays["moments"]).reshape(len(dilations), 2 * width),
+            log_priors,
+            phases,
+        )
 
     def save(self, path: Path) -> None:
         write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())

@@ -29,16 +29,18 @@ from phonerec.recipe.model_features import start_features
 from phonerec.recipe.records import Checkpoint, scratch_folder
 from phonerec.training import tdnn
 from phonerec.training.augment import at_speed, stretched
+from phonerec.training.criterion import Criterion
 from phonerec.training.network import Examples, log_priors
 
 HIRES = InputOptions("hires", norm_vars=True, delta_order=0)
+_UNSEEN_COUNT = 0.5  # for each pair of phones
 
 
 @dataclass(frozen=True)
 class TdnnOptions:
     width: int = option(256, "channels of each layer", least=2)
     dilations: tuple[int, ...] = option(
-        (1, 1, 1, 2, 2, 2), "one for each residual layer, in steps of three frames", least=1
+        (1, 2, 2, 3, 3, 4), "one for each residual layer, in steps of three frames", least=1
     )
     phases: int = option(
         3, "ways to share frames among steps that recognition averages over", least=1, most=STRIDE
@@ -108,6 +110,14 @@ def _transitions(train: Examples, alignments: Alignments, num_phones: int, state
     return transitions.updated(counts)
 
 
+def _bigram(train: Examples, alignments: Alignments, num_phones: int) -> Floats:
+    counts = np.full((num_phones, num_phones), _UNSEEN_COUNT)
+    for key in train.keys:
+        phones = alignments.segments(key).symbol - 1
+        np.add.at(counts, (phones[:-1], phones[1:]), 1)
+    return counts / counts.sum(axis=1, keepdims=True)
+
+
 def train_tdnn(
     train: DataDir, dev: DataDir, lang: Lang, ali: Path, exp: Path, options: TdnnOptions, jobs: Jobs
 ) -> None:
@@ -119,10 +129,13 @@ def train_tdnn(
         )
     examples = _labelled(train, alignments, states := sizes.pop())
     held_out = _labelled(dev, alignments_of(ali, dev), states)
-    has = lang.attributes.membership(phones)[:, : None if options.training.attribute_weight else 0]
+    has = lang.attributes.membership(phones)[:, : None if options.training.criterion.attribute_weight else 0]
     rng, priors = np.random.default_rng(options.seed), log_priors(examples, states * len(phones))
     dim = examples.frames(examples.keys[0]).shape[1]
     network = Tdnn.initial(dim, options.width, options.dilations, priors, has.shape[1], rng)
+    transitions = _transitions(examples, alignments, len(phones), states)
+    bigram, attributes = _bigram(examples, alignments, len(phones)), float32(np.repeat(has, states, axis=0))
+    criterion = Criterion(np.exp(transitions.hmms.stay), bigram, attributes, options.training.criterion)
     with scratch_folder(exp) as scratch:
         versions = [_Version(train, speed, scratch, jobs) for speed in options.speeds]
 
@@ -130,12 +143,11 @@ def train_tdnn(
             frames = versions[rng.integers(len(versions))](key, rng.random() < options.alone)
             return frames, stretched(examples.labels(key), len(frames))
 
-        speech = tdnn.Speech(examples.keys, draw, float32(np.repeat(has, states, axis=0)))
+        speech = tdnn.Speech(examples.keys, draw, criterion)
         store = Checkpoint(scratch / "training.npz")
         jobs.side_by_side(
             [lambda: tdnn.train_tdnn(network, speech, held_out, options.training, rng, store, jobs.cores)]
         )
-        transitions = _transitions(examples, alignments, len(phones), states)
         keep_phones(exp, lang)
         start_features(exp, HIRES)
         write_tree(exp / "tree", monophone_tree(transitions.hmms))

@@ -15,11 +15,13 @@ from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.option import group, option
 from phonerec.base.progress import bar, log, stop_if_asked
 from phonerec.models.optimisers import Adam
-from phonerec.models.tdnn import STRIDE, Steps, Targets, Tdnn
+from phonerec.models.tdnn import STRIDE, Steps, Tdnn
 from phonerec.training.augment import MaskOptions, masked
+from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.network import BUFFER_BYTES, Examples, Spread, Store, frame_error, summed_gradients
 
 _WARM_UP = 0.1  # share of the steps
+_MOMENTUM = 0.02  # of the running moments
 _REPORT_SECONDS = 30  # between lines of progress
 _DEV_UTTERANCES = 60  # for the frame error in those lines
 
@@ -32,18 +34,17 @@ class TdnnTrainingOptions:
     piece_frames: int = option(240, "utterances are cut into pieces of about this, at most", least=30)
     batch_size: int = option(2560, "frames in each step", least=1)
     batch_parts: int = option(2, "shares of a batch, and so the most cores that are used", least=1, most=64)
-    learning_rate: float = option(0.003, "Adam's highest rate", above=0)
+    learning_rate: float = option(0.006, "Adam's highest rate", above=0)
     weight_decay: float = option(0.1, "shrinkage of the weights, per unit of learning rate", least=0)
     dropout: float = option(0.1, "share of each layer's channels turned off in a piece", least=0, below=1)
-    smoothing: float = option(0.05, "share of each target that goes to all states alike", least=0, below=1)
-    attribute_weight: float = option(0.0, "of a second task: each attribute of the frame's phone", least=0)
+    criterion: CriterionOptions = group(CriterionOptions())
     masks: MaskOptions = group(MaskOptions())
 
 
 class Speech(NamedTuple):
     keys: Sequence[str]
     draw: Callable[[str, np.random.Generator], Piece]  # one version of an utterance
-    attributes: Floats  # states x attributes
+    criterion: Criterion
 
 
 def _cut(frames: Floats, states: Ints, most: int, rng: np.random.Generator) -> Iterator[Piece]:
@@ -84,17 +85,20 @@ def _parts(batch: list[Piece], count: int) -> list[list[Piece]]:
 
 def _gradients(
     network: Tdnn,
-    attributes: Floats,
+    criterion: Criterion,
     options: TdnnTrainingOptions,
     batch_size: int,
     part: list[Piece],
     rng: np.random.Generator,
 ) -> tuple[float, list[Floats]]:
     steps = Steps.of([masked(frames, options.masks, rng) for frames, _ in part])
-    states = np.concatenate([row for _, own in part for row in (own, np.full(-len(own) % STRIDE, -1))])
     is_on = rng.random((len(network.dilations), len(part), network.width)) >= options.dropout
-    targets = Targets(states, attributes, options.attribute_weight, options.smoothing)
-    return network.gradients(steps, targets, float32(is_on / (1 - options.dropout)), batch_size)
+    return network.gradients(
+        steps,
+        partial(criterion, [states for _, states in part]),
+        float32(is_on / (1 - options.dropout)),
+        batch_size,
+    )
 
 
 def _rate(done: float) -> float:
@@ -116,9 +120,13 @@ def _run_pass(
     done, loss, streams = 0.0, 0.0, rng.spawn(options.batch_parts)
     for batch, share in _batches(speech, options, rng):
         of_part = partial(
-            _gradients, network, speech.attributes, options, sum(len(states) for _, states in batch)
+            _gradients, network, speech.criterion, options, sum(len(states) for _, states in batch)
         )
-        batch_loss, gradients = summed_gradients(spread(of_part, _parts(batch, options.batch_parts), streams))
+        parts = _parts(batch, options.batch_parts)
+        batch_loss, (*gradients, moments) = summed_gradients(spread(of_part, parts, streams))
+        network.moments[...] += max(_MOMENTUM, 1 / (optimiser.steps + 1)) * (
+            moments / len(parts) - network.moments
+        )
         optimiser.step(gradients, options.learning_rate * _rate((number + done + share / 2) / options.epochs))
         done, loss = done + share, loss + share * batch_loss
         advance(share)
@@ -137,7 +145,10 @@ def train_tdnn(
 ) -> None:
     """In place. Each pass has a random stream of its own, so one that resumes gives the same network."""
     optimiser, first = Adam(network.parameters, options.weight_decay), 0
-    state = {str(index): values for index, values in enumerate([*network.parameters, *optimiser.moments])}
+    state = {
+        str(index): values
+        for index, values in enumerate([*network.parameters, network.moments, *optimiser.moments])
+    }
     if saved := store.load():
         for name, values in state.items():
             values[...] = saved[name]
