@@ -152,7 +152,7 @@ if stage 11 "Phonetic landmarks (landmark_detected, landmark_oracle_*)"; then
   fi
 fi
 
-if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_tree, tri_map)"; then
+if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_tree, tri_map)" exp/speech_detector/final.npz; then
   step prepare_music "$data/music"
   step train_speech_detector "$train" "$lang" "$exp/stc" "$data/music" "$exp/speech_detector"
 
@@ -173,13 +173,8 @@ if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_t
 fi
 
 if stage 13 "Deep hybrid, all knowledge combined, and the packed model (tdnn, final, final_packed)"; then
-  ali=$exp/stc
-  if [ -f "$exp/tri_sat/ali.scp" ]; then
-    ali=$exp/tri_sat
-    step align "$dev" "$lang" "$ali" "$ali/ali_dev"
-  fi
   step make_hires "$train" "$dev" "$test"
-  step train_tdnn "$train" "$dev" "$lang" "$ali" "$exp/tdnn"
+  step train_tdnn "$train" "$dev" "$lang" "$exp/stc" "$exp/tdnn"
   step decode --config decode_tdnn.conf "$dev" "$test" "$lang" "$exp/tdnn"
 
   sources=()

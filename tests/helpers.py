@@ -84,6 +84,11 @@ def quick_conf(folder):
         "oracle_landmarks": "classes=all control=false",
         "landmark_decay": "narrowed=25 shifted=20 dropped=50 wrong=10 most-frames=500",
         "train_speech_detector": "gaussians=4 iterations=1 most-frames=6000",
+        "train_tdnn": "epochs=3 speeds=1",
+        "decode_tdnn": "tune=false prior-weights=0",
+        "decode_words_tdnn": "tune=false",
+        "combine": "ablation=false most-frames=2000 folds=2 phone-order=3",
+        "pack_model": "most-frames=2000 folds=2 phone-order=3 sources=stc",
         "diarize": "bic-weights=0.7",
         "adapt_speakers": "classes=2 taus=10 weight-factors=1 folds=1 rounds=1",
     }.items():

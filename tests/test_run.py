@@ -55,11 +55,19 @@ def test_kaldiio_opens_every_scp(work):
         arrays = kaldiio.load_scp(str(path))
         assert len(arrays) > 2 or "speakers" in str(path.relative_to(work))
         for key in list(arrays)[::11]:
-            by_speaker = {"cmvn.scp": 2, "fbank_cmvn.scp": 2, "plp_cmvn.scp": 2, "trans.scp": 40}
+            by_speaker = {
+                "cmvn.scp": 2,
+                "fbank_cmvn.scp": 2,
+                "plp_cmvn.scp": 2,
+                "hires_cmvn.scp": 2,
+                "trans.scp": 40,
+            }
             assert len(arrays[key]) == (by_speaker.get(path.name) or int(lengths[key]))
 
 
-@pytest.mark.parametrize("system", ["mono", "stc", "stc_kb", "tri", "mono_plrm", "words_mono", "words_tri"])
+@pytest.mark.parametrize(
+    "system", ["mono", "stc", "stc_kb", "tri", "mono_plrm", "words_mono", "words_tri", "final", "words_final"]
+)
 def test_hypotheses_ctm_and_lattices_agree(work, system):
     folder = work / "exp" / system / "decode_test"
     texts, timed = read_table(folder / "hyp.txt"), [line.split() for line in (folder / "hyp.ctm").open()]
@@ -94,9 +102,9 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     )
     # Who the true speaker of a breath group is goes by the reference alignment.
     assert {name for name in before if heard[name] != before[name] and "oracle_speakers" not in name} == set()
-    assert len(heard) == 127
+    assert len(heard) == 147
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
-    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 74
+    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 81
 
 
 def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
@@ -125,6 +133,8 @@ def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
         "tandem",
         "words_mono",
         "words_tri",
+        "final",
+        "final_packed",
     ):
         for row in read_tsv(tmp_path / "exp" / system / "decode_test/scoring/per_utterance.tsv")[:2]:
             assert row["deletions"] == row["length"] != "0"
@@ -158,7 +168,7 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 def test_help_lists_the_stages():
     assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list(
-        map(str, range(13))
+        map(str, range(14))
     )
 
 

@@ -14,7 +14,7 @@ from phonerec.recipe.decode_words import WordDecodeOptions
 from phonerec.recipe.options import apply, read_conf
 from phonerec.search.graph import max_states, phone_loop
 from phonerec.search.lattice import Weights
-from phonerec.search.viterbi import LatticeOptions, best_labels, search_beam, weighted_graph
+from phonerec.search.viterbi import LatticeOptions, best_labels, weighted_graph
 from phonerec.search.word_graph import PAUSE_LABEL, Pronunciations, word_graph
 
 
@@ -45,7 +45,7 @@ class BestString:
 
     def __init__(self, graph: Graph, hmms: Hmms, weights: Weights, options: LatticeOptions) -> None:
         self._graph, self._hmms = weighted_graph(graph, weights, [PAUSE_LABEL]), hmms
-        self._pruning = Pruning(search_beam(options.beam, weights), 0.0, options.max_active, max_states(hmms))
+        self._pruning = Pruning(options.search_width(weights), 0.0, options.max_active, max_states(hmms))
 
     def __call__(self, scores: Floats) -> Ints | None:
         labels = best_labels(self._graph, self._hmms, scores, self._pruning)

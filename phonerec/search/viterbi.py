@@ -28,6 +28,17 @@ class LatticeOptions:
     lattice_beam: float = option(7.0, "keep arcs on paths this close to the best, in the same units", least=0)
     max_arcs_per_frame: float = option(8.0, "narrow a lattice's beam until it has no more arcs", least=1)
     max_active: int = option(7000, "narrow the beam where more arcs are active", least=1, most=NO_LIMIT)
+    least_beam_weight: float = option(
+        0.0, "the beams are as wide as if the n-gram had at least this weight", least=0
+    )
+
+    def search_width(self, weights: Weights) -> float:
+        """As a score. Tuning trades the weight against the penalty, and a token must survive paying both."""
+        weight = max(weights.lm_weight, self.least_beam_weight)
+        return float(self.beam * (weight + max(weights.insertion_penalty, 0) / _TYPICAL_COST))
+
+    def lattice_width(self, weights: Weights) -> float:
+        return float(self.lattice_beam * max(weights.lm_weight, self.least_beam_weight))
 
 
 class BestPath(NamedTuple):
@@ -99,11 +110,6 @@ def weighted_graph(graph: Graph, weights: Weights, free: Collection[int]) -> Gra
     )
 
 
-def search_beam(beam: float, weights: Weights) -> float:
-    """As a score. Tuning trades the weight against the penalty, and a token must survive paying both."""
-    return float(beam * (weights.lm_weight + max(weights.insertion_penalty, 0) / _TYPICAL_COST))
-
-
 def make_lattice(
     graph: Graph, hmms: Hmms, scores: Floats, weights: Weights, free: Collection[int], options: LatticeOptions
 ) -> Lattice | None:
@@ -115,7 +121,7 @@ def make_lattice(
     if not len(scores):
         return None
     weighted = weighted_graph(graph, weights, free)
-    beam, lattice_beam = search_beam(options.beam, weights), float(options.lattice_beam * weights.lm_weight)
+    beam, lattice_beam = options.search_width(weights), options.lattice_width(weights)
     # The second try leaves every token time to reach the end of its arc.
     for unpruned_frames in 1, max_states(hmms):
         pruning = Pruning(beam, lattice_beam, options.max_active, unpruned_frames)

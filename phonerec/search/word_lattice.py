@@ -79,7 +79,7 @@ class WordSearch(NamedTuple):
         if not (found := make_lattice(self.graph, hmms, scores, weights, [PAUSE_LABEL], options)):
             return None
         words = _exact(found, self.grammar, math.log(self.pause_probability), self.has_context)
-        beam, most = options.lattice_beam * weights.lm_weight, options.max_arcs_per_frame * len(scores)
+        beam, most = options.lattice_width(weights), options.max_arcs_per_frame * len(scores)
         return pruned(words, words.scores(weights, ()), beam, most)
 
 

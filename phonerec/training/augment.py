@@ -16,7 +16,7 @@ class MaskOptions:
     band_mask_width: int = option(7, "the most bands in one", least=0)
     time_masks: float = option(1.0, "stretches of frames that are blanked, for each second", least=0)
     time_mask_width: int = option(10, "the most frames in one", least=0)
-    warp: float = option(1.0, "the most bands by which a piece's spectrum is shifted, up or down", least=0)
+    warp: float = option(0.5, "the most bands by which a piece's spectrum is shifted, up or down", least=0)
 
 
 def at_speed(samples: Floats, speed: float) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax
 
-from phonerec.models.tdnn import Steps, Targets, Tdnn
+from phonerec.models.tdnn import Steps, Tdnn
 
 DIM, WIDTH, STATES = 2, 6, 4
 
@@ -18,62 +18,58 @@ def network():
     return network
 
 
-def plain_outputs(network, parameters, frames, masks):
-    """One piece, a step at a time and in double precision."""
+def plain_outputs(network, parameters, pieces, masks, moments=None):
+    """A step at a time and in double precision. Without `moments`, those of these pieces are used."""
     weights, norms = parameters[:4], parameters[4:]
-    hidden = np.float64([*frames, *[frames[-1]] * (-len(frames) % 3)]).reshape(-1, 3 * DIM)
+    rows = [
+        np.float64([*frames, *[frames[-1]] * (-len(frames) % 3)]).reshape(-1, 3 * DIM) for frames in pieces
+    ]
+    hidden, piece = np.vstack(rows), np.repeat(range(len(rows)), list(map(len, rows)))
     for layer, dilation in enumerate(network.dilations):
         sums, kernels = np.zeros((len(hidden), WIDTH)), np.split(weights[layer], 3, axis=1)
         for t in range(len(hidden)):
             for kernel, other in zip(kernels, (t - dilation, t, t + dilation), strict=True):
-                sums[t] += hidden[other] @ kernel if 0 <= other < len(hidden) else 0
-        normal = (sums - sums.mean(1, keepdims=True)) / np.sqrt(sums.var(1, keepdims=True) + 1e-5)
-        hidden = np.maximum(normal * norms[layer][:WIDTH] + norms[layer][WIDTH:], 0) * masks[layer] + (
-            hidden if layer else 0
-        )
-    return (hidden @ weights[-1] + norms[-1]).reshape(3 * len(hidden), -1)[: len(frames)]
+                if 0 <= other < len(hidden) and piece[other] == piece[t]:
+                    sums[t] += hidden[other] @ kernel
+        mean, variance = (sums.mean(0), sums.var(0)) if moments is None else np.split(moments[layer], 2)
+        values = (sums - mean) / np.sqrt(variance + 1e-5) * norms[layer][:WIDTH] + norms[layer][WIDTH:]
+        hidden = np.maximum(values, 0) * masks[layer][piece] + (hidden if layer else 0)
+    return (hidden @ weights[-1] + norms[-1]).reshape(3 * len(hidden), -1)
 
 
-def test_loss_and_gradients_are_those_of_a_plain_network_by_finite_differences(network):
+def test_the_gradients_are_those_of_a_plain_network_by_finite_differences(network):
     rng = np.random.default_rng(1)
-    pieces, states = (
-        [rng.normal(size=(n, DIM)) for n in (14, 1, 9)],
-        [rng.integers(STATES, size=n) for n in (14, 1, 9)],
-    )
-    masks, has = (
-        np.float32(1.25 * (rng.random((3, 3, WIDTH)) > 0.2)),
-        np.float32([[0, 1], [1, 1], [0, 0], [1, 0]]),
-    )
+    pieces, wanted = [rng.normal(size=(n, DIM)) for n in (14, 1, 9)], np.float32(rng.normal(size=(27, 6)))
+    masks = np.float32(1.25 * (rng.random((3, 3, WIDTH)) > 0.2))
+
+    def loss_of(outputs):
+        return ((outputs - wanted) ** 2).sum() / 2, outputs - wanted
 
     def loss(parameters):
-        outputs = np.vstack(
-            [plain_outputs(network, parameters, own, masks[:, n]) for n, own in enumerate(pieces)]
-        )
-        labels, logits = np.concatenate(states), outputs[:, STATES:]
-        of_states = -(
-            (0.9 * np.eye(STATES)[labels] + 0.1 / STATES) * log_softmax(outputs[:, :STATES], axis=1)
-        ).sum()
-        return (of_states + 0.4 * np.logaddexp(0, logits * (1 - 2 * has[labels])).sum()) / 30
+        return loss_of(plain_outputs(network, parameters, pieces, masks))[0] / 30
 
-    filled = np.concatenate([states[0], [-1], states[1], [-1, -1], states[2]])
-    value, gradients = network.gradients(Steps.of(pieces), Targets(filled, has, 0.4, 0.1), masks, 30)
+    value, (*gradients, moments) = network.gradients(Steps.of(pieces), loss_of, masks, 30)
     parameters = [np.float64(values) for values in network.parameters]
     assert value == pytest.approx(loss(parameters), rel=1e-5)
+    by_moments = plain_outputs(network, parameters, pieces, masks, moments)
+    assert loss_of(by_moments)[0] / 30 == pytest.approx(value, rel=1e-4)
     for values, gradient in zip(parameters, gradients, strict=True):
         for index in rng.choice(values.size, 10, replace=False):
-            values.flat[index] += 1e-6
+            values.flat[index] += 1e-7
             above = loss(parameters)
-            values.flat[index] -= 1e-6
-            assert gradient.flat[index] == pytest.approx((above - loss(parameters)) / 1e-6, abs=2e-5)
+            values.flat[index] -= 1e-7
+            assert gradient.flat[index] == pytest.approx((above - loss(parameters)) / 1e-7, abs=1e-4)
 
 
 @pytest.mark.parametrize("length", [1, 2, 20])
 def test_scores_are_averaged_over_the_phases(network, length):
     frames = np.float32(np.random.default_rng(2).normal(size=(length, DIM)))
-    each = [
-        plain_outputs(network, network.parameters, [frames[0]] * n + list(frames), np.ones(3))[n:, :STATES]
+    masks, moments = np.ones((3, 1, WIDTH)), network.moments
+    outputs = (
+        plain_outputs(network, network.parameters, [[frames[0]] * n + list(frames)], masks, moments)
         for n in range(3)
-    ]
+    )
+    each = [own[n : n + length, :STATES] for n, own in enumerate(outputs)]
     assert network.score(frames) == pytest.approx(log_softmax(each[0], axis=1), abs=1e-4)
     assert replace(network, phases=3).score(frames) == pytest.approx(
         log_softmax(np.mean(each, 0), axis=1), abs=1e-4

@@ -5,6 +5,7 @@ import pytest
 
 from phonerec.models.tdnn import Tdnn
 from phonerec.training.augment import MaskOptions, at_speed, masked, stretched
+from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.network import Examples, frame_error
 from phonerec.training.tdnn import Speech, TdnnTrainingOptions, train_tdnn
 
@@ -14,6 +15,11 @@ OPTIONS = TdnnTrainingOptions(
 FRAMES = {str(n): np.float32(np.random.default_rng(n).normal(size=(30 + 3 * n, 2))) for n in range(40)}
 # A frame's state is the sign of one that came four frames before.
 EXAMPLES = Examples(list(FRAMES), FRAMES.get, lambda key: np.int32(np.roll(FRAMES[key][:, 0], 4) > 0))
+
+
+CRITERION = Criterion(
+    np.full(2, 0.5), np.full((2, 2), 0.5), np.empty((2, 0)), CriterionOptions(sequence_weight=0)
+)
 
 
 class Store:
@@ -30,7 +36,7 @@ class Store:
 def trained(store, threads):
     rng = np.random.default_rng(0)
     network = Tdnn.initial(2, 16, [1], np.log(np.float32([0.5, 0.5])), 0, rng)
-    speech = Speech(EXAMPLES.keys, lambda key, _: (FRAMES[key], EXAMPLES.labels(key)), np.empty((2, 0)))
+    speech = Speech(EXAMPLES.keys, lambda key, _: (FRAMES[key], EXAMPLES.labels(key)), CRITERION)
     train_tdnn(network, speech, EXAMPLES, OPTIONS, rng, store, threads)
     return network
 
