@@ -77,13 +77,15 @@ def test_outside_scores_decode_as_their_own_system_does_and_rescore(quick_work, 
     run("steps/decode.py", *flags, data / "dev", data / "test", data / "lang", mine)
     assert (mine / "decode_test/hyp.txt").read_text() == (tri / "decode_test/hyp.txt").read_text()
 
-    folders = (data / name for name in ("train", "dev", "test", "lang"))
     stc, mono = quick_work / "exp/stc", quick_work / "exp/mono"
-    run("steps/combine.py", "--phone-order=3", *folders, stc, mono, mono, mine, tmp_path / "both")
-    rate = {
-        (row["sources"], row["name"]): float(row["PER"]) for row in read_tsv(tmp_path / "both/ablation.tsv")
-    }
-    assert rate["only", "mine"] < rate["none", ""]
+    inputs = *(data / name for name in ("train", "dev", "test", "lang")), stc, mono, mono
+    tables = []
+    for source in mine, tri:
+        run("steps/combine.py", "--phone-order=3", *inputs, source, out := tmp_path / f"with_{source.name}")
+        tables.append(
+            [float(row["PER"]) for row in read_tsv(out / "ablation.tsv") if row["sources"] == "only"]
+        )
+    assert tables[0] == pytest.approx(tables[1], abs=0.21) and len(tables[0]) == 4  # an error, by rounding
 
     done = run("steps/import_scores.py", data / "dev", ark, mono, tmp_path / "wrong", status=1)
     assert "Give a column for each of the system's" in done.stderr

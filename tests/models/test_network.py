@@ -61,7 +61,7 @@ def trained(dev, threads=1, **changes):
 
 
 def test_training_learns_from_context_across_several_buffers(monkeypatch):
-    monkeypatch.setattr(training, "_BUFFER_BYTES", 5000)
+    monkeypatch.setattr(training, "BUFFER_BYTES", 5000)
     assert trained(rising_or_falling(1))[1] < 3
 
 
