@@ -113,9 +113,9 @@ def test_odd_recordings_without_a_reference(quick_work, detector, tmp_path):
     turns = read_rttm(exp / "decode_mine/hyp.rttm", list(audio))
     speakers = {name: {turn.speaker for turn in own} for name, own in turns.items() if own}
     assert speakers == {"one": {"one_speaker01"}, "short": {"short_speaker01"}}
-    assert (
-        "music 1 0.000" in (sounds := (exp / "decode_mine/sounds.ctm").read_text()) and " music\n" in sounds
-    )
+    sounds = {(row[0], row[4]) for row in map(str.split, (exp / "decode_mine/sounds.ctm").open())}
+    assert ("music", "music") in sounds
+    assert {sound for name, sound in sounds if name in ("digital", "hiss")} == {"silence"}
 
     passes = (quick_work / "exp" / name for name in ("mono", "words_mono", "tri", "words_tri"))
     inputs = mine, mine, exp / "groups", quick_work / "data/dev", quick_work / "data/lang_words", *passes

@@ -15,13 +15,15 @@ from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import duration_transitions
 from phonerec.search.graph import free_loop
 from phonerec.search.viterbi import best_path
-from phonerec.speakers.front_end import sound_features, speaker_features
+from phonerec.speakers.front_end import moving_mean, sound_features, speaker_features
 from phonerec.training.gmm import GmmOptions, fit_mixture
 
 KIND, FORMAT_VERSION = "speech detector", 1
 SOUNDS = "silence", "speech", "music", "speech_over_music"  # bit 0 of the index is speech, and bit 1 music
 SHORTEST_PAUSE = 30  # frames; NIST's references bridge anything shorter
 _LEAST_FRAMES = 10  # in one state
+_MUSIC = SOUNDS.index("music")
+_STEADY = 0.3  # spread of a log band over time; noise has half of it, and music twice
 _OWN_GAUSSIANS, _OWN_LEAST_FRAMES, _OWN_MOST_FRAMES = 32, 200, 20_000
 
 
@@ -31,6 +33,9 @@ class ActivityOptions:
     speech_bonus: float = option(0.0, "added to the log-likelihood of a frame of speech; more misses less")
     own_passes: int = option(3, "further passes, with mixtures of the recording's own sounds", least=0)
     own_weight: float = option(2.0, "of those mixtures beside the trained ones", least=0)
+    least_evidence: float = option(
+        2.5, "log odds a frame; a recording whose speech has less holds only music"
+    )
     shortest_speech: float = option(0.2, "seconds; anything shorter on its own is no speech", least=0)
 
 
@@ -51,6 +56,14 @@ def bridged(is_on: Array, shortest_gap: int) -> Array:
     for start, end in runs(~is_on):
         filled[start:end] = end - start < shortest_gap and start > 0 and end < len(is_on)
     return filled
+
+
+def _without_steady_music(sounds: Ints, bands: Floats) -> Ints:
+    """The features do not know the level, so with no speech near, steady noise passes for music."""
+    for start, end in runs(sounds == _MUSIC):
+        if end - start >= _OWN_LEAST_FRAMES and moving_mean(bands[start:end], 5).std(axis=0).mean() < _STEADY:
+            sounds[start:end] = 0
+    return sounds
 
 
 def _own_scores(frames: Floats, sounds: Ints, kinds: Ints) -> Floats:
@@ -90,7 +103,11 @@ class SpeechDetector:
         is_speech = bridged(sounds & 1 > 0, SHORTEST_PAUSE)
         for start, end in runs(is_speech):
             is_speech[start:end] = (end - start) * FRAME_SHIFT >= options.shortest_speech
-        return sounds & 2 | is_speech
+        if is_speech.any() and (kinds == _MUSIC).any():
+            spoken, quiet = (scores[is_speech][:, (kinds & 1) == bit].max(axis=1) for bit in (1, 0))
+            if (spoken - quiet).mean() < options.least_evidence:
+                sounds, is_speech = sounds | _MUSIC * is_speech, np.zeros_like(is_speech)
+        return _without_steady_music(sounds & _MUSIC | is_speech, bands)
 
     def to_arrays(self) -> Arrays:
         about = {"sounds": np.array(self.sounds), "sample_frequency": np.array(self.sample_frequency)}
