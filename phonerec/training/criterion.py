@@ -20,7 +20,7 @@ class CriterionOptions:
     sequence_weight: float = option(1.0, "of lattice-free MMI against a phone loop", least=0)
     acoustic_scale: float = option(1.0, "of the log posteriors in that", above=0, most=1)
     tolerance: int = option(4, "frames by which it lets the aligned boundaries move", least=0, most=10)
-    attribute_weight: float = option(0.3, "of a second task: each attribute of the frame's phone", least=0)
+    attribute_weight: float = option(0.0, "of a second task: each attribute of the frame's phone", least=0)
 
 
 @dataclass(frozen=True)
