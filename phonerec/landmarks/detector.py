@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, int32, offsets, runs
+from phonerec.base.arrays import Array, Floats, Ints, int32, runs
 from phonerec.io.npz import Arrays
 from phonerec.landmarks.oracle import central
 from phonerec.landmarks.penalty import Landmarks
@@ -38,7 +38,7 @@ def _candidates(odds: Floats, width: float) -> tuple[Landmarks, Floats]:
     """The middle of each stretch in which a class is likelier than not, and its cues for the confidence."""
     spans = [runs(row > 0) for row in odds]
     start, end = int32([span for own in spans for span in own]).reshape(-1, 2).T
-    kind = int32(np.repeat(np.arange(len(odds)), np.diff(offsets(map(len, spans)))))
+    kind = int32(np.repeat(np.arange(len(odds)), list(map(len, spans))))
     landmarks = Landmarks(kind, *central(start, end, width), np.ones(len(kind), np.float32))
     # The log odds that no frame is wrong, were they independent; and how long the stretch was.
     doubt = _sums(np.logaddexp(0, -odds), landmarks)

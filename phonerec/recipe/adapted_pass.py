@@ -18,7 +18,7 @@ from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.io.npz import Arrays
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.gmm import Gmms
-from phonerec.recipe.acoustic import AcousticModel
+from phonerec.recipe.acoustic import AcousticModel, read_transitions
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.decode_words import word_search
 from phonerec.recipe.jobs import Shard
@@ -59,7 +59,7 @@ def write_occupancies(
     shard: Shard, source: DecodeDir, weights: Weights, scale: float, system: Path, folder: Path
 ) -> Arrays:
     """Rows of (frame, pdf, posterior) from all likely paths, so that a doubtful word counts for little."""
-    transitions = AcousticModel(system, shard.data).transitions
+    transitions = read_transitions(system)
     with writing_ark(shard.ark(folder, "occupancy")) as ark:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
             posteriors = lattice.posteriors(lattice.scores(weights, ()) * scale / weights.lm_weight)

@@ -30,7 +30,7 @@ from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays, longer_ngram
 from phonerec.recipe.features import InputOptions, stage_2_options
 from phonerec.recipe.jobs import Jobs, Shard, merged
-from phonerec.recipe.passes import Pass
+from phonerec.recipe.passes import Pass, beside
 from phonerec.recipe.phone_networks import PLP
 from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.score import references
@@ -224,7 +224,5 @@ def pack(
         system = final if name == PHONES else exp / f"words_{final.absolute().name}"
         for data in sets:
             rows = merged(jobs.map(f"{name} of {data.path.name}", data, _recognise, file, name))
-            folder = DecodeDir(
-                system.absolute().with_name(f"{system.absolute().name}_packed"), data.path.name
-            )
+            folder = DecodeDir(beside(system, "packed"), data.path.name)
             write_confident(folder, data, own, rows, tasks[name].mix, DecodeDir(system, data.path.name))

@@ -19,6 +19,7 @@ _ACOUSTIC, _GRAPH, _PENALTY, _FIRST_CHOICE = range(4)  # columns; the longer n-g
 _LEAST_SHARE = 0.02  # of their first weights, that the first pass's two scores keep
 _NUDGE = 1e-4
 
+# Runs tasks, perhaps side by side, and returns their results in order.
 Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
 

@@ -1,20 +1,18 @@
 """Penalised logistic regression: the criterion of the PLRM paper's eq. 4, and Newton's method on its W."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32, float64
+from phonerec.scoring.combination import Runner
 
 _BLOCK = 4096  # samples at a time
 _RIDGE = 1e-6  # of the Hessian's diagonal, which covers the rounding of its sums
 _MAX_HALVINGS = 30
 _CONVERGED = 1e-7  # the gain that a step promises, for each sample
-
-# Runs tasks, perhaps side by side, and returns their results in order.
-Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
 
 def _softmax(logits: Floats) -> tuple[Floats, Floats]:
