@@ -189,4 +189,8 @@ if stage 13 "Deep hybrid, all knowledge combined, and the packed model (tdnn, fi
   step pack_model "$train" "$dev" "$test" "$lang" "$words" "$exp/final"
 fi
 
+if stage 14 "The report (report.html), which every run also writes as it ends"; then
+  write_report
+fi
+
 finish

@@ -11,9 +11,9 @@ from phonerec.base.progress import log
 from phonerec.corpus import Corpus, InputError, Utterance, english_lexicon, prepare, read_lexicon
 from phonerec.lang.attributes import best_table
 from phonerec.lang.lexicon import Lexicon, english_words
-from phonerec.lang.spelling import Speller
+from phonerec.lang.passages import Passage, read_passages
+from phonerec.lang.spelling import Speller, is_pause
 from phonerec.recipe.lang import attribute_tables
-from phonerec.recipe.passages import Passage, is_pause, read_passages
 from phonerec.recipe.recordings import Recording, Survey, survey_folder
 from phonerec.recipe.step import ConfDirs
 

@@ -14,8 +14,7 @@ from phonerec.corpus import Corpus, InputError, Utterance, english_lexicon, prep
 from phonerec.io.audio import Pipe
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lexicon import english_words
-from phonerec.lang.spelling import Speller
-from phonerec.recipe.passages import is_pause
+from phonerec.lang.spelling import Speller, is_pause
 
 
 @dataclass(frozen=True)

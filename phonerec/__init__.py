@@ -1,4 +1,50 @@
 """Knowledge-based continuous phone recognition.
 
-The subpackages are internal. docs/architecture.md lists what is public and stays stable.
+`load` opens a trained model. The names here, and those of `phonerec.corpus`, are public and stay stable.
+The other subpackages are internal.
 """
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from phonerec.base.errors import InputError
+
+if TYPE_CHECKING:
+    from phonerec.library.model import Model, load
+    from phonerec.library.results import (
+        AlignedPhone,
+        AlignedWord,
+        Alignment,
+        Detection,
+        Hypothesis,
+        Mismatch,
+        Recognition,
+        Segment,
+    )
+
+__all__ = [
+    "AlignedPhone",
+    "AlignedWord",
+    "Alignment",
+    "Detection",
+    "Hypothesis",
+    "InputError",
+    "Mismatch",
+    "Model",
+    "Recognition",
+    "Segment",
+    "load",
+]
+
+
+def __getattr__(name: str) -> object:
+    """On first use, since numba takes longer to import than `phonerec --help` may."""
+    if name not in __all__:
+        raise AttributeError(f"module 'phonerec' has no attribute '{name}'")
+    return getattr(
+        import_module(f"phonerec.library.{'model' if name in ('Model', 'load') else 'results'}"), name
+    )
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,12 +10,21 @@ from pathlib import Path
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.lang import attribute_tables
 from phonerec.recipe.pack import PackOptions, pack
-from phonerec.recipe.step import run_step
+from phonerec.recipe.step import ConfDirs, run_step
 
 
 def main(
-    train: Path, dev: Path, test: Path, lang: Path, words: Path, final: Path, options: PackOptions, jobs: Jobs
+    train: Path,
+    dev: Path,
+    test: Path,
+    lang: Path,
+    words: Path,
+    final: Path,
+    options: PackOptions,
+    conf_dirs: ConfDirs,
+    jobs: Jobs,
 ) -> None:
     pack(
         DataDir(train),
@@ -23,6 +32,7 @@ def main(
         Lang(lang),
         words,
         final,
+        attribute_tables(conf_dirs, "auto", "ipa"),
         options,
         jobs,
     )

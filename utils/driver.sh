@@ -28,7 +28,7 @@ Usage: ./run.sh [options]
 
   --corpus NAME     $(corpora) [prompts]
   --corpus-dir DIR  where the corpus is [downloaded into \$PHONEREC_CACHE or ~/.cache/phonerec]
-  --work-dir DIR    gets data/, exp/ and results.tsv [egs/NAME]
+  --work-dir DIR    gets data/, exp/, results.tsv and report.html [egs/NAME]
   --stage N         redo everything from stage N [only what is missing or out of date]
   --stop-stage N    last stage to run [the last]
   --nj N            parallel jobs [one a core]
@@ -54,8 +54,9 @@ absolute() {
 }
 
 parse_options() {
-  local name value final_stage folder file
+  local name value folder file
   corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' given_cmd='' if_stale=--if-stale first_stage=0 last_stage=99999 fell_back=''
+  current_stage='' has_report=false
   while [ $# -gt 0 ]; do
     name=${1%%=*}
     case $name in
@@ -114,21 +115,23 @@ claim_work_folder() {
   mkdir -p "$work" 2>/dev/null && [ -w "$work" ] || fail "$work: cannot write there. Choose another --work-dir."
   exec 9>>"$work/.phonerec-lock"
   "$PHONEREC_PYTHON" "$root/utils/claim_folder.py" "$work"
+  trap report_failure EXIT
 }
 
 # stage N TITLE PRODUCT...: true, after printing the title, if stage N is to run.
-# If it comes before --stage, its products, which are paths in the work folder, must exist.
+# If it comes before --stage, its products, which are paths in the work folder, must exist, unless only the report is wanted.
 stage() {
   local number=$1 title=$2 product
   shift 2
   if [ "$number" -lt "$first_stage" ]; then
     for product in "$@"; do
-      [ -e "$work/$product" ] ||
+      [ -e "$work/$product" ] || [ "$first_stage" -eq "$final_stage" ] ||
         fail "stage $number ($title) has not finished: $work/$product is missing. Use --stage $number, or leave out --stage."
     done
     return 1
   fi
   [ "$number" -le "$last_stage" ] || return 1
+  current_stage=$number
   printf '\n== Stage %s: %s [%s, %s s]\n' "$number" "$title" "$corpus" "$SECONDS" >&2
 }
 
@@ -162,7 +165,21 @@ prepare_corpus() {
   fi
 }
 
+write_report() {
+  has_report=true
+  "$PHONEREC_PYTHON" "$root/utils/write_report.py" "$@" "$work"
+}
+
+# The failure's own message stays the last word, and a run that a signal has ended stops at once.
+report_failure() {
+  local status=$?
+  if [ "$status" -gt 0 ] && [ "$status" -lt 128 ] && [ -n "$current_stage" ] && ! "$has_report"; then
+    write_report --notice "The last run failed in stage $current_stage. Its log says why." 2>/dev/null || true
+  fi
+}
+
 finish() {
+  "$has_report" || write_report
   printf '\n== Results [%s, %s s]\n' "$corpus" "$SECONDS" >&2
   "$PHONEREC_PYTHON" "$root/utils/show_results.py" "$work"
   [ -z "$fell_back" ] || printf '\n%s\n%s\n' "$fell_back" \

@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
-"""Collect the results under <work>/exp into <work>/results.tsv, and print the error rates."""
+"""Collect the results under <work>/exp into <work>/results.tsv. Print the main ones, and what to try next."""
 
 from pathlib import Path
 
 from phonerec.recipe.command import run_tool
+from phonerec.recipe.next_steps import recognize_lines
 from phonerec.recipe.records import outdated
 from phonerec.recipe.results import FILE, collect_results, result_lines
 
@@ -15,6 +16,10 @@ def main(work: Path) -> None:
         print(f"Out of date, until a run without --stage: {step}")
     if rows:
         print(f"All figures: {work / FILE}")
+    if (work / "report.html").is_file():
+        print(f"The report: {work / 'report.html'}")
+    for line in recognize_lines(work):
+        print(line)
 
 
 if __name__ == "__main__":

@@ -9,19 +9,35 @@ import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 import soundfile
 
-from phonerec.base.arrays import Floats, float32
+from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.io import ledger
 from phonerec.io.atomic import write_bytes
+from phonerec.io.resampling import resample, resampled_blocks
 
 FULL_SCALE = 32768.0
 MIN_RATE, MAX_RATE = 4000, 768_000
 MAX_SECONDS = 300  # of one utterance; a recording that is cut into segments may be any length
+# Of two copies of a recording the earlier is taken, so the lossy ones come last.
+AUDIO_SUFFIXES = (
+    ".wav",
+    ".flac",
+    ".sph",
+    ".nist",
+    ".wv1",
+    ".aif",
+    ".aiff",
+    ".au",
+    ".ogg",
+    ".opus",
+    ".mp3",
+    ".m4a",
+)
 
 _MAGIC = re.compile(
     rb"(RIFF|RIFX|RF64)....WAVE|fLaC|OggS|ID3|NIST_1A|FORM....AIF|\.snd|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", re.S
@@ -96,16 +112,34 @@ def _wav_data(stream: BinaryIO) -> tuple[int, int] | None:
     return None
 
 
-def _with_true_length(content: bytes) -> BinaryIO:
+class _Patched(io.RawIOBase):
+    """A stream that reads with some bytes replaced, so that a long recording need not be copied."""
+
+    def __init__(self, stream: Any, patches: dict[int, bytes]) -> None:
+        self._stream, self._patches = stream, patches
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return int(self._stream.seek(offset, whence))
+
+    def readinto(self, buffer: Any) -> int:
+        start, count, view = self._stream.tell(), int(self._stream.readinto(buffer)), memoryview(buffer)
+        for first, content in self._patches.items():
+            for place in range(max(first, start), min(first + len(content), start + count)):
+                view[place - start] = content[place - first]
+        return count
+
+
+def _with_true_length(stream: BinaryIO) -> BinaryIO:
     """A streamed WAV's header was written before its length was known."""
-    stream = io.BytesIO(content)
-    if data := _wav_data(stream):
-        start, claimed = data
-        if not re.match(rb"LIST|id3 |ID3 |fact", content[start + claimed + claimed % 2 :][:4]):
-            for place, size in (4, len(content) - 8), (start - 4, len(content) - start):
-                stream.seek(place)
-                stream.write(struct.pack("<I", min(size, 0xFFFFFFFF)))
-    return stream
+    if not (data := _wav_data(stream)):
+        return stream
+    (start, claimed), size = data, stream.seek(0, io.SEEK_END)
+    stream.seek(start + claimed + claimed % 2)
+    if re.match(rb"LIST|id3 |ID3 |fact", stream.read(4)):
+        return stream
+    sizes = {4: size - 8, start - 4: size - start}
+    patches = {place: struct.pack("<I", min(own, 0xFFFFFFFF)) for place, own in sizes.items()}
+    return cast(BinaryIO, _Patched(stream, patches))
 
 
 def _cut_short(source: object) -> InputError:
@@ -117,7 +151,7 @@ def _checked_file(stream: BinaryIO, path: Path) -> BinaryIO:
     head, size = stream.read(1024), stream.seek(0, io.SEEK_END)
     if head.startswith(b"NIST_1A"):
         if b"embedded-shorten" in head:
-            return _with_true_length(_unshortened(path))
+            return _with_true_length(io.BytesIO(_unshortened(path)))
         fields = re.findall(rb"(?:sample_count|channel_count|sample_n_bytes) -i (\d+)", head)
         if len(fields) == 3 and 1024 + math.prod(map(int, fields)) > size:
             raise _cut_short(path)
@@ -128,8 +162,7 @@ def _checked_file(stream: BinaryIO, path: Path) -> BinaryIO:
             raise _cut_short(path)  # the last page is whole, and marked as the last
     elif data := _wav_data(stream):
         if not 0 < data[1] < _UNKNOWN_SIZE and data[0] + data[1] != size:
-            stream.seek(0)
-            return _with_true_length(stream.read())
+            return _with_true_length(stream)
         if sum(data) > size:
             raise _cut_short(path)
     return stream
@@ -149,7 +182,7 @@ class AudioReader:
                     if len(word) < 1000 and "/" in word and Path(word).is_file():
                         ledger.note_read(Path(word))
                 self._piped = audio, _output(["bash", "-o", "pipefail", "-c", audio.command], audio)
-            yield _with_true_length(self._piped[1])
+            yield _with_true_length(io.BytesIO(self._piped[1]))
         elif not ledger.note_read(audio).is_file():
             raise at(audio, None, "no such audio file. Restore it, or leave its utterance out.")
         else:
@@ -179,40 +212,46 @@ class AudioReader:
             return AudioInfo(sound.samplerate, sound.frames / sound.samplerate)
 
     def read(self, span: Span) -> tuple[Floats, int]:
-        """The samples with channels averaged, and their rate. Memory follows the data, not the header."""
+        """One utterance's samples, and their rate. Memory follows the data, not the header."""
         with self._sound(span.audio) as sound:
-            rate = sound.samplerate
-            first = min(round(span.start * rate), sound.frames)
-            wanted = (sound.frames if span.end is None else min(round(span.end * rate), sound.frames)) - first
-            if first and wanted > 0:
-                sound.seek(first)
             blocks, count = [np.empty(0, np.float32)], 0
-            while count < wanted:
-                block = sound.read(min(wanted - count, _BLOCK_VALUES // sound.channels), "float32", True)
-                if not len(block):
-                    break
-                blocks.append(block.mean(axis=1) if sound.channels > 1 else block[:, 0])
-                if (count := count + len(block)) > MAX_SECONDS * rate:
+            for block in _blocks(sound, span):
+                blocks.append(block)
+                if (count := count + len(block)) > MAX_SECONDS * sound.samplerate:
                     problem = (
                         f"an utterance is over {MAX_SECONDS} s long. Cut it with a TextGrid or segments."
                     )
                     raise at(str(span.audio), None, problem)
-            # An MP3's length is only an estimate, and a stream's may be unknown.
-            if wanted - count > (0.1 * wanted if sound.format == "MP3" else 0) and sound.frames < 1 << 62:
-                raise _cut_short(span.audio)
-        samples = np.concatenate(blocks) * np.float32(FULL_SCALE)
-        if not np.isfinite(samples).all():
-            raise at(str(span.audio), None, "holds samples that are not numbers. Export the recording again.")
-        return samples, rate
+            return np.concatenate(blocks), sound.samplerate
 
     def resampled(self, span: Span, rate: int) -> Floats:
-        samples, own_rate = self.read(span)
-        if own_rate != rate and len(samples):
-            from scipy.signal import resample_poly  # slow to import, and seldom needed
+        return resample(*self.read(span), rate)
 
-            common = math.gcd(rate, own_rate)
-            samples = resample_poly(samples, rate // common, own_rate // common)
-        return float32(samples)
+    def blocks(self, span: Span, rate: int) -> Iterator[Floats]:
+        """A recording of any length."""
+        with self._sound(span.audio) as sound:
+            yield from resampled_blocks(_blocks(sound, span), sound.samplerate, rate)
+
+
+def _blocks(sound: Any, span: Span) -> Iterator[Floats]:
+    """With the channels averaged."""
+    rate, count = sound.samplerate, 0
+    first = min(round(span.start * rate), sound.frames)
+    wanted = (sound.frames if span.end is None else min(round(span.end * rate), sound.frames)) - first
+    if first and wanted > 0:
+        sound.seek(first)
+    while count < wanted:
+        block = sound.read(min(wanted - count, _BLOCK_VALUES // sound.channels), "float32", True)
+        if not len(block):
+            break
+        samples = (block.mean(axis=1) if sound.channels > 1 else block[:, 0]) * np.float32(FULL_SCALE)
+        if not np.isfinite(samples).all():
+            raise at(str(span.audio), None, "holds samples that are not numbers. Export the recording again.")
+        count += len(samples)
+        yield samples
+    # An MP3's length is only an estimate, and a stream's may be unknown.
+    if wanted - count > (0.1 * wanted if sound.format == "MP3" else 0) and sound.frames < 1 << 62:
+        raise _cut_short(span.audio)
 
 
 class _Nameless:
@@ -226,8 +265,12 @@ class _Nameless:
             return -1
 
 
-def write_wav(path: Path, samples: Floats, rate: int) -> None:
+def wav_bytes(samples: Floats, rate: int) -> bytes:
     content = io.BytesIO()
     pcm = np.clip(np.round(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16)
     soundfile.write(content, pcm, rate, format="WAV")
-    write_bytes(path, content.getvalue())
+    return content.getvalue()
+
+
+def write_wav(path: Path, samples: Floats, rate: int) -> None:
+    write_bytes(path, wav_bytes(samples, rate))

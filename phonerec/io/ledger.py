@@ -29,7 +29,7 @@ def visible_files(folder: Path) -> Iterator[Path]:
         seen.add(real)
         if ".phonerec-lock" in files:  # a work folder
             folders[:] = set(folders) - {"data", "exp"}
-            files = [name for name in files if name != "results.tsv"]
+            files = [name for name in files if name not in ("results.tsv", "report.html")]
         folders[:] = sorted(name for name in folders if not name.startswith(".") and name != "__MACOSX")
         yield from (Path(parent, name) for name in sorted(files) if not name.startswith("."))
 

@@ -47,10 +47,10 @@ def read_rttm(path: Path, recordings: Sequence[str]) -> dict[str, list[Turn]]:
     return turns
 
 
+def rttm_line(recording: str, turn: Turn) -> str:
+    start, end, speaker = turn
+    return f"SPEAKER {recording} 1 {start:.3f} {end - start:.3f} <NA> <NA> {speaker} <NA> <NA>"
+
+
 def write_rttm(path: Path, turns: Mapping[str, Sequence[Turn]]) -> None:
-    lines = (
-        f"SPEAKER {name} 1 {start:.3f} {end - start:.3f} <NA> <NA> {speaker} <NA> <NA>"
-        for name in sorted(turns)
-        for start, end, speaker in turns[name]
-    )
-    write_lines(path, lines)
+    write_lines(path, (rttm_line(name, turn) for name in sorted(turns) for turn in turns[name]))

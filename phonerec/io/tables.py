@@ -3,14 +3,14 @@
 import csv
 import io
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
-from phonerec.io.atomic import write_bytes, write_lines
+from phonerec.io.atomic import write_lines
 from phonerec.io.text import read_lines
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'", "\t", "\r")
 
 
 class Table(dict[str, str]):
@@ -59,7 +59,7 @@ def write_symbols(path: Path, symbols: Sequence[str]) -> None:
     write_lines(path, (f"{symbol} {index}" for index, symbol in enumerate(symbols)))
 
 
-def write_tsv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+def table_lines(rows: Iterable[Sequence[object]], delimiter: str) -> Iterator[str]:
     """Floats get two decimals. Text that a spreadsheet would run as a formula gets a leading '."""
 
     def cell(value: object) -> object:
@@ -67,9 +67,15 @@ def write_tsv(path: Path, rows: Iterable[Sequence[object]]) -> None:
             return f"'{value}"
         return f"{value:.2f}" if isinstance(value, float) else value
 
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(cell, row) for row in rows)
-    write_bytes(path, text.getvalue().encode())
+    writer = csv.writer(text := io.StringIO(), delimiter=delimiter)
+    for row in rows:
+        text.seek(text.truncate(0))
+        writer.writerow(map(cell, row))
+        yield text.getvalue().removesuffix("\r\n")
+
+
+def write_tsv(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    write_lines(path, table_lines(rows, "\t"))
 
 
 def read_tsv(path: Path) -> list[dict[str, str]]:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from phonerec.base.errors import at
@@ -43,6 +44,15 @@ def _read_bytes(path: Path) -> bytes:
         raise at(path, None, "the gzip data is damaged or cut short. Copy the file again.") from None
 
 
+def read_head(path: Path, size: int = 8192) -> bytes:
+    """The first bytes, unpacked if they are gzipped."""
+    with path.open("rb") as stream:
+        head = stream.read(size)
+    with suppress(zlib.error):
+        return zlib.decompressobj(wbits=31).decompress(head, size) if head[:2] == b"\x1f\x8b" else head
+    return head
+
+
 def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
@@ -75,6 +85,11 @@ def read_text(path: Path, *, compose: bool = True) -> str:
         line = text.count("\n", 0, control.start()) + 1
         raise at(path, line, f"holds the control character {control[0]!r}. Save the file as plain text.")
     return unicodedata.normalize("NFC", text) if compose else text
+
+
+def plain_text(text: str) -> str:
+    """Text that came as a string, as `read_text` would give it."""
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
 def read_lines(path: Path, *, compose: bool = True) -> Iterator[tuple[int, str]]:

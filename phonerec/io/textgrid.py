@@ -1,7 +1,7 @@
 """Praat's TextGrids. The long and the short text form are the same values, with or without their names."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,3 +72,38 @@ def read_textgrid(path: Path, *, points: bool = False) -> list[Tier]:
         if kind == "IntervalTier" or points:
             tiers.append(Tier(name, sorted(intervals)))
     return tiers
+
+
+def _gapless(intervals: Sequence[Interval], duration: float) -> Iterator[Interval]:
+    """As Praat wants them: from 0 to the end, none empty, and each starting where the last one ends."""
+    reached = 0.0
+    for interval in sorted(intervals):
+        start, end = max(round(interval.start, 6), reached), min(round(interval.end, 6), duration)
+        if start < end and interval.text:
+            if start > reached:
+                yield Interval(reached, start, "")
+            yield Interval(start, reached := end, interval.text)
+    if reached < duration:
+        yield Interval(reached, duration, "")
+
+
+def textgrid_lines(duration: float, tiers: Sequence[Tier]) -> Iterator[str]:
+    """The long text form."""
+
+    def quoted(text: str) -> str:
+        return '"{}"'.format(text.replace('"', '""'))
+
+    duration = max(round(duration, 6), 0.01)
+    yield from ('File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {duration}")
+    yield from ("tiers? <exists>", f"size = {len(tiers)}", "item []:")
+    for number, tier in enumerate(tiers, 1):
+        intervals = list(_gapless(tier.intervals, duration))
+        yield f"    item [{number}]:"
+        head = 'class = "IntervalTier"', f"name = {quoted(tier.name)}", "xmin = 0", f"xmax = {duration}"
+        yield from (f"        {line}" for line in (*head, f"intervals: size = {len(intervals)}"))
+        for index, (start, end, text) in enumerate(intervals, 1):
+            yield f"        intervals [{index}]:"
+            yield from (
+                f"            {line}"
+                for line in (f"xmin = {start}", f"xmax = {end}", f"text = {quoted(text)}")
+            )

@@ -1,8 +1,10 @@
 """What a landmark can claim: a broad class, an attribute or a phone."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from phonerec.base.arrays import Array
+from phonerec.base.arrays import Array, Floats, float32
 from phonerec.lang.attributes import SILENCE
 from phonerec.lang.lang_dir import Lang
 
@@ -46,6 +48,10 @@ class Classes:
     @property
     def broad(self) -> list[int]:
         return [self._index[name] for name in BROAD if name in self.general]
+
+    def ratio_choice(self, kinds: Sequence[int], attributes: Sequence[str]) -> Floats:
+        """Attributes x kinds: 1 for the attribute whose detector speaks for the class."""
+        return float32(np.equal.outer(attributes, [BROAD.get(self.names[k], self.names[k]) for k in kinds]))
 
     @property
     def advice(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints, int32, runs
 from phonerec.io.npz import Arrays
-from phonerec.landmarks.oracle import central
+from phonerec.landmarks.oracle import PAPERS_WIDTH, central
 from phonerec.landmarks.penalty import Landmarks
 from phonerec.scoring.calibration import fit_odds, log_odds, probability
 
@@ -64,6 +64,15 @@ class LandmarkDetector:
         right = [are_right(marks, example.truth) for (marks, _), example in zip(found, examples, strict=True)]
         confidence_weights = fit_odds(np.concatenate([cues for _, cues in found]), np.concatenate(right))
         return cls(int32(kinds), frame_weights, confidence_weights, width)
+
+    @classmethod
+    def plain(cls, kinds: Sequence[int]) -> "LandmarkDetector":
+        """Unfitted, for one stream of posteriors: it believes them, and passes over the ratios."""
+        return cls(int32(kinds), np.tile([1.0, 0, 0], (len(kinds), 1)), np.array([1.0, 0, 0]), PAPERS_WIDTH)
+
+    def tracks(self, evidence: Floats) -> Floats:
+        """Classes x frames: the probability of each."""
+        return probability(self._odds(self.frame_weights, evidence))
 
     def detect(self, evidence: Floats) -> Landmarks:
         """In the order of time."""

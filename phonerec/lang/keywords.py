@@ -1,7 +1,7 @@
 """A user's list of keywords."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,11 +36,15 @@ def spellings(names: Collection[str]) -> Mapping[str, str]:
 
 
 def read_keywords(path: Path, lang: Lang) -> list[Keyword]:
+    return parse_keywords(read_lines(path), path, lang)
+
+
+def parse_keywords(lines: Iterable[tuple[int | None, str]], path: Path | str, lang: Lang) -> list[Keyword]:
     """A line is words of the lexicon, or phones between slashes, or a name and then such phones."""
     known_words, known_phones = spellings(lang.lexicon), spellings(lang.phone_ids)
     keywords: dict[str, Keyword] = {}
     problems = []
-    for number, line in read_lines(path):
+    for number, line in lines:
         if not (line := without_comment(line)):
             continue
         spelled = re.fullmatch(r"(.*?\s|)/(.*)/", line)

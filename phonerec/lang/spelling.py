@@ -4,8 +4,13 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
+_PAUSE_LABELS = {"sil", "sp", "spn", "pau", "h#", "<sil>", "<p:>", "<p>", "!sil", "<s>", "</s>", "_"}
 _APOSTROPHES = str.maketrans("\u2019\u2018\u02bc`", "''''")
 _SPOKEN_MARKS = "%&@#"  # Unicode calls them punctuation, but they stand for words
+
+
+def is_pause(label: str) -> bool:
+    return label.lower() in _PAUSE_LABELS
 
 
 def _is_punctuation(character: str) -> bool:

@@ -1,6 +1,6 @@
 """One utterance of an unknown speaker as every model takes it, and the packed models as knowledge sources."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from phonerec.features.cmvn import normalised_alone
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import MelFrontEnd, MelOptions, hires_options
 from phonerec.features.plp import PlpFrontEnd
+from phonerec.features.speaker_guess import SpeakerGuess
 from phonerec.io.npz import Arrays, unnest
 from phonerec.models.stc import Stc
 from phonerec.models.transitions import duration_transitions, monophone_transitions
@@ -35,10 +36,16 @@ class Inputs(NamedTuple):
 
 
 class Utterance:
-    """Call it for the features that a model takes."""
+    """Call it for the features that a model takes. Its own mean normalises them, until `shares` is set."""
 
-    def __init__(self, samples: Floats, options: MelOptions) -> None:
-        self._samples, self._options, self._raw = samples, options, dict[str, Floats]()
+    def __init__(self, samples: Floats, options: MelOptions, guesses: Mapping[str, SpeakerGuess]) -> None:
+        self._samples, self._options, self._guesses, self._raw = (
+            samples,
+            options,
+            guesses,
+            dict[str, Floats](),
+        )
+        self.shares: Floats | None = None  # of the frames, for each state
 
     def _features(self, kind: str) -> Floats:
         if kind not in self._raw:
@@ -52,7 +59,11 @@ class Utterance:
         return self._raw[kind]
 
     def __call__(self, inputs: Inputs) -> Floats:
-        frames = normalised_alone(self._features(inputs.features), inputs.norm_vars)
+        frames, guess = self._features(inputs.features), self._guesses.get(inputs.features)
+        if guess and self.shares is not None:
+            frames = guess.normalised(frames, self.shares, inputs.norm_vars)
+        else:
+            frames = normalised_alone(frames, inputs.norm_vars)
         return add_deltas(frames, inputs.delta_order) if inputs.delta_order else frames
 
 

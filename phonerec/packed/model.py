@@ -2,34 +2,50 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, int32
+from phonerec.base.arrays import Floats, float32, int32
+from phonerec.base.errors import at
 from phonerec.detectors.bank import DetectorBank
 from phonerec.features.mel import MelOptions
+from phonerec.features.speaker_guess import SpeakerGuess
 from phonerec.io.npz import Arrays, read_npz, unnest, write_npz
 from phonerec.kernels.types import Graph
+from phonerec.landmarks.classes import Classes
+from phonerec.landmarks.detector import LandmarkDetector, evidence
 from phonerec.lang.grammar import Grammar
 from phonerec.lang.lang_dir import PhoneSet
+from phonerec.models.network import floored_exp
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.tdnn import Tdnn
-from phonerec.models.transitions import Transitions, monophone_transitions
+from phonerec.models.transitions import Segments, Transitions, monophone_transitions
 from phonerec.packed.hearing import Inputs, Utterance, packed_source
 from phonerec.packed.task import Task, plain_values
-from phonerec.scoring.confidence import calibrated
+from phonerec.packed.vocabulary import Vocabulary
 from phonerec.search.evidence import Evidence, Witnesses
 from phonerec.search.graph import Arcs, graph_of
 from phonerec.search.lattice import Lattice
-from phonerec.search.transcription import transcribe
-from phonerec.search.viterbi import make_lattice
+from phonerec.search.viterbi import best_path, make_lattice, weighted_graph
 from phonerec.search.word_graph import Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch
 from phonerec.speakers.activity import SpeechDetector
 
 KIND, FORMAT_VERSION = "phonerec model", 1
+FILE = "model.npz"
 PHONES, WORDS = "phones", "words"
+
+
+def model_file(path: Path) -> Path:
+    """A work folder, its exp/ and its exp/final each stand for the model in them."""
+    for file in path, path / FILE, path / "final" / FILE, path / "exp/final" / FILE:
+        if file.is_file():
+            return file
+    problem = "holds no model" if path.is_dir() else "no such file"
+    raise at(path, None, f"{problem}. Give exp/final/{FILE}, which stage 13 of the recipe makes.")
 
 
 def _phone_loop(phones: PhoneSet, bigram: Grammar, silence_probability: float) -> Graph:
@@ -68,6 +84,37 @@ class PackedModel:
             for kind in {kind for task in self.tasks.values() for kind in task.sources}
         }
         self._searches: dict[str, Callable[[Floats], Lattice | None]] = {}
+        self._loop = _phone_loop(
+            self.phones, self.tasks[PHONES].ngram, self.tasks[PHONES].silence_probability
+        )
+        self._guesses = {
+            kind: SpeakerGuess(**unnest(f"guess.{kind}", arrays))
+            for kind in {name.partition(".")[0] for name in unnest("guess", arrays)}
+        }
+        if not all(guess.fits(len(self.network.log_priors)) for guess in self._guesses.values()):
+            raise ValueError("its normalisation does not fit its states")
+        self.ipa = arrays["ipa"].reshape(count + 1).tolist() if "ipa" in arrays else None
+        self.classes = Classes(Vocabulary(self.phones, self.attributes, self.phone_attributes, {}))
+        kinds = [self.classes.names.index(name) for name in self.classes.general]
+        self.class_detector = LandmarkDetector.plain(kinds)
+        if fitted := unnest("class_detector", arrays):
+            self.class_detector = LandmarkDetector.from_arrays(fitted)
+            if self.class_detector.kinds.tolist() != kinds or fitted["frame_weights"].shape != (
+                len(kinds),
+                3,
+            ):
+                raise ValueError("its detector of classes does not fit its attributes")
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        words = self.tasks[WORDS].symbols if WORDS in self.tasks else []
+        lexicon = {
+            words[word]: [
+                tuple(self.phones.names[p] for p in phones) for phones in self.lexicon.variants(word)
+            ]
+            for word in range(1, len(words))
+        }
+        return Vocabulary(self.phones, self.attributes, self.phone_attributes, lexicon)
 
     def symbols(self, task: str) -> PhoneSet:
         return self.phones if task == PHONES else PhoneSet(self.tasks[task].symbols, ())
@@ -75,19 +122,18 @@ class PackedModel:
     def _search(self, name: str) -> Callable[[Floats], Lattice | None]:
         task, hmms, silences = self.tasks[name], self.transitions.hmms, self.phones.silences
         if name == PHONES:
-            loop = _phone_loop(self.phones, task.ngram, task.silence_probability)
-            return lambda scores: make_lattice(loop, hmms, scores, task.weights, silences, task.lattice)
+            return lambda scores: make_lattice(self._loop, hmms, scores, task.weights, silences, task.lattice)
         graph = word_graph(task.ngram, self.lexicon, silences, task.silence_probability)
         search = WordSearch(graph, task.ngram, task.silence_probability, False)
         return lambda scores: search.lattice(hmms, scores, task.weights, task.lattice)
 
     def hear(self, samples: Floats, name: str) -> tuple[Witnesses, Evidence] | None:
         """`samples` are on the 16-bit scale, at the front end's rate. None if too few for any path."""
-        task, utterance = self.tasks[name], Utterance(samples, self.front_end)
+        task, utterance = self.tasks[name], self.utterance(samples)
         if name not in self._searches:
             self._searches[name] = self._search(name)
         scores = scaled_likelihoods(
-            self.network.score(utterance(self.inputs)), self.network.log_priors, task.prior_weight
+            self.log_posteriors(utterance), self.network.log_priors, task.prior_weight
         )
         if not (lattice := self._searches[name](scores)):
             return None
@@ -100,13 +146,37 @@ class PackedModel:
             task.longer_ngram, task.weights, self.symbols(name).silences, task.expansion
         )
 
-    def recognise(self, samples: Floats, name: str = PHONES) -> Floats:
-        """Rows of (symbol, start frame, end frame, confidence), without silence."""
-        task = self.tasks[name]
-        if not (heard := self.hear(samples, name)):
-            return np.empty((0, 4))
-        return calibrated(
-            transcribe(heard[1].mixed(task.mix), task.mix.weights, self.symbols(name)), task.confidence
+    def utterance(self, samples: Floats) -> Utterance:
+        """A quick first hearing says roughly what was said, and so how the speaker would be normalised."""
+        utterance = Utterance(samples, self.front_end, self._guesses)
+        if self._guesses and len(frames := utterance(self.inputs)):
+            utterance.shares = floored_exp(replace(self.network, phases=1).score(frames)).mean(axis=0)
+        return utterance
+
+    def log_posteriors(self, utterance: Utterance) -> Floats:
+        return self.network.score(utterance(self.inputs))
+
+    def phone_posteriors(self, log_posteriors: Floats) -> Floats:
+        """Column p - 1 is phone p."""
+        return np.add.reduceat(floored_exp(log_posteriors), self.transitions.hmms.first[1:-1], axis=1)
+
+    def first_phones(self, log_posteriors: Floats) -> Segments:
+        """The first pass's best path, with its silences."""
+        task = self.tasks[PHONES]
+        graph = weighted_graph(self._loop, task.weights, self.phones.silences)
+        scores = scaled_likelihoods(log_posteriors, self.network.log_priors, task.prior_weight)
+        path = best_path(graph, self.transitions.hmms, scores, task.lattice.search_width(task.weights))
+        return path.segments if path else Segments(*np.empty((3, 0), np.int32))
+
+    def class_evidence(self, utterance: Utterance, phone_posteriors: Floats) -> Floats:
+        """What `class_detector` weighs: the network's posteriors, and the attribute detectors' ratios."""
+        kinds, ratios = (
+            self.class_detector.kinds,
+            self.detectors.evidence(utterance(self.detector_inputs)).llr,
+        )
+        posteriors = phone_posteriors @ float32(self.classes.members[kinds, 1:].T)
+        return evidence(
+            [posteriors], ratios @ self.classes.ratio_choice(kinds.tolist(), self.detectors.names)
         )
 
     def save(self, path: Path) -> None:

@@ -1,1 +1,1 @@
-"""Figures as PNG files. matplotlib is slow to import, so only steps that draw import these modules."""
+"""Figures as files. matplotlib is slow to import, so only steps that draw import these modules."""

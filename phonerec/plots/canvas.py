@@ -22,4 +22,4 @@ def drawing(path: Path, width: float, height: float) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield (figure := Figure((width, height), dpi=100, layout="constrained"))
         with replacing(path) as stream:
-            figure.savefig(stream, format="png")
+            figure.savefig(stream, format=path.suffix[1:].lower())

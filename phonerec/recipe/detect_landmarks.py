@@ -80,8 +80,7 @@ class _Sources:
         self._ratios = Scp(folder / "llr.scp")
         self._streams = [_class_posteriors(system, data, lang, classes.members[kinds]) for system in systems]
         attributes = [name for _, name in read_lines(folder / "attributes.txt")]
-        names = [BROAD.get(classes.names[kind], classes.names[kind]) for kind in kinds]
-        self._choice = float32(np.equal.outer(attributes, names))
+        self._choice = classes.ratio_choice(kinds, attributes)
 
     def __call__(self, key: str) -> Floats:
         ratios = self._ratios[key].reshape(-1, len(self._choice)) @ self._choice

@@ -10,10 +10,12 @@ from phonerec.base.option import group, option
 from phonerec.base.progress import log
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.atomic import write_lines
+from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import write_speakers
 from phonerec.io.long_recordings import SOUND_FILE, LongRecordings
 from phonerec.io.npz import Arrays
 from phonerec.io.rttm import Turn, write_rttm
+from phonerec.io.sound import Sound
 from phonerec.io.tables import write_table, write_tsv
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard, merged
@@ -23,7 +25,7 @@ from phonerec.recipe.score_diarization import Found, score_diarization, sound_li
 from phonerec.scoring.tuning import valley
 from phonerec.speakers.activity import ActivityOptions, SpeechDetector
 from phonerec.speakers.breath_groups import BreathOptions, breath_groups
-from phonerec.speakers.diarizer import Diarizer, DiarizerOptions, label_runs, turns_of
+from phonerec.speakers.diarizer import BIC_WEIGHT, Diarizer, DiarizerOptions, label_runs, turns_of
 from phonerec.speakers.front_end import BANDS, read_bands, telephone_bands
 
 GROUPS, ORACLE_GROUPS = "groups", "groups_oracle_speakers"
@@ -32,7 +34,7 @@ GROUPS, ORACLE_GROUPS = "groups", "groups_oracle_speakers"
 @dataclass(frozen=True)
 class DiarizeOptions:
     bic_weight: float = option(
-        0.7, "of the global BIC's penalty, if dev has no reference to choose by", least=0
+        BIC_WEIGHT, "of the global BIC's penalty, if dev has no reference to choose by", least=0
     )
     bic_weights: tuple[float, ...] = option(
         (0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1.0, 1.3, 1.6), "those to try on dev", least=0
@@ -47,7 +49,7 @@ def _diarize(shard: Shard, detector_file: Path, weights: list[float], options: D
     detector, found = SpeechDetector.load(detector_file), {}
     rate = detector.sample_frequency
     for name in shard:
-        bands = read_bands(shard.data.spans[name], rate)
+        bands = read_bands(Sound(AudioReader().blocks(shard.data.spans[name], rate), rate))
         sounds = detector.classify(bands, options.activity)
         diarizer = Diarizer(bands, sounds & 1 > 0, options.diarizer)
         found[f"{name} sounds"], found[f"{name} segments"] = (

@@ -56,14 +56,18 @@ class Features:
         self._frames, self._stats = (Scp(data.path / name) for name in _INDEXES[options.features])
         self._norms: dict[str, tuple[Floats, Floats]] = {}
 
-    def __call__(self, key: str) -> Floats:
+    def norm(self, key: str) -> tuple[Floats, Floats]:
+        """The mean and the scale of its speaker."""
         speaker = self._speakers[key]
         if speaker not in self._norms:
             stats = self._stats[speaker]
             if stats.ndim != 2 or len(stats) != 2:
                 raise at(self._stats.path, None, f"'{speaker}' has no CMVN statistics. Run stage 2 again.")
             self._norms[speaker] = mean_and_scale(stats, self._options.norm_vars)
-        mean, scale = self._norms[speaker]
+        return self._norms[speaker]
+
+    def __call__(self, key: str) -> Floats:
+        mean, scale = self.norm(key)
         if not len(frames := self._frames[key]):
             frames = np.empty((0, len(mean)))
         if frames.shape[1:] != mean.shape or not np.isfinite(frames).all():

@@ -9,114 +9,41 @@ from phonerec.base.arrays import Floats
 from phonerec.base.errors import at
 from phonerec.base.option import group, option
 from phonerec.base.progress import log
-from phonerec.detectors import bank, merger, plrm
 from phonerec.io import ledger
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
-from phonerec.io.npz import Arrays, nest, read_npz
-from phonerec.lang.grammar import ngram_grammar
+from phonerec.io.npz import Arrays, nest, unnest
+from phonerec.io.sound import Sound
+from phonerec.landmarks.detector import Example, LandmarkDetector
+from phonerec.lang.ipa import ipa_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import LM_FILE, WordLang, open_lang
-from phonerec.models import stc, tdnn
-from phonerec.packed.hearing import Inputs
-from phonerec.packed.model import PHONES, WORDS, PackedModel
-from phonerec.packed.task import Task, plain_arrays
-from phonerec.posteriors import hierarchy
-from phonerec.recipe.acoustic import check_phones, read_transitions
+from phonerec.packed.model import FILE, PHONES, WORDS, PackedModel
+from phonerec.packed.recognition import recognise
+from phonerec.packed.task import Task
 from phonerec.recipe.align import alignments_of
-from phonerec.recipe.best_strings import first_pass_options, thinned
+from phonerec.recipe.best_strings import thinned
 from phonerec.recipe.combine import write_confident
 from phonerec.recipe.decode_dir import DecodeDir
-from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays, longer_ngram
-from phonerec.recipe.features import InputOptions, stage_2_options
+from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays
 from phonerec.recipe.jobs import Jobs, Shard, merged
-from phonerec.recipe.passes import Pass, beside
-from phonerec.recipe.phone_networks import PLP
+from phonerec.recipe.pack_contents import SOURCES, first_task, fixed_arrays, source_arrays
+from phonerec.recipe.passes import beside
 from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.score import references
+from phonerec.recipe.speaker_guess import fit_guess
 from phonerec.scoring.confidence import fit_confidence
-from phonerec.search.evidence import Mix
 from phonerec.search.transcription import transcribe
-from phonerec.search.word_graph import Pronunciations
-from phonerec.speakers import activity
 
 _KIND = "alone"
-# For each source that works on one short utterance: its system, and the module that defines its file.
-_SOURCES = {
-    "stc": ("stc", stc),
-    "merger": ("stc_kb", merger),
-    "plrm": ("stc_plrm", plrm),
-    "posteriors": ("mlp_enh_mlp", hierarchy),
-}
 
 
 @dataclass(frozen=True)
 class PackOptions:
     sources: tuple[str, ...] = option(
-        tuple(_SOURCES), "those that dev may choose from", choices=(*_SOURCES, "none")
+        tuple(SOURCES), "those that dev may choose from", choices=(*SOURCES, "none")
     )
     tuning: TuningOptions = group(TuningOptions())
-
-
-def _stored(prefix: str, folder: Path, kind: str, version: int) -> Arrays:
-    return nest(prefix, read_npz(folder / "final.npz", kind, version, dict))
-
-
-def _inputs(prefix: str, options: InputOptions) -> Arrays:
-    return nest(prefix, Inputs(**vars(options)).to_arrays())
-
-
-def _source_arrays(kind: str, exp: Path, lang: Lang) -> Arrays:
-    """Empty if its stage has not run."""
-    name, module = _SOURCES[kind]
-    if not ledger.exists(exp / name / "final.npz"):
-        return {}
-    check_phones(exp / name, lang)
-    arrays = _stored("model", exp / name, module.KIND, module.FORMAT_VERSION)
-    if kind == "posteriors":
-        return (
-            arrays
-            | _stored("regular", exp / "mlp", module.KIND, module.FORMAT_VERSION)
-            | _inputs("inputs", PLP)
-        )
-    return arrays | _inputs("inputs", InputOptions.load(exp / ("detectors" if kind == "merger" else name)))
-
-
-def _fixed_arrays(train: DataDir, lang: Lang, words: WordLang | None, exp: Path) -> Arrays:
-    """All but the sources and the tasks."""
-    for name in "tdnn", "detectors":
-        check_phones(exp / name, lang)
-    arrays = {"phone_names": np.array(lang.phones.names), "silences": np.array(lang.phones.silences, int)}
-    arrays |= {
-        "attribute_names": np.array(lang.attributes.names),
-        "phone_attributes": lang.attributes.membership(lang.phones.names),
-    }
-    arrays |= {
-        "transitions": read_transitions(exp / "tdnn").model.log_probs,
-        **nest("front_end", plain_arrays(stage_2_options(train))),
-    }
-    arrays |= nest("lexicon", Pronunciations.of(words.pronunciations() if words else [])._asdict())
-    arrays |= _stored("tdnn", exp / "tdnn", tdnn.KIND, tdnn.FORMAT_VERSION) | _inputs(
-        "inputs", InputOptions.load(exp / "tdnn")
-    )
-    arrays |= _stored("detectors", exp / "detectors", bank.KIND, bank.FORMAT_VERSION)
-    arrays |= _inputs("detector_inputs", InputOptions.load(exp / "detectors"))
-    return arrays | _stored(
-        "speech_detector", exp / "speech_detector", activity.KIND, activity.FORMAT_VERSION
-    )
-
-
-def _first_task(
-    train: DataDir, dev: DataDir, lang: Lang, exp: Path, sources: list[str], options: TuningOptions
-) -> Task:
-    """With every source on offer, and none weighted yet."""
-    first = Pass(exp / "tdnn", exp / ("words_tdnn" if isinstance(lang, WordLang) else "tdnn"))
-    decoding, (weights, prior) = first_pass_options(lang, first.tuned), first.settings(dev)
-    ids = {lang.phones.names[phone]: phone for phone in lang.phones.speech}
-    ngram = lang.grammar if isinstance(lang, WordLang) else ngram_grammar(lang.ngram(2), ids)
-    search = lang.symbols.names, ngram, decoding.silence_probability, prior, weights, decoding.lattice
-    longer, mix = longer_ngram(train, lang, exp / "stc", options), Mix((0.0,) * len(sources), 0.5, weights)
-    return Task(*search, longer, options.expansion, sources, mix, np.zeros(4))
 
 
 def _samples(shard: Shard, model: PackedModel, key: str) -> Floats:
@@ -140,7 +67,31 @@ def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, mo
 
 def _recognise(shard: Shard, file: Path, task: str) -> Arrays:
     model = PackedModel.load(file)
-    return {key: model.recognise(_samples(shard, model, key), task) for key in shard}
+    rate, reader = model.front_end.sample_frequency, AudioReader()
+    sounds = ((key, Sound(reader.blocks(shard.data.spans[key], rate), rate)) for key in shard)
+    return {key: recognise(model, sound, task)[0][1] for key, sound in sounds}
+
+
+def _class_examples(shard: Shard, file: Path, ali: Path, most_frames: int) -> Arrays:
+    model, alignments, arrays = PackedModel.load(file), alignments_of(ali, shard.data), Arrays()
+    members = model.classes.members[model.class_detector.kinds]
+    for key in filter((thinned(shard.data, most_frames) & set(alignments.index)).__contains__, shard):
+        utterance = model.utterance(_samples(shard, model, key))
+        posteriors = model.phone_posteriors(model.log_posteriors(utterance))
+        arrays[f"evidence.{key}"] = model.class_evidence(utterance, posteriors)
+        arrays[f"truth.{key}"] = members[
+            :, alignments.transitions.phone[alignments.ids(key, len(posteriors))]
+        ]
+    return arrays
+
+
+def _class_detector(draft: Path, dev: DataDir, ali: Path, most_frames: int, jobs: Jobs) -> Arrays:
+    found = merged(jobs.map("attributes of dev", dev, _class_examples, draft, ali, most_frames))
+    examples = [Example(own, found[f"truth.{key}"]) for key, own in unnest("evidence", found).items()]
+    plain = PackedModel.load(draft).class_detector
+    return nest(
+        "class_detector", LandmarkDetector.fit(examples, plain.kinds.tolist(), plain.width).to_arrays()
+    )
 
 
 def _tuned(
@@ -190,6 +141,7 @@ def pack(
     lang: Lang,
     words_dir: Path,
     final: Path,
+    ipa_tables: list[Path],
     options: PackOptions,
     jobs: Jobs,
 ) -> None:
@@ -203,22 +155,28 @@ def pack(
     langs = {PHONES: lang} | ({WORDS: words} if words else {})
     sources = {
         kind: found
-        for kind in _SOURCES
-        if kind in options.sources and (found := _source_arrays(kind, exp, lang))
+        for kind in SOURCES
+        if kind in options.sources and (found := source_arrays(kind, exp, lang))
     }
-    arrays = _fixed_arrays(train, lang, words, exp)
+    arrays = fixed_arrays(train, lang, words, exp)
+    if symbols := ipa_symbols(lang, ipa_tables):
+        arrays["ipa"] = np.array(symbols)
     for kind in sources:
         arrays |= nest(f"source.{kind}", sources[kind])
     tasks = {
-        name: _first_task(train, dev, own, exp, list(sources), options.tuning) for name, own in langs.items()
+        name: first_task(train, dev, own, exp, list(sources), options.tuning) for name, own in langs.items()
     }
     with scratch_folder(final) as scratch:
+        for kind in sorted({str(own) for name, own in arrays.items() if name.endswith("inputs.features")}):
+            guess = fit_guess(train, kind, exp / "stc", len(arrays["tdnn.log_priors"]), scratch, jobs)
+            arrays |= nest(f"guess.{kind}", guess._asdict())
         _model(arrays, tasks).save(draft := scratch / "draft.npz")
+        arrays |= _class_detector(draft, dev, exp / "stc", options.tuning.most_frames, jobs)
         tasks = {
             name: _tuned(tasks[name], name, draft, dev, own, exp / "stc", options.tuning, jobs)
             for name, own in langs.items()
         }
-    _model(arrays, tasks).save(file := final / "model.npz")
+    _model(arrays, tasks).save(file := final / FILE)
     log.info(f"{file}: {file.stat().st_size / 1e6:.1f} MB")
     for name, own in langs.items():
         system = final if name == PHONES else exp / f"words_{final.absolute().name}"

@@ -9,25 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import InputError
-from phonerec.io.audio import AudioReader, looks_like_audio
+from phonerec.io.audio import AUDIO_SUFFIXES, AudioReader, looks_like_audio
 from phonerec.io.ledger import visible_files
+from phonerec.lang.passages import TRANSCRIPT_SUFFIXES
 
-TRANSCRIPT_SUFFIXES = (".textgrid", ".lab", ".txt", ".wrd", ".phn")
-# Of two copies of a recording the earlier is taken, so the lossy ones come last.
-_AUDIO_SUFFIXES = (
-    ".wav",
-    ".flac",
-    ".sph",
-    ".nist",
-    ".wv1",
-    ".aif",
-    ".aiff",
-    ".au",
-    ".ogg",
-    ".opus",
-    ".mp3",
-    ".m4a",
-)
 _TRANSCRIPT_FOLDER = re.compile(r"te?xt|lab|phn|trans|annot", re.I)
 _SET_FOLDERS = {"train": "train", "dev": "dev", "valid": "dev", "validation": "dev", "test": "test"}
 
@@ -49,7 +34,7 @@ class Survey(NamedTuple):
 def _stem(path: Path) -> str:
     """SA1.WAV.wav and sa1.phn share one."""
     stem = path.stem
-    while Path(stem).suffix.lower() in _AUDIO_SUFFIXES:
+    while Path(stem).suffix.lower() in AUDIO_SUFFIXES:
         stem = Path(stem).stem
     return unicodedata.normalize("NFC", stem)
 
@@ -64,7 +49,7 @@ def _one_copy(copies: Sequence[Path]) -> Path:
 
     def rank(path: Path) -> tuple[int, int]:
         suffix = path.suffix.lower()
-        return _AUDIO_SUFFIXES.index(suffix) if suffix in _AUDIO_SUFFIXES else 0, len(path.name)
+        return AUDIO_SUFFIXES.index(suffix) if suffix in AUDIO_SUFFIXES else 0, len(path.name)
 
     first, *others = sorted(copies, key=rank)
     for other in others:
@@ -103,7 +88,7 @@ def _pairs(root: Path, survey: Survey) -> list[tuple[Path, dict[str, Path]]]:
         }
         rest = [path for path in paths if path.suffix.lower() not in TRANSCRIPT_SUFFIXES]
         copies = [
-            p for p in rest if p.suffix.lower() in _AUDIO_SUFFIXES or (transcripts and looks_like_audio(p))
+            p for p in rest if p.suffix.lower() in AUDIO_SUFFIXES or (transcripts and looks_like_audio(p))
         ]
         try:
             if copies and transcripts:

@@ -22,6 +22,8 @@ from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.options import Setting, apply, conf_lines, read_conf, write_conf
 from phonerec.recipe.plain import to_plain
 
+_TABLE_KINDS = "attributes", "spe", "ipa"
+
 
 class ConfDirs(list[Path]):
     """The conf folders; each overrides those before it."""
@@ -87,7 +89,7 @@ def _settings(script: Path, given: dict[str, Any], options: object) -> list[str]
     places = {name: value for name, value in given.items() if name not in ("options", "jobs")}
     if "conf_dirs" in places:  # beyond options, only their tables matter
         places["conf_dirs"] = [
-            path for path in places["conf_dirs"] if (path / "attributes").is_dir() or (path / "spe").is_dir()
+            path for path in places["conf_dirs"] if any((path / kind).is_dir() for kind in _TABLE_KINDS)
         ]
     return [
         script.name,

@@ -2,15 +2,28 @@
 
 import numpy as np
 
-from phonerec.base.arrays import Floats
+from phonerec.base.arrays import Floats, Ints
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.search.lattice import Lattice, Weights
+
+
+def _rows(lattice: Lattice, posteriors: Floats, path: Ints, phones: PhoneSet) -> Floats:
+    path = path[lattice.symbols(phones.silences)[path] != 0]
+    return np.stack([*lattice.segments(path), lattice.confidences(posteriors, path)], axis=1)
 
 
 def transcribe(lattice: Lattice, weights: Weights, phones: PhoneSet) -> Floats:
     """Rows of (phone, start frame, end frame, confidence) along the best path, without silence."""
     scores = lattice.scores(weights, phones.silences)
-    path = lattice.best_path(scores)
-    path = path[lattice.symbols(phones.silences)[path] != 0]
-    confidences = lattice.confidences(lattice.posteriors(scores / weights.lm_weight), path)
-    return np.stack([*lattice.segments(path), confidences], axis=1)
+    return _rows(lattice, lattice.posteriors(scores / weights.lm_weight), lattice.best_path(scores), phones)
+
+
+def transcriptions(
+    lattice: Lattice, weights: Weights, phones: PhoneSet, count: int
+) -> list[tuple[float, Floats]]:
+    """The best distinct strings: each one's log odds against the first, and its rows as in `transcribe`."""
+    if count == 1:
+        return [(0.0, transcribe(lattice, weights, phones))]
+    scores = lattice.scores(weights, phones.silences) / weights.lm_weight
+    posteriors, found = lattice.posteriors(scores), lattice.n_best(scores, count, phones.silences)
+    return [(score - found[0].score, _rows(lattice, posteriors, path, phones)) for score, path in found]

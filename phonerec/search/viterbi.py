@@ -44,6 +44,7 @@ class LatticeOptions:
 class BestPath(NamedTuple):
     score: float
     segments: Segments  # of units
+    labels: Ints  # of their arcs
 
 
 def search(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Trellis:
@@ -90,7 +91,8 @@ def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) 
     """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
     trellis = search(graph, hmms, scores, Pruning(float(beam), 0.0, NO_LIMIT, 1))
     score, links = _best_links(graph, trellis, len(scores))
-    return BestPath(score, _segments(graph, trellis, links)) if score > -math.inf else None
+    found = BestPath(score, _segments(graph, trellis, links), graph.label[trellis.arc[links]])
+    return found if score > -math.inf else None
 
 
 def best_labels(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Ints:

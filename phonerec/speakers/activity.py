@@ -24,6 +24,11 @@ SHORTEST_PAUSE = 30  # frames; NIST's references bridge anything shorter
 _LEAST_FRAMES = 10  # in one state
 _MUSIC = SOUNDS.index("music")
 _STEADY = 0.3  # spread of a log band over time; noise has half of it, and music twice
+_LEVELS = 5, 98  # percentiles: the background, and the peaks
+_LOUD_SHARE, _LOUD_RANGE = (
+    0.75,
+    10.0,
+)  # speech lies within this share of their distance, taken as at most so much
 _OWN_GAUSSIANS, _OWN_LEAST_FRAMES, _OWN_MOST_FRAMES = 32, 200, 20_000
 
 
@@ -58,10 +63,32 @@ def bridged(is_on: Array, shortest_gap: int) -> Array:
     return filled
 
 
+def is_steady(bands: Floats) -> bool:
+    """Silence or even noise, at whatever level."""
+    return not len(bands) or bool(moving_mean(bands, 5).std(axis=0).mean() < _STEADY)
+
+
+def _tidied(is_speech: Array, shortest: float) -> Array:
+    is_speech = bridged(is_speech, SHORTEST_PAUSE)
+    for start, end in runs(is_speech):
+        is_speech[start:end] = (end - start) * FRAME_SHIFT >= shortest
+    return is_speech
+
+
+def loud_frames(bands: Floats, options: ActivityOptions) -> Array:
+    """Speech without a trained detector: whatever stands out from the background, music too."""
+    if is_steady(bands):
+        return np.zeros(len(bands), bool)
+    level = moving_mean(bands.mean(axis=1, keepdims=True), 2)[:, 0]
+    floor, peak = np.percentile(level, _LEVELS)
+    over = np.clip(level - peak + _LOUD_SHARE * min(peak - floor, _LOUD_RANGE), -1, 1)
+    return _tidied(sticky_labels(np.column_stack([-over, over]), 5.0) > 0, options.shortest_speech)
+
+
 def _without_steady_music(sounds: Ints, bands: Floats) -> Ints:
     """The features do not know the level, so with no speech near, steady noise passes for music."""
     for start, end in runs(sounds == _MUSIC):
-        if end - start >= _OWN_LEAST_FRAMES and moving_mean(bands[start:end], 5).std(axis=0).mean() < _STEADY:
+        if end - start >= _OWN_LEAST_FRAMES and is_steady(bands[start:end]):
             sounds[start:end] = 0
     return sounds
 
@@ -100,9 +127,7 @@ class SpeechDetector:
         for _ in range(options.own_passes):
             own = _own_scores(frames, sounds, kinds)
             sounds = kinds[sticky_labels(scores + options.own_weight * own, options.switch_penalty)]
-        is_speech = bridged(sounds & 1 > 0, SHORTEST_PAUSE)
-        for start, end in runs(is_speech):
-            is_speech[start:end] = (end - start) * FRAME_SHIFT >= options.shortest_speech
+        is_speech = _tidied(sounds & 1 > 0, options.shortest_speech)
         if is_speech.any() and (kinds == _MUSIC).any():
             spoken, quiet = (scores[is_speech][:, (kinds & 1) == bit].max(axis=1) for bit in (1, 0))
             if (spoken - quiet).mean() < options.least_evidence:

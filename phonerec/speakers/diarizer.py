@@ -16,6 +16,7 @@ from phonerec.speakers.clustering import Background, ClusterOptions, cluster
 from phonerec.speakers.front_end import speaker_features
 
 NOBODY = -1
+BIC_WEIGHT = 0.7  # without a dev set to choose by
 
 
 @dataclass(frozen=True)

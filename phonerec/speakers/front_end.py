@@ -7,7 +7,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, float32
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import FRAME_SHIFT, MelFrontEnd, MelOptions, dct_basis, filter_edges, mel
-from phonerec.io.audio import AudioReader, Span
+from phonerec.io.sound import Sound
 
 BANDS = 24
 TELEPHONE_HERTZ = 4000
@@ -25,13 +25,11 @@ def telephone_bands(rate: int) -> int:
     return int((filter_edges(band_options(rate))[2:] <= mel(TELEPHONE_HERTZ) + 1e-6).sum())
 
 
-def read_bands(recording: Span, rate: int) -> Floats:
+def read_bands(sound: Sound) -> Floats:
     """Only a block of samples is held at a time."""
-    reader, front_end, blocks = AudioReader(), MelFrontEnd(band_options(rate)), []
-    size = round(_BLOCK_SECONDS / FRAME_SHIFT)
+    front_end, size, blocks = MelFrontEnd(band_options(sound.rate)), round(_BLOCK_SECONDS / FRAME_SHIFT), []
     for number in count():
-        start = number * _BLOCK_SECONDS
-        samples = reader.resampled(Span(recording.audio, start, start + _BLOCK_SECONDS + 0.1), rate)
+        samples = sound.between(number * _BLOCK_SECONDS, (number + 1) * _BLOCK_SECONDS + 0.1)
         blocks.append(front_end.fbank(samples, number)[:size])
         if len(blocks[-1]) < size:
             break

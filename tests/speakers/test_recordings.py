@@ -6,6 +6,7 @@ from scipy.signal import resample_poly
 
 from phonerec.features.mel import MelFrontEnd
 from phonerec.io.audio import AudioReader, Span, write_wav
+from phonerec.io.sound import Sound
 from phonerec.scoring.diarization import diarization_errors
 from phonerec.speakers.activity import bridged, sticky_labels
 from phonerec.speakers.assembly import AssemblyOptions, plan_shows, render
@@ -49,7 +50,10 @@ def test_blocks_give_the_bands_of_the_whole(tmp_path):
     samples = np.round(np.random.default_rng(0).normal(0, 3000, 8000 * 121))
     write_wav(tmp_path / "long.wav", samples, 8000)
     whole = MelFrontEnd(band_options(8000)).log_bands(np.float32(samples))
-    assert abs(read_bands(Span(tmp_path / "long.wav"), 8000) - whole).max() < 0.1  # the dither
+    assert (
+        abs(read_bands(Sound(AudioReader().blocks(Span(tmp_path / "long.wav"), 8000), 8000)) - whole).max()
+        < 0.1
+    )  # the dither
 
 
 def test_a_blip_does_not_pay_for_two_changes():

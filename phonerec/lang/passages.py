@@ -9,10 +9,9 @@ from typing import NamedTuple
 from phonerec.base.errors import at
 from phonerec.io.labels import read_labels
 from phonerec.io.textgrid import Interval, Tier, read_textgrid
+from phonerec.lang.spelling import is_pause
 
-PAUSE_LABELS = frozenset(
-    ("sil", "sp", "spn", "pau", "h#", "<sil>", "<p:>", "<p>", "!sil", "<s>", "</s>", "_")
-)
+TRANSCRIPT_SUFFIXES = ".textgrid", ".lab", ".txt", ".wrd", ".phn"  # the first that there is counts
 
 _WHOLE_UP_TO = 30.0  # seconds: a shorter recording with a label on each word or phone is one passage
 _PAUSE, _MARGIN, _LONGEST = 0.3, 0.15, 20.0
@@ -25,10 +24,6 @@ class Passage(NamedTuple):
     phones: list[str] | None
     start: float = 0.0
     end: float | None = None
-
-
-def is_pause(label: str) -> bool:
-    return label.lower() in PAUSE_LABELS
 
 
 def _spoken(tier: Tier) -> list[Interval]:
@@ -47,7 +42,9 @@ def _choose_tiers(path: Path, tiers: Sequence[Tier], name: str) -> tuple[Tier | 
     texts = next(filter(None, by_name), [] if phones else others)
     if len(texts) > 1 or len(phones) > 1:
         raise at(
-            path, None, f"has the tiers {names}. Name the one to use with --tier in prepare_folder.conf."
+            path,
+            None,
+            f"has the tiers {names}. Name the one to use with --tier (for a corpus, in prepare_folder.conf).",
         )
     return next(iter(texts), None), next(iter(phones), None)
 

@@ -1,0 +1,140 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from phonerec.base.machine import usable_cores
+
+FORMATS = "text", "ctm", "textgrid", "csv", "json"
+_AUDIO = "files, folders, or - for standard input"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}. See {self.prog} --help.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version  # slow to import
+
+        print(f"phonerec {version('phonerec')}")
+        parser.exit()
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 0 < len(text) < 6 or not int(text):
+        raise argparse.ArgumentTypeError(f"'{text}' must be a whole number from 1")
+    return int(text)
+
+
+def _add_model(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", type=Path, metavar="MODEL", help="exp/final/model.npz, or its work folder")
+
+
+def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMATS, tiers: str = "") -> None:
+    command.add_argument(
+        "--format", type=str.lower, choices=formats, default=formats[0], help=f"[{formats[0]}]"
+    )
+    command.add_argument("--output", type=Path, metavar="DIR", help="write a file for each input [print]")
+    command.add_argument("--overwrite", action="store_true", help="let that replace files beside the inputs")
+    if tiers:
+        command.add_argument("--only", choices=tiers.split(), help="give this tier alone, as a CTM must")
+    command.add_argument(
+        "--nj", type=_count, default=usable_cores(), metavar="N", help="threads [one a core]"
+    )
+
+
+def _add_lexicon(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--lexicon", type=Path, metavar="FILE", help="more lines of `word phone phone ...`")
+
+
+def _recognize(command: argparse.ArgumentParser) -> None:
+    _add_model(command)
+    command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
+    command.add_argument("--words", action="store_true", help="words, and not phones")
+    command.add_argument("--ipa", action="store_true", help="phones in IPA")
+    command.add_argument("--nbest", type=_count, default=1, metavar="N", help="the N best strings [1]")
+    _add_output(command)
+
+
+def _align(command: argparse.ArgumentParser) -> None:
+    _add_model(command)
+    command.add_argument("audio", metavar="AUDIO", help="a file, a folder, or - for standard input")
+    command.add_argument(
+        "transcript",
+        type=Path,
+        metavar="TRANSCRIPT",
+        help="text, labels or a TextGrid; or a folder of them, named like the audio",
+    )
+    units = command.add_mutually_exclusive_group()
+    for name, are_phones in ("words", False), ("phones", True):
+        text = f"the transcript holds {name} [told from its symbols]"
+        units.add_argument(f"--{name}", dest="phones", action="store_const", const=are_phones, help=text)
+    command.add_argument("--tier", default="", metavar="NAME", help="the tier of a TextGrid that holds it")
+    command.add_argument("--ipa", action="store_true", help="give the phones in IPA")
+    _add_lexicon(command)
+    _add_output(command, tiers="words phones")
+
+
+def _detect(command: argparse.ArgumentParser) -> None:
+    _add_model(command)
+    command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
+    command.add_argument(
+        "--keywords", metavar="LIST", help="a file with one a line, or words with commas between"
+    )
+    command.add_argument(
+        "--tracks", action="store_true", help="each attribute's probability every 10 ms, as text, csv or json"
+    )
+    _add_lexicon(command)
+    _add_output(command, tiers="attributes landmarks keywords")
+
+
+def _diarize(command: argparse.ArgumentParser) -> None:
+    command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
+    command.add_argument(
+        "--model", type=Path, help="tell speech from music by its detector [whatever is loud is speech]"
+    )
+    command.add_argument("--bic-weight", type=float, metavar="W", help="less finds more speakers [0.7]")
+    _add_output(command, ("rttm", "textgrid", "csv", "json"))
+
+
+def _show(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file", type=Path, metavar="FILE", help="an ark, scp, lattice, model, tree, matrix or audio"
+    )
+    command.add_argument(
+        "key", nargs="?", metavar="KEY", help="an utterance, or an array of an .npz [list them]"
+    )
+    command.add_argument(
+        "--plot", nargs="?", const="", metavar="PICTURE", help="draw it, as .png, .pdf or .svg [KEY.png]"
+    )
+    command.add_argument(
+        "--audio", type=Path, metavar="FILE", help="to draw an alignment over [found in the work folder]"
+    )
+
+
+def _init(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, metavar="DIR")
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(prog="phonerec", description="Knowledge-based phone recognition.", allow_abbrev=False)
+    main.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, add_arguments, text in (
+        ("recognize", _recognize, "phones or words, with times and confidences"),
+        ("align", _align, "times and a goodness score for each phone and word of a transcript"),
+        ("detect", _detect, "attributes, landmarks and keywords"),
+        ("diarize", _diarize, "who spoke when"),
+        ("show", _show, "any file of the recipe, as text or a picture"),
+        ("init", _init, "lay the recipe into a folder, to run on this installation"),
+    ):
+        add_arguments(
+            commands.add_parser(
+                name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False
+            )
+        )
+    return main

@@ -1,0 +1,47 @@
+"""`phonerec diarize`."""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+
+from phonerec.base.errors import InputError
+from phonerec.cli.batch import run_batch
+from phonerec.cli.formats import Found, Row, tier_of
+from phonerec.cli.recordings import find_recordings
+from phonerec.io.audio import AudioReader
+from phonerec.library.inputs import sound_of
+from phonerec.packed.model import PackedModel, model_file
+from phonerec.speakers.activity import ActivityOptions, SpeechDetector, loud_frames
+from phonerec.speakers.diarizer import BIC_WEIGHT, Diarizer, DiarizerOptions, label_runs, turns_of
+from phonerec.speakers.front_end import read_bands
+
+_WIDE, _NARROW = 16000, 8000
+
+
+def _diarize(file: Path, detector: SpeechDetector | None, weight: float) -> Found:
+    """Voices are compared in all the band that the recording has, whatever the detector's is."""
+    sound = sound_of(file, None, _WIDE if AudioReader().info(file).rate >= _WIDE else _NARROW)
+    bands, options = read_bands(sound), ActivityOptions()
+    if detector and len(bands):
+        rate = detector.sample_frequency
+        own = bands if rate == sound.rate else read_bands(sound_of(file, None, rate))
+        is_speech = detector.classify(own, options)[: len(bands)] & 1 > 0
+    else:
+        is_speech = loud_frames(bands, options)
+    speakers = Diarizer(bands[: len(is_speech)], is_speech, DiarizerOptions()).speakers(weight)
+    turns = turns_of(label_runs(speakers), "speaker")
+    rows = [Row(*turn) for turn in turns]
+    grid = [
+        tier_of(name, [row for row in rows if row.label == name])
+        for name in sorted({row.label for row in rows})
+    ]
+    record = {"duration": sound.seconds, "turns": [turn._asdict() for turn in turns]}
+    return Found(sound.seconds, {"speakers": rows}, grid or [tier_of("speakers", [])], record)
+
+
+def run(arguments: Namespace) -> None:
+    weight = BIC_WEIGHT if arguments.bic_weight is None else arguments.bic_weight
+    if not 0 <= weight < math.inf:
+        raise InputError(f"--bic-weight is {weight}. It must be a number from 0.")
+    detector = PackedModel.load(model_file(arguments.model)).speech_detector if arguments.model else None
+    run_batch(arguments, find_recordings(arguments.audio), lambda _, file: _diarize(file, detector, weight))

@@ -1,0 +1,14 @@
+"""`phonerec init`."""
+
+import shlex
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from phonerec.recipe.install import lay_recipe
+
+
+def run(arguments: Namespace) -> None:
+    lay_recipe(arguments.folder, Path(sys.executable))
+    script = shlex.quote(str(arguments.folder.absolute() / "run.sh"))
+    print(f"The recipe is in {arguments.folder}. Run: {script} --help")

@@ -1,0 +1,150 @@
+"""Showing files that have an entry for each utterance, and audio."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Array
+from phonerec.base.errors import at
+from phonerec.cli.show.view import Draw, Request, View, array_view, drawn, shape_text
+from phonerec.features.mel import FRAME_SHIFT
+from phonerec.io.ark import Scp, read_ark
+from phonerec.io.audio import AudioReader, Span
+from phonerec.io.landmarks import read_marks
+from phonerec.io.tables import read_symbols
+from phonerec.io.text import read_lines
+from phonerec.io.textgrid import Interval
+from phonerec.recipe.acoustic import read_transitions
+from phonerec.recipe.align import checked_ids
+from phonerec.recipe.decode_dir import read_weights
+from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.lattice_files import load_lattices
+
+_KALDI_WEIGHTS = Weights(10.0, 0.0)  # for lattices that come without their own
+
+
+def _over_speech(request: Request, labels: Sequence[Interval]) -> Draw:
+    return lambda path: drawn("plot_speech", request.title, *request.speech(), labels)(path)
+
+
+def _alignment(request: Request, ids: Array, model: Path) -> View:
+    transitions, names = read_transitions(model.parent), request.phones()
+    segments = transitions.segments(checked_ids(ids, transitions, request.file, str(request.key)))
+    labels = [
+        Interval(start * FRAME_SHIFT, end * FRAME_SHIFT, names[phone] if phone < len(names) else str(phone))
+        for phone, start, end in zip(*segments, strict=True)
+    ]
+    return View(
+        (f"{start:.2f} {end:.2f} {name}" for start, end, name in labels), _over_speech(request, labels)
+    )
+
+
+def _named(request: Request, matrix: Array) -> tuple[Array, Sequence[str]]:
+    """With its columns' names, where they can be told. The posteriors of a phone's states are summed."""
+    for name, first in ("attributes.txt", []), ("keywords.txt", ["garbage"]):
+        if (table := request.near(name)) and len(
+            names := first + [line for _, line in read_lines(table)]
+        ) == matrix.shape[1]:
+            return matrix, names
+    phones = request.phones()[1:]
+    if (
+        phones
+        and not matrix.shape[1] % len(phones)
+        and matrix.min() >= 0
+        and np.allclose(matrix.sum(axis=1), 1, 0.02)
+    ):
+        return matrix.reshape(len(matrix), len(phones), -1).sum(axis=2), phones
+    return matrix, ()
+
+
+def _entry(request: Request, array: Array) -> View:
+    if array.dtype.kind == "i" and (model := request.near("final.mdl")):
+        return _alignment(request, array, model)
+    matrix, columns = _named(request, array) if array.ndim == 2 and array.size else (array, ())
+    is_timed = not any(word in request.file.name for word in ("cmvn", "trans", "segments", "arcs"))
+    return array_view(request.title, matrix, columns, is_timed)
+
+
+def _listing(entries: Iterable[tuple[str, Array]]) -> View:
+    return View(f"{key} {shape_text(array)}" for key, array in entries)
+
+
+def show_scp(request: Request) -> View:
+    index = Scp(request.file)
+    if request.key is None:
+        return _listing(index.items())
+    if request.key not in index:
+        raise request.missing(index)
+    return _entry(request, index[request.key])
+
+
+def show_ark(request: Request) -> View:
+    if request.key is None:
+        return _listing(read_ark(request.file))
+    keys = []
+    for key, array in read_ark(request.file):
+        if key == request.key:
+            return _entry(request, array)
+        keys.append(key)
+    raise request.missing(keys)
+
+
+def _lattice(request: Request, lattice: Lattice) -> View:
+    table, tuned = request.near("words.txt"), request.near("weights.conf")
+    names = read_symbols(table) if table else []
+    names += map(str, range(len(names), lattice.label.max(initial=0) + 1))
+    weights = read_weights(tuned.parent) if tuned else _KALDI_WEIGHTS
+    # The lang folder is not known here, but stage 1 numbers the pause first.
+    scores = lattice.scores(weights, [1] if table and names == request.phones() else []) / weights.lm_weight
+    columns = lattice.source, lattice.target, *lattice.segments(), lattice.graph, lattice.acoustic
+    rows = (
+        f"{source} {target} {start * FRAME_SHIFT:.2f} {end * FRAME_SHIFT:.2f} {names[label]} "
+        f"{graph:.3f} {acoustic:.3f} {posterior:.4f}"
+        for source, target, label, start, end, graph, acoustic, posterior in zip(
+            *columns, lattice.posteriors(scores), strict=True
+        )
+    )
+    header = "# from to start end label graph acoustic posterior"
+    return View(chain([header], rows), drawn("plot_lattice", request.title, lattice, scores, names))
+
+
+def show_lattices(request: Request) -> View:
+    """A key is also looked for in the other jobs' files."""
+    if request.key is None:
+        return View(
+            f"{key} {own.times[-1] * FRAME_SHIFT:.2f} s, {len(own.times)} nodes, {len(own.source)} arcs"
+            for key, own in load_lattices(request.file)
+        )
+    others = sorted(request.file.parent.glob("lat.*.gz")) if request.file.match("lat.*.gz") else []
+    keys = []
+    for key, lattice in chain.from_iterable(map(load_lattices, dict.fromkeys([request.file, *others]))):
+        if key == request.key:
+            return _lattice(request, lattice)
+        keys.append(key)
+    raise request.missing(keys)
+
+
+def show_audio(request: Request) -> View:
+    if request.key is not None:
+        raise at(request.file, None, "is audio, which has no keys. Leave the key out.")
+    rate, seconds = AudioReader().info(request.file)
+
+    def draw(path: Path) -> None:
+        drawn("plot_speech", request.file.name, *AudioReader().read(Span(request.file)))(path)
+
+    return View([f"{seconds:.2f} s at {rate} Hz"], draw)
+
+
+def show_text(request: Request) -> View:
+    """With a key, the lines that start with it. Those of a CTM are drawn over their speech."""
+    lines = [line for _, line in read_lines(request.file)]
+    if request.key is None:
+        return View(lines)
+    if not (own := [line for line in lines if line.split()[0] == request.key]):
+        raise request.missing({line.split()[0] for line in lines})
+    marks: Iterator[Interval] = iter(())
+    if request.file.suffix.lower() == ".ctm":
+        marks = (Interval(*mark[1:4]) for mark in read_marks(request.file, "") if mark.key == request.key)
+    return View(own, _over_speech(request, list(marks)))

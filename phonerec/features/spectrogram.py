@@ -1,0 +1,26 @@
+"""A wide-band spectrogram, as phoneticians read them."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from phonerec.base.arrays import Floats
+
+_WINDOW_SECONDS, _STEP_SECONDS = 0.008, 0.002
+_HERTZ_A_ROW, _HIGHEST, _RANGE_DECIBELS = 62.5, 8000, 55
+_MOST_COLUMNS = 4000
+
+
+def spectrogram(samples: Floats, rate: int) -> tuple[Floats, float]:
+    """Darkness from 0 to 1, as frequencies x times with the lowest first; and the highest frequency."""
+    size, step = (
+        round(_WINDOW_SECONDS * rate),
+        max(round(_STEP_SECONDS * rate), len(samples) // _MOST_COLUMNS),
+    )
+    emphasised = np.pad(samples[1:] - 0.97 * samples[:-1], (size // 2, size - size // 2))
+    frames = sliding_window_view(emphasised, size)[::step] * np.hanning(size)
+    top = min(rate / 2, _HIGHEST)
+    spectra = np.fft.rfft(frames, round(rate / _HERTZ_A_ROW))[:, : round(top / _HERTZ_A_ROW)]
+    decibels = 20 * np.log10(np.abs(spectra.T) + 1e-3)
+    return np.clip(
+        1 + (decibels - max(np.percentile(decibels, 99.9), _RANGE_DECIBELS)) / _RANGE_DECIBELS, 0, 1
+    ), top

@@ -1,0 +1,51 @@
+"""Changing the sample rate, a block at a time. The filter is that of scipy's resample_poly."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, float32
+
+_ZERO_CROSSINGS, _KAISER_BETA = 10, 5.0
+
+
+@lru_cache(maxsize=8)
+def _phases(up: int, down: int) -> tuple[Floats, int]:
+    """The low-pass filter as a row for each phase, and how many samples of a row lie before its centre."""
+    reach = _ZERO_CROSSINGS * max(up, down)
+    weights = np.sinc(np.arange(-reach, reach + 1) / max(up, down)) * np.kaiser(2 * reach + 1, _KAISER_BETA)
+    before = reach // up
+    index = reach + np.arange(up)[:, None] - up * np.arange(-before, before + 2)
+    inside = (index >= 0) & (index < len(weights))
+    return float32(np.where(inside, weights[index * inside], 0) * (up / weights.sum())), before
+
+
+def resampled_blocks(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iterator[Floats]:
+    """Where the blocks were cut makes no difference."""
+    if rate == new_rate:
+        yield from blocks
+        return
+    from phonerec.kernels.resample import polyphase  # numba is slow to import, and data prep needs none
+
+    common = math.gcd(rate, new_rate)
+    up, down = new_rate // common, rate // common
+    phases, before = _phases(up, down)
+    held, position, taps = np.zeros(before, np.float32), 0, phases.shape[1]
+
+    def advance(block: Floats) -> Floats:
+        nonlocal held, position
+        held = float32(np.concatenate([held, block]))
+        out = np.empty(max(-((position - (len(held) - taps + 1) * up) // down), 0), np.float32)
+        polyphase(held, phases, position, down, out)
+        used = min((position := position + len(out) * down) // up, len(held))
+        held, position = held[used:], position - used * up
+        return out
+
+    yield from map(advance, blocks)
+    yield advance(np.zeros(taps - before - 1, np.float32))
+
+
+def resample(samples: Floats, rate: int, new_rate: int) -> Floats:
+    return float32(np.concatenate(list(resampled_blocks([samples], rate, new_rate))))

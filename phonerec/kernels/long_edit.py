@@ -1,0 +1,43 @@
+"""Edit distance between long strings, with cheap long gaps, in memory that grows with one of them."""
+
+import numpy as np
+
+from phonerec.base.arrays import Ints
+from phonerec.kernels.compile import kernel
+
+_NEVER = 1 << 62
+_COLUMN = (1 << 32) - 1  # a cell holds its cost above these bits, and in them the column that it came from
+
+
+@kernel
+def crossing_columns(heard: Ints, said: Ints, edit: int, opening: int, extension: int, rows: Ints) -> Ints:
+    """For each of the sorted `rows`, how much of `said` the best path has used after so much of `heard`.
+
+    A gap of n symbols costs n * edit, or opening + (n - 1) * extension if that is less.
+    """
+    edit, opening, extension, size = edit << 32, opening << 32, extension << 32, len(said)
+    best, in_gap = np.zeros(size + 1, np.int64), np.full(size + 1, _NEVER, np.int64)
+    for j in range(1, size + 1):
+        best[j] = min(j * edit, opening + (j - 1) * extension)
+    back, passed = np.empty((len(rows), size + 1), np.int32), 0
+    for i in range(len(heard) + 1):
+        if i:
+            diagonal, symbol, skipping = best[0], heard[i - 1], _NEVER
+            in_gap[0] = min(in_gap[0] + extension, diagonal + opening)
+            best[0] = left = min(diagonal + edit, in_gap[0])
+            for j in range(1, size + 1):
+                above = best[j]
+                in_gap[j] = min(in_gap[j] + extension, above + opening)
+                value = min(diagonal + edit * (said[j - 1] != symbol), above + edit, in_gap[j])
+                skipping = min(skipping + extension, left + opening)
+                best[j] = left = min(value, left + edit, skipping)
+                diagonal = above
+        if passed < len(rows) and rows[passed] == i:
+            for j in range(size + 1):
+                back[passed, j] = best[j] & _COLUMN
+                best[j], in_gap[j] = best[j] & ~_COLUMN | j, in_gap[j] & ~_COLUMN | j
+            passed += 1
+    columns, column = np.empty(len(rows), np.int32), best[size] & _COLUMN
+    for k in range(len(rows) - 1, -1, -1):
+        columns[k], column = column, back[k, column]
+    return columns

@@ -1,0 +1,1 @@
+"""What `import phonerec` offers: a trained model, and what it finds."""

@@ -1,0 +1,138 @@
+"""What a model returns. Times are seconds from the start of the audio."""
+
+from dataclasses import dataclass
+
+from phonerec.base.arrays import Floats, runs
+from phonerec.features.mel import FRAME_SHIFT
+
+_SHORTEST_ATTRIBUTE = 2  # frames
+
+
+def seconds(frame: float) -> float:
+    return round(float(frame) * FRAME_SHIFT, 2)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A phone, word or event. `confidence` is from 0 to 1."""
+
+    label: str
+    start: float
+    end: float
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """`score` is its log odds against the best one."""
+
+    score: float
+    segments: tuple[Segment, ...]
+
+    @property
+    def text(self) -> str:
+        return " ".join(segment.label for segment in self.segments)
+
+
+@dataclass(frozen=True)
+class Recognition:
+    """`nbest` holds distinct strings, the best first, and at least one. Silence is left out."""
+
+    duration: float
+    nbest: tuple[Hypothesis, ...]
+
+    @property
+    def segments(self) -> tuple[Segment, ...]:
+        return self.nbest[0].segments
+
+    @property
+    def text(self) -> str:
+        return self.nbest[0].text
+
+
+@dataclass(frozen=True)
+class AlignedPhone:
+    """`goodness` is the probability of this phone over its frames, and `heard` the likeliest one there.
+
+    Where the two differ, `missing` has its attributes that were not heard, and `extra` others that were.
+    """
+
+    label: str
+    start: float
+    end: float
+    goodness: float
+    heard: str
+    missing: tuple[str, ...]
+    extra: tuple[str, ...]
+
+    @property
+    def remark(self) -> str:
+        """Such as 'like S: expected dental, heard coronal'. Empty if the phone was heard as written."""
+        if self.heard == self.label:
+            return ""
+        parts = [
+            f"{verb} {' and '.join(own)}"
+            for verb, own in (("expected", self.missing), ("heard", self.extra))
+            if own
+        ]
+        return f"like {self.heard}" + (f": {', '.join(parts)}" if parts else "")
+
+
+@dataclass(frozen=True)
+class AlignedWord:
+    """`goodness` is the mean of its phones'. A word that was not spoken has no phones, and no duration."""
+
+    label: str
+    start: float
+    end: float
+    goodness: float
+    phones: tuple[AlignedPhone, ...]
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """Where the transcript has `expected`, and the audio the phones `heard`. Either may be empty."""
+
+    start: float
+    end: float
+    expected: str
+    heard: str
+
+    @property
+    def remark(self) -> str:
+        if not self.heard:
+            return f"not spoken: {self.expected}"
+        if not self.expected:
+            return f"not in the transcript: {self.heard}"
+        return f"expected {self.expected}, heard {self.heard}"
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """`words` has each word of the transcript, and is empty for phones that mark no words."""
+
+    duration: float
+    words: tuple[AlignedWord, ...]
+    phones: tuple[AlignedPhone, ...]
+    mismatches: tuple[Mismatch, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """`tracks` has each attribute's probability, every 10 ms."""
+
+    duration: float
+    tracks: dict[str, Floats]
+    landmarks: tuple[Segment, ...]
+    keywords: tuple[Segment, ...]
+
+    @property
+    def attributes(self) -> tuple[Segment, ...]:
+        """The stretches in which an attribute is likelier than not, in the order of time."""
+        found = (
+            Segment(name, seconds(start), seconds(end), float(track[start:end].mean()))
+            for name, track in self.tracks.items()
+            for start, end in runs(track > 0.5)
+            if end - start >= _SHORTEST_ATTRIBUTE
+        )
+        return tuple(sorted(found, key=lambda segment: segment.start))

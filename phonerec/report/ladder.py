@@ -1,0 +1,81 @@
+"""The systems from the plainest to the best, and what each source adds to the last."""
+
+from phonerec.report.charts import bar, ticks
+from phonerec.report.html import Html, joined, table, tag
+from phonerec.report.run import Run
+
+PHONE_SYSTEMS = {
+    "mono": "monophone GMM-HMM",
+    "mono_plrm": "with jointly trained detectors",
+    "tandem": "GMM-HMM on posteriors",
+    "tri": "triphone GMM-HMM",
+    "tri_sat": "with speaker adaptation",
+    "mlp": "one network on PLP",
+    "mlp_enh_mlp": "with enhanced posteriors",
+    "stc": "split-context hybrid",
+    "stc_plrm": "with jointly trained detectors",
+    "stc_kb": "with attribute knowledge",
+    "tdnn": "time-delay network",
+    "final_no_ngram": "with all sources, and the bigram",
+    "final": "with a longer n-gram too",
+    "final_packed": "model.npz, each utterance alone",
+}
+_WORD_SYSTEMS = {
+    "words_mono": "first pass, monophones",
+    "landmark_detected": "with detected landmarks",
+    "words_tri": "second pass, triphones",
+    "words_tdnn": "time-delay network",
+    "words_final": "with all sources",
+    "words_final_packed": "model.npz, each utterance alone",
+}
+
+
+def _ladder(run: Run, systems: dict[str, str], metric: str, caption: str) -> Html:
+    if not (rows := {system: row for system in systems if (row := run.row(system, metric))}):
+        return Html()
+    best = min(rows, key=lambda system: float(rows[system]["value"]))
+    top = ticks(0, max(float(row["high"] or row["value"]) for row in rows.values()))[-1]
+    cells = (
+        [
+            [tag("code", system), tag("small", systems[system])],
+            bar(
+                float(row["value"]),
+                top,
+                (float(row["low"]), float(row["high"])) if row["low"] else None,
+                "best" * (system == best),
+            ),
+            tag("strong", row["value"]),
+            tag("td.wide", f"{row['low']} to {row['high']}" if row["low"] else ""),
+            run.value(system, metric, "dev"),
+        ]
+        for system, row in rows.items()
+    )
+    scale = tag("th.scale", tag("div", tag("span", "0"), tag("span", f"{top:g} %")))
+    return table(caption, ["system", scale, "test", tag("th.wide", "95 % interval"), "dev"], cells, "ladder")
+
+
+def _ablation(run: Run) -> Html:
+    trials = {(row["sources"], row["name"]): row for row in run.table("final/ablation.tsv")}
+
+    def change(kind: str, name: str) -> str:
+        row = trials.get((kind, name))
+        return f"{float(row['change']):+.2f} ({row['low']} to {row['high']})" if row else "not used"
+
+    rows = [
+        [tag("code", name), change("only", name), change("without", name)]
+        for kind, name in trials
+        if kind == "only"
+    ]
+    caption = "What each source changes in the test error of final, in points, with the 95 % interval."
+    return table(caption, ["source", "added alone to tdnn", "left out of final"], rows)
+
+
+def ladder(run: Run) -> Html:
+    phones = _ladder(
+        run,
+        PHONE_SYSTEMS,
+        "PER",
+        "Phone error rate on test, with its 95 % interval. Every weight was tuned on dev.",
+    )
+    words = _ladder(run, _WORD_SYSTEMS, "WER", "Word error rate.")
+    return joined([phones or tag("p", "No results yet: stage 3 gives the first."), words, _ablation(run)])
