@@ -19,6 +19,7 @@ from phonerec.speakers.front_end import read_bands
 T = TypeVar("T")
 
 WHOLE_SECONDS = 30.0  # a shorter recording is one utterance
+_ACTIVITY = ActivityOptions(speech_bonus=2.0)  # speech that is missed costs more than noise that is heard
 _BREATH = BreathOptions(longest=20.0)
 
 
@@ -33,7 +34,7 @@ def cut(sound: Sound, detector: SpeechDetector) -> list[Piece]:
         is_quiet = is_steady(read_bands(sound))
         return [] if is_quiet else [Piece(0, math.ceil(sound.seconds / FRAME_SHIFT))]
     bands = read_bands(sound)
-    speech = np.where(detector.classify(bands, ActivityOptions()) & 1, 0, NOBODY)
+    speech = np.where(detector.classify(bands, _ACTIVITY) & 1, 0, NOBODY)
     return [Piece(*span) for span in breath_groups(bands, speech, sound.rate, _BREATH)[:, :2].tolist()]
 
 

@@ -20,14 +20,21 @@ def _width(seconds: float) -> float:
 
 
 def plot_matrix(path: Path, title: str, matrix: Floats, columns: Sequence[str], is_timed: bool) -> None:
-    """A row of the picture for each column. Probabilities are grey, and anything else has a scale."""
+    """A row of the picture for each column. Probabilities are grey; where there are both signs, positive is red."""
     length = len(matrix) * (FRAME_SHIFT if is_timed else 1)
     is_probability = matrix.min() >= 0 and matrix.max() <= 1.001
+    colours, limits = "viridis", (matrix.min(), matrix.max())
+    if is_probability:
+        colours, limits = "Greys", (0, 1)
+    elif matrix.min() < 0 < matrix.max():
+        colours, limits = "RdBu_r", (-(reach := np.percentile(np.abs(matrix[matrix != 0]), 90)), reach)
     with drawing(path, _width(length) if is_timed else 8, max(3.5, 1 + 0.14 * len(columns))) as figure:
         axes = figure.subplots()
         image = axes.imshow(
             matrix.T,
-            "Greys" if is_probability else "viridis",
+            colours,
+            vmin=limits[0],
+            vmax=limits[1],
             aspect="auto",
             origin="lower",
             extent=(0, length, -0.5, matrix.shape[1] - 0.5),

@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
         if self.p_value is not None and self.p_value >= _LEVEL:
             return "open", "Not shown: the gain is within chance."
         size = ", at under half the paper's size" * (self.change > claim.change / 2)
-        return "yes", f"Appeared{size}{'; it has no significance test' * (self.p_value is None)}."
+        return "yes", f"Appeared{size}{' (not tested for significance)' * (self.p_value is None)}."
 
 
 RESCORING = (
@@ -104,8 +104,17 @@ PLRM = (
         34.39,
         33.15,
     ),
-    Claim("They help it, mixed with its own scores.", 7, "mono", "mono_plrm", "PER", "TIMIT", 34.39, 33.15),
-    Claim("They help the hybrid too.", 7, "stc", "stc_plrm", "PER", "TIMIT", 25.58, 24.79),
+    Claim(
+        "They help it when mixed with its own; the paper's figure is for them alone.",
+        7,
+        "mono",
+        "mono_plrm",
+        "PER",
+        "TIMIT",
+        34.39,
+        33.15,
+    ),
+    Claim("They help the hybrid in that way too.", 7, "stc", "stc_plrm", "PER", "TIMIT", 25.58, 24.79),
 )
 MCE = (
     Claim(

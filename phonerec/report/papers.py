@@ -9,7 +9,7 @@ from phonerec.report.claims import Claim, outcome
 from phonerec.report.html import Html, joined, table, tag
 from phonerec.report.run import Run
 
-_MOST_FILTERBANKS = 3
+_MOST_FILTERBANKS = 2
 _FILTERBANKS = (
     "phones/SH",
     "phones/sh",
@@ -257,7 +257,7 @@ class Paper(NamedTuple):
         about = tag(
             "p",
             self.about,
-            " ",
+            " Below are the gains that it claims, and whether this run has them. ",
             tag("span.paper", "Figures in this colour are the paper's, from another corpus."),
         )
         return joined(

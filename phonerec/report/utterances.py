@@ -24,6 +24,7 @@ _EACH = 2
 _USUAL_PHONES = range(8, 150)  # shorter ones say little, and longer ones make the page large
 _FRAME, _HIGHEST_RATE = 0.01, 16000
 _SPECTRUM, _LABELS, _TRACK, _AXIS = 130, 24, 13, 20  # heights
+_LETTER = 7.5  # width
 _INK, _BLUE = (20, 24, 32), (31, 95, 168)
 
 
@@ -141,7 +142,13 @@ def _timeline(samples: Floats, rate: int, tiers: dict[str, list[_Label]], tracks
                 width=f"{(end - start) * scale:.1f}",
                 height=_LABELS - 4,
             )
-            parts += [box, tag("text", text, x=f"{(start + end) / 2 * scale:.1f}", y=y + 16)]
+            room = (end - start) * scale - 1
+            fit = (
+                {"textLength": f"{room:.1f}", "lengthAdjust": "spacingAndGlyphs"}
+                if room < _LETTER * len(text)
+                else {}
+            )
+            parts += [box, tag("text", text, x=f"{(start + end) / 2 * scale:.1f}", y=y + 16, **fit)]
         rows.append((title, _LABELS))
         y += _LABELS
     if tracks:

@@ -41,7 +41,8 @@ def cuts(
     is_match = (np.diff(place) == 1) & (np.append(said, 0)[place[:-1]] == heard.symbol)
     matches = np.pad(is_match, (_WITNESSES + 1, _WITNESSES)).cumsum()
     word = np.searchsorted((word_starts[:-1] + word_starts[1:]) / 2, place)
-    merit = matches[2 * _WITNESSES :] - matches[: -2 * _WITNESSES] + np.minimum(closes - opens, 40) / 8
+    counts = matches[_WITNESSES:] - matches[:-_WITNESSES]
+    merit = 2 * np.minimum(counts[:-_WITNESSES], counts[_WITNESSES:]) + np.minimum(closes - opens, 40) / 10
     merit += 2 * _WITNESSES * (word_starts[word] == place)
     frame = 0
     yield 0, 0
