@@ -56,7 +56,7 @@ def swap_rows(
         distances = {own: len(has[own] ^ has[phone]) * is_near for own in phones if own != phone}
         return str(rng.choice([own for own in distances if distances[own] == min(distances.values())]))
 
-    scores, named, right = ([], []), 0, 0  # type: tuple[list[float], list[float]], int, int
+    scores, named, right = (list[float](), list[float]()), 0, 0
     for utterance in utterances:
         words = [[other(p) if rng.random() < SWAPPED_SHARE else p for p in word] for word in utterance.words]
         for said, written, word in zip(utterance.words, words, utterance.align(words).words, strict=True):
@@ -72,7 +72,7 @@ def swap_rows(
 
 
 def mismatch_rows(utterances: Sequence[Utterance]) -> Iterator[str]:
-    """What is left out or put in is a word or, where the corpus has no words, the phones between two pauses."""
+    """Where the corpus has no words, the phones between two pauses count as one."""
     rng, flags = np.random.default_rng(0), dict[str, list[bool]]()
 
     def is_flagged(result: phonerec.Alignment, start: float, end: float) -> bool:
@@ -113,8 +113,10 @@ def boundary_rows(utterances: dict[str, Utterance], folder: Path, phones: Sequen
             errors += [phone.start - start] + [phone.end - end] * (following[0] != end)
     sizes = 1000 * np.abs(errors)
     yield f"| boundaries; utterances left out for an unspoken word | {len(errors)}; {skipped} |"
-    yield f"| error: mean, median, bias | {sizes.mean():.1f}, {np.median(sizes):.1f}, {1000 * np.mean(errors):+.1f} ms |"
-    yield f"| within 10, 20, 50 ms | {', '.join(f'{100 * (sizes <= ms + 1e-6).mean():.1f}' for ms in (10, 20, 50))} % |"
+    shares = ", ".join(f"{100 * (sizes <= ms + 1e-6).mean():.1f}" for ms in (10, 20, 50))
+    yield f"| error: mean, median | {sizes.mean():.1f}, {np.median(sizes):.1f} ms |"
+    yield f"| bias | {1000 * np.mean(errors):+.1f} ms |"
+    yield f"| within 10, 20, 50 ms | {shares} % |"
 
 
 def main(work: Path, options: Options) -> None:

@@ -73,7 +73,7 @@ def placed_words(result: Path, ends: list[tuple[str, float]], spoken: dict[str, 
     owner = np.repeat(np.arange(len(ends)), [len(spoken[key]) for key, _ in ends])
     middles = np.array([(own["start"] + own["end"]) / 2 for own in found["words"]])
     share = ((times[owner] <= middles) & (middles <= times[owner + 1])).mean()
-    return f"{100 * share:.2f} % of {len(middles)} words in their utterance; {len(found['mismatches'])} mismatches"
+    return f"{100 * share:.2f} % of words in their utterance; {len(found['mismatches'])} flags"
 
 
 def main(work: Path, options: Options) -> None:
@@ -87,9 +87,8 @@ def main(work: Path, options: Options) -> None:
         text.write_text("".join(f"{transcript(data, key, lang)}\n" for key, _ in ends))
 
         def row(title: str, cost: tuple[float, float], peer: tuple[float, float], result: str = "") -> None:
-            print(
-                f"| {title} | {cost[0]:.2f} | {cost[0] / peer[0]:.1f} | {cost[1]:.0f} | {cost[1] / peer[1]:.1f} | {result} |"
-            )
+            (seconds, megabytes), (slower, larger) = cost, np.divide(cost, peer)
+            print(f"| {title} | {seconds:.2f} | {slower:.1f} | {megabytes:.0f} | {larger:.1f} | {result} |")
 
         def best_of_five(*words: str | Path) -> tuple[float, float]:
             return min(measure_command(words, out) for _ in range(5))

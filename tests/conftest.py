@@ -4,9 +4,13 @@ import os
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
+import soundfile
 from hypothesis import HealthCheck, settings
 
+import phonerec
+from phonerec.io.data_dir import DataDir
 from tests.helpers import ROOT, quick_conf, run
 
 settings.register_profile(
@@ -85,3 +89,26 @@ def quick_work(quick, common):
     """What that run gives when nothing disturbs it."""
     run_once(common / "quick", *quick, "--nj=1")
     return common / "quick"
+
+
+@pytest.fixture(scope="session")
+def model(work):
+    return phonerec.load(work)
+
+
+@pytest.fixture(scope="session")
+def said(work):
+    """The test set's audio files and their words."""
+    return [(own.audio, own.text) for own in DataDir(work / "data/test").utterances()]
+
+
+@pytest.fixture(scope="session")
+def long_speech(said):
+    """The test set end to end, with a quiet second after each utterance: samples, rate, and their times."""
+    parts, spans = [], []
+    for audio, _ in said:
+        samples, rate = soundfile.read(audio, dtype="int16")
+        start = sum(map(len, parts)) / rate
+        spans.append((start, start + len(samples) / rate))
+        parts += [samples, np.resize(samples[: rate // 20], rate)]
+    return np.concatenate(parts), rate, spans

@@ -1,6 +1,7 @@
 """Running the recipe's scripts, and slow but plain references for the search."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+import pytest
 from praatio import textgrid
 from scipy.special import log_softmax
 
@@ -48,6 +50,22 @@ def run(script, *arguments, status=0, env=None, cwd=None):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def command(*arguments, status=0, stdin=None, cwd=None):
+    """The installed `phonerec`, without what path.sh sets. `stdin` is bytes."""
+    words = [Path(sys.executable).with_name("phonerec"), *map(str, arguments)]
+    done = subprocess.run(words, input=stdin, capture_output=True, cwd=cwd)
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def outside_tool(*names):
+    """The first that is installed. CI installs all, so there a missing one is a failure."""
+    if not (found := next(filter(None, map(shutil.which, names)), None)):
+        (pytest.fail if os.environ.get("PHONEREC_TEST_TOOLS") else pytest.skip)(f"needs {names[0]}")
+    return found
 
 
 def write(path, content=""):

@@ -49,4 +49,5 @@ def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_pat
     assert (work / "data/lang/phones.txt").exists() and not (tmp_path / "my recipe/.venv").exists()
     if source == "wheel":
         assert results(work)["stc_kb", "test", "PER"] < 30
+        assert "Did not appear" in (page := (work / "report.html").read_text()) or "Appeared" in page
         assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))

@@ -6,6 +6,7 @@ import kaldiio
 import numpy as np
 import pytest
 
+import phonerec
 from phonerec.base.errors import InputError
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
@@ -36,24 +37,36 @@ def test_the_systems_recognise_and_their_confidence_is_measured(work):
 
 
 def test_the_packed_model_works_alone_in_another_place(work, tmp_path):
-    model = PackedModel.load(shutil.copy(work / "exp/final/model.npz", tmp_path / "moved.npz"))
-    assert not any(work.name in str(array) for array in model.arrays.values() if array.dtype.kind == "U")
-    assert "vowel" in model.detectors.names and "speech" in model.speech_detector.sounds
-    test = DataDir(work / "data/test")
-    samples = AudioReader().read(test.spans[key := test.ids[5]])[0]
-    for task, system in ("phones", "final_packed"), ("words", "words_final_packed"):
-        rows, names = model.recognise(samples, task), model.symbols(task).names
-        assert [names[int(row[0])] for row in rows] == read_table(work / f"exp/{system}/decode_test/hyp.txt")[
-            key
-        ].split()
-        assert (model.recognise(samples / 4, task)[:, 0] == rows[:, 0]).all()
-        assert all(model.recognise(samples[:size], task).shape == (0, 4) for size in (0, 100, 500))
+    file = shutil.copy(work / "exp/final/model.npz", tmp_path / "moved.npz")
+    assert not any(work.name in str(array) for array in read_arrays(file).values() if array.dtype.kind == "U")
+    model, test = phonerec.load(file), DataDir(work / "data/test")
+    samples, rate = AudioReader().read(test.spans[key := test.ids[5]])
+    for words, system in (False, "final_packed"), (True, "words_final_packed"):
+        expected = read_table(work / f"exp/{system}/decode_test/hyp.txt")[key]
+        for scale in 32768, 4 * 32768:
+            assert model.recognize(samples / scale, rate=rate, words=words).text == expected
+
+
+def test_a_model_without_the_optional_parts_still_works(work, tmp_path):
+    arrays, test = read_arrays(work / "exp/final/model.npz"), DataDir(work / "data/test")
+    optional = "guess.", "class_detector.", "ipa"
+    assert all(any(name.startswith(part) for name in arrays) for part in optional)
+    write_arrays(
+        file := tmp_path / "bare.npz", {k: v for k, v in arrays.items() if not k.startswith(optional)}
+    )
+    model, audio = phonerec.load(file), test.spans[key := test.ids[5]].audio
+    assert model.recognize(audio, words=True).text == test.text[key]
+    assert {"vowel", "fricative", "plosive", "nasal"} & {mark.label for mark in model.detect(audio).landmarks}
+    with pytest.raises(InputError, match="has no IPA"):
+        model.recognize(audio, ipa=True)
 
 
 def test_a_damaged_or_newer_model_is_refused(quick_work, tmp_path):
     file, arrays = tmp_path / "model.npz", read_arrays(quick_work / "exp/final/model.npz")
     for change, message in (
         ({"format_version": np.array(2)}, "has format version 2"),
+        ({"guess.hires.means": np.zeros((3, 40))}, "is no complete"),
+        ({"class_detector.kinds": np.array([999])}, "is no complete"),
         ({"tdnn.norm1": np.zeros(3)}, "is no complete"),
         ({"phones.longer_ngram.target": arrays["phones.longer_ngram.target"] + 10**6}, "is no complete"),
     ):

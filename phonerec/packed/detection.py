@@ -16,7 +16,7 @@ from phonerec.packed.pieces import Piece, cut, in_threads, samples_of
 from phonerec.posteriors.enhancement import HmmOptions
 from phonerec.posteriors.spotting import Candidate, Spotter
 
-_KEYWORD_HMM = HmmOptions(acoustic_scale=0.3)
+_KEYWORD_HMM = HmmOptions(acoustic_scale=1.0)
 _FRAMES_A_PHONE = 4.0
 
 

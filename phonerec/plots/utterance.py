@@ -20,7 +20,7 @@ def _width(seconds: float) -> float:
 
 
 def plot_matrix(path: Path, title: str, matrix: Floats, columns: Sequence[str], is_timed: bool) -> None:
-    """A row of the picture for each column. Probabilities are grey; where there are both signs, positive is red."""
+    """A row of the picture for each column. Probabilities are grey; of two signs, positive is red."""
     length = len(matrix) * (FRAME_SHIFT if is_timed else 1)
     is_probability = matrix.min() >= 0 and matrix.max() <= 1.001
     colours, limits = "viridis", (matrix.min(), matrix.max())

@@ -4,7 +4,7 @@ from praatio import textgrid
 from phonerec.base.errors import InputError
 from phonerec.io.labels import read_labels
 from phonerec.io.textgrid import read_textgrid
-from phonerec.recipe.passages import Passage, read_passages
+from phonerec.lang.passages import Passage, read_passages
 from tests.helpers import write, write_textgrid
 
 

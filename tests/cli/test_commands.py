@@ -1,0 +1,216 @@
+"""The commands that take audio, run as a user runs them."""
+
+import csv
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+import soundfile
+from praatio import textgrid
+from scipy.signal import resample_poly
+
+from phonerec.cli.recordings import find_recordings
+from phonerec.io.data_dir import DataDir
+from phonerec.io.landmarks import read_marks
+from phonerec.io.tables import read_table
+from tests.helpers import command, outside_tool, write
+
+AWKWARD = '=1+"é" <b>;;$x'
+PRAAT_SCRIPT = """form x
+    sentence file
+endform
+Read from file: file$
+tiers = Get number of tiers
+for tier to tiers
+    name$ = Get tier name: tier
+    count = Get number of intervals: tier
+    for interval to count
+        label$ = Get label of interval: tier, interval
+        start = Get start time of interval: tier, interval
+        appendInfoLine: name$, tab$, fixed$(start, 2), tab$, label$
+    endfor
+endfor
+"""
+
+
+def test_the_line_that_ends_a_run_works_as_pasted(finished_run, tmp_path):
+    work, done = finished_run
+    line = done.stdout.splitlines()[-1]
+    printed = subprocess.run(
+        ["bash", "-c", line],
+        cwd=tmp_path,
+        env={"PATH": os.defpath},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    first = min(read_table(work / "exp/final_packed/decode_test/hyp.txt").items())[1]
+    assert "phonerec recognize" in line and printed.stdout.split()[1:] == first.split()
+
+
+def test_the_test_audio_gives_final_packed(work):
+    test = DataDir(work / "data/test")
+    for flags, system in ((), "final_packed"), (("--words",), "words_final_packed"):
+        lines = command(
+            "recognize", work, *flags, *(test.spans[key].audio for key in test.ids)
+        ).stdout.splitlines()
+        expected = read_table(work / f"exp/{system}/decode_test/hyp.txt")
+        assert lines == [f"{test.spans[key].audio.stem} {expected[key]}" for key in test.ids]
+
+
+def test_a_folder_of_many_forms_with_bad_files_among_them(work, said, tmp_path):
+    (audio, words), folder = said[0], tmp_path / "in"
+    samples, rate = soundfile.read(audio)
+    for name, new_rate in ("a/x.flac", 44100), ("b/x.ogg", 48000), ("y.mp3", 22050), ("z.aiff", rate):
+        soundfile.write(write(folder / name), resample_poly(samples, new_rate, rate), new_rate)
+    write(folder / "c.wav", audio.read_bytes()[:-999])
+    write(folder / "notes.txt", "no audio")
+    (tmp_path / "empty").mkdir()
+    streamed = bytearray(audio.read_bytes())
+    streamed[40:44] = b"\xff" * 4
+    done = command(
+        "recognize", "--words", work, folder, "-", "gone.wav", "empty", status=1, stdin=streamed, cwd=tmp_path
+    )
+    heard = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines()}
+    assert list(heard) == ["y", "z", "a_x", "b_x", "stdin"] and all(heard.values())
+    assert heard["z"] == heard["a_x"] == heard["stdin"] == words
+    assert re.fullmatch(
+        r".*c\.wav: is cut short.*\n.*gone\.wav: no such.*\n.*empty: holds no.*\n.*3 of 8.*\n", done.stderr
+    )
+
+
+def test_each_recording_gets_a_name_of_its_own(tmp_path):
+    paths = "a/x.wav", "a/x.flac", "b/y.wav", "c/Y.wav", "c/z z.wav", "c/z_z.wav", "k.wav", "k.wav"
+    names = [own.name for own in find_recordings([str(tmp_path / path) for path in paths])]
+    assert names == ["x_wav", "x_flac", "b_y", "c_Y", "z z_wav_5", "z_z_wav_6", "k"]
+
+
+def test_wrong_flags_fail_once_and_overwrite_nothing(work, said, tmp_path):
+    audio, text = shutil.copy(said[0][0], tmp_path / "a.wav"), write(tmp_path / "a.txt", " ".join(said[0][1]))
+    for arguments, status, message in (
+        (("recognize", work, audio, said[1][0], "--words", "--ipa"), 1, "not both"),
+        (("recognize", work, audio, "--nbest=0"), 2, "whole number"),
+        (("recognize", audio, work), 1, "is damaged"),
+        (("detect", work, audio, "--keywords=mine.txt"), 1, "mine.txt: no such file"),
+        (("diarize", audio, said[1][0], "--format=textgrid"), 1, "Add --output"),
+        (("align", work, audio, text, "--output", tmp_path), 1, "a.txt: exists beside the inputs"),
+    ):
+        done = command(*arguments, status=status)
+        assert message in done.stderr and done.stderr.count("\n") == 1 and not done.stdout
+    assert text.read_text().split() == said[0][1]
+
+
+def test_names_stay_text_and_the_formats_agree(model, work, said, tmp_path):
+    audio = shutil.copy(said[0][0], tmp_path / f"{AWKWARD}.wav")
+    expected = model.recognize(audio, ipa=True)
+    labels = expected.text.split()
+    assert labels != model.recognize(audio).text.split()
+    rows = list(
+        csv.DictReader(
+            io.StringIO(command("recognize", work, audio, said[1][0], "--ipa", "--format=csv").stdout)
+        )
+    )
+    assert [row["label"] for row in rows if row["file"] == f"'{AWKWARD}"] == labels and len(
+        {row["file"] for row in rows}
+    ) == 2
+    record = json.loads(command("recognize", work, audio, "--ipa", "--nbest=3", "--format=json").stdout)
+    assert record["file"] == AWKWARD and record["nbest"][0]["text"] == record["text"] == expected.text
+    assert [own["start"] for own in record["segments"]] == [own.start for own in expected.segments]
+
+
+@pytest.fixture(scope="module")
+def aligned_grid(model, work, said, tmp_path_factory):
+    """From a folder, with a word that is awkward and one that is not spoken."""
+    folder, (audio, words) = tmp_path_factory.mktemp("aligned"), said[0]
+    shutil.copy(audio, folder / "a.wav")
+    phones = " ".join(phone.label for phone in model.align(audio, words).words[0].phones)
+    lexicon = write(folder / "lexicon", f'a"é"b {phones}\nlong {" ".join(model.phones)}\n')
+    write(folder / "a.lab", " ".join(['a"é"b', *words[1:], "long"]))
+    done = command(
+        "align", work, folder, folder, "--lexicon", lexicon, "--format=textgrid", "--ipa", "--output", folder
+    )
+    assert re.search(r"a\.lab: does not match from [\d.]+ to [\d.]+ s; not spoken: long", done.stderr)
+    return folder / "a.TextGrid"
+
+
+def test_an_alignment_has_its_tiers(aligned_grid, said):
+    grid = textgrid.openTextgrid(str(aligned_grid), False, reportingMode="error")
+    assert grid.tierNames == ("words", "phones", "goodness", "remarks", "mismatches")
+    assert [own.label for own in grid.getTier("words").entries] == ['a"é"b', *said[0][1][1:]]
+    assert [own.label for own in grid.getTier("mismatches").entries] == ["not spoken: long"]
+
+
+def test_praat_opens_the_textgrids(aligned_grid, work, said, tmp_path):
+    praat, script = outside_tool("praat_nogui", "praat"), write(tmp_path / "list.praat", PRAAT_SCRIPT)
+    soundfile.write(empty := tmp_path / "empty.wav", [], 8000)
+    for name, *inputs in ("recognize", work), ("detect", work), ("diarize",):
+        command(name, *inputs, said[0][0], empty, "--format=textgrid", "--output", tmp_path / name)
+    files = [aligned_grid, *tmp_path.glob("*/*.TextGrid")]
+    assert len(files) == 7
+    for file in files:
+        done = subprocess.run(
+            [praat, "--utf8", "--run", script, file], capture_output=True, check=True, env={"HOME": tmp_path}
+        )
+        rows = [line.split("\t") for line in done.stdout.decode().splitlines()]
+        tiers = textgrid.openTextgrid(str(file), True).tiers
+        expected = [(tier.name, round(own.start, 2), own.label) for tier in tiers for own in tier.entries]
+        assert [(name, float(start), label) for name, start, label in rows] == expected
+
+
+def test_the_nist_tools_read_ctm_and_rttm(work, said, long_speech, tmp_path):
+    def nist(*words):
+        return subprocess.run(
+            [outside_tool("sctk"), *words], capture_output=True, text=True, check=True, cwd=tmp_path
+        ).stdout
+
+    outside_tool("sctk")
+    samples, rate, spans = long_speech
+    soundfile.write(audio := tmp_path / "long.wav", samples, rate)
+    command("recognize", work, audio, "--words", "--format=ctm", "--output", tmp_path)
+    command("diarize", audio, "--model", work, "--output", tmp_path)
+    assert "Validated" in nist("ctmValidator", "-i", "long.ctm")
+    assert "ERROR" not in nist("rttmValidator", "-p", "-i", "long.rttm")
+    stm = (
+        f"long 1 s {a:.2f} {b:.2f} {' '.join(words)}\n"
+        for (a, b), (_, words) in zip(spans, said, strict=True)
+    )
+    write(tmp_path / "ref.stm", "".join(stm))
+    summary = nist("sclite", "-r", "ref.stm", "stm", "-h", "long.ctm", "ctm", "-o", "dtl", "stdout")
+    assert float(re.search(r"Percent Total Error += +([\d.]+)", summary)[1]) < 6
+    write(
+        tmp_path / "ref.rttm",
+        "".join(f"SPEAKER long 1 {a:.2f} {b - a:.2f} <NA> <NA> s <NA> <NA>\n" for a, b in spans),
+    )
+    summary = nist("md-eval", "-c", "0.25", "-r", "ref.rttm", "-s", "long.rttm")
+    assert all(
+        float(re.search(rf"{kind} SPEECH =.*\( *([\d.]+) percent", summary)[1]) < 10
+        for kind in ("MISSED", "FALARM")
+    )
+
+
+def test_diarizing_needs_no_model(long_speech, tmp_path):
+    samples, rate, spans = long_speech
+    soundfile.write(audio := tmp_path / "long.flac", samples, rate)
+    turns = json.loads(command("diarize", audio, "--format=json").stdout)["turns"]
+    assert all(any(own["start"] < b and a < own["end"] for own in turns) for a, b in spans)
+    assert not any(own["start"] < b + 0.5 < own["end"] for own in turns for _, b in spans)
+
+
+def test_detect_gives_tracks_and_landmarks_that_the_recipe_reads(model, work, said, tmp_path):
+    audio, words = said[0]
+    expected = model.detect(audio)
+    command("detect", work, audio, "--format=ctm", "--output", tmp_path)
+    marks = [(mark.key, mark.name, mark.start) for mark in read_marks(tmp_path, "")]
+    assert marks == [(audio.stem, own.label, own.start) for own in expected.landmarks]
+    rows = list(
+        csv.DictReader(io.StringIO(command("detect", work, audio, "--tracks", "--format=csv").stdout))
+    )
+    assert [float(row["vowel"]) for row in rows] == pytest.approx(expected.tracks["vowel"], abs=0.006)
+    found = command(
+        "detect", work, audio, "--keywords", write(tmp_path / "k", words[0].lower()), "--only=keywords"
+    )
+    assert found.stdout.split()[1:5:3] == ["keywords", words[0]]

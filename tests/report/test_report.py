@@ -1,0 +1,136 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+from html import unescape
+from types import SimpleNamespace
+
+import pytest
+
+from phonerec.io.tables import read_tsv
+from phonerec.recipe.results import Result, write_results
+from phonerec.report.claims import Claim, Outcome, outcome
+from phonerec.report.page import write_report
+from phonerec.report.run import Run
+from tests.helpers import outside_tool, results, run, write
+
+MARKUP = "<img/src=x/onerror=alert(1)>&amp;"
+# The report lies in a frame of the wanted width, since a browser's window has a least one.
+PROBE = """<!DOCTYPE html><meta charset="utf-8">
+<iframe src="report.html" style="border:0;height:800px;width:%dpx"></iframe><script>
+addEventListener("load", () => {
+  const page = frames[0].document, all = (query) => [...page.querySelectorAll(query)];
+  const audio = page.querySelector("audio"), picture = page.querySelector(".timeline svg");
+  audio.muted = true;
+  const clientX = picture.getBoundingClientRect().left + picture.dataset.scale / 2;
+  picture.dispatchEvent(new MouseEvent("click", {clientX}));
+  document.body.textContent = JSON.stringify({
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    headings: all("h2").map((own) => own.textContent),
+    images: all("img").map((own) => own.naturalWidth),
+    bars: all(".ladder .fill").map((own) => own.getBoundingClientRect().width),
+    seconds: all("audio").map((own) => own.duration),
+    pictured: all(".timeline svg").map((own) => own.getBoundingClientRect().width / own.dataset.scale),
+    clicked: audio.currentTime,
+  });
+});
+</script>"""
+
+
+def text_of(work):
+    page = re.sub(r"<(style|script)>.*?</\1>", "", (work / "report.html").read_text(), flags=re.S)
+    return " ".join(unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def test_a_whole_run_has_every_section_and_needs_nothing_beside_it(work):
+    text, found = text_of(work), results(work)
+    for system in "mono", "stc_kb", "tdnn", "final", "final_packed":
+        assert re.search(rf" {system} [a-z][^\d]* {found[system, 'test', 'PER']:.2f} [\d.]+ to ", text)
+    assert "could not be made" not in text and "NOT REAL SPEECH" in text and text.count("Not measured") <= 1
+    assert len(re.findall(r"(best|typical|worst) \S+ \d+ % of", text)) == 6
+    assert {
+        link[:5] for link in re.findall(r'(?:src|href)="([^"#][^"]*)"', (work / "report.html").read_text())
+    } == {"data:"}
+
+
+@pytest.mark.parametrize("width", [360, 1400])
+def test_it_works_in_a_browser(work, tmp_path, width):
+    shutil.copy(work / "report.html", tmp_path)
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
+    flags += " no-sandbox" * (os.geteuid() == 0)
+    words = [outside_tool("chromium", "chromium-browser"), *(f"--{flag}" for flag in flags.split())]
+    words += [
+        f"--user-data-dir={tmp_path / 'profile'}",
+        write(tmp_path / "probe.html", PROBE % width).as_uri(),
+    ]
+    printed = subprocess.run(words, capture_output=True, text=True, check=True, timeout=200).stdout
+    page = SimpleNamespace(**json.loads(re.search(r"<body>(.*)</body>", printed)[1]))
+    assert page.overflow == 0 and page.headings[0] == "Systems" and len(page.headings) == 8
+    assert len(page.images) >= 4 and all(page.images) and max(page.bars) > 30
+    assert len(page.seconds) == 6 and page.seconds == pytest.approx(page.pictured, abs=0.01)
+    assert page.clicked == pytest.approx(0.5, abs=0.05)
+
+
+def test_it_is_written_however_far_a_run_gets(quick, tmp_path):
+    run("run.sh", *quick, "--work-dir", work := tmp_path / "work", "--stop-stage=3")
+    text = text_of(work)
+    assert f"{results(work)['mono', 'test', 'PER']:.2f}" in text and "drawn at the hypothesis's times" in text
+    assert "Not measured" in text and "Appeared" not in text and "could not be made" not in text
+
+    conf = write(tmp_path / "conf/train_stc.conf", "--no-such=1\n").parent
+    done = run("run.sh", "--corpus=synthetic", "--conf-dir", conf, "--work-dir", work, "--stage=4", status=1)
+    assert "--no-such" in done.stderr.splitlines()[-1] and "failed in stage 4" in text_of(work)
+
+    # Users' names, and a file that is cut short.
+    for file in [*work.glob("exp/mono/decode_test/scoring/*"), work / "exp/mono/decode_test/hyp.ctm"]:
+        file.write_text(re.sub(r"(?<!\S)AA(?!\S)", MARKUP, file.read_text()))
+    write(work / "data/corpus.txt", f"description {MARKUP}\n")
+    run("run.sh", *quick, "--work-dir", work, "--stage=14")
+    assert text_of(work).count(MARKUP) > 4 and "<img/" not in (work / "report.html").read_text()
+    write(work / "exp/mono/decode_test/scoring/aligned.txt", "")
+    write_report(work)
+    assert text_of(work).count("could not be made") == 1 and "Confusions by phone" in text_of(work)
+
+
+def test_the_confusions_by_attribute_are_counted_right(tmp_path):
+    write(
+        tmp_path / "data/lang/attributes.txt",
+        "attributes: dental coronal fricative\nTH dental fricative\nS coronal fricative\n",
+    )
+    write_results(tmp_path / "exp/mono/decode_dev", [Result("mono", "dev", "PER", 1.0)])
+    scoring = write(tmp_path / "exp/mono/decode_test/scoring/aligned.txt").parent
+    write(scoring / "confusions.tsv", "reference\tS\tTH\t***\nS\t38\t2\t0\nTH\t3\t6\t1\n***\t4\t0\t0\n")
+    write_report(tmp_path)
+    expected = (
+        "dental 10 30.0 10.0 20.0 coronal (3) coronal 40 5.0 0.0 17.5 dental (2) fricative 50 0.0 2.0 8.0"
+    )
+    assert expected in text_of(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "p_value", "start"),
+    [
+        (10, 8, 0.01, "Appeared."),
+        (10, 9.5, 0.01, "Appeared, at under half"),
+        (10, 8, None, "Appeared (not tested"),
+        (10, 8, 0.2, "Not shown"),
+        (10, 10, 1, "Did not"),
+        (10, 12, 0.01, "Did not"),
+        (0, 0, 1, "Cannot tell"),
+    ],
+)
+def test_a_gain_counts_only_if_it_is_beyond_chance(before, after, p_value, start):
+    claim = Claim("", 5, "a", "b", "PER", "TIMIT", 20, 16)
+    assert Outcome("a", "PER", before, after, p_value).verdict(claim)[1].startswith(start)
+
+
+def test_its_own_paired_test_is_the_steps(work, monkeypatch):
+    monkeypatch.setattr(
+        "phonerec.report.run.collect_results", lambda work: ("", read_tsv(work / "results.tsv"))
+    )
+    own, claim = Run(work), Claim("", 7, "mono", "mono_plrm_alone", "PER", "TIMIT", 20, 16)
+    expected = outcome(own, claim).p_value
+    own.row(claim.system, "PER")["baseline"] = ""
+    assert outcome(own, claim).p_value == pytest.approx(expected, rel=0.05)
