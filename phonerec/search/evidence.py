@@ -17,13 +17,16 @@ from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.rescoring import KnowledgeSource
 from phonerec.search.segments import best_states
 
-_NGRAM_SHARE = 0.7  # of the language model, while the expansion is pruned
+_NGRAM_SHARE = 0.9  # of the language model, while the expansion is pruned
 
 
 @dataclass(frozen=True)
 class ExpansionOptions:
     histories: int = option(12, "of the longer n-gram that a node keeps", least=1, most=1000)
     arcs_per_frame: float = option(6.0, "that a lattice keeps once it has those histories", least=1)
+    least_lm_weight: float = option(
+        4.0, "the least weight that the n-grams have while those are chosen", least=0
+    )
 
 
 class ContextSource(NamedTuple):
@@ -137,6 +140,7 @@ class Witnesses:
         self, grammar: Grammar, weights: Weights, free: Sequence[int], options: ExpansionOptions
     ) -> Evidence:
         """`weights` are the first pass's. Labels in `free` are no symbols of `grammar`."""
+        weights = Weights(*np.multiply(weights, max(options.least_lm_weight / weights.lm_weight, 1)))
         lattice, scale = self.lattice, _NGRAM_SHARE * weights.lm_weight
         scores, most = (
             lattice.scores(weights, free) - scale * lattice.graph,

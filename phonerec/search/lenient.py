@@ -18,10 +18,10 @@ UNWRITTEN = -1  # in the place of a word's index
 class Leniency(NamedTuple):
     """What each departure from the transcript costs, as a log-likelihood."""
 
-    other_phone: float = 12.0
-    unwritten_speech: float = 30.0
-    unwritten_phone: float = 7.0
-    unspoken_words: float = 30.0
+    other_phone: float = 10.0
+    unwritten_speech: float = 25.0
+    unwritten_phone: float = 6.0
+    unspoken_words: float = 22.0
     unspoken_phone: float = 4.0
     pause: float = 2.0
 
