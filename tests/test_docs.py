@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import phonerec
 from phonerec.io.data_dir import DataDir
 from phonerec.recipe.install import lay_recipe
 from tests.helpers import ROOT, run, table, write
@@ -16,18 +17,39 @@ from tests.helpers import ROOT, run, table, write
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("egs/*/RESULTS.md"))]
 
 
+def run_examples(page, folder, monkeypatch):
+    """Returns the names that its Python has set."""
+    monkeypatch.chdir(folder)
+    monkeypatch.setenv("PATH", os.pathsep.join([sys.exec_prefix + "/bin", os.environ["PATH"]]))
+    names = {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL):
+        if language == "python":
+            exec(code, names)
+        elif language == "sh":
+            subprocess.run(["bash", "-ec", code], check=True)
+    return names
+
+
 def test_the_examples_of_the_files_page_run(work, tmp_path, monkeypatch):
     for name, target in ("data", work / "data"), ("exp", work / "exp"), ("utils", ROOT / "utils"):
         (tmp_path / name).symlink_to(target)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", os.pathsep.join([sys.exec_prefix + "/bin", os.environ["PATH"]]))
-    names = {}
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/files.md").read_text(), re.DOTALL):
-        if language == "python":
-            exec(code, names)
-        else:
-            subprocess.run(["bash", "-ec", code], check=True)
+    names = run_examples("files.md", tmp_path, monkeypatch)
     assert {"posteriors", "vowel", "arcs"} <= set(names) and (tmp_path / "nbest.txt").stat().st_size
+
+
+def test_the_examples_of_the_commands_and_the_library_run(work, said, tmp_path, monkeypatch):
+    audio, words = said[0]
+    (tmp_path / "model.npz").symlink_to(work / "exp/final/model.npz")
+    for folder in tmp_path, tmp_path / "recordings":
+        write(folder / "speech.wav", audio.read_bytes())
+        write(folder / "speech.txt", " ".join(words))
+    write(tmp_path / "keywords.txt", words[0])
+    run_examples("commands.md", tmp_path, monkeypatch)
+    assert (tmp_path / "aligned/speech.TextGrid").exists()
+    names = run_examples("library.md", tmp_path, monkeypatch)
+    assert [word.label for word in names["alignment"].words] == words and names["found"].keywords
+    page = (ROOT / "docs/library.md").read_text()
+    assert all(f"`{name}`" in page or f"`{name}(" in page for name in phonerec.__all__)
 
 
 def test_the_prepare_script_of_the_corpus_page_runs(quick_work, tmp_path):

@@ -110,6 +110,17 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     heard = hypotheses(tmp_path)
     assert len(heard) == 34 and heard.items() <= hypotheses(quick_work).items()
 
+    (deep := tmp_path / "deep/exp").mkdir(parents=True)
+    sources = [deep / name for name in ("stc_kb", "stc_plrm", "mlp_enh_mlp", "stc", "tri_sat", "landmarks")]
+    for link in *sources, *(deep / name for name in ("detectors", "speech_detector")):
+        link.symlink_to(quick_work / "exp" / link.name)
+    step("train_tdnn", train, dev, lang, stc, tdnn := deep / "tdnn")
+    step("decode", "--config=decode_tdnn.conf", dev, test, lang, tdnn)
+    step("combine", *sets, lang, stc, tdnn, tdnn, *sources, deep / "final")
+    step("pack_model", *sets, lang, tmp_path / "no_words", deep / "final")
+    systems = "tdnn", "final", "final_packed"
+    assert hypotheses(deep.parent, systems) == hypotheses(quick_work, systems)
+
 
 def align(quick_work, folder, launcher, status=0):
     inputs = (quick_work / name for name in ("data/train", "data/lang", "exp/mono"))

@@ -1,6 +1,6 @@
 """Stage 13: a system's lattices rescored by every source that helps, and what each source is worth."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, int32
+from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.option import group, option
 from phonerec.base.progress import log
@@ -19,6 +19,7 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.grammar import Grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import open_lang
+from phonerec.recipe.ablation import NGRAM, Trial, ablation_rows, ablation_trials
 from phonerec.recipe.acoustic import check_phones, keep_phones, read_transitions
 from phonerec.recipe.align import alignments_of
 from phonerec.recipe.best_strings import thinned
@@ -27,17 +28,14 @@ from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.passes import Pass
 from phonerec.recipe.records import scratch_folder
-from phonerec.recipe.results import Result, write_results
-from phonerec.recipe.score import references, score_hypotheses
+from phonerec.recipe.score import references, write_confident
 from phonerec.recipe.sources import is_system, open_source
-from phonerec.scoring.confidence import calibrated, confidence_error, fit_confidence
-from phonerec.scoring.error_rate import count_errors, sum_errors
-from phonerec.scoring.significance import difference_interval, paired_p_value
+from phonerec.scoring.confidence import calibrated, fit_confidence
 from phonerec.search.evidence import Evidence, ExpansionOptions, Mix, Witnesses
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.transcription import transcribe
 
-_NGRAM, _PLAIN = "ngram", "plain"
+_PLAIN = "plain"
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ def _heard(
                 lattice, transitions, [source(key, int(lattice.times[-1])) for source in sources]
             )
             longer = witnesses.with_ngram(grammar, weights, lang.symbols.silences, inputs.expansion)
-            yield key, witnesses, {_NGRAM: longer, _PLAIN: witnesses.without_ngram()}
+            yield key, witnesses, {NGRAM: longer, _PLAIN: witnesses.without_ngram()}
         shard.tick()
 
 
@@ -89,82 +87,29 @@ def _rescore(shard: Shard, inputs: _Inputs, mixes: list[Mix], target: DecodeDir)
     with writing_lattices(target.lattice_file(shard.number)) as write:
         for key, witnesses, evidence in _heard(shard, lang, inputs, set(shard.data.ids)):
             for index, mix in enumerate(mixes):
-                mixed = (own := evidence[_NGRAM if mix.ngram_share else _PLAIN]).mixed(mix)
+                mixed = (own := evidence[NGRAM if mix.ngram_share else _PLAIN]).mixed(mix)
                 rows[f"{index}.{key}"] = transcribe(mixed, mix.weights, lang.symbols)
                 if index == 0:
                     write(key, to_compact(replace(mixed, alignments=witnesses.lattice.alignment(own.origin))))
     return rows
 
 
-def _trials(names: Sequence[str], choice: Array, ablation: bool) -> dict[tuple[str, str], Array]:
-    """By what is done and to which source. The headline comes first."""
-    each = np.eye(len(names), dtype=bool)
-    trials = {
-        ("all", ""): choice,
-        ("none", ""): choice & False,
-        ("only", _NGRAM): each[0],
-        ("without", _NGRAM): choice & ~each[0],
-    }
-    for name, own in zip(names, each, strict=True) if ablation else ():
-        trials |= {("only", name): own} | ({("without", name): choice & ~own} if (choice & own).any() else {})
-    return trials
-
-
 def _tune(
     dev: DataDir, lang: Lang, inputs: _Inputs, ali: Path, options: CombineOptions, jobs: Jobs
-) -> dict[tuple[str, str], Mix]:
-    names, tuning = [_NGRAM, *(path.absolute().name for path in inputs.sources)], options.tuning
+) -> dict[Trial, Mix]:
+    names, tuning = [NGRAM, *(path.absolute().name for path in inputs.sources)], options.tuning
     results = jobs.map_split(
         inputs.lattices.num_jobs(), "hearing the sources", dev, _examples, inputs, ali, tuning.most_frames
     )
     start = read_weights(inputs.lattices.path)
     longer, plain = jobs.side_by_side(
-        [partial(combiner, results, kind, dev, lang, start, tuning.combination) for kind in (_NGRAM, _PLAIN)]
+        [partial(combiner, results, kind, dev, lang, start, tuning.combination) for kind in (NGRAM, _PLAIN)]
     )
-    trials = _trials(names, longer.choose(np.ones(len(names), bool), jobs.side_by_side), options.ablation)
+    trials = ablation_trials(
+        names, longer.choose(np.ones(len(names), bool), jobs.side_by_side), options.ablation
+    )
     mixes = jobs.side_by_side([partial((longer if own[0] else plain).mix, own) for own in trials.values()])
     return dict(zip(trials, mixes, strict=True))
-
-
-def write_confident(
-    folder: DecodeDir,
-    data: DataDir,
-    lang: Lang,
-    rows: Arrays,
-    mix: Mix,
-    baseline: DecodeDir,
-    raw: Arrays | None = None,
-) -> None:
-    """Score hypotheses and their confidences; `raw` has those from before calibration."""
-    folder.write_hypotheses(data, rows, mix.weights, lang.symbols)
-    refs, results = references(data, lang), score_hypotheses(folder, data, lang, baseline)
-    for metric, own in ("calibration_error", rows), ("raw_calibration_error", raw):
-        if own is not None:
-            results.append(Result(folder.system, folder.set_name, metric, confidence_error(own, refs)))
-    write_results(folder.path, results)
-
-
-def _ablation_rows(
-    data: DataDir, lang: Lang, rows: dict[tuple[str, str], Arrays]
-) -> Iterator[tuple[object, ...]]:
-    """A source alone is set against no source, and leaving one out against all."""
-    refs, unheard = references(data, lang), np.empty((0, 4))
-    errors = {
-        trial: [count_errors(refs[key].align(int32(own.get(key, unheard)[:, 0]))) for key in refs]
-        for trial, own in rows.items()
-    }
-    for (kind, name), own in errors.items():
-        other = errors["all" if kind == "without" else "none", ""]
-        rate, p_value = sum_errors(own).percent, f"{paired_p_value(own, other):.2g}"
-        yield (
-            data.path.name,
-            kind,
-            name,
-            rate,
-            rate - sum_errors(other).percent,
-            *difference_interval(own, other),
-            p_value,
-        )
 
 
 def combine(
@@ -180,9 +125,9 @@ def combine(
 ) -> None:
     """The first of `sets` is dev: the sources, their weights and the confidences are fitted to it alone."""
     sources = [*sources, *map(Path, filter(None, options.more_sources))]
-    if len({_NGRAM, *(names := [path.absolute().name for path in sources])}) <= len(sources):
+    if len({NGRAM, *(names := [path.absolute().name for path in sources])}) <= len(sources):
         raise InputError(
-            f"The sources need names that differ from each other and from '{_NGRAM}': {' '.join(names)}"
+            f"The sources need names that differ from each other and from '{NGRAM}': {' '.join(names)}"
         )
     for folder in ali, first.system, *filter(is_system, sources):
         check_phones(folder, lang)
@@ -199,9 +144,7 @@ def combine(
             if data is sets[0]:
                 mixes = _tune(data, lang, inputs, ali, options, jobs)
                 weights = dict(
-                    zip(
-                        [_NGRAM, *names], [(best := mixes["all", ""]).ngram_share, *best.sources], strict=True
-                    )
+                    zip([NGRAM, *names], [(best := mixes["all", ""]).ngram_share, *best.sources], strict=True)
                 )
                 write_tsv(
                     exp / "weights.tsv",
@@ -226,14 +169,16 @@ def combine(
             rows = {trial: unnest(str(index), found) for index, trial in enumerate(mixes)}
             for suffix, trial in (
                 ("", ("all", "")),
-                ("_no_ngram", ("without", _NGRAM)),
-                ("_only_ngram", ("only", _NGRAM)),
+                ("_no_ngram", ("without", NGRAM)),
+                ("_only_ngram", ("only", NGRAM)),
             ):
                 if data is sets[0]:
                     confidence[suffix] = fit_confidence(rows[trial], references(data, lang))
                 sure = {key: calibrated(own, confidence[suffix]) for key, own in rows[trial].items()}
-                write_confident(target.variant(suffix), data, lang, sure, mixes[trial], source, rows[trial])
-            table += _ablation_rows(data, lang, rows)
+                write_confident(
+                    target.variant(suffix), data, lang, sure, mixes[trial].weights, source, rows[trial]
+                )
+            table += ablation_rows(data, lang, rows)
     write_tsv(
         exp / "ablation.tsv",
         [("set", "sources", "name", lang.metric, "change", "low", "high", "p_value"), *table],

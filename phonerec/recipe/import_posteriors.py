@@ -121,7 +121,7 @@ def _frame_shift(matrices: Mapping[str, Array], data: DataDir) -> float:
 
 def checked_index(source: Path, sets: list[DataDir], scratch: Path) -> Path:
     """An scp for an ark or scp that has every utterance."""
-    if (index := source).suffix != ".scp":
+    if (index := source).suffix.lower() != ".scp":
         write_table(index := scratch / "source.scp", index_ark(source))
     matrices = Scp(index)
     for data in sets:

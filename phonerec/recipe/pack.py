@@ -23,14 +23,13 @@ from phonerec.packed.recognition import recognise
 from phonerec.packed.task import Task
 from phonerec.recipe.align import alignments_of
 from phonerec.recipe.best_strings import thinned
-from phonerec.recipe.combine import write_confident
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.pack_contents import SOURCES, first_task, fixed_arrays, source_arrays
 from phonerec.recipe.passes import beside
 from phonerec.recipe.records import scratch_folder
-from phonerec.recipe.score import references
+from phonerec.recipe.score import references, write_confident
 from phonerec.recipe.speaker_guess import fit_guess
 from phonerec.scoring.confidence import fit_confidence
 from phonerec.search.transcription import transcribe
@@ -183,4 +182,6 @@ def pack(
         for data in sets:
             rows = merged(jobs.map(f"{name} of {data.path.name}", data, _recognise, file, name))
             folder = DecodeDir(beside(system, "packed"), data.path.name)
-            write_confident(folder, data, own, rows, tasks[name].mix, DecodeDir(system, data.path.name))
+            write_confident(
+                folder, data, own, rows, tasks[name].mix.weights, DecodeDir(system, data.path.name)
+            )

@@ -17,10 +17,12 @@ from phonerec.lang.lang_dir import EPSILON, Lang
 from phonerec.lang.word_lang import open_lang
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard, merged
-from phonerec.recipe.results import Result
+from phonerec.recipe.results import Result, write_results
+from phonerec.scoring.confidence import confidence_error
 from phonerec.scoring.error_rate import Errors, Reference, count_errors, sum_errors
 from phonerec.scoring.report import summary, write_report
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
+from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices
 
 
@@ -118,3 +120,21 @@ def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> 
         Result(folder.system, folder.set_name, "nodes", nodes),
         Result(folder.system, folder.set_name, "density", arcs / max(oracle.length, 1)),
     ]
+
+
+def write_confident(
+    folder: DecodeDir,
+    data: DataDir,
+    lang: Lang,
+    rows: Arrays,
+    weights: Weights,
+    baseline: DecodeDir,
+    raw: Arrays | None = None,
+) -> None:
+    """Score hypotheses and their confidences; `raw` has those from before calibration."""
+    folder.write_hypotheses(data, rows, weights, lang.symbols)
+    refs, results = references(data, lang), score_hypotheses(folder, data, lang, baseline)
+    for metric, own in ("calibration_error", rows), ("raw_calibration_error", raw):
+        if own is not None:
+            results.append(Result(folder.system, folder.set_name, metric, confidence_error(own, refs)))
+    write_results(folder.path, results)
