@@ -106,7 +106,7 @@ def _rate(done: float) -> float:
     return min(done / _WARM_UP, 0.5 + 0.5 * math.cos(math.pi * max(done - _WARM_UP, 0) / (1 - _WARM_UP)))
 
 
-def _run_pass(
+def run_pass(
     network: Tdnn,
     optimiser: Adam,
     speech: Speech,
@@ -159,7 +159,7 @@ def train_tdnn(
     with ThreadPoolExecutor(threads) as pool, bar("training", options.epochs - first, "pass") as progress:
         progress.bar_format = "{l_bar}{bar}| {elapsed}, {remaining} left"
         for number, stream in list(enumerate(rng.spawn(options.epochs)))[first:]:
-            loss = _run_pass(
+            loss = run_pass(
                 network,
                 optimiser,
                 speech,

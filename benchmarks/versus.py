@@ -1,0 +1,68 @@
+#!/usr/bin/env python3
+"""Our time beside that of each peer on this machine, on the same data, model size and cores.
+
+<work> is a work folder after stage 2. Kaldi is found through KALDI_ROOT; kaldi-native-fbank, torch and
+pocketsphinx count if pip has installed them. Run it on a quiet machine, after `. ./path.sh`.
+"""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from measure import ROOT, Row
+from peer_kaldi import Kaldi
+from versus_features import feature_rows
+from versus_gmm import Ours, system_rows
+from versus_network import network_rows
+from versus_recognize import recognition_rows
+
+from phonerec.base.errors import InputError
+from phonerec.base.option import option
+from phonerec.io.tables import read_table
+from phonerec.recipe.command import run_tool
+
+PARTS = "mono", "tri", "mfcc", "tdnn", "recognize"
+
+
+@dataclass(frozen=True)
+class Options:
+    parts: tuple[str, ...] = option(PARTS, "what to measure", choices=PARTS)
+    nj: int = option(2, "cores for each side", least=1)
+    mono_gaussians: int = option(2500, "that Kaldi is asked for", least=1)
+    tri_gaussians: int = option(10000, "the same for triphones", least=1)
+    leaves: int = option(2500, "the most tied states", least=1)
+    decoded_set: str = option("train", "the set whose decoding is timed", choices=("train", "test"))
+    english: str = option("", "a work folder of English after stage 13, for recognize")
+
+
+def rows(work: Path, folder: Path, options: Options) -> Iterator[Row]:
+    root, parts = os.environ.get("KALDI_ROOT"), set(options.parts)
+    kaldi = (
+        Kaldi(Path(root), work, folder / "kaldi", options.nj) if root and parts & {"mono", "mfcc"} else None
+    )
+    conf = ROOT / "egs" / read_table(work / "data/corpus.txt")["name"] / "conf"
+    ours = Ours(work, folder / "ours", options.nj, [conf] * conf.is_dir())
+    for system, gaussians in ("mono", options.mono_gaussians), ("tri", options.tri_gaussians):
+        if system in parts:
+            yield from system_rows(ours, kaldi, system, gaussians, options.leaves, options.decoded_set)
+    if "mfcc" in parts:
+        yield from feature_rows(work, folder, kaldi)
+    if "recognize" in parts and options.english:
+        yield from recognition_rows(Path(options.english), folder, options.nj)
+    if "tdnn" in parts:  # last, since a child's peak memory is never under this process's own
+        yield from network_rows(options.nj)
+
+
+def main(work: Path, options: Options) -> None:
+    if "tri" in options.parts and "mono" not in options.parts:
+        raise InputError("--parts: tri starts from mono. Add that.")
+    print(Row.HEADER)
+    with tempfile.TemporaryDirectory(dir=work) as name:
+        for row in rows(work, Path(name), options):
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    run_tool(main)

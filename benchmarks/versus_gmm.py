@@ -1,0 +1,82 @@
+"""Training, aligning and decoding with GMM-HMMs, beside Kaldi's scripts."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from measure import Cost, Row, measure
+from peer_kaldi import Kaldi
+
+from phonerec.io.kaldi_model import read_model
+from phonerec.io.tables import read_tsv
+
+
+def _gaussians(model: Path) -> int:
+    gaussians = read_model(model)[1]
+    return len(gaussians.weights) if gaussians else 0
+
+
+class Ours:
+    """Our steps, into a folder of their own."""
+
+    def __init__(self, work: Path, folder: Path, jobs: int, conf_dirs: list[Path]) -> None:
+        self._data, self._exp, self._jobs = work / "data", folder, jobs
+        self._flags = [f"--conf-dir={path}" for path in conf_dirs]
+
+    def _step(self, name: str, *arguments: str | Path, jobs: int = 0) -> Cost:
+        return measure(name, f"--nj={jobs or self._jobs}", *self._flags, *arguments)
+
+    def train(self, system: str, *flags: str, jobs: int = 0) -> Cost:
+        folders = [self._exp / name for name in dict.fromkeys(["mono", system])]
+        return self._step(
+            f"train_{system}", *flags, self._data / "train", self._data / "lang", *folders, jobs=jobs
+        )
+
+    def align(self) -> Cost:
+        return self._step(
+            "align", self._data / "train", self._data / "lang", self._exp / "mono", self._exp / "ali"
+        )
+
+    def decode(self, system: str, *sets: str, jobs: int = 0) -> Cost:
+        """Tuned on the first of two sets. One set gets the weights that dev was given."""
+        flags = ["--ngram-orders=2"] + ["--config=decode_tri.conf"] * (system == "tri")
+        if len(sets) == 1:
+            flags += ["--tune=false", *(self._exp / system / "decode_dev/weights.conf").read_text().split()]
+        folders = self._data / sets[0], self._data / sets[-1], self._data / "lang", self._exp / system
+        return self._step("decode", *flags, *folders, jobs=jobs)
+
+    def error_rate(self, system: str, name: str) -> float:
+        return float(read_tsv(self._exp / system / f"decode_{name}/results.tsv")[0]["value"])
+
+    def model_file(self, system: str) -> Path:
+        return self._exp / system / "final.mdl"
+
+
+def system_rows(
+    ours: Ours, kaldi: Kaldi | None, system: str, gaussians: int, leaves: int, decoded: str
+) -> Iterator[Row]:
+    """Each side's error rate is at its own weights from dev. We get as many Gaussians as Kaldi ends up with."""
+    theirs = None
+    if kaldi:
+        theirs = kaldi.train_mono(gaussians) if system == "mono" else kaldi.train_tri(leaves, gaussians)
+        gaussians, weight = _gaussians(kaldi.model_file(system)), kaldi.tuned_weight(system)
+
+    def rates(name: str) -> str:
+        return f"{name} PER {ours.error_rate(system, name):.2f}" + (
+            f" / {kaldi.error_rate(system, name, weight):.2f}" if kaldi else ""
+        )
+
+    flags = [f"--total-gaussians={gaussians}"] + [f"--leaves={leaves}"] * (system == "tri")
+    cost = ours.train(system, *flags)
+    ours.decode(system, "dev", "test")
+    on_test = kaldi.decode(system, "test") if kaldi else None
+    sizes = f"{_gaussians(ours.model_file(system))}" + f" / {gaussians}" * bool(kaldi)
+    yield Row(f"training `{system}`", cost, "Kaldi", theirs, f"{sizes} Gaussians; {rates('test')}")
+    if system == "mono":
+        yield Row("the same", cost, "ourselves on one core", ours.train(system, *flags, jobs=1))
+        yield Row("aligning train with `mono`", ours.align(), "Kaldi", kaldi.align() if kaldi else None)
+    cost, theirs = (
+        ours.decode(system, decoded),
+        kaldi.decode(system, decoded) if kaldi and decoded != "test" else on_test,
+    )
+    yield Row(f"decoding {decoded} with `{system}`, with lattices", cost, "Kaldi", theirs, rates(decoded))
+    yield Row("the same", cost, "ourselves on one core", ours.decode(system, decoded, jobs=1))

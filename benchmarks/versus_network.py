@@ -1,0 +1,106 @@
+"""Training steps of the time-delay network, beside the same network in PyTorch and beside plain products.
+
+Both sides take the cross-entropy alone, on random frames: the time of a step does not depend on them.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from measure import Cost, Row
+
+from phonerec.models.optimisers import Adam
+from phonerec.models.tdnn import STRIDE, TAPS, Tdnn
+from phonerec.recipe.train_tdnn import TdnnOptions
+from phonerec.training.criterion import Criterion
+from phonerec.training.tdnn import Speech, run_pass
+
+BANDS, PHONES, PIECES, FRAMES, STEPS = 40, 51, 12, 213, 100
+STATES = 3 * PHONES
+
+
+def _best_of_three(work: Callable[[], object]) -> Cost:
+    seconds = []
+    for _ in range(3):
+        began = time.monotonic()
+        work()
+        seconds.append(time.monotonic() - began)
+    return Cost(min(seconds))
+
+
+def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequence_weight: float) -> Cost:
+    rng, training = np.random.default_rng(0), replace(options.training, batch_size=PIECES * FRAMES)
+    frames, states = rng.standard_normal((FRAMES, BANDS), np.float32), np.arange(FRAMES) // 3 % STATES
+    losses = replace(training.criterion, sequence_weight=sequence_weight)
+    criterion = Criterion(
+        np.full(STATES, 0.7), np.full((PHONES, PHONES), 1 / PHONES), np.zeros((STATES, 0), np.float32), losses
+    )
+    speech, optimiser = (
+        Speech([""] * PIECES * STEPS, lambda *_: (frames, states), criterion),
+        Adam(network.parameters, 0.1),
+    )
+    return _best_of_three(
+        lambda: run_pass(network, optimiser, speech, 0, training, rng, pool.map, lambda _: None)
+    )
+
+
+def _pytorch(options: TdnnOptions, threads: int) -> Cost:
+    import torch
+    from torch import nn
+
+    def layer(inputs: int, dilation: int) -> Any:
+        convolution = nn.Conv1d(inputs, options.width, TAPS, padding=dilation, dilation=dilation, bias=False)
+        return nn.Sequential(
+            convolution, nn.BatchNorm1d(options.width), nn.ReLU(), nn.Dropout1d(options.training.dropout)
+        )
+
+    torch.set_num_threads(threads)
+    first, last = layer(STRIDE * BANDS, 1), nn.Conv1d(options.width, STRIDE * STATES, 1)
+    residuals = nn.ModuleList(layer(options.width, dilation) for dilation in options.dilations)
+    optimiser = torch.optim.AdamW(
+        [*first.parameters(), *residuals.parameters(), *last.parameters()], fused=True
+    )
+    inputs, targets = (
+        torch.randn(PIECES, STRIDE * BANDS, FRAMES // STRIDE),
+        torch.randint(STATES, (PIECES * FRAMES,)),
+    )
+
+    def steps() -> None:
+        for _ in range(STEPS):
+            hidden = first(inputs)
+            for residual in residuals:
+                hidden = hidden + residual(hidden)
+            optimiser.zero_grad()
+            nn.functional.cross_entropy(last(hidden).transpose(1, 2).reshape(-1, STATES), targets).backward()
+            optimiser.step()
+
+    return _best_of_three(steps)
+
+
+def network_rows(threads: int) -> Iterator[Row]:
+    options, square = TdnnOptions(), np.ones((2048, 2048), np.float32)
+    network = Tdnn.initial(
+        BANDS, options.width, options.dilations, np.zeros(STATES), 0, np.random.default_rng(0)
+    )
+    # Three products a layer, but the first needs no gradient by its input.
+    operations = (
+        2
+        * STEPS
+        * PIECES
+        * FRAMES
+        // STRIDE
+        * (3 * sum(own.size for own in network.weights) - network.weights[0].size)
+    )
+    with ThreadPoolExecutor(threads) as pool:
+        ours, whole = _ours(network, options, pool, 0), _ours(network, options, pool, 1)
+        products = _best_of_three(lambda: list(pool.map(np.matmul, [square] * threads, [square] * threads)))
+    rate = 2 * len(square) ** 3 * threads / products.seconds
+    theirs = _pytorch(options, threads) if find_spec("torch") else None
+    yield Row(f"{STEPS} training steps of `tdnn`", ours, "PyTorch", theirs, f"{whole.seconds:.2f} s with MMI")
+    yield Row(
+        "the same", ours, "its products at the best rate", Cost(operations / rate), f"{rate / 1e9:.0f} GFLOPS"
+    )

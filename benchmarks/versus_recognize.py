@@ -1,0 +1,75 @@
+#!/usr/bin/env python3
+"""`phonerec recognize` on ten minutes of English, beside pocketsphinx's phone decoder with its own model.
+
+As a script, this is that decoder: JOBS FILE... to lines of `STEM phone phone ...`.
+"""
+
+import multiprocessing
+import sys
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+from measure import Row, measure_command
+
+RATE, SECONDS, WAV_HEADER = 16000, 600, 44
+
+
+@cache
+def _decoder() -> Any:
+    """With the settings of pocketsphinx's page on phone recognition."""
+    from pocketsphinx import Decoder, get_model_path
+
+    ngram = get_model_path("en-us/en-us-phone.lm.bin")
+    return Decoder(allphone=ngram, lm=None, lw=2.0, beam=1e-20, pbeam=1e-20, loglevel="FATAL")
+
+
+def _decode(file: str) -> str:
+    _decoder().start_utt()
+    _decoder().process_raw(Path(file).read_bytes()[WAV_HEADER:], full_utt=True)
+    _decoder().end_utt()
+    return " ".join([Path(file).stem, *(segment.word for segment in _decoder().seg() or ())])
+
+
+def recognition_rows(work: Path, folder: Path, jobs: int) -> Iterator[Row]:
+    """The test set, over again if it is shorter."""
+    # Imported here, so that the peer's process does not pay for them.
+    from phonerec.base.arrays import int32
+    from phonerec.io.audio import AudioReader, write_wav
+    from phonerec.io.data_dir import DataDir
+    from phonerec.lang.lang_dir import Lang
+    from phonerec.recipe.score import references
+    from phonerec.scoring.error_rate import count_errors, sum_errors
+
+    data, lang, reader = DataDir(work / "data/test"), Lang(work / "data/lang"), AudioReader()
+    refs, keys, size, printed = references(data, lang), list[str](), 0, folder / "printed"
+    for key in cycle(data.ids):
+        write_wav(folder / f"{len(keys)}.wav", samples := reader.resampled(data.spans[key], RATE), RATE)
+        keys.append(key)
+        if (size := size + len(samples)) >= SECONDS * RATE:
+            break
+    files = [folder / f"{index}.wav" for index in range(len(keys))]
+
+    def error_rate() -> str:
+        lines = (line.split()[1:] for line in printed.read_text().splitlines())
+        heard = (
+            [lang.phone_ids.get(name, 999) for name in line if name.isalpha() and name != "SIL"]
+            for line in lines
+        )
+        return f"{sum_errors(count_errors(refs[k].align(int32(own))) for k, own in zip(keys, heard, strict=True)).percent:.2f}"
+
+    command = [sys.executable, "-m", "phonerec", "recognize", f"--nj={jobs}", str(work), *map(str, files)]
+    ours, theirs = min(measure_command(command, printed) for _ in range(2)), None
+    note = f"{size / RATE / ours.seconds:.0f} times real time; PER {error_rate()}"
+    if find_spec("pocketsphinx"):
+        theirs = measure_command([sys.executable, __file__, str(jobs), *map(str, files)], printed)
+        note += f" / {error_rate()}"
+    yield Row("`phonerec recognize`, ten minutes", ours, "pocketsphinx", theirs, note)
+
+
+if __name__ == "__main__":
+    with multiprocessing.Pool(int(sys.argv[1])) as pool:
+        print(*pool.map(_decode, sys.argv[2:]), sep="\n")
