@@ -81,7 +81,8 @@ class Kaldi:
         for name in "silence_phones.txt", "optional_silence.txt":
             write_lines(folder / name, [pause])
         self.run(
-            'utils/prepare_lang.sh --position-dependent-phones false --num-sil-states 3 data/dict "$1" data/tmp data/lang;'
+            "utils/prepare_lang.sh --position-dependent-phones false --num-sil-states 3 "
+            'data/dict "$1" data/tmp data/lang;'
             'arpa2fst --disambig-symbol=#0 --read-symbol-table=data/lang/words.txt "$2" data/lang/G.fst',
             pause,
             self._lang.path.absolute() / "phone_2gram.arpa",

@@ -54,7 +54,7 @@ class Ours:
 def system_rows(
     ours: Ours, kaldi: Kaldi | None, system: str, gaussians: int, leaves: int, decoded: str
 ) -> Iterator[Row]:
-    """Each side's error rate is at its own weights from dev. We get as many Gaussians as Kaldi ends up with."""
+    """Each side has its own weights from dev. We get as many Gaussians as Kaldi ends up with."""
     theirs = None
     if kaldi:
         theirs = kaldi.train_mono(gaussians) if system == "mono" else kaldi.train_tri(leaves, gaussians)

@@ -59,7 +59,8 @@ def recognition_rows(work: Path, folder: Path, jobs: int) -> Iterator[Row]:
             [lang.phone_ids.get(name, 999) for name in line if name.isalpha() and name != "SIL"]
             for line in lines
         )
-        return f"{sum_errors(count_errors(refs[k].align(int32(own))) for k, own in zip(keys, heard, strict=True)).percent:.2f}"
+        errors = (count_errors(refs[key].align(int32(own))) for key, own in zip(keys, heard, strict=True))
+        return f"{sum_errors(errors).percent:.2f}"
 
     command = [sys.executable, "-m", "phonerec", "recognize", f"--nj={jobs}", str(work), *map(str, files)]
     ours, theirs = min(measure_command(command, printed) for _ in range(2)), None

@@ -18,7 +18,14 @@ def _delta_filters(order: int) -> Floats:
     return float32([np.pad(taps, (len(filters[-1]) - len(taps)) // 2) for taps in filters])
 
 
-def add_deltas(frames: Floats, order: int = 2) -> Floats:
-    out = np.zeros((len(frames), frames.shape[1] * (order + 1)), np.float32)
-    filter_frames(float32(frames), _delta_filters(order), out)
+def filtered(frames: Floats, filters: Floats) -> Floats:
+    """Each centred filter's output over time, side by side. The edge frames repeat."""
+    out, reach = np.empty((len(frames), frames.shape[1] * len(filters)), np.float32), filters.shape[1] // 2
+    if len(frames):
+        padded = np.concatenate([frames[:1]] * reach + [frames] + [frames[-1:]] * reach, dtype=np.float32)
+        filter_frames(float32(padded), filters, out)
     return out
+
+
+def add_deltas(frames: Floats, order: int = 2) -> Floats:
+    return filtered(frames, _delta_filters(order))

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from phonerec.base.arrays import Floats, float32
+from phonerec.features.deltas import filtered
 from phonerec.features.mel import FRAME_SHIFT, MelOptions, dct_basis, mel_filters, with_dither
 from phonerec.kernels.filterbank import add_filter_gradient
-from phonerec.kernels.frames import filter_frames, window_frames
+from phonerec.kernels.frames import window_frames
 
 _WINDOW, _PREEMPHASIS = 0.025, 0.97
 _BLOCK = 1024  # frames at a time
@@ -62,9 +63,7 @@ class Filterbank:
 
     def features(self, energies: Floats) -> Floats:
         """x = (c, d, a). The edge frames repeat."""
-        out = np.zeros((len(energies), len(_DELTA_TAPS) * self.num_ceps), np.float32)
-        filter_frames(np.log(energies) @ self._dct.T, _DELTA_TAPS, out)
-        return out
+        return filtered(np.log(energies) @ self._dct.T, _DELTA_TAPS)
 
     def add_gradient(self, spectra: Floats, energies: Floats, slopes: Floats, total: Floats) -> None:
         """Eq. 7: add the derivative by H to `total`, given the derivative by each frame of features."""

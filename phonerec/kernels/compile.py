@@ -91,3 +91,8 @@ def kernel(function: F) -> F:
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be reordered for SIMD. Infinities keep their meaning."""
     return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def inlined(function: F) -> F:
+    """A few operations that become part of each kernel that calls them."""
+    return numba.njit(inline="always", error_model="numpy")(function)

@@ -6,14 +6,41 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
 from phonerec.kernels.compile import kernel
-from phonerec.kernels.types import Graph, Hmms
+from phonerec.kernels.gmm_scores import score_arcs
+from phonerec.kernels.lanes import LANES
+from phonerec.kernels.types import Graph, Hmms, Mixtures
+
+_STEPS, _NEGLIGIBLE = 16, 36.0  # rows of the table for each unit of distance; where it ends
+
+
+def _taylor_table() -> Floats:
+    """The first five terms of log(1 + exp(-d)), around the middle of each step and in units of a step."""
+    distance = (np.arange(int(_STEPS * _NEGLIGIBLE)) + 0.5) / _STEPS
+    p = 1 / (1 + np.exp(distance))
+    spread = p * (1 - p)
+    terms = (
+        np.log1p(np.exp(-distance)),
+        -p,
+        spread / 2,
+        -spread * (1 - 2 * p) / 6,
+        spread * (1 - 6 * spread) / 24,
+    )
+    return np.column_stack(terms) / _STEPS ** np.arange(5)
+
+
+_TAYLOR = _taylor_table()
 
 
 @kernel
 def log_add(a: float, b: float) -> float:
-    high, low = (a, b) if a > b else (b, a)
-    # The comparison is also false when both are -inf.
-    return high + math.log1p(math.exp(low - high)) if low - high > -36.0 else high
+    """To 1e-10, and several times faster than by libm."""
+    high, distance = max(a, b), abs(a - b)
+    if not distance < _NEGLIGIBLE:  # also when both are -inf
+        return high
+    row = np.uintp(distance * _STEPS)
+    x = distance * _STEPS - row - 0.5
+    terms = _TAYLOR[row]
+    return high + (terms[0] + x * (terms[1] + x * (terms[2] + x * (terms[3] + x * terms[4]))))
 
 
 @kernel
@@ -21,6 +48,7 @@ def forward(
     graph: Graph,
     hmms: Hmms,
     scores: Floats,
+    mixtures: Mixtures,
     depth: int,
     beam: float,
     first_visit: Ints,
@@ -46,7 +74,8 @@ def forward(
 
     reached[0], node_alpha[0] = 0, 0.0
     num_reached, num_active, visits = 1, 0, 0
-    threshold = -np.inf
+    scored_until, wanted = np.zeros(scores.shape[1], np.int32), np.empty(scores.shape[1], np.int32)
+    threshold, kept = -np.inf, 0
     for t in range(num_frames + 1):
         if visits + num_arcs > len(visited):
             return np.nan
@@ -84,6 +113,8 @@ def forward(
                     token[arc, 0] = value
             node_alpha[node] = -np.inf
 
+        if len(mixtures.blocks) and num_active > (fresh := kept if t % LANES else 0):
+            score_arcs(mixtures, hmms, unit, active[fresh:num_active], t, scored_until, wanted, scores)
         best = -np.inf
         for i in range(num_active):
             arc = active[i]

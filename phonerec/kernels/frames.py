@@ -24,16 +24,21 @@ def window_frames(samples: Floats, shift: int, preemphasis: float, window: Float
 
 
 @vector_kernel
-def filter_frames(frames: Floats, filters: Floats, out: Floats) -> None:
-    """Add each centred filter's output over time to its block of `out`; edge frames repeat."""
-    length, dim = frames.shape
-    reach = filters.shape[1] // 2
-    for t in range(length):
-        for k in range(filters.shape[0]):
-            block = out[t, k * dim : (k + 1) * dim]
-            for j in range(filters.shape[1]):
-                weight = filters[k, j]
-                if weight != 0:
-                    frame = frames[min(max(t + j - reach, 0), length - 1)]
-                    for d in range(dim):
-                        block[d] += weight * frame[d]
+def filter_frames(padded: Floats, filters: Floats, out: Floats) -> None:
+    """Each filter's output over time goes to its block of `out`. `padded` has the frames that they reach to.
+
+    A frame is too short for SIMD, so a filter runs over all frames as one row.
+    """
+    length, dim = len(out), padded.shape[1]
+    flat, sums = padded.ravel(), np.empty(length * dim, np.float32)
+    for k in range(filters.shape[0]):
+        for i in range(len(sums)):
+            sums[i] = 0
+        for j in range(filters.shape[1]):
+            weight, shifted = filters[k, j], flat[j * dim :]
+            if weight != 0:
+                for i in range(len(sums)):
+                    sums[i] += weight * shifted[i]
+        for t in range(length):
+            for d in range(dim):
+                out[t, np.uintp(k * dim + d)] = sums[np.uintp(t * dim + d)]

@@ -1,4 +1,4 @@
-"""Scores and statistics of diagonal Gaussian mixtures.
+"""Statistics of diagonal Gaussian mixtures.
 
 Pdf p owns Gaussians first[p] to first[p + 1]. A frame x is expanded to [x, x^2, 1, padding], which
 makes a Gaussian's weighted log density one dot product.
@@ -9,32 +9,21 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints
 from phonerec.kernels.compile import vector_kernel
 from phonerec.kernels.exp_log import exp_negative, log_positive
+from phonerec.kernels.gmm_scores import four_rows
+from phonerec.kernels.lanes import larger
 
 NEGLIGIBLE_SHARE = 1e-5
 
 
 @vector_kernel
-def sum_mixtures(densities: Floats, first: Ints, out: Floats) -> None:
-    """Gaussians x frames log densities to frames x pdfs. Frames lie innermost for SIMD."""
-    frames = densities.shape[1]
-    peak = np.empty(frames, np.float32)
-    total = np.empty(frames, np.float32)
-    for pdf in range(len(first) - 1):
-        for t in range(frames):
-            peak[t] = -np.inf
-            total[t] = 0
-        for g in range(first[pdf], first[pdf + 1]):
-            row = densities[g]
-            for t in range(frames):
-                peak[t] = row[t] if row[t] > peak[t] else peak[t]
-        for g in range(first[pdf], first[pdf + 1]):
-            row = densities[g]
-            for t in range(frames):
-                total[t] += exp_negative(row[t] - peak[t])
-        for t in range(frames):
-            total[t] = peak[t] + log_positive(total[t])
-        for t in range(frames):
-            out[t, pdf] = total[t]
+def expand_frames(frames: Floats, expanded: Floats) -> None:
+    dim = frames.shape[1]
+    for t in range(len(frames)):
+        x, row = frames[t], expanded[t]
+        for d in range(dim):
+            row[d], row[dim + d] = x[d], x[d] * x[d]
+        for d in range(2 * dim, len(row)):
+            row[d] = d == 2 * dim
 
 
 @vector_kernel
@@ -53,21 +42,19 @@ def accumulate(
     Each Gaussian's row of `sums` gets its share of the frame, and each frame's row of `blends` its shares
     of the Gaussians' rows. Either is left out if it has no rows.
     """
-    width = expanded.shape[1]
-    shares = np.empty(len(natural), np.float32)
-    log_likelihood = 0.0
+    width, shares, log_likelihood = expanded.shape[1], np.empty(len(natural) + 3, np.float32), 0.0
     for i in range(len(frames)):
-        x = expanded[frames[i]]
-        start = first[pdfs[i]]
-        count = first[pdfs[i] + 1] - start
-        peak = np.float32(-np.inf)
-        for m in range(count):
-            row = natural[start + m]
-            density = np.float32(0)
+        t, start = np.uintp(frames[i]), first[pdfs[i]]
+        count, peak = first[pdfs[i] + 1] - start, np.float32(-np.inf)
+        for m in range(0, count, 4):
+            g0, g1, g2, g3 = four_rows(start + m, start + count)
+            s0 = s1 = s2 = s3 = np.float32(0)
             for d in range(width):
-                density += row[d] * x[d]
-            shares[m] = density
-            peak = density if density > peak else peak
+                x = expanded[t, d]
+                s0, s1 = s0 + natural[g0, d] * x, s1 + natural[g1, d] * x
+                s2, s3 = s2 + natural[g2, d] * x, s3 + natural[g3, d] * x
+            shares[m], shares[m + 1], shares[m + 2], shares[m + 3] = s0, s1, s2, s3
+            peak = larger(larger(peak, larger(s0, s1)), larger(s2, s3))
         total = np.float32(0)
         for m in range(count):
             shares[m] = exp_negative(shares[m] - peak)
@@ -75,13 +62,20 @@ def accumulate(
         log_likelihood += weights[i] * float(peak + log_positive(total))
         for m in range(count):
             if shares[m] > NEGLIGIBLE_SHARE * total:
-                share = np.float64(weights[i] * shares[m] / total)
+                share, g = np.float64(weights[i] * shares[m] / total), np.uintp(start + m)
                 if len(sums):
-                    target = sums[start + m]
                     for d in range(width):
-                        target[d] += share * x[d]
+                        sums[g, d] += share * expanded[t, d]
                 if len(blends):
-                    blend, row = blends[frames[i]], natural[start + m]
                     for d in range(width):
-                        blend[d] += np.float32(share) * row[d]
+                        blends[t, d] += np.float32(share) * natural[g, d]
     return log_likelihood
+
+
+@vector_kernel
+def add_rows(rows: Floats, owners: Ints, sums: Floats) -> None:
+    """As numpy.add.at, which takes ten times as long."""
+    for i in range(len(rows)):
+        owner = np.uintp(owners[i])
+        for d in range(rows.shape[1]):
+            sums[owner, d] += rows[i, d]

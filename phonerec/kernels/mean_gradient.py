@@ -12,7 +12,7 @@ from phonerec.kernels.exp_log import exp_negative, log_positive
 
 @vector_kernel
 def share_mixtures(shares: Floats, first: Ints, totals: Floats, scores: Floats) -> None:
-    """As `gmm.sum_mixtures`, but each log density becomes a share of its pdf's row of `totals`."""
+    """Gaussians x frames log densities become shares of their pdf's row of `totals`."""
     frames = shares.shape[1]
     peak = np.empty(frames, np.float32)
     for pdf in range(len(first) - 1):

@@ -16,6 +16,15 @@ class Hmms(NamedTuple):
     leave_id: Ints
 
 
+class Mixtures(NamedTuple):
+    """Gaussian mixtures and the frames to score with them. Pdf p owns Gaussians first[p] to first[p + 1]."""
+
+    natural: Floats  # a Gaussian's row, times [x, x^2, 1], is its weighted log density
+    first: Ints
+    blocks: Floats  # of frames; there are none if the scores are known already
+    scratch: Floats  # lanes for each Gaussian of the largest mixture, and for three more
+
+
 class Graph(NamedTuple):
     """Nodes joined by arcs that each pass through one unit. Paths start at node 0.
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
 from phonerec.kernels.compile import kernel
-from phonerec.kernels.types import Graph, Hmms, Pruning, Trellis
+from phonerec.kernels.gmm_scores import score_arcs
+from phonerec.kernels.lanes import LANES
+from phonerec.kernels.types import Graph, Hmms, Mixtures, Pruning, Trellis
 
 _BINS = 256
 
@@ -32,7 +34,14 @@ def _tightened(peaks: Floats, best: float, threshold: float, most: int) -> float
 
 @kernel
 def viterbi(
-    graph: Graph, hmms: Hmms, scores: Floats, width: int, depth: int, pruning: Pruning, trellis: Trellis
+    graph: Graph,
+    hmms: Hmms,
+    scores: Floats,
+    mixtures: Mixtures,
+    width: int,
+    depth: int,
+    pruning: Pruning,
+    trellis: Trellis,
 ) -> tuple[int, int]:
     """Fill the trellis and return its numbers of points and links, or (-1, -1) if it is too small.
 
@@ -60,7 +69,8 @@ def viterbi(
 
     node[0], frame[0], score[0], best_link[0] = 0, 0, 0.0, -1
     first_point, points, links, num_active = 0, 1, 0, 0
-    threshold = -np.inf
+    scored_until, wanted = np.zeros(scores.shape[1], np.int32), np.empty(scores.shape[1], np.int32)
+    threshold, kept = -np.inf, 0
     for t in range(num_frames + 1):
         if links + num_empty > len(link_arc) or points + num_empty > len(node):
             return -1, -1
@@ -101,6 +111,8 @@ def viterbi(
                             token[arc, s + 1] = -np.inf
                     token[arc, 0], origin[arc, 0] = value, point
 
+        if len(mixtures.blocks) and num_active > (fresh := kept if t % LANES else 0):
+            score_arcs(mixtures, hmms, arc_unit, active[fresh:num_active], t, scored_until, wanted, scores)
         best = -np.inf
         for i in range(num_active):
             arc = active[i]

@@ -1,17 +1,48 @@
 """A set of diagonal Gaussian mixtures, one for each pdf."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, float32, int32, offsets, ranges
+from phonerec.base.arrays import Floats, Ints, float32, int32, offsets
 from phonerec.base.errors import InputError
 from phonerec.io.kaldi_model import Gaussians
-from phonerec.kernels.gmm import sum_mixtures
+from phonerec.kernels.gmm import expand_frames
+from phonerec.kernels.gmm_scores import score_all_frames, to_blocks
+from phonerec.kernels.lanes import LANES
+from phonerec.kernels.types import Mixtures
 
-_BLOCK = 64  # frames scored at a time, to stay in the processor's cache
 _SIMD_WIDTH = 8
+_CACHE_LINE = 16  # floats
+
+
+def _aligned(size: int) -> Floats:
+    """A load that straddles two cache lines takes twice as long."""
+    room = np.empty(size + _CACHE_LINE, np.float32)
+    return room[-(room.__array_interface__["data"][0] // 4) % _CACHE_LINE :][:size]
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """Scores that a search computes as it goes, for the pdfs within its beam. Only those are ever set."""
+
+    mixtures: Mixtures
+    matrix: Floats
+
+    def __len__(self) -> int:
+        return len(self.matrix)
+
+
+Scores = Floats | Deferred
+
+
+def complete(scores: Scores) -> Floats:
+    if not isinstance(scores, Deferred):
+        return scores
+    score_all_frames(scores.mixtures, np.arange(scores.matrix.shape[1], dtype=np.int32), scores.matrix)
+    return scores.matrix
 
 
 class Gmms:
@@ -22,6 +53,7 @@ class Gmms:
         self.num_gaussians, self.dim = gaussians.inverse_variances.shape
         if self.first[0] != 0 or self.first[-1] != self.num_gaussians or (np.diff(self.first) < 1).any():
             raise ValueError("the mixtures do not divide the Gaussians among them")
+        self._largest = int(np.diff(self.first).max())
         self.width = -(-(2 * self.dim + 1) // _SIMD_WIDTH) * _SIMD_WIDTH
 
     @classmethod
@@ -55,31 +87,29 @@ class Gmms:
         natural[:, 2 * self.dim] = self.gaussians.constants
         return natural
 
-    def expand(self, frames: Floats, spare_rows: int = 0) -> Floats:
-        """Rows [x, x^2, 1, zeros], then any rows of zeros."""
+    def _checked(self, frames: Floats) -> Floats:
         if frames.shape[1] != self.dim:
             raise InputError(f"The model takes {self.dim} features, not {frames.shape[1]}. Train it again.")
-        expanded = np.zeros((len(frames) + spare_rows, self.width), np.float32)
-        expanded[: len(frames), : self.dim] = frames
-        expanded[: len(frames), self.dim : 2 * self.dim] = np.square(frames)
-        expanded[: len(frames), 2 * self.dim] = 1
+        return float32(frames)
+
+    def expand(self, frames: Floats, spare_rows: int = 0) -> Floats:
+        """Rows [x, x^2, 1, zeros], then any rows of zeros."""
+        expanded = np.empty((len(frames) + spare_rows, self.width), np.float32)
+        expanded[len(frames) :] = 0
+        expand_frames(self._checked(frames), expanded)
         return expanded
+
+    def deferred(self, frames: Floats) -> Deferred:
+        blocks = _aligned(-(-len(frames) // LANES) * 2 * self.dim * LANES).reshape(-1, 2 * self.dim, LANES)
+        to_blocks(self._checked(frames), blocks)
+        mixtures = Mixtures(self.natural, self.first, blocks, _aligned((self._largest + 3) * LANES))
+        return Deferred(mixtures, np.empty((len(frames), self.num_pdfs), np.float32))
 
     def score(self, frames: Floats, pdfs: Ints | None = None) -> Floats:
         """Log-likelihoods, frames x pdfs. If `pdfs` names the ones that matter, the rest are -inf."""
-        natural, first = self.natural, self.first
-        if pdfs is not None:
-            sizes = first[pdfs + 1] - first[pdfs]
-            natural, first = natural[ranges(first[pdfs], sizes)], offsets(sizes)
-        # Whole blocks only: a ragged last one would be summed without SIMD.
-        expanded = self.expand(frames, -len(frames) % _BLOCK)
-        scores = np.empty((len(expanded), len(first) - 1), np.float32)
-        densities = np.empty((len(natural), _BLOCK), np.float32)
-        for start in range(0, len(frames), _BLOCK):
-            block = slice(start, start + _BLOCK)
-            sum_mixtures(np.matmul(natural, expanded[block].T, out=densities), first, scores[block])
+        own = self.deferred(frames)
         if pdfs is None:
-            return scores[: len(frames)]
-        every = np.full((len(frames), self.num_pdfs), -np.inf, np.float32)
-        every[:, pdfs] = scores[: len(frames)]
-        return every
+            return complete(own)
+        own.matrix.fill(-np.inf)
+        score_all_frames(own.mixtures, np.arange(self.num_pdfs, dtype=np.int32)[pdfs], own.matrix)
+        return own.matrix

@@ -19,7 +19,7 @@ from phonerec.io.tables import read_symbols
 from phonerec.kernels.types import Hmms
 from phonerec.lang.lang_dir import Lang
 from phonerec.models import tdnn
-from phonerec.models.gmm import Gmms
+from phonerec.models.gmm import Gmms, Scores
 from phonerec.models.stc import Stc, scaled_likelihoods
 from phonerec.models.tdnn import Tdnn
 from phonerec.models.transitions import Transitions
@@ -127,3 +127,9 @@ class AcousticModel:
                 self.model.score(self.features(key)), self.model.log_priors, prior_weight
             )
         return self.model.score(self.features(key), pdfs)
+
+    def for_search(self, key: str, prior_weight: float) -> Scores:
+        """Gaussians are scored only where the search gets to."""
+        if isinstance(self.model, Gmms):
+            return self.model.deferred(self.features(key))
+        return self.scores(key, prior_weight)

@@ -78,7 +78,7 @@ def _recognise(
     graph = loop._replace(weight=options.lm_weight * loop.weight, final=options.lm_weight * loop.final)
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
-            scores = model.scores(key, 0)
+            scores = model.for_search(key, 0)
             if len(scores) and (
                 path := best_path(graph, model.hmms, scores, options.beam * options.lm_weight)
             ):

@@ -23,7 +23,6 @@ from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.decode_words import word_search
 from phonerec.recipe.jobs import Shard
 from phonerec.recipe.passes import Pass
-from phonerec.search.graph import reachable_pdfs
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.transcription import transcribe
@@ -139,9 +138,9 @@ def adapted_pass(
 
     def searched(key: str, lattice: Lattice, models: list[Gmms]) -> list[Lattice | None]:
         search = word_search(lattice_grammar(lattice), lexicon, lang, model, decoding)
-        frames, pdfs = model.features(key), reachable_pdfs(search.graph, model.hmms)
+        frames = model.features(key)
         shard.tick()
-        return [search.lattice(model.hmms, gmms.score(frames, pdfs), weights, pruning) for gmms in models]
+        return [search.lattice(model.hmms, gmms.deferred(frames), weights, pruning) for gmms in models]
 
     with ExitStack() as stack:
         writers = [

@@ -20,6 +20,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.lang.lang_dir import Lang
+from phonerec.models.gmm import Scores
 from phonerec.models.transitions import Segments, Transitions
 from phonerec.models.tying import Tying
 from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
@@ -27,7 +28,7 @@ from phonerec.recipe.guide import Guide, GuideOptions, check_landmarks, report_r
 from phonerec.recipe.jobs import Jobs, Shard, listed
 from phonerec.search.context import in_context
 from phonerec.search.forward_backward import Posteriors, forward_backward
-from phonerec.search.graph import reachable_pdfs, transcript_graph
+from phonerec.search.graph import transcript_graph
 from phonerec.search.segments import segment_alignment
 from phonerec.search.viterbi import best_path
 
@@ -72,21 +73,18 @@ class Aligner:
         return self._latest[key]
 
     def _search(
-        self, search: Callable[[Graph, Hmms, Floats, float], T], key: str, hmms: Hmms, scores: Floats
+        self, search: Callable[[Graph, Hmms, Scores, float], T], key: str, hmms: Hmms, scores: Scores
     ) -> T:
         graph = self._graph(key)
         beam = self._options.beam
         wider = math.inf if len(scores) * len(graph.unit) < _MOST_UNPRUNED else 10 * beam
         return search(graph, hmms, scores, beam) or search(graph, hmms, scores, wider)
 
-    def pdfs(self, key: str, hmms: Hmms) -> Ints:
-        return reachable_pdfs(self._graph(key), hmms)
-
-    def viterbi(self, key: str, hmms: Hmms, scores: Floats) -> Ints | None:
+    def viterbi(self, key: str, hmms: Hmms, scores: Scores) -> Ints | None:
         path = self._search(best_path, key, hmms, scores) if len(scores) else None
         return segment_alignment(hmms, scores, path.segments) if path else None
 
-    def posteriors(self, key: str, hmms: Hmms, scores: Floats) -> Posteriors | None:
+    def posteriors(self, key: str, hmms: Hmms, scores: Scores) -> Posteriors | None:
         return self._search(forward_backward, key, hmms, scores) if len(scores) else None
 
 
@@ -108,8 +106,7 @@ def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: GuidedAli
     failed = []
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
-            pdfs = aligner.pdfs(key, model.hmms) if model.tying else None
-            scores = model.scores(key, options.prior_weight, pdfs)
+            scores = model.for_search(key, options.prior_weight)
             alignment = guide.search(key, scores, partial(aligner.viterbi, key, model.hmms))
             if alignment is None:
                 failed.append(key)

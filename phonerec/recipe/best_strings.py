@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints
+from phonerec.base.arrays import Ints
 from phonerec.io.data_dir import DataDir
 from phonerec.kernels.types import Graph, Hmms, Pruning
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
+from phonerec.models.gmm import Scores
 from phonerec.recipe.decode import DecodeOptions
 from phonerec.recipe.decode_words import WordDecodeOptions
 from phonerec.recipe.options import apply, read_conf
@@ -47,6 +48,6 @@ class BestString:
         self._graph, self._hmms = weighted_graph(graph, weights, [PAUSE_LABEL]), hmms
         self._pruning = Pruning(options.search_width(weights), 0.0, options.max_active, max_states(hmms))
 
-    def __call__(self, scores: Floats) -> Ints | None:
+    def __call__(self, scores: Scores) -> Ints | None:
         labels = best_labels(self._graph, self._hmms, scores, self._pruning)
         return labels[labels != PAUSE_LABEL] if len(labels) else None

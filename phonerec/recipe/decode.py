@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from phonerec.base.arrays import Floats
 from phonerec.base.option import group, option
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
+from phonerec.models.gmm import Scores
 from phonerec.recipe.acoustic import AcousticModel, check_phones
 from phonerec.recipe.decode_dir import DecodeDir, WeightOptions, order_suffix
 from phonerec.recipe.decoder import Decoder, write_lattices
@@ -39,7 +39,7 @@ class DecodeOptions:
 
 def phone_search(
     lang: Lang, model: AcousticModel, order: int, weights: Weights, options: DecodeOptions
-) -> Callable[[Floats], Lattice | None]:
+) -> Callable[[Scores], Lattice | None]:
     graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
     return lambda scores: make_lattice(
         graph, model.hmms, scores, weights, lang.phones.silences, options.lattice
@@ -59,7 +59,7 @@ def _decode(
     lang, model = Lang(lang_dir), AcousticModel(system, shard.data)
     search = phone_search(lang, model, order, weights, options)
     guide = Guide(shard, lang, model.transitions, options.guide)
-    lattices = ((key, guide.search(key, model.scores(key, prior), search)) for key in shard)
+    lattices = ((key, guide.search(key, model.for_search(key, prior), search)) for key in shard)
     return write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones) | guide.outcome()
 
 

@@ -24,7 +24,6 @@ from phonerec.recipe.guide import Guide, GuideOptions, check_landmarks
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.recipe.records import scratch_folder
 from phonerec.search.context import in_context
-from phonerec.search.graph import reachable_pdfs
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import load_lattices
 from phonerec.search.viterbi import LatticeOptions
@@ -83,7 +82,7 @@ def _first_pass(
         partial(search.lattice, model.hmms, weights=weights, options=options.lattice),
     )
     guide = Guide(shard, lang, model.transitions, options.guide)
-    lattices = ((key, guide.search(key, model.scores(key, prior), find)) for key in shard)
+    lattices = ((key, guide.search(key, model.for_search(key, prior), find)) for key in shard)
     return (
         write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.symbols) | guide.outcome()
     )
@@ -106,7 +105,7 @@ def _second_pass(
     def lattices() -> Iterator[tuple[str, Lattice | None]]:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
             search = word_search(lattice_grammar(lattice), lexicon, lang, model, options)
-            scores = model.scores(key, prior, reachable_pdfs(search.graph, model.hmms))
+            scores = model.for_search(key, prior)
             find = partial(search.lattice, model.hmms, weights=weights, options=options.lattice)
             yield key, guide.search(key, scores, find)
             shard.tick()

@@ -21,6 +21,7 @@ from phonerec.io.npz import Arrays
 from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.penalty import Landmarks, barred_pdfs, contradictions, guided
 from phonerec.lang.lang_dir import Lang
+from phonerec.models.gmm import Scores, complete
 from phonerec.models.transitions import Transitions
 from phonerec.recipe.jobs import Shard
 
@@ -123,12 +124,12 @@ class Guide:
             self._landmarks = shard.keep(source, lambda: load_landmarks(marks, shard.data, classes))
             self._barred = barred_pdfs(classes.members, transitions)
 
-    def search(self, key: str, scores: Floats, search: Callable[[Floats], T | None]) -> T | None:
+    def search(self, key: str, scores: Scores, search: Callable[[Scores], T | None]) -> T | None:
         if key not in self._landmarks:
             return search(scores)
         against = contradictions(self._landmarks[key], self._barred, len(scores))
         weights = self._options.landmark_weight, self._options.landmark_fallback
-        found, is_relaxed = guided(search, scores, against, *weights)
+        found, is_relaxed = guided(search, complete(scores), against, *weights)
         self._relaxed += [key] * is_relaxed
         return found
 

@@ -18,9 +18,9 @@ from phonerec.base.progress import log, stop_if_asked, track
 from phonerec.io.ark import Scp, read_ark, writing_ark
 from phonerec.io.atomic import copy
 from phonerec.io.data_dir import DataDir
-from phonerec.io.kaldi_model import write_model
+from phonerec.io.kaldi_model import Gaussians, write_model
 from phonerec.io.kaldi_tree import read_tree, write_tree
-from phonerec.io.npz import Arrays
+from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
 from phonerec.models.tying import Tying, converted, frame_contexts
@@ -42,6 +42,7 @@ from phonerec.training.tree import TreeOptions, TreeStats, build_tree, frame_sum
 
 _BATCH = 32  # utterances
 _POOL_EVERY = 200
+_CURRENT = "gaussians.npz"  # between iterations, since a final.mdl takes long to parse
 
 
 @dataclass(frozen=True)
@@ -86,25 +87,33 @@ def _convert(shard: Shard, folder: Path) -> Arrays:
 
 
 def _gather(shard: Shard, folder: Path) -> Arrays:
-    """Finished features and their transition-ids in long batches, which cost an iteration little Python."""
-    aligned = Alignments(folder).with_frames(shard, ModelFeatures(folder, shard.data))
+    """Finished features and their pdfs in long batches, which cost an iteration little Python.
+
+    Each is sorted by pdf, so that a mixture is fetched from memory once. Returns each transition-id's count.
+    """
+    alignments = Alignments(folder)
+    aligned, pdf_of = (
+        alignments.with_frames(shard, ModelFeatures(folder, shard.data)),
+        alignments.transitions.pdf,
+    )
+    counts = np.zeros(len(pdf_of))
     with writing_ark(shard.ark(folder.parent, "batches")) as ark:
         while batch := list(islice(aligned, _BATCH)):
-            for part in zip(*batch, strict=True):
-                ark.write(str(len(ark.index)), np.concatenate(part))
-    return {}
+            frames, ids = map(np.concatenate, zip(*batch, strict=True))
+            order = np.argsort(pdf_of[ids], kind="stable")
+            for part in frames[order], pdf_of[ids[order]]:
+                ark.write(str(len(ark.index)), part)
+            counts += np.bincount(ids, minlength=len(counts))
+    return {"counts": counts}
 
 
-def _statistics(shard: Shard, folder: Path) -> Arrays:
-    transitions, gmms = read_gmms(folder)
-    sums, counts, log_likelihood = gmm.empty_sums(gmms), np.zeros(len(transitions)), 0.0
-    entries = read_ark(shard.ark(folder.parent, "batches"))
-    for (_, frames), (_, ids) in zip(entries, entries, strict=True):
-        pdfs = transitions.pdf[ids]
-        log_likelihood += gmm.accumulate(gmms, frames, np.arange(len(ids)), pdfs, np.ones(len(ids)), sums)
-        counts += np.bincount(ids, minlength=len(counts))
+def _statistics(shard: Shard, scratch: Path) -> Arrays:
+    gmms = Gmms(Gaussians(**read_arrays(scratch / _CURRENT)))
+    sums, log_likelihood, entries = gmm.empty_sums(gmms), 0.0, read_ark(shard.ark(scratch, "batches"))
+    for (_, frames), (_, pdfs) in zip(entries, entries, strict=True):
+        log_likelihood += gmm.accumulate(gmms, frames, np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)), sums)
         stop_if_asked()
-    return {"sums": sums, "counts": counts, "log_likelihood": np.array(log_likelihood)}
+    return {"sums": sums, "log_likelihood": np.array(log_likelihood)}
 
 
 def copy_system(source: Path, target: Path, data: DataDir) -> None:
@@ -171,19 +180,18 @@ class Trainer:
 
     def reestimate(self, folder: Path, growths: Sequence[float], first_step: int = 0) -> None:
         """An iteration on the folder's alignments for each of `growths`; 0 splits no Gaussians."""
-        self.jobs.map("gathering frames", self.data, _gather, folder)
+        counts = summed(self.jobs.map("gathering frames", self.data, _gather, folder), "counts")
         transitions, gmms = read_gmms(folder)
         for step, growth in enumerate(growths, first_step):
-            results = self.jobs.map("statistics", self.data, _statistics, folder)
-            sums, counts = summed(results, "sums"), summed(results, "counts")
-            per_frame = summed(results, "log_likelihood") / counts.sum()
+            write_arrays(folder.parent / _CURRENT, gmms.gaussians._asdict())
+            results = self.jobs.map("statistics", self.data, _statistics, folder.parent)
+            sums, per_frame = summed(results, "sums"), summed(results, "log_likelihood") / counts.sum()
             log.debug(
                 f"{folder.name}: {gmms.num_gaussians} Gaussians, log-likelihood {per_frame:.3f} a frame"
             )
             frames, gmms = gmm.pdf_counts(gmms, sums), gmm.update(gmms, sums, self.options.gmm)
             gmms = self._split(gmms, frames, growth, step) if growth else gmms
-            transitions = transitions.updated(counts)
-            write_model(folder / "final.mdl", transitions.model, gmms.gaussians)
+        write_model(folder / "final.mdl", transitions.updated(counts).model, gmms.gaussians)
 
     def iterate(self, folder: Path, round_: int) -> None:
         last_split = self.options.rounds * self.options.iterations * 2 // 3

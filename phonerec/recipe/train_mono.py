@@ -89,7 +89,7 @@ def _accumulate(
         for key in shard:
             frames = features(key)
             if method == BAUM_WELCH:
-                if posteriors := aligner.posteriors(key, hmms, gmms.score(frames, aligner.pdfs(key, hmms))):
+                if posteriors := aligner.posteriors(key, hmms, gmms.deferred(frames)):
                     rows, pdfs = np.nonzero(posteriors.occupancy > _LEAST_OCCUPANCY)
                     log_likelihood += gmm.accumulate(
                         gmms, frames, rows, pdfs, posteriors.occupancy[rows, pdfs], sums
@@ -102,7 +102,7 @@ def _accumulate(
             if method == EVEN:
                 ids = _flat_start(aligner, shard.data, key, hmms, len(frames))
             elif method == VITERBI:
-                ids = aligner.viterbi(key, hmms, gmms.score(frames, aligner.pdfs(key, hmms)))
+                ids = aligner.viterbi(key, hmms, gmms.deferred(frames))
             else:
                 ids = earlier.get(key)
             if ids is None:

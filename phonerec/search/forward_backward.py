@@ -8,7 +8,8 @@ import numpy as np
 from phonerec.base.arrays import Floats
 from phonerec.kernels import forward_backward as kernels
 from phonerec.kernels.types import Graph, Hmms
-from phonerec.search.graph import checked_scores, max_states
+from phonerec.models.gmm import Scores
+from phonerec.search.graph import checked_scores, max_states, mixtures_of
 
 _FIRST_CAPACITY = 1 << 20
 
@@ -20,15 +21,15 @@ class Posteriors(NamedTuple):
     leaves: Floats
 
 
-def forward_backward(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) -> Posteriors | None:
+def forward_backward(graph: Graph, hmms: Hmms, scores: Scores, beam: float = math.inf) -> Posteriors | None:
     """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
-    scores = checked_scores(hmms, scores, graph.unit.max(initial=0))
+    mixtures, scores = mixtures_of(scores), checked_scores(hmms, scores, graph.unit.max(initial=0))
     first_visit = np.empty(len(scores) + 2, np.int32)
     capacity = min((len(scores) + 1) * len(graph.unit) + 1, _FIRST_CAPACITY)
     total = math.nan
     while math.isnan(total):
         visits = first_visit, np.empty(capacity, np.int32), np.empty((capacity, max_states(hmms)))
-        total = kernels.forward(graph, hmms, scores, int(graph.rank.max()), float(beam), *visits)
+        total = kernels.forward(graph, hmms, scores, mixtures, int(graph.rank.max()), float(beam), *visits)
         if capacity > (len(scores) + 1) * len(graph.unit) and math.isnan(total):
             return None  # there was room, so the scores themselves are not numbers
         capacity *= 4

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, float32, float64, int32, members, offsets
+from phonerec.base.arrays import Array, Floats, Ints, float32, float64, int32, offsets
 from phonerec.base.errors import InputError
 from phonerec.io.arpa import Arpa, Ngram
-from phonerec.kernels.types import Graph, Hmms
+from phonerec.kernels.types import Graph, Hmms, Mixtures
 from phonerec.lang.lang_dir import PhoneSet, Place
 from phonerec.lang.ngram import END, START, log_prob
+from phonerec.models.gmm import Deferred, Scores
 
 SILENCE_PROBABILITY = 0.2  # in a phone loop, unless an option says otherwise
+_NO_MIXTURES = Mixtures(np.empty((0, 0), np.float32), int32([]), np.empty((0, 0, 0), np.float32), float32([]))
 
 Arc = tuple[int, int, int, int, float]  # source, target, unit, label, log probability
 
@@ -105,8 +107,13 @@ def free_loop(units: Sequence[int], weights: Sequence[float]) -> Graph:
     )
 
 
-def checked_scores(hmms: Hmms, scores: Floats, units: int) -> Floats:
+def mixtures_of(scores: Scores) -> Mixtures:
+    return scores.mixtures if isinstance(scores, Deferred) else _NO_MIXTURES
+
+
+def checked_scores(hmms: Hmms, scores: Scores, units: int) -> Floats:
     """`scores` as the kernels take them, for units up to number `units`. A kernel checks no index."""
+    scores = scores.matrix if isinstance(scores, Deferred) else scores
     if units >= len(hmms.first) - 1:
         raise InputError("The model has fewer phones than the lang folder. Train it again on this one.")
     if scores.ndim != 2 or scores.shape[1] <= hmms.pdf.max():
@@ -116,8 +123,3 @@ def checked_scores(hmms: Hmms, scores: Floats, units: int) -> Floats:
 
 def max_states(hmms: Hmms) -> int:
     return int((hmms.first[1:] - hmms.first[:-1]).max())
-
-
-def reachable_pdfs(graph: Graph, hmms: Hmms) -> Ints:
-    """The only ones that a search of the graph needs scores for."""
-    return np.bincount(hmms.pdf[members(hmms.first, np.bincount(graph.unit).nonzero()[0])[0]]).nonzero()[0]

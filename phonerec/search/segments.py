@@ -5,11 +5,12 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, int32, offsets
 from phonerec.kernels.segments import align_segments
 from phonerec.kernels.types import Hmms
+from phonerec.models.gmm import Scores
 from phonerec.models.transitions import Segments
 from phonerec.search.graph import checked_scores
 
 
-def best_states(hmms: Hmms, scores: Floats, segments: Segments) -> tuple[Floats, Ints]:
+def best_states(hmms: Hmms, scores: Scores, segments: Segments) -> tuple[Floats, Ints]:
     """Each segment's Viterbi score, and the states of all segments' frames end to end."""
     units, starts, ends = map(int32, segments)
     scores = checked_scores(hmms, scores, units.max(initial=0))
@@ -29,7 +30,7 @@ def transition_ids(hmms: Hmms, states: Ints, lengths: Ints) -> Ints:
     return np.where(enters, hmms.leave_id[states], hmms.stay_id[states])
 
 
-def segment_alignment(hmms: Hmms, scores: Floats, segments: Segments) -> Ints:
+def segment_alignment(hmms: Hmms, scores: Scores, segments: Segments) -> Ints:
     """The transition-ids of all segments' frames, end to end."""
     return transition_ids(hmms, best_states(hmms, scores, segments)[1], segments.end - segments.start)
 

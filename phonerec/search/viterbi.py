@@ -11,8 +11,9 @@ from phonerec.base.arrays import Floats, Ints, int32
 from phonerec.base.option import option
 from phonerec.kernels import viterbi as kernels
 from phonerec.kernels.types import Graph, Hmms, Pruning, Trellis
+from phonerec.models.gmm import Scores
 from phonerec.models.transitions import Segments
-from phonerec.search.graph import checked_scores, max_states
+from phonerec.search.graph import checked_scores, max_states, mixtures_of
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_edits import joined, slack_limit
 from phonerec.search.segments import segment_alignment
@@ -47,15 +48,15 @@ class BestPath(NamedTuple):
     labels: Ints  # of their arcs
 
 
-def search(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Trellis:
-    scores = checked_scores(hmms, scores, graph.unit.max(initial=0))
+def search(graph: Graph, hmms: Hmms, scores: Scores, pruning: Pruning) -> Trellis:
+    mixtures, scores = mixtures_of(scores), checked_scores(hmms, scores, graph.unit.max(initial=0))
     capacity = min((len(scores) + 2) * (len(graph.unit) + 1), _FIRST_CAPACITY)
     while True:
         node, frame, best_link, source, target, arc = np.empty((6, capacity), np.int32)
         score, link_score = np.empty((2, capacity))
         trellis = Trellis(node, frame, score, best_link, source, target, arc, link_score)
         sizes = max_states(hmms), int(graph.rank.max())
-        points, links = kernels.viterbi(graph, hmms, scores, *sizes, pruning, trellis)
+        points, links = kernels.viterbi(graph, hmms, scores, mixtures, *sizes, pruning, trellis)
         if points >= 0:
             return Trellis._make(
                 [array[:points] for array in trellis[:4]] + [array[:links] for array in trellis[4:]]
@@ -87,7 +88,7 @@ def _best_links(graph: Graph, trellis: Trellis, num_frames: int) -> tuple[float,
     return float(totals.max()), links[graph.unit[trellis.arc[links]] != 0][::-1]
 
 
-def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) -> BestPath | None:
+def best_path(graph: Graph, hmms: Hmms, scores: Scores, beam: float = math.inf) -> BestPath | None:
     """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
     trellis = search(graph, hmms, scores, Pruning(float(beam), 0.0, NO_LIMIT, 1))
     score, links = _best_links(graph, trellis, len(scores))
@@ -95,7 +96,7 @@ def best_path(graph: Graph, hmms: Hmms, scores: Floats, beam: float = math.inf) 
     return found if score > -math.inf else None
 
 
-def best_labels(graph: Graph, hmms: Hmms, scores: Floats, pruning: Pruning) -> Ints:
+def best_labels(graph: Graph, hmms: Hmms, scores: Scores, pruning: Pruning) -> Ints:
     """Those of the best path's units, zeros included."""
     trellis = search(graph, hmms, scores, pruning)
     return graph.label[trellis.arc[_best_links(graph, trellis, len(scores))[1]]]
@@ -113,7 +114,7 @@ def weighted_graph(graph: Graph, weights: Weights, free: Collection[int]) -> Gra
 
 
 def make_lattice(
-    graph: Graph, hmms: Hmms, scores: Floats, weights: Weights, free: Collection[int], options: LatticeOptions
+    graph: Graph, hmms: Hmms, scores: Scores, weights: Weights, free: Collection[int], options: LatticeOptions
 ) -> Lattice | None:
     """One arc for each (label, start, end) on a path near the best; it spans the unlabelled arcs before it.
 

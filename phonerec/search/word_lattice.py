@@ -9,6 +9,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, int32, members, offsets, paired, unpaired
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.lang.grammar import END_WORD, Grammar, make_grammar
+from phonerec.models.gmm import Scores
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_edits import pruned
 from phonerec.search.viterbi import LatticeOptions, make_lattice
@@ -74,7 +75,7 @@ class WordSearch(NamedTuple):
     has_context: bool
 
     def lattice(
-        self, hmms: Hmms, scores: Floats, weights: Weights, options: LatticeOptions
+        self, hmms: Hmms, scores: Scores, weights: Weights, options: LatticeOptions
     ) -> Lattice | None:
         if not (found := make_lattice(self.graph, hmms, scores, weights, [PAUSE_LABEL], options)):
             return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.option import option
+from phonerec.io.resampling import resample
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,8 @@ class MaskOptions:
 
 def at_speed(samples: Floats, speed: float) -> Floats:
     """As if played faster or slower, which moves the formants too."""
-    from scipy.signal import resample_poly  # slow to import
-
     ratio = Fraction(speed).limit_denominator(50)
-    return float32(resample_poly(samples, ratio.denominator, ratio.numerator)) if len(samples) else samples
+    return resample(samples, ratio.numerator, ratio.denominator)
 
 
 def stretched(labels: Ints, length: int) -> Ints:

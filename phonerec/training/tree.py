@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import ward
 
-from phonerec.base.arrays import Array, Floats, Ints
+from phonerec.base.arrays import Array, Floats, Ints, float64
 from phonerec.base.option import option
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Node, Question, Tree
+from phonerec.kernels.gmm import add_rows
 from phonerec.models.tying import LEFT, PHONE, RIGHT
 
 STATE = 3  # the column of a context that follows the three phones
@@ -36,9 +37,10 @@ class TreeStats(NamedTuple):
 def pooled(contexts: Ints, sums: Floats) -> TreeStats:
     """Add up the rows that have the same context."""
     order = np.lexsort(contexts.T)
-    contexts = contexts[order]
-    starts = np.flatnonzero(np.diff(contexts, axis=0, prepend=-1).any(axis=1))
-    return TreeStats(contexts[starts], np.add.reduceat(sums[order], starts))
+    is_new, owners = np.diff(contexts[order], axis=0, prepend=-1).any(axis=1), np.empty(len(order), np.int32)
+    owners[order] = is_new.cumsum() - 1
+    add_rows(float64(sums), owners, totals := np.zeros((is_new.sum(), sums.shape[1])))
+    return TreeStats(contexts[order[is_new]], totals)
 
 
 def frame_sums(frames: Floats) -> Floats:

@@ -8,6 +8,11 @@ from sklearn.mixture import GaussianMixture
 
 from phonerec.base.arrays import offsets
 from phonerec.models.gmm import Gmms
+from phonerec.models.transitions import monophone_transitions
+from phonerec.search.forward_backward import forward_backward
+from phonerec.search.graph import transcript_graph
+from phonerec.search.segments import segment_alignment
+from phonerec.search.viterbi import best_path
 from phonerec.training import gmm
 
 OPTIONS = gmm.GmmOptions(variance_floor=1e-6, variance_prior=0, min_frames=1)
@@ -87,3 +92,31 @@ def test_a_pdf_without_frames_becomes_the_datas_gaussian():
 
 def test_gaussians_are_shared_by_a_power_of_the_frames():
     assert gmm.share_gaussians(np.array([160000.0, 10000, 45, 0]), 33, 0.25, 20).tolist() == [20, 10, 2, 1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_search_that_scores_as_it_goes_finds_the_same(seed):
+    rng = np.random.default_rng(seed)
+    sizes, hmms = rng.integers(1, 11, 60), monophone_transitions(20, 3).hmms
+    means, frames = rng.normal(size=(sizes.sum(), 5)), rng.normal(size=(int(rng.integers(60, 200)), 5))
+    gmms = Gmms.from_moments(
+        offsets(sizes), 1 / np.repeat(sizes, sizes), means, rng.uniform(0.2, 2, means.shape)
+    )
+    graph = transcript_graph([((int(phone),),) for phone in rng.integers(2, 21, 15)], 1)
+
+    def deferred():
+        scores = gmms.deferred(frames)
+        scores.matrix.fill(np.nan)
+        return scores
+
+    for beam in 25, np.inf:
+        lazy, known = deferred(), gmms.score(frames)
+        found, expected = best_path(graph, hmms, lazy, beam), best_path(graph, hmms, known, beam)
+        np.testing.assert_equal(found, expected)
+        assert np.isnan(lazy.matrix).any() and (np.isnan(lazy.matrix) | (lazy.matrix == known)).all()
+        np.testing.assert_equal(
+            forward_backward(graph, hmms, deferred(), beam), forward_backward(graph, hmms, known, beam)
+        )
+    assert np.array_equal(
+        segment_alignment(hmms, lazy, found.segments), segment_alignment(hmms, known, found.segments)
+    )

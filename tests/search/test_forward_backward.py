@@ -3,6 +3,7 @@ import pytest
 from hmmlearn.hmm import GaussianHMM
 from scipy.special import logsumexp
 
+from phonerec.kernels.forward_backward import log_add
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search import forward_backward as module
 from phonerec.search.forward_backward import forward_backward
@@ -42,3 +43,9 @@ def test_agrees_with_hmmlearn_on_a_long_sequence(beam, monkeypatch):
     )
     assert found.log_likelihood == pytest.approx(peer.score(frames) + np.log(0.25), abs=1e-2)
     assert found.occupancy == pytest.approx(peer.predict_proba(frames), abs=1e-5)
+
+
+def test_the_table_of_log_add_is_exact_enough():
+    for distance in [*np.random.default_rng(0).uniform(0, 40, 3000), 0, 36, np.inf]:
+        assert abs(log_add(-distance, 0.0) - np.logaddexp(0, -distance)) < 1e-10
+    assert log_add(-np.inf, -np.inf) == -np.inf
