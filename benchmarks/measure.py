@@ -1,8 +1,7 @@
 """Running a step of the recipe, and measuring it from outside."""
 
-import os
+import subprocess
 import sys
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,17 @@ from phonerec.base.errors import InputError
 
 ROOT = Path(__file__).absolute().parent.parent
 STEPS = ROOT / "steps"
+# A child's peak memory starts from its parent's, so the parent must be small.
+_LAUNCHER = """
+import os, sys, time
+output = os.open(sys.argv[1], os.O_WRONLY | os.O_CREAT | os.O_TRUNC) if sys.argv[1] else 2
+began = time.monotonic()
+actions = [(os.POSIX_SPAWN_DUP2, output, 1)]
+child = os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ, file_actions=actions)
+_, status, usage = os.wait4(child, 0)
+print(time.monotonic() - began, usage.ru_maxrss)
+sys.exit(bool(status))
+"""
 
 
 class Cost(NamedTuple):
@@ -47,13 +57,14 @@ class Row:
 
 def measure_command(words: Sequence[str | Path], output: Path | None = None) -> Cost:
     """Wall seconds and peak resident megabytes of the whole process. `output` gets what it prints."""
-    texts, flags = list(map(str, words)), os.O_WRONLY | os.O_CREAT | os.O_TRUNC
-    actions = [(os.POSIX_SPAWN_OPEN, 1, str(output), flags, 0o644)] if output else []
-    began = time.monotonic()
-    _, status, usage = os.wait4(os.posix_spawnp(texts[0], texts, os.environ, file_actions=actions), 0)
-    if status:
+    texts = list(map(str, words))
+    report = subprocess.run(
+        [sys.executable, "-S", "-c", _LAUNCHER, output or "", *texts], stdout=subprocess.PIPE
+    )
+    if report.returncode:
         raise InputError(f"{' '.join(texts[:4])} failed. See its message above.")
-    return Cost(time.monotonic() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    seconds, size = map(float, report.stdout.split())
+    return Cost(seconds, size / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 def measure(step: str | Path, *arguments: str | Path) -> Cost:

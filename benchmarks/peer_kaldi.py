@@ -10,6 +10,7 @@ from pathlib import Path
 from measure import Cost, measure_command
 
 from phonerec.base.arrays import int32
+from phonerec.base.errors import InputError
 from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir, write_speakers
 from phonerec.io.tables import read_symbols, write_table
@@ -26,23 +27,23 @@ class Kaldi:
     def __init__(self, root: Path, work: Path, folder: Path, jobs: int) -> None:
         self._root, self._work, self._folder, self.jobs = root, work, folder, jobs
         self._lang = Lang(work / "data/lang")
-        if not (folder / "data/lang/G.fst").exists():
-            self._lay_scripts()
-            for name in "train", "dev", "test":
-                self._prepare_set(name)
-            self._prepare_lang()
+        self._lay_scripts()
+        for name in "train", "dev", "test":
+            self._prepare_set(name)
+        self._prepare_lang()
 
     def run(self, script: str, *arguments: object) -> Cost:
         """`script` is bash, in Kaldi's recipe folder. What it prints goes into the file log there."""
         start = 'set -eo pipefail; cd "$0"; export PATH=$PWD/utils:$PATH; . ./path.sh; exec >>log 2>&1; '
-        return measure_command(["bash", "-c", start + script, self._folder, *map(str, arguments)])
+        try:
+            return measure_command(["bash", "-c", start + script, self._folder, *map(str, arguments)])
+        except InputError:
+            said = (self._folder / "log").read_text(errors="replace").splitlines()[-8:]
+            raise InputError("\n  ".join(["Kaldi failed. Check that KALDI_ROOT is built.", *said])) from None
 
     def _lay_scripts(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
         for name in "steps", "utils":
-            shutil.copytree(
-                self._root / "egs/wsj/s5" / name, self._folder / name, ignore_dangling_symlinks=True
-            )
+            shutil.copytree(self._root / "egs/wsj/s5" / name, self._folder / name, symlinks=True)
         for script in self._folder.glob("steps/diagnostic/analyze_*.sh"):
             script.write_text("#!/bin/sh\n")
         (self._folder / "src").symlink_to(self._root.absolute() / "src")

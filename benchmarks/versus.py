@@ -51,7 +51,7 @@ def rows(work: Path, folder: Path, options: Options) -> Iterator[Row]:
         yield from feature_rows(work, folder, kaldi)
     if "recognize" in parts and options.english:
         yield from recognition_rows(Path(options.english), folder, options.nj)
-    if "tdnn" in parts:  # last, since a child's peak memory is never under this process's own
+    if "tdnn" in parts:
         yield from network_rows(options.nj)
 
 
