@@ -14,7 +14,9 @@ from phonerec.recipe.step import run_step
 
 
 def main(dev: Path, test: list[Path], lang: Path, exp: Path, options: DecodeOptions, jobs: Jobs) -> None:
-    decode(DataDir(dev), [DataDir(folder) for folder in test], Lang(lang), exp, options, jobs)
+    decode(
+        DataDir(dev), [DataDir(folder) for folder in test if folder != dev], Lang(lang), exp, options, jobs
+    )
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, NamedTuple, cast
 import numpy as np
 import soundfile
 
-from phonerec.base.arrays import Floats
+from phonerec.base.arrays import Floats, float32
 from phonerec.base.errors import InputError, at
 from phonerec.io import ledger
 from phonerec.io.atomic import write_bytes
@@ -236,16 +236,17 @@ class AudioReader:
 def _blocks(sound: Any, span: Span) -> Iterator[Floats]:
     """With the channels averaged."""
     rate, count = sound.samplerate, 0
+    kind = "int16" if sound.subtype == "PCM_16" else "float32"  # libsndfile converts in many small reads
     first = min(round(span.start * rate), sound.frames)
     wanted = (sound.frames if span.end is None else min(round(span.end * rate), sound.frames)) - first
     if first and wanted > 0:
         sound.seek(first)
     while count < wanted:
-        block = sound.read(min(wanted - count, _BLOCK_VALUES // sound.channels), "float32", True)
+        block = sound.read(min(wanted - count, _BLOCK_VALUES // sound.channels), kind, True)
         if not len(block):
             break
-        samples = (block.mean(axis=1) if sound.channels > 1 else block[:, 0]) * np.float32(FULL_SCALE)
-        if not np.isfinite(samples).all():
+        samples = float32(block.mean(axis=1, dtype=np.float32) if sound.channels > 1 else block[:, 0])
+        if kind != "int16" and not np.isfinite(samples := samples * np.float32(FULL_SCALE)).all():
             raise at(str(span.audio), None, "holds samples that are not numbers. Export the recording again.")
         count += len(samples)
         yield samples

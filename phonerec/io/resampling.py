@@ -48,4 +48,6 @@ def resampled_blocks(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iter
 
 
 def resample(samples: Floats, rate: int, new_rate: int) -> Floats:
+    if rate == new_rate:
+        return float32(samples)
     return float32(np.concatenate(list(resampled_blocks([samples], rate, new_rate))))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
@@ -96,3 +97,9 @@ def vector_kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A few operations that become part of each kernel that calls them."""
     return numba.njit(inline="always", error_model="numpy")(function)
+
+
+@inlined
+def unsigned(indices: Any) -> Any:
+    """numba tests a signed index for being negative, each time."""
+    return indices.view(np.uint32)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.kernels.compile import kernel
+from phonerec.kernels.compile import kernel, vector_kernel
 from phonerec.kernels.gmm_scores import score_arcs
 from phonerec.kernels.lanes import LANES
 from phonerec.kernels.types import Graph, Hmms, Mixtures
@@ -65,7 +65,7 @@ def forward(
     num_arcs, num_frames, width = len(unit), len(scores), alpha.shape[1]
     token = np.empty((num_arcs, width + 1), np.float64)  # column 0 is about to enter the arc
     is_active = np.zeros(num_arcs, np.int32)
-    active = np.empty(num_arcs, np.int32)
+    active = np.empty(num_arcs, np.uint32)
     peak = np.empty(num_arcs, np.float64)
     reached = np.empty(len(rank), np.int32)
     node_alpha = np.empty(len(rank), np.float64)
@@ -74,7 +74,7 @@ def forward(
 
     reached[0], node_alpha[0] = 0, 0.0
     num_reached, num_active, visits = 1, 0, 0
-    scored_until, wanted = np.zeros(scores.shape[1], np.int32), np.empty(scores.shape[1], np.int32)
+    book = np.zeros((2, scores.shape[1]), np.int32)
     threshold, kept = -np.inf, 0
     for t in range(num_frames + 1):
         if visits + num_arcs > len(visited):
@@ -114,7 +114,7 @@ def forward(
             node_alpha[node] = -np.inf
 
         if len(mixtures.blocks) and num_active > (fresh := kept if t % LANES else 0):
-            score_arcs(mixtures, hmms, unit, active[fresh:num_active], t, scored_until, wanted, scores)
+            score_arcs(mixtures, hmms, unit, active[fresh:num_active], width, t, book, scores)
         best = -np.inf
         for i in range(num_active):
             arc = active[i]
@@ -209,3 +209,13 @@ def backward(
             node = source[arc]
             before = node_beta[now, node] if node_stamp[now, node] == t + 1 else -np.inf
             node_beta[now, node], node_stamp[now, node] = log_add(before, entering + weight[arc]), t + 1
+
+
+@vector_kernel
+def normalise_rows(rows: Floats) -> None:
+    for t in range(len(rows)):
+        total = 0.0
+        for j in range(rows.shape[1]):
+            total += rows[t, j]
+        for j in range(rows.shape[1]):
+            rows[t, j] /= total

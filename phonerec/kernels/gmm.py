@@ -16,19 +16,8 @@ NEGLIGIBLE_SHARE = 1e-5
 
 
 @vector_kernel
-def expand_frames(frames: Floats, expanded: Floats) -> None:
-    dim = frames.shape[1]
-    for t in range(len(frames)):
-        x, row = frames[t], expanded[t]
-        for d in range(dim):
-            row[d], row[dim + d] = x[d], x[d] * x[d]
-        for d in range(2 * dim, len(row)):
-            row[d] = d == 2 * dim
-
-
-@vector_kernel
 def accumulate(
-    expanded: Floats,
+    features: Floats,
     natural: Floats,
     first: Ints,
     frames: Ints,
@@ -42,15 +31,21 @@ def accumulate(
     Each Gaussian's row of `sums` gets its share of the frame, and each frame's row of `blends` its shares
     of the Gaussians' rows. Either is left out if it has no rows.
     """
-    width, shares, log_likelihood = expanded.shape[1], np.empty(len(natural) + 3, np.float32), 0.0
+    width, shares, log_likelihood = natural.shape[1], np.empty(len(natural) + 3, np.float32), 0.0
+    dim, expanded = features.shape[1], np.zeros(width, np.float32)
+    expanded[2 * dim] = 1
     for i in range(len(frames)):
         t, start = np.uintp(frames[i]), first[pdfs[i]]
         count, peak = first[pdfs[i] + 1] - start, np.float32(-np.inf)
+        for d in range(dim):
+            expanded[d] = features[t, d]
+        for d in range(dim):
+            expanded[np.uintp(dim + d)] = features[t, d] * features[t, d]
         for m in range(0, count, 4):
             g0, g1, g2, g3 = four_rows(start + m, start + count)
             s0 = s1 = s2 = s3 = np.float32(0)
             for d in range(width):
-                x = expanded[t, d]
+                x = expanded[d]
                 s0, s1 = s0 + natural[g0, d] * x, s1 + natural[g1, d] * x
                 s2, s3 = s2 + natural[g2, d] * x, s3 + natural[g3, d] * x
             shares[m], shares[m + 1], shares[m + 2], shares[m + 3] = s0, s1, s2, s3
@@ -65,7 +60,7 @@ def accumulate(
                 share, g = np.float64(weights[i] * shares[m] / total), np.uintp(start + m)
                 if len(sums):
                     for d in range(width):
-                        sums[g, d] += share * expanded[t, d]
+                        sums[g, d] += share * expanded[d]
                 if len(blends):
                     for d in range(width):
                         blends[t, d] += np.float32(share) * natural[g, d]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.kernels.compile import inlined, kernel, vector_kernel
+from phonerec.kernels.compile import inlined, kernel, unsigned, vector_kernel
 from phonerec.kernels.exp_log import exp_negative, log_positive
 from phonerec.kernels.lanes import LANES, filled, larger, load, store
 from phonerec.kernels.types import Hmms, Mixtures
@@ -67,21 +67,18 @@ def score_all_frames(mixtures: Mixtures, pdfs: Ints, scores: Floats) -> None:
 
 @kernel
 def score_arcs(
-    mixtures: Mixtures,
-    hmms: Hmms,
-    unit: Ints,
-    arcs: Ints,
-    t: int,
-    scored_until: Ints,
-    wanted: Ints,
-    scores: Floats,
+    mixtures: Mixtures, hmms: Hmms, unit: Ints, arcs: Ints, states: int, t: int, book: Ints, scores: Floats
 ) -> None:
-    """What a search needs for `arcs` at frame t. `scored_until` has a frame for each pdf, and starts as 0."""
-    first, pdf, count = hmms.first, hmms.pdf, 0
+    """What a search needs at frame t for the first `states` of `arcs`.
+
+    `book` is 2 x pdfs, and starts as 0. Row 0 has the frame that each is scored up to, and row 1 is scratch.
+    """
+    first, pdf, unit, count = unsigned(hmms.first), unsigned(hmms.pdf), unsigned(unit), 0
+    until = (t // LANES + 1) * LANES
     for arc in arcs:
-        for state in range(first[unit[arc]], first[unit[arc] + 1]):
-            if scored_until[pdf[state]] <= t:
-                scored_until[pdf[state]], wanted[count] = (t // LANES + 1) * LANES, pdf[state]
+        for state in range(first[unit[arc]], min(first[unit[arc] + 1], first[unit[arc]] + states)):
+            if book[0, pdf[state]] < until:
+                book[0, pdf[state]], book[1, count] = until, pdf[state]
                 count += 1
     if count:
-        score_pdfs(mixtures, wanted, count, t // LANES, scores)
+        score_pdfs(mixtures, book[1], count, t // LANES, scores)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.kernels.compile import kernel
+from phonerec.kernels.compile import kernel, unsigned
 from phonerec.kernels.gmm_scores import score_arcs
 from phonerec.kernels.lanes import LANES
 from phonerec.kernels.types import Graph, Hmms, Mixtures, Pruning, Trellis
@@ -14,17 +14,15 @@ _BINS = 256
 @kernel
 def _tightened(peaks: Floats, best: float, threshold: float, most: int) -> float:
     """A threshold that about `most` of the peaks pass, or fewer. A histogram spares sorting them."""
-    worst = best
+    worst, count = best, 0
     for peak in peaks:
-        if threshold < peak < worst:
-            worst = peak
+        worst, count = min(worst, peak if peak > threshold else best), count + (peak > threshold)
     step = (best - worst) / _BINS
-    if not step > 0:
+    if count <= most or not step > 0:
         return threshold
-    counts = np.zeros(_BINS, np.int32)
+    counts, scale = np.zeros(_BINS, np.int32), 1 / step
     for peak in peaks:
-        if peak > threshold:
-            counts[min(int((best - peak) / step), _BINS - 1)] += 1
+        counts[np.uintp(min((best - max(peak, worst)) * scale, _BINS - 1))] += peak > threshold
     for index in range(_BINS):
         most -= counts[index]
         if most < 0:
@@ -48,8 +46,9 @@ def viterbi(
     `width` is the most states of any unit, and `depth` the highest rank. Each arc keeps one start per end
     frame, the best. All links into a point are stored before any link out of it.
     """
-    first_arc, _, arc_target, arc_unit, _, arc_weight, rank, _ = graph
-    first_state, pdf, stay, leave, _, _ = hmms
+    first_arc, arc_target, arc_unit = unsigned(graph.first), unsigned(graph.target), unsigned(graph.unit)
+    first_state, pdf, arc_weight, rank = unsigned(hmms.first), unsigned(hmms.pdf), graph.weight, graph.rank
+    stay, leave, is_lazy = hmms.stay, hmms.leave, len(mixtures.blocks) > 0
     node, frame, score, best_link, link_source, link_target, link_arc, link_score = trellis
     beam, lattice_beam, max_active, unpruned_frames = pruning
     num_arcs, num_nodes, num_frames = len(arc_unit), len(rank), len(scores)
@@ -57,10 +56,11 @@ def viterbi(
     # Column 0 is the token about to enter the arc; column s + 1 is the token in its state s.
     token = np.empty((num_arcs, width + 1), np.float64)
     origin = np.empty((num_arcs, width + 1), np.int32)
-    is_active = np.zeros(num_arcs, np.int32)
-    active = np.empty(num_arcs, np.int32)
-    peak = np.empty(num_arcs, np.float64)
-    exits = np.empty(num_arcs, np.int32)
+    is_active = np.zeros(num_arcs, np.uint8)
+    # The arcs that hold tokens, and after them those that are only offered one. Most of those fail at once.
+    active = np.empty(num_arcs + 1, np.uint32)
+    peak = np.empty(num_arcs + 1, np.float64)
+    exits = np.empty(num_arcs, np.uint32)
     exit_score = np.empty(num_arcs, np.float64)
     point_of = np.zeros(num_nodes, np.int32)  # current when it is at least first_point
     num_empty = 0
@@ -69,8 +69,8 @@ def viterbi(
 
     node[0], frame[0], score[0], best_link[0] = 0, 0, 0.0, -1
     first_point, points, links, num_active = 0, 1, 0, 0
-    scored_until, wanted = np.zeros(scores.shape[1], np.int32), np.empty(scores.shape[1], np.int32)
-    threshold, kept = -np.inf, 0
+    book = np.zeros((2, scores.shape[1]), np.int32)
+    threshold = -np.inf
     for t in range(num_frames + 1):
         if links + num_empty > len(link_arc) or points + num_empty > len(node):
             return -1, -1
@@ -99,22 +99,24 @@ def viterbi(
         if t == num_frames:
             break
 
+        num_held = num_active
         for point in range(first_point, points):
             for arc in range(first_arc[node[point]], first_arc[node[point] + 1]):
                 value = score[point] + arc_weight[arc]
-                if value > threshold and arc_unit[arc] != 0:
-                    if not is_active[arc]:
-                        is_active[arc] = 1
-                        active[num_active] = arc
-                        num_active += 1
-                        for s in range(width):
-                            token[arc, s + 1] = -np.inf
-                    token[arc, 0], origin[arc, 0] = value, point
+                is_offered = (value > threshold) & (arc_unit[arc] != 0)
+                token[arc, 0], origin[arc, 0] = value if is_offered else -np.inf, point
+                active[num_active], peak[num_active] = arc, value
+                num_active += is_offered & (is_active[arc] == 0)
 
-        if len(mixtures.blocks) and num_active > (fresh := kept if t % LANES else 0):
-            score_arcs(mixtures, hmms, arc_unit, active[fresh:num_active], t, scored_until, wanted, scores)
+        if is_lazy and t % LANES == 0:
+            score_arcs(mixtures, hmms, graph.unit, active[:num_held], width, t, book, scores)
+        if is_lazy and num_active > num_held:
+            score_arcs(mixtures, hmms, graph.unit, active[num_held:num_active], min(width, 1), t, book, scores)
         best = -np.inf
-        for i in range(num_active):
+        for i in range(num_held, num_active):
+            peak[i] += scores[t, pdf[first_state[arc_unit[active[i]]]]]
+            best = peak[i] if peak[i] > best else best
+        for i in range(num_held):
             arc = active[i]
             state = first_state[arc_unit[arc]]
             arriving, arriving_origin = token[arc, 0], origin[arc, 0]
@@ -139,14 +141,21 @@ def viterbi(
         if links + num_active > len(link_arc) or points + min(num_active, num_nodes) > len(node):
             return -1, -1
         first_point = points
-        kept = num_exits = 0
-        for i in range(num_active):
+        kept = num_old = num_exits = 0
+        for i in range(num_active):  # without a branch, which could not be foreseen
+            arc, is_kept = active[i], peak[i] > threshold
+            is_active[arc], active[kept], peak[kept] = is_kept, arc, peak[i]
+            kept += is_kept
+            num_old += is_kept & (i < num_held)
+        if is_lazy and kept > num_old:
+            score_arcs(mixtures, hmms, graph.unit, active[num_old:kept], width, t, book, scores)
+        for i in range(num_old, kept):
             arc = active[i]
-            if not peak[i] > threshold:
-                is_active[arc] = 0
-                continue
-            active[kept] = arc
-            kept += 1
+            for s in range(width + 1):
+                token[arc, s] = -np.inf
+            token[arc, 1], origin[arc, 1] = peak[i], origin[arc, 0]
+        for i in range(kept):
+            arc = active[i]
             last = first_state[arc_unit[arc] + 1] - 1
             value = token[arc, last + 1 - first_state[arc_unit[arc]]] + leave[last]
             if value > threshold:

@@ -9,7 +9,6 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, float32, int32, offsets
 from phonerec.base.errors import InputError
 from phonerec.io.kaldi_model import Gaussians
-from phonerec.kernels.gmm import expand_frames
 from phonerec.kernels.gmm_scores import score_all_frames, to_blocks
 from phonerec.kernels.lanes import LANES
 from phonerec.kernels.types import Mixtures
@@ -87,21 +86,22 @@ class Gmms:
         natural[:, 2 * self.dim] = self.gaussians.constants
         return natural
 
-    def _checked(self, frames: Floats) -> Floats:
+    def checked(self, frames: Floats) -> Floats:
         if frames.shape[1] != self.dim:
             raise InputError(f"The model takes {self.dim} features, not {frames.shape[1]}. Train it again.")
         return float32(frames)
 
     def expand(self, frames: Floats, spare_rows: int = 0) -> Floats:
         """Rows [x, x^2, 1, zeros], then any rows of zeros."""
-        expanded = np.empty((len(frames) + spare_rows, self.width), np.float32)
-        expanded[len(frames) :] = 0
-        expand_frames(self._checked(frames), expanded)
+        expanded = np.zeros((len(frames) + spare_rows, self.width), np.float32)
+        expanded[: len(frames), : self.dim] = self.checked(frames)
+        expanded[: len(frames), self.dim : 2 * self.dim] = np.square(frames)
+        expanded[: len(frames), 2 * self.dim] = 1
         return expanded
 
     def deferred(self, frames: Floats) -> Deferred:
         blocks = _aligned(-(-len(frames) // LANES) * 2 * self.dim * LANES).reshape(-1, 2 * self.dim, LANES)
-        to_blocks(self._checked(frames), blocks)
+        to_blocks(self.checked(frames), blocks)
         mixtures = Mixtures(self.natural, self.first, blocks, _aligned((self._largest + 3) * LANES))
         return Deferred(mixtures, np.empty((len(frames), self.num_pdfs), np.float32))
 

@@ -37,5 +37,5 @@ def forward_backward(graph: Graph, hmms: Hmms, scores: Scores, beam: float = mat
         return None
     occupancy, (stays, leaves) = np.zeros(scores.shape), np.zeros((2, len(hmms.pdf)))
     kernels.backward(graph, hmms, scores, *visits, total, occupancy, stays, leaves)
-    # The backward pass lets through a few steps that the beam denied the forward pass.
-    return Posteriors(total, occupancy / occupancy.sum(axis=1, keepdims=True), stays, leaves)
+    kernels.normalise_rows(occupancy)  # the backward pass lets through a few steps that the beam denied
+    return Posteriors(total, occupancy, stays, leaves)

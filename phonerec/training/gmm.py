@@ -11,7 +11,6 @@ from phonerec.kernels import gmm as kernels
 from phonerec.models.gmm import Gmms
 
 _SPLIT_DISTANCE = 0.2  # standard deviations
-_BLOCK = 8192  # frames that are expanded at a time
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ def _share(
     if not inside.all() or len(weights) != len(rows) or (len(sums) and sums.shape != gmms.natural.shape):
         raise ValueError("the alignment does not fit the frames or the model")
     entries = int32(rows), int32(pdfs), float32(weights)
-    return kernels.accumulate(gmms.expand(frames), gmms.natural, gmms.first, *entries, sums, blends)
+    return kernels.accumulate(gmms.checked(frames), gmms.natural, gmms.first, *entries, sums, blends)
 
 
 def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats) -> float:
@@ -105,9 +104,8 @@ def fit_mixture(frames: Floats, size: int, iterations: int, options: GmmOptions)
 def mixture_sums(gmms: Gmms, frames: Floats) -> Floats:
     """The statistics of frames that all belong to the first pdf."""
     sums = empty_sums(gmms)
-    for start in range(0, len(frames), _BLOCK):
-        rows = np.arange(len(block := frames[start : start + _BLOCK]))
-        accumulate(gmms, block, rows, np.zeros_like(rows), np.ones(len(rows)), sums)
+    rows = np.arange(len(frames))
+    accumulate(gmms, frames, rows, np.zeros_like(rows), np.ones(len(rows)), sums)
     return sums
 
 
