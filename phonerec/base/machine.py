@@ -1,7 +1,12 @@
 """What this machine offers."""
 
+import ctypes
 import os
+import sys
 from pathlib import Path
+
+# glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD
+_MALLOC_BYTES = {-1: 1 << 27, -2: 1 << 26, -3: 1 << 24}
 
 
 def usable_cores() -> int:
@@ -10,3 +15,10 @@ def usable_cores() -> int:
 
 def cache_dir() -> Path:
     return Path(os.environ.get("PHONEREC_CACHE") or Path.home() / ".cache" / "phonerec").absolute()
+
+
+def keep_freed_memory() -> None:
+    """glibc hands a freed array back to the system at once. Getting it back can cost a fifth of the time."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for parameter, size in _MALLOC_BYTES.items():
+            mallopt(parameter, size)

@@ -42,9 +42,7 @@ def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMA
     command.add_argument("--overwrite", action="store_true", help="let that replace files beside the inputs")
     if tiers:
         command.add_argument("--only", choices=tiers.split(), help="give this tier alone, as a CTM must")
-    command.add_argument(
-        "--nj", type=_count, default=usable_cores(), metavar="N", help="threads [one a core]"
-    )
+    command.add_argument("--nj", type=_count, default=usable_cores(), metavar="N", help="cores to use [all]")
 
 
 def _add_lexicon(command: argparse.ArgumentParser) -> None:

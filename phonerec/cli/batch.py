@@ -13,8 +13,8 @@ from phonerec.base.errors import InputError, at
 from phonerec.base.progress import bar, log
 from phonerec.cli.formats import SUFFIXES, Found, lines
 from phonerec.cli.recordings import STDIN, Recording
+from phonerec.cli.workers import in_processes
 from phonerec.io.atomic import write_bytes
-from phonerec.packed.pieces import in_threads
 from phonerec.recipe.command import explain
 
 NO_AUDIO = np.empty(0)  # a command tries its flags on this, so that a wrong one fails once
@@ -67,7 +67,7 @@ def run_batch(
     failures, has_header = 0, False
     with bar(arguments.command, len(recordings), "file") as progress:
         for are_small, run in groupby(recordings, _is_small):
-            with closing(in_threads(attempt, list(run), arguments.nj if are_small else 1)) as outcomes:
+            with closing(in_processes(attempt, list(run), arguments.nj if are_small else 1)) as outcomes:
                 for outcome in outcomes:
                     if isinstance(outcome, str):
                         failures += 1

@@ -1,6 +1,7 @@
 """Log mel filterbank energies and MFCCs, equal to Kaldi's."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -111,3 +112,6 @@ class MelFrontEnd:
 
     def mfcc(self, fbank: Floats) -> Floats:
         return fbank @ self._cepstra
+
+
+mel_front_end = lru_cache(maxsize=16)(MelFrontEnd)  # for one utterance at a time; it keeps no state

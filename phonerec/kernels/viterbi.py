@@ -111,7 +111,9 @@ def viterbi(
         if is_lazy and t % LANES == 0:
             score_arcs(mixtures, hmms, graph.unit, active[:num_held], width, t, book, scores)
         if is_lazy and num_active > num_held:
-            score_arcs(mixtures, hmms, graph.unit, active[num_held:num_active], min(width, 1), t, book, scores)
+            score_arcs(
+                mixtures, hmms, graph.unit, active[num_held:num_active], min(width, 1), t, book, scores
+            )
         best = -np.inf
         for i in range(num_held, num_active):
             peak[i] += scores[t, pdf[first_state[arc_unit[active[i]]]]]

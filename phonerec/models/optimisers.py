@@ -1,6 +1,7 @@
 """Gradient-based updates of parameters."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,21 +20,27 @@ class Adam:
         self.moments = [np.zeros((2, values.size), np.float32) for values in parameters]
         self.steps = 0
 
-    def step(self, gradients: list[Floats], rate: float) -> None:
+    def step(self, gradients: list[Floats], rate: float, spread: Callable[..., Iterable[None]] = map) -> None:
+        """`spread` is a map that may use threads."""
         self.steps += 1
         unbiased = rate * math.sqrt(1 - self.BETA2**self.steps) / (1 - self.BETA1**self.steps)
-        for values, gradient, (mean, square) in zip(self.parameters, gradients, self.moments, strict=True):
-            shrink = 1 - rate * self.weight_decay if values.ndim > 1 else 1.0
-            adam_step(
-                values.reshape(-1),
-                gradient.reshape(-1),
-                mean,
-                square,
-                unbiased,
-                shrink,
-                self.BETA1,
-                self.BETA2,
-            )
+        rows = list(zip(self.parameters, gradients, self.moments, strict=True))
+
+        def update(first: int) -> None:
+            for values, gradient, (mean, square) in rows[first::2]:
+                shrink = 1 - rate * self.weight_decay if values.ndim > 1 else 1.0
+                adam_step(
+                    values.reshape(-1),
+                    gradient.reshape(-1),
+                    mean,
+                    square,
+                    unbiased,
+                    shrink,
+                    self.BETA1,
+                    self.BETA2,
+                )
+
+        list(spread(update, range(2)))
 
 
 @dataclass

@@ -11,7 +11,7 @@ from phonerec.detectors.merger import ArcScoreOptions, Merger
 from phonerec.detectors.plrm import Plrm, PlrmSource
 from phonerec.features.cmvn import normalised_alone
 from phonerec.features.deltas import add_deltas
-from phonerec.features.mel import MelFrontEnd, MelOptions, hires_options
+from phonerec.features.mel import MelOptions, hires_options, mel_front_end, with_dither
 from phonerec.features.plp import PlpFrontEnd
 from phonerec.features.speaker_guess import SpeakerGuess
 from phonerec.io.npz import Arrays, unnest
@@ -39,23 +39,19 @@ class Utterance:
     """Call it for the features that a model takes. Its own mean normalises them, until `shares` is set."""
 
     def __init__(self, samples: Floats, options: MelOptions, guesses: Mapping[str, SpeakerGuess]) -> None:
-        self._samples, self._options, self._guesses, self._raw = (
-            samples,
-            options,
-            guesses,
-            dict[str, Floats](),
-        )
+        self._samples, self._options, self._guesses = samples, options, guesses
+        self._dithered, self._raw = with_dither(samples, options.dither, 0), dict[str, Floats]()
         self.shares: Floats | None = None  # of the frames, for each state
 
     def _features(self, kind: str) -> Floats:
         if kind not in self._raw:
             if kind == "mfcc":
-                self._raw[kind] = MelFrontEnd(self._options).mfcc(self._features("fbank"))
+                self._raw[kind] = mel_front_end(self._options).mfcc(self._features("fbank"))
             elif kind == "plp":
                 self._raw[kind] = PlpFrontEnd(self._options).plp(self._samples)
             else:
                 options = hires_options(self._options) if kind == "hires" else self._options
-                self._raw[kind] = MelFrontEnd(options).fbank(self._samples)
+                self._raw[kind] = mel_front_end(options).log_bands(self._dithered)
         return self._raw[kind]
 
     def __call__(self, inputs: Inputs) -> Floats:

@@ -9,12 +9,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from phonerec.base.arrays import Floats
-from phonerec.features.mel import FRAME_SHIFT
+from phonerec.features.mel import FRAME_SHIFT, mel_front_end
 from phonerec.io.sound import Sound
 from phonerec.speakers.activity import ActivityOptions, SpeechDetector, is_steady
 from phonerec.speakers.breath_groups import BreathOptions, breath_groups
 from phonerec.speakers.diarizer import NOBODY
-from phonerec.speakers.front_end import read_bands
+from phonerec.speakers.front_end import band_options, read_bands
 
 T = TypeVar("T")
 
@@ -31,7 +31,9 @@ class Piece(NamedTuple):
 def cut(sound: Sound, detector: SpeechDetector) -> list[Piece]:
     """Only where there is speech: silence that is normalised by itself sounds like anything."""
     if sound.seconds <= WHOLE_SECONDS:
-        is_quiet = is_steady(read_bands(sound))
+        is_quiet = is_steady(
+            mel_front_end(band_options(sound.rate)).log_bands(sound.between(0, WHOLE_SECONDS))
+        )
         return [] if is_quiet else [Piece(0, math.ceil(sound.seconds / FRAME_SHIFT))]
     bands = read_bands(sound)
     speech = np.where(detector.classify(bands, _ACTIVITY) & 1, 0, NOBODY)

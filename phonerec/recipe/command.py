@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from phonerec.base.errors import InputError
+from phonerec.base.machine import keep_freed_memory
 from phonerec.base.option import NoOptions
 from phonerec.base.progress import ConsoleHandler, log
 from phonerec.recipe.options import Setting, apply, describe, flags, show, unknown_option
@@ -49,6 +50,7 @@ def command() -> Iterator[None]:
     """Progress goes to standard error. What a user can mend ends the process with one message."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    keep_freed_memory()
     console = ConsoleHandler(logging.INFO)
     console.setFormatter(_Lines())
     log.setLevel(logging.DEBUG)

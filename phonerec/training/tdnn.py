@@ -127,7 +127,9 @@ def run_pass(
         network.moments[...] += max(_MOMENTUM, 1 / (optimiser.steps + 1)) * (
             moments / len(parts) - network.moments
         )
-        optimiser.step(gradients, options.learning_rate * _rate((number + done + share / 2) / options.epochs))
+        optimiser.step(
+            gradients, options.learning_rate * _rate((number + done + share / 2) / options.epochs), spread
+        )
         done, loss = done + share, loss + share * batch_loss
         advance(share)
         stop_if_asked()
