@@ -51,6 +51,7 @@ def command() -> Iterator[None]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     keep_freed_memory()
+    gc.freeze()  # what is imported stays, so no collection need look at it
     console = ConsoleHandler(logging.INFO)
     console.setFormatter(_Lines())
     log.setLevel(logging.DEBUG)
