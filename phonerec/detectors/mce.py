@@ -83,13 +83,11 @@ class Gradient:
             return False
         rows, pdfs, weights, gmms = rows[:size], pdfs[:size], weights[:size], self._listener.gmms
         weights[self._is_member[found.pdfs[0, rows]] != 0] *= self._options.miss_weight
-        expanded = gmms.expand(frames)
-        accumulate(expanded, gmms.natural, gmms.first, rows, pdfs, weights, self._sums, _NO_BLENDS)
+        frames = gmms.checked(frames)
+        accumulate(frames, gmms.natural, gmms.first, rows, pdfs, weights, self._sums, _NO_BLENDS)
         if self._options.filter_step:
-            own, blends = self._is_member[pdfs] != 0, np.zeros_like(expanded)
-            accumulate(
-                expanded, gmms.natural, gmms.first, rows[own], pdfs[own], weights[own], _NO_SUMS, blends
-            )
+            own, blends = self._is_member[pdfs] != 0, np.zeros((len(frames), gmms.width), np.float32)
+            accumulate(frames, gmms.natural, gmms.first, rows[own], pdfs[own], weights[own], _NO_SUMS, blends)
             # The sum of gamma (mu - x) / variance in eq. 4.
             by_frames = blends[:, : gmms.dim] + 2 * blends[:, gmms.dim : 2 * gmms.dim] * frames
             self._listener.filterbank.add_gradient(spectra, energies, by_frames, self._by_filters)
