@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from measure import ROOT, Row
+from measure import ROOT, Row, measure_command
 from peer_kaldi import Kaldi
 from versus_features import feature_rows
 from versus_gmm import Ours, system_rows
@@ -23,7 +23,7 @@ from phonerec.base.option import option
 from phonerec.io.tables import read_table
 from phonerec.recipe.command import run_tool
 
-PARTS = "mono", "tri", "mfcc", "tdnn", "recognize"
+PARTS = "mono", "tri", "mfcc", "tdnn", "recognize", "compile"
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,20 @@ class Options:
     leaves: int = option(2500, "the most tied states", least=1)
     decoded_set: str = option("train", "the set whose decoding is timed", choices=("train", "test"))
     english: str = option("", "a work folder of English after stage 13, for recognize")
+
+
+def compile_row(folder: Path, jobs: int) -> Row:
+    """The whole recipe on the synthetic corpus calls every kernel."""
+    script = (
+        "env",
+        f"NUMBA_CACHE_DIR={folder.absolute() / 'kernels'}",
+        ROOT / "run.sh",
+        "--corpus=synthetic",
+        f"--nj={jobs}",
+    )
+    cold, warm = (measure_command([*script, "--work-dir", folder / name]) for name in ("cold", "warm"))
+    note = f"{cold.seconds - warm.seconds:.0f} s of compiling"
+    return Row("all stages on `synthetic`, from an empty cache", cold, "ourselves, warm", warm, note)
 
 
 def rows(work: Path, folder: Path, options: Options) -> Iterator[Row]:
@@ -53,6 +67,8 @@ def rows(work: Path, folder: Path, options: Options) -> Iterator[Row]:
         yield from recognition_rows(Path(options.english), folder, options.nj)
     if "tdnn" in parts:
         yield from network_rows(options.nj)
+    if "compile" in parts:
+        yield compile_row(folder, options.nj)
 
 
 def main(work: Path, options: Options) -> None:

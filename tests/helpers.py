@@ -17,7 +17,6 @@ from scipy.special import log_softmax
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Question, Tree
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.models.transitions import monophone_transitions
-from phonerec.models.tree import find_pdf
 from phonerec.models.tying import Tying
 from phonerec.search.graph import make_graph
 
@@ -159,6 +158,18 @@ def random_triphones(rng, num_phones, num_states):
     tying = Tying(tree, mono.num_states)
     transitions = mono.with_triples(tying.triples())
     return tree, tying, transitions.updated(rng.uniform(5, 20, len(transitions)))
+
+
+def find_pdf(tree, context, pdf_class):
+    """`context` holds the tree's window of phones, with 0 past the ends of the utterance."""
+    node = tree.root
+    while isinstance(node, Lookup | Question):
+        value = pdf_class if node.key == PDF_CLASS else context[node.key]
+        if isinstance(node, Question):
+            node = node.yes if value in node.values else node.no
+        else:
+            node = node.children[value] if value < len(node.children) else None
+    return node
 
 
 def string_score(phones, transitions, scores, tree=None):

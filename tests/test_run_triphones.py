@@ -9,9 +9,8 @@ import pytest
 from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_tree import read_tree
 from phonerec.io.tables import read_table, read_tsv, write_table
-from phonerec.models.tree import find_pdf
 from phonerec.recipe.acoustic import AcousticModel, read_gmms
-from tests.helpers import ROOT, kill_once_there, results, run, start
+from tests.helpers import ROOT, find_pdf, kill_once_there, results, run, start
 
 
 def test_triphones_recognise_and_knowledge_rescores_all_three_kinds_of_lattice(work):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -148,11 +148,16 @@ class DataDir:
         return [int(table[key]) if table.get(key, "").isdecimal() else 0 for key in self.ids]
 
 
+def by_speaker(speakers: Mapping[str, str], keys: Iterable[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for key in keys:
+        groups.setdefault(speakers[key], []).append(key)
+    return groups
+
+
 def write_speakers(path: Path, speakers: Mapping[str, str]) -> None:
-    by_speaker: dict[str, list[str]] = {}
-    for key in sorted(speakers):
-        by_speaker.setdefault(speakers[key], []).append(key)
-    write_table(path / "spk2utt", {speaker: " ".join(ids) for speaker, ids in by_speaker.items()})
+    groups = by_speaker(speakers, sorted(speakers))
+    write_table(path / "spk2utt", {speaker: " ".join(ids) for speaker, ids in groups.items()})
     write_table(path / "utt2spk", speakers)
 
 

@@ -11,7 +11,7 @@ from phonerec.base.progress import log, track
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.atomic import write_lines
 from phonerec.io.audio import AudioReader, Pipe, write_wav
-from phonerec.io.data_dir import DataDir, write_data_dir
+from phonerec.io.data_dir import DataDir, by_speaker, write_data_dir
 from phonerec.io.long_recordings import NOTE, REFERENCE, SOUND_FILE
 from phonerec.io.rttm import Turn, write_rttm
 from phonerec.lang.lang_dir import Lang
@@ -29,13 +29,6 @@ class Assembled(NamedTuple):
     rendered: Rendered
     turns: list[Turn]
     sounds: Ints  # an index into SOUNDS for each frame
-
-
-def utterances_by_speaker(data: DataDir, keys: list[str]) -> dict[str, list[str]]:
-    by_speaker: dict[str, list[str]] = {}
-    for key in keys:
-        by_speaker.setdefault(data.speakers[key], []).append(key)
-    return by_speaker
 
 
 class Assembler:
@@ -77,7 +70,7 @@ def assemble(
     """`folder` becomes a data folder with the same utterances, now as segments."""
     rate, tracks = sample_frequency(data), read_tracks(music, data.path.name)
     assembler = Assembler(data, lang, ali, Excerpts(tracks, rate) if tracks else None, options)
-    shows = plan_shows(utterances_by_speaker(data, data.ids), options)
+    shows = plan_shows(by_speaker(data.speakers, data.ids), options)
     originals, utterances = {utterance.id: utterance for utterance in data.utterances()}, []
     turns, sounds, names, frames = {}, list[str](), dict[Path | Pipe, str](), 0
     for number, show in enumerate(track(shows, f"assembling {data.path.name}", "recording")):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.base.errors import InputError, at
+from phonerec.base.errors import InputError
 from phonerec.base.option import group, option
 from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
@@ -26,7 +26,7 @@ from phonerec.recipe.best_strings import thinned
 from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays, longer_ngram
 from phonerec.recipe.jobs import Jobs, Shard, merged
-from phonerec.recipe.passes import Pass
+from phonerec.recipe.passes import Pass, check_new
 from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.score import references, write_confident
 from phonerec.recipe.sources import is_system, open_source
@@ -131,8 +131,7 @@ def combine(
         )
     for folder in ali, first.system, *filter(is_system, sources):
         check_phones(folder, lang)
-    if exp.resolve() in [folder.resolve() for folder in (*first, *sources)]:
-        raise at(exp, None, "holds a system that is read. Name another folder for the new one.")
+    check_new(exp, (*first, *sources))
     keep_phones(exp, lang)
     table: list[tuple[object, ...]] = []
     confidence: dict[str, Floats] = {}

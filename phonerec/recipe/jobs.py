@@ -17,7 +17,7 @@ from phonerec.base.arrays import Array
 from phonerec.base.machine import usable_cores
 from phonerec.base.progress import bar, stop_if_asked, stopping
 from phonerec.io.ark import join_scps
-from phonerec.io.data_dir import DataDir
+from phonerec.io.data_dir import DataDir, by_speaker
 from phonerec.io.npz import Arrays
 
 P = ParamSpec("P")
@@ -42,9 +42,7 @@ class Shard:
 
     def speakers(self) -> Iterator[tuple[str, list[str]]]:
         """The speakers whose first utterance is in this shard, each with all of its utterances."""
-        utterances: dict[str, list[str]] = {}
-        for key in self.data.ids:
-            utterances.setdefault(self.data.speakers[key], []).append(key)
+        utterances = by_speaker(self.data.speakers, self.data.ids)
         for key in self:
             if utterances[speaker := self.data.speakers[key]][0] == key:
                 yield speaker, utterances[speaker]

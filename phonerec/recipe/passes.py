@@ -1,6 +1,6 @@
 """A tuned recogniser of one or two passes, run again with landmarks: the landmarks paper's Tables 2 and 3."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -60,8 +60,7 @@ class Recogniser:
 
     def first_pass(self, exp: Path, guide: GuideOptions) -> None:
         first = self.passes[0]
-        if exp.resolve() in [folder.resolve() for each in self.passes for folder in each]:
-            raise at(exp, None, "holds a system that is read. Name another folder for the new one.")
+        check_new(exp, (folder for each in self.passes for folder in each))
         options = replace(first_pass_options(self.lang, first.tuned), guide=guide, tune=False)
         if isinstance(options, DecodeOptions):
             weights, prior = first.settings(self.sets[0])
@@ -98,6 +97,11 @@ class Recogniser:
         widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
         for row in shown:
             log.info("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def check_new(exp: Path, inputs: Iterable[Path]) -> None:
+    if exp.resolve() in map(Path.resolve, inputs):
+        raise at(exp, None, "holds a system that is read. Name another folder for the new one.")
 
 
 def beside(exp: Path, suffix: str) -> Path:

@@ -11,11 +11,11 @@ from phonerec.base.errors import at
 from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.features.mel import MelFrontEnd
-from phonerec.io.data_dir import DataDir
+from phonerec.io.data_dir import DataDir, by_speaker
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
 from phonerec.recipe.align import alignments_of
-from phonerec.recipe.assemble import Assembler, utterances_by_speaker
+from phonerec.recipe.assemble import Assembler
 from phonerec.recipe.best_strings import thinned
 from phonerec.recipe.features import sample_frequency
 from phonerec.recipe.jobs import Jobs
@@ -54,7 +54,7 @@ def train_speech_detector(
         features = sound_features(front_end.fbank(samples, number), rate)
         return features, np.pad(assembled.sounds, (0, _LONE_FRAMES))[: len(features)]
 
-    shows = plan_shows(utterances_by_speaker(train, keys), _MIXING)
+    shows = plan_shows(by_speaker(train.speakers, keys), _MIXING)
     parts = jobs.side_by_side([partial(examples, show, number) for number, show in enumerate(shows)])
     frames = {name: np.concatenate([x[y == kind] for x, y in parts]) for kind, name in enumerate(SOUNDS)}
     frames = {name: own for name, own in frames.items() if len(own)}

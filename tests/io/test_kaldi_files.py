@@ -14,10 +14,10 @@ from phonerec.io.kaldi_tree import read_tree, write_tree
 from phonerec.io.tables import read_symbols, read_table
 from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import Transitions
-from phonerec.models.tree import find_pdf, monophone_tree
+from phonerec.models.tree import monophone_tree
 from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices
-from tests.helpers import run
+from tests.helpers import find_pdf, run
 
 systems = pytest.mark.parametrize("system", ["mono", "tri"])
 

@@ -6,14 +6,13 @@ import pytest
 from phonerec.io.ark import read_ark
 from phonerec.io.kaldi_tree import Lookup, Tree, read_tree
 from phonerec.models.transitions import monophone_transitions
-from phonerec.models.tree import find_pdf
 from phonerec.models.tying import Tying, converted
 from phonerec.recipe.acoustic import read_gmms
 from phonerec.search.context import in_context
 from phonerec.search.graph import transcript_graph
 from phonerec.search.segments import even_alignment, segment_alignment
 from phonerec.search.viterbi import best_path
-from tests.helpers import random_triphones
+from tests.helpers import find_pdf, random_triphones
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -5,7 +5,6 @@ import pytest
 from scipy.stats import norm
 
 from phonerec.io.kaldi_tree import read_tree, write_tree
-from phonerec.models.tree import find_pdf
 from phonerec.training.tree import (
     TreeOptions,
     build_tree,
@@ -14,6 +13,7 @@ from phonerec.training.tree import (
     make_questions,
     pooled,
 )
+from tests.helpers import find_pdf
 
 NUM_STATES = np.array([0, 1, 1, 1, 1, 1, 1])
 MEMBERSHIP = np.array([[phone in group for group in ({2, 3, 6}, {3, 4})] for phone in range(7)])
