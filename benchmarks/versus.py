@@ -20,10 +20,17 @@ from versus_recognize import recognition_rows
 
 from phonerec.base.errors import InputError
 from phonerec.base.option import option
+from phonerec.io.atomic import write_lines
 from phonerec.io.tables import read_table
 from phonerec.recipe.command import run_tool
 
 PARTS = "mono", "tri", "mfcc", "tdnn", "recognize", "compile"
+_TIMER = """
+import atexit, os
+from numba.core import event
+event.register("numba:compile", timer := event.TimingListener())
+atexit.register(lambda: timer.done and print(timer.duration, file=open(os.environ["TIMES"], "a"), flush=True))
+"""
 
 
 @dataclass(frozen=True)
@@ -38,17 +45,18 @@ class Options:
 
 
 def compile_row(folder: Path, jobs: int) -> Row:
-    """The whole recipe on the synthetic corpus calls every kernel."""
-    script = (
-        "env",
-        f"NUMBA_CACHE_DIR={folder.absolute() / 'kernels'}",
-        ROOT / "run.sh",
-        "--corpus=synthetic",
-        f"--nj={jobs}",
+    """The whole recipe on the synthetic corpus, from an empty cache. Each process notes its compiler's time."""
+    folder = folder.absolute()
+    write_lines(folder / "hook/sitecustomize.py", [_TIMER])
+    settings = (
+        f"NUMBA_CACHE_DIR={folder / 'kernels'}",
+        f"PYTHONPATH={folder / 'hook'}",
+        f"TIMES={folder / 'times'}",
     )
-    cold, warm = (measure_command([*script, "--work-dir", folder / name]) for name in ("cold", "warm"))
-    note = f"{cold.seconds - warm.seconds:.0f} s of compiling"
-    return Row("all stages on `synthetic`, from an empty cache", cold, "ourselves, warm", warm, note)
+    flags = "--corpus=synthetic", f"--nj={jobs}", f"--work-dir={folder / 'cold'}"
+    whole = measure_command(["env", *settings, ROOT / "run.sh", *flags])
+    compiling = Cost(sum(map(float, (folder / "times").read_text().split())))
+    return Row("compiling the kernels", compiling, "the whole first run on `synthetic`", whole)
 
 
 def rows(work: Path, folder: Path, options: Options) -> Iterator[Row]:
