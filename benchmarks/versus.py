@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from measure import ROOT, Row, measure_command
+from measure import ROOT, Cost, Row, measure_command
 from peer_kaldi import Kaldi
 from versus_features import feature_rows
 from versus_gmm import Ours, system_rows
@@ -45,7 +45,7 @@ class Options:
 
 
 def compile_row(folder: Path, jobs: int) -> Row:
-    """The whole recipe on the synthetic corpus, from an empty cache. Each process notes its compiler's time."""
+    """All stages on the synthetic corpus, from an empty cache. Each process notes its compiler's time."""
     folder = folder.absolute()
     write_lines(folder / "hook/sitecustomize.py", [_TIMER])
     settings = (
