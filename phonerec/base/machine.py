@@ -5,6 +5,7 @@ import os
 import sys
 from pathlib import Path
 
+THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 # glibc's M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD
 _MALLOC_BYTES = {-1: 1 << 27, -2: 1 << 26, -3: 1 << 24}
 

@@ -69,7 +69,7 @@ def accumulate(
 
 @vector_kernel
 def add_rows(rows: Floats, owners: Ints, sums: Floats) -> None:
-    """As numpy.add.at, which takes ten times as long."""
+    """As numpy.add.at, with SIMD along the rows."""
     for i in range(len(rows)):
         owner = np.uintp(owners[i])
         for d in range(rows.shape[1]):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -86,13 +86,12 @@ def vocabulary_with(vocabulary: Vocabulary, lexicon: Pronunciations | None) -> V
 
 
 def _file_tokens(path: Path, are_phones: bool | None, tier: str) -> tuple[list[str], bool | None]:
-    with suppress(OSError):  # reading the labels says what is wrong
-        if path.suffix.lower() == ".textgrid" and path.stat():
-            passages = read_passages({".textgrid": path}, tier)
-            text = [token for own in passages for token in own.text or ()]
-            phones = [token for own in passages for token in own.phones or ()]
-            return (phones, True) if phones and (are_phones or not text) else (text, are_phones)
-    return read_labels(path), are_phones
+    if path.suffix.lower() != ".textgrid" or not path.exists():  # reading the labels says that it is missing
+        return read_labels(path), are_phones
+    passages = read_passages({".textgrid": path}, tier)
+    text = [token for own in passages for token in own.text or ()]
+    phones = [token for own in passages for token in own.phones or ()]
+    return (phones, True) if phones and (are_phones or not text) else (text, are_phones)
 
 
 def transcript_of(text: Text, vocabulary: Vocabulary, are_phones: bool | None, tier: str) -> Transcript:

@@ -51,6 +51,10 @@ class Transitions:
     def has_context(self) -> bool:
         return len(self.model.triples) > self.num_states.sum()
 
+    def monophone_states(self, states: int) -> Ints:
+        """By transition-id: its pdf among monophones of so many states. Any further states join the last."""
+        return (self.phone - 1) * states + np.minimum(self.state, states - 1)
+
     def hmms_of(self, first: Ints, triples: Ints) -> Hmms:
         """The units whose states are these rows of the model's triples."""
         stay_id, leave_id = np.flatnonzero(self.is_loop), np.flatnonzero(~self.is_loop)[1:]

@@ -64,9 +64,7 @@ def _worth_trying(place: Ints, word_starts: Ints) -> Array:
     return kept
 
 
-def align(
-    model: PackedModel, sound: Sound, words: Sequence[Place], threads: int = 1, costs: Leniency | None = None
-) -> Aligned:
+def align(model: PackedModel, sound: Sound, words: Sequence[Place], threads: int = 1) -> Aligned:
     """A first pass says roughly where the transcript stands. Then some seconds at a time are aligned."""
     log_posteriors, heard = _listen(model, sound, threads)
     said, word_starts = int32([p for word in words for p in word[0]]), offsets(len(word[0]) for word in words)
@@ -86,7 +84,7 @@ def align(
             pause,
             model.transitions.hmms,
             scores,
-            costs or Leniency(),
+            Leniency(),
         )
         sums = np.pad(model.phone_posteriors(own).cumsum(axis=0, dtype=np.float64), [(1, 0), (1, 0)])
         means = (sums[found.end] - sums[found.start]) / (found.end - found.start)[:, None]

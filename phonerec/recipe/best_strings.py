@@ -1,5 +1,6 @@
 """Error rates without lattices, for curves and sweeps that search the same speech many times."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,10 @@ from phonerec.kernels.types import Graph, Hmms, Pruning
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.gmm import Scores
+from phonerec.recipe.align import Alignments
 from phonerec.recipe.decode import DecodeOptions
 from phonerec.recipe.decode_words import WordDecodeOptions
+from phonerec.recipe.jobs import Shard
 from phonerec.recipe.options import apply, read_conf
 from phonerec.search.graph import max_states, phone_loop
 from phonerec.search.lattice import Weights
@@ -39,6 +42,12 @@ def scored_graph(lang: Lang, silence_probability: float) -> Graph:
 def thinned(data: DataDir, most_frames: int) -> set[str]:
     """Evenly spaced utterances with about so many frames, or all."""
     return set(data.ids[:: -(-sum(data.num_frames() or [1]) // most_frames) or 1])
+
+
+def aligned_sample(shard: Shard, alignments: Alignments, most_frames: int) -> Iterator[str]:
+    """The shard's share of the thinned set, as far as it is aligned."""
+    kept = thinned(shard.data, most_frames)
+    return (key for key in shard if key in kept and key in alignments.index)
 
 
 class BestString:

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Concatenate
 
 from phonerec.base.errors import InputError
-from phonerec.base.machine import cache_dir
+from phonerec.base.machine import THREAD_LIMITS, cache_dir
 from phonerec.base.progress import log
 from phonerec.io.atomic import write_bytes, write_lines
 from phonerec.io.data_dir import DataDir
@@ -27,7 +27,6 @@ from phonerec.recipe.worker import TASK, load_result, refusal_file
 
 _OUR_LAUNCHERS = {"local": "run_local.py", "slurm": "run_slurm.py"}
 _PASSED_ON = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "PHONEREC_CACHE", "NUMBA_CACHE_DIR")
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _TRIES = 2
 _LOG_LINES = 10
 _FILE_SYSTEM_LAG = 20  # seconds that another machine's file may take to show
@@ -74,7 +73,7 @@ def _plainly_named(folder: Path) -> Path:
 def _script(folder: Path) -> list[str]:
     """The step's own environment, whatever the scheduler passes on."""
     environment = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
-    environment |= {"LC_ALL": "C", "PYTHONUTF8": "1", **dict.fromkeys(_THREAD_LIMITS, "1")}
+    environment |= {"LC_ALL": "C", "PYTHONUTF8": "1", **dict.fromkeys(THREAD_LIMITS, "1")}
     worker = shlex.join([sys.executable, "-P", "-m", "phonerec.recipe.worker", str(folder)])
     exports = [f"export {name}={shlex.quote(value)}" for name, value in environment.items()]
     return [f"cd {shlex.quote(str(Path.cwd()))} || exit", *exports, f'exec {worker} "$1"']

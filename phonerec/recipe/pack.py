@@ -22,7 +22,7 @@ from phonerec.packed.model import FILE, PHONES, WORDS, PackedModel
 from phonerec.packed.recognition import recognise
 from phonerec.packed.task import Task
 from phonerec.recipe.align import alignments_of
-from phonerec.recipe.best_strings import thinned
+from phonerec.recipe.best_strings import aligned_sample
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays
 from phonerec.recipe.jobs import Jobs, Shard, merged
@@ -58,7 +58,7 @@ def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, mo
         alignments_of(ali, shard.data),
         Arrays(),
     )
-    for key in filter((thinned(shard.data, most_frames) & set(alignments.index)).__contains__, shard):
+    for key in aligned_sample(shard, alignments, most_frames):
         if heard := model.hear(_samples(shard, model, key), task):
             arrays |= example_arrays(f"{_KIND} {key}", *heard, alignments.segments(key), lang)
     return arrays
@@ -74,7 +74,7 @@ def _recognise(shard: Shard, file: Path, task: str) -> Arrays:
 def _class_examples(shard: Shard, file: Path, ali: Path, most_frames: int) -> Arrays:
     model, alignments, arrays = PackedModel.load(file), alignments_of(ali, shard.data), Arrays()
     members = model.classes.members[model.class_detector.kinds]
-    for key in filter((thinned(shard.data, most_frames) & set(alignments.index)).__contains__, shard):
+    for key in aligned_sample(shard, alignments, most_frames):
         utterance = model.utterance(_samples(shard, model, key))
         posteriors = model.phone_posteriors(model.log_posteriors(utterance))
         arrays[f"evidence.{key}"] = model.class_evidence(utterance, posteriors)

@@ -10,7 +10,7 @@ from phonerec.features.speaker_guess import SpeakerGuess
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.recipe.align import alignments_of
-from phonerec.recipe.best_strings import thinned
+from phonerec.recipe.best_strings import aligned_sample
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.jobs import Jobs, Shard, summed
 
@@ -23,8 +23,8 @@ def _utterances(
     """Normalised frames; states x frames, 1 where aligned; the speaker's mean and scale."""
     alignments, features = alignments_of(ali, shard.data), Features(shard.data, InputOptions(kind, True, 0))
     source = alignments.transitions
-    state_of = (source.phone - 1) * source.num_states.max() + source.state
-    for key in filter((thinned(shard.data, _MOST_FRAMES) & set(alignments.index)).__contains__, shard):
+    state_of = source.monophone_states(source.num_states.max())
+    for key in aligned_sample(shard, alignments, _MOST_FRAMES):
         frames = float64(features(key))
         yield (
             frames,

@@ -49,7 +49,7 @@ def train_merger(
     check_phones(ali, lang)
     transitions = Alignments(ali).transitions
     states = max_states(transitions.hmms) if options.targets == "states" else 1
-    class_of_id = (transitions.phone - 1) * states + np.minimum(transitions.state, states - 1)
+    class_of_id = transitions.monophone_states(states)
     num_classes = (len(lang.phones.names) - 1) * states
 
     def examples(data: DataDir, folder: Path) -> Examples:

@@ -93,7 +93,7 @@ def _labelled(data: DataDir, alignments: Alignments, states: int) -> Examples:
     """By the states of monophones, whatever tied them in the alignment."""
     lengths, source = dict(zip(data.ids, data.num_frames() or [], strict=False)), alignments.transitions
     state_of, keys = (
-        (source.phone - 1) * states + source.state,
+        source.monophone_states(states),
         [key for key in data.ids if key in alignments.index],
     )
     return Examples(keys, Features(data, HIRES), lambda key: state_of[alignments.ids(key, lengths.get(key))])

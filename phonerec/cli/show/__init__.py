@@ -31,15 +31,15 @@ def _view(request: Request) -> View:
         raise at(request.file, None, problem)
     if looks_like_audio(request.file):
         return archives.show_audio(request)
-    if b"\0\0\0\0" in (head := read_head(request.file)) and not any(
-        re.match(start, head, re.S) for start in _KINDS
-    ):
+    head = read_head(request.file)
+    for start, show in _KINDS.items():
+        if re.match(start, head, re.S):
+            return show(request)
+    if b"\0\0\0\0" in head:
         raise at(
             request.file, None, "is no ark, scp, lattice, model, tree, matrix, audio or text. Check the path."
         )
-    return next((show for start, show in _KINDS.items() if re.match(start, head, re.S)), archives.show_text)(
-        request
-    )
+    return archives.show_text(request)
 
 
 def run(arguments: Namespace) -> None:
