@@ -8,8 +8,8 @@ from pathlib import Path
 
 from phonerec.features.mel import MelOptions
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.features import make_features, with_sample_frequency
 from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.make_features import make_features, with_sample_frequency
 from phonerec.recipe.step import run_step
 
 

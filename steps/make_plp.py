@@ -4,8 +4,8 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.features import make_plp
 from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.make_features import make_plp
 from phonerec.recipe.step import run_step
 
 

@@ -8,7 +8,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.landmarks.classes import Classes
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.align import Alignments
+from phonerec.recipe.alignments import Alignments
 from tests.helpers import results, run, write, write_textgrid
 
 PHONES = {"vowel": {"AA", "AE", "AH", "AY", "EH", "IH", "IY", "OW", "UW"}, "nasal": {"M", "N"}}

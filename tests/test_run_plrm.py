@@ -10,7 +10,7 @@ import pytest
 from phonerec.detectors.bank import DetectorBank
 from phonerec.detectors.plrm import GARBAGE, Plrm
 from phonerec.io.tables import read_table, read_tsv
-from phonerec.recipe.align import Alignments
+from phonerec.recipe.alignments import Alignments
 from tests.helpers import kill_once_there, results, run, start
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 from phonerec.recipe.command import run_tool
 from phonerec.recipe.next_steps import recognize_lines
 from phonerec.recipe.records import outdated
-from phonerec.recipe.results import FILE, collect_results, result_lines
+from phonerec.recipe.result_lines import result_lines
+from phonerec.recipe.results import FILE, collect_results
 
 
 def main(work: Path) -> None:

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax
 
 from phonerec.base.arrays import Floats, Ints, float32, int32, paired, unpaired
 from phonerec.detectors.bank import DetectorBank
 from phonerec.detectors.merger import ArcScoreOptions
 from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
 from phonerec.kernels.types import Hmms
+from phonerec.models.network import log_softmax
 from phonerec.models.transitions import Segments
 from phonerec.search.segments import best_states
 
@@ -65,7 +65,7 @@ class Plrm:
         """
         bank, (spans, span_of) = self.bank, Spans.distinct(segments)
         likelihoods = span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), spans, bank.units)
-        every = log_softmax(segment_features(likelihoods, spans) @ self.weights.T, axis=1)
+        every = log_softmax(segment_features(likelihoods, spans) @ self.weights.T)
         every -= prior_weight * np.log(self.counts / self.counts[self.classes != GARBAGE].mean())
         unseen = -np.log(self.counts.sum() + 1)
         row = np.minimum(np.searchsorted(self.classes, segments.symbol), len(self.classes) - 1)

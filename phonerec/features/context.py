@@ -45,3 +45,10 @@ def split_context(reach: int, coefficients: int) -> tuple[Context, Context]:
     taper = np.hamming(2 * reach + 1)
     basis = dct_basis(min(coefficients, reach + 1), reach + 1)
     return Context(reach, float32(basis * taper[: reach + 1])), Context(0, float32(basis * taper[reach:]))
+
+
+def moving_mean(frames: Floats, reach: int) -> Floats:
+    """Over `reach` frames to either side, as far as there are any."""
+    sums, here = np.pad(frames.cumsum(axis=0, dtype=np.float64), [(1, 0), (0, 0)]), np.arange(len(frames))
+    first, last = np.maximum(here - reach, 0), np.minimum(here + reach + 1, len(frames))
+    return float32((sums[last] - sums[first]) / (last - first)[:, None])

@@ -1,5 +1,6 @@
 """Log mel filterbank energies and MFCCs, equal to Kaldi's."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -97,18 +98,28 @@ class MelFrontEnd:
         """Frames x bands from samples on the 16-bit scale. `seed` fixes the dither."""
         return self.log_bands(with_dither(samples, self.options.dither, seed))
 
-    def log_bands(self, samples: Floats) -> Floats:
+    def _squares(self, samples: Floats) -> Iterator[Floats]:
+        """Those of the spectra's real and imaginary parts, a block of frames at a time."""
         import scipy.fft  # slow to import, and few steps need it
 
-        energies = np.empty((self.num_frames(len(samples)), self.options.num_mel_bins), np.float32)
+        count, emphasis = self.num_frames(len(samples)), float(self.options.preemphasis_coefficient)
         padded = np.zeros((_BLOCK, self._fft_size), np.float32)
-        emphasis = float(self.options.preemphasis_coefficient)
-        for start in range(0, len(energies), _BLOCK):
-            frames = padded[: len(energies) - start]
+        for start in range(0, count, _BLOCK):
+            frames = padded[: count - start]
             window_frames(samples[start * self._shift :], self._shift, emphasis, self._window, frames)
             parts = scipy.fft.rfft(frames).view(np.float32)
-            np.matmul(np.square(parts, out=parts), self._filters, out=energies[start : start + _BLOCK])
-        return np.log(np.maximum(energies, np.finfo(np.float32).eps))
+            yield np.square(parts, out=parts)
+
+    def log_bands(self, samples: Floats) -> Floats:
+        return self.shared_log_bands(samples, [self])[0]
+
+    def shared_log_bands(self, samples: Floats, banks: Sequence["MelFrontEnd"]) -> list[Floats]:
+        """From one pass of the FFT, for front ends that differ from this in their filters alone."""
+        blocks = [[float32(np.empty((0, bank.options.num_mel_bins)))] for bank in banks]
+        for squares in self._squares(samples):
+            for own, bank in zip(blocks, banks, strict=True):
+                own.append(squares @ bank._filters)
+        return [np.log(np.maximum(np.concatenate(own), np.finfo(np.float32).eps)) for own in blocks]
 
     def mfcc(self, fbank: Floats) -> Floats:
         return fbank @ self._cepstra

@@ -19,6 +19,7 @@ from phonerec.base.errors import InputError, at
 from phonerec.io import ledger
 from phonerec.io.atomic import write_bytes
 from phonerec.io.resampling import resample, resampled_blocks
+from phonerec.io.sound import Sound
 
 FULL_SCALE = 32768.0
 MIN_RATE, MAX_RATE = 4000, 768_000
@@ -227,10 +228,10 @@ class AudioReader:
     def resampled(self, span: Span, rate: int) -> Floats:
         return resample(*self.read(span), rate)
 
-    def blocks(self, span: Span, rate: int) -> Iterator[Floats]:
-        """A recording of any length."""
+    def recording(self, span: Span, rate: int) -> Sound:
+        """Of any length."""
         with self._sound(span.audio) as sound:
-            yield from resampled_blocks(_blocks(sound, span), sound.samplerate, rate)
+            return Sound(resampled_blocks(_blocks(sound, span), sound.samplerate, rate), rate)
 
 
 def _blocks(sound: Any, span: Span) -> Iterator[Floats]:

@@ -12,8 +12,13 @@ from phonerec.io import ledger
 from phonerec.io.audio import AudioReader, Pipe, Span
 from phonerec.io.tables import Table, read_table, write_table
 
-STAGE_2_TABLES = ("feats.scp", "cmvn.scp", "fbank.scp", "fbank_cmvn.scp", "utt2num_frames")
-FEATURE_TABLES = (*STAGE_2_TABLES, "plp.scp", "plp_cmvn.scp", "hires.scp", "hires_cmvn.scp")
+# For each kind of features: the index of its frames, and that of its speakers' statistics.
+FEATURE_INDEXES = {
+    "mfcc": ("feats.scp", "cmvn.scp"),
+    **{kind: (f"{kind}.scp", f"{kind}_cmvn.scp") for kind in ("fbank", "plp", "hires")},
+}
+STAGE_2_TABLES = (*FEATURE_INDEXES["mfcc"], *FEATURE_INDEXES["fbank"], "utt2num_frames")
+FEATURE_TABLES = (*(name for pair in FEATURE_INDEXES.values() for name in pair), "utt2num_frames")
 
 
 @dataclass(frozen=True)

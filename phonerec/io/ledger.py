@@ -1,6 +1,7 @@
 """Which files this process has read and written, so that a later run can tell whether it is current.
 
-Every reader and writer of this layer reports here, so no step has to declare its inputs.
+Every reader and writer of this layer reports here, so no step has to declare its inputs. Nothing is noted
+before `start`, so the library and the tools pay for no hashes.
 """
 
 import hashlib
@@ -17,6 +18,12 @@ Stamps = dict[str, str]
 
 reads: Stamps = {}
 writes: set[str] = set()
+_is_started = False
+
+
+def start() -> None:
+    global _is_started
+    _is_started = True
 
 
 def visible_files(folder: Path) -> Iterator[Path]:
@@ -58,14 +65,15 @@ def stamp(path: Path) -> str:
 def note_read(path: Path) -> Path:
     """Call before reading. A folder stands for everything in it."""
     name = str(path.absolute())
-    if name not in reads and name not in writes:
+    if _is_started and name not in reads and name not in writes:
         reads[name] = stamp(path)
     return path
 
 
 def note_write(path: Path) -> None:
-    writes.add(name := str(path.absolute()))
-    reads.pop(name, None)
+    if _is_started:
+        writes.add(name := str(path.absolute()))
+        reads.pop(name, None)
 
 
 def forget(folder: Path) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.kernels.compile import vector_kernel
+from phonerec.kernels.compile import kernel, vector_kernel
 
 
 @vector_kernel
@@ -42,3 +42,14 @@ def filter_frames(padded: Floats, filters: Floats, out: Floats) -> None:
         for t in range(length):
             for d in range(dim):
                 out[t, np.uintp(k * dim + d)] = sums[np.uintp(t * dim + d)]
+
+
+@kernel
+def normalise(frames: Floats, mean: Floats, scale: Floats, out: Floats) -> bool:
+    """Returns whether all values are finite."""
+    are_finite = True
+    for t in range(len(frames)):
+        for d in range(len(mean)):
+            out[t, d] = (frames[t, d] - mean[d]) * scale[d]
+            are_finite &= abs(frames[t, d]) < np.inf
+    return are_finite

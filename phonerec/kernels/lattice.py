@@ -104,3 +104,32 @@ def distinct_suffixes(
                 count[node] += 1
             used[choice] += 1
     return count[0]
+
+
+@kernel
+def label_peaks(
+    source: Ints, target: Ints, label: Ints, times: Ints, posteriors: Floats, path: Ints, peaks: Floats
+) -> None:
+    """For each arc of `path`: the highest sum, at any of its frames, of the posteriors of its label."""
+    heard, sums = np.zeros(times[-1], np.int32), np.zeros(times[-1])
+    for arc in path:
+        for t in range(times[source[arc]], times[target[arc]]):
+            heard[t] = label[arc]
+    for arc in range(len(source)):
+        for t in range(times[source[arc]], times[target[arc]]):
+            sums[t] += posteriors[arc] if heard[t] == label[arc] else 0.0
+    for i in range(len(path)):
+        peaks[i] = posteriors[path[i]]
+        for t in range(times[source[path[i]]], times[target[path[i]]]):
+            peaks[i] = max(peaks[i], sums[t])
+
+
+@kernel
+def node_times(source: Ints, target: Ints, lengths: Ints, times: Ints) -> bool:
+    """Fill `times`, which comes in as 0, from the arcs' frames. Returns whether all paths agree on them."""
+    for arc in range(len(source)):
+        times[target[arc]] = times[source[arc]] + lengths[arc]
+    for arc in range(len(source)):  # noqa: SIM110
+        if times[target[arc]] != times[source[arc]] + lengths[arc]:
+            return False
+    return True

@@ -49,3 +49,15 @@ def align_segments(
                 states[position + t] = base + s
                 s -= moved[t, s]
         position += length
+
+
+@kernel
+def name_transitions(hmms: Hmms, states: Ints, lengths: Ints, ids: Ints) -> None:
+    """As Kaldi orders them: the first frame in a state carries the transition that leaves it."""
+    t = 0
+    for length in lengths:
+        before = -1
+        for _ in range(length):
+            ids[t] = hmms.stay_id[states[t]] if states[t] == before else hmms.leave_id[states[t]]
+            before = states[t]
+            t += 1

@@ -9,6 +9,7 @@ from phonerec.kernels.lanes import LANES
 from phonerec.kernels.types import Graph, Hmms, Mixtures, Pruning, Trellis
 
 _BINS = 256
+_WIDENING = 1.1  # from one frame to the next, of a beam that the limit on arcs has narrowed
 
 
 @kernel
@@ -47,30 +48,36 @@ def viterbi(
     frame, the best. All links into a point are stored before any link out of it.
     """
     first_arc, arc_target, arc_unit = unsigned(graph.first), unsigned(graph.target), unsigned(graph.unit)
+    arc_source = unsigned(graph.source)
     first_state, pdf, arc_weight, rank = unsigned(hmms.first), unsigned(hmms.pdf), graph.weight, graph.rank
     stay, leave, is_lazy = hmms.stay, hmms.leave, len(mixtures.blocks) > 0
     node, frame, score, best_link, link_source, link_target, link_arc, link_score = trellis
     beam, lattice_beam, max_active, unpruned_frames = pruning
     num_arcs, num_nodes, num_frames = len(arc_unit), len(rank), len(scores)
 
-    # Column 0 is the token about to enter the arc; column s + 1 is the token in its state s.
-    token = np.empty((num_arcs, width + 1), np.float64)
-    origin = np.empty((num_arcs, width + 1), np.int32)
-    is_active = np.zeros(num_arcs, np.uint8)
-    # The arcs that hold tokens, and after them those that are only offered one. Most of those fail at once.
-    active = np.empty(num_arcs + 1, np.uint32)
-    peak = np.empty(num_arcs + 1, np.float64)
-    exits = np.empty(num_arcs, np.uint32)
-    exit_score = np.empty(num_arcs, np.float64)
+    # An arc that holds tokens has a slot: a column of these tables, so that SIMD advances many at once.
+    # Row s + 1 is for its state s, and row 0 for the token that is about to enter.
+    rows = width + 1
+    reals, integers = np.empty((3 * rows + 2, num_arcs)), np.empty((2 * rows + 3, num_arcs), np.uint32)
+    token, staying, entering = reals[:rows], reals[rows : 2 * rows], reals[2 * rows : 3 * rows]
+    origin, column = integers[:rows], integers[rows : 2 * rows]
+    weight, leaving, held, source, last = reals[-2], reals[-1], integers[-3], integers[-2], integers[-1]
+    # The peaks of the slots, and after them those of the arcs that are only offered a token.
+    peak, offered = np.empty(num_arcs + 1), np.empty(num_arcs + 1, np.uint32)
+    listed, values = np.empty(num_arcs + 1, np.uint32), np.empty(num_arcs + 1)  # scratch
+    is_free, first_pdf = np.empty(num_arcs, np.uint8), np.empty(num_arcs, np.uint32)
+    scored_until = np.zeros(num_nodes * is_lazy, np.int32)
     point_of = np.zeros(num_nodes, np.int32)  # current when it is at least first_point
     num_empty = 0
     for arc in range(num_arcs):
         num_empty += arc_unit[arc] == 0
+        is_free[arc], first_pdf[arc] = arc_unit[arc] != 0, pdf[first_state[arc_unit[arc]]]
 
     node[0], frame[0], score[0], best_link[0] = 0, 0, 0.0, -1
-    first_point, points, links, num_active = 0, 1, 0, 0
+    first_point, points, links, num_held = 0, 1, 0, 0
     book = np.zeros((2, scores.shape[1]), np.int32)
-    threshold = -np.inf
+    threshold, reach = -np.inf, beam
+
     for t in range(num_frames + 1):
         if links + num_empty > len(link_arc) or points + num_empty > len(node):
             return -1, -1
@@ -99,87 +106,111 @@ def viterbi(
         if t == num_frames:
             break
 
-        num_held = num_active
-        for point in range(first_point, points):
-            for arc in range(first_arc[node[point]], first_arc[node[point] + 1]):
-                value = score[point] + arc_weight[arc]
-                is_offered = (value > threshold) & (arc_unit[arc] != 0)
-                token[arc, 0], origin[arc, 0] = value if is_offered else -np.inf, point
-                active[num_active], peak[num_active] = arc, value
-                num_active += is_offered & (is_active[arc] == 0)
+        if is_lazy:
+            if t % LANES == 0:
+                score_arcs(mixtures, hmms, graph.unit, held[:num_held], width, t, book, scores)
+            count = 0
+            for point in range(first_point, points):
+                if scored_until[node[point]] <= t:
+                    scored_until[node[point]] = (t // LANES + 1) * LANES
+                    for arc in range(first_arc[node[point]], first_arc[node[point] + 1]):
+                        listed[count] = arc
+                        count += 1
+            if count:
+                score_arcs(mixtures, hmms, graph.unit, listed[:count], min(width, 1), t, book, scores)
 
-        if is_lazy and t % LANES == 0:
-            score_arcs(mixtures, hmms, graph.unit, active[:num_held], width, t, book, scores)
-        if is_lazy and num_active > num_held:
-            score_arcs(
-                mixtures, hmms, graph.unit, active[num_held:num_active], min(width, 1), t, book, scores
-            )
-        best = -np.inf
-        for i in range(num_held, num_active):
-            peak[i] += scores[t, pdf[first_state[arc_unit[active[i]]]]]
-            best = peak[i] if peak[i] > best else best
+        # The held tokens advance by a frame.
         for i in range(num_held):
-            arc = active[i]
-            state = first_state[arc_unit[arc]]
-            arriving, arriving_origin = token[arc, 0], origin[arc, 0]
-            token[arc, 0] = top = -np.inf
-            for s in range(first_state[arc_unit[arc] + 1] - state):
-                held, held_origin = token[arc, s + 1], origin[arc, s + 1]
-                staying = held + stay[state + s]
-                moves = arriving > staying
-                value = (arriving if moves else staying) + scores[t, pdf[state + s]]
-                token[arc, s + 1] = value
-                origin[arc, s + 1] = arriving_origin if moves else held_origin
-                arriving, arriving_origin = held + leave[state + s], held_origin
-                top = value if value > top else top
-            peak[i] = top
-            best = top if top > best else best
-        threshold = -np.inf
-        if t + unpruned_frames < num_frames:
-            threshold = best - beam
-            if num_active > max_active:
-                threshold = _tightened(peak[:num_active], best, threshold, max_active)
+            start = np.uint32(point_of[source[i]])
+            value = score[start] + weight[i]
+            token[0, i] = value if (start >= first_point) & (value > threshold) else -np.inf
+            origin[0, i], peak[i] = start, -np.inf
+        for below in range(width):
+            s, before = np.uintp(width - below), np.uintp(width - below - 1)
+            for i in range(num_held):
+                values[i] = scores[t, column[s, i]]
+            for i in range(num_held):
+                stayed, arrived = token[s, i] + staying[s, i], token[before, i] + entering[s, i]
+                own, other = origin[s, i], origin[before, i]
+                token[s, i] = value = (arrived if arrived > stayed else stayed) + values[i]
+                origin[s, i] = other if arrived > stayed else own
+                peak[i] = value if value > peak[i] else peak[i]
+        best = -np.inf
+        for i in range(num_held):
+            best = peak[i] if peak[i] > best else best
 
+        # Free arcs are offered one. Most fail at once, and a branch on that could not be foreseen.
+        is_pruned = t + unpruned_frames < num_frames
+        least, total = best - reach if is_pruned else -np.inf, np.uintp(num_held)
+        for point in range(first_point, points):
+            reached = score[point]
+            for arc in range(np.uintp(first_arc[node[point]]), np.uintp(first_arc[node[point] + 1])):
+                value = reached + arc_weight[arc]
+                emitted = value + scores[t, first_pdf[arc]]
+                offered[total], peak[total] = arc, emitted
+                total += np.uintp((value > threshold) & (emitted > least) & (is_free[arc] != 0))
+        num_active = int(np.intp(total))
+        for i in range(num_held, num_active):
+            best = peak[i] if peak[i] > best else best
+        threshold, reach = best - beam if is_pruned else -np.inf, beam
+        if is_pruned and num_active > max_active:
+            threshold = _tightened(peak[:num_active], best, threshold, max_active)
+            reach = min(_WIDENING * (best - threshold), beam)
         if links + num_active > len(link_arc) or points + min(num_active, num_nodes) > len(node):
             return -1, -1
-        first_point = points
-        kept = num_old = num_exits = 0
-        for i in range(num_active):  # without a branch, which could not be foreseen
-            arc, is_kept = active[i], peak[i] > threshold
-            is_active[arc], active[kept], peak[kept] = is_kept, arc, peak[i]
-            kept += is_kept
-            num_old += is_kept & (i < num_held)
-        if is_lazy and kept > num_old:
-            score_arcs(mixtures, hmms, graph.unit, active[num_old:kept], width, t, book, scores)
-        for i in range(num_old, kept):
-            arc = active[i]
-            for s in range(width + 1):
-                token[arc, s] = -np.inf
-            token[arc, 1], origin[arc, 1] = peak[i], origin[arc, 0]
-        for i in range(kept):
-            arc = active[i]
-            last = first_state[arc_unit[arc] + 1] - 1
-            value = token[arc, last + 1 - first_state[arc_unit[arc]]] + leave[last]
-            if value > threshold:
-                end = point_of[arc_target[arc]]
-                if end < first_point:
-                    end = point_of[arc_target[arc]] = points
-                    node[end], frame[end], score[end] = arc_target[arc], t + 1, value
-                    points += 1
-                score[end] = max(score[end], value)
-                exits[num_exits], exit_score[num_exits] = arc, value
-                num_exits += 1
-        num_active = kept
 
+        # Those that pass take the slots of the pruned ones, and the last slots fill any that are left.
+        num_gaps = num_new = 0
+        for i in range(num_held):
+            listed[np.uintp(num_gaps)] = i
+            num_gaps += 1 - (peak[i] > threshold)
+        for i in range(num_held, num_active):
+            offered[np.uintp(num_new)], values[np.uintp(num_new)] = offered[i], peak[i]
+            num_new += peak[i] > threshold
+        for i in range(num_gaps):
+            is_free[held[listed[i]]] = 1
+        if is_lazy and num_new:
+            score_arcs(mixtures, hmms, graph.unit, offered[:num_new], width, t, book, scores)
+        for i in range(num_new):
+            slot, new = np.uintp(listed[i] if i < num_gaps else num_held + i - num_gaps), offered[i]
+            first, final = np.intp(first_state[arc_unit[new]]), first_state[arc_unit[new] + 1] - 1
+            held[slot], source[slot], last[slot], is_free[new] = new, arc_source[new], final - first + 1, 0
+            weight[slot], leaving[slot], step = arc_weight[new], leave[final], 0.0
+            for row in range(1, rows):
+                state = np.uintp(min(first + row - 1, final))  # no token enters the rows past its states
+                token[row, slot], staying[row, slot], entering[row, slot] = -np.inf, stay[state], step
+                column[row, slot], step = pdf[state], leave[state] if first + row <= final else -np.inf
+            token[1, slot], origin[1, slot] = values[i], point_of[arc_source[new]]
+        num_held += num_new - num_gaps if num_new > num_gaps else 0
+        for i in range(num_gaps - 1, num_new - 1, -1):
+            num_held -= 1
+            for row in range(len(reals)):
+                reals[row, listed[i]] = reals[row, np.uintp(num_held)]
+            for row in range(len(integers)):
+                integers[row, listed[i]] = integers[row, np.uintp(num_held)]
+
+        # Tokens that leave their arcs make the next frame's points and links.
+        first_point, num_exits = points, 0
+        for i in range(num_held):
+            value = token[last[i], i] + leaving[i]
+            listed[np.uintp(num_exits)], values[np.uintp(num_exits)] = i, value
+            num_exits += value > threshold
         for i in range(num_exits):
-            arc, value = exits[i], exit_score[i]
-            end = point_of[arc_target[arc]]
+            target = arc_target[held[listed[i]]]
+            if point_of[target] < first_point:
+                node[points], frame[points], score[points] = target, t + 1, values[i]
+                point_of[target] = points
+                points += 1
+            end = point_of[target]
+            score[end] = max(score[end], values[i])
+        for i in range(num_exits):
+            slot, value = np.uintp(listed[i]), values[i]
+            end = point_of[arc_target[held[slot]]]
             if value >= score[end] - lattice_beam:
                 if value == score[end]:
                     best_link[end] = links
-                unit = arc_unit[arc]
-                link_source[links] = origin[arc, first_state[unit + 1] - first_state[unit]]
-                link_target[links], link_arc[links], link_score[links] = end, arc, value
+                link_source[links], link_target[links] = origin[last[slot], slot], end
+                link_arc[links], link_score[links] = held[slot], value
                 links += 1
     return points, links
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from phonerec.base.arrays import Array, Floats, float32
 from phonerec.base.errors import InputError, at
 from phonerec.io.audio import FULL_SCALE, MAX_RATE, MIN_RATE, AudioReader, Span
 from phonerec.io.labels import read_labels
+from phonerec.io.ledger import stamp
 from phonerec.io.resampling import resampled_blocks
 from phonerec.io.sound import Sound
 from phonerec.io.text import plain_text, read_lines
@@ -51,7 +53,7 @@ def _array_blocks(audio: Array) -> Iterator[Floats]:
 
 def sound_of(audio: Audio, rate: float | None, model_rate: int) -> Sound:
     if isinstance(audio, str | os.PathLike):
-        return Sound(AudioReader().blocks(Span(Path(audio)), model_rate), model_rate)
+        return AudioReader().recording(Span(Path(audio)), model_rate)
     if rate is None or not MIN_RATE <= rate <= MAX_RATE:
         raise InputError(f"an array needs its sample rate. Give rate=, from {MIN_RATE} to {MAX_RATE} Hz.")
     return Sound(resampled_blocks(_array_blocks(np.asarray(audio)), round(rate), model_rate), model_rate)
@@ -72,12 +74,18 @@ def _placing_unknown(source: object, name: str) -> Iterator[None]:
         raise at(Path(source), next(iter(found), None), str(error)) from None
 
 
+@lru_cache(maxsize=2)
+def _with_lexicon_file(vocabulary: Vocabulary, path: Path, _stamp: str) -> Vocabulary:
+    """Many recordings share one, which is read again only once it has changed."""
+    with _placing_unknown(path, "lexicon"):
+        return vocabulary.with_lexicon(read_lexicon(path))
+
+
 def vocabulary_with(vocabulary: Vocabulary, lexicon: Pronunciations | None) -> Vocabulary:
     if lexicon is None:
         return vocabulary
     if not isinstance(lexicon, Mapping):
-        with _placing_unknown(path := Path(lexicon), "lexicon"):
-            return vocabulary.with_lexicon(read_lexicon(path))
+        return _with_lexicon_file(vocabulary, path := Path(lexicon), stamp(path))
     variants = {word: [own] if isinstance(own, str) else own for word, own in lexicon.items()}
     with _placing_unknown(None, "lexicon"):
         return vocabulary.with_lexicon(

@@ -96,7 +96,10 @@ class Tdnn:
         for index, dilation in enumerate(self.dilations):
             layer = _Kept(hidden, np.empty(shape, np.float32), np.empty(2 * self.width, np.float32))
             sum_taps(hidden @ self.weights[index], steps.piece, dilation, layer.normal, layer.moments)
-            hidden = hidden.copy() if index else np.zeros(shape, np.float32)
+            if not index:
+                hidden = np.zeros(shape, np.float32)
+            elif kept is not None:
+                hidden = hidden.copy()
             moments = self.moments[index] if kept is None else layer.moments
             add_layer(layer.normal, steps.piece, moments, self.norms[index], masks[index], hidden)
             if kept is not None:
@@ -128,10 +131,15 @@ class Tdnn:
     def score(self, frames: Floats) -> Floats:
         """Log posteriors of the states, frames x pdfs."""
         total = np.zeros((len(frames), len(self.log_priors)), np.float32)
-        masks = np.ones((len(self.dilations), 1, self.width), np.float32)
-        for phase in range(self.phases if len(frames) else 0):
-            outputs = self._forward(Steps.of([np.pad(frames, [(phase, 0), (0, 0)], "edge")]), masks, None)[1]
-            total += outputs[phase : phase + len(frames), : len(self.log_priors)]
+        if len(frames):  # the phases go through together, as larger products are faster
+            pieces = [np.concatenate([frames[:1]] * phase + [frames]) for phase in range(self.phases)]
+            masks, steps = (
+                np.ones((len(self.dilations), self.phases, self.width), np.float32),
+                Steps.of(pieces),
+            )
+            outputs = self._forward(steps, masks, None)[1][:, : len(self.log_priors)]
+            for phase in range(self.phases):
+                total += outputs[STRIDE * np.searchsorted(steps.piece, phase) + phase :][: len(frames)]
         return log_softmax(total / self.phases)
 
     def to_arrays(self) -> Arrays:

@@ -40,7 +40,7 @@ class Utterance:
 
     def __init__(self, samples: Floats, options: MelOptions, guesses: Mapping[str, SpeakerGuess]) -> None:
         self._samples, self._options, self._guesses = samples, options, guesses
-        self._dithered, self._raw = with_dither(samples, options.dither, 0), dict[str, Floats]()
+        self._raw: dict[str, Floats] = {}
         self.shares: Floats | None = None  # of the frames, for each state
 
     def _features(self, kind: str) -> Floats:
@@ -50,8 +50,9 @@ class Utterance:
             elif kind == "plp":
                 self._raw[kind] = PlpFrontEnd(self._options).plp(self._samples)
             else:
-                options = hires_options(self._options) if kind == "hires" else self._options
-                self._raw[kind] = mel_front_end(options).log_bands(self._dithered)
+                banks = [mel_front_end(own) for own in (self._options, hires_options(self._options))]
+                dithered = with_dither(self._samples, self._options.dither, 0)
+                self._raw["fbank"], self._raw["hires"] = banks[0].shared_log_bands(dithered, banks)
         return self._raw[kind]
 
     def __call__(self, inputs: Inputs) -> Floats:

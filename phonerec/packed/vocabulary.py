@@ -35,7 +35,7 @@ class Vocabulary(Lang):
         self.pause = (*phones.silences, 1)[0]  # stage 1 puts it first, also where it is scored
         rows = (tuple(name for name, own in zip(attributes, row, strict=True) if own) for row in has)
         self.attributes = AttributeTable(tuple(attributes), dict(zip(phones.names, rows, strict=True)), {})
-        self._spellings = spellings(self.phone_ids)
+        self._spellings, self._speller = spellings(self.phone_ids), Speller(lexicon)
 
     def _phone(self, symbol: str) -> str | None:
         """In any letter case, and with or without a stress number."""
@@ -63,11 +63,12 @@ class Vocabulary(Lang):
         vocabulary.lexicon = {
             w: own for w, own in self.lexicon.items() if w.casefold() not in replaced
         } | more
+        vocabulary._speller = Speller(vocabulary.lexicon)
         return vocabulary
 
     def with_english(self, tokens: Collection[str]) -> "Vocabulary":
         """With those of the tokens that only the CMU dictionary has, if the model has their phones."""
-        speller = Speller(self.lexicon)
+        speller = self._speller
         unknown = [word for word in speller.spell(list(tokens)) if word not in speller]
         if not unknown or not self._known(["AH", "IY", "EH"]):
             return self
@@ -96,7 +97,7 @@ class Vocabulary(Lang):
 
     def read(self, tokens: Sequence[str], are_phones: bool | None = None) -> Transcript:
         """If nobody says which: the model's own words, or else phones, or else any English words."""
-        speller = Speller(self.lexicon)
+        speller = self._speller
         spoken = [token for token in tokens if token in speller or not is_pause(token)]
         if are_phones is None:
             symbols = [token for token in spoken if token != WORD_BREAK]
@@ -107,7 +108,7 @@ class Vocabulary(Lang):
         if are_phones:
             return self._phone_transcript(tokens)
         vocabulary = self.with_english(spoken)
-        words = (speller := Speller(vocabulary.lexicon)).spell(spoken)
+        words = (speller := vocabulary._speller).spell(spoken)
         if unknown := list(dict.fromkeys(word for word in words if word not in speller)):
             example = " ".join([unknown[0], *(self.phones.names[phone] for phone in self.phones.speech[:3])])
             advice = f"Give a lexicon with lines like '{example}', or write the transcript in phones."

@@ -58,10 +58,3 @@ def divergences(regular: Floats, enhanced: Floats, floor: float) -> Floats:
     """Eq. 16, in bits for each frame. `floor` bounds the cost of a phone that the HMM rules out."""
     ratios = floored_log(regular, floor) - floored_log(enhanced, floor)
     return np.maximum((regular * ratios).sum(axis=1) / np.log(2), 0)
-
-
-def smoothed(values: Floats, reach: int) -> Floats:
-    """The mean over `reach` frames to either side, as far as there are any."""
-    sums, frames = np.append(0, values.cumsum(dtype=np.float64)), np.arange(len(values))
-    first, last = np.maximum(frames - reach, 0), np.minimum(frames + reach + 1, len(values))
-    return (sums[last] - sums[first]) / (last - first)

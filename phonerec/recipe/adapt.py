@@ -14,7 +14,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import AcousticModel, check_phones, read_gmms
-from phonerec.recipe.align import Alignments
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.model_features import ModelFeatures, is_adaptive, write_transforms
 from phonerec.recipe.records import scratch_folder

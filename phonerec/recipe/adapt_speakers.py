@@ -15,15 +15,15 @@ from phonerec.io.text import read_lines
 from phonerec.lang.word_lang import WordLang
 from phonerec.recipe.acoustic import check_phones, read_gmms
 from phonerec.recipe.adapted_pass import MAP, MLLR, AdaptationOptions, Method, adapted_pass, write_occupancies
-from phonerec.recipe.best_strings import first_pass_options
 from phonerec.recipe.decode_dir import DecodeDir, WeightOptions
 from phonerec.recipe.decode_words import WordDecodeOptions, first_pass_search, second_pass_search
 from phonerec.recipe.derived_data import copy_tables
-from phonerec.recipe.features import make_features, stage_2_options
+from phonerec.recipe.features import stage_2_options
 from phonerec.recipe.guide import GuideOptions
 from phonerec.recipe.jobs import merged
+from phonerec.recipe.make_features import make_features
 from phonerec.recipe.options import write_conf
-from phonerec.recipe.passes import Pass, Recogniser
+from phonerec.recipe.passes import Pass, Recogniser, first_pass_options
 from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.segment_words import Timeline

@@ -1,7 +1,7 @@
-"""Forced alignment of a data folder, and reading alignments back."""
+"""Forced alignment of a data folder."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,21 +9,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints
+from phonerec.base.arrays import Ints
 from phonerec.base.errors import at, some
 from phonerec.base.option import group, option
 from phonerec.base.progress import log
-from phonerec.io import ledger
-from phonerec.io.ark import Scp, writing_ark
+from phonerec.io.ark import writing_ark
 from phonerec.io.atomic import copy, write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Scores
-from phonerec.models.transitions import Segments, Transitions
 from phonerec.models.tying import Tying
-from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
+from phonerec.recipe.acoustic import AcousticModel, check_phones, keep_phones
 from phonerec.recipe.guide import Guide, GuideOptions, check_landmarks, report_relaxed
 from phonerec.recipe.jobs import Jobs, Shard, listed
 from phonerec.search.context import in_context
@@ -135,49 +133,3 @@ def align(data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOpti
         copy(exp / "final.mdl", folder / "final.mdl")
         keep_phones(folder, lang)
     report_unaligned(data, failed, folder)
-
-
-def checked_ids(ids: Array, transitions: Transitions, path: Path, key: str) -> Ints:
-    if ids.dtype.kind != "i" or ((ids < 1) | (ids >= len(transitions))).any():
-        raise at(path, None, f"'{key}' holds no transition-ids of this model. Align with it again.")
-    return ids
-
-
-class Alignments:
-    """The ali.scp of a folder, checked against its final.mdl."""
-
-    def __init__(self, folder: Path, transitions: Transitions | None = None) -> None:
-        self.transitions = transitions or read_transitions(folder)
-        self.index = Scp(folder / "ali.scp")
-
-    def ids(self, key: str, num_frames: int | None = None) -> Ints:
-        ids = checked_ids(self.index[key], self.transitions, self.index.path, key)
-        if num_frames not in (None, len(ids)):
-            raise at(self.index.path, None, f"'{key}' has {len(ids)} frames, not {num_frames}. Align again.")
-        return ids
-
-    def with_frames(
-        self, keys: Iterable[str], features: Callable[[str], Floats]
-    ) -> Iterator[tuple[Floats, Ints]]:
-        """The frames and transition-ids of those of `keys` that are aligned."""
-        for key in keys:
-            if key in self.index:
-                frames = features(key)
-                yield frames, self.ids(key, len(frames))
-
-    def segments(self, key: str, num_frames: int | None = None) -> Segments:
-        return self.transitions.segments(self.ids(key, num_frames))
-
-
-def has_alignments(exp: Path, data: DataDir) -> bool:
-    return ledger.exists(exp / f"ali_{data.path.name}" / "ali.scp")
-
-
-def alignments_of(exp: Path, data: DataDir) -> Alignments:
-    """Those in exp/ali_SET or, for the set that the system was trained on, in `exp` itself."""
-    alignments = Alignments(exp / f"ali_{data.path.name}" if has_alignments(exp, data) else exp)
-    if not any(key in alignments.index for key in data.ids):
-        raise at(
-            exp, None, f"has no alignment of {data.path}. Run steps/align.py into {exp}/ali_{data.path.name}."
-        )
-    return alignments

@@ -16,7 +16,7 @@ from phonerec.io.long_recordings import NOTE, REFERENCE, SOUND_FILE
 from phonerec.io.rttm import Turn, write_rttm
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.align import alignments_of
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.features import sample_frequency
 from phonerec.recipe.music import Excerpts, read_tracks
 from phonerec.recipe.score_diarization import sound_lines

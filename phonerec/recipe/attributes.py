@@ -13,7 +13,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.align import Alignments
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.recipe.results import Result, write_results

@@ -21,8 +21,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import open_lang
 from phonerec.recipe.ablation import NGRAM, Trial, ablation_rows, ablation_trials
 from phonerec.recipe.acoustic import check_phones, keep_phones, read_transitions
-from phonerec.recipe.align import alignments_of
-from phonerec.recipe.best_strings import thinned
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays, longer_ngram
 from phonerec.recipe.jobs import Jobs, Shard, merged
@@ -30,6 +29,7 @@ from phonerec.recipe.passes import Pass, check_new
 from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.score import references, write_confident
 from phonerec.recipe.sources import is_system, open_source
+from phonerec.recipe.subsets import thinned
 from phonerec.scoring.confidence import calibrated, fit_confidence
 from phonerec.search.evidence import Evidence, ExpansionOptions, Mix, Witnesses
 from phonerec.search.lattice_files import load_lattices, to_compact

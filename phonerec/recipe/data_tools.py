@@ -9,6 +9,7 @@ from phonerec.base.errors import InputError, at, raise_together, some
 from phonerec.base.progress import log
 from phonerec.io.atomic import copy
 from phonerec.io.data_dir import (
+    FEATURE_INDEXES,
     FEATURE_TABLES,
     STAGE_2_TABLES,
     DataDir,
@@ -22,18 +23,8 @@ from phonerec.recipe.corpus_checks import listen, naming_problems
 from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.splits import in_kaldis_order
 
-_BY_UTTERANCE = (
-    "utt2spk",
-    "text",
-    "phone_text",
-    "segments",
-    "feats.scp",
-    "fbank.scp",
-    "plp.scp",
-    "hires.scp",
-    "utt2num_frames",
-)
-_BY_SPEAKER = ("cmvn.scp", "fbank_cmvn.scp", "plp_cmvn.scp", "hires_cmvn.scp")
+_FRAMES, _BY_SPEAKER = zip(*FEATURE_INDEXES.values(), strict=True)
+_BY_UTTERANCE = "utt2spk", "text", "phone_text", "segments", *_FRAMES, "utt2num_frames"
 
 
 def validate(folder: Path, jobs: Jobs | None) -> int:

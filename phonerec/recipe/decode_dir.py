@@ -98,9 +98,10 @@ class DecodeDir:
             )
         text, ctm = {}, []
         for key in data.ids:
-            names = [phones.names[int(row[0])] for row in rows.get(key, ())]
+            own = rows[key].tolist() if key in rows else []  # Python's numbers are quicker to print
+            names = [phones.names[int(row[0])] for row in own]
             text[key] = " ".join(names)
-            for name, (_, start, end, confidence) in zip(names, rows.get(key, ()), strict=True):
+            for name, (_, start, end, confidence) in zip(names, own, strict=True):
                 ctm.append(ctm_line(key, start * FRAME_SHIFT, end * FRAME_SHIFT, name, confidence))
         write_conf(self.path / "weights.conf", WeightOptions(*weights))
         write_lines(self.path / "hyp.ctm", ctm)

@@ -21,13 +21,13 @@ from phonerec.landmarks.detector import Example, LandmarkDetector, are_right, ev
 from phonerec.landmarks.penalty import Landmarks, barred_pdfs
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import check_phones, read_transitions
-from phonerec.recipe.align import Alignments, alignments_of, has_alignments
+from phonerec.recipe.alignments import Alignments, alignments_of, has_alignments
 from phonerec.recipe.attributes import evidence_dir
-from phonerec.recipe.best_strings import thinned
 from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.guide import write_landmarks
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.streams import Stream, posteriors_dir
+from phonerec.recipe.subsets import thinned
 from phonerec.scoring.calibration import calibration_error
 
 KIND, FORMAT_VERSION = "landmark detector", 1
@@ -63,10 +63,12 @@ def _class_posteriors(
         stream = Stream(system, data, len(in_class))
         return lambda key: stream(key) @ in_class
     folder, found = DecodeDir(system, data.path.name), {}
-    weights, phones = read_weights(folder.path), np.arange(members.shape[1])
+    weights = read_weights(folder.path)
     for key, lattice in folder.lattices():
+        if lattice.label.max(initial=0) >= members.shape[1]:
+            raise at(folder.path, None, "holds no lattices of these phones. Name a system that decodes them.")
         arcs = lattice.posteriors(lattice.scores(weights, lang.phones.silences) / weights.lm_weight)
-        found[key] = float32(members @ lattice.by_frame(arcs, phones)).T
+        found[key] = float32(members @ lattice.by_frame(arcs, members.shape[1])).T
     return found.get
 
 

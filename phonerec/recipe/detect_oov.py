@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32, runs
+from phonerec.base.arrays import Floats, runs
 from phonerec.base.option import group, option
 from phonerec.base.progress import log
+from phonerec.features.context import moving_mean
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.atomic import write_lines
@@ -19,10 +20,10 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.keywords import long_words
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
-from phonerec.posteriors.distributions import divergences, entropies, smoothed
+from phonerec.posteriors.distributions import divergences, entropies
 from phonerec.posteriors.enhancement import Enhancer, HmmOptions, lexicon_graph
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.align import has_alignments
+from phonerec.recipe.alignments import has_alignments
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.recipe.results import Result, write_results
@@ -59,8 +60,7 @@ def _diverge(shard: Shard, words: Path, source: Path, folder: Path, options: Oov
         for key in shard:
             regular = stream(key)
             measures = divergences(regular, enhancer(regular), options.floor), entropies(regular)
-            scores = float32(np.column_stack([smoothed(each, options.smoothing) for each in measures]))
-            ark.write(key, scores)
+            ark.write(key, moving_mean(np.column_stack(measures), options.smoothing))
     return {}
 
 

@@ -16,9 +16,9 @@ from phonerec.lang.kneser_ney import kneser_ney
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.transitions import Segments
-from phonerec.recipe.align import alignments_of
-from phonerec.recipe.phone_networks import speaker_folds
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.score import references
+from phonerec.recipe.subsets import speaker_folds
 from phonerec.scoring.combination import CombinationOptions, Combiner, Example, phone_accuracies
 from phonerec.scoring.tuning import ErrorMeter
 from phonerec.search.evidence import Evidence, ExpansionOptions, Witnesses

@@ -15,7 +15,6 @@ from phonerec.io.data_dir import write_speakers
 from phonerec.io.long_recordings import SOUND_FILE, LongRecordings
 from phonerec.io.npz import Arrays
 from phonerec.io.rttm import Turn, write_rttm
-from phonerec.io.sound import Sound
 from phonerec.io.tables import write_table, write_tsv
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard, merged
@@ -49,7 +48,7 @@ def _diarize(shard: Shard, detector_file: Path, weights: list[float], options: D
     detector, found = SpeechDetector.load(detector_file), {}
     rate = detector.sample_frequency
     for name in shard:
-        bands = read_bands(Sound(AudioReader().blocks(shard.data.spans[name], rate), rate))
+        bands = read_bands(AudioReader().recording(shard.data.spans[name], rate))
         sounds = detector.classify(bands, options.activity)
         diarizer = Diarizer(bands, sounds & 1 > 0, options.diarizer)
         found[f"{name} sounds"], found[f"{name} segments"] = (

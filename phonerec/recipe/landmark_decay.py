@@ -16,12 +16,12 @@ from phonerec.landmarks.oracle import dropped, mistaken, oracle_landmarks, shift
 from phonerec.landmarks.penalty import Landmarks
 from phonerec.models.transitions import Segments
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.best_strings import thinned
 from phonerec.recipe.guide import GuideOptions, fallback_option, write_landmarks
 from phonerec.recipe.landmark_trials import try_guides
 from phonerec.recipe.oracle_landmarks import reference_phones
 from phonerec.recipe.passes import Recogniser
 from phonerec.recipe.records import scratch_folder
+from phonerec.recipe.subsets import thinned
 
 _LABELS = {
     "narrowed": "width, % of the phone",

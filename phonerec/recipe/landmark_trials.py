@@ -10,11 +10,12 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.word_lang import open_lang
 from phonerec.recipe.acoustic import AcousticModel, check_phones
-from phonerec.recipe.best_strings import BestString, first_pass_options, scored_graph, thinned
+from phonerec.recipe.best_strings import BestString, scored_graph
 from phonerec.recipe.guide import Guide, GuideOptions
 from phonerec.recipe.jobs import Shard, summed
-from phonerec.recipe.passes import Pass, Recogniser
+from phonerec.recipe.passes import Pass, Recogniser, first_pass_options
 from phonerec.recipe.score import references
+from phonerec.recipe.subsets import thinned
 from phonerec.scoring.error_rate import count_errors
 from phonerec.search.context import in_context
 from phonerec.search.lattice import Weights

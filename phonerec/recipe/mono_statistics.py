@@ -12,6 +12,7 @@ from phonerec.io.npz import Arrays
 from phonerec.kernels.types import Hmms
 from phonerec.recipe.acoustic import read_gmms
 from phonerec.recipe.align import Aligner, AlignOptions
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.jobs import Shard
 from phonerec.search.segments import even_alignment
@@ -60,15 +61,15 @@ class _Pass:
         self.sums, self.counts = gmm.empty_sums(self._gmms), np.zeros(len(self._transitions))
         self.log_likelihood, self.failed = 0.0, list[str]()
 
-    def aligned(self, key: str, frames: Floats, method: str, given: Mapping[str, Ints]) -> Ints:
+    def aligned(self, key: str, frames: Floats, method: str, given: Alignments | None) -> Ints:
         """Zeros where that fails."""
         if method == EVEN:
             ids = _flat_start(self._aligner, self._data, key, self._hmms, len(frames))
         elif method == VITERBI:
             ids = self._aligner.viterbi(key, self._hmms, self._gmms.deferred(frames))
         else:
-            ids = given.get(key)
-        return np.zeros(len(frames), np.int32) if ids is None or len(ids) != len(frames) else ids
+            ids = given.ids(key, len(frames)) if given and key in given.index else None
+        return np.zeros(len(frames), np.int32) if ids is None else ids
 
     def add_aligned(self, keys: list[str], frames: Floats, bounds: Ints, ids: Ints) -> None:
         self.failed += [
@@ -100,8 +101,8 @@ def accumulate(
 ) -> Arrays:
     own, entries = _Pass(shard, lang, scratch, options), read_ark(shard.ark(scratch, "batches"))
     alignments = shard.ark(scratch, "ali")
-    earlier = {GIVEN: given / "ali.scp", KEPT: alignments.with_suffix(".scp")}.get(method)
-    index: Mapping[str, Ints] = Scp(earlier) if earlier else {}
+    kept: Mapping[str, Ints] = Scp(alignments.with_suffix(".scp")) if method == KEPT else {}
+    other = Alignments(given) if method == GIVEN else None
     with writing_ark(alignments) as ark:
         for keys, (name, frames), (_, bounds) in zip(_batch_keys(shard), entries, entries, strict=True):
             if not len(frames):
@@ -111,9 +112,9 @@ def accumulate(
             else:
                 parts = zip(keys, np.split(frames, bounds[1:-1]), strict=True)
                 ids = (
-                    index[name]
+                    kept[name]
                     if method == KEPT
-                    else np.concatenate([own.aligned(*part, method, index) for part in parts])
+                    else np.concatenate([own.aligned(*part, method, other) for part in parts])
                 )
                 ark.write(name, ids)
                 own.add_aligned(keys, frames, bounds, ids)

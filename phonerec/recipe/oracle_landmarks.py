@@ -10,7 +10,7 @@ from phonerec.landmarks.classes import BROAD, Classes
 from phonerec.landmarks.oracle import PAPERS_WIDTH, oracle_landmarks
 from phonerec.models.transitions import Segments
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.align import alignments_of
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.guide import GuideOptions, fallback_option, write_landmarks
 from phonerec.recipe.passes import Recogniser, beside
 from phonerec.recipe.pruned_systems import to_same_errors

@@ -13,7 +13,6 @@ from phonerec.io import ledger
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, nest, unnest
-from phonerec.io.sound import Sound
 from phonerec.landmarks.detector import Example, LandmarkDetector
 from phonerec.lang.ipa import ipa_symbols
 from phonerec.lang.lang_dir import Lang
@@ -21,8 +20,7 @@ from phonerec.lang.word_lang import LM_FILE, WordLang, open_lang
 from phonerec.packed.model import FILE, PHONES, WORDS, PackedModel
 from phonerec.packed.recognition import recognise
 from phonerec.packed.task import Task
-from phonerec.recipe.align import alignments_of
-from phonerec.recipe.best_strings import aligned_sample
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.dev_evidence import TuningOptions, combiner, example_arrays
 from phonerec.recipe.jobs import Jobs, Shard, merged
@@ -31,6 +29,7 @@ from phonerec.recipe.passes import beside
 from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.score import references, write_confident
 from phonerec.recipe.speaker_guess import fit_guess
+from phonerec.recipe.subsets import aligned_sample
 from phonerec.scoring.confidence import fit_confidence
 from phonerec.search.transcription import transcribe
 
@@ -67,7 +66,7 @@ def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, mo
 def _recognise(shard: Shard, file: Path, task: str) -> Arrays:
     model = PackedModel.load(file)
     rate, reader = model.front_end.sample_frequency, AudioReader()
-    sounds = ((key, Sound(reader.blocks(shard.data.spans[key], rate), rate)) for key in shard)
+    sounds = ((key, reader.recording(shard.data.spans[key], rate)) for key in shard)
     return {key: recognise(model, sound, task)[0][1] for key, sound in sounds}
 
 

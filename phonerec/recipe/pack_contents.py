@@ -16,10 +16,9 @@ from phonerec.packed.hearing import Inputs
 from phonerec.packed.task import Task, plain_arrays
 from phonerec.posteriors import hierarchy
 from phonerec.recipe.acoustic import check_phones, read_transitions
-from phonerec.recipe.best_strings import first_pass_options
 from phonerec.recipe.dev_evidence import TuningOptions, longer_ngram
 from phonerec.recipe.features import InputOptions, stage_2_options
-from phonerec.recipe.passes import Pass
+from phonerec.recipe.passes import Pass, first_pass_options
 from phonerec.recipe.phone_networks import PLP
 from phonerec.search.evidence import Mix
 from phonerec.search.word_graph import Pronunciations

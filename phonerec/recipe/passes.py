@@ -12,7 +12,6 @@ from phonerec.io.tables import read_tsv, write_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang, open_lang
 from phonerec.recipe import results
-from phonerec.recipe.best_strings import first_pass_options
 from phonerec.recipe.decode import DecodeOptions, decode
 from phonerec.recipe.decode_dir import DecodeDir, WeightOptions, read_weights
 from phonerec.recipe.decode_words import WordDecodeOptions, WordRescoreOptions, decode_words, rescore_words
@@ -127,3 +126,10 @@ def measures(folder: DecodeDir, metric: str) -> Measures:
             folder.path / results.FILE, None, f"lacks the {metric} or size of its lattices. Decode again."
         )
     return Measures._make([*found, folder.seconds()])
+
+
+def first_pass_options(lang: Lang, tuned: Path) -> DecodeOptions | WordDecodeOptions:
+    """Those that `tuned` was decoded with."""
+    if isinstance(lang, WordLang):
+        return apply(WordDecodeOptions(), read_conf(tuned / "conf/decode_words.conf"))
+    return apply(DecodeOptions(), read_conf(tuned / "conf/decode.conf"))

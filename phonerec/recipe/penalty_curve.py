@@ -15,11 +15,12 @@ from phonerec.kernels.types import Pruning
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang, open_lang
 from phonerec.recipe.acoustic import AcousticModel, check_phones
-from phonerec.recipe.best_strings import scored_graph, thinned
+from phonerec.recipe.best_strings import scored_graph
 from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.jobs import Jobs, Shard, summed
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references
+from phonerec.recipe.subsets import thinned
 from phonerec.scoring.error_rate import count_errors
 from phonerec.search.context import in_context
 from phonerec.search.graph import SILENCE_PROBABILITY

@@ -12,7 +12,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.models.network import Network
 from phonerec.posteriors.hierarchy import PhoneNetworks
-from phonerec.recipe.align import alignments_of
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.jobs import Jobs, Shard
 from phonerec.recipe.records import Checkpoint
@@ -20,19 +20,20 @@ from phonerec.recipe.streams import (
     Stream,
     write_shard,
 )
+from phonerec.recipe.subsets import speaker_folds
 from phonerec.training.network import Examples, NetworkOptions, initial_network, train_network
 
 HELD_OUT = "held_out"
 PLP = InputOptions("plp", norm_vars=True, delta_order=2)
 
 
-def labelled(data: DataDir, ali: Path, frames: Callable[[str], Floats]) -> Examples:
+def labelled(data: DataDir, ali: Path, frames: Callable[[str], Floats], states: int = 1) -> Examples:
+    """By the states of monophones, whatever tied them in the alignment."""
     alignments = alignments_of(ali, data)
     lengths = dict(zip(data.ids, data.num_frames() or [], strict=False))
     keys = [key for key in data.ids if key in alignments.index]
-    return Examples(
-        keys, frames, lambda key: alignments.transitions.phone[alignments.ids(key, lengths.get(key))] - 1
-    )
+    state_of = alignments.transitions.monophone_states(states)
+    return Examples(keys, frames, lambda key: state_of[alignments.ids(key, lengths.get(key))])
 
 
 @dataclass(frozen=True)
@@ -52,15 +53,6 @@ class NetworkTrainer:
             return train_network(title, start, train, dev, options, rng, store, self.jobs.cores)
 
         return self.jobs.side_by_side([task])[0]
-
-
-def speaker_folds(data: DataDir, count: int) -> dict[str, int]:
-    """By speaker where there are enough, as the test speakers are new too."""
-    speakers = {speaker: index for index, speaker in enumerate(sorted(set(data.speakers.values())))}
-    by_speaker = len(speakers) >= 2 * count
-    return {
-        key: (speakers[data.speakers[key]] if by_speaker else i) % count for i, key in enumerate(data.ids)
-    }
 
 
 def run_networks(shard: Shard, files: list[Path], source: list[Path], exp: Path) -> Arrays:

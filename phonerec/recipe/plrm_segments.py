@@ -15,7 +15,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import AcousticModel
-from phonerec.recipe.align import Alignments
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.decode import DecodeOptions, phone_search
 from phonerec.recipe.decode_dir import DecodeDir, read_weights
 from phonerec.recipe.jobs import Jobs, Shard, summed

@@ -27,7 +27,7 @@ from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.score import references, score_hypotheses
 from phonerec.recipe.streams import posteriors_dir
 from phonerec.scoring.error_rate import sum_errors
-from phonerec.scoring.tuning import ErrorMeter, tune
+from phonerec.scoring.tuning import ErrorMeter, tune, valley
 from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.rescoring import rescored
@@ -123,8 +123,8 @@ def _tune_mixes(
     curve, near = {}, Mix(1.0, 0.0, read_weights(source.path))
     for w_kb in track(grid, "tuning w_kb"):
         curve[w_kb] = near = best_for(1.0, w_kb, near)
-    errors = np.pad([percent[mix] for mix in curve.values()], 1, mode="edge")
-    best = grid[np.convolve(errors, [1, 2, 1], "valid").argmin()]  # as in tuning, a valley beats a pit
+    errors = [percent[mix] for mix in curve.values()]
+    best = grid[valley(errors)]
     if percent[curve[best]] > (1 - least_gain) * errors[0] and least_gain:
         best = grid[0]
     return curve[best], curve, best_for(0.0, 1.0, near)

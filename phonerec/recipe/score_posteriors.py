@@ -15,7 +15,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.plots.posteriors import plot_posteriorgrams
 from phonerec.posteriors.distributions import entropies
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.align import alignments_of
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.results import Result, write_results
 from phonerec.recipe.streams import Stream, posteriors_dir
 

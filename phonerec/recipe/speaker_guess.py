@@ -9,10 +9,10 @@ from phonerec.base.arrays import Floats, float64
 from phonerec.features.speaker_guess import SpeakerGuess
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
-from phonerec.recipe.align import alignments_of
-from phonerec.recipe.best_strings import aligned_sample
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.jobs import Jobs, Shard, summed
+from phonerec.recipe.subsets import aligned_sample
 
 _MOST_FRAMES = 500_000
 

@@ -21,7 +21,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.posteriors.enhancement import HmmOptions
 from phonerec.posteriors.spotting import Candidate, Spotter
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.align import has_alignments
+from phonerec.recipe.alignments import has_alignments
 from phonerec.recipe.decode_dir import DecodeDir
 from phonerec.recipe.jobs import Jobs, Shard, merged
 from phonerec.recipe.results import Result, write_results

@@ -126,7 +126,7 @@ def run_step(main: Callable[..., object], home: str, defaults: object = None, ro
         offered["corpus_dir"] = getattr(arguments, "corpus_dir", None)
         given = paths | {name: value for name, value in offered.items() if name in wanted}
 
-        ledger.reads.clear()  # of conf files, only the values that they give matter
+        ledger.start()  # only now: of conf files, just the values that they give matter
         ledger.note_read(script)
         records.settings[:] = _settings(script, given, options)
         record = folder / "log" / f"{role or script.stem}.json"

@@ -25,7 +25,8 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
 from phonerec.models.tying import Tying, converted, frame_contexts
 from phonerec.recipe.acoustic import check_phones, read_gmms, read_transitions
-from phonerec.recipe.align import Alignments, AlignOptions, write_alignments
+from phonerec.recipe.align import AlignOptions, write_alignments
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.features import InputOptions
 from phonerec.recipe.jobs import Jobs, Shard, summed
 from phonerec.recipe.model_features import (

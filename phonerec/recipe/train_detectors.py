@@ -17,7 +17,7 @@ from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.transitions import monophone_transitions
 from phonerec.recipe.acoustic import check_phones, keep_phones
-from phonerec.recipe.align import Alignments
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.features import Features, InputOptions
 from phonerec.recipe.jobs import Jobs, Shard, summed
 from phonerec.recipe.records import Checkpoint, scratch_folder

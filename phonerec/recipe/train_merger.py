@@ -14,7 +14,7 @@ from phonerec.io.ark import Scp
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import check_phones, keep_phones
-from phonerec.recipe.align import Alignments
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.attributes import evidence_dir
 from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.records import Checkpoint, scratch_folder

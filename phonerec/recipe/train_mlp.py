@@ -15,19 +15,13 @@ from phonerec.posteriors.hierarchy import PhoneNetworks
 from phonerec.recipe.acoustic import check_phones
 from phonerec.recipe.features import Features, sample_frequency
 from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.phone_networks import (
-    HELD_OUT,
-    PLP,
-    NetworkTrainer,
-    labelled,
-    run_networks,
-    speaker_folds,
-)
+from phonerec.recipe.phone_networks import HELD_OUT, PLP, NetworkTrainer, labelled, run_networks
 from phonerec.recipe.records import scratch_folder
 from phonerec.recipe.streams import (
     hybrid_states,
     write_stream,
 )
+from phonerec.recipe.subsets import speaker_folds
 from phonerec.training.network import NetworkOptions
 
 

@@ -17,7 +17,8 @@ from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.acoustic import read_gmms, read_transitions
 from phonerec.recipe.adapt import FmllrOptions, estimate_transforms
-from phonerec.recipe.align import Alignments, align
+from phonerec.recipe.align import align
+from phonerec.recipe.alignments import Alignments
 from phonerec.recipe.features import InputOptions
 from phonerec.recipe.jobs import Jobs, Shard, summed
 from phonerec.recipe.model_features import FIRST_PASS_MODEL, PROJECTION, ModelFeatures, transforms_index

@@ -14,12 +14,12 @@ from phonerec.features.mel import MelFrontEnd
 from phonerec.io.data_dir import DataDir, by_speaker
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
-from phonerec.recipe.align import alignments_of
+from phonerec.recipe.alignments import alignments_of
 from phonerec.recipe.assemble import Assembler
-from phonerec.recipe.best_strings import thinned
 from phonerec.recipe.features import sample_frequency
 from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.music import Excerpts, read_tracks
+from phonerec.recipe.subsets import thinned
 from phonerec.speakers.activity import SOUNDS, SpeechDetector
 from phonerec.speakers.assembly import AssemblyOptions, Show, plan_shows
 from phonerec.speakers.front_end import band_options, sound_features

@@ -1,6 +1,5 @@
 """Stage 13: the time-delay network, from any system's alignments."""
 
-import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,26 +8,25 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.errors import at
 from phonerec.base.option import group, option
-from phonerec.features.cmvn import cmvn_stats, mean_and_scale, normalised_alone
-from phonerec.features.mel import MelFrontEnd, hires_options
-from phonerec.io.ark import Scp, writing_ark
-from phonerec.io.audio import AudioReader
-from phonerec.io.data_dir import DataDir
+from phonerec.features.cmvn import mean_and_scale, normalised_alone
+from phonerec.io.ark import Scp
+from phonerec.io.data_dir import FEATURE_INDEXES, DataDir
 from phonerec.io.kaldi_model import write_model
 from phonerec.io.kaldi_tree import write_tree
-from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.tdnn import STRIDE, Tdnn
 from phonerec.models.transitions import Transitions, monophone_transitions
 from phonerec.models.tree import monophone_tree
 from phonerec.recipe.acoustic import check_phones, keep_phones
-from phonerec.recipe.align import Alignments, alignments_of
-from phonerec.recipe.features import Features, InputOptions, stage_2_options
-from phonerec.recipe.jobs import Jobs, Shard
+from phonerec.recipe.alignments import Alignments, alignments_of
+from phonerec.recipe.features import Features, InputOptions
+from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.make_features import make_hires
 from phonerec.recipe.model_features import start_features
+from phonerec.recipe.phone_networks import labelled
 from phonerec.recipe.records import Checkpoint, scratch_folder
 from phonerec.training import tdnn
-from phonerec.training.augment import at_speed, stretched
+from phonerec.training.augment import stretched
 from phonerec.training.criterion import Criterion
 from phonerec.training.network import Examples, log_priors
 
@@ -53,50 +51,20 @@ class TdnnOptions:
     training: tdnn.TdnnTrainingOptions = group(tdnn.TdnnTrainingOptions())
 
 
-def _perturb(shard: Shard, speed: float, folder: Path) -> Arrays:
-    """Returns each speaker's statistics."""
-    options, reader, stats = stage_2_options(shard.data), AudioReader(), dict[str, Floats]()
-    front_end = MelFrontEnd(hires_options(options))
-    with writing_ark(shard.ark(folder, "hires")) as ark:
-        for key in shard:
-            samples = at_speed(reader.resampled(shard.data.spans[key], options.sample_frequency), speed)
-            ark.write(key, frames := front_end.fbank(samples, zlib.crc32(key.encode())))
-            speaker = shard.data.speakers[key]
-            stats[speaker] = stats.get(speaker, 0) + cmvn_stats(frames)
-    return stats
-
-
 class _Version:
     """The training set at one speed."""
 
     def __init__(self, data: DataDir, speed: float, scratch: Path, jobs: Jobs) -> None:
-        folder, self._speakers = scratch / f"speed{speed:g}", data.speakers
-        if speed == 1:
-            self._frames, stats = Scp(data.path / "hires.scp"), dict(Scp(data.path / "hires_cmvn.scp"))
-        else:
-            results = jobs.map(f"speed {speed:g}", data, _perturb, speed, folder)
-            jobs.join(folder, "hires")
-            self._frames = Scp(folder / "hires.scp")
-            stats = {
-                name: np.sum([own[name] for own in results if name in own], axis=0)
-                for name in set(data.speakers.values())
-            }
+        home, self._speakers = data.path if speed == 1 else scratch / f"speed{speed:g}", data.speakers
+        if speed != 1:
+            make_hires(data, jobs, home, speed)
+        self._frames, stats = (Scp(home / name) for name in FEATURE_INDEXES["hires"])
         self._norms = {speaker: mean_and_scale(own, True) for speaker, own in stats.items()}
 
     def __call__(self, key: str, is_alone: bool) -> Floats:
         frames, (mean, scale) = self._frames[key], self._norms[self._speakers[key]]
         frames = frames.reshape(-1, len(mean))
         return normalised_alone(frames) if is_alone else (frames - mean) * scale
-
-
-def _labelled(data: DataDir, alignments: Alignments, states: int) -> Examples:
-    """By the states of monophones, whatever tied them in the alignment."""
-    lengths, source = dict(zip(data.ids, data.num_frames() or [], strict=False)), alignments.transitions
-    state_of, keys = (
-        source.monophone_states(states),
-        [key for key in data.ids if key in alignments.index],
-    )
-    return Examples(keys, Features(data, HIRES), lambda key: state_of[alignments.ids(key, lengths.get(key))])
 
 
 def _transitions(train: Examples, alignments: Alignments, num_phones: int, states: int) -> Transitions:
@@ -127,8 +95,8 @@ def train_tdnn(
         raise at(
             ali / "final.mdl", None, "has phones with different numbers of states. Align with another system."
         )
-    examples = _labelled(train, alignments, states := sizes.pop())
-    held_out = _labelled(dev, alignments_of(ali, dev), states)
+    examples = labelled(train, ali, Features(train, HIRES), states := sizes.pop())
+    held_out = labelled(dev, ali, Features(dev, HIRES), states)
     has = lang.attributes.membership(phones)[:, : None if options.training.criterion.attribute_weight else 0]
     rng, priors = np.random.default_rng(options.seed), log_priors(examples, states * len(phones))
     dim = examples.frames(examples.keys[0]).shape[1]

@@ -11,7 +11,7 @@ from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang, Place
 from phonerec.recipe.acoustic import check_phones
-from phonerec.recipe.align import alignments_of
+from phonerec.recipe.alignments import alignments_of
 
 
 class Timed(NamedTuple):

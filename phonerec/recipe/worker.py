@@ -44,6 +44,7 @@ def load_result(folder: Path, number: int) -> Arrays | None:
 
 
 def work(folder: Path, number: int) -> None:
+    ledger.start()
     task = json.loads((folder / TASK).read_bytes())
     if not task["module"].startswith("phonerec.recipe."):
         raise at(folder / TASK, None, "names no job of phonerec. Delete the folder, and run the step again.")

@@ -3,6 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 
 from phonerec.base.arrays import Ints
@@ -25,18 +26,19 @@ def _width(text: str) -> int:
     return sum(not unicodedata.combining(character) for character in text)
 
 
-def _aligned_lines(key: str, pairs: Ints, names: Sequence[str]) -> Iterator[str]:
-    columns = [
-        (
-            names[a] if a else GAP,
-            names[b] if b else GAP,
-            "C" if a == b else "S" if a and b else "D" if a else "I",
-        )
-        for a, b in pairs.tolist()
-    ]
-    for row, title in enumerate(("ref", "hyp", "op ")):
-        cells = (cell[row] + " " * (max(map(_width, cell)) - _width(cell[row])) for cell in columns)
-        yield f"{key} {title} {' '.join(cells)}".rstrip()
+def _column(said: int, heard: int, shown: Sequence[str]) -> tuple[str, ...]:
+    """The reference, the hypothesis and the operation, at one width."""
+    operation = "C" if said == heard else "S" if said and heard else "D" if said else "I"
+    width = max(map(_width, cells := (shown[said], shown[heard], operation)))
+    return tuple(cell + " " * (width - _width(cell)) for cell in cells)
+
+
+def _aligned_lines(pairs: Mapping[str, Ints], shown: Sequence[str]) -> Iterator[str]:
+    column = cache(partial(_column, shown=shown))
+    for key, aligned in pairs.items():
+        columns = list(map(column, *aligned.T.tolist()))
+        for row, title in enumerate(("ref", "hyp", "op ")):
+            yield f"{key} {title} {' '.join([cells[row] for cells in columns])}".rstrip()
 
 
 def write_report(
@@ -56,7 +58,7 @@ def write_report(
         rows = [(name, *counts, counts.percent) for name, counts in table.items()]
         write_tsv(folder / f"per_{unit}.tsv", [(unit, *_COLUMNS), *rows])
 
-    confusions = Counter((a, b) for aligned in pairs.values() for a, b in aligned.tolist())
+    confusions = Counter(pair for own in pairs.values() for pair in zip(*own.T.tolist(), strict=True))
     shown = [GAP, *names[1:]]
     if as_matrix:
         symbols = [
@@ -68,6 +70,4 @@ def write_report(
     else:
         listed = [(shown[a], shown[b], count) for (a, b), count in confusions.most_common() if a != b]
         write_tsv(folder / "confused_words.tsv", [("reference", "hypothesis", "count"), *listed])
-    write_lines(
-        folder / "aligned.txt", (line for key in pairs for line in _aligned_lines(key, pairs[key], names))
-    )
+    write_lines(folder / "aligned.txt", _aligned_lines(pairs, shown))

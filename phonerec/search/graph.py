@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,11 @@ def columns(parts: Iterable[Arcs]) -> list[Array]:
 
 def graph_of(parts: Iterable[Arcs], final: Floats) -> Graph:
     """`final` has an entry for each node. Arcs of unit 0 take no time, and must not form a cycle."""
-    *indices, weight = columns(parts)
+    return _sorted_graph(columns(parts), final)
+
+
+def _sorted_graph(table: Sequence[Array], final: Floats) -> Graph:
+    *indices, weight = table
     order = np.lexsort((indices[2] != 0, indices[0]))
     source, target, unit, label = (int32(column[order]) for column in indices)
     rank = np.zeros(len(final), np.int32)
@@ -51,10 +56,10 @@ def graph_of(parts: Iterable[Arcs], final: Floats) -> Graph:
 
 
 def make_graph(arcs: Sequence[Arc], finals: Mapping[int, float]) -> Graph:
-    table = np.array(arcs, np.float64).reshape(-1, 5)
+    table = np.fromiter(chain.from_iterable(arcs), np.float64).reshape(-1, 5)
     final = np.full(1 + max(int(table[:, :2].max(initial=0)), max(finals, default=0)), -np.inf)
     final[list(finals)] = list(finals.values())
-    return graph_of([Arcs(*table.T)], final)
+    return _sorted_graph(list(table.T), final)
 
 
 def transcript_graph(places: Sequence[Place], pause: int, pause_probability: float = 0.5) -> Graph:

@@ -41,7 +41,10 @@ class Lattice:
 
     def symbols(self, free: Collection[int]) -> Ints:
         """The labels, with 0 for those in `free` (silence)."""
-        return int32(np.where(np.isin(self.label, list(free)), 0, self.label))
+        symbols = self.label.astype(np.int32)
+        for label in free:
+            symbols[symbols == label] = 0
+        return symbols
 
     def scores(self, weights: Weights, free: Collection[int]) -> Floats:
         penalty = weights.insertion_penalty * (self.symbols(free) != 0)
@@ -80,22 +83,21 @@ class Lattice:
             hypotheses.append(Hypothesis(float(value[0, rank]), int32(path)))
         return hypotheses
 
-    def by_frame(self, posteriors: Floats, labels: Ints) -> Floats:
-        """Labels x frames: the summed posteriors of the arcs with each of `labels`, which are sorted."""
+    def by_frame(self, posteriors: Floats, num_labels: int) -> Floats:
+        """Labels x frames: the summed posteriors of each one's arcs."""
         label, start, end = self.segments()
-        arcs, row = np.isin(label, labels), np.searchsorted(labels, label)
-        change = np.zeros((len(labels), self.times[-1] + 1))
-        np.add.at(change, (row[arcs], start[arcs]), posteriors[arcs])
-        np.add.at(change, (row[arcs], end[arcs]), -posteriors[arcs])
+        change = np.zeros((num_labels, self.times[-1] + 1))
+        np.add.at(change, (label, start), posteriors)
+        np.add.at(change, (label, end), -posteriors)
         return change.cumsum(axis=1)[:, :-1]
 
     def confidences(self, posteriors: Floats, path: Ints) -> Floats:
         """For each arc of a path, the posterior of its label at the frame where that is highest."""
-        label, start, end = self.segments()
-        heard = np.unique(label[path])
-        by_frame, row = self.by_frame(posteriors, heard), np.searchsorted(heard, label)
-        peaks = [by_frame[row[arc], start[arc] : end[arc]].max(initial=posteriors[arc]) for arc in path]
-        return np.clip(peaks, 0, 1)
+        if len(path) and not 0 <= path.min() <= path.max() < len(self.source):
+            raise ValueError("the path has arcs that the lattice lacks")
+        arcs, peaks = (self.source, self.target, int32(self.label), int32(self.times)), np.empty(len(path))
+        kernels.label_peaks(*arcs, self._checked(posteriors), int32(path), peaks)
+        return np.minimum(peaks, 1)
 
     def alignment(self, arcs: Ints) -> Ints:
         """The transition-ids along some arcs."""

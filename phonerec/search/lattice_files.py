@@ -11,6 +11,7 @@ from phonerec.base.errors import at
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.kaldi_lattice import CompactLattice, Weights, read_lattices
 from phonerec.io.tables import read_symbols
+from phonerec.kernels.lattice import node_times
 from phonerec.search.lattice import Lattice
 
 
@@ -81,18 +82,14 @@ def from_compact(compact: CompactLattice) -> Lattice | None:
     arcs = arcs[np.argsort(source[arcs], kind="stable")]
     source, target, lengths = source[arcs], target[arcs], compact.arcs.lengths[arcs]
 
-    # A node's time is the sum along any path to it, found by pointer doubling.
-    times, parent = np.zeros((2, len(states)), np.int32)
-    one_way_in = np.unique(target, return_index=True)[1]
-    times[1:], parent[1:] = lengths[one_way_in], source[one_way_in]
-    while parent.any():
-        times, parent = times + times[parent], parent[parent]
-    if (times[source] + lengths != times[target]).any():
+    if not node_times(source, target, int32(lengths), times := np.zeros(len(states), np.int32)):
         raise ValueError("has paths of different lengths")
     graph, acoustic = -float64(compact.arcs.graph[arcs]), -float64(compact.arcs.acoustic[arcs])
     if not np.isfinite(graph + acoustic).all():
         raise ValueError("has costs that are not numbers")
-    ids = compact.arcs.ids[ranges(offsets(compact.arcs.lengths)[arcs], lengths)]
+    ids = compact.arcs.ids
+    if not np.array_equal(arcs, np.arange(len(compact.source))):
+        ids = ids[ranges(offsets(compact.arcs.lengths)[arcs], lengths)]
     return Lattice(source, target, int32(compact.label[arcs]), graph, acoustic, times, int32(ids))
 
 

@@ -68,8 +68,8 @@ class PhoneLoop:
 
     def transcriptions(self, transcript: Graph, scores: Floats, count: int) -> Transcriptions | None:
         """The reference and up to `count` strings that are no reading of it. None if either is lacking."""
-        trellis = search(self._graph, self.hmms, scores, Pruning(self._beam, _LIST_BEAM, NO_LIMIT, 1))
         reference = best_path(transcript, self.hmms, scores, self._beam + _ALIGN_BEAM)
+        trellis = search(self._graph, self.hmms, scores, Pruning(self._beam, _LIST_BEAM, NO_LIMIT, 1))
         if not reference or not 0 < len(scores) == trellis.frame[-1]:
             return None
         point_slack, slack = np.full(len(trellis.node), np.inf), np.empty(len(trellis.arc))

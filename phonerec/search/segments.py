@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, int32, offsets
-from phonerec.kernels.segments import align_segments
+from phonerec.base.arrays import Floats, Ints, int32
+from phonerec.kernels.segments import align_segments, name_transitions
 from phonerec.kernels.types import Hmms
 from phonerec.models.gmm import Scores
 from phonerec.models.transitions import Segments
@@ -23,11 +23,11 @@ def best_states(hmms: Hmms, scores: Scores, segments: Segments) -> tuple[Floats,
 
 
 def transition_ids(hmms: Hmms, states: Ints, lengths: Ints) -> Ints:
-    """As Kaldi orders them: the first frame in a state carries the transition that leaves it."""
-    enters = np.ones(len(states), bool)
-    enters[1:] = states[1:] != states[:-1]
-    enters[offsets(lengths)[:-1][lengths > 0]] = True
-    return np.where(enters, hmms.leave_id[states], hmms.stay_id[states])
+    """For the states of segments that have these lengths, end to end."""
+    if lengths.sum() != len(states):
+        raise ValueError("the lengths do not fit the states")
+    name_transitions(hmms, int32(states), int32(lengths), ids := np.empty(len(states), np.int32))
+    return ids
 
 
 def segment_alignment(hmms: Hmms, scores: Scores, segments: Segments) -> Ints:

@@ -1,6 +1,7 @@
 """The best path through a graph, or a lattice of the good ones."""
 
 import math
+import threading
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from phonerec.search.segments import segment_alignment
 _FIRST_CAPACITY = 1 << 21  # pages that are never touched cost nothing
 NO_LIMIT = 1 << 31
 _TYPICAL_COST = 3.0  # a symbol's negated log probability
+_threads = threading.local()
 
 
 @dataclass(frozen=True)
@@ -48,14 +50,24 @@ class BestPath(NamedTuple):
     labels: Ints  # of their arcs
 
 
+def _room(capacity: int) -> Trellis:
+    """Each thread keeps its first, since fresh pages would cost a search a tenth of its time."""
+    if hasattr(_threads, "room") and len(_threads.room.node) == capacity:
+        return _threads.room
+    node, frame, best_link, source, target, arc = np.empty((6, capacity), np.int32)
+    score, link_score = np.empty((2, capacity))
+    room = Trellis(node, frame, score, best_link, source, target, arc, link_score)
+    if capacity == _FIRST_CAPACITY:
+        _threads.room = room
+    return room
+
+
 def search(graph: Graph, hmms: Hmms, scores: Scores, pruning: Pruning) -> Trellis:
+    """The trellis lasts until this thread's next search."""
     mixtures, scores = mixtures_of(scores), checked_scores(hmms, scores, graph.unit.max(initial=0))
-    capacity = min((len(scores) + 2) * (len(graph.unit) + 1), _FIRST_CAPACITY)
+    capacity, sizes = _FIRST_CAPACITY, (max_states(hmms), int(graph.rank.max()))
     while True:
-        node, frame, best_link, source, target, arc = np.empty((6, capacity), np.int32)
-        score, link_score = np.empty((2, capacity))
-        trellis = Trellis(node, frame, score, best_link, source, target, arc, link_score)
-        sizes = max_states(hmms), int(graph.rank.max())
+        trellis = _room(capacity)
         points, links = kernels.viterbi(graph, hmms, scores, mixtures, *sizes, pruning, trellis)
         if points >= 0:
             return Trellis._make(
@@ -144,15 +156,15 @@ def make_lattice(
     close = np.flatnonzero(slack <= lattice_beam)
     labelled = slack[close[graph.label[trellis.arc[close]] != 0]]
     threshold = slack_limit(labelled, lattice_beam, options.max_arcs_per_frame * len(scores))
-    links = np.flatnonzero(slack <= threshold)
+    links = close[slack[close] <= threshold]
 
     source, target, arc = trellis.source[links], trellis.target[links], trellis.arc[links]
     segments = _segments(graph, trellis, links)
     acoustic = trellis.link_score[links] - trellis.score[source] - weighted.weight[arc]
     # A link that can end a path gets a copy that leads to the one final node, and bears the final weight.
-    last = np.flatnonzero(np.isin(target, ends[end_slack <= threshold]))
-    onward = np.flatnonzero(np.isin(target, source))
-    points = np.unique(source)
+    is_end, is_left = np.zeros((2, len(trellis.node)), bool)
+    is_end[ends[end_slack <= threshold]] = is_left[source] = True
+    last, onward, points = map(np.flatnonzero, (is_end[target], is_left[target], is_left))
     points = points[np.lexsort((graph.rank[trellis.node[points]], trellis.frame[points]))]
     node_of = np.empty(len(trellis.node), np.int32)
     node_of[points] = np.arange(len(points))

@@ -8,6 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints, int32, runs
 from phonerec.base.option import option
+from phonerec.features.context import moving_mean
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.kaldi_model import Gaussians
 from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
@@ -15,7 +16,7 @@ from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import duration_transitions
 from phonerec.search.graph import free_loop
 from phonerec.search.viterbi import best_path
-from phonerec.speakers.front_end import moving_mean, sound_features, speaker_features
+from phonerec.speakers.front_end import sound_features, speaker_features
 from phonerec.training.gmm import GmmOptions, fit_mixture
 
 KIND, FORMAT_VERSION = "speech detector", 1

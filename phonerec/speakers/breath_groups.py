@@ -7,9 +7,10 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
 from phonerec.base.option import option
+from phonerec.features.context import moving_mean
 from phonerec.features.mel import FRAME_SHIFT, filter_edges, mel
 from phonerec.speakers.diarizer import label_runs
-from phonerec.speakers.front_end import TELEPHONE_HERTZ, band_options, moving_mean
+from phonerec.speakers.front_end import TELEPHONE_HERTZ, band_options
 
 _TELEPHONE_PASS_BAND = 300, 3400
 _CUT_REACH = 10  # frames to each side that must be quiet at a cut

@@ -9,7 +9,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, float32, int32
 from phonerec.base.option import option
 from phonerec.models.gmm import Gmms
-from phonerec.training.gmm import GmmOptions, fit_mixture, mixture_sums
+from phonerec.training.gmm import GmmOptions, fit_mixture, map_means, mixture_sums
 
 _MOST_FRAMES = 60_000  # for the background model
 
@@ -39,9 +39,7 @@ class Background:
         return mixture_sums(self.gmms, frames)
 
     def means(self, sums: Floats) -> Floats:
-        """Eq. 7."""
-        dim, prior = self.gmms.dim, self.options.prior_frames
-        return (sums[:, :dim] + prior * self._means) / (sums[:, 2 * dim, None] + prior)
+        return map_means(self._means, sums, self.options.prior_frames)
 
     def model(self, sums: Floats) -> Gmms:
         return Gmms.from_moments(self.gmms.first, self._weights, self.means(sums), self._variances)

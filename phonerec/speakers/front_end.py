@@ -5,6 +5,7 @@ from itertools import count
 import numpy as np
 
 from phonerec.base.arrays import Floats, float32
+from phonerec.features.context import moving_mean
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import FRAME_SHIFT, MelFrontEnd, MelOptions, dct_basis, filter_edges, mel
 from phonerec.io.sound import Sound
@@ -34,12 +35,6 @@ def read_bands(sound: Sound) -> Floats:
         if len(blocks[-1]) < size:
             break
     return np.concatenate(blocks)
-
-
-def moving_mean(frames: Floats, reach: int) -> Floats:
-    sums, here = np.pad(frames.cumsum(axis=0, dtype=np.float64), [(1, 0), (0, 0)]), np.arange(len(frames))
-    first, last = np.maximum(here - reach, 0), np.minimum(here + reach + 1, len(frames))
-    return float32((sums[last] - sums[first]) / (last - first)[:, None])
 
 
 def _rhythm(bands: Floats, cepstra: Floats) -> Floats:

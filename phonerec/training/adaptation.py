@@ -10,6 +10,7 @@ import numpy as np
 from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.option import option
 from phonerec.models.gmm import Gmms
+from phonerec.training.gmm import map_means
 from phonerec.training.transforms import regular, weighted_scatters
 
 _SPLIT_ITERATIONS = 10
@@ -68,6 +69,7 @@ class Adapter:
 
     def __init__(self, gmms: Gmms, sums: Floats, tree: RegressionTree, options: MllrOptions) -> None:
         self._gmms, self._tree, self._options, dim = gmms, tree, options, gmms.dim
+        self._sums = sums
         self._transforms: dict[int, tuple[Floats, Floats]] = {}
         self._weights, self._means, self._variances = gmms.moments()
         self._totals, self._squares, self._counts = sums[:, :dim], sums[:, dim : 2 * dim], sums[:, 2 * dim]
@@ -77,9 +79,7 @@ class Adapter:
         return Gmms.from_moments(self._gmms.first, self._weights, means, variances)
 
     def map(self, prior_frames: float) -> Gmms:
-        """Eq. 7. A Gaussian without frames stays as it is."""
-        means = (self._totals + prior_frames * self._means) / (self._counts[:, None] + prior_frames)
-        return self._model(means, self._variances)
+        return self._model(map_means(self._means, self._sums, prior_frames), self._variances)
 
     def _transform(self, seen: Ints, before: Floats) -> tuple[Floats, Floats]:
         """W of eq. 6, a row at a time, and a factor for each variance.

@@ -90,6 +90,12 @@ def update(gmms: Gmms, sums: Floats, options: GmmOptions) -> Gmms:
     return Gmms.from_moments(offsets(np.bincount(owner)), weights, means[kept], variances[kept])
 
 
+def map_means(means: Floats, sums: Floats, prior_frames: float) -> Floats:
+    """Eq. 7 of the landmarks paper. A Gaussian without frames stays as it is."""
+    dim = means.shape[1]
+    return (sums[:, :dim] + prior_frames * means) / (sums[:, 2 * dim, None] + prior_frames)
+
+
 def fit_mixture(frames: Floats, size: int, iterations: int, options: GmmOptions) -> Gmms:
     """One mixture of at most `size` Gaussians, by doubling, with `iterations` of EM at each size."""
     gmms, rng = flat_gmms(1, frames.shape[1]), np.random.default_rng(0)

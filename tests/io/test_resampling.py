@@ -5,7 +5,6 @@ from scipy.signal import resample_poly
 
 from phonerec.io.audio import AudioReader, Span
 from phonerec.io.resampling import resample, resampled_blocks
-from phonerec.io.sound import Sound
 
 
 @pytest.mark.parametrize(
@@ -22,7 +21,7 @@ def test_it_equals_scipy_wherever_the_blocks_are_cut(rates, size):
 def test_a_long_sound_gives_any_stretch(tmp_path):
     samples = np.random.default_rng(0).integers(-9999, 9999, 8000 * 600, np.int16)
     soundfile.write(path := tmp_path / "long.wav", samples, 8000)
-    sound = Sound(AudioReader().blocks(Span(path), 8000), 8000)
+    sound = AudioReader().recording(Span(path), 8000)
     assert sound.seconds == 600 and not len(sound.between(700, 800))
     assert np.array_equal(sound.between(599, 700), samples[-8000:])
     assert np.array_equal(sound.between(131, 131.5), samples[131 * 8000 :][:4000])

@@ -16,7 +16,7 @@ from phonerec import InputError
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.packed.recognition import best_joins
-from phonerec.recipe.align import alignments_of
+from phonerec.recipe.alignments import alignments_of
 from tests.helpers import write, write_textgrid
 
 

@@ -4,6 +4,7 @@ from scipy.stats import entropy
 from sklearn.decomposition import PCA
 
 from phonerec.base.errors import InputError
+from phonerec.features.context import moving_mean
 from phonerec.features.transforms import affine
 from phonerec.io.phone_table import read_phone_table
 from phonerec.posteriors.distributions import (
@@ -11,7 +12,6 @@ from phonerec.posteriors.distributions import (
     at_frames,
     divergences,
     entropies,
-    smoothed,
     without_blank,
 )
 from phonerec.posteriors.tandem import klt, log_evidence, scatter
@@ -46,7 +46,7 @@ def test_entropy_and_divergence_equal_scipys():
     assert entropies(ROWS) == pytest.approx(entropy(ROWS, base=2, axis=1), abs=1e-6)
     assert divergences(ROWS, other, 1e-10) == pytest.approx(entropy(ROWS, other, base=2, axis=1), abs=1e-6)
     assert divergences(ROWS[1:2], np.float32([[0, 1, 0]]), 1 / 64) == pytest.approx([6])
-    assert smoothed(np.array([3.0, 0, 0, 6]), 1) == pytest.approx([1.5, 1, 2, 3])
+    assert moving_mean(np.array([[3.0], [0], [0], [6]]), 1)[:, 0] == pytest.approx([1.5, 1, 2, 3])
 
 
 def test_other_frame_rates_and_the_blank():

@@ -6,7 +6,6 @@ from scipy.signal import resample_poly
 
 from phonerec.features.mel import MelFrontEnd
 from phonerec.io.audio import AudioReader, Span, write_wav
-from phonerec.io.sound import Sound
 from phonerec.scoring.diarization import diarization_errors
 from phonerec.speakers.activity import bridged, sticky_labels
 from phonerec.speakers.assembly import AssemblyOptions, plan_shows, render
@@ -51,8 +50,7 @@ def test_blocks_give_the_bands_of_the_whole(tmp_path):
     write_wav(tmp_path / "long.wav", samples, 8000)
     whole = MelFrontEnd(band_options(8000)).log_bands(np.float32(samples))
     assert (
-        abs(read_bands(Sound(AudioReader().blocks(Span(tmp_path / "long.wav"), 8000), 8000)) - whole).max()
-        < 0.1
+        abs(read_bands(AudioReader().recording(Span(tmp_path / "long.wav"), 8000)) - whole).max() < 0.1
     )  # the dither
 
 

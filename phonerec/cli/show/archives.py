@@ -17,7 +17,7 @@ from phonerec.io.tables import read_symbols
 from phonerec.io.text import read_lines
 from phonerec.io.textgrid import Interval
 from phonerec.recipe.acoustic import read_transitions
-from phonerec.recipe.align import checked_ids
+from phonerec.recipe.alignments import checked_ids
 from phonerec.recipe.decode_dir import read_weights
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import load_lattices
