@@ -5,7 +5,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints
 from phonerec.kernels.compile import inlined, kernel, unsigned, vector_kernel
 from phonerec.kernels.exp_log import exp_negative, log_positive
-from phonerec.kernels.lanes import LANES, filled, larger, load, store
+from phonerec.kernels.lanes import LANES, filled, larger, load, prefetch, store
 from phonerec.kernels.types import Hmms, Mixtures
 
 
@@ -37,12 +37,15 @@ def score_pdfs(mixtures: Mixtures, pdfs: Ints, count: int, block: int, scores: F
     width, start = blocks.shape[1], block * LANES
     for i in range(count):
         low, high, peak = first[pdfs[i]], first[pdfs[i] + 1], filled(-np.inf)
+        # The next mixture is fetched meanwhile: a search asks for them in no order.
+        ahead = first[pdfs[min(i + 1, count - 1)]] * natural.shape[1]
         for g in range(low, high, 4):
             g0, g1, g2, g3 = four_rows(g, high)
             s0, s1 = filled(natural[g0, width]), filled(natural[g1, width])
             s2, s3 = filled(natural[g2, width]), filled(natural[g3, width])
             for d in range(width):
                 x = load(blocks, (block * width + d) * LANES)
+                prefetch(natural, ahead + (g - low) * natural.shape[1] + 4 * d)
                 s0, s1 = s0 + x * natural[g0, d], s1 + x * natural[g1, d]
                 s2, s3 = s2 + x * natural[g2, d], s3 + x * natural[g3, d]
             peak = larger(larger(peak, larger(s0, s1)), larger(s2, s3))

@@ -137,4 +137,14 @@ def _store(_: Any, array: Any, index: Any, row: Any) -> Any:
     return types.void(array, types.intp, _lanes), generate
 
 
-filled, load, store = map(intrinsic, (_filled, _load, _store))
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])  # data, to be read, into every cache
+
+    return types.void(array, types.intp), generate
+
+
+filled, load, store, prefetch = map(intrinsic, (_filled, _load, _store, _prefetch))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from phonerec.base.errors import InputError, at
-from phonerec.base.machine import usable_cores
+from phonerec.base.machine import peak_megabytes, usable_cores
 from phonerec.base.option import NoOptions
 from phonerec.base.progress import log
 from phonerec.io import ledger
@@ -36,7 +36,7 @@ class _LogFile(logging.FileHandler):
 
 @contextmanager
 def logged(path: Path) -> Iterator[None]:
-    """Keep the command, everything that it reports, its times and its exit status."""
+    """Keep the command, everything that it reports, its times, its memory and its exit status."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handler = _LogFile(path, "w", "utf-8", errors="backslashreplace")
     log.addHandler(handler)
@@ -50,6 +50,7 @@ def logged(path: Path) -> Iterator[None]:
         raise
     finally:
         seconds = time.monotonic() - began
+        log.debug(f"# peak memory {peak_megabytes():.0f} MB")
         log.debug(f"# ended {time.strftime('%F %T %z')} after {seconds:.1f} s, exit status {status}")
         log.removeHandler(handler)
         with suppress(OSError):
