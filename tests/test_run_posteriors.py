@@ -9,12 +9,16 @@ from matplotlib.image import imread
 from scipy.stats import entropy
 from sklearn.metrics import roc_auc_score
 
+from phonerec.base.errors import InputError
+from phonerec.io.ark import writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_symbols, read_table, read_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.posteriors.enhancement import Enhancer, HmmOptions, bigram_graph
 from phonerec.posteriors.hierarchy import PhoneNetworks
+from phonerec.recipe.jobs import Jobs
 from phonerec.recipe.streams import Stream, read_priors
+from phonerec.recipe.train_mono import MonoOptions, train_mono
 from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
 from tests.helpers import results, run, write
 
@@ -155,3 +159,16 @@ def test_a_second_network_adapts_a_first_with_other_phones_and_a_third_follows(q
     run("steps/apply_mlp.py", "--source", first, sets[2], tmp_path / "second", tmp_path / "again")
     again = posteriors(tmp_path / "again")
     assert all(np.array_equal(rows, again[key]) for key, rows in posteriors(tmp_path / "second").items())
+
+
+def test_an_alignment_of_other_frames_is_refused_as_a_start(quick_work, tmp_path):
+    mono, train, lang = (
+        quick_work / "exp/mono",
+        DataDir(quick_work / "data/train"),
+        Lang(quick_work / "data/lang"),
+    )
+    write(tmp_path / "ali/final.mdl", (mono / "final.mdl").read_bytes())
+    with writing_ark(tmp_path / "ali/ali.ark") as ark:
+        ark.write(train.ids[0], kaldiio.load_scp(str(mono / "ali.scp"))[train.ids[0]][1:])
+    with pytest.raises(InputError, match=r"frames, not \d+. Align again"):
+        train_mono(train, lang, tmp_path / "exp", MonoOptions(), Jobs(1), tmp_path / "ali")

@@ -9,6 +9,14 @@ _RATES = "WER", "PER"
 _NAMES = {"FER": "frame error", "accuracy_phones": "100 - accuracy", "accuracy_features": "100 - accuracy"}
 
 
+def number_text(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.2f}"
+
+
+def p_text(value: float) -> str:
+    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
+
+
 class Claim(NamedTuple):
     """Lower is better, so an accuracy is given as 100 less it."""
 
@@ -24,6 +32,10 @@ class Claim(NamedTuple):
     @property
     def change(self) -> float:
         return 100 * (self.after / self.before - 1)
+
+    @property
+    def measure(self) -> str:
+        return _NAMES.get(self.metric, self.metric)
 
 
 class Outcome(NamedTuple):
@@ -266,5 +278,5 @@ def outcome(run: Run, claim: Claim) -> Outcome | None:
                 p_value: float | None = float(row["p_value"])
             else:
                 p_value = _paired_test(run, claim.system, baseline) if metric in _RATES else None
-            return Outcome(baseline, _NAMES.get(metric, metric), before, after, p_value)
+            return Outcome(baseline, claim.measure or metric, before, after, p_value)
     return None

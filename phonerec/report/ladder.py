@@ -55,17 +55,7 @@ def _ladder(run: Run, systems: dict[str, str], metric: str, caption: str) -> Htm
 
 
 def _ablation(run: Run) -> Html:
-    trials = {(row["sources"], row["name"]): row for row in run.table("final/ablation.tsv")}
-
-    def change(kind: str, name: str) -> str:
-        row = trials.get((kind, name))
-        return f"{float(row['change']):+.2f} ({row['low']} to {row['high']})" if row else "not used"
-
-    rows = [
-        [tag("code", name), change("only", name), change("without", name)]
-        for kind, name in trials
-        if kind == "only"
-    ]
+    rows = [[tag("code", name), *changes] for name, *changes in run.ablation()]
     caption = "What each source changes in the test error of final, in points, with the 95 % interval."
     return table(caption, ["source", "added alone to tdnn", "left out of final"], rows)
 

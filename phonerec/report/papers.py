@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from phonerec.report import claims
 from phonerec.report.charts import curves
-from phonerec.report.claims import Claim, outcome
+from phonerec.report.claims import Claim, number_text, outcome, p_text
 from phonerec.report.html import Html, joined, table, tag
 from phonerec.report.run import Run
 
@@ -17,10 +17,6 @@ _FILTERBANKS = (
     "features/strident",
     "features/vocalic",
 )  # first choices
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.2f}"
 
 
 def _claim(run: Run, claim: Claim) -> Html:
@@ -36,13 +32,9 @@ def _claim(run: Run, claim: Claim) -> Html:
         )
     else:
         notes = [] if found.change is None else [f"{found.change:+.0f} %"]
-        notes += (
-            []
-            if found.p_value is None
-            else ["p < 0.001" if found.p_value < 0.001 else f"p = {found.p_value:.2g}"]
-        )
+        notes += [] if found.p_value is None else [p_text(found.p_value)]
         figures = (
-            f", {found.measure}: {_number(found.before)} to {_number(found.after)}"
+            f", {found.measure}: {number_text(found.before)} to {number_text(found.after)}"
             + f" ({', '.join(notes)})" * bool(notes)
         )
         ours = joined(["This run, ", tag("code", found.baseline), " to ", tag("code", claim.system), figures])

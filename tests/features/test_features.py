@@ -99,3 +99,11 @@ def test_plp_equals_kaldis(kaldi, an4):
 def test_plp_of_digital_silence_and_of_no_frames():
     front_end = PlpFrontEnd(MelOptions(8000, dither=0))
     assert np.isfinite(front_end.plp(np.zeros(800))).all() and front_end.plp(np.zeros(9)).shape == (0, 13)
+
+
+@pytest.mark.parametrize("length", [0, 500, 50_000])
+def test_filterbanks_that_share_the_fft_give_their_own_bands(length):
+    samples = np.float32(np.random.default_rng(0).normal(0, 1000, length))
+    banks = [MelFrontEnd(MelOptions(16000, num_mel_bins=count)) for count in (23, 40)]
+    for bank, bands in zip(banks, banks[0].shared_log_bands(samples, banks), strict=True):
+        assert np.array_equal(bands, bank.log_bands(samples))

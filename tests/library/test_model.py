@@ -15,6 +15,8 @@ import phonerec
 from phonerec import InputError
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
+from phonerec.lang.lexicon import read_lexicon
+from phonerec.library import inputs
 from phonerec.packed.recognition import best_joins
 from phonerec.recipe.alignments import alignments_of
 from tests.helpers import write, write_textgrid
@@ -122,6 +124,18 @@ def test_alignment_agrees_with_the_recipes_and_takes_any_form_of_transcript(mode
         model.align(audio, ["zzz", *words[1:]], lexicon={"ZZZ": ["S S S S S", phones[0]]}).phones
         == result.phones
     )
+
+
+def test_a_lexicon_file_is_read_again_only_once_it_has_changed(model, said, tmp_path, monkeypatch):
+    (audio, _), (one, other), reads = said[0], model.phones[:2], []
+    monkeypatch.setattr(inputs, "read_lexicon", lambda path: reads.append(path) or read_lexicon(path))
+
+    def phones(lexicon):
+        return [phone.label for phone in model.align(audio, "zzz " * 4, lexicon=lexicon).phones]
+
+    path = write(tmp_path / "lexicon.txt", f"zzz {one}")
+    assert set(phones(path)) == set(phones(path)) == {one} and len(reads) == 1
+    assert set(phones(write(path, f"zzz {other}"))) == {other}
 
 
 def test_goodness_finds_swapped_phones_and_names_the_attributes(model, said, work):

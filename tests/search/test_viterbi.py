@@ -100,6 +100,40 @@ def test_max_active_keeps_that_many_of_the_best_arcs(most):
     assert sorted(first[lattice.label - 1]) == list(range(most))
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_units_may_differ_in_their_numbers_of_states(seed):
+    rng = np.random.default_rng(seed)
+    hmms = monophone_transitions(1, 6).hmms._replace(first=np.int32([0, 0, 3, 4, 6]))
+    problem = free_loop([1, 2, 3], rng.normal(size=3)), hmms, rng.normal(0, 3, (6, 6)).astype(np.float32)
+    score, segments, _ = max(all_paths(*problem), key=lambda path: path[0])
+    found = best_path(*problem)
+    assert found.score == pytest.approx(score) and list(zip(*found.segments, strict=True)) == segments
+
+
+def plain_beam_search(graph, hmms, scores, beam):
+    """The best score of a graph without empty arcs. An arc goes once all its tokens are outside the beam."""
+    held, nodes, threshold = {}, {0: 0.0}, -math.inf
+    for t, row in enumerate(scores):
+        for arc, (source, unit) in enumerate(zip(graph.source, graph.unit, strict=True)):
+            states = np.arange(hmms.first[unit], hmms.first[unit + 1])
+            before = held.get(arc, np.full(len(states), -math.inf))
+            offer = nodes.get(source, -math.inf) + graph.weight[arc]
+            moved = np.append(offer if offer > threshold else -math.inf, (before + hmms.leave[states])[:-1])
+            held[arc] = np.maximum(before + hmms.stay[states], moved) + row[hmms.pdf[states]]
+        threshold = max(map(max, held.values())) - beam if t + 1 < len(scores) else -math.inf
+        held, nodes = {arc: own for arc, own in held.items() if own.max() > threshold}, {}
+        for arc, own in held.items():
+            if (value := own[-1] + hmms.leave[hmms.first[graph.unit[arc] + 1] - 1]) > threshold:
+                nodes[graph.target[arc]] = max(nodes.get(graph.target[arc], -math.inf), value)
+    return max((value + graph.final[node] for node, value in nodes.items()), default=-math.inf)
+
+
+@pytest.mark.parametrize("beam", [3.0, 4.0, 6.0, 10.0])
+def test_a_beam_prunes_as_a_plain_search_does(beam):
+    problem = loop_problem(200)
+    assert best_path(*problem, beam).score == pytest.approx(plain_beam_search(*problem, beam))
+
+
 def test_a_full_trellis_grows(monkeypatch):
     expected = best_path(*loop_problem(100))
     monkeypatch.setattr(viterbi, "_FIRST_CAPACITY", 4)
