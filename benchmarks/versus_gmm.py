@@ -1,6 +1,7 @@
 """Training, aligning and decoding with GMM-HMMs, beside Kaldi's scripts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from measure import Cost, Row, measure
@@ -51,6 +52,17 @@ class Ours:
         return self._exp / system / "final.mdl"
 
 
+def _best_in_turns(one: Callable[[], Cost], other: Callable[[], Cost], turns: int) -> tuple[Cost, Cost]:
+    """For work so short that one slow moment of the machine would decide the ratio."""
+    ones, others = zip(*((one(), other()) for _ in range(turns)), strict=True)
+    return min(ones), min(others)
+
+
+def _gain_row(work: Callable[..., Cost], turns: int) -> Row:
+    on_all, on_one = _best_in_turns(work, partial(work, jobs=1), turns)
+    return Row("the same", on_all, "ourselves on one core", on_one)
+
+
 def system_rows(
     ours: Ours, kaldi: Kaldi | None, system: str, gaussians: int, leaves: int, decoded: str
 ) -> Iterator[Row]:
@@ -72,11 +84,12 @@ def system_rows(
     sizes = f"{_gaussians(ours.model_file(system))}" + f" / {gaussians}" * bool(kaldi)
     yield Row(f"training `{system}`", cost, "Kaldi", theirs, f"{sizes} Gaussians; {rates('test')}")
     if system == "mono":
-        yield Row("the same", cost, "ourselves on one core", ours.train(system, *flags, jobs=1))
-        yield Row("aligning train with `mono`", ours.align(), "Kaldi", kaldi.align() if kaldi else None)
+        yield _gain_row(partial(ours.train, system, *flags), 2)
+        cost, theirs = _best_in_turns(ours.align, kaldi.align, 3) if kaldi else (ours.align(), None)
+        yield Row("aligning train with `mono`", cost, "Kaldi", theirs)
     cost, theirs = (
         ours.decode(system, decoded),
         kaldi.decode(system, decoded) if kaldi and decoded != "test" else on_test,
     )
     yield Row(f"decoding {decoded} with `{system}`, with lattices", cost, "Kaldi", theirs, rates(decoded))
-    yield Row("the same", cost, "ourselves on one core", ours.decode(system, decoded, jobs=1))
+    yield _gain_row(partial(ours.decode, system, decoded), 3 if system == "mono" else 2)

@@ -30,8 +30,9 @@ def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:
     """Write work/results.tsv; return the corpus's description and the rows."""
     about = work / "data" / "corpus.txt"
     corpus = read_table(about) if about.exists() else {}
-    rows = [row for path in sorted((work / "exp").rglob(FILE)) for row in read_tsv(path)]
-    rows.sort(key=lambda row: (row.get("system", ""), row.get("set", "")))
     columns, name = (*Result._fields[:-1], "corpus", "note"), {"corpus": corpus.get("name", "")}
-    write_tsv(work / FILE, [columns, *([(row | name).get(column, "") for column in columns] for row in rows)])
+    found = (row | name for path in sorted((work / "exp").rglob(FILE)) for row in read_tsv(path))
+    rows = [{column: row.get(column, "") for column in columns} for row in found]
+    rows.sort(key=lambda row: (row["system"], row["set"]))
+    write_tsv(work / FILE, [columns, *(list(row.values()) for row in rows)])
     return corpus.get("description", str(work)), rows

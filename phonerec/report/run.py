@@ -4,7 +4,7 @@ from pathlib import Path
 
 from phonerec.base.errors import at
 from phonerec.io.tables import read_tsv
-from phonerec.recipe.results import FILE, collect_results
+from phonerec.recipe.results import collect_results
 from phonerec.report.html import Html, data_uri, tag
 
 Row = dict[str, str]
@@ -25,7 +25,7 @@ class Run:
 
     @property
     def corpus(self) -> str:
-        return next((row["corpus"] for row in read_tsv(self.work / FILE)), "") or self.work.absolute().name
+        return next((row["corpus"] for row in self._rows.values()), "") or self.work.absolute().name
 
     def row(self, system: str, metric: str, set_name: str = "test") -> Row:
         """Empty if there is none."""
