@@ -7,6 +7,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, float32
 from phonerec.features.deltas import filtered
+from phonerec.features.fft import rfft
 from phonerec.features.mel import FRAME_SHIFT, MelOptions, dct_basis, mel_filters, with_dither
 from phonerec.kernels.filterbank import add_filter_gradient
 from phonerec.kernels.frames import window_frames
@@ -30,15 +31,13 @@ def bin_frequencies(rate: int) -> Floats:
 
 def magnitude_spectra(samples: Floats, rate: int, seed: int = 0) -> Floats:
     """z, frames x bins, from samples on the 16-bit scale. The FFT is unpadded: 201 bins at 16 kHz."""
-    import scipy.fft  # slow to import
-
     samples, size, shift = with_dither(samples, 1.0, seed), _window_size(rate), round(rate * FRAME_SHIFT)
     spectra = np.empty((max(0, 1 + (len(samples) - size) // shift), size // 2 + 1), np.float32)
     window, block = float32(np.hamming(size)), np.empty((_BLOCK, size), np.float32)
     for start in range(0, len(spectra), _BLOCK):
         frames = block[: len(spectra) - start]
         window_frames(samples[start * shift :], shift, _PREEMPHASIS, window, frames)
-        np.abs(scipy.fft.rfft(frames), out=spectra[start : start + _BLOCK])
+        np.abs(rfft(frames), out=spectra[start : start + _BLOCK])
     return np.maximum(spectra, np.float32(_LEAST_MAGNITUDE), out=spectra)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, float32
 from phonerec.base.errors import InputError
 from phonerec.base.option import option
+from phonerec.features.fft import rfft
 from phonerec.kernels.frames import window_frames
 
 FRAME_SHIFT = 0.01  # seconds; every time in the recipe is a multiple of it
@@ -100,14 +101,12 @@ class MelFrontEnd:
 
     def _squares(self, samples: Floats) -> Iterator[Floats]:
         """Those of the spectra's real and imaginary parts, a block of frames at a time."""
-        import scipy.fft  # slow to import, and few steps need it
-
         count, emphasis = self.num_frames(len(samples)), float(self.options.preemphasis_coefficient)
         padded = np.zeros((_BLOCK, self._fft_size), np.float32)
         for start in range(0, count, _BLOCK):
             frames = padded[: count - start]
             window_frames(samples[start * self._shift :], self._shift, emphasis, self._window, frames)
-            parts = scipy.fft.rfft(frames).view(np.float32)
+            parts = rfft(frames).view(np.float32)
             yield np.square(parts, out=parts)
 
     def log_bands(self, samples: Floats) -> Floats:

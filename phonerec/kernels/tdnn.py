@@ -28,6 +28,8 @@ def sum_taps(taps: Floats, piece: Ints, dilation: int, sums: Floats, moments: Fl
                     row[j] += tap[j]
         for j in range(width):
             mean[j] += row[j]
+    if not len(moments):  # recognition has those of training
+        return
     for j in range(width):
         mean[j] /= rows
     for i in range(rows):

@@ -94,7 +94,9 @@ class Tdnn:
             )
         hidden, shape = steps.inputs, (len(steps.piece), self.width)
         for index, dilation in enumerate(self.dilations):
-            layer = _Kept(hidden, np.empty(shape, np.float32), np.empty(2 * self.width, np.float32))
+            layer = _Kept(
+                hidden, np.empty(shape, np.float32), np.empty(2 * self.width * (kept is not None), np.float32)
+            )
             sum_taps(hidden @ self.weights[index], steps.piece, dilation, layer.normal, layer.moments)
             if not index:
                 hidden = np.zeros(shape, np.float32)

@@ -7,6 +7,7 @@ from phonerec.base.errors import InputError
 from phonerec.features.cmvn import cmvn_stats, mean_and_scale
 from phonerec.features.context import centred_context, split_context
 from phonerec.features.deltas import add_deltas
+from phonerec.features.fft import rfft
 from phonerec.features.mel import MelFrontEnd, MelOptions
 from phonerec.features.plp import PlpFrontEnd
 from phonerec.io.ark import read_ark
@@ -107,3 +108,9 @@ def test_filterbanks_that_share_the_fft_give_their_own_bands(length):
     banks = [MelFrontEnd(MelOptions(16000, num_mel_bins=count)) for count in (23, 40)]
     for bank, bands in zip(banks, banks[0].shared_log_bands(samples, banks), strict=True):
         assert np.array_equal(bands, bank.log_bands(samples))
+
+
+@pytest.mark.parametrize("size", [200, 512])
+def test_the_fft_is_scipys_to_the_bit(size):
+    frames = np.float32(np.random.default_rng(0).normal(size=(9, size)))
+    assert rfft(frames).tobytes() == scipy.fft.rfft(frames).tobytes()
