@@ -52,19 +52,22 @@ class DetectorBank:
     def units(self) -> Ints:
         return np.arange(1, 2 * len(self.names) + 1, dtype=np.int32)
 
+    def state_llr(self, scores: Floats) -> Floats:
+        """That of `evidence`, from the mixtures' scores. It needs no search."""
+        by_model = scores.reshape(len(scores), len(self.names), 2, self.num_states)
+        return (by_model[:, :, 0] - by_model[:, :, 1]).reshape(len(scores), self.gmms.num_pdfs // 2)
+
     def evidence(self, frames: Floats) -> Evidence:
         """Each detector decodes the utterance as a loop of its two models, which fixes its state sequence."""
         scores, hmms = self.gmms.score(frames), self.transitions.hmms
-        by_model = scores.reshape(len(frames), len(self.names), 2, self.num_states)
-        state_llr = by_model[:, :, 0] - by_model[:, :, 1]
         states = np.empty((len(frames), len(self.names)), np.int32)
         for index, share in enumerate(self.target_share.tolist()):
             target, anti = 2 * index + 1, 2 * index + 2
             path = best_path(free_loop((target, anti), (np.log(share), np.log1p(-share))), hmms, scores)
             too_short = Segments(np.array([anti]), np.array([0]), np.array([len(frames)]))
             states[:, index] = best_states(hmms, scores, path.segments if path else too_short)[1]
-        llr = np.take_along_axis(state_llr, states[:, :, None] % self.num_states, axis=2)[:, :, 0]
-        flat = state_llr.reshape(len(frames), len(self.names) * self.num_states)
+        flat, firsts = self.state_llr(scores), self.num_states * np.arange(len(self.names))
+        llr = np.take_along_axis(flat, firsts + states % self.num_states, axis=1)
         return Evidence(llr, flat, float32(states // self.num_states % 2 == 0))
 
     def to_arrays(self) -> Arrays:

@@ -80,7 +80,10 @@ def _merger(arrays: Arrays, inputs: Inputs, _: int) -> PackedSource:
     )
 
     def source(utterance: Utterance) -> KnowledgeSource:
-        ratios = getattr(bank.evidence(utterance(inputs)), merger.inputs)
+        frames = utterance(inputs)
+        ratios = (
+            bank.evidence(frames).llr if merger.inputs == "llr" else bank.state_llr(bank.gmms.score(frames))
+        )
         return merger.source(merger.score(ratios), ArcScoreOptions())
 
     return source
