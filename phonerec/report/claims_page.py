@@ -15,7 +15,8 @@ def _ours(run: Run, claim: Claim) -> str:
         return ""
     cell, kind = f"{number_text(found.before)} to {number_text(found.after)}", found.verdict(claim)[0]
     if found.change is not None:
-        cell += f", **{found.change:+.0f} %**" if kind == "yes" else f", {found.change:+.0f} %"
+        change = f"{round(found.change):+} %"
+        cell += f", **{change}**" if kind == "yes" else f", {change}"
     if found.after < found.before and (kind == "open" or found.p_value is None):
         cell += " (no test)" if found.p_value is None else f" ({p_text(found.p_value)})"
     return Markdown(cell + f" {found.measure}" * (not claim.metric))
