@@ -1,8 +1,5 @@
-import fcntl
-import json
 import os
-from pathlib import Path
-from types import SimpleNamespace
+import sys
 
 import numpy as np
 import pytest
@@ -10,8 +7,9 @@ import soundfile
 from hypothesis import HealthCheck, settings
 
 import phonerec
+from phonerec.cli import main
 from phonerec.io.data_dir import DataDir
-from tests.helpers import ROOT, quick_conf, run
+from tests.helpers import quick_conf, reference_folder, run_once
 
 settings.register_profile(
     "quick",
@@ -22,13 +20,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
-
-
-def reference_folder(name):
-    folder = Path(os.environ.get("PHONEREC_REFERENCE", ROOT.parent / "shared")) / name
-    if not folder.is_dir():
-        pytest.skip(f"needs the reference files in {folder}; set PHONEREC_REFERENCE")
-    return folder
 
 
 @pytest.fixture(scope="session")
@@ -53,17 +44,6 @@ def common(tmp_path_factory):
     """A folder that all of pytest's workers share."""
     base = tmp_path_factory.getbasetemp()
     return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-
-
-def run_once(work, *arguments):
-    """The first worker to ask makes the run. Each gets what it printed."""
-    with work.with_name(f"{work.name}.json").open("a+") as printed:
-        fcntl.flock(printed, fcntl.LOCK_EX)
-        if not printed.seek(0, os.SEEK_END):
-            done = run("run.sh", "--work-dir", work, *arguments)
-            json.dump({"stdout": done.stdout, "stderr": done.stderr}, printed)
-        printed.seek(0)
-        return SimpleNamespace(**json.load(printed))
 
 
 @pytest.fixture(scope="session")
@@ -112,3 +92,19 @@ def long_speech(said):
         spans.append((start, start + len(samples) / rate))
         parts += [samples, np.resize(samples[: rate // 20], rate)]
     return np.concatenate(parts), rate, spans
+
+
+@pytest.fixture
+def show(monkeypatch, capsys, tmp_path):
+    """`phonerec show` in this process, since matplotlib is slow to start. Returns the lines, or the error."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["phonerec", "show", *map(str, arguments)])
+        try:
+            main()
+        except SystemExit:
+            return capsys.readouterr().err
+        return capsys.readouterr().out.splitlines()
+
+    return call

@@ -1,5 +1,7 @@
 """Running the recipe's scripts, and slow but plain references for the search."""
 
+import fcntl
+import json
 import os
 import shutil
 import signal
@@ -8,6 +10,7 @@ import sys
 import time
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -51,6 +54,24 @@ def run(script, *arguments, status=0, env=None, cwd=None):
     return done
 
 
+def run_once(work, *arguments, script="run.sh", env=None):
+    """The first worker to ask makes the run. Each gets what it printed."""
+    with work.with_name(f"{work.name}.json").open("a+") as printed:
+        fcntl.flock(printed, fcntl.LOCK_EX)
+        if not printed.seek(0, os.SEEK_END):
+            done = run(script, "--work-dir", work, *arguments, env=env)
+            json.dump({"stdout": done.stdout, "stderr": done.stderr}, printed)
+        printed.seek(0)
+        return SimpleNamespace(**json.load(printed))
+
+
+def reference_folder(name):
+    folder = Path(os.environ.get("PHONEREC_REFERENCE", ROOT.parent / "shared")) / name
+    if not folder.is_dir():
+        pytest.skip(f"needs the reference files in {folder}; set PHONEREC_REFERENCE")
+    return folder
+
+
 def command(*arguments, status=0, stdin=None, cwd=None):
     """The installed `phonerec`, without what path.sh sets. `stdin` is bytes."""
     words = [Path(sys.executable).with_name("phonerec"), *map(str, arguments)]
@@ -60,10 +81,15 @@ def command(*arguments, status=0, stdin=None, cwd=None):
     return done
 
 
+def missing(what):
+    """Skips the test. CI provides every tool, so there it fails."""
+    (pytest.fail if os.environ.get("PHONEREC_TEST_TOOLS") else pytest.skip)(f"needs {what}")
+
+
 def outside_tool(*names):
-    """The first that is installed. CI installs all, so there a missing one is a failure."""
+    """The first that is installed."""
     if not (found := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("PHONEREC_TEST_TOOLS") else pytest.skip)(f"needs {names[0]}")
+        missing(names[0])
     return found
 
 

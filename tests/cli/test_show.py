@@ -1,31 +1,13 @@
 import gzip
 import pickle
-import sys
 
 import kaldiio
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from phonerec.cli import main
 from phonerec.io.data_dir import DataDir
 from tests.helpers import run, write
-
-
-@pytest.fixture
-def show(monkeypatch, capsys, tmp_path):
-    """In this process, since matplotlib is slow to start. Returns the lines, or the error."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["phonerec", "show", *map(str, arguments)])
-        try:
-            main()
-        except SystemExit:
-            return capsys.readouterr().err
-        return capsys.readouterr().out.splitlines()
-
-    return call
 
 
 @pytest.fixture

@@ -1,0 +1,57 @@
+"""What the release wrote opens today."""
+
+import fcntl
+
+import kaldialign
+import pytest
+
+import phonerec
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import read_table
+from tests.helpers import command, reference_folder, results, run
+
+
+@pytest.fixture
+def released_work(released_work):
+    """One test at a time, since one of them writes there."""
+    with released_work.with_name("released.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield released_work
+
+
+def test_its_default_model_recognises_as_it_did(an4):
+    folder = reference_folder("released")
+    expected = read_table(folder / "prompts-fcf20e8.an4.txt")
+    files = [next(an4.glob(f"wav/an4test_clstk/*/{key}.wav")) for key in expected]
+    lines = command("recognize", folder / "prompts-fcf20e8.npz", *files).stdout.splitlines()
+    found = {key: phones for key, *phones in map(str.split, lines)}
+    assert found.keys() == expected.keys()
+    changes = sum(kaldialign.edit_distance(expected[key].split(), found[key])["total"] for key in expected)
+    # Another processor rounds differently, which may turn a close decision.
+    assert changes <= 0.02 * sum(map(len, found.values()))
+
+
+def test_its_work_folder_is_shown_and_serves_every_stage(released_work, released_quick, show):
+    work = released_work
+    patterns = "*.npz", "*.scp", "*.mdl", "*.mat", "tree", "lat.1.gz", "*.1.ark"
+    for pattern in patterns:
+        files = sorted(work.rglob(pattern))
+        assert files, pattern
+        for file in files:
+            assert isinstance(lines := show(file), list) and lines, file
+
+    model, utterance = phonerec.load(work), DataDir(work / "data/test").utterances()[0]
+    assert model.recognize(utterance.audio, words=True).text.split() == utterance.text
+    assert [word.label for word in model.align(utterance.audio, utterance.text).words] == utterance.text
+    assert model.detect(utterance.audio, keywords=utterance.text[:1]).keywords
+
+    # From the last stage back, so that each reads only what the release wrote.
+    before = results(work)
+    for stage in range(14, 0, -1):
+        stages = f"--stage={stage}", f"--stop-stage={stage}"
+        run("run.sh", *released_quick, "--work-dir", work, "--nj=1", *stages)
+    after = results(work)
+    assert after.keys() >= before.keys()
+    rates = [key for key in before if key[2] in ("PER", "WER")]
+    # Room for a later release to estimate better, but not to misread a file.
+    assert len(rates) > 100 and [key for key in rates if after[key] > before[key] + 3] == []
