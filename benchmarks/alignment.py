@@ -17,7 +17,7 @@ from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
 from phonerec.io.text import read_lines
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 
 Words = list[list[str]]  # each as its phones
 SWAPPED_SHARE, TOLERANCE = 0.1, 0.3

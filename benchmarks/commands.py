@@ -20,8 +20,8 @@ from phonerec.base.arrays import int32
 from phonerec.base.option import option
 from phonerec.io.audio import AudioReader, write_wav
 from phonerec.io.data_dir import DataDir
-from phonerec.lang.lang_dir import Lang, Place
-from phonerec.recipe.command import run_tool
+from phonerec.lang.lang_dir import Lang, PronunciationVariants
+from phonerec.runtime.command import run_tool
 from phonerec.scoring.error_rate import Reference, count_errors, sum_errors
 
 RATE = 16000
@@ -57,7 +57,7 @@ def transcript(data: DataDir, key: str, lang: Lang) -> str:
 
 
 def phone_error(
-    result: Path, ends: list[tuple[str, float]], spoken: dict[str, list[Place]], lang: Lang
+    result: Path, ends: list[tuple[str, float]], spoken: dict[str, list[PronunciationVariants]], lang: Lang
 ) -> float:
     segments = json.loads(result.read_text())["segments"]
     owner = np.searchsorted([end for _, end in ends], [(own["start"] + own["end"]) / 2 for own in segments])
@@ -68,7 +68,9 @@ def phone_error(
     ).percent
 
 
-def placed_words(result: Path, ends: list[tuple[str, float]], spoken: dict[str, list[Place]]) -> str:
+def placed_words(
+    result: Path, ends: list[tuple[str, float]], spoken: dict[str, list[PronunciationVariants]]
+) -> str:
     found, times = json.loads(result.read_text()), np.array([0, *(end for _, end in ends)])
     owner = np.repeat(np.arange(len(ends)), [len(spoken[key]) for key, _ in ends])
     middles = np.array([(own["start"] + own["end"]) / 2 for own in found["words"]])

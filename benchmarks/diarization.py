@@ -15,7 +15,7 @@ from measure import measure
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir, write_data_dir
 from phonerec.io.tables import read_tsv
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 
 SPEECH_FRAMES = 33_000, 330_000  # pauses and music add a tenth
 

@@ -13,7 +13,7 @@ from measure import measure
 
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.tables import write_table
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 
 TOPOLOGIES = {
     "duration": ("--topology=duration", "lang"),

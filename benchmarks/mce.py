@@ -9,7 +9,7 @@ from pathlib import Path
 
 from measure import measure
 
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 
 
 def main(work: Path) -> None:

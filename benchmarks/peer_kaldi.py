@@ -15,9 +15,9 @@ from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir, write_speakers
 from phonerec.io.tables import read_symbols, write_table
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.features import sample_frequency
-from phonerec.recipe.score import references
+from phonerec.recipe.decoding.score import references
 from phonerec.scoring.error_rate import count_errors, sum_errors
+from phonerec.workdir.features import sample_frequency
 
 _PROGRAMS = "bin", "gmmbin", "featbin", "fstbin", "latbin", "lmbin", "../tools/openfst/bin"
 _WEIGHTS = range(2, 16)

@@ -14,7 +14,7 @@ from pathlib import Path
 from measure import measure
 
 from phonerec.io.data_dir import DataDir, write_data_dir
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 
 COPIES = 10
 

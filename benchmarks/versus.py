@@ -22,7 +22,7 @@ from phonerec.base.errors import InputError
 from phonerec.base.option import option
 from phonerec.io.atomic import write_lines
 from phonerec.io.tables import read_table
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 
 PARTS = "mono", "tri", "mfcc", "tdnn", "recognize", "compile"
 _TIMER = """

@@ -16,7 +16,7 @@ from phonerec.io.ark import writing_ark
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_table
-from phonerec.recipe.features import stage_2_options
+from phonerec.workdir.features import stage_2_options
 
 
 def _native_fbank(samples: Floats, rate: int) -> Floats:

@@ -15,9 +15,9 @@ from measure import Cost, Row
 
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, TAPS, Tdnn
-from phonerec.recipe.train_tdnn import TdnnOptions
+from phonerec.recipe.nnet.train_tdnn import TdnnOptions
 from phonerec.training.criterion import Criterion
-from phonerec.training.tdnn import Speech, run_pass
+from phonerec.training.tdnn import Speech, run_epoch
 
 BANDS, PHONES, PIECES, FRAMES, STEPS = 40, 51, 12, 213, 100
 STATES = 3 * PHONES
@@ -44,7 +44,7 @@ def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequenc
         Adam(network.parameters, 0.1),
     )
     return _best_of_three(
-        lambda: run_pass(network, optimiser, speech, 0, training, rng, pool.map, lambda _: None)
+        lambda: run_epoch(network, optimiser, speech, 0, training, rng, pool.map, lambda _: None)
     )
 
 

@@ -41,7 +41,7 @@ def recognition_rows(work: Path, folder: Path, jobs: int) -> Iterator[Row]:
     from phonerec.io.audio import AudioReader, write_wav
     from phonerec.io.data_dir import DataDir
     from phonerec.lang.lang_dir import Lang
-    from phonerec.recipe.score import references
+    from phonerec.recipe.decoding.score import references
     from phonerec.scoring.error_rate import count_errors, sum_errors
 
     data, lang, reader = DataDir(work / "data/test"), Lang(work / "data/lang"), AudioReader()

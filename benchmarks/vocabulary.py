@@ -19,11 +19,11 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import english_lexicon, english_words, write_lexicon
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.data_tools import write_selection
-from phonerec.recipe.decode_dir import read_weights
-from phonerec.recipe.decode_words import WordDecodeOptions
-from phonerec.recipe.splits import shuffled
+from phonerec.recipe.data.data_tools import write_selection
+from phonerec.recipe.data.splits import shuffled
+from phonerec.recipe.decoding.decode_words import WordDecodeOptions
+from phonerec.runtime.command import run_tool
+from phonerec.workdir.decode_dir import read_weights
 
 
 @dataclass(frozen=True)

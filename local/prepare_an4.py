@@ -6,8 +6,8 @@ from pathlib import Path
 
 from phonerec.base.errors import at
 from phonerec.corpus import Corpus, Utterance, prepare, read_lexicon, read_lines
-from phonerec.recipe.corpus import find
-from phonerec.recipe.download import Archive, Download
+from phonerec.recipe.data.corpus import find
+from phonerec.runtime.download import Archive, Download
 
 DOWNLOAD = Download(
     [Archive("https://github.com/cmusphinx/an4/archive/HEAD.tar.gz")],

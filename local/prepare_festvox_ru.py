@@ -5,8 +5,8 @@ from pathlib import Path
 
 from phonerec.base.errors import at
 from phonerec.corpus import Corpus, Utterance, prepare, read_lines
-from phonerec.recipe.corpus import find
-from phonerec.recipe.download import DebianPackages, Download
+from phonerec.recipe.data.corpus import find
+from phonerec.runtime.download import DebianPackages, Download
 
 DOWNLOAD = Download(
     [DebianPackages(["festvox-ru"])],

@@ -13,9 +13,9 @@ from phonerec.lang.attributes import best_table
 from phonerec.lang.lexicon import Lexicon, english_words
 from phonerec.lang.passages import Passage, read_passages
 from phonerec.lang.spelling import Speller, is_pause
-from phonerec.recipe.lang import attribute_tables
-from phonerec.recipe.recordings import Recording, Survey, survey_folder
-from phonerec.recipe.step import ConfDirs
+from phonerec.recipe.data.prepare_lang import attribute_tables
+from phonerec.recipe.data.recordings import Recording, Survey, survey_folder
+from phonerec.runtime.step import ConfDirs
 
 SILENCE = "SIL"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from phonerec.base.progress import log
 from phonerec.corpus import Corpus, Utterance, english_lexicon, prepare, read_lines
-from phonerec.recipe.corpus import find
-from phonerec.recipe.download import Archive, DebianPackages, Download
+from phonerec.recipe.data.corpus import find
+from phonerec.runtime.download import Archive, DebianPackages, Download
 
 TARBALL = (
     "https://downloads.asterisk.org/pub/telephony/sounds/releases/asterisk-core-sounds-en-wav-1.6.1.tar.gz"

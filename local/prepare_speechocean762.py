@@ -10,8 +10,8 @@ from phonerec.corpus import Corpus, Utterance, prepare, read_lexicon
 from phonerec.io.tables import Table, read_table
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.lexicon import without_stress
-from phonerec.recipe.corpus import find
-from phonerec.recipe.download import Archive, Download
+from phonerec.recipe.data.corpus import find
+from phonerec.runtime.download import Archive, Download
 
 TARBALL = "https://www.openslr.org/resources/101/speechocean762.tar.gz"
 DOWNLOAD = Download(

@@ -10,8 +10,8 @@ from phonerec.base.errors import at
 from phonerec.base.option import option
 from phonerec.corpus import Corpus, InputError, Utterance, prepare
 from phonerec.io.labels import read_labels
-from phonerec.recipe.recordings import survey_folder
-from phonerec.recipe.splits import shuffled
+from phonerec.recipe.data.recordings import survey_folder
+from phonerec.recipe.data.splits import shuffled
 
 DEV_SPEAKERS = """
 fadg0 faks0 fcal1 fcmh0 fdac1 fdms0 fdrw0 fedw0 fgjd0 fjem0 fjmg0 fjsj0 fkms0 fmah0 fmml0 fnmr0 frew0

@@ -4,12 +4,15 @@
 The other subpackages are internal.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from phonerec.base.errors import InputError
 
 if TYPE_CHECKING:
+    from importlib.machinery import ModuleSpec
+
     from phonerec.library.model import Model, load
     from phonerec.library.results import (
         AlignedPhone,
@@ -48,3 +51,16 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _ReleasedModuleFinder:
+    """Finds the modules that have moved. It is the last finder, so no ordinary import reaches it."""
+
+    @staticmethod
+    def find_spec(name: str, path: object, target: object = None) -> "ModuleSpec | None":
+        if not name.startswith("phonerec."):
+            return None
+        return import_module("phonerec.released_names").old_module_spec(name)
+
+
+sys.meta_path.append(_ReleasedModuleFinder())

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.adapt import AdaptOptions, adapt
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.gmm.adapt import AdaptOptions, adapt
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: list[Path], lang: Path, exp: Path, options: AdaptOptions, jobs: Jobs) -> None:

@@ -9,10 +9,10 @@ S_mllr_tree and S_map. Recordings with segments and text are scored, and <long-d
 from pathlib import Path
 
 from phonerec.io.long_recordings import LongRecordings
-from phonerec.recipe.adapt_speakers import AdaptSpeakersOptions, adapt_speakers
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.passes import Recogniser
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.passes import Recogniser
+from phonerec.recipe.speakers.adapt_speakers import AdaptSpeakersOptions, adapt_speakers
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

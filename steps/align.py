@@ -5,9 +5,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.align import GuidedAlignOptions, align
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.align import GuidedAlignOptions, align
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: Path, lang: Path, exp: Path, ali: Path, options: GuidedAlignOptions, jobs: Jobs) -> None:

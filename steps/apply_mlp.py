@@ -4,9 +4,9 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.apply_mlp import ApplyOptions, apply_mlp
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.nnet.apply_mlp import ApplyOptions, apply_mlp
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: list[Path], model: Path, exp: Path, options: ApplyOptions, jobs: Jobs) -> None:

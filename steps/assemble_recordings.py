@@ -8,8 +8,8 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.assemble import assemble
-from phonerec.recipe.step import run_step
+from phonerec.recipe.speakers.assemble import assemble
+from phonerec.runtime.step import run_step
 from phonerec.speakers.assembly import AssemblyOptions
 
 

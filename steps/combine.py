@@ -9,10 +9,10 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.word_lang import open_lang
-from phonerec.recipe.combine import CombineOptions, combine
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.passes import Pass
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.passes import Pass
+from phonerec.recipe.final.combine import CombineOptions, combine
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.compare_lattices import compare_lattices
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.attributes.compare_lattices import compare_lattices
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(dev: Path, test: Path, lang: Path, judge: Path, system: list[Path], exp: Path, jobs: Jobs) -> None:

@@ -4,9 +4,9 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.posteriors import write_posteriors
-from phonerec.recipe.step import run_step
+from phonerec.recipe.nnet.compute_posteriors import write_posteriors
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: list[Path], exp: Path, jobs: Jobs) -> None:

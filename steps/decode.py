@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.decode import DecodeOptions, decode
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.decode import DecodeOptions, decode
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(dev: Path, test: list[Path], lang: Path, exp: Path, options: DecodeOptions, jobs: Jobs) -> None:

@@ -7,10 +7,10 @@ The first pass goes to <exp>, with a table that sets it beside that baseline.
 
 from pathlib import Path
 
-from phonerec.recipe.decode_landmarks import LandmarkDecodeOptions, decode_landmarks
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.passes import Recogniser
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.passes import Recogniser
+from phonerec.recipe.landmarks.decode_landmarks import LandmarkDecodeOptions, decode_landmarks
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

@@ -4,9 +4,9 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.attributes import detect_attributes
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.attributes.run_detectors import detect_attributes
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: list[Path], detectors: Path, jobs: Jobs) -> None:

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.detect_landmarks import DetectOptions, detect_landmarks
-from phonerec.recipe.step import run_step
+from phonerec.recipe.landmarks.detect_landmarks import DetectOptions, detect_landmarks
+from phonerec.runtime.step import run_step
 
 
 def main(

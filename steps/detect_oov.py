@@ -7,9 +7,9 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.detect_oov import OovOptions, detect_oov
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.enhancement.detect_oov import OovOptions, detect_oov
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

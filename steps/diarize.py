@@ -8,9 +8,9 @@ first it tunes the BIC's weight. <exp>/decode_<set> gets hyp.rttm, and <exp>/gro
 from pathlib import Path
 
 from phonerec.io.long_recordings import LongRecordings
-from phonerec.recipe.diarize import DiarizeOptions, diarize
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.speakers.diarize import DiarizeOptions, diarize
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(recordings: list[Path], detector: Path, exp: Path, options: DiarizeOptions, jobs: Jobs) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.enhance_hmm import EnhanceHmmOptions, enhance_hmm
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.enhancement.enhance_hmm import EnhanceHmmOptions, enhance_hmm
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

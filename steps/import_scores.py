@@ -8,9 +8,9 @@ can then decode, align or rescore. For posteriors of phones, see steps/import_po
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.import_scores import import_scores
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
+from phonerec.recipe.nnet.import_scores import import_scores
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: list[Path], scores: Path, system: Path, exp: Path, jobs: Jobs) -> None:

@@ -6,10 +6,10 @@ The arguments are those of steps/oracle_landmarks.py.
 
 from pathlib import Path
 
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.landmark_decay import DecayOptions, landmark_decay
-from phonerec.recipe.passes import Recogniser
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.passes import Recogniser
+from phonerec.recipe.landmarks.landmark_decay import DecayOptions, landmark_decay
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

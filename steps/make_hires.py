@@ -4,9 +4,9 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.make_features import make_hires
-from phonerec.recipe.step import run_step
+from phonerec.recipe.data.make_features import make_hires
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: list[Path], jobs: Jobs) -> None:

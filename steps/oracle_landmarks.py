@@ -7,10 +7,10 @@ Each class of landmark gives the system <exp>_CLASS, and <exp> gets the landmark
 
 from pathlib import Path
 
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.oracle_landmarks import OracleOptions, decode_with_oracle
-from phonerec.recipe.passes import Recogniser
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.passes import Recogniser
+from phonerec.recipe.landmarks.oracle_landmarks import OracleOptions, decode_with_oracle
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

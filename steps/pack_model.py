@@ -9,10 +9,10 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.lang import attribute_tables
-from phonerec.recipe.pack import PackOptions, pack
-from phonerec.recipe.step import ConfDirs, run_step
+from phonerec.recipe.data.prepare_lang import attribute_tables
+from phonerec.recipe.final.pack import PackOptions, pack
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import ConfDirs, run_step
 
 
 def main(

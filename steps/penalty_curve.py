@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.word_lang import open_lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.penalty_curve import CurveOptions, penalty_curves
-from phonerec.recipe.step import run_step
+from phonerec.recipe.enhancement.penalty_curve import CurveOptions, penalty_curves
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

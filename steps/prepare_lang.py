@@ -4,8 +4,8 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.lang import LangOptions, write_lang, write_ngrams
-from phonerec.recipe.step import ConfDirs, run_step
+from phonerec.recipe.data.prepare_lang import LangOptions, write_lang, write_ngrams
+from phonerec.runtime.step import ConfDirs, run_step
 
 
 def main(dict_dir: Path, train: Path, lang: Path, options: LangOptions, conf_dirs: ConfDirs) -> None:

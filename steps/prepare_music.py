@@ -3,8 +3,8 @@
 
 from pathlib import Path
 
-from phonerec.recipe.music import MusicOptions, prepare_music
-from phonerec.recipe.step import run_step
+from phonerec.recipe.speakers.music import MusicOptions, prepare_music
+from phonerec.runtime.step import run_step
 
 
 def main(music: Path, options: MusicOptions) -> None:

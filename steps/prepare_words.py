@@ -8,8 +8,8 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.prepare_words import WordOptions, prepare_words
-from phonerec.recipe.step import run_step
+from phonerec.recipe.data.prepare_words import WordOptions, prepare_words
+from phonerec.runtime.step import run_step
 
 
 def main(train: Path, lang: Path, words: Path, options: WordOptions) -> None:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.rescore import RescoreOptions, rescore
-from phonerec.recipe.step import run_step
+from phonerec.recipe.attributes.rescore_merger import rescore
+from phonerec.recipe.decoding.rescore import RescoreOptions
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.rescore_plrm import PlrmRescoreOptions, rescore_plrm
-from phonerec.recipe.step import run_step
+from phonerec.recipe.plrm.rescore_plrm import PlrmRescoreOptions, rescore_plrm
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

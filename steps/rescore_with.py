@@ -9,9 +9,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.rescore import RescoreWithOptions, rescore_with
-from phonerec.recipe.step import run_step
+from phonerec.recipe.decoding.rescore import RescoreWithOptions, rescore_with
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

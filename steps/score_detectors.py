@@ -5,8 +5,8 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.attributes import score_detectors
-from phonerec.recipe.step import run_step
+from phonerec.recipe.attributes.run_detectors import score_detectors
+from phonerec.runtime.step import run_step
 
 
 def main(data: list[Path], lang: Path, ali: Path, detectors: Path) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.score_mce import score_mce
-from phonerec.recipe.step import run_step
+from phonerec.recipe.mce.score_mce import score_mce
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(dev: Path, test: Path, lang: Path, baseline: Path, systems: list[Path], jobs: Jobs) -> None:

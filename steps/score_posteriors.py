@@ -8,8 +8,8 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.score_posteriors import FrameScoreOptions, draw_posteriorgrams, score_frames
-from phonerec.recipe.step import run_step
+from phonerec.recipe.enhancement.score_posteriors import FrameScoreOptions, draw_posteriorgrams, score_frames
+from phonerec.runtime.step import run_step
 
 
 def main(

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.spot_keywords import SpottingOptions, spot_keywords
-from phonerec.recipe.step import run_step
+from phonerec.recipe.enhancement.spot_keywords import SpottingOptions, spot_keywords
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

@@ -9,9 +9,9 @@ from pathlib import Path
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
-from phonerec.recipe.tandem_words import TandemWordOptions, tandem_words
+from phonerec.recipe.enhancement.tandem_words import TandemWordOptions, tandem_words
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

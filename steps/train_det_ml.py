@@ -5,9 +5,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import ConfDirs, run_step
-from phonerec.recipe.train_det_ml import BaselineOptions, train_det_ml
+from phonerec.recipe.mce.train_det_ml import BaselineOptions, train_det_ml
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import ConfDirs, run_step
 
 
 def main(

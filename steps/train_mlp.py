@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
-from phonerec.recipe.train_mlp import MlpOptions, train_mlp
+from phonerec.recipe.nnet.train_mlp import MlpOptions, train_mlp
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(

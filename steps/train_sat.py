@@ -8,9 +8,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
-from phonerec.recipe.train_sat import SatOptions, train_sat
+from phonerec.recipe.gmm.train_sat import SatOptions, train_sat
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: Path, lang: Path, ali: Path, exp: Path, options: SatOptions, jobs: Jobs) -> None:

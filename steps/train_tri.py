@@ -5,9 +5,9 @@ from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.jobs import Jobs
-from phonerec.recipe.step import run_step
-from phonerec.recipe.train_tri import TriOptions, train_tri
+from phonerec.recipe.gmm.train_tri import TriOptions, train_tri
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import run_step
 
 
 def main(data: Path, lang: Path, ali: Path, exp: Path, options: TriOptions, jobs: Jobs) -> None:

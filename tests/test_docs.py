@@ -11,7 +11,7 @@ import pytest
 
 import phonerec
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.install import lay_recipe
+from phonerec.runtime.install import lay_recipe
 from tests.helpers import ROOT, run, table, write
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("egs/*/RESULTS.md"))]

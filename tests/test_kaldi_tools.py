@@ -12,9 +12,9 @@ import pytest
 from phonerec.io.ark import Scp, read_ark, writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_symbols, read_table
-from phonerec.recipe.acoustic import AcousticModel
-from phonerec.recipe.decode_dir import read_weights
 from phonerec.search.lattice_files import load_lattices
+from phonerec.workdir.acoustic import AcousticModel
+from phonerec.workdir.decode_dir import read_weights
 from tests.helpers import run
 
 KALDI = Path(os.environ.get("KALDI_ROOT", ""))

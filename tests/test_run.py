@@ -16,7 +16,7 @@ import pytest
 
 from phonerec.io.audio import write_wav
 from phonerec.io.tables import read_table, read_tsv, write_table
-from phonerec.recipe.decode_dir import DecodeDir
+from phonerec.workdir.decode_dir import DecodeDir
 from tests.helpers import ROOT, hypotheses, quick_conf, results, run
 
 

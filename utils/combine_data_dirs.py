@@ -4,8 +4,8 @@
 from pathlib import Path
 
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.data_tools import write_selection
+from phonerec.recipe.data.data_tools import write_selection
+from phonerec.runtime.command import run_tool
 
 
 def main(data: list[Path], combined: Path) -> None:

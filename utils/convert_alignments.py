@@ -12,8 +12,8 @@ from phonerec.io.ctm import ctm_line
 from phonerec.io.kaldi_model import read_model
 from phonerec.io.tables import read_symbols
 from phonerec.models.transitions import Transitions
-from phonerec.recipe.alignments import checked_ids
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
+from phonerec.workdir.alignments import checked_ids
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from phonerec.base.option import option
 from phonerec.io.ark import writing_ark
 from phonerec.io.atomic import write_lines
 from phonerec.io.kaldi_lattice import lattice_text, read_lattices
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 from phonerec.search.lattice_files import arc_table, load_lattices, load_with_symbols, slf_lines
 
 

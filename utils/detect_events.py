@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phonerec.base.option import option
-from phonerec.detectors.listener import Listener
+from phonerec.detectors.filterbank_detector import FilterbankDetector
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.audio import AudioReader, Span
 from phonerec.io.ctm import ctm_line
 from phonerec.lang.classes import ALL, named_classes
-from phonerec.recipe.command import run_tool
+from phonerec.runtime.command import run_tool
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,10 @@ class Options:
 
 
 def main(detector: Path, audio: list[Path], options: Options) -> None:
-    listener, reader = Listener.load(detector), AudioReader()
+    listener, reader = FilterbankDetector.load(detector), AudioReader()
     classes = named_classes(listener.classes, options.detectors, "--detectors")
     for path in audio:
-        segments = listener.hear(reader.resampled(Span(path), listener.filterbank.rate))
+        segments = listener.decode(reader.resampled(Span(path), listener.filterbank.rate))
         for phone, start, end in zip(*segments, strict=True):
             for name in (each.name for each in classes if each.members[phone]):
                 print(ctm_line("_".join(path.stem.split()), start * FRAME_SHIFT, end * FRAME_SHIFT, name))

@@ -6,8 +6,8 @@ The old files are kept in <data>/.backup.
 
 from pathlib import Path
 
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.data_tools import fix
+from phonerec.recipe.data.data_tools import fix
+from phonerec.runtime.command import run_tool
 
 
 def main(data: Path) -> None:

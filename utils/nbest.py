@@ -10,10 +10,10 @@ from pathlib import Path
 from phonerec.base.option import option
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.ctm import ctm_line
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.decode_dir import read_weights
+from phonerec.runtime.command import run_tool
 from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_with_symbols
+from phonerec.workdir.decode_dir import read_weights
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 
 import sys
 
-from phonerec.recipe.command import command
-from phonerec.recipe.launchers import ArrayJob, run_locally
+from phonerec.runtime.command import command
+from phonerec.runtime.launchers import ArrayJob, run_locally
 
 if __name__ == "__main__":
     with command():

@@ -4,8 +4,8 @@
 import sys
 from pathlib import Path
 
-from phonerec.recipe.command import command
-from phonerec.recipe.launchers import ArrayJob, run_on_slurm
+from phonerec.runtime.command import command
+from phonerec.runtime.launchers import ArrayJob, run_on_slurm
 
 if __name__ == "__main__":
     with command():

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from phonerec.base.option import option
 from phonerec.io.tables import read_table
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.score import align_hypotheses, read_references
+from phonerec.recipe.decoding.score import align_hypotheses, read_references
+from phonerec.runtime.command import run_tool
 from phonerec.scoring.error_rate import count_errors, sum_errors
 from phonerec.scoring.report import summary, write_report
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value

@@ -3,11 +3,11 @@
 
 from pathlib import Path
 
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.next_steps import recognize_lines
-from phonerec.recipe.records import outdated
-from phonerec.recipe.result_lines import result_lines
-from phonerec.recipe.results import FILE, collect_results
+from phonerec.report.next_steps import recognize_lines
+from phonerec.report.result_lines import result_lines
+from phonerec.runtime.command import run_tool
+from phonerec.runtime.records import outdated
+from phonerec.workdir.results import FILE, collect_results
 
 
 def main(work: Path) -> None:

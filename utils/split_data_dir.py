@@ -6,9 +6,9 @@ from pathlib import Path
 
 from phonerec.base.option import option
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.data_tools import write_selection
-from phonerec.recipe.splits import hold_out
+from phonerec.recipe.data.data_tools import write_selection
+from phonerec.recipe.data.splits import hold_out
+from phonerec.runtime.command import run_tool
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from phonerec.base.errors import some
 from phonerec.base.option import option
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.data_tools import write_selection
-from phonerec.recipe.splits import shuffled
+from phonerec.recipe.data.data_tools import write_selection
+from phonerec.recipe.data.splits import shuffled
+from phonerec.runtime.command import run_tool
 
 
 @dataclass(frozen=True)

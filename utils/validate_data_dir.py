@@ -6,9 +6,9 @@ from pathlib import Path
 
 from phonerec.base.machine import usable_cores
 from phonerec.base.option import option
-from phonerec.recipe.command import run_tool
-from phonerec.recipe.data_tools import validate
-from phonerec.recipe.jobs import Jobs
+from phonerec.recipe.data.data_tools import validate
+from phonerec.runtime.command import run_tool
+from phonerec.runtime.jobs import Jobs
 
 
 @dataclass(frozen=True)

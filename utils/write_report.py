@@ -6,8 +6,8 @@ from pathlib import Path
 
 from phonerec.base.errors import at
 from phonerec.base.option import option
-from phonerec.recipe.command import run_tool
 from phonerec.report.page import write_report
+from phonerec.runtime.command import run_tool
 
 
 @dataclass(frozen=True)

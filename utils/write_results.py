@@ -3,9 +3,9 @@
 
 from pathlib import Path
 
-from phonerec.recipe.command import run_tool
 from phonerec.report.results_page import write_results_page
 from phonerec.report.run import Run
+from phonerec.runtime.command import run_tool
 
 
 def main(work: Path, page: Path) -> None:

@@ -10,7 +10,7 @@ from phonerec.cli.arguments import parser
 def main() -> None:
     arguments = parser().parse_args()
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # --nj hands out the cores
-    from phonerec.recipe.command import command
+    from phonerec.runtime.command import command
 
     with command():
         import_module(f"phonerec.cli.{arguments.command}").run(arguments)

@@ -15,7 +15,7 @@ from phonerec.cli.formats import SUFFIXES, Found, lines
 from phonerec.cli.recordings import STDIN, Recording
 from phonerec.cli.workers import in_processes
 from phonerec.io.atomic import write_bytes
-from phonerec.recipe.command import explain
+from phonerec.runtime.command import explain
 
 NO_AUDIO = np.empty(0)  # a command tries its flags on this, so that a wrong one fails once
 _SMALL_BYTES = 1 << 21  # a larger file gets all the threads to itself, which bounds the memory

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from phonerec.recipe.install import lay_recipe
+from phonerec.runtime.install import lay_recipe
 
 
 def run(arguments: Namespace) -> None:

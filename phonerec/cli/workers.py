@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from typing import Any, NoReturn, TypeVar
 
 from phonerec.base.errors import InputError
-from phonerec.packed.pieces import in_threads
+from phonerec.packed.chunks import in_threads
 
 T = TypeVar("T")
 

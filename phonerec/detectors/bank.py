@@ -19,7 +19,7 @@ from phonerec.search.viterbi import best_path
 KIND, FORMAT_VERSION = "attribute detectors", 1
 
 
-class Evidence(NamedTuple):
+class DetectorScores(NamedTuple):
     llr: Floats  # frames x attributes: log p(o | target) - log p(o | anti), both in the frame's state
     state_llr: Floats  # frames x (attributes x states): the same ratio in each state
     detected: Floats  # frames x attributes: 1 where the best path is in the target model
@@ -57,7 +57,7 @@ class DetectorBank:
         by_model = scores.reshape(len(scores), len(self.names), 2, self.num_states)
         return (by_model[:, :, 0] - by_model[:, :, 1]).reshape(len(scores), self.gmms.num_pdfs // 2)
 
-    def evidence(self, frames: Floats) -> Evidence:
+    def score(self, frames: Floats) -> DetectorScores:
         """Each detector decodes the utterance as a loop of its two models, which fixes its state sequence."""
         scores, hmms = self.gmms.score(frames), self.transitions.hmms
         states = np.empty((len(frames), len(self.names)), np.int32)
@@ -68,7 +68,7 @@ class DetectorBank:
             states[:, index] = best_states(hmms, scores, path.segments if path else too_short)[1]
         flat, firsts = self.state_llr(scores), self.num_states * np.arange(len(self.names))
         llr = np.take_along_axis(flat, firsts + states % self.num_states, axis=1)
-        return Evidence(llr, flat, float32(states // self.num_states % 2 == 0))
+        return DetectorScores(llr, flat, float32(states // self.num_states % 2 == 0))
 
     def to_arrays(self) -> Arrays:
         arrays = {"names": np.array(self.names), "target_share": self.target_share}

@@ -6,7 +6,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, float32, int32
 from phonerec.base.option import option
-from phonerec.detectors.listener import Listener
+from phonerec.detectors.filterbank_detector import FilterbankDetector
 from phonerec.kernels.gmm import accumulate
 from phonerec.kernels.transcriptions import frame_weights
 from phonerec.kernels.types import Graph
@@ -53,7 +53,7 @@ class Gradient:
     move the filters. With every phone a member, this is the true gradient.
     """
 
-    def __init__(self, listener: Listener, members: Array, options: MceOptions) -> None:
+    def __init__(self, listener: FilterbankDetector, members: Array, options: MceOptions) -> None:
         self._listener, self._options = listener, options
         self._is_member = np.zeros(listener.gmms.num_pdfs, np.int32)
         self._is_member[listener.hmms.pdf] = np.repeat(members, np.diff(listener.hmms.first))
@@ -106,7 +106,7 @@ class Gradient:
 class Ascent:
     """Step 6: Rprop on the means and on the logarithms of the filters' weights."""
 
-    def __init__(self, baseline: Listener, options: MceOptions) -> None:
+    def __init__(self, baseline: FilterbankDetector, options: MceOptions) -> None:
         def rprop(like: Floats, step: float) -> Rprop:
             return Rprop(np.full(like.shape, step), np.zeros(like.shape), _LARGEST_STEP * step)
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from phonerec.base.errors import at, raise_together
 from phonerec.io.text import read_lines, without_comment
-from phonerec.lang.lang_dir import Lang, Place
+from phonerec.lang.lang_dir import Lang, PronunciationVariants
 
 
 class Keyword(NamedTuple):
     words: tuple[str, ...]  # none if it was given as phones alone
-    places: tuple[Place, ...]
+    places: tuple[PronunciationVariants, ...]
     name: str
 
     @property

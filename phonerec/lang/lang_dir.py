@@ -17,7 +17,7 @@ from phonerec.lang.ngram import END
 EPSILON = "<eps>"
 WORD_BREAK = "|"
 
-Place = tuple[tuple[int, ...], ...]  # the alternative phone strings for one word
+PronunciationVariants = tuple[tuple[int, ...], ...]  # the alternative phone strings for one word
 
 
 class PhoneSet(NamedTuple):
@@ -82,10 +82,10 @@ class Lang:
                 raise at(path, None, f"has no unigram for '{name}'. Add one, or run stage 1 again.")
         return model
 
-    def variants(self, word: str) -> Place:
+    def variants(self, word: str) -> PronunciationVariants:
         return tuple(tuple(map(self.phone_ids.__getitem__, phones)) for phones in self.lexicon[word])
 
-    def transcript(self, data: DataDir, key: str) -> list[Place]:
+    def transcript(self, data: DataDir, key: str) -> list[PronunciationVariants]:
         """A pause may fall between any two places."""
         if data.phone_text is None:
             words = data.text[key].split()
@@ -106,7 +106,7 @@ class Lang:
                 stretches[-1].append(self.phone_ids[symbol])
         return [(tuple(stretch),) for stretch in stretches if stretch]
 
-    def spoken(self, data: DataDir, key: str) -> list[Place]:
+    def spoken(self, data: DataDir, key: str) -> list[PronunciationVariants]:
         """The transcript without silence: what is scored, and what n-grams count."""
         silences = self.phones.silences
         return [

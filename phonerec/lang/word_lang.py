@@ -9,7 +9,7 @@ from phonerec.io import ledger
 from phonerec.io.arpa import Arpa, read_arpa
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.grammar import Grammar, ngram_grammar
-from phonerec.lang.lang_dir import EPSILON, Lang, PhoneSet, Place
+from phonerec.lang.lang_dir import EPSILON, Lang, PhoneSet, PronunciationVariants
 from phonerec.lang.lexicon import Lexicon
 from phonerec.lang.ngram import END, START
 
@@ -41,11 +41,11 @@ class WordLang(Lang):
     def scored_names(self) -> list[str]:
         return list(self._ids)
 
-    def spoken(self, data: DataDir, key: str) -> list[Place]:
+    def spoken(self, data: DataDir, key: str) -> list[PronunciationVariants]:
         words = (word for word in data.text[key].split() if word not in self._fillers)
         return [((self._ids.setdefault(word, len(self._ids)),),) for word in words]
 
-    def pronunciations(self) -> list[Place]:
+    def pronunciations(self) -> list[PronunciationVariants]:
         """By word id."""
         return [(), *map(self.variants, self._words[1:])]
 

@@ -9,11 +9,11 @@ import numpy as np
 from phonerec.base.arrays import Array, Floats, Ints, int32, offsets, runs
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
-from phonerec.lang.lang_dir import Place
+from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
+from phonerec.packed.chunks import Chunk, cut, in_threads, samples_of
 from phonerec.packed.model import PHONES, PackedModel
-from phonerec.packed.pieces import Piece, cut, in_threads, samples_of
 from phonerec.search.anchors import cuts, positions
 from phonerec.search.lenient import UNWRITTEN, Leniency, Placed, align_leniently
 
@@ -46,7 +46,7 @@ def _listen(model: PackedModel, sound: Sound, threads: int) -> tuple[Floats, Seg
     scores = np.full((int(sound.seconds / FRAME_SHIFT), pdfs), _NOT_SPEECH, np.float32)
     scores[:, (model.vocabulary.pause - 1) * states :][:, :states] = -np.log(states)
 
-    def of_piece(piece: Piece) -> Array:
+    def of_piece(piece: Chunk) -> Array:
         own = model.log_posteriors(model.utterance(samples_of(sound, piece)))
         scores[piece.start :][: len(own)] = own
         phone, start, end = model.first_phones(own)
@@ -64,7 +64,9 @@ def _worth_trying(place: Ints, word_starts: Ints) -> Array:
     return kept
 
 
-def align(model: PackedModel, sound: Sound, words: Sequence[Place], threads: int = 1) -> Aligned:
+def align(
+    model: PackedModel, sound: Sound, words: Sequence[PronunciationVariants], threads: int = 1
+) -> Aligned:
     """A first pass says roughly where the transcript stands. Then some seconds at a time are aligned."""
     log_posteriors, heard = _listen(model, sound, threads)
     said, word_starts = int32([p for word in words for p in word[0]]), offsets(len(word[0]) for word in words)

@@ -11,8 +11,8 @@ from phonerec.io.sound import Sound
 from phonerec.landmarks.penalty import Landmarks
 from phonerec.lang.attributes import SILENCE
 from phonerec.lang.keywords import Keyword
+from phonerec.packed.chunks import Chunk, cut, in_threads, samples_of
 from phonerec.packed.model import PackedModel
-from phonerec.packed.pieces import Piece, cut, in_threads, samples_of
 from phonerec.posteriors.enhancement import HmmOptions
 from phonerec.posteriors.spotting import Candidate, Spotter
 
@@ -34,10 +34,10 @@ def detect(model: PackedModel, sound: Sound, keywords: Sequence[Keyword], thread
     priors = model.phone_posteriors(model.network.log_priors[None])[0]
     spotter = Spotter(keywords, priors, model.vocabulary.pause, _KEYWORD_HMM) if keywords else None
 
-    def of_piece(piece: Piece) -> tuple[Floats, list[Candidate]]:
+    def of_piece(piece: Chunk) -> tuple[Floats, list[Candidate]]:
         utterance = model.utterance(samples_of(sound, piece))
         posteriors = model.phone_posteriors(model.log_posteriors(utterance))
-        evidence = model.class_evidence(utterance, posteriors)
+        evidence = model.class_scores(utterance, posteriors)
         tracks[piece.start :][: len(posteriors)] = detector.tracks(evidence).T @ choice
         marks = detector.detect(evidence)
         rows = np.column_stack(marks.only(np.isin(marks.kind, classes.broad)))

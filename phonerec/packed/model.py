@@ -11,8 +11,8 @@ import numpy as np
 from phonerec.base.arrays import Floats, float32, int32
 from phonerec.base.errors import at
 from phonerec.detectors.bank import DetectorBank
+from phonerec.features.cmvn_estimator import CmvnEstimator
 from phonerec.features.mel import MelOptions
-from phonerec.features.speaker_guess import SpeakerGuess
 from phonerec.io.npz import Arrays, read_npz, unnest, write_npz
 from phonerec.kernels.types import Graph
 from phonerec.landmarks.classes import Classes
@@ -23,12 +23,12 @@ from phonerec.models.network import floored_exp
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.tdnn import Tdnn
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
-from phonerec.packed.hearing import Inputs, Utterance, packed_source
+from phonerec.packed.front_end import Inputs, Utterance, packed_source
 from phonerec.packed.task import Task, plain_values
 from phonerec.packed.vocabulary import Vocabulary
-from phonerec.search.evidence import Evidence, Witnesses
 from phonerec.search.graph import Arcs, graph_of
 from phonerec.search.lattice import Lattice
+from phonerec.search.scored_lattice import LatticeRescorer, ScoredLattice
 from phonerec.search.viterbi import best_path, make_lattice, weighted_graph
 from phonerec.search.word_graph import Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch
@@ -88,7 +88,7 @@ class PackedModel:
             self.phones, self.tasks[PHONES].ngram, self.tasks[PHONES].silence_probability
         )
         self._guesses = {
-            kind: SpeakerGuess(**unnest(f"guess.{kind}", arrays))
+            kind: CmvnEstimator(**unnest(f"guess.{kind}", arrays))
             for kind in {name.partition(".")[0] for name in unnest("guess", arrays)}
         }
         if not all(guess.fits(len(self.network.log_priors)) for guess in self._guesses.values()):
@@ -127,7 +127,7 @@ class PackedModel:
         search = WordSearch(graph, task.ngram, task.silence_probability, False)
         return lambda scores: search.lattice(hmms, scores, task.weights, task.lattice)
 
-    def hear(self, samples: Floats, name: str) -> tuple[Witnesses, Evidence] | None:
+    def decode(self, samples: Floats, name: str) -> tuple[LatticeRescorer, ScoredLattice] | None:
         """`samples` are on the 16-bit scale, at the front end's rate. None if too few for any path."""
         task, utterance = self.tasks[name], self.utterance(samples)
         if name not in self._searches:
@@ -137,12 +137,12 @@ class PackedModel:
         )
         if not (lattice := self._searches[name](scores)):
             return None
-        witnesses = Witnesses(
+        rescorer = LatticeRescorer(
             lattice, self.transitions, [self._sources[kind](utterance) for kind in task.sources]
         )
         if not task.mix.ngram_share:
-            return witnesses, witnesses.without_ngram()
-        return witnesses, witnesses.with_ngram(
+            return rescorer, rescorer.without_ngram()
+        return rescorer, rescorer.with_ngram(
             task.longer_ngram, task.weights, self.symbols(name).silences, task.expansion
         )
 
@@ -168,11 +168,11 @@ class PackedModel:
         path = best_path(graph, self.transitions.hmms, scores, task.lattice.search_width(task.weights))
         return path.segments if path else Segments(*np.empty((3, 0), np.int32))
 
-    def class_evidence(self, utterance: Utterance, phone_posteriors: Floats) -> Floats:
+    def class_scores(self, utterance: Utterance, phone_posteriors: Floats) -> Floats:
         """What `class_detector` weighs: the network's posteriors, and the attribute detectors' ratios."""
         kinds, ratios = (
             self.class_detector.kinds,
-            self.detectors.evidence(utterance(self.detector_inputs)).llr,
+            self.detectors.score(utterance(self.detector_inputs)).llr,
         )
         posteriors = phone_posteriors @ float32(self.classes.members[kinds, 1:].T)
         return evidence(

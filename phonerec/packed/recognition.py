@@ -4,8 +4,8 @@ import numpy as np
 
 from phonerec.base.arrays import Floats
 from phonerec.io.sound import Sound
+from phonerec.packed.chunks import Chunk, cut, in_threads, samples_of
 from phonerec.packed.model import PackedModel
-from phonerec.packed.pieces import Piece, cut, in_threads, samples_of
 from phonerec.scoring.confidence import calibrated
 from phonerec.search.transcription import transcriptions
 
@@ -29,8 +29,8 @@ def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threa
     """`name` is the task. There is always a first entry, if an empty one."""
     task, symbols = model.tasks[name], model.symbols(name)
 
-    def of_piece(piece: Piece) -> Ranked:
-        if not (heard := model.hear(samples_of(sound, piece), name)):
+    def of_piece(piece: Chunk) -> Ranked:
+        if not (heard := model.decode(samples_of(sound, piece), name)):
             return []
         found = transcriptions(heard[1].mixed(task.mix), task.mix.weights, symbols, count)
         shift = np.array([0, piece.start, piece.start, 0])

@@ -8,8 +8,8 @@ import numpy as np
 from phonerec.base.arrays import Floats, float64, int32, unpaired
 from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.lang.grammar import Grammar
-from phonerec.search.evidence import ExpansionOptions, Mix
 from phonerec.search.lattice import Weights
+from phonerec.search.scored_lattice import CombinationWeights, ExpansionOptions
 from phonerec.search.viterbi import LatticeOptions
 
 
@@ -46,7 +46,7 @@ class Task:
     longer_ngram: Grammar
     expansion: ExpansionOptions
     sources: list[str]
-    mix: Mix
+    mix: CombinationWeights
     confidence: Floats
 
     def to_arrays(self) -> Arrays:
@@ -78,7 +78,7 @@ class Task:
             _grammar(unnest("longer_ngram", arrays)),
             ExpansionOptions(**plain_values(unnest("expansion", arrays))),
             sources,
-            Mix(
+            CombinationWeights(
                 tuple(mix["sources"].reshape(len(sources)).tolist()),
                 float(mix["ngram_share"]),
                 Weights(*mix["weights"].tolist()),

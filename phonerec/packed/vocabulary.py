@@ -8,7 +8,7 @@ from phonerec.base.arrays import Array
 from phonerec.base.errors import some
 from phonerec.lang.attributes import AttributeTable, bare_phone
 from phonerec.lang.keywords import spellings
-from phonerec.lang.lang_dir import WORD_BREAK, Lang, PhoneSet, Place
+from phonerec.lang.lang_dir import WORD_BREAK, Lang, PhoneSet, PronunciationVariants
 from phonerec.lang.lexicon import Lexicon, english_lexicon
 from phonerec.lang.spelling import Speller, is_pause
 
@@ -23,7 +23,7 @@ class Unknown(ValueError):
 
 class Transcript(NamedTuple):
     words: list[str]  # empty for a string of phones that marks no words
-    places: list[Place]
+    places: list[PronunciationVariants]
 
 
 class Vocabulary(Lang):

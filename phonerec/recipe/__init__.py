@@ -1,6 +1,1 @@
-"""The steps of the recipe, and their options, jobs, logs and results."""
-
-import gc
-
-# Importing numba makes many objects and no garbage. Frequent collections would slow every step's start.
-gc.set_threshold(50_000)
+"""The flow of each step: it reads files, maps jobs and writes files. The mathematics is in lower layers."""

@@ -8,14 +8,14 @@ from pathlib import Path
 from phonerec.base.errors import InputError
 from phonerec.base.progress import log
 from phonerec.io.atomic import write_lines
-from phonerec.recipe.command import explain
-from phonerec.recipe.records import outdated
 from phonerec.report.errors import errors
 from phonerec.report.html import Html, tag
 from phonerec.report.ladder import ladder
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
 from phonerec.report.utterances import utterances
+from phonerec.runtime.command import explain
+from phonerec.runtime.records import outdated
 
 FILE = "report.html"
 

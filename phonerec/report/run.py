@@ -4,8 +4,8 @@ from pathlib import Path
 
 from phonerec.base.errors import at
 from phonerec.io.tables import read_tsv
-from phonerec.recipe.results import collect_results
 from phonerec.report.html import Html, data_uri, tag
+from phonerec.workdir.results import collect_results
 
 Row = dict[str, str]
 

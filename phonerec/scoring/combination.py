@@ -12,8 +12,8 @@ from phonerec.base.option import option
 from phonerec.kernels.lattice import weigh_arcs
 from phonerec.models.transitions import Segments
 from phonerec.scoring.tuning import ErrorMeter, tune
-from phonerec.search.evidence import Evidence, Mix
 from phonerec.search.lattice import Weights
+from phonerec.search.scored_lattice import CombinationWeights, ScoredLattice
 
 _ACOUSTIC, _GRAPH, _PENALTY, _FIRST_CHOICE = range(4)  # columns; the longer n-gram and the sources follow
 _LEAST_SHARE = 0.02  # of their first weights, that the first pass's two scores keep
@@ -43,7 +43,7 @@ def phone_accuracies(heard: Segments, said: Segments, silences: Collection[int])
 
 
 class Example(NamedTuple):
-    evidence: Evidence
+    evidence: ScoredLattice
     accuracy: Floats  # of each arc
 
 
@@ -61,7 +61,7 @@ class _Chain:
         self.columns = np.hstack([self._columns(example.evidence, free) for example in examples])
 
     @staticmethod
-    def _columns(evidence: Evidence, free: Sequence[int]) -> Floats:
+    def _columns(evidence: ScoredLattice, free: Sequence[int]) -> Floats:
         """Less each one's mean for a frame, which all paths share, so that single precision will do."""
         lattice, (_, start, end) = evidence.lattice, evidence.lattice.segments()
         pays = -1.0 * (lattice.symbols(free) != 0)
@@ -164,10 +164,12 @@ class Combiner:
                     choice, loss = fewer, without
         return choice
 
-    def mix(self, choice: Array) -> Mix:
+    def mix(self, choice: Array) -> CombinationWeights:
         """The smooth loss sets the sources' weights. True errors then settle the n-gram's and the penalty."""
         weights = self._fit(self._chains, choice, self._start)
         _, graph, penalty, ngram, *sources = (float(f"{value:.3g}") for value in weights / weights[_ACOUSTIC])
-        mix = Mix(tuple(sources), round(ngram / (graph + ngram), 3), Weights(graph + ngram, penalty))
+        mix = CombinationWeights(
+            tuple(sources), round(ngram / (graph + ngram), 3), Weights(graph + ngram, penalty)
+        )
         lattices = {key: example.evidence.mixed(mix) for key, example in self.examples.items()}
         return mix._replace(weights=tune(lattices, self._meter, mix.weights).weights)

@@ -7,7 +7,7 @@ import numpy as np
 
 from phonerec.base.arrays import Ints, int32
 from phonerec.kernels.edit_distance import BITS, closest_path, oracle_cost
-from phonerec.lang.lang_dir import Place
+from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.search.lattice import Lattice
 
 
@@ -38,7 +38,7 @@ def sum_errors(errors: Iterable[Errors]) -> Errors:
 
 
 class Reference:
-    def __init__(self, places: Sequence[Place], scored_as: Sequence[int] = ()) -> None:
+    def __init__(self, places: Sequence[PronunciationVariants], scored_as: Sequence[int] = ()) -> None:
         """`scored_as` folds the symbols of both sides; those past its end stand for themselves."""
         self._scored_as = int32(scored_as)
         arcs: list[tuple[int, int, int]] = []

@@ -37,7 +37,7 @@ class ErrorMeter:
         return self._known[entry]
 
 
-def valley(errors: Sequence[float]) -> int:
+def smoothed_argmin(errors: Sequence[float]) -> int:
     """The place in a sweep that is best when judged with its neighbours; of equals, the middle one."""
     smoothed = np.convolve(np.pad(errors, 1, "edge"), [1, 2, 1], "valid")
     best = np.flatnonzero(smoothed <= smoothed.min() + 1e-9)

@@ -11,7 +11,7 @@ from phonerec.base.arrays import Array, Floats, Ints, float32, float64, int32, o
 from phonerec.base.errors import InputError
 from phonerec.io.arpa import Arpa, Ngram
 from phonerec.kernels.types import Graph, Hmms, Mixtures
-from phonerec.lang.lang_dir import PhoneSet, Place
+from phonerec.lang.lang_dir import PhoneSet, PronunciationVariants
 from phonerec.lang.ngram import END, START, log_prob
 from phonerec.models.gmm import Deferred, Scores
 
@@ -62,7 +62,9 @@ def make_graph(arcs: Sequence[Arc], finals: Mapping[int, float]) -> Graph:
     return _sorted_graph(list(table.T), final)
 
 
-def transcript_graph(places: Sequence[Place], pause: int, pause_probability: float = 0.5) -> Graph:
+def transcript_graph(
+    places: Sequence[PronunciationVariants], pause: int, pause_probability: float = 0.5
+) -> Graph:
     """Every pronunciation of every word in turn, with an optional pause before, between and after."""
     arcs: list[Arc] = []
     node = 0

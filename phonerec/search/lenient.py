@@ -8,7 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, int32
 from phonerec.kernels.types import Graph, Hmms
-from phonerec.lang.lang_dir import Place
+from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.search.graph import Arcs, graph_of
 from phonerec.search.viterbi import best_path
 
@@ -35,7 +35,9 @@ class Placed(NamedTuple):
     end: Ints
 
 
-def _graph(words: Sequence[Place], speech: Ints, pause: int, costs: Leniency) -> tuple[Graph, Ints]:
+def _graph(
+    words: Sequence[PronunciationVariants], speech: Ints, pause: int, costs: Leniency
+) -> tuple[Graph, Ints]:
     """With the word and the written phone of each label.
 
     Word w starts at node 3w. Before it, node 3w + 1 is in unwritten speech, and 3w + 2 in unspoken words.
@@ -71,7 +73,12 @@ def _graph(words: Sequence[Place], speech: Ints, pause: int, costs: Leniency) ->
 
 
 def align_leniently(
-    words: Sequence[Place], speech: Ints, pause: int, hmms: Hmms, scores: Floats, costs: Leniency
+    words: Sequence[PronunciationVariants],
+    speech: Ints,
+    pause: int,
+    hmms: Hmms,
+    scores: Floats,
+    costs: Leniency,
 ) -> Placed:
     graph, slots = _graph(words, speech, pause, costs)
     if not (path := best_path(graph, hmms, scores)):  # too few frames for a single phone

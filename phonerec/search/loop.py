@@ -10,7 +10,7 @@ from phonerec.kernels.lattice import distinct_suffixes
 from phonerec.kernels.transcriptions import spelled_by, trace_entries
 from phonerec.kernels.types import Graph, Hmms, Pruning, Trellis
 from phonerec.kernels.viterbi import link_slacks
-from phonerec.lang.lang_dir import Place
+from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.models.transitions import Segments
 from phonerec.search.graph import free_loop, transcript_graph
 from phonerec.search.segments import best_states
@@ -46,7 +46,7 @@ class PhoneLoop:
         spoken = self._symbols[path.segments.symbol] != 0
         return Segments(*(column[spoken] for column in path.segments))
 
-    def transcript(self, places: Sequence[Place], pause: int, has_pauses: bool) -> Graph:
+    def transcript(self, places: Sequence[PronunciationVariants], pause: int, has_pauses: bool) -> Graph:
         """With the loop's weights, so that the reference and its competitors are scored alike."""
         graph = transcript_graph(places, pause, 0.5 * has_pauses)
         return graph._replace(weight=self._weights[graph.unit], label=self._symbols[graph.unit])

@@ -11,7 +11,7 @@ import numpy as np
 from phonerec.base.arrays import Ints, int32, members, offsets, paired, unpaired
 from phonerec.kernels.types import Graph
 from phonerec.lang.grammar import END_WORD, Grammar
-from phonerec.lang.lang_dir import Place
+from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.search.graph import Arc, Arcs, graph_of
 
 PAUSE_LABEL = np.iinfo(np.int32).max  # of the silence between words, which is no word
@@ -27,7 +27,7 @@ class Pronunciations(NamedTuple):
     phones: Ints
 
     @classmethod
-    def of(cls, words: Sequence[Place]) -> "Pronunciations":
+    def of(cls, words: Sequence[PronunciationVariants]) -> "Pronunciations":
         variants = [phones for word in words for phones in word]
         phones = int32([phone for variant in variants for phone in variant])
         return cls(offsets(map(len, words)), offsets(map(len, variants)), phones)

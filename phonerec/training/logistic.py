@@ -28,7 +28,7 @@ def penalty_scales(counts: Ints, delta: float) -> Floats:
     return delta * counts / counts.sum() ** 2
 
 
-def feature_slopes(weights: Floats, scales: Floats, labels: Ints, features: Floats) -> Floats:
+def feature_gradients(weights: Floats, scales: Floats, labels: Ints, features: Floats) -> Floats:
     """The derivatives of eq. 4 by some samples' features, through Sigma too."""
     logits = features @ weights.T
     slopes = _softmax(logits)[0] + scales * logits

@@ -149,7 +149,7 @@ class _Training:
         loss, gradients = summed_gradients(spread(of_part, np.array_split(batch, _BATCH_PARTS), dropouts))
         return loss * len(batch), gradients
 
-    def run_pass(
+    def run_epoch(
         self, train: Examples, options: NetworkOptions, rng: np.random.Generator, title: str, spread: Spread
     ) -> float:
         """Returns the mean loss."""
@@ -194,7 +194,7 @@ def train_network(
             if len(state.errors) - state.best_pass >= options.patience:
                 break
             began, name = time.monotonic(), f"{title}, pass {len(state.errors) + 1}"
-            loss = state.run_pass(train, options, stream, f"{name} of {options.epochs}", spread)
+            loss = state.run_epoch(train, options, stream, f"{name} of {options.epochs}", spread)
             state.errors.append(error := frame_error(state.network, dev, spread))
             seconds = time.monotonic() - began
             log.debug(f"{name}: loss {loss:.3f}, dev frame error {error:.2f} % ({seconds:.1f} s)")

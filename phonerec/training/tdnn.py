@@ -25,7 +25,7 @@ _MOMENTUM = 0.02  # of the running moments
 _REPORT_SECONDS = 30  # between lines of progress
 _DEV_UTTERANCES = 60  # for the frame error in those lines
 
-Piece = tuple[Floats, Ints]  # frames and their states
+Chunk = tuple[Floats, Ints]  # frames and their states
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,11 @@ class TdnnTrainingOptions:
 
 class Speech(NamedTuple):
     keys: Sequence[str]
-    draw: Callable[[str, np.random.Generator], Piece]  # one version of an utterance
+    draw: Callable[[str, np.random.Generator], Chunk]  # one version of an utterance
     criterion: Criterion
 
 
-def _cut(frames: Floats, states: Ints, most: int, rng: np.random.Generator) -> Iterator[Piece]:
+def _cut(frames: Floats, states: Ints, most: int, rng: np.random.Generator) -> Iterator[Chunk]:
     """At other places in each pass, and with any frame as the first of a step."""
     count = max(math.ceil(len(frames) / most - 0.25), 1)
     inner = (np.arange(1, count) + rng.uniform(-0.3, 0.3, count - 1)) * len(frames) / count
@@ -58,9 +58,9 @@ def _cut(frames: Floats, states: Ints, most: int, rng: np.random.Generator) -> I
 
 def _batches(
     speech: Speech, options: TdnnTrainingOptions, rng: np.random.Generator
-) -> Iterator[tuple[list[Piece], float]]:
+) -> Iterator[tuple[list[Chunk], float]]:
     """Each with the share of the pass that it stands for."""
-    pieces, utterances, size = list[Piece](), 0, 0
+    pieces, utterances, size = list[Chunk](), 0, 0
     for position, index in enumerate(rng.permutation(len(speech.keys)).tolist(), 1):
         frames, states = speech.draw(speech.keys[index], rng)
         pieces += _cut(frames, states, options.piece_frames, rng) if len(frames) else ()
@@ -75,9 +75,9 @@ def _batches(
             pieces, utterances, size = [], 0, 0
 
 
-def _parts(batch: list[Piece], count: int) -> list[list[Piece]]:
+def _parts(batch: list[Chunk], count: int) -> list[list[Chunk]]:
     """Of nearly equal frames, so that no core waits."""
-    parts: list[list[Piece]] = [[] for _ in range(min(count, len(batch)))]
+    parts: list[list[Chunk]] = [[] for _ in range(min(count, len(batch)))]
     for piece in sorted(batch, key=lambda piece: -len(piece[1])):
         min(parts, key=lambda part: sum(len(states) for _, states in part)).append(piece)
     return parts
@@ -88,7 +88,7 @@ def _gradients(
     criterion: Criterion,
     options: TdnnTrainingOptions,
     batch_size: int,
-    part: list[Piece],
+    part: list[Chunk],
     rng: np.random.Generator,
 ) -> tuple[float, list[Floats]]:
     steps = Steps.of([masked(frames, options.masks, rng) for frames, _ in part])
@@ -106,7 +106,7 @@ def _rate(done: float) -> float:
     return min(done / _WARM_UP, 0.5 + 0.5 * math.cos(math.pi * max(done - _WARM_UP, 0) / (1 - _WARM_UP)))
 
 
-def run_pass(
+def run_epoch(
     network: Tdnn,
     optimiser: Adam,
     speech: Speech,
@@ -161,7 +161,7 @@ def train_tdnn(
     with ThreadPoolExecutor(threads) as pool, bar("training", options.epochs - first, "pass") as progress:
         progress.bar_format = "{l_bar}{bar}| {elapsed}, {remaining} left"
         for number, stream in list(enumerate(rng.spawn(options.epochs)))[first:]:
-            loss = run_pass(
+            loss = run_epoch(
                 network,
                 optimiser,
                 speech,

@@ -21,7 +21,7 @@ def bank(tmp_path):
 
 def test_both_models_are_scored_on_one_state_sequence(bank):
     frames, states = np.array([10.0, 10, 20, 30, -10, -25, -25, -40]), [0, 0, 1, 2, 0, 1, 1, 2]
-    evidence = bank.evidence(frames[:, None])
+    evidence = bank.score(frames[:, None])
     ratios = 0.5 * ((frames[:, None] - ANTI) ** 2 - (frames[:, None] - TARGET) ** 2)
     on_path = ratios[np.arange(8), states]
     assert evidence.state_llr == pytest.approx(np.hstack([ratios, -ratios]), rel=1e-4, abs=1e-3)
@@ -31,7 +31,7 @@ def test_both_models_are_scored_on_one_state_sequence(bank):
 
 @pytest.mark.parametrize("length", [0, 1, 2])
 def test_utterances_shorter_than_the_models(bank, length):
-    llr = bank.evidence(np.ones((length, 1))).llr
+    llr = bank.score(np.ones((length, 1))).llr
     assert llr.shape == (length, 2) and np.isfinite(llr).all()
 
 

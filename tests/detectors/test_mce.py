@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from phonerec.base.arrays import offsets
 from phonerec.base.errors import InputError
-from phonerec.detectors.listener import Listener
+from phonerec.detectors.filterbank_detector import FilterbankDetector
 from phonerec.detectors.mce import Ascent, Gradient, MceOptions
 from phonerec.features.filterbank import Filterbank, magnitude_spectra
 from phonerec.io.npz import read_arrays, write_arrays
@@ -42,7 +42,7 @@ class Case:
         means = frames[rng.integers(14, size=12)] + rng.normal(0, 0.3, (12, 9))
         gmms = Gmms.from_moments(offsets([2] * 6), np.tile([0.3, 0.7], 6), means, rng.uniform(1, 3, (12, 9)))
         hmms, phones = monophone_transitions(3, 2).hmms, PhoneSet(["<eps>", "sil", "a", "b"], (1,))
-        self.listener = Listener(bank, gmms, hmms, phones, 1.0, [PhoneClass("phones", "a", ONE)])
+        self.listener = FilterbankDetector(bank, gmms, hmms, phones, 1.0, [PhoneClass("phones", "a", ONE)])
         self.weights, self.means, self.variances = gmms.moments()
         self.filters = np.float64(bank.weights)
         self.pdfs, self.transitions = rng.integers(6, size=(4, 14)), rng.normal(0, 1, 4)
@@ -136,8 +136,10 @@ def test_the_front_end_is_the_papers():
 def test_a_saved_detector_is_the_same_and_a_damaged_one_is_refused(tmp_path, part):
     case, path = Case(), tmp_path / "a.npz"
     case.listener.save(path)
-    assert np.array_equal(Listener.load(path).recognise(case.spectra), case.listener.recognise(case.spectra))
+    assert np.array_equal(
+        FilterbankDetector.load(path).recognise(case.spectra), case.listener.recognise(case.spectra)
+    )
     arrays = read_arrays(path)
     write_arrays(path, arrays | {part: arrays[part][..., :-1]})
     with pytest.raises(InputError, match=r"a\.npz: is no complete"):
-        Listener.load(path)
+        FilterbankDetector.load(path)

@@ -14,7 +14,7 @@ from phonerec.detectors.merger import ArcScoreOptions
 from phonerec.detectors.plrm import Plrm, PlrmSource, Spans, garbage_spans, span_likelihoods
 from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import Segments, monophone_transitions
-from phonerec.training.logistic import feature_slopes, penalty_scales
+from phonerec.training.logistic import feature_gradients, penalty_scales
 from tests.helpers import plrm_criterion
 
 # They overlap, and the last two are shorter than the three states.
@@ -89,7 +89,7 @@ def test_the_gradient_by_the_means_equals_finite_differences(seed, anti, delta):
     fixed = span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), SPANS, bank.units)
     sums, scales = trained.empty_sums(), penalty_scales(np.bincount(LABELS), delta)
     for part in slice(3), slice(3, None):  # as two shards would
-        slope = partial(feature_slopes, weights, scales, LABELS[part])
+        slope = partial(feature_gradients, weights, scales, LABELS[part])
         trained.accumulate(frames, Spans(SPANS.start[part], SPANS.end[part]), fixed[part], slope, sums)
 
     def difference(gaussian, dimension):

@@ -18,7 +18,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
 from phonerec.library import inputs
 from phonerec.packed.recognition import best_joins
-from phonerec.recipe.alignments import alignments_of
+from phonerec.workdir.alignments import alignments_of
 from tests.helpers import write, write_textgrid
 
 

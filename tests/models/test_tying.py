@@ -7,11 +7,11 @@ from phonerec.io.ark import read_ark
 from phonerec.io.kaldi_tree import Lookup, Tree, read_tree
 from phonerec.models.transitions import monophone_transitions
 from phonerec.models.tying import Tying, converted
-from phonerec.recipe.acoustic import read_gmms
 from phonerec.search.context import in_context
 from phonerec.search.graph import transcript_graph
 from phonerec.search.segments import even_alignment, segment_alignment
 from phonerec.search.viterbi import best_path
+from phonerec.workdir.acoustic import read_gmms
 from tests.helpers import find_pdf, random_triphones
 
 

@@ -15,7 +15,7 @@ RELEASE = "fcf20e8"
 
 @pytest.fixture(scope="session")
 def release(tmp_path_factory):
-    """All its files. Its run.sh uses this Python, and so today's library unless PYTHONPATH names the folder."""
+    """All its files. Its run.sh uses today's library, unless PYTHONPATH names this folder."""
     command = ["git", "-C", ROOT, "archive", RELEASE]
     if not shutil.which("git") or (archive := subprocess.run(command, capture_output=True)).returncode:
         missing(f"git, and a clone whose history has {RELEASE}")

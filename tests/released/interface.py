@@ -1,4 +1,4 @@
-"""Prints as JSON how each `module:name` on the command line may be called, with whichever phonerec is found."""
+"""Prints as JSON how each `module:name` on the command line may be called."""
 
 import dataclasses
 import importlib
@@ -24,7 +24,9 @@ def interface(thing):
     if inspect.isclass(thing):
         ours = [base for base in thing.__mro__ if base.__module__.startswith("phonerec")]
         names = {name for base in ours for name in vars(base)}
-        names |= {field.name for field in dataclasses.fields(thing)} if dataclasses.is_dataclass(thing) else set()
+        names |= (
+            {field.name for field in dataclasses.fields(thing)} if dataclasses.is_dataclass(thing) else set()
+        )
         found |= {name: parameters(getattr(thing, name, None)) for name in names if not name.startswith("_")}
     return found
 

@@ -33,7 +33,8 @@ def released_names(release):
 def test_every_released_name_takes_the_arguments_that_it_took(release):
     def interfaces(tree):
         printed = run("tests/released/interface.py", *names, env={"PYTHONPATH": str(tree)}).stdout
-        assert Path((found := json.loads(printed))["package"]).is_relative_to(tree)
+        found = json.loads(printed)
+        assert Path(found["package"]).is_relative_to(tree)
         return {
             f"{name}.{member}": parameters
             for name, members in found["interfaces"].items()
@@ -57,10 +58,17 @@ def test_every_script_keeps_its_arguments_and_flags(copied_recipe, monkeypatch, 
         text = capsys.readouterr().out.partition("\n\n")[0]
         return re.findall(r"<[\w-]+>", text), set(re.findall(r"--[\w-]+", text))
 
-    scripts = [path for path in scripts_of(copied_recipe) if re.search(r"run_step|run_tool|prepare\(", path.read_text())]
+    scripts = [
+        path
+        for path in scripts_of(copied_recipe)
+        if re.search(r"run_step|run_tool|prepare\(", path.read_text())
+    ]
     assert len(scripts) == 73
     for script in scripts:
-        (old_paths, old_flags), (paths, flags) = usage(script), usage(ROOT / script.relative_to(copied_recipe))
+        (old_paths, old_flags), (paths, flags) = (
+            usage(script),
+            usage(ROOT / script.relative_to(copied_recipe)),
+        )
         assert paths == old_paths and flags >= old_flags, script.name
 
 

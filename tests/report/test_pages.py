@@ -1,8 +1,8 @@
 import re
 
 from phonerec.io.atomic import write_lines
-from phonerec.recipe.results import Result, write_results
 from phonerec.report.papers import PAPERS
+from phonerec.workdir.results import Result, write_results
 from tests.helpers import results, run, write
 
 

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import pytest
 
 from phonerec.io.tables import read_tsv
-from phonerec.recipe.results import Result, write_results
 from phonerec.report.claims import Claim, Outcome, outcome
 from phonerec.report.page import write_report
 from phonerec.report.run import Run
+from phonerec.workdir.results import Result, write_results
 from tests.helpers import outside_tool, results, run, write
 
 MARKUP = "<img/src=x/onerror=alert(1)>&amp;"

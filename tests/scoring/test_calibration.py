@@ -3,7 +3,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 from phonerec.scoring.calibration import calibration_error, fit_odds
-from phonerec.scoring.tuning import valley
+from phonerec.scoring.tuning import smoothed_argmin
 
 
 def test_the_fit_is_scikit_learns():
@@ -25,5 +25,5 @@ def test_calibration_error_weighs_each_bin_by_its_size():
 
 
 def test_a_wide_valley_beats_a_pit():
-    assert valley([9, 3, 9, 5, 4, 5, 9]) == 4
-    assert valley([2, 2, 2]) == 1 and valley([7]) == 0
+    assert smoothed_argmin([9, 3, 9, 5, 4, 5, 9]) == 4
+    assert smoothed_argmin([2, 2, 2]) == 1 and smoothed_argmin([7]) == 0

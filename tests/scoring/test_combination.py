@@ -7,8 +7,8 @@ from phonerec.scoring.confidence import calibrated, confidence_error, fit_confid
 from phonerec.scoring.error_rate import Errors, Reference
 from phonerec.scoring.significance import difference_interval
 from phonerec.scoring.tuning import ErrorMeter
-from phonerec.search.evidence import Evidence
 from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.scored_lattice import ScoredLattice
 
 LENGTH = 20
 
@@ -21,7 +21,7 @@ def example(rng):
     times, none = np.int32(10 * np.arange(LENGTH + 1)), np.zeros(2 * LENGTH)
     lattice = Lattice(source, source + 1, label, none, is_right + noise[0], times, np.int32([]))
     sources = np.column_stack([100 * (is_right + noise[1]) - 5000, *noise[2:]])
-    return Example(Evidence(lattice, source, none, sources), is_right), Reference(
+    return Example(ScoredLattice(lattice, source, none, sources), is_right), Reference(
         [((phone,),) for phone in said]
     )
 

@@ -16,11 +16,11 @@ from phonerec.io.landmarks import read_marks
 from phonerec.io.tables import read_symbols
 from phonerec.io.text import read_lines
 from phonerec.io.textgrid import Interval
-from phonerec.recipe.acoustic import read_transitions
-from phonerec.recipe.alignments import checked_ids
-from phonerec.recipe.decode_dir import read_weights
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import load_lattices
+from phonerec.workdir.acoustic import read_transitions
+from phonerec.workdir.alignments import checked_ids
+from phonerec.workdir.decode_dir import read_weights
 
 _KALDI_WEIGHTS = Weights(10.0, 0.0)  # for lattices that come without their own
 

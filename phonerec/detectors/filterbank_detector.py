@@ -1,0 +1,89 @@
+"""A phone recogniser with a filterbank of its own, and the classes that it detects."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, float32, float64, int32
+from phonerec.features.filterbank import Filterbank, bin_frequencies, magnitude_spectra
+from phonerec.io.kaldi_model import Gaussians
+from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.kernels.types import Hmms
+from phonerec.lang.classes import PhoneClass
+from phonerec.lang.lang_dir import PhoneSet
+from phonerec.models.gmm import Gmms
+from phonerec.models.transitions import Segments
+from phonerec.search.loop import PhoneLoop
+
+KIND, FORMAT_VERSION = "filterbank detector", 1
+
+
+@dataclass(frozen=True)
+class FilterbankDetector:
+    """The baseline serves every class. One trained by MCE has only the class that it was trained for."""
+
+    filterbank: Filterbank
+    gmms: Gmms
+    hmms: Hmms
+    phones: PhoneSet
+    insertion_penalty: float
+    classes: list[PhoneClass]
+
+    @cached_property
+    def loop(self) -> PhoneLoop:
+        return PhoneLoop(self.hmms, self.phones.silences, self.insertion_penalty)
+
+    def scores(self, spectra: Floats) -> Floats:
+        return self.gmms.score(self.filterbank.features(self.filterbank.energies(spectra)))
+
+    def recognise(self, spectra: Floats) -> Segments:
+        return self.loop.recognise(self.scores(spectra))
+
+    def decode(self, samples: Floats) -> Segments:
+        """The phones in samples at the filterbank's rate, on the 16-bit scale."""
+        return self.recognise(magnitude_spectra(samples, self.filterbank.rate))
+
+    def to_arrays(self) -> Arrays:
+        kinds, names, members = map(np.array, zip(*self.classes, strict=True))
+        return {
+            "rate": np.array(self.filterbank.rate),
+            "filters": self.filterbank.weights,
+            **nest("gmms", self.gmms.gaussians._asdict()),
+            **nest("hmms", self.hmms._asdict()),
+            "phones": np.array(self.phones.names),
+            "silences": int32(self.phones.silences),
+            "insertion_penalty": np.array(self.insertion_penalty),
+            **nest("classes", {"kinds": kinds, "names": names, "members": members}),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "FilterbankDetector":
+        gmms = Gmms(Gaussians(**unnest("gmms", arrays)))
+        filterbank = Filterbank(int(arrays["rate"]), float32(arrays["filters"]), gmms.dim // 3)
+        hmms = Hmms._make(
+            (float64 if name in ("stay", "leave") else int32)(arrays[f"hmms.{name}"]) for name in Hmms._fields
+        )
+        phones = PhoneSet(arrays["phones"].tolist(), tuple(arrays["silences"].tolist()))
+        kinds, names, members = (arrays[f"classes.{name}"] for name in ("kinds", "names", "members"))
+        classes = list(map(PhoneClass, kinds.tolist(), names.tolist(), members.astype(bool)))
+        # The kernels check no index.
+        if not (
+            2000 <= filterbank.rate <= 1_000_000
+            and filterbank.weights.shape[1:] == bin_frequencies(filterbank.rate).shape
+            and filterbank.weights.min() >= 0 < filterbank.weights.sum(axis=1).min()
+            and members.shape[1:] == (len(phones.names),) == (len(hmms.first) - 1,)
+            and hmms.first[0] == hmms.first[1] == 0 < np.diff(hmms.first[1:]).min()
+            and {column.shape for column in hmms[1:]} == {(hmms.first[-1],)}
+            and hmms.pdf.min() >= 0
+        ):
+            raise ValueError("its parts do not fit together")
+        return cls(filterbank, gmms, hmms, phones, float(arrays["insertion_penalty"]), classes)
+
+    def save(self, path: Path) -> None:
+        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
+
+    @classmethod
+    def load(cls, path: Path) -> "FilterbankDetector":
+        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

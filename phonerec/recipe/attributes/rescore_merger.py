@@ -1,0 +1,41 @@
+"""Stage 5: rescoring lattices with the merger's phone posteriors."""
+
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.detectors.merger import Merger
+from phonerec.io.ark import Scp, writing_ark
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.decoding.rescore import RescoreOptions, rescore_with
+from phonerec.runtime.jobs import Jobs, Shard
+from phonerec.workdir.acoustic import check_phones
+from phonerec.workdir.streams import detector_scores_dir, posteriors_dir
+
+
+def _merge(shard: Shard, detectors: Path, exp: Path) -> Arrays:
+    merger = Merger.load(exp / "final.npz")
+    ratios = Scp(detector_scores_dir(detectors, shard.data) / f"{merger.inputs}.scp")
+    with writing_ark(shard.ark(posteriors_dir(exp, shard.data), "post")) as ark:
+        for key in shard:
+            ark.write(key, np.exp(merger.score(ratios[key])))
+    return {}
+
+
+def rescore(
+    sets: list[DataDir],
+    lang: Lang,
+    baseline: Path,
+    detectors: Path,
+    exp: Path,
+    options: RescoreOptions,
+    jobs: Jobs,
+) -> None:
+    """With the merger in `exp`, which gets its posteriors too."""
+    check_phones(exp, lang)
+    for data in sets:
+        jobs.map(f"merging {data.path.name}", data, _merge, detectors, exp)
+        jobs.join(posteriors_dir(exp, data), "post")
+    rescore_with(sets, lang, baseline, exp, exp, options, jobs)

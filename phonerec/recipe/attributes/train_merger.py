@@ -1,0 +1,84 @@
+"""Stage 5: training the merger on the detectors' scores."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.base.option import group, option
+from phonerec.detectors.merger import INPUTS, Merger, compress
+from phonerec.features.context import centred_context
+from phonerec.io.ark import Scp
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.records import Checkpoint, scratch_folder
+from phonerec.search.graph import max_states
+from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
+from phonerec.workdir.acoustic import check_phones, keep_phones
+from phonerec.workdir.alignments import Alignments
+from phonerec.workdir.streams import detector_scores_dir
+
+
+@dataclass(frozen=True)
+class MergerOptions:
+    inputs: str = option(
+        "state_llr", "one ratio for each detector, or one for each of its states", choices=INPUTS
+    )
+    knee: float = option(2.0, "ratios beyond about this are compressed; 0 leaves them", least=0)
+    context: int = option(40, "frames to each side of the centre", least=0)
+    coefficients: int = option(18, "DCT coefficients of each ratio over that window", least=1)
+    targets: str = option("states", "what the merger tells apart", choices=("phones", "states"))
+    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    network: NetworkOptions = group(NetworkOptions(hidden_units=(500, 500), dropout=0.25))
+
+
+def train_merger(
+    train: DataDir,
+    dev: DataDir,
+    lang: Lang,
+    ali: Path,
+    detectors: Path,
+    exp: Path,
+    options: MergerOptions,
+    jobs: Jobs,
+) -> None:
+    """`ali` holds the alignments of `train`, and in ali_<dev's name> those of `dev`."""
+    check_phones(ali, lang)
+    transitions = Alignments(ali).transitions
+    states = max_states(transitions.hmms) if options.targets == "states" else 1
+    class_of_id = transitions.monophone_states(states)
+    num_classes = (len(lang.phones.names) - 1) * states
+
+    def examples(data: DataDir, folder: Path) -> Examples:
+        alignments, ratios = (
+            Alignments(folder),
+            Scp(detector_scores_dir(detectors, data) / f"{options.inputs}.scp"),
+        )
+
+        def frames(key: str) -> Floats:
+            matrix = ratios[key]
+            alignments.ids(key, len(matrix))
+            return matrix
+
+        def labels(key: str) -> Ints:
+            return class_of_id[alignments.ids(key)]
+
+        return Examples(list(alignments.index), frames, labels, partial(compress, knee=options.knee))
+
+    def fit(store: Checkpoint) -> Merger:
+        rng = np.random.default_rng(options.seed)
+        training, held_out = examples(train, ali), examples(dev, ali / f"ali_{dev.path.name}")
+        context = centred_context(options.context, options.coefficients)
+        start = initial_network(training, context, num_classes, options.network, rng)
+        network, _ = train_network(
+            f"merger of {exp.name}", start, training, held_out, options.network, rng, store, jobs.cores
+        )
+        return Merger(network, options.inputs, options.knee, states, log_priors(training, num_classes))
+
+    with scratch_folder(exp) as scratch:
+        (merger,) = jobs.side_by_side([lambda: fit(Checkpoint(scratch / "checkpoint.npz"))])
+        keep_phones(exp, lang)
+        merger.save(exp / "final.npz")

@@ -1,0 +1,126 @@
+"""Stage 0: what a local/prepare_NAME.py hands over, and how it is written."""
+
+import sys
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from phonerec.base.errors import InputError, at
+from phonerec.base.option import NoOptions
+from phonerec.base.progress import log
+from phonerec.io import ledger
+from phonerec.io.atomic import copy, write_lines
+from phonerec.io.data_dir import Utterance, write_data_dir
+from phonerec.io.tables import write_table, write_tsv
+from phonerec.lang.lang_dir import WORD_BREAK
+from phonerec.lang.lexicon import Lexicon, write_lexicon
+from phonerec.recipe.data.corpus_checks import SETS, check_corpus
+from phonerec.runtime.download import Download
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.step import ConfDirs, run_step
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """A set that is left empty is split off `train`."""
+
+    description: str  # one line, shown above the results
+    train: Sequence[Utterance]
+    dev: Sequence[Utterance] = ()
+    test: Sequence[Utterance] = ()
+    lexicon: Lexicon = field(default_factory=dict)  # not needed if every utterance has `phones`
+    silence: str = "SIL"
+    noises: Sequence[str] = ()  # further phones that are not scored
+    scored_as: Mapping[str, str] = field(default_factory=dict)  # a folding; if it names silence, that counts
+    attributes: Path | None = None  # a table of the corpus's own
+    problems: Sequence[str] = ()  # found while reading, to be reported with all others
+    left_out: Mapping[str, str] = field(default_factory=dict)  # files that were passed over, and why
+
+
+def find(root: Path, pattern: str, corpus: str) -> Path:
+    """The shallowest match under `root`, so that any folder above the corpus will do."""
+    matches = sorted(root.rglob(pattern), key=lambda path: (len(path.parts), path))
+    if not matches:
+        raise at(root, None, f"holds no {pattern}. Give the unpacked {corpus} as --corpus-dir.")
+    return matches[0]
+
+
+def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: Path) -> None:
+    phones = {phone for variants in corpus.lexicon.values() for spoken in variants for phone in spoken}
+    phones.update(
+        phone for utterance in utterances for phone in utterance.phones or () if phone != WORD_BREAK
+    )
+    silences = list(dict.fromkeys([corpus.silence, *corpus.noises]))
+    write_lexicon(folder / "lexicon.txt", corpus.lexicon or {phone: [(phone,)] for phone in phones})
+    write_lines(folder / "nonsilence_phones.txt", sorted(phones - set(silences)))
+    write_lines(folder / "silence_phones.txt", silences)
+    write_lines(folder / "optional_silence.txt", [corpus.silence])
+    if corpus.scored_as:
+        write_table(folder / "scored_as.txt", corpus.scored_as)
+    else:
+        (folder / "scored_as.txt").unlink(missing_ok=True)
+    if corpus.attributes:
+        copy(corpus.attributes, folder / "attributes.txt")
+    else:
+        (folder / "attributes.txt").unlink(missing_ok=True)
+
+
+def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
+    """Nothing is written unless the whole corpus is sound."""
+    sets = dict(zip(SETS, (corpus.train, corpus.dev, corpus.test), strict=True))
+    checked = check_corpus(sets, corpus.lexicon, corpus.problems, corpus.left_out, jobs)
+    _write_dictionary(corpus, [u for part in checked.sets.values() for u in part], data / "local" / "dict")
+    write_tsv(data / "local" / "left_out.tsv", [("what", "why"), *checked.left_out.items()])
+    write_tsv(data / "local" / "missing_words.tsv", [("word", "count"), *checked.missing_words.most_common()])
+    if checked.left_out:
+        log.warning(f"{len(checked.left_out)} left out; {data / 'local' / 'left_out.tsv'} names all")
+    write_table(data / "corpus.txt", {"name": name, "description": " ".join(corpus.description.split())})
+    log.info(corpus.description)
+    for part, utterances in checked.sets.items():
+        spelled = [
+            u if u.text else replace(u, text=[p for p in u.phones or () if p != WORD_BREAK])
+            for u in utterances
+        ]
+        write_data_dir(data / part, spelled)
+        speakers, minutes = (
+            {u.speaker for u in utterances},
+            sum(checked.seconds[u.id] for u in utterances) / 60,
+        )
+        log.info(f"{part}: {len(utterances)} utterances, {len(speakers)} speaker(s), {minutes:.1f} min")
+
+
+def prepare(
+    read: Callable[..., Corpus], download: Download | None = None, *, generated: bool = False
+) -> None:
+    """Run a local/prepare_NAME.py. `read` gets the corpus's folder; if `generated`, one to fill.
+
+    It may also take `options`, annotated with a dataclass of them, and `conf_dirs`.
+    """
+    name, wanted = Path(sys.argv[0]).stem.removeprefix("prepare_"), typing.get_type_hints(read)
+
+    def main(data: Path, corpus_dir: Path | None, options: Any, conf_dirs: ConfDirs, jobs: Jobs) -> None:
+        """Stage 0: write <data>/{train,dev,test} and <data>/local/dict."""
+        if generated:
+            if corpus_dir:
+                raise InputError(f"{name} is generated, and reads no folder. Leave out --corpus-dir.")
+            root = data / "local" / name
+        elif corpus_dir and not corpus_dir.is_dir():
+            raise at(
+                corpus_dir,
+                None,
+                f"no such folder. Check --corpus-dir. {download.by_hand if download else ''}",
+            )
+        elif corpus_dir:
+            root = ledger.note_read(corpus_dir)
+        elif download:
+            root = ledger.note_read(download.into_cache(name))
+        else:
+            raise InputError(f"{name} cannot be downloaded. Say where it is with --corpus-dir DIR.")
+        extras = {
+            key: value for key, value in (("options", options), ("conf_dirs", conf_dirs)) if key in wanted
+        }
+        write_corpus(name, read(root.absolute(), **extras), data, jobs)
+
+    run_step(main, home="data", defaults=wanted.get("options", NoOptions)(), role="prepare")

@@ -1,0 +1,1 @@
+"""Alignment, decoding, rescoring and scoring, with any trained system."""

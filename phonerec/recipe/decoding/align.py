@@ -1,0 +1,140 @@
+"""Forced alignment of a data folder."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from phonerec.base.arrays import Ints
+from phonerec.base.errors import at, some
+from phonerec.base.option import group, option
+from phonerec.base.progress import log
+from phonerec.io.ark import writing_ark
+from phonerec.io.atomic import copy, write_lines
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.kernels.types import Graph, Hmms
+from phonerec.lang.lang_dir import Lang
+from phonerec.models.gmm import Scores
+from phonerec.models.tying import Tying
+from phonerec.recipe.decoding.landmark_constraints import (
+    LandmarkConstraints,
+    LandmarkOptions,
+    check_landmarks,
+    report_relaxed,
+)
+from phonerec.runtime.jobs import Jobs, Shard, listed
+from phonerec.search.context import in_context
+from phonerec.search.forward_backward import Posteriors, forward_backward
+from phonerec.search.graph import transcript_graph
+from phonerec.search.segments import segment_alignment
+from phonerec.search.viterbi import best_path
+from phonerec.workdir.acoustic import AcousticModel, check_phones, keep_phones
+
+T = TypeVar("T")
+
+_MOST_UNPRUNED = 10_000_000  # frames x arcs, about a minute of speech; memory grows with the product
+
+
+@dataclass(frozen=True)
+class AlignOptions:
+    beam: float = option(
+        300.0, "in log-likelihood; an utterance that fails is tried with a far wider one", above=0
+    )
+    pause_probability: float = option(0.5, "of a pause between two words", above=0, below=1)
+    prior_weight: float = option(
+        1.0, "power of the prior that a network's posteriors are divided by", least=0
+    )
+
+
+@dataclass(frozen=True)
+class GuidedAlignOptions(AlignOptions):
+    guide: LandmarkOptions = group(LandmarkOptions())
+
+
+class Aligner:
+    """Fits the utterances of a shard to their transcripts. Its methods give None where that fails."""
+
+    def __init__(self, shard: Shard, lang: Path, options: AlignOptions, tying: Tying | None = None) -> None:
+        self._shard, self._options, self._tying = shard, options, tying
+        self.lang = shard.keep(lang, lambda: Lang(lang))
+        self._latest: dict[str, Graph] = {}
+
+    def _graph(self, key: str) -> Graph:
+        def build() -> Graph:
+            places = self.lang.transcript(self._shard.data, key)
+            probability = self._options.pause_probability * self.lang.has_optional_pause
+            return transcript_graph(places, self.lang.pause, probability)
+
+        if key not in self._latest:
+            phones = self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
+            self._latest = {key: in_context(phones, self._tying)}
+        return self._latest[key]
+
+    def _search(
+        self, search: Callable[[Graph, Hmms, Scores, float], T], key: str, hmms: Hmms, scores: Scores
+    ) -> T:
+        graph = self._graph(key)
+        beam = self._options.beam
+        wider = math.inf if len(scores) * len(graph.unit) < _MOST_UNPRUNED else 10 * beam
+        return search(graph, hmms, scores, beam) or search(graph, hmms, scores, wider)
+
+    def viterbi(self, key: str, hmms: Hmms, scores: Scores) -> Ints | None:
+        path = self._search(best_path, key, hmms, scores) if len(scores) else None
+        return segment_alignment(hmms, scores, path.segments) if path else None
+
+    def posteriors(self, key: str, hmms: Hmms, scores: Scores) -> Posteriors | None:
+        return self._search(forward_backward, key, hmms, scores) if len(scores) else None
+
+
+def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None:
+    write_lines(folder / "unaligned.txt", failed)
+    if len(failed) == len(data.ids):
+        raise at(data.path, None, "no utterance is long enough for its transcript. Check wav.scp and text.")
+    if failed:
+        log.warning(
+            f"{len(failed)} of {len(data.ids)} utterances of {data.path.name} cannot be aligned to their "
+            f"transcripts, and are left out: {some(failed)} (all in {folder / 'unaligned.txt'})"
+        )
+
+
+def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: GuidedAlignOptions) -> Arrays:
+    model = AcousticModel(exp, shard.data)
+    aligner = Aligner(shard, lang, options, model.tying)
+    guide = LandmarkConstraints(shard, aligner.lang, model.transitions, options.guide)
+    failed = []
+    with writing_ark(shard.ark(folder, "ali")) as ark:
+        for key in shard:
+            scores = model.for_search(key, options.prior_weight)
+            alignment = guide.search(key, scores, partial(aligner.viterbi, key, model.hmms))
+            if alignment is None:
+                failed.append(key)
+            else:
+                ark.write(key, alignment)
+    return {"failed": np.array(failed, str), **guide.outcome()}
+
+
+def write_alignments(
+    data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs
+) -> list[str]:
+    """Write ali.scp into `folder`, and return the utterances that it lacks."""
+    guided = GuidedAlignOptions(**vars(options))
+    check_landmarks([data], lang, guided.guide)
+    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, guided)
+    report_relaxed(folder.name, data, results)
+    jobs.join(folder, "ali")
+    return listed(results, "failed")
+
+
+def align(data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs) -> None:
+    """Write ali.scp into `folder`, with the model that gives its transition-ids their meaning."""
+    check_phones(exp, lang)
+    failed = write_alignments(data, lang, exp, folder, options, jobs)
+    if folder != exp:
+        copy(exp / "final.mdl", folder / "final.mdl")
+        keep_phones(folder, lang)
+    report_unaligned(data, failed, folder)

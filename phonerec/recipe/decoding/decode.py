@@ -1,0 +1,103 @@
+"""Phone-loop decoding with any system, at weights tuned on dev."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from phonerec.base.option import group, option
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.lang.lang_dir import Lang
+from phonerec.models.gmm import Scores
+from phonerec.recipe.decoding.decoder import Decoder, write_lattices
+from phonerec.recipe.decoding.landmark_constraints import (
+    LandmarkConstraints,
+    LandmarkOptions,
+    check_landmarks,
+)
+from phonerec.runtime.jobs import Jobs, Shard
+from phonerec.search.context import in_context
+from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
+from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.viterbi import LatticeOptions, make_lattice
+from phonerec.workdir.acoustic import AcousticModel, check_phones
+from phonerec.workdir.decode_dir import DecodeDir, WeightOptions, order_suffix
+
+
+@dataclass(frozen=True)
+class DecodeOptions:
+    ngram_orders: tuple[int, ...] = option(
+        (2, 0), "decode with each; 2 is the headline system", least=0, most=6
+    )
+    tune: bool = option(True, "tune the weights on dev, starting from those given")
+    weights: WeightOptions = group(WeightOptions())
+    prior_weights: tuple[float, ...] = option(
+        (0.0, 0.25, 0.5), "powers of the prior to try for a network; 0 is the paper's equal priors", least=0
+    )
+    silence_probability: float = option(SILENCE_PROBABILITY, "of silence after any phone", above=0, most=1)
+    baseline: str = option("", "the name of a system beside this one, for a paired test")
+    lattice: LatticeOptions = group(LatticeOptions())
+    guide: LandmarkOptions = group(LandmarkOptions())
+
+
+def phone_search(
+    lang: Lang, model: AcousticModel, order: int, weights: Weights, options: DecodeOptions
+) -> Callable[[Scores], Lattice | None]:
+    graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
+    return lambda scores: make_lattice(
+        graph, model.hmms, scores, weights, lang.phones.silences, options.lattice
+    )
+
+
+def _decode(
+    shard: Shard,
+    folder: DecodeDir,
+    weights: Weights,
+    prior: float,
+    lang_dir: Path,
+    system: Path,
+    order: int,
+    options: DecodeOptions,
+) -> Arrays:
+    lang, model = Lang(lang_dir), AcousticModel(system, shard.data)
+    search = phone_search(lang, model, order, weights, options)
+    guide = LandmarkConstraints(shard, lang, model.transitions, options.guide)
+    lattices = ((key, guide.search(key, model.for_search(key, prior), search)) for key in shard)
+    return write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones) | guide.outcome()
+
+
+def decode(
+    dev: DataDir,
+    tests: list[DataDir],
+    lang: Lang,
+    exp: Path,
+    options: DecodeOptions,
+    jobs: Jobs,
+    system: Path | None = None,
+) -> None:
+    """`system` holds the model, if `exp` does not."""
+    check_phones(model := system or exp, lang)
+    check_landmarks([dev, *tests], lang, options.guide)
+    priors = options.prior_weights if AcousticModel(model, dev).has_priors else (0.0,)
+    weights = Weights(options.weights.lm_weight, options.weights.insertion_penalty)
+
+    def search(order: int, data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
+        return jobs.map(
+            f"decoding {data.path.name}",
+            data,
+            _decode,
+            folder,
+            weights,
+            prior,
+            lang.path,
+            model,
+            order,
+            options,
+        )
+
+    baseline = exp.absolute().parent / options.baseline
+    for order in options.ngram_orders:
+        against = baseline if options.baseline not in ("", exp.absolute().name) and order == 2 else None
+        decoder = Decoder(lang, exp, partial(search, order), jobs, order_suffix(order), order > 0, against)
+        weights = decoder.decode(dev, tests, weights, priors, options.tune)

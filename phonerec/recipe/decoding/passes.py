@@ -1,0 +1,140 @@
+"""A tuned recogniser of one or two passes, run again with landmarks: the landmarks paper's Tables 2 and 3."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from phonerec.base.errors import InputError, at
+from phonerec.base.progress import log
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import read_tsv, write_tsv
+from phonerec.lang.lang_dir import Lang
+from phonerec.lang.word_lang import WordLang, open_lang
+from phonerec.recipe.decoding.decode import DecodeOptions, decode
+from phonerec.recipe.decoding.decode_words import (
+    WordDecodeOptions,
+    WordRescoreOptions,
+    decode_words,
+    rescore_words,
+)
+from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.options import apply, read_conf
+from phonerec.search.lattice import Weights
+from phonerec.workdir import results
+from phonerec.workdir.decode_dir import DecodeDir, WeightOptions, read_weights
+
+
+class Pass(NamedTuple):
+    system: Path  # holds the model
+    tuned: Path  # holds its decoding, with the options and the weights that dev chose
+
+    def settings(self, dev: DataDir) -> tuple[Weights, float]:
+        """The weights, and the power of a network's prior."""
+        folder = DecodeDir(self.tuned, dev.path.name)
+        return read_weights(folder.path), folder.prior_weight()
+
+    def rescore_options(self) -> WordRescoreOptions:
+        return apply(WordRescoreOptions(), read_conf(self.tuned / "conf/rescore_words.conf"))
+
+
+@dataclass(frozen=True)
+class Recogniser:
+    sets: list[DataDir]  # dev comes first
+    lang: Lang
+    passes: list[Pass]
+    jobs: Jobs
+
+    @classmethod
+    def of(cls, sets: Sequence[Path], lang_dir: Path, passes: Sequence[Path], jobs: Jobs) -> "Recogniser":
+        lang = open_lang(lang_dir)
+        if len(passes) not in ((2, 4) if isinstance(lang, WordLang) else (2,)):
+            raise InputError(
+                "<passes> must be a system and the folder of its decoding, such as exp/mono exp/words_mono. "
+                "For words, a second pair may follow, such as exp/tri exp/words_tri."
+            )
+        return cls(
+            list(map(DataDir, dict.fromkeys(sets))), lang, list(map(Pass, passes[::2], passes[1::2])), jobs
+        )
+
+    def _word_options(self, each: Pass, options: WordDecodeOptions) -> WordDecodeOptions:
+        weights, prior = each.settings(self.sets[0])
+        return replace(options, prior_weights=(prior,), **weights._asdict())
+
+    def first_pass(self, exp: Path, guide: LandmarkOptions) -> None:
+        first = self.passes[0]
+        check_new(exp, (folder for each in self.passes for folder in each))
+        options = replace(first_pass_options(self.lang, first.tuned), guide=guide, tune=False)
+        if isinstance(options, DecodeOptions):
+            weights, prior = first.settings(self.sets[0])
+            options = replace(options, ngram_orders=(2,), weights=WeightOptions(*weights))
+            options = replace(options, prior_weights=(prior,), baseline=str(first.tuned.absolute()))
+            decode(self.sets[0], self.sets[1:], self.lang, exp, options, self.jobs, first.system)
+        else:
+            assert isinstance(self.lang, WordLang)
+            options = self._word_options(first, options)
+            decode_words(self.sets, self.lang, first.system, exp, options, self.jobs, first.tuned)
+
+    def second_pass(self, first: Path, guide: LandmarkOptions) -> list[Path]:
+        """Over the lattices in `first`. Returns that folder, and the second pass's if there is one."""
+        if len(self.passes) < 2:
+            return [first]
+        assert isinstance(self.lang, WordLang)
+        second = self.passes[1]
+        exp = beside(first, second.system.absolute().name)
+        options = replace(self._word_options(second, second.rescore_options()), guide=guide, tune=False)
+        rescore_words(self.sets, self.lang, first, second.system, exp, options, self.jobs, second.tuned)
+        return [first, exp]
+
+    def write_table(self, path: Path, systems: Sequence[Sequence[Path]]) -> None:
+        """The baseline and `systems`, which have a folder for each pass."""
+        metric, rows = self.lang.metric, []
+        for data in self.sets:
+            for folders in [[each.tuned for each in self.passes], *systems]:
+                for number, exp in enumerate(folders, 1):
+                    folder = DecodeDir(exp, data.path.name)
+                    rows.append((folder.set_name, str(number), folder.system, *measures(folder, metric)))
+        header = "set", "pass", "system", metric, f"lattice_{metric}", "arcs", "nodes", "seconds"
+        write_tsv(path, [header, *rows])
+        shown = [header, *sorted((row for row in rows if row[0] == rows[-1][0]), key=lambda row: row[1])]
+        widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+        for row in shown:
+            log.info("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def check_new(exp: Path, inputs: Iterable[Path]) -> None:
+    if exp.resolve() in map(Path.resolve, inputs):
+        raise at(exp, None, "holds a system that is read. Name another folder for the new one.")
+
+
+def beside(exp: Path, suffix: str) -> Path:
+    return exp.absolute().with_name(f"{exp.absolute().name}_{suffix}")
+
+
+class Measures(NamedTuple):
+    """As they are printed."""
+
+    errors: str
+    lattice_errors: str  # those of each lattice's best path
+    arcs: str
+    nodes: str
+    seconds: str
+
+
+def measures(folder: DecodeDir, metric: str) -> Measures:
+    values = {(row["system"], row["metric"]): row["value"] for row in read_tsv(folder.path / results.FILE)}
+    wanted = [("", metric), ("_oracle", metric), ("", "arcs"), ("", "nodes")]
+    found = [values.get((folder.system + suffix, name), "") for suffix, name in wanted]
+    if not all(found):
+        raise at(
+            folder.path / results.FILE, None, f"lacks the {metric} or size of its lattices. Decode again."
+        )
+    return Measures._make([*found, folder.seconds()])
+
+
+def first_pass_options(lang: Lang, tuned: Path) -> DecodeOptions | WordDecodeOptions:
+    """Those that `tuned` was decoded with."""
+    if isinstance(lang, WordLang):
+        return apply(WordDecodeOptions(), read_conf(tuned / "conf/decode_words.conf"))
+    return apply(DecodeOptions(), read_conf(tuned / "conf/decode.conf"))

@@ -1,0 +1,69 @@
+"""Stage 9: a stream enhanced through an HMM."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from phonerec.base.option import group, option
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.kernels.types import Graph
+from phonerec.lang.lang_dir import Lang
+from phonerec.lang.word_lang import WordLang
+from phonerec.posteriors.enhancement import (
+    TOPOLOGIES,
+    Enhancer,
+    HmmOptions,
+    bigram_graph,
+    duration_graph,
+    lexicon_graph,
+)
+from phonerec.runtime.jobs import Jobs, Shard
+from phonerec.workdir.acoustic import check_phones
+from phonerec.workdir.streams import (
+    Stream,
+    check_distinct,
+    hybrid_states,
+    read_priors,
+    write_shard,
+    write_stream,
+)
+
+
+@dataclass(frozen=True)
+class EnhanceHmmOptions:
+    topology: str = option(
+        "duration", "the knowledge; lexicon needs the lang folder of words", choices=TOPOLOGIES
+    )
+    word_order: int = option(3, "the lexicon's n-gram is cut to this order", least=1, most=6)
+    hybrid_states: int = hybrid_states()
+    hmm: HmmOptions = group(HmmOptions())
+
+
+def _graph(lang: Path, options: EnhanceHmmOptions) -> Graph:
+    if options.topology == "lexicon":
+        return lexicon_graph(WordLang(lang), options.word_order)
+    return (
+        bigram_graph(Lang(lang))
+        if options.topology == "bigram"
+        else duration_graph(len(Lang(lang).phone_ids))
+    )
+
+
+def _enhance(shard: Shard, lang: Path, source: Path, exp: Path, options: EnhanceHmmOptions) -> Arrays:
+    enhancer, regular = (
+        Enhancer(_graph(lang, options), read_priors(source), options.hmm),
+        Stream(source, shard.data),
+    )
+    return write_shard(shard, exp, lambda key: enhancer(regular(key)))
+
+
+def enhance_hmm(
+    sets: list[DataDir], lang: Lang, source: Path, exp: Path, options: EnhanceHmmOptions, jobs: Jobs
+) -> None:
+    check_phones(source, lang)
+    check_distinct(source, exp)
+
+    def run(data: DataDir) -> list[Arrays]:
+        return jobs.map(f"enhancing {data.path.name}", data, _enhance, lang.path, source, exp, options)
+
+    write_stream(exp, sets, lang.phones.names[1:], options.hybrid_states, jobs, run, read_priors(source))

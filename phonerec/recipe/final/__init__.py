@@ -1,0 +1,1 @@
+"""Stage 13: combining all knowledge sources, and packing the model."""

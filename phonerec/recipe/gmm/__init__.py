@@ -1,0 +1,1 @@
+"""Stages 3 and 6: monophone, triphone and speaker-adaptive GMM-HMMs."""

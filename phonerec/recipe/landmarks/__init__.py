@@ -1,0 +1,1 @@
+"""Stage 11, the landmarks paper: phonetic landmarks that constrain the search."""

@@ -1,0 +1,1 @@
+"""Stage 8, the MCE paper: detectors that learn their own filterbanks."""

@@ -1,0 +1,1 @@
+"""Neural acoustic models: training ours, and importing another network's output."""

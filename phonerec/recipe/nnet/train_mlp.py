@@ -1,0 +1,72 @@
+"""Stage 9: the regular network."""
+
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from phonerec.base.errors import InputError
+from phonerec.base.option import group, option
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.lang.lang_dir import Lang
+from phonerec.posteriors.hierarchy import PhoneNetworks
+from phonerec.recipe.nnet.phone_networks import HELD_OUT, PLP, NetworkTrainer, labelled, run_networks
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.records import scratch_folder
+from phonerec.training.network import NetworkOptions
+from phonerec.workdir.acoustic import check_phones
+from phonerec.workdir.features import Features, sample_frequency
+from phonerec.workdir.streams import (
+    hybrid_states,
+    write_stream,
+)
+from phonerec.workdir.subsets import speaker_folds
+
+
+@dataclass(frozen=True)
+class MlpOptions:
+    context: int = option(4, "frames to each side of the centre", least=0)
+    folds: int = option(1, "above 1, as many more networks give held-out posteriors of train", least=1)
+    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    hybrid_states: int = hybrid_states()
+    network: NetworkOptions = group(NetworkOptions(hidden_units=(1000,), epochs=8))
+
+
+def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: MlpOptions, jobs: Jobs) -> None:
+    """`sets` begins with train and dev."""
+    check_phones(ali, lang)
+    train, dev = (labelled(data, ali, Features(data, PLP)) for data in sets[:2])
+    if options.folds > len(train.keys) // 2:
+        raise InputError(
+            f"--folds is {options.folds}, too many for {len(train.keys)} utterances. Give fewer."
+        )
+    folds, phones = speaker_folds(sets[0], options.folds), lang.phones.names[1:]
+    with scratch_folder(exp) as scratch:
+        trainer = NetworkTrainer(len(phones), options.context, options.seed, scratch, jobs)
+
+        def fit(title: str, keys: Sequence[str], path: Path) -> Path:
+            network, _ = trainer.fit(title, train._replace(keys=keys), dev, options.network)
+            PhoneNetworks([network], [], sample_frequency(sets[0]), False).save(path)
+            return path
+
+        whole = [fit("network", train.keys, exp / "final.npz")]
+        held_out = [
+            fit(
+                f"fold {fold + 1}", [key for key in train.keys if folds[key] != fold], scratch / f"{fold}.npz"
+            )
+            for fold in range(options.folds * (options.folds > 1))
+        ]
+
+        def run(files: list[Path], folder: Path, data: DataDir) -> list[Arrays]:
+            return jobs.map("posteriors", data, run_networks, files, [], folder)
+
+        write_stream(exp, sets, phones, options.hybrid_states, jobs, partial(run, whole, exp))
+        if held_out:
+            folder = exp / HELD_OUT
+            write_stream(
+                folder, sets[:1], phones, options.hybrid_states, jobs, partial(run, held_out, folder)
+            )
+        else:
+            shutil.rmtree(exp / HELD_OUT, ignore_errors=True)

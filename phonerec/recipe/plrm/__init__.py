@@ -1,0 +1,1 @@
+"""Stage 7, the PLRM paper: detectors and merger trained jointly."""

@@ -1,0 +1,89 @@
+"""Stage 12: music for the speech detector and the assembled recordings, with no track in two sets."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, float32
+from phonerec.base.errors import at
+from phonerec.base.machine import cache_dir
+from phonerec.base.option import option
+from phonerec.base.progress import log
+from phonerec.io import ledger
+from phonerec.io.atomic import write_lines
+from phonerec.io.audio import MAX_SECONDS, AudioReader, Span, looks_like_audio
+from phonerec.io.text import read_lines
+from phonerec.runtime.download import Archive, DebianPackages, Download, DownloadError
+
+_TARBALL = "https://downloads.asterisk.org/pub/telephony/sounds/releases/asterisk-moh-opsound-wav-2.03.tar.gz"
+_DOWNLOAD = Download(
+    [DebianPackages(["asterisk-moh-opsound-wav"]), Archive(_TARBALL)],
+    {"*.wav": 5},
+    f"To get it by hand, unpack {_TARBALL} into a folder DIR.",
+    "Then write --music=DIR into prepare_music.conf.",
+)
+_LEAST_SECONDS = 1.0
+_BACKWARDS = 0.3  # share of the varied excerpts
+
+
+@dataclass(frozen=True)
+class MusicOptions:
+    music: str = option(
+        "download", "a folder of music without vocals, download for Asterisk's five tracks, or none"
+    )
+
+
+def _folder(name: str) -> Path | None:
+    if name == "none":
+        return None
+    if name != "download":
+        if not Path(name).is_dir():
+            raise at(name, None, "no such folder. Set --music to a folder of audio files, download or none.")
+        return Path(name)
+    try:
+        return _DOWNLOAD.into_cache("music")
+    except DownloadError as error:
+        ledger.exists(cache_dir() / "music")
+        log.warning(str(error))
+        return None
+
+
+def prepare_music(lists: Path, options: MusicOptions) -> None:
+    """A list of files for each set. Of every five tracks one goes to dev and one to test."""
+    tracks = []
+    if folder := _folder(options.music):
+        files = filter(looks_like_audio, ledger.visible_files(ledger.note_read(folder)))
+        tracks = [path.absolute() for path in files if AudioReader().info(path).seconds >= _LEAST_SECONDS]
+        if not tracks:
+            raise at(folder, None, "holds no audio file of a second or more. Check --music.")
+    held = {"dev": tracks[1::5], "test": tracks[2::5]} if len(tracks) > 2 else {"dev": [], "test": []}
+    sets = {"train": [path for path in tracks if path not in held["dev"] + held["test"]], **held}
+    for name, paths in sets.items():
+        write_lines(lists / f"{name}.txt", map(str, paths))
+    log.info("tracks of music: " + ", ".join(f"{len(paths)} for {name}" for name, paths in sets.items()))
+    if 0 < len(tracks) < 3:
+        log.warning(
+            "with fewer than three tracks none is left over, so the assembled recordings have no music"
+        )
+
+
+def read_tracks(lists: Path, name: str) -> list[Path]:
+    return [Path(line) for _, line in read_lines(lists / f"{name}.txt", compose=False)]
+
+
+class Excerpts:
+    """A `speakers.assembly.Music`. `varied` is for training, where a few tracks must stand for all music."""
+
+    def __init__(self, tracks: list[Path], rate: int, *, varied: bool = False) -> None:
+        self._tracks, self._rate, self._varied, self._reader = tracks, rate, varied, AudioReader()
+
+    def __call__(self, size: int, rng: np.random.Generator) -> Floats:
+        track, speed = self._tracks[rng.integers(len(self._tracks))], 2 ** (self._varied * rng.uniform(-1, 1))
+        seconds = min(size * speed / self._rate + 0.1, MAX_SECONDS - 1)
+        start = rng.uniform(0, max(self._reader.info(track).seconds - seconds, 0))
+        samples = self._reader.resampled(Span(track, start, start + seconds), self._rate)
+        places = np.arange(size) * speed % max(len(samples) - 1, 1)
+        if self._varied and rng.random() < _BACKWARDS:
+            places = places[::-1]
+        return float32(np.interp(places, np.arange(len(samples)), samples))

@@ -1,0 +1,1 @@
+"""Reading and writing what the steps leave in data/ and exp/."""

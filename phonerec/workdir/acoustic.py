@@ -1,0 +1,135 @@
+"""Any trained system as a source of frames x pdfs scores."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.base.errors import at
+from phonerec.io import ledger
+from phonerec.io.ark import Scp
+from phonerec.io.atomic import copy
+from phonerec.io.data_dir import DataDir
+from phonerec.io.kaldi_model import read_model, read_transition_model
+from phonerec.io.kaldi_tree import read_tree
+from phonerec.io.npz import kind_of
+from phonerec.io.tables import read_symbols
+from phonerec.kernels.types import Hmms
+from phonerec.lang.lang_dir import Lang
+from phonerec.models import tdnn
+from phonerec.models.gmm import Gmms, Scores
+from phonerec.models.stc import Stc, scaled_likelihoods
+from phonerec.models.tdnn import Tdnn
+from phonerec.models.transitions import Transitions
+from phonerec.models.tying import Tying
+from phonerec.posteriors.distributions import floored_log
+from phonerec.workdir.model_features import FIRST_PASS_MODEL, ModelFeatures
+from phonerec.workdir.streams import PRIORS, Stream, read_priors
+
+SCORED = "imported_from.txt"  # marks a system whose scores were made elsewhere
+
+
+def scores_dir(exp: Path, data: DataDir) -> Path:
+    return exp / f"scores_{data.path.name}"
+
+
+def check_phones(exp: Path, lang: Lang) -> None:
+    if read_symbols(exp / "phones.txt") != lang.phones.names:
+        raise at(
+            exp / "phones.txt", None, f"differs from {lang.path / 'phones.txt'}. Train {exp.name} again."
+        )
+
+
+def keep_phones(exp: Path, lang: Lang) -> None:
+    copy(lang.path / "phones.txt", exp / "phones.txt")
+
+
+def read_transitions(exp: Path) -> Transitions:
+    return Transitions(read_transition_model(exp / "final.mdl"))
+
+
+def read_gmms(exp: Path) -> tuple[Transitions, Gmms]:
+    transitions, gaussians = read_model(exp / "final.mdl")
+    if not gaussians:
+        raise at(exp / "final.mdl", None, "holds no Gaussians. Name the folder of a GMM system.")
+    return Transitions(transitions), Gmms(gaussians)
+
+
+def _network(path: Path) -> Stc | Tdnn:
+    return Tdnn.load(path) if kind_of(path) == tdnn.KIND else Stc.load(path)
+
+
+class _Stored(NamedTuple):
+    stream: Stream
+    log_priors: Floats
+
+
+class AcousticModel:
+    """The model in an exp folder, on the utterances of a data folder. One thread at a time.
+
+    With `first_pass`, a speaker-adaptive system gives its model for speech that has no transform yet.
+    """
+
+    def __init__(self, exp: Path, data: DataDir, *, first_pass: bool = False) -> None:
+        self._tree_file = exp / "tree"
+        transitions, gaussians = read_model(exp / (FIRST_PASS_MODEL if first_pass else "final.mdl"))
+        self.transitions = Transitions(transitions)
+        self.model: Gmms | Stc | Tdnn | _Stored | Scp
+        if not gaussians and ledger.exists(exp / SCORED):
+            self.model = Scp(scores_dir(exp, data) / "scores.scp")
+        elif not gaussians and ledger.exists(exp / PRIORS):
+            self.model = _Stored(Stream(exp, data), np.log(read_priors(exp)))
+        else:
+            self.model = Gmms(gaussians) if gaussians else _network(exp / "final.npz")
+            self.features = ModelFeatures(exp, data, adapted=not first_pass)
+
+    @cached_property
+    def _units(self) -> tuple[Tying | None, Hmms]:
+        if not self.transitions.has_context:
+            return None, self.transitions.hmms
+        try:
+            tying = Tying(read_tree(self._tree_file), self.transitions.num_states)
+            return tying, tying.hmms(self.transitions)
+        except ValueError as error:
+            raise at(self._tree_file, None, f"{error}. Put the tree of this final.mdl there.") from None
+
+    @property
+    def tying(self) -> Tying | None:
+        """None for a context-independent model, whose units are its phones."""
+        return self._units[0]
+
+    @property
+    def hmms(self) -> Hmms:
+        return self._units[1]
+
+    @property
+    def has_priors(self) -> bool:
+        return not isinstance(self.model, Gmms | Scp)
+
+    @property
+    def gmms(self) -> Gmms:
+        if not isinstance(self.model, Gmms):
+            raise at(self._tree_file.parent, None, "holds no Gaussians. Name the folder of a GMM system.")
+        return self.model
+
+    def scores(self, key: str, prior_weight: float, pdfs: Ints | None = None) -> Floats:
+        """Only `pdfs` need be right, if they are given."""
+        if isinstance(self.model, Scp):
+            return self.model[key]
+        if isinstance(self.model, _Stored):
+            return scaled_likelihoods(
+                floored_log(self.model.stream(key)), self.model.log_priors, prior_weight
+            )
+        if isinstance(self.model, Stc | Tdnn):
+            return scaled_likelihoods(
+                self.model.score(self.features(key)), self.model.log_priors, prior_weight
+            )
+        return self.model.score(self.features(key), pdfs)
+
+    def for_search(self, key: str, prior_weight: float) -> Scores:
+        """Gaussians are scored only where the search gets to."""
+        if isinstance(self.model, Gmms):
+            return self.model.deferred(self.features(key))
+        return self.scores(key, prior_weight)

@@ -1,0 +1,48 @@
+"""A copy of a data folder with other features, on which the GMM steps run unchanged."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, float32
+from phonerec.features.cmvn import cmvn_stats
+from phonerec.io import ledger
+from phonerec.io.ark import writing_ark
+from phonerec.io.atomic import copy
+from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
+from phonerec.io.tables import write_table
+from phonerec.runtime.jobs import Jobs, Shard, listed
+
+_TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt"
+
+
+def copy_tables(source: Path, folder: Path) -> None:
+    for name in _TABLES:
+        if ledger.exists(source / name):
+            copy(source / name, folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
+
+
+def write_features(shard: Shard, folder: Path, compute: Callable[[str], Floats]) -> Arrays:
+    """The end of a job whose results go to `derived_data`."""
+    shapes = []
+    with writing_ark(shard.ark(folder / "data", "feats")) as ark:
+        for key in shard:
+            ark.write(key, frames := float32(compute(key)))
+            shapes.append(frames.shape)
+    return {"shapes": np.array(shapes, int)}
+
+
+def derived_data(data: DataDir, folder: Path, results: Sequence[Arrays], jobs: Jobs) -> DataDir:
+    """Its speakers' statistics are ones that leave the features as they are."""
+    copy_tables(data.path, folder)
+    jobs.join(folder / "data", "feats", folder / "feats.scp")
+    lengths, widths = zip(*listed(results, "shapes"), strict=True)
+    write_table(folder / "utt2num_frames", dict(zip(data.ids, lengths, strict=True)))
+    with writing_ark(folder / "cmvn.ark") as ark:
+        for speaker in sorted(set(data.speakers.values())):
+            ark.write(speaker, cmvn_stats(np.outer([-1, 1], np.ones(widths[0]))))
+    return DataDir(folder)

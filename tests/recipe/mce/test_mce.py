@@ -1,0 +1,93 @@
+"""Stage 8 on the synthetic corpus."""
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from phonerec.detectors.filterbank_detector import FilterbankDetector
+from phonerec.io.audio import write_wav
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import read_tsv
+from phonerec.lang.attributes import read_attributes
+from phonerec.lang.classes import PhoneClass
+from phonerec.recipe.mce.train_mce import _file_stems
+from tests.helpers import ROOT, results, run
+
+SYSTEMS = "det_ml", "det_mce_means", "det_mce_filterbank"
+
+
+def by_name(path):
+    return {row["name"]: row for row in read_tsv(path)}
+
+
+def test_the_tables_agree_and_dev_keeps_its_best_iteration(finished_run):
+    work, done = finished_run
+    found, history = results(work), read_tsv(work / "exp/det_mce_filterbank/history.tsv")
+    assert sorted({row["kind"] for row in history}) == ["features", "phones"]
+    for kind, name in {(row["kind"], row["name"]) for row in history}:
+        for system in SYSTEMS:
+            row = by_name(work / "exp" / system / "decode_test/detectors.tsv")[name]
+            accuracy = 100 * (int(row["hits"]) - int(row["insertions"])) / int(row["count"])
+            assert found[system, "test", f"accuracy_{kind}"] == pytest.approx(accuracy, abs=0.006)
+            assert accuracy > 70 and f"\n{system} " in done.stdout
+            events = (work / "exp" / system / "decode_test/events.ctm").read_text().split()[4::5]
+            assert events.count(name) == int(row["hits"]) + int(row["false_alarms"])
+        own = [row for row in history if row["name"] == name]
+        assert float(own[0]["accuracy"]) == found["det_ml", "dev", f"accuracy_{kind}"]
+        for measure, variant in ("accuracy", ""), ("F", "_by_f"):
+            best = max(float(row[measure]) for row in own)
+            assert found[f"det_mce_filterbank{variant}", "dev", f"{measure}_{kind}"] == best
+        assert imread(work / f"exp/det_mce_filterbank/{kind}/{name}.png").std() > 0
+
+
+def test_a_saved_detector_finds_the_same_events_in_audio_files(work, tmp_path):
+    key, span = next(iter(DataDir(work / "data/test").spans.items()))
+    write_wav(tmp_path / "empty.wav", np.zeros(10), 8000)
+    arguments = "--detectors=VOCALIC", work / "exp/det_ml/final.npz", span.audio, tmp_path / "empty.wav"
+    heard = [line.split() for line in run("utils/detect_events.py", *arguments).stdout.splitlines()]
+    scored = [line.split() for line in (work / "exp/det_ml/decode_test/events.ctm").read_text().splitlines()]
+    scored = [row for row in scored if (row[0], row[4]) == (key, "vocalic")]
+    assert len(heard) == len(scored) > 1 and {row[4] for row in heard} == {"vocalic"}
+    assert np.float64([row[2:4] for row in heard]) == pytest.approx(
+        np.float64([r[2:4] for r in scored]), abs=0.05
+    )
+
+
+def train(work, folder, *flags, status=0):
+    inputs = (work / name for name in ("data/train", "data/dev", "data/lang", "exp/det_ml"))
+    return run("steps/train_mce.py", *flags, *inputs, folder, status=status).stderr
+
+
+def test_an_unknown_name_lists_the_known_ones(quick_work, tmp_path):
+    said = train(quick_work, tmp_path, "--detectors=nasl", status=1)
+    assert "Did you mean nasal?" in said and "phones: AA" in said and "features: vocalic" in said
+
+
+def test_a_rare_class_keeps_its_baseline_and_the_others_learn(quick_work, tmp_path):
+    flags = "--detectors=m,voiced", "--least-occurrences=400", "--criterion=F", "--revisit-every=1"
+    said = train(quick_work, tmp_path, *flags, "--iterations=3", "--mean-step=0.03", "--filter-step=0")
+    assert "the baseline is kept for: M (" in said
+    kept, baseline = (
+        FilterbankDetector.load(p) for p in (tmp_path / "phones/M.npz", quick_work / "exp/det_ml/final.npz")
+    )
+    assert np.array_equal(kept.gmms.natural, baseline.gmms.natural)
+    objectives = [float(row["J"]) for row in read_tsv(tmp_path / "history.tsv") if row["J"]]
+    assert objectives == sorted(set(objectives)) and len(objectives) == 3
+    assert (tmp_path / "by_accuracy/features/voiced.npz").exists()
+
+
+def test_odd_phone_names_make_safe_and_distinct_files():
+    stems = _file_stems([PhoneClass("phones", name, None) for name in ("s", "S", "../a", "r\\", "ʃ")])
+    assert stems == ["phones/s%0", "phones/S%1", "phones/%2E.%2Fa", "phones/r%5C", "phones/ʃ"]
+
+
+@pytest.mark.parametrize("name", ["arpabet", "russian"])
+def test_the_feature_tables_cover_their_phone_sets(name):
+    features, attributes = (
+        read_attributes(ROOT / f"conf/{kind}/{name}.txt") for kind in ("spe", "attributes")
+    )
+    assert len(features.names) == 20 and features.of_phone.keys() == attributes.of_phone.keys()
+    for feature, attribute in ("nasal", "nasal"), ("syllabic", "vowel"):
+        assert all(
+            (feature in features.of_phone[p]) == (attribute in own) for p, own in attributes.of_phone.items()
+        )

@@ -1,0 +1,107 @@
+import functools
+import http.server
+import io
+import os
+import shutil
+import tarfile
+import threading
+
+import pytest
+
+from phonerec.runtime.download import Archive, Download, DownloadError
+from tests.helpers import results, run
+
+TINY = Download([Archive("https://example.invalid/tiny.tar.gz")], {"*.wav": 2}, "Ask for it.")
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A folder served on loopback, and an empty cache."""
+    folder = tmp_path / "mirror"
+    folder.mkdir()
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("PHONEREC_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield folder
+        server.shutdown()
+
+
+@pytest.fixture
+def offline(mirror, tmp_path, monkeypatch):
+    """An empty mirror, and an apt-get that fails."""
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/apt-get").write_text("#!/bin/sh\necho 'E: no network' >&2\nexit 100\n")
+    (tmp_path / "bin/apt-get").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}:{os.environ['PATH']}")
+
+
+def pack(path, names):
+    with tarfile.open(path, "w:gz") as archive:
+        for name in names:
+            member = tarfile.TarInfo(name)
+            member.size = 5000
+            archive.addfile(member, io.BytesIO(os.urandom(5000)))
+
+
+def test_a_download_is_unpacked_and_then_cached(mirror):
+    pack(mirror / "tiny.tar.gz", ["c/a.wav", "c/b.wav"])
+    folder = TINY.into_cache("tiny")
+    (mirror / "tiny.tar.gz").unlink()
+    assert TINY.into_cache("tiny") == folder and (folder / "c/b.wav").stat().st_size == 5000
+
+
+@pytest.mark.parametrize(
+    ("names", "cut", "message"),
+    [
+        (["a.wav"], None, "1 files like .*, not 2"),
+        (["a.wav", "../b.wav"], None, "outside"),
+        (["a.wav", "b.wav"], 7000, "end"),
+    ],
+)
+def test_a_bad_download_leaves_nothing_in_the_cache(mirror, tmp_path, names, cut, message):
+    pack(path := mirror / "tiny.tar.gz", names)
+    path.write_bytes(path.read_bytes()[:cut])
+    with pytest.raises(DownloadError, match=f"(?s){message}.*Ask for it.*--corpus-dir"):
+        TINY.into_cache("tiny")
+    assert not list((tmp_path / "cache").iterdir())
+
+
+def test_an4_downloads_and_has_its_fixed_split(mirror, an4, tmp_path):
+    with tarfile.open(mirror / "HEAD.tar.gz", "w") as archive:
+        archive.add(an4, "an4-master")
+    run("run.sh", "--corpus=an4", "--work-dir", tmp_path, "--stop-stage=0")
+    sets = [(tmp_path / "data" / name / "text").read_text().splitlines() for name in ("train", "dev", "test")]
+    assert [len(lines) for lines in sets] == [857, 91, 130]
+    assert sets[2][0] == "fcaw-an406-fcaw-b RUBOUT G M E F THREE NINE"
+
+
+@pytest.mark.usefixtures("offline")
+def test_without_a_named_corpus_the_run_falls_back_and_says_so(tmp_path):
+    done = run("run.sh", "--work-dir", tmp_path / "work", "--stop-stage=1")
+    assert done.stderr.index("SYNTHETIC") < done.stderr.index("Stage 1")
+    assert "NOT REAL SPEECH" in done.stdout and "SYNTHETIC" in done.stdout
+    assert (tmp_path / "work/synthetic/data/lang/phones.txt").exists() and not (
+        tmp_path / "work/data/train"
+    ).exists()
+
+
+@pytest.mark.usefixtures("offline")
+@pytest.mark.parametrize("corpus", ["prompts", "an4", "festvox_ru", "speechocean762"])
+def test_a_named_corpus_never_falls_back(tmp_path, corpus):
+    done = run("run.sh", "--corpus", corpus, "--work-dir", tmp_path / "work", status=3)
+    assert "by hand" in done.stderr and "--corpus-dir" in done.stderr and "ynthetic" not in done.stderr
+
+
+@pytest.mark.skipif(
+    not (os.environ.get("PHONEREC_TEST_DOWNLOADS") and shutil.which("apt-get")),
+    reason="downloads a Debian package; set PHONEREC_TEST_DOWNLOADS=1 on a system with apt-get",
+)
+def test_the_default_run_on_real_speech(tmp_path):
+    cache = {"PHONEREC_CACHE": str(tmp_path / "cache")}
+    done = run("run.sh", "--work-dir", tmp_path, "--stop-stage=5", env=cache)
+    rates = [results(tmp_path)[system, "test", "PER"] for system in ("mono", "stc", "stc_kb")]
+    assert done.stdout.startswith("prompts: ")
+    assert rates[0] < 25 and max(rates[1:]) < rates[0]

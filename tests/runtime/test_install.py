@@ -1,0 +1,53 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from phonerec.base.errors import InputError
+from phonerec.runtime.install import lay_recipe
+from tests.helpers import ROOT, results, run, write
+
+needs_installing = pytest.mark.skipif(
+    not os.environ.get("PHONEREC_TEST_INSTALL"), reason="installs into new venvs; set PHONEREC_TEST_INSTALL=1"
+)
+
+
+def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
+    lay_recipe(recipe := tmp_path / "my recipe", Path(sys.executable))
+    subprocess.run([recipe / "egs/synthetic/run.sh", "--stop-stage=1"], check=True)
+    assert (recipe / "egs/synthetic/data/lang/phones.txt").exists() and not (recipe / ".venv").exists()
+    write(recipe / "conf/decode.conf", "--beam=9\n")
+    with pytest.raises(InputError, match=r"has its own conf/decode\.conf"):
+        lay_recipe(recipe, Path(sys.executable))
+    assert (recipe / "conf/decode.conf").read_text() == "--beam=9\n"
+
+
+@needs_installing
+def test_a_clone_under_an_awkward_name_sets_itself_up(tmp_path):
+    subprocess.run(["git", "clone", "--quiet", ROOT, clone := tmp_path / "my clöne $x"], check=True)
+    run(clone / "run.sh", "--corpus=synthetic", "--stop-stage=1", env={"PYTHON": sys.executable})
+    assert (clone / "egs/synthetic/data/lang/phones.txt").exists()
+
+
+@needs_installing
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
+    requirement = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        subprocess.run(["env/bin/pip", "wheel", "--quiet", "--no-deps", ROOT], check=True)
+        (requirement,) = tmp_path.glob("*.whl")
+    subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
+    subprocess.run(["env/bin/phonerec", "init", "my recipe"], check=True)
+    # pip builds the same wheel from git, so one of the two is enough to compile the kernels and train.
+    run(tmp_path / "my recipe/run.sh", *quick, "--stop-stage=1" if source == "git" else "--stop-stage=5")
+    work = tmp_path / "my recipe/egs/synthetic"
+    assert (work / "data/lang/phones.txt").exists() and not (tmp_path / "my recipe/.venv").exists()
+    if source == "wheel":
+        assert results(work)["stc_kb", "test", "PER"] < 30
+        assert "Did not appear" in (page := (work / "report.html").read_text()) or "Appeared" in page
+        assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))

@@ -1,0 +1,227 @@
+"""Array jobs through --cmd."""
+
+import os
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from phonerec.base.errors import InputError
+from phonerec.io import ledger
+from phonerec.runtime import worker
+from phonerec.runtime.cluster import ClusterJobs
+from phonerec.runtime.launchers import sbatch_words
+from tests.helpers import ROOT, TO_STAGE_5, hypotheses, quick_conf, run, write
+
+needs_slurm = pytest.mark.skipif(
+    not os.environ.get("PHONEREC_TEST_SLURM"), reason="submits jobs to Slurm; set PHONEREC_TEST_SLURM=1"
+)
+needs_kaldi = pytest.mark.skipif(
+    "KALDI_ROOT" not in os.environ, reason="needs Kaldi's scripts; set KALDI_ROOT"
+)
+AWKWARD = "JOB $x 'é\" %a"
+KALDI_LAUNCHERS = Path(os.environ.get("KALDI_ROOT", ""), "egs/wsj/s5/utils/parallel")
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path / "cache"))
+
+
+@needs_slurm
+def test_stages_0_to_5_on_slurm_give_the_same_hypotheses(quick, quick_work, tmp_path):
+    work = tmp_path / AWKWARD
+    run("run.sh", *quick, "--work-dir", work, "--nj=2", "--cmd=slurm", "--stop-stage=5")
+    assert hypotheses(work) == hypotheses(quick_work, TO_STAGE_5)
+    passes = {path.parent.name.partition("-")[0] for path in work.rglob("job.2.log")}
+    assert passes >= {"extract", "accumulate", "align", "decode", "detect", "rescore"}
+
+
+def test_the_local_launcher_of_cmd_sh_gives_the_same_hypotheses(quick, quick_work, tmp_path):
+    conf, work = quick_conf(tmp_path / "conf"), tmp_path / AWKWARD
+    write(conf / "cmd.sh", "cmd='local --max-jobs-run 2'")
+    run("run.sh", quick[0], "--conf-dir", conf, "--work-dir", work, "--nj=2", "--stop-stage=3")
+    assert hypotheses(work) == hypotheses(quick_work, ["mono"]) and list(work.rglob("job.2.log"))
+
+
+def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, tmp_path, monkeypatch):
+    """Steps and jobs run in this process: starting one for each of their passes would take a minute."""
+
+    def launch(_, folder, numbers):
+        for number in numbers:
+            with mock.patch.multiple(ledger, reads={}, writes=set()):
+                worker.work(folder, number)
+        return True
+
+    def step(name, *arguments):
+        confs = "--conf-dir", ROOT / "egs/synthetic/conf", quick[1]
+        words = ROOT / f"steps/{name}.py", "--cmd=local", "--nj=2", *confs, *arguments
+        monkeypatch.setattr(sys, "argv", list(map(str, words)))
+        with mock.patch.multiple(ledger, reads={}, writes=set()):
+            runpy.run_path(sys.argv[0], run_name="__main__")
+
+    monkeypatch.setattr(ClusterJobs, "_launch", launch)
+    train, dev, test, lang, words = (
+        quick_work / "data" / name for name in ("train", "dev", "test", "lang", "lang_words")
+    )
+    mono, exp = quick_work / "exp/mono", tmp_path / "exp"
+    step("train_tri", train, lang, mono, exp / "tri")
+    step("train_sat", train, lang, exp / "tri", exp / "tri_sat")
+    step("adapt", dev, test, lang, exp / "tri_sat")
+    step("decode", "--config=decode_sat.conf", dev, test, lang, exp / "tri_sat")
+    step("compare_lattices", dev, test, lang, mono, mono, exp / "lattice_quality")
+    detectors, machines = quick_work / "exp/plrm_detectors", (exp / "mono_plrm_disjoint", exp / "mono_plrm")
+    step("train_plrm", train, dev, lang, mono, detectors, *machines)
+    step("rescore_plrm", dev, test, lang, mono, machines[1])
+    step("decode_words", dev, test, words, mono, exp / "words_mono")
+    step("rescore_words", dev, test, words, exp / "words_mono", exp / "tri", exp / "words_tri")
+    det_ml, det_mce = exp / "det_ml", exp / "det_mce_filterbank"
+    step("train_det_ml", train, dev, lang, det_ml)
+    step("train_mce", train, dev, lang, det_ml, det_mce)
+    step("score_mce", dev, test, lang, det_ml, det_mce)
+    sets, stc, mlp = (train, dev, test), quick_work / "exp/stc", exp / "mlp"
+    step("train_mlp", *sets, lang, stc, mlp)
+    step("enhance_hmm", *sets, lang, mlp, hmm := exp / "mlp_enh_hmm")
+    step("enhance_mlp", *sets, lang, stc, mlp, enhanced := exp / "mlp_enh_mlp")
+    step("train_tandem", *sets, lang, mono, mlp, hmm, enhanced, exp / "tandem")
+    step("penalty_curve", test, lang, quick_work / "exp/mlp", mlp, hmm, enhanced, exp / "posteriors")
+    step("spot_keywords", train, test, lang, stc, enhanced, exp / "kws")
+    step("detect_oov", test, words, stc, enhanced, exp / "oov")
+    passes = words, mono, exp / "words_mono", exp / "tri", exp / "words_tri"
+    step(
+        "decode_landmarks", dev, test, quick_work / "exp/landmarks/marks", *passes, exp / "landmark_detected"
+    )
+    long = [quick_work / "data/assembled" / name for name in ("dev", "test")]
+    step("diarize", *long, quick_work / "exp/speech_detector", exp / "diarization")
+    step("adapt_speakers", *long, exp / "diarization/groups", dev, *passes, exp / "speakers")
+    for name in (
+        "diarization/decode_test/hyp.rttm",
+        "det_mce_filterbank/decode_test/events.ctm",
+        "posteriors/penalty_curve.tsv",
+        "kws/decode_test/hits.ctm",
+        "oov/decode_test/words.tsv",
+    ):
+        assert (exp / name).read_text() == (quick_work / "exp" / name).read_text() != ""
+    heard = hypotheses(tmp_path)
+    assert len(heard) == 34 and heard.items() <= hypotheses(quick_work).items()
+
+    (deep := tmp_path / "deep/exp").mkdir(parents=True)
+    sources = [deep / name for name in ("stc_kb", "stc_plrm", "mlp_enh_mlp", "stc", "tri_sat", "landmarks")]
+    for link in *sources, *(deep / name for name in ("detectors", "speech_detector")):
+        link.symlink_to(quick_work / "exp" / link.name)
+    step("train_tdnn", train, dev, lang, stc, tdnn := deep / "tdnn")
+    step("decode", "--config=decode_tdnn.conf", dev, test, lang, tdnn)
+    step("combine", *sets, lang, stc, tdnn, tdnn, *sources, deep / "final")
+    step("pack_model", *sets, lang, tmp_path / "no_words", deep / "final")
+    systems = "tdnn", "final", "final_packed"
+    assert hypotheses(deep.parent, systems) == hypotheses(quick_work, systems)
+
+
+def align(quick_work, folder, launcher, status=0):
+    inputs = (quick_work / name for name in ("data/train", "data/lang", "exp/mono"))
+    return run("steps/align.py", "--nj=3", "--cmd", launcher, *inputs, folder, status=status)
+
+
+def joined(folder):
+    return b"".join(path.read_bytes() for path in sorted(folder.glob("ali.*.ark")))
+
+
+@needs_kaldi
+@pytest.mark.parametrize("name", ["run.pl", pytest.param("slurm.pl", marks=needs_slurm)])
+def test_kaldis_own_launchers(quick_work, tmp_path, name):
+    align(quick_work, tmp_path / "a $b", f"{KALDI_LAUNCHERS / name} --num-threads 1")
+    assert joined(tmp_path / "a $b") == joined(quick_work / "exp/mono")
+
+
+@needs_kaldi
+def test_kaldis_queue_pl_on_a_stand_in_for_qsub(quick_work, tmp_path, monkeypatch):
+    qsub = """#!/bin/sh
+for word; do case $word in *.sh) script=$word;; esac; done
+echo "Your job-array 7.1-3:1 has been submitted"
+for n in 1 2 3; do SGE_TASK_ID=$n bash "$script"; done
+"""
+    write(tmp_path / "qsub", qsub)
+    (tmp_path / "qsub").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    align(quick_work, tmp_path / "ali", f"{KALDI_LAUNCHERS / 'queue.pl'} --mem 1G")
+    assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
+
+
+def test_a_failed_job_is_named_and_alone_runs_again(quick_work, tmp_path):
+    """The launcher lets job 2 die for as long as a file `broken` exists."""
+    job = f"""echo "$2" >> {tmp_path}/calls
+if [ "$2" = 2 ] && [ -e {tmp_path}/broken ]; then echo "node on fire"; exit 9; fi
+bash "$@"
+"""
+    write(tmp_path / "job", job)
+    local = shlex.join([sys.executable, str(ROOT / "utils/run_local.py")])
+    write(
+        tmp_path / "launch",
+        f'{local} "$1" "$2" bash {tmp_path}/job "$4" "$5"',
+    )
+    broken = write(tmp_path / "broken")
+    said = align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch", status=1).stderr
+    assert "job 2 of 3 failed" in said and "job.2.log" in said and "node on fire" in said
+    broken.unlink()
+    align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch")
+    assert sorted((tmp_path / "calls").read_text().split()) == ["1", "2", "2", "2", "3"]
+    assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
+
+
+def test_bad_input_in_a_job_gives_its_own_message_and_no_second_try(quick_work, tmp_path):
+    data = shutil.copytree(quick_work / "data/dev", tmp_path / "dev")
+    write(data / "text", (data / "text").read_text().replace(" ", " ZZQX ", 1))
+    done = run(
+        "steps/align.py",
+        "--cmd=local",
+        data,
+        quick_work / "data/lang",
+        quick_work / "exp/mono",
+        tmp_path,
+        status=1,
+    )
+    assert "text:1: 'ZZQX' is not in the lexicon" in done.stderr and "once more" not in done.stderr
+
+
+@pytest.mark.parametrize("launcher", ["local", pytest.param("slurm", marks=needs_slurm)])
+def test_words_stay_words_and_a_failure_shows(tmp_path, launcher):
+    words = "bash", "-c", 'echo "<$1>"; exit $(($2 - 1))', "-", "$HOME 'JOB' ;", "JOB"
+    done = run(
+        f"utils/run_{launcher}.py", "--num-threads", 1, "JOB=1:2", tmp_path / "a b/JOB.log", *words, status=1
+    )
+    assert "job 2 of 2 failed" in done.stderr and "<$HOME '1' ;>" in (tmp_path / "a b/1.log").read_text()
+
+
+def test_slurm_options_come_from_conf_and_name_no_partition():
+    conf = ROOT / "conf/slurm.conf"
+    assert shlex.join(sbatch_words(conf, {"mem": "4G"})) == "sbatch --ntasks=1 --job-name=phonerec --mem 4G"
+    with pytest.raises(InputError, match=r"option gpu=\*"):
+        sbatch_words(conf, {"gpu": "1"})
+
+
+@pytest.mark.parametrize("has_cache", [True, False])
+def test_jobs_that_start_together_on_a_read_only_installation_compile_once(tmp_path, has_cache):
+    shutil.copytree(ROOT / "phonerec", tmp_path / "phonerec", ignore=shutil.ignore_patterns("__pycache__"))
+    write(tmp_path / "phonerec/kernels/__pycache__")  # a file in the way stops root too
+    if not has_cache:
+        write(tmp_path / "cache")
+    program = """
+import numpy
+from phonerec.features.deltas import add_deltas, filter_frames
+print(add_deltas(numpy.ones((3, 1))).sum().round(), len(filter_frames.stats.cache_misses))
+"""
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    jobs = [
+        subprocess.Popen(
+            [sys.executable, "-c", program], cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True
+        )
+        for _ in range(4)
+    ]
+    assert sorted(job.communicate()[0] for job in jobs) == ["3.0 0\n" if has_cache else "3.0 1\n"] * 3 + [
+        "3.0 1\n"
+    ]

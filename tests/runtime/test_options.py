@@ -1,0 +1,80 @@
+import importlib.util
+import re
+import typing
+
+import pytest
+
+from phonerec.base.errors import InputError
+from phonerec.recipe.nnet.train_stc import StcOptions
+from phonerec.runtime.options import Setting, apply, describe, flags, read_conf, show, write_conf
+from tests.helpers import ROOT, run
+
+SCRIPTS = sorted([*ROOT.glob("steps/*.py"), *ROOT.glob("local/prepare_*.py")])
+
+
+def step_defaults(script):
+    spec = importlib.util.spec_from_file_location(script.stem, script)
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    function = next(getattr(module, name) for name in ("main", "read", "generate") if hasattr(module, name))
+    return typing.get_type_hints(function).get("options", lambda: None)()
+
+
+def test_options_come_back_from_a_conf_file(tmp_path):
+    settings = [("lower-hidden-units", "3, 4"), ("norm-vars", "False"), ("merger-dropout", "1e-5")]
+    options = apply(StcOptions(), [Setting(*setting, "here") for setting in settings])
+    assert (options.lower.hidden_units, options.inputs.norm_vars, options.merger.dropout) == (
+        (3, 4),
+        False,
+        1e-5,
+    )
+    write_conf(tmp_path / "x.conf", options)
+    assert apply(StcOptions(), read_conf(tmp_path / "x.conf")) == options
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("--round=2", "Did you mean --rounds"),
+        ("--rounds=two", "a whole number"),
+        ("--rounds=0", "at least 1"),
+        ("--beam=nan", "a number"),
+        ("--relabel=x", "one of baum-welch, viterbi"),
+        ("rounds 2", "--name=value"),
+    ],
+)
+def test_a_bad_line_is_named(tmp_path, line, message):
+    (tmp_path / "x.conf").write_text(f"# comment\n{line}  # another\n")
+    with pytest.raises(InputError, match=f"x.conf:2: .*{message}"):
+        apply(StcOptions(), read_conf(tmp_path / "x.conf"))
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_conf_files_list_the_true_defaults(script):
+    path, defaults = ROOT / "conf" / f"{script.stem}.conf", step_defaults(script)
+    for override in [*ROOT.glob(f"egs/*/conf/{path.name}"), *ROOT.glob(f"conf/paper/{path.name}")]:
+        apply(defaults, read_conf(override))
+    assert path.exists() == bool(defaults)
+    if defaults:
+        listed = re.findall(r"^#(--\S+) +# (.*)$", path.read_text(), re.MULTILINE)
+        assert listed == [(f"--{flag.name}={show(flag.value)}", describe(flag)) for flag in flags(defaults)]
+
+
+def test_flags_override_later_conf_folders_which_override_earlier_ones(work, tmp_path):
+    for folder, content in (
+        ("a", "--max-order=5\n--attributes=nonesuch"),
+        ("b", "--max-order=4\n--attributes=arpabet"),
+    ):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "prepare_lang.conf").write_text(content)
+    paths = work / "data/local/dict", work / "data/train", "lang"
+    run(
+        "steps/prepare_lang.py",
+        "--conf-dir=a",
+        "--conf-dir=b",
+        "--max_order=2",
+        *paths,
+        status=1,
+        cwd=tmp_path,
+    )
+    run("steps/prepare_lang.py", "--conf-dir=a", "--conf-dir=b", "--max-order=2", *paths, cwd=tmp_path)
+    assert (tmp_path / "lang/conf/prepare_lang.conf").read_text() == "--attributes=arpabet\n--max-order=2\n"
