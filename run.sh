@@ -152,9 +152,13 @@ if stage 11 "Phonetic landmarks (landmark_detected, landmark_oracle_*)"; then
   fi
 fi
 
-if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_tree, tri_map)" exp/speech_detector/final.npz; then
+make_speech_detector() {
   step prepare_music "$data/music"
   step train_speech_detector "$train" "$lang" "$exp/stc" "$data/music" "$exp/speech_detector"
+}
+
+if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_tree, tri_map)"; then
+  make_speech_detector
 
   if [ "$(cat "$dev/spk2utt" "$test/spk2utt" | wc -l)" -le 2 ]; then
     echo "  dev and test have one speaker each, so diarization and adaptation are passed over" >&2
@@ -186,6 +190,8 @@ if stage 13 "Deep hybrid, all knowledge combined, and the packed model (tdnn, fi
     step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$exp/tdnn" "$exp/words_tdnn"
     step combine "$train" "$dev" "$test" "$words" "$exp/stc" "$exp/tdnn" "$exp/words_tdnn" "${sources[@]}" "$exp/words_final"
   fi
+  # The packed model holds one, to find the speech in long recordings.
+  [ -f "$exp/speech_detector/final.npz" ] || make_speech_detector
   step pack_model "$train" "$dev" "$test" "$lang" "$words" "$exp/final"
 fi
 

@@ -4,10 +4,7 @@
 import re
 from pathlib import Path
 
-from phonerec.base.errors import at
-from phonerec.corpus import Corpus, Utterance, prepare, read_lexicon, read_lines
-from phonerec.recipe.data.corpus import find
-from phonerec.runtime.download import Archive, Download
+from phonerec.corpus import Archive, Corpus, Download, Utterance, at, find, prepare, read_lexicon, read_lines
 
 DOWNLOAD = Download(
     [Archive("https://github.com/cmusphinx/an4/archive/HEAD.tar.gz")],

@@ -3,10 +3,7 @@
 
 from pathlib import Path
 
-from phonerec.base.errors import at
-from phonerec.corpus import Corpus, Utterance, prepare, read_lines
-from phonerec.recipe.data.corpus import find
-from phonerec.runtime.download import DebianPackages, Download
+from phonerec.corpus import Corpus, DebianPackages, Download, Utterance, at, find, prepare, read_lines
 
 DOWNLOAD = Download(
     [DebianPackages(["festvox-ru"])],

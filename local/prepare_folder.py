@@ -5,17 +5,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from phonerec.base.errors import at
-from phonerec.base.option import option
-from phonerec.base.progress import log
-from phonerec.corpus import Corpus, InputError, Utterance, english_lexicon, prepare, read_lexicon
-from phonerec.lang.attributes import best_table
-from phonerec.lang.lexicon import Lexicon, english_words
-from phonerec.lang.passages import Passage, read_passages
-from phonerec.lang.spelling import Speller, is_pause
-from phonerec.recipe.data.prepare_lang import attribute_tables
-from phonerec.recipe.data.recordings import Recording, Survey, survey_folder
-from phonerec.runtime.step import ConfDirs
+from phonerec.corpus import (
+    ConfDirs,
+    Corpus,
+    InputError,
+    Lexicon,
+    Passage,
+    Recording,
+    Speller,
+    Survey,
+    Utterance,
+    at,
+    attribute_tables,
+    best_table,
+    english_lexicon,
+    english_words,
+    is_pause,
+    log,
+    option,
+    prepare,
+    read_lexicon,
+    read_passages,
+    survey_folder,
+)
 
 SILENCE = "SIL"
 

@@ -7,14 +7,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from phonerec.base.errors import at, some
-from phonerec.base.option import option
-from phonerec.base.progress import log
-from phonerec.corpus import Corpus, InputError, Utterance, english_lexicon, prepare, read_lexicon, read_lines
-from phonerec.io.audio import Pipe
-from phonerec.io.data_dir import DataDir
-from phonerec.lang.lexicon import english_words
-from phonerec.lang.spelling import Speller, is_pause
+from phonerec.corpus import (
+    Corpus,
+    DataDir,
+    InputError,
+    Pipe,
+    Speller,
+    Utterance,
+    at,
+    english_lexicon,
+    english_words,
+    is_pause,
+    log,
+    option,
+    prepare,
+    read_lexicon,
+    read_lines,
+    some,
+)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,18 @@
 import re
 from pathlib import Path
 
-from phonerec.base.progress import log
-from phonerec.corpus import Corpus, Utterance, english_lexicon, prepare, read_lines
-from phonerec.recipe.data.corpus import find
-from phonerec.runtime.download import Archive, DebianPackages, Download
+from phonerec.corpus import (
+    Archive,
+    Corpus,
+    DebianPackages,
+    Download,
+    Utterance,
+    english_lexicon,
+    find,
+    log,
+    prepare,
+    read_lines,
+)
 
 TARBALL = (
     "https://downloads.asterisk.org/pub/telephony/sounds/releases/asterisk-core-sounds-en-wav-1.6.1.tar.gz"

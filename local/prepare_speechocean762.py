@@ -6,12 +6,19 @@ The references are the phones that should have been said, so every system's erro
 
 from pathlib import Path
 
-from phonerec.corpus import Corpus, Utterance, prepare, read_lexicon
-from phonerec.io.tables import Table, read_table
-from phonerec.lang.lang_dir import WORD_BREAK
-from phonerec.lang.lexicon import without_stress
-from phonerec.recipe.data.corpus import find
-from phonerec.runtime.download import Archive, Download
+from phonerec.corpus import (
+    WORD_BREAK,
+    Archive,
+    Corpus,
+    Download,
+    Table,
+    Utterance,
+    find,
+    prepare,
+    read_lexicon,
+    read_table,
+    without_stress,
+)
 
 TARBALL = "https://www.openslr.org/resources/101/speechocean762.tar.gz"
 DOWNLOAD = Download(

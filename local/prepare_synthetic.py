@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from synthesiser import RATE, Voice, speak
 
-from phonerec.corpus import Corpus, Utterance, prepare
-from phonerec.io.audio import write_wav
+from phonerec.corpus import Corpus, Utterance, prepare, write_wav
 
 WORDS = """
 ONE W AH N, ONE HH W AH N, TWO T UW, THREE TH R IY, SIX S IH K S, NINE N AY N, TEN T EH N,

@@ -6,12 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from phonerec.base.errors import at
-from phonerec.base.option import option
-from phonerec.corpus import Corpus, InputError, Utterance, prepare
-from phonerec.io.labels import read_labels
-from phonerec.recipe.data.recordings import survey_folder
-from phonerec.recipe.data.splits import shuffled
+from phonerec.corpus import (
+    Corpus,
+    InputError,
+    Utterance,
+    at,
+    option,
+    prepare,
+    read_labels,
+    shuffled,
+    survey_folder,
+)
 
 DEV_SPEAKERS = """
 fadg0 faks0 fcal1 fcmh0 fdac1 fdms0 fdrw0 fedw0 fgjd0 fjem0 fjmg0 fjsj0 fkms0 fmah0 fmml0 fnmr0 frew0

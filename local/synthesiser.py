@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from phonerec.base.arrays import Floats
+Floats = NDArray[np.float64]
 
 RATE = 16000
 _HOP = 80

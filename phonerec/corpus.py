@@ -1,9 +1,60 @@
-"""The public names for a local/prepare_NAME.py."""
+"""All that a local/prepare_NAME.py needs. docs/your-own-corpus.md describes each name."""
 
-from phonerec.base.errors import InputError
-from phonerec.io.data_dir import Utterance
+from phonerec.base.errors import InputError, at, some
+from phonerec.base.option import option
+from phonerec.base.progress import log
+from phonerec.io.audio import Pipe, write_wav
+from phonerec.io.data_dir import DataDir, Utterance
+from phonerec.io.labels import read_labels
+from phonerec.io.tables import Table, read_table
 from phonerec.io.text import read_lines
-from phonerec.lang.lexicon import english_lexicon, read_lexicon
-from phonerec.recipe.data.corpus import Corpus, prepare
+from phonerec.lang.attributes import best_table
+from phonerec.lang.lang_dir import WORD_BREAK
+from phonerec.lang.lexicon import Lexicon, english_lexicon, english_words, read_lexicon, without_stress
+from phonerec.lang.passages import Passage, read_passages
+from phonerec.lang.spelling import Speller, is_pause
+from phonerec.recipe.data.corpus import Corpus, find, prepare
+from phonerec.recipe.data.prepare_lang import attribute_tables
+from phonerec.recipe.data.recordings import Recording, Survey, survey_folder
+from phonerec.recipe.data.splits import shuffled
+from phonerec.runtime.download import Archive, DebianPackages, Download
+from phonerec.runtime.step import ConfDirs
 
-__all__ = ["Corpus", "InputError", "Utterance", "english_lexicon", "prepare", "read_lexicon", "read_lines"]
+__all__ = [
+    "WORD_BREAK",
+    "Archive",
+    "ConfDirs",
+    "Corpus",
+    "DataDir",
+    "DebianPackages",
+    "Download",
+    "InputError",
+    "Lexicon",
+    "Passage",
+    "Pipe",
+    "Recording",
+    "Speller",
+    "Survey",
+    "Table",
+    "Utterance",
+    "at",
+    "attribute_tables",
+    "best_table",
+    "english_lexicon",
+    "english_words",
+    "find",
+    "is_pause",
+    "log",
+    "option",
+    "prepare",
+    "read_labels",
+    "read_lexicon",
+    "read_lines",
+    "read_passages",
+    "read_table",
+    "shuffled",
+    "some",
+    "survey_folder",
+    "without_stress",
+    "write_wav",
+]

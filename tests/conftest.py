@@ -22,6 +22,15 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """`-m fast` chooses the tests that need no run of the recipe."""
+    for item in items:
+        if not {"finished_run", "quick", "release"} & set(item.fixturenames) and not item.get_closest_marker(
+            "slow"
+        ):
+            item.add_marker(pytest.mark.fast)
+
+
 @pytest.fixture(scope="session")
 def kaldi():
     """Files that Kaldi wrote."""

@@ -144,6 +144,10 @@ def hypotheses(work, systems=("*",)):
     return {str(path.relative_to(work)): path.read_text() for path in paths}
 
 
+def all_results_printed(work):
+    return run("utils/show_results.py", "--all", work).stdout
+
+
 def results(work):
     return {
         (row["system"], row["set"], row["metric"]): float(row["value"])

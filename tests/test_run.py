@@ -16,8 +16,9 @@ import pytest
 
 from phonerec.io.audio import write_wav
 from phonerec.io.tables import read_table, read_tsv, write_table
+from phonerec.report.ladder import PHONE_SYSTEMS, WORD_SYSTEMS
 from phonerec.workdir.decode_dir import DecodeDir
-from tests.helpers import ROOT, hypotheses, quick_conf, results, run
+from tests.helpers import ROOT, all_results_printed, hypotheses, quick_conf, results, run
 
 
 def test_the_three_systems_recognise_and_are_printed(finished_run):
@@ -29,6 +30,16 @@ def test_the_three_systems_recognise_and_are_printed(finished_run):
     assert "NOT REAL SPEECH" in done.stdout
     assert {row["corpus"] for row in read_tsv(work / "results.tsv")} == {"synthetic"}
     assert "\r" not in done.stderr
+
+
+def test_a_run_ends_with_the_ladder_and_a_flag_prints_everything(finished_run):
+    work, done = finished_run
+    lines = done.stdout.splitlines()
+    ladder = [line.split()[0] for line in lines if re.match(r"\w+ +[\d.]+ +[\d.]+ ", line)]
+    assert ladder == [*PHONE_SYSTEMS, *WORD_SYSTEMS] and len(lines) <= 30
+    everything = all_results_printed(work)
+    assert len(everything.splitlines()) > 120
+    assert re.search(r"^stc_kb_paper .* p = \S+ against stc$", everything, re.MULTILINE)
 
 
 def test_the_papers_tables(work):

@@ -20,7 +20,7 @@ PHONE_SYSTEMS = {
     "final": "with a longer n-gram too",
     "final_packed": "model.npz, each utterance alone",
 }
-_WORD_SYSTEMS = {
+WORD_SYSTEMS = {
     "words_mono": "first pass, monophones",
     "landmark_detected": "with detected landmarks",
     "words_tri": "second pass, triphones",
@@ -67,5 +67,5 @@ def ladder(run: Run) -> Html:
         "PER",
         "Phone error rate on test, with its 95 % interval. Every weight was tuned on dev.",
     )
-    words = _ladder(run, _WORD_SYSTEMS, "WER", "Word error rate.")
+    words = _ladder(run, WORD_SYSTEMS, "WER", "Word error rate.")
     return joined([phones or tag("p", "No results yet: stage 3 gives the first."), words, _ablation(run)])

@@ -1,16 +1,16 @@
-"""The tables of results that a run prints as it ends."""
+"""Tables of results for the terminal: the ladder that a run ends with, or everything."""
 
 import re
 from collections.abc import Iterator
 
+from phonerec.report.ladder import PHONE_SYSTEMS, WORD_SYSTEMS
+from phonerec.report.run import Row
+
+_NO_RESULTS = "No results yet: stage 3 gives the first."
 _VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned|no_ngram|only_ngram)")
-
-
 _IN_OWN_TABLE = re.compile(r"(landmark_|.*_pruned).*_?oracle")  # the lattices of stage 11
-
-
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
-
+_LADDERS = {"PER": PHONE_SYSTEMS, "WER": WORD_SYSTEMS}
 
 # Tables of test figures: a title, and a heading for each metric.
 _MEASURES = {
@@ -29,41 +29,62 @@ _MEASURES = {
 }
 
 
-def result_lines(rows: list[dict[str, str]]) -> Iterator[str]:
+def ladder_lines(rows: list[Row]) -> Iterator[str]:
+    """The main systems from the plainest to the best, as the report opens with them."""
+    if not rows:
+        yield _NO_RESULTS
+    for metric, descriptions in _LADDERS.items():
+        scored = {row["system"] for row in rows if row["metric"] == metric}
+        if remarks := {system: text for system, text in descriptions.items() if system in scored}:
+            yield from _rate_table(rows, metric, _TITLES[metric], remarks, "")
+
+
+def result_lines(rows: list[Row]) -> Iterator[str]:
+    """Every system and measure, with a blank line between tables."""
     tables = []
-    for note in sorted({row.get("note", "") for row in rows}):
-        own, about = [row for row in rows if row.get("note", "") == note], f" ({note})" * bool(note)
-        metrics = [metric for metric in _TITLES if any(row["metric"] == metric for row in own)]
-        tables += [list(_table(own, metric, _TITLES[metric] + about)) for metric in metrics]
+    for note in sorted({row["note"] for row in rows}):
+        noted = [row for row in rows if row["note"] == note]
+        about = f" ({note})" if note else ""
+        tables += [list(_all_rates(noted, metric, title + about)) for metric, title in _TITLES.items()]
         tables += [
-            list(_measures_table(own, title + about, headings)) for title, headings in _MEASURES.items()
+            list(_measures_table(noted, title + about, headings)) for title, headings in _MEASURES.items()
         ]
-    if not (tables := list(filter(None, tables))):
-        yield "No results yet: stage 3 gives the first."
+    tables = [table for table in tables if table]
+    if not tables:
+        yield _NO_RESULTS
     for index, table in enumerate(tables):
-        yield from [""] * bool(index) + table
+        if index:
+            yield ""
+        yield from table
 
 
-def _table(rows: list[dict[str, str]], metric: str, title: str) -> Iterator[str]:
-    """The systems first, and their variants after."""
+def _all_rates(rows: list[Row], metric: str, title: str) -> Iterator[str]:
+    """The systems first, and their variants after, each with its paired test."""
+    rates = [row for row in rows if row["metric"] == metric and not _IN_OWN_TABLE.fullmatch(row["system"])]
+    systems = sorted({row["system"] for row in rates}, key=lambda name: (bool(_VARIANT.search(name)), name))
+    remarks = dict.fromkeys(systems, "")
+    for row in rates:
+        if row["set"] == "test" and row["baseline"]:
+            remarks[row["system"]] = f"p = {row['p_value']} against {row['baseline']}"
+    if remarks:
+        yield from _rate_table(rates, metric, title, remarks, "paired test")
+
+
+def _rate_table(
+    rows: list[Row], metric: str, title: str, remarks: dict[str, str], remark_heading: str
+) -> Iterator[str]:
+    """A line for each system in `remarks`, which gives the text of its last column."""
     rates = {(row["system"], row["set"]): row for row in rows if row["metric"] == metric}
-    systems = sorted({system for system, _ in rates if not _IN_OWN_TABLE.fullmatch(system)})
-    width = max(len(system) for system in [*systems, title])
-    yield f"{title:<{width}}    dev   test  95 % interval   paired test"
-    variants = [system for system in systems if _VARIANT.search(system)]
-    for system in [
-        *(system for system in systems if system not in variants),
-        *[""] * bool(variants),
-        *variants,
-    ]:
+    width = max(map(len, [title, *remarks]))
+    yield f"{title:<{width}}    dev   test  95 % interval   {remark_heading}".rstrip()
+    for system, remark in remarks.items():
         dev, test = rates.get((system, "dev"), {}), rates.get((system, "test"), {})
         interval = f"{test['low']:>5} - {test['high']:>5}" if test.get("low") else ""
-        paired = f"p = {test['p_value']} against {test['baseline']}" if test.get("baseline") else ""
         values = f"{dev.get('value', ''):>6} {test.get('value', ''):>6}"
-        yield f"{system:<{width}} {values}  {interval:<15} {paired}".rstrip()
+        yield f"{system:<{width}} {values}  {interval:<15} {remark}".rstrip()
 
 
-def _measures_table(rows: list[dict[str, str]], title: str, headings: dict[str, str]) -> Iterator[str]:
+def _measures_table(rows: list[Row], title: str, headings: dict[str, str]) -> Iterator[str]:
     """The systems that have all of the metrics, if any do."""
     values = {(row["system"], row["metric"]): row["value"] for row in rows if row["set"] == "test"}
     if systems := sorted({system for system, _ in values if all((system, m) in values for m in headings)}):

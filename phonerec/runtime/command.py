@@ -11,6 +11,7 @@ import sys
 import typing
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -85,6 +86,7 @@ class CommandLine(argparse.ArgumentParser):
                 shown = f"<{name.replace('_', '-')}>"
                 self.add_argument(name, type=Path, metavar=shown, nargs=None if kind is Path else "+")
         self._flags = [flag.name for flag in flags(defaults)]
+        self._switches = {f"--{flag.name}" for flag in flags(defaults) if flag.kind is bool}
         for flag in flags(defaults):
             text = f"{describe(flag)} [{show(flag.value)}]".replace("%", "%%")
             self.add_argument(f"--{flag.name}", dest=f"--{flag.name}", metavar="VALUE", help=text)
@@ -92,12 +94,19 @@ class CommandLine(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See --help.")
 
+    def _with_switches_set(self, words: list[str]) -> list[str]:
+        """A true-or-false flag without a value is true, as in Kaldi."""
+        return [
+            f"{word}=true" if word in self._switches and following.lower() not in ("true", "false") else word
+            for word, following in pairwise([*words, ""])
+        ]
+
     def parse(self) -> tuple[argparse.Namespace, list[Setting]]:
         known = [name[2:] for name in self._option_string_actions if name.startswith("--")]
         for word in sys.argv[1:]:
             if word.startswith("--") and (name := word[2:].partition("=")[0]) and name not in known:
                 raise unknown_option(name, known, "command line")
-        arguments = self.parse_args()
+        arguments = self.parse_args(self._with_switches_set(sys.argv[1:]))
         given = ((name, getattr(arguments, f"--{name}")) for name in self._flags)
         return arguments, [Setting(name, text, "command line") for name, text in given if text is not None]
 

@@ -1,6 +1,7 @@
 """Scripts that a user copied from the release, and programs written against it, run on today's library."""
 
 import ast
+import importlib
 import json
 import re
 import runpy
@@ -47,6 +48,15 @@ def test_every_released_name_takes_the_arguments_that_it_took(release):
     for name, old in then.items():
         kept, added = now[name][: len(old)], now[name][len(old) :]
         assert kept == old and all(is_optional for *_, is_optional in added), name
+
+
+def test_every_module_of_its_recipe_package_can_be_imported(release):
+    modules = [path.stem for path in release.glob("phonerec/recipe/[a-z]*.py")]
+    assert len(modules) > 90
+    for module in modules:
+        importlib.import_module(f"phonerec.recipe.{module}")
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("phonerec.recipe.never_released")
 
 
 def test_every_script_keeps_its_arguments_and_flags(copied_recipe, monkeypatch, capsys):

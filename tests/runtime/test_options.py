@@ -1,11 +1,14 @@
 import importlib.util
 import re
+import sys
 import typing
+from pathlib import Path
 
 import pytest
 
 from phonerec.base.errors import InputError
 from phonerec.recipe.nnet.train_stc import StcOptions
+from phonerec.runtime.command import CommandLine
 from phonerec.runtime.options import Setting, apply, describe, flags, read_conf, show, write_conf
 from tests.helpers import ROOT, run
 
@@ -57,6 +60,18 @@ def test_conf_files_list_the_true_defaults(script):
     if defaults:
         listed = re.findall(r"^#(--\S+) +# (.*)$", path.read_text(), re.MULTILINE)
         assert listed == [(f"--{flag.name}={show(flag.value)}", describe(flag)) for flag in flags(defaults)]
+
+
+@pytest.mark.parametrize(
+    ("words", "value"),
+    [("--norm-vars a", "true"), ("a --norm-vars", "true"), ("--norm-vars False a", "False")],
+)
+def test_a_true_or_false_flag_needs_no_value(monkeypatch, words, value):
+    def main(exp: Path): ...
+
+    monkeypatch.setattr(sys, "argv", ["step", *words.split()])
+    arguments, settings = CommandLine(main, StcOptions()).parse()
+    assert arguments.exp == Path("a") and settings == [Setting("norm-vars", value, "command line")]
 
 
 def test_flags_override_later_conf_folders_which_override_earlier_ones(work, tmp_path):

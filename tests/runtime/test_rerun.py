@@ -7,7 +7,16 @@ import shutil
 import signal
 from functools import partial
 
-from tests.helpers import TO_STAGE_5, hypotheses, kill_once_there, run, start, write
+from tests.helpers import (
+    TO_STAGE_5,
+    all_results_printed,
+    hypotheses,
+    kill_once_there,
+    results,
+    run,
+    start,
+    write,
+)
 
 
 def redone(done):
@@ -41,12 +50,23 @@ def test_only_what_is_stale_is_redone_and_the_reason_is_given(quick, tmp_path):
         "--ngram-orders=3",
         *(work / name for name in ("data/dev", "data/test", "data/lang", "exp/mono")),
     )
-    assert "mono_3gram" in run("run.sh", *arguments, "--stop-stage=3").stdout
+    run("run.sh", *arguments, "--stop-stage=3")
+    assert "mono_3gram" in all_results_printed(work)
     write(conf / "train_mono.conf", "--iterations=2")
-    assert "mono_3gram" not in run("run.sh", *arguments, "--stop-stage=3").stdout
+    run("run.sh", *arguments, "--stop-stage=3")
+    assert "mono_3gram" not in all_results_printed(work)
     assert "up to date" not in run("run.sh", *arguments, "--stage=3", "--stop-stage=3").stderr
     shutil.rmtree(work / "exp/stc")
     assert "stage 4 (" in run("run.sh", *arguments, "--stage=5", status=1).stderr
+
+
+def test_stage_13_needs_only_stages_0_to_5(quick, quick_work, tmp_path):
+    run("run.sh", *quick, "--work-dir", tmp_path, "--stop-stage=5")
+    run("run.sh", *quick, "--work-dir", tmp_path, "--stage=13")
+    assert hypotheses(tmp_path, ["tdnn"]) == hypotheses(quick_work, ["tdnn"])
+    assert results(tmp_path)["final_packed", "test", "PER"] < 30
+    detector = "exp/speech_detector/final.npz"
+    assert (tmp_path / detector).read_bytes() == (quick_work / detector).read_bytes()
 
 
 def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, quick_work, tmp_path):

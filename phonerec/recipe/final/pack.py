@@ -147,7 +147,9 @@ def pack(
     exp, dev = final.absolute().parent, sets[0]
     if not ledger.exists(exp / "speech_detector/final.npz"):
         raise at(
-            exp / "speech_detector", None, "has no detector, which every packed model holds. Run stage 12."
+            exp / "speech_detector",
+            None,
+            "has no detector, which every packed model holds. Run steps/train_speech_detector.py.",
         )
     words = WordLang(words_dir) if ledger.exists(words_dir / LM_FILE) else None
     langs = {PHONES: lang} | ({WORDS: words} if words else {})

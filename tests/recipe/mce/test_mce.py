@@ -11,7 +11,7 @@ from phonerec.io.tables import read_tsv
 from phonerec.lang.attributes import read_attributes
 from phonerec.lang.classes import PhoneClass
 from phonerec.recipe.mce.train_mce import _file_stems
-from tests.helpers import ROOT, results, run
+from tests.helpers import ROOT, all_results_printed, results, run
 
 SYSTEMS = "det_ml", "det_mce_means", "det_mce_filterbank"
 
@@ -20,8 +20,8 @@ def by_name(path):
     return {row["name"]: row for row in read_tsv(path)}
 
 
-def test_the_tables_agree_and_dev_keeps_its_best_iteration(finished_run):
-    work, done = finished_run
+def test_the_tables_agree_and_dev_keeps_its_best_iteration(work):
+    printed = all_results_printed(work)
     found, history = results(work), read_tsv(work / "exp/det_mce_filterbank/history.tsv")
     assert sorted({row["kind"] for row in history}) == ["features", "phones"]
     for kind, name in {(row["kind"], row["name"]) for row in history}:
@@ -29,7 +29,7 @@ def test_the_tables_agree_and_dev_keeps_its_best_iteration(finished_run):
             row = by_name(work / "exp" / system / "decode_test/detectors.tsv")[name]
             accuracy = 100 * (int(row["hits"]) - int(row["insertions"])) / int(row["count"])
             assert found[system, "test", f"accuracy_{kind}"] == pytest.approx(accuracy, abs=0.006)
-            assert accuracy > 70 and f"\n{system} " in done.stdout
+            assert accuracy > 70 and f"\n{system} " in printed
             events = (work / "exp" / system / "decode_test/events.ctm").read_text().split()[4::5]
             assert events.count(name) == int(row["hits"]) + int(row["false_alarms"])
         own = [row for row in history if row["name"] == name]

@@ -9,7 +9,7 @@ from phonerec.io.audio import AudioReader, write_wav
 from phonerec.io.data_dir import DataDir
 from phonerec.io.rttm import read_rttm
 from phonerec.io.tables import read_table, read_tsv, write_table
-from tests.helpers import results, run, write
+from tests.helpers import all_results_printed, results, run, write
 
 ADAPTED = "tri_unadapted", "tri_mllr", "tri_mllr_tree", "tri_map"
 
@@ -27,7 +27,7 @@ def test_the_systems_are_scored_and_labelled_as_assembled(finished_run):
     ]
     assert found["diarization", "test", "DER"] == pytest.approx(sum(parts), abs=0.02) and max(parts[:2]) < 2
     assert notes["tri_unadapted"] == notes["diarization"] == "assembled recordings" and not notes["words_tri"]
-    assert "word error rate, % (assembled recordings)" in done.stdout
+    assert "word error rate, % (assembled recordings)" in all_results_printed(work)
     assert "tells only speech from silence" in done.stderr
     sweep = [(row["method"], row["classes_or_tau"]) for row in read_tsv(work / "exp/speakers/sweep.tsv")]
     assert sweep == [("mllr", "1"), ("mllr", "2"), ("mllr", "4"), ("map", "3"), ("map", "30")]
