@@ -19,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def _cache_folder() -> Path | None:
-    """Beside the kernels or, for a read-only installation, in the user's cache. None if neither will do."""
+    """The cache: beside the kernels or, if that is read-only, the user's. None if neither can be written."""
     beside = Path(__file__).parent / "__pycache__"
     for folder in (
         [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else [beside, cache_dir() / "kernels"]
@@ -86,6 +86,7 @@ def _compiled(function: F, **settings: object) -> F:
 
 
 def kernel(function: F) -> F:
+    """Compile with strict floating point: operations keep the order in which they are written."""
     return _compiled(function)
 
 
@@ -101,5 +102,5 @@ def inlined(function: F) -> F:
 
 @inlined
 def unsigned(indices: Any) -> Any:
-    """numba tests a signed index for being negative, each time."""
+    """An int32 array viewed as uint32, since numba tests a signed index for being negative each time."""
     return indices.view(np.uint32)

@@ -1,7 +1,7 @@
 """Minimum edit distance to a reference that has alternatives.
 
-A reference or a lattice is rows (source, target, symbol), sorted by source, with source < target and
-symbol 0 for nothing. Its paths run from node 0 to its highest node.
+A reference or a lattice is arcs x 3: rows (source, target, symbol), sorted by source, with source < target
+and symbol 0 for epsilon. Its paths run from node 0 to its highest node, which in a reference is `ref_end`.
 """
 
 import numpy as np
@@ -20,27 +20,31 @@ UNREACHED = 1 << 62
 
 @kernel
 def closest_path(reference: Ints, ref_end: int, hypothesis: Ints) -> Ints:
-    """The aligned (reference, hypothesis) symbols, last pair first; 0 stands opposite a gap."""
+    """The alignment of `hypothesis`, a string of symbols, with the closest path of `reference`.
+
+    Returns pairs x 2: rows (reference symbol, hypothesis symbol), last pair first. An insertion has 0 as its
+    reference symbol, and a deletion 0 as its hypothesis symbol.
+    """
     cost = np.empty((2, ref_end + 1), np.int64)
     # How each cell was reached: 0 by an insertion, r + 1 by pairing with arc r, -(r + 1) by deleting it.
-    step = np.empty((len(hypothesis) + 1, ref_end + 1), np.int32)
+    back_pointer = np.empty((len(hypothesis) + 1, ref_end + 1), np.int32)
     for i in range(len(hypothesis) + 1):
         row, before = cost[i % 2], cost[(i + 1) % 2]
         for j in range(ref_end + 1):
-            row[j], step[i, j] = before[j] + GAP if i else UNREACHED * (j > 0), 0
+            row[j], back_pointer[i, j] = before[j] + GAP if i else UNREACHED * (j > 0), 0
         for r in range(len(reference) if i else 0):
             value = before[reference[r, 0]] + (0 if reference[r, 2] == hypothesis[i - 1] else SUBSTITUTION)
             if reference[r, 2] and value < row[reference[r, 1]]:
-                row[reference[r, 1]], step[i, reference[r, 1]] = value, r + 1
+                row[reference[r, 1]], back_pointer[i, reference[r, 1]] = value, r + 1
         for r in range(len(reference)):
             value = row[reference[r, 0]] + (GAP if reference[r, 2] else 0)
             if value < row[reference[r, 1]]:
-                row[reference[r, 1]], step[i, reference[r, 1]] = value, -(r + 1)
+                row[reference[r, 1]], back_pointer[i, reference[r, 1]] = value, -(r + 1)
 
     pairs = np.empty((ref_end + len(hypothesis), 2), np.int32)
     i, j, length = len(hypothesis), ref_end, 0
     while i or j:
-        taken = step[i, j]
+        taken = back_pointer[i, j]
         pairs[length, 0] = reference[abs(taken) - 1, 2] if taken else 0
         pairs[length, 1] = hypothesis[i - 1] if taken >= 0 else 0
         length += pairs[length, 0] != 0 or pairs[length, 1] != 0
@@ -51,7 +55,10 @@ def closest_path(reference: Ints, ref_end: int, hypothesis: Ints) -> Ints:
 
 @kernel
 def oracle_cost(reference: Ints, ref_end: int, lattice: Ints, num_rows: int) -> int:
-    """The packed cost of the lattice's best path. `num_rows` exceeds the most nodes that an arc spans."""
+    """The packed cost of the lattice's path with the fewest errors; its length is that of the reference.
+
+    `num_rows` must exceed the most nodes that an arc of the lattice spans.
+    """
     cost = np.empty((num_rows, ref_end + 1), np.int64)  # a ring: node n has row n % num_rows
     for i in range(num_rows):
         for j in range(ref_end + 1):

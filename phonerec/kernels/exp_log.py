@@ -13,9 +13,9 @@ f32 = np.float32
 @inlined
 def exp_negative(x: Any) -> Any:
     """exp(x) for x <= 0, to 1e-5 relative. It stops falling at exp(-40), well clear of denormals."""
-    twos = larger(x, f32(-40.0)) * f32(1.44269504)
-    whole = floor(twos + f32(0.5))
-    r = (twos - whole) * f32(0.69314718)
+    log2 = larger(x, f32(-40.0)) * f32(1.44269504)
+    whole = floor(log2 + f32(0.5))
+    r = (log2 - whole) * f32(0.69314718)
     series = f32(1 / 6) + r * (f32(1 / 24) + r * f32(1 / 120))
     return (f32(1) + r * (f32(1) + r * (f32(0.5) + r * series))) * two_to(whole)
 

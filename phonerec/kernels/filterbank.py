@@ -8,13 +8,20 @@ from phonerec.kernels.compile import vector_kernel
 
 @vector_kernel
 def add_filter_gradient(
-    slopes: Floats, taps: Floats, dct: Floats, energies: Floats, spectra: Floats, gradient: Floats
+    by_features: Floats, taps: Floats, dct: Floats, energies: Floats, spectra: Floats, gradient: Floats
 ) -> None:
-    """Carry the derivatives by the features back through the deltas, the DCT and the logarithm.
+    """Back-propagate the gradient by the features through the deltas, the DCT and the logarithm.
 
     Eq. 7 of the MCE paper, with its six terms pooled by the frame whose spectrum they multiply.
+
+    by_features: frames x (blocks * cepstra), where the blocks are the statics, deltas and accelerations
+    taps: blocks x window, the centred filter over time that makes each block
+    dct: cepstra x filters
+    energies: frames x filters, before the logarithm
+    spectra: frames x FFT bins, magnitudes
+    gradient: filters x FFT bins; added to
     """
-    length, num_ceps, reach = len(slopes), len(dct), taps.shape[1] // 2
+    length, num_ceps, reach = len(by_features), len(dct), taps.shape[1] // 2
     by_cepstra = np.zeros((length, num_ceps), np.float32)
     for t in range(length):
         for k in range(len(taps)):
@@ -22,7 +29,7 @@ def add_filter_gradient(
                 if taps[k, j] != 0:
                     row = by_cepstra[min(max(t + j - reach, 0), length - 1)]
                     for d in range(num_ceps):
-                        row[d] += taps[k, j] * slopes[t, k * num_ceps + d]
+                        row[d] += taps[k, j] * by_features[t, k * num_ceps + d]
     for t in range(length):
         size = np.float32(0)
         for d in range(num_ceps):

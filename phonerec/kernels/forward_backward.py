@@ -14,16 +14,16 @@ _STEPS, _NEGLIGIBLE = 16, 36.0  # rows of the table for each unit of distance; w
 
 
 def _taylor_table() -> Floats:
-    """The first five terms of log(1 + exp(-d)), around the middle of each step and in units of a step."""
+    """Steps x 5: Taylor coefficients of log(1 + exp(-d)) at the middle of each step, in units of a step."""
     distance = (np.arange(int(_STEPS * _NEGLIGIBLE)) + 0.5) / _STEPS
     p = 1 / (1 + np.exp(distance))
-    spread = p * (1 - p)
+    variance = p * (1 - p)
     terms = (
         np.log1p(np.exp(-distance)),
         -p,
-        spread / 2,
-        -spread * (1 - 2 * p) / 6,
-        spread * (1 - 6 * spread) / 24,
+        variance / 2,
+        -variance * (1 - 2 * p) / 6,
+        variance * (1 - 6 * variance) / 24,
     )
     return np.column_stack(terms) / _STEPS ** np.arange(5)
 
@@ -33,7 +33,7 @@ _TAYLOR = _taylor_table()
 
 @kernel
 def log_add(a: float, b: float) -> float:
-    """To 1e-10, and several times faster than by libm."""
+    """log(exp(a) + exp(b)), to 1e-10, and several times faster than by libm."""
     high, distance = max(a, b), abs(a - b)
     if not distance < _NEGLIGIBLE:  # also when both are -inf
         return high
@@ -55,10 +55,16 @@ def forward(
     visited: Ints,
     alpha: Floats,
 ) -> float:
-    """Return the log probability of all paths, or NaN if `visited` is too short.
+    """The forward pass. Returns the log probability of all paths, or NaN if `visited` is too short.
 
-    Frame t visits the arcs visited[first_visit[t]:first_visit[t + 1]]: the empty arcs taken before it,
-    then those that emit it. `alpha` has a row of state scores for each visit.
+    Frame t visits the arcs visited[first_visit[t]:first_visit[t + 1]]: the epsilon arcs taken before it,
+    then those that emit it.
+
+    scores: frames x pdfs, log-likelihoods; filled on demand if `mixtures` has blocks of frames
+    depth: the highest of `graph.rank`
+    first_visit: frames + 2; filled
+    visited: an arc for each visit; filled
+    alpha: visits x the most states of any unit, forward log probabilities; filled for emitting arcs
     """
     first_arc, _, target, unit, _, weight, rank, final = graph
     first_state, pdf, stay, leave, _, _ = hmms
@@ -74,7 +80,7 @@ def forward(
 
     reached[0], node_alpha[0] = 0, 0.0
     num_reached, num_active, visits = 1, 0, 0
-    book = np.zeros((2, scores.shape[1]), np.int32)
+    pdf_cache = np.zeros((2, scores.shape[1]), np.int32)
     threshold, kept = -np.inf, 0
     for t in range(num_frames + 1):
         if visits + num_arcs > len(visited):
@@ -114,7 +120,7 @@ def forward(
             node_alpha[node] = -np.inf
 
         if len(mixtures.blocks) and num_active > (fresh := kept if t % LANES else 0):
-            score_arcs(mixtures, hmms, unit, active[fresh:num_active], width, t, book, scores)
+            score_arcs(mixtures, hmms, unit, active[fresh:num_active], width, t, pdf_cache, scores)
         best = -np.inf
         for i in range(num_active):
             arc = active[i]
@@ -122,9 +128,9 @@ def forward(
             arriving = token[arc, 0]
             token[arc, 0] = peak[i] = -np.inf
             for s in range(first_state[unit[arc] + 1] - state):
-                held = token[arc, s + 1]
-                token[arc, s + 1] = log_add(arriving, held + stay[state + s]) + scores[t, pdf[state + s]]
-                arriving = held + leave[state + s]
+                previous = token[arc, s + 1]
+                token[arc, s + 1] = log_add(arriving, previous + stay[state + s]) + scores[t, pdf[state + s]]
+                arriving = previous + leave[state + s]
                 peak[i] = max(peak[i], token[arc, s + 1])
             best = max(best, peak[i])
         threshold = best - beam if t + 1 < num_frames else -np.inf
@@ -169,7 +175,11 @@ def backward(
     stays: Floats,
     leaves: Floats,
 ) -> None:
-    """Add the pdf posteriors to `occupancy`, and each state's expected transitions to the counts."""
+    """The backward pass, over the visits that `forward` recorded. `total` is what that returned.
+
+    occupancy: frames x pdfs; gets the posteriors added
+    stays, leaves: for each HMM state; get the expected counts of its self-loop and forward transition added
+    """
     _, source, target, unit, _, weight, _, final = graph
     first_state, pdf, stay, leave, _, _ = hmms
     num_frames = len(scores)
@@ -193,8 +203,8 @@ def backward(
                 known = node_stamp[later, target[arc]] == t + 2
                 onward = node_beta[later, target[arc]] if known else -np.inf
                 for s in range(first_state[unit[arc] + 1] - state - 1, -1, -1):
-                    held = ahead[arc, s] if arc_stamp[arc] == t + 2 else -np.inf
-                    staying, leaving = held + stay[state + s], onward + leave[state + s]
+                    after_staying = ahead[arc, s] if arc_stamp[arc] == t + 2 else -np.inf
+                    staying, leaving = after_staying + stay[state + s], onward + leave[state + s]
                     beta = log_add(staying, leaving)
                     if alpha[visit, s] + beta - total > -30.0:
                         stayed = math.exp(alpha[visit, s] + staying - total)
@@ -203,7 +213,7 @@ def backward(
                         leaves[state + s] += left
                         occupancy[t, pdf[state + s]] += stayed + left
                     ahead[arc, s] = beta + scores[t, pdf[state + s]]
-                    onward = held
+                    onward = after_staying
                 arc_stamp[arc] = t + 1
                 entering = ahead[arc, 0]
             node = source[arc]
@@ -213,6 +223,7 @@ def backward(
 
 @vector_kernel
 def normalise_rows(rows: Floats) -> None:
+    """Scale each row, in place, to sum to 1."""
     for t in range(len(rows)):
         total = 0.0
         for j in range(rows.shape[1]):

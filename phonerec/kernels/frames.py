@@ -8,26 +8,33 @@ from phonerec.kernels.compile import kernel, vector_kernel
 
 @vector_kernel
 def window_frames(samples: Floats, shift: int, preemphasis: float, window: Floats, out: Floats) -> None:
-    """Cut, remove the mean, pre-emphasise and taper. Columns of `out` past the window stay as they are."""
+    """Cut `samples` into frames, `shift` samples apart; remove each one's mean, pre-emphasise and window it.
+
+    `out` is frames x FFT size, and says how many to cut. Its columns past the window stay as they are.
+    """
     size = len(window)
-    keep = np.float32(preemphasis)
+    coefficient = np.float32(preemphasis)
     for t in range(out.shape[0]):
         frame = samples[t * shift : t * shift + size]
         row = out[t]
         total = np.float32(0)
         for i in range(size):
             total += frame[i]
-        offset = total / np.float32(size) * (np.float32(1) - keep)
-        row[0] = (frame[0] - keep * frame[0] - offset) * window[0]
+        offset = total / np.float32(size) * (np.float32(1) - coefficient)
+        row[0] = (frame[0] - coefficient * frame[0] - offset) * window[0]
         for i in range(size - 1):
-            row[i + 1] = (frame[i + 1] - keep * frame[i] - offset) * window[i + 1]
+            row[i + 1] = (frame[i + 1] - coefficient * frame[i] - offset) * window[i + 1]
 
 
 @vector_kernel
 def filter_frames(padded: Floats, filters: Floats, out: Floats) -> None:
-    """Each filter's output over time goes to its block of `out`. `padded` has the frames that they reach to.
+    """Run FIR filters along time, as for deltas.
 
     A frame is too short for SIMD, so a filter runs over all frames as one row.
+
+    padded: (frames + taps - 1) x dim, the frames with the context that the filters reach to
+    filters: filters x taps
+    out: frames x (filters * dim), a block of columns for each filter; filled
     """
     length, dim = len(out), padded.shape[1]
     flat, sums = padded.ravel(), np.empty(length * dim, np.float32)
@@ -46,7 +53,10 @@ def filter_frames(padded: Floats, filters: Floats, out: Floats) -> None:
 
 @kernel
 def normalise(frames: Floats, mean: Floats, scale: Floats, out: Floats) -> bool:
-    """Returns whether all values are finite."""
+    """CMVN: out = (frames - mean) * scale. Returns whether all values of `frames` are finite.
+
+    `frames` and `out` are frames x dim, and `mean` and `scale` have dim values.
+    """
     are_finite = True
     for t in range(len(frames)):
         for d in range(len(mean)):

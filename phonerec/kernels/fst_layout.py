@@ -12,7 +12,10 @@ INCOMPLETE, DAMAGED = -1, -2
 
 @kernel
 def locate_records(words: Ints, num_states: int, states: Ints, arcs: Ints) -> tuple[int, int]:
-    """Write where each state and arc starts; return the words used, or a code above, and the arcs found."""
+    """Fill `states` and `arcs` with the index in `words` at which each record starts.
+
+    Returns the number of words used and the number of arcs; or INCOMPLETE or DAMAGED, and 0.
+    """
     position = num_arcs = 0
     for state in range(num_states):
         if position + 3 > len(words):

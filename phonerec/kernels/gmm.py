@@ -12,7 +12,7 @@ from phonerec.kernels.exp_log import exp_negative, log_positive
 from phonerec.kernels.gmm_scores import four_rows
 from phonerec.kernels.lanes import larger
 
-NEGLIGIBLE_SHARE = 1e-5
+NEGLIGIBLE_POSTERIOR = 1e-5
 
 
 @vector_kernel
@@ -24,14 +24,20 @@ def accumulate(
     pdfs: Ints,
     weights: Floats,
     sums: Floats,
-    blends: Floats,
+    expected: Floats,
 ) -> float:
-    """Share each weighted (frame, pdf) among the pdf's Gaussians; return the weighted log-likelihood.
+    """The E-step for a list of entries (frame, pdf, weight). Returns the weighted log-likelihood.
 
-    Each Gaussian's row of `sums` gets its share of the frame, and each frame's row of `blends` its shares
-    of the Gaussians' rows. Either is left out if it has no rows.
+    A Gaussian's occupancy is the entry's weight times the Gaussian's posterior within the pdf.
+
+    features: frames x dim
+    natural: Gaussians x width, the natural parameters; width is that of an expanded frame
+    first: pdfs + 1
+    frames, pdfs, weights: for each entry, its row of `features`, its pdf and its weight
+    sums: Gaussians x width; gets occupancy * expanded frame added, unless it has no rows
+    expected: frames x width; gets occupancy * natural parameters added, unless it has no rows
     """
-    width, shares, log_likelihood = natural.shape[1], np.empty(len(natural) + 3, np.float32), 0.0
+    width, densities, log_likelihood = natural.shape[1], np.empty(len(natural) + 3, np.float32), 0.0
     dim, expanded = features.shape[1], np.zeros(width, np.float32)
     expanded[2 * dim] = 1
     for i in range(len(frames)):
@@ -48,28 +54,28 @@ def accumulate(
                 x = expanded[d]
                 s0, s1 = s0 + natural[g0, d] * x, s1 + natural[g1, d] * x
                 s2, s3 = s2 + natural[g2, d] * x, s3 + natural[g3, d] * x
-            shares[m], shares[m + 1], shares[m + 2], shares[m + 3] = s0, s1, s2, s3
+            densities[m], densities[m + 1], densities[m + 2], densities[m + 3] = s0, s1, s2, s3
             peak = larger(larger(peak, larger(s0, s1)), larger(s2, s3))
         total = np.float32(0)
         for m in range(count):
-            shares[m] = exp_negative(shares[m] - peak)
-            total += shares[m]
+            densities[m] = exp_negative(densities[m] - peak)
+            total += densities[m]
         log_likelihood += weights[i] * float(peak + log_positive(total))
         for m in range(count):
-            if shares[m] > NEGLIGIBLE_SHARE * total:
-                share, g = np.float64(weights[i] * shares[m] / total), np.uintp(start + m)
+            if densities[m] > NEGLIGIBLE_POSTERIOR * total:
+                occupancy, g = np.float64(weights[i] * densities[m] / total), np.uintp(start + m)
                 if len(sums):
                     for d in range(width):
-                        sums[g, d] += share * expanded[d]
-                if len(blends):
+                        sums[g, d] += occupancy * expanded[d]
+                if len(expected):
                     for d in range(width):
-                        blends[t, d] += np.float32(share) * natural[g, d]
+                        expected[t, d] += np.float32(occupancy) * natural[g, d]
     return log_likelihood
 
 
 @vector_kernel
 def add_rows(rows: Floats, owners: Ints, sums: Floats) -> None:
-    """As numpy.add.at, with SIMD along the rows."""
+    """sums[owners[i]] += rows[i] for each i: numpy.add.at, with SIMD along the rows."""
     for i in range(len(rows)):
         owner = np.uintp(owners[i])
         for d in range(rows.shape[1]):

@@ -11,14 +11,20 @@ from phonerec.kernels.types import Hmms, Mixtures
 
 @inlined
 def four_rows(g: int, end: int) -> tuple[np.uintp, np.uintp, np.uintp, np.uintp]:
-    """Past the end of a mixture, its last Gaussian stands in. Unsigned indices are not checked for a sign."""
+    """Gaussians g to g + 4, as unsigned indices, which are not checked for a sign.
+
+    From `end`, the end of the mixture, its last Gaussian stands in.
+    """
     last = end - 1
     return np.uintp(g), np.uintp(min(g + 1, last)), np.uintp(min(g + 2, last)), np.uintp(min(g + 3, last))
 
 
 @vector_kernel
 def to_blocks(frames: Floats, blocks: Floats) -> None:
-    """Block b gets the columns [x, x^2] of LANES frames from b * LANES. The last frame fills up."""
+    """Lay `frames`, frames x dim, out for SIMD in `blocks`, blocks x (2 * dim) x LANES.
+
+    Block b gets a column [x, x^2] for each of LANES frames from b * LANES. The last frame repeats to fill it.
+    """
     dim = frames.shape[1]
     for b in range(len(blocks)):
         for lane in range(LANES):
@@ -32,7 +38,7 @@ def to_blocks(frames: Floats, blocks: Floats) -> None:
 
 @vector_kernel
 def score_pdfs(mixtures: Mixtures, pdfs: Ints, count: int, block: int, scores: Floats) -> None:
-    """Fill the block's rows of `scores` for the first `count` of `pdfs`."""
+    """Fill one block's rows of `scores`, frames x pdfs, in the columns pdfs[:count]."""
     natural, first, blocks, scratch = mixtures
     width, start = blocks.shape[1], block * LANES
     for i in range(count):
@@ -64,24 +70,36 @@ def score_pdfs(mixtures: Mixtures, pdfs: Ints, count: int, block: int, scores: F
 
 @kernel
 def score_all_frames(mixtures: Mixtures, pdfs: Ints, scores: Floats) -> None:
+    """Fill all rows of `scores`, frames x pdfs, in the columns `pdfs`."""
     for block in range(len(mixtures.blocks)):
         score_pdfs(mixtures, pdfs, len(pdfs), block, scores)
 
 
 @kernel
 def score_arcs(
-    mixtures: Mixtures, hmms: Hmms, unit: Ints, arcs: Ints, states: int, t: int, book: Ints, scores: Floats
+    mixtures: Mixtures,
+    hmms: Hmms,
+    unit: Ints,
+    arcs: Ints,
+    num_states: int,
+    t: int,
+    pdf_cache: Ints,
+    scores: Floats,
 ) -> None:
-    """What a search needs at frame t for the first `states` of `arcs`.
+    """Fill what a search needs of `scores` at frame t: the pdfs of the first `num_states` states of `arcs`.
 
-    `book` is 2 x pdfs, and starts as 0. Row 0 has the frame that each is scored up to, and row 1 is scratch.
+    A pdf is scored for the whole block that holds t, and once only.
+
+    unit: for each arc of the graph, its HMM
+    pdf_cache: 2 x pdfs, at first 0; row 0 has the frame that each pdf is scored up to, and row 1 is scratch
+    scores: frames x pdfs, log-likelihoods
     """
     first, pdf, unit, count = unsigned(hmms.first), unsigned(hmms.pdf), unsigned(unit), 0
     until = (t // LANES + 1) * LANES
     for arc in arcs:
-        for state in range(first[unit[arc]], min(first[unit[arc] + 1], first[unit[arc]] + states)):
-            if book[0, pdf[state]] < until:
-                book[0, pdf[state]], book[1, count] = until, pdf[state]
+        for state in range(first[unit[arc]], min(first[unit[arc] + 1], first[unit[arc]] + num_states)):
+            if pdf_cache[0, pdf[state]] < until:
+                pdf_cache[0, pdf[state]], pdf_cache[1, count] = until, pdf[state]
                 count += 1
     if count:
-        score_pdfs(mixtures, book[1], count, t // LANES, scores)
+        score_pdfs(mixtures, pdf_cache[1], count, t // LANES, scores)

@@ -1,6 +1,17 @@
 """A row of float32 values that lives in SIMD registers, for loops that the compiler would not block itself.
 
-LLVM splits the row into whatever registers the processor has. Each function also takes plain float32.
+LLVM splits the row into whatever registers the processor has. Inside a kernel there are:
+
+    filled(x)                   a row of LANES copies of x
+    load(array, index)          the row that starts at a flat index of a contiguous float32 array
+    store(array, index, row)    the reverse
+    prefetch(array, index)      a hint that this part of the array will be read soon
+
+These work lane by lane, and also take plain float32:
+
+    + - * /, larger(a, b), floor(x)
+    two_to(n)                   2 ** n, for a whole number n
+    exponent(x), mantissa(x)    e and m of a positive x = m * 2 ** e, with 1 <= m < 2
 """
 
 import operator
@@ -34,7 +45,8 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _ROW)
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
+    """A number as a row of copies. A row stays as it is."""
     if value.type == _ROW:
         return value
     first = builder.insert_element(_ROW(ir.Undefined), value, _INT(0))
@@ -42,27 +54,33 @@ def _spread(builder: Any, value: Any) -> Any:
 
 
 def _like(value: Any, element: Any) -> Any:
+    """The LLVM type `element`, or a row of it if `value` is a row."""
     return ir.VectorType(element, LANES) if isinstance(value.type, ir.VectorType) else element
 
 
 def _integer(like: Any, number: int) -> Any:
+    """An int32 constant, or a row of it if `like` is a row."""
     return _like(like, _INT)([number] * LANES if isinstance(like.type, ir.VectorType) else number)
 
 
 def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    """An intrinsic of two rows or numbers, whose code `build(builder, a, b)` emits."""
+
     def typed(_: Any, a: Any, b: Any) -> Any:
         is_row = _lanes in (a, b)
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return build(builder, *(_spread(builder, value) if is_row else value for value in values))
+            return build(builder, *(_broadcast(builder, value) if is_row else value for value in values))
 
-        kinds = (own if own == _lanes else types.float32 for own in (a, b))
+        kinds = (operand if operand == _lanes else types.float32 for operand in (a, b))
         return (_lanes if is_row else types.float32)(*kinds), generate
 
     return intrinsic(typed)
 
 
 def _unary(build: Callable[[Any, Any], Any]) -> Any:
+    """An intrinsic of one row or number, whose code `build(builder, x)` emits."""
+
     def typed(_: Any, x: Any) -> Any:
         kind = x if x == _lanes else types.float32
         return kind(kind), lambda context, builder, signature, values: build(builder, *values)
@@ -71,6 +89,7 @@ def _unary(build: Callable[[Any, Any], Any]) -> Any:
 
 
 def _define(python: Any, instruction: str) -> None:
+    """Make a Python operator emit an LLVM instruction when either operand is a row."""
     function = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
     overload(python, inline="always")(
         lambda a, b: (lambda a, b: function(a, b)) if _lanes in (a, b) else None
@@ -118,12 +137,10 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
 
 
 def _filled(_: Any, value: Any) -> Any:
-    return _lanes(types.float32), lambda context, builder, signature, values: _spread(builder, *values)
+    return _lanes(types.float32), lambda context, builder, signature, values: _broadcast(builder, *values)
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
-    """From a contiguous float32 array, at an index that counts through all its axes."""
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, *values), typ=_ROW, align=4)
 

@@ -1,4 +1,8 @@
-"""Passes over a lattice: arcs sorted by source, each to a higher node, from node 0 to the last node."""
+"""Passes over a lattice: arcs sorted by source, each to a higher node, from node 0 to the last node.
+
+`source`, `target`, `scores`, `posteriors`, `symbols` and `label` have an entry for each arc. Scores are in
+the log domain, and higher is better. `times` has each node's frame.
+"""
 
 import math
 
@@ -11,6 +15,7 @@ from phonerec.kernels.forward_backward import log_add
 
 @kernel
 def best_path(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Ints:
+    """The arcs of the path with the highest score, in order."""
     to_end = np.empty(num_nodes, np.float64)
     choice = np.empty(num_nodes, np.int32)
     for node in range(num_nodes):
@@ -31,7 +36,7 @@ def best_path(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Int
 
 @kernel
 def arc_slacks(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Floats:
-    """How far the best path through each arc falls short of the best path.
+    """For each arc, its slack: how far the best path through it falls short of the best path.
 
     The best arc into a node inherits the node's slack exactly, so the arcs under any threshold form
     complete paths whatever the rounding.
@@ -52,7 +57,7 @@ def arc_slacks(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Fl
 
 @kernel
 def weigh_arcs(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> tuple[float, Floats]:
-    """The log of the sum over all paths, and each arc's posterior."""
+    """Forward-backward. Returns the log of the sum over all paths, and each arc's posterior."""
     alpha = np.empty(num_nodes, np.float64)
     beta = np.empty(num_nodes, np.float64)
     for node in range(num_nodes):
@@ -72,9 +77,10 @@ def weigh_arcs(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> tu
 def distinct_suffixes(
     first: Ints, target: Ints, symbols: Ints, scores: Floats, value: Floats, via: Ints, onward: Ints
 ) -> int:
-    """For each node, its best paths to the end that spell different strings; symbol 0 spells nothing.
+    """N-best: for each node, its best paths to the end that spell different strings. Symbol 0 is epsilon.
 
-    Entry (node, k) scores value[node, k], leaves by arc via[node, k] and goes on with entry
+    Node n owns arcs first[n] to first[n + 1]. `value`, `via` and `onward` are nodes x N, and are filled, best
+    first: entry (node, k) scores value[node, k], leaves by arc via[node, k] and goes on with entry
     onward[node, k] of that arc's target. Returns how many entries node 0 has. Strings are told apart
     by a 64-bit hash.
     """
@@ -110,14 +116,18 @@ def distinct_suffixes(
 def label_peaks(
     source: Ints, target: Ints, label: Ints, times: Ints, posteriors: Floats, path: Ints, peaks: Floats
 ) -> None:
-    """For each arc of `path`: the highest sum, at any of its frames, of the posteriors of its label."""
-    heard, sums = np.zeros(times[-1], np.int32), np.zeros(times[-1])
+    """Fill `peaks` with a confidence for each arc of `path`.
+
+    That is the highest frame posterior of the arc's label over the arc's frames, where a frame posterior
+    is the sum over all arcs that have the label and cover the frame.
+    """
+    path_label, sums = np.zeros(times[-1], np.int32), np.zeros(times[-1])
     for arc in path:
         for t in range(times[source[arc]], times[target[arc]]):
-            heard[t] = label[arc]
+            path_label[t] = label[arc]
     for arc in range(len(source)):
         for t in range(times[source[arc]], times[target[arc]]):
-            sums[t] += posteriors[arc] if heard[t] == label[arc] else 0.0
+            sums[t] += posteriors[arc] if path_label[t] == label[arc] else 0.0
     for i in range(len(path)):
         peaks[i] = posteriors[path[i]]
         for t in range(times[source[path[i]]], times[target[path[i]]]):
@@ -126,7 +136,7 @@ def label_peaks(
 
 @kernel
 def node_times(source: Ints, target: Ints, lengths: Ints, times: Ints) -> bool:
-    """Fill `times`, which comes in as 0, from the arcs' frames. Returns whether all paths agree on them."""
+    """Fill `times`, at first 0, from each arc's length in frames. Returns whether all paths agree on them."""
     for arc in range(len(source)):
         times[target[arc]] = times[source[arc]] + lengths[arc]
     for arc in range(len(source)):  # noqa: SIM110

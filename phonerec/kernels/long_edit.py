@@ -10,25 +10,29 @@ _COLUMN = (1 << 32) - 1  # a cell holds its cost above these bits, and in them t
 
 
 @kernel
-def crossing_columns(heard: Ints, said: Ints, edit: int, opening: int, extension: int, rows: Ints) -> Ints:
-    """For each of the sorted `rows`, how much of `said` the best path has used after so much of `heard`.
+def crossing_columns(
+    hypothesis: Ints, reference: Ints, edit: int, opening: int, extension: int, rows: Ints
+) -> Ints:
+    """Where the best alignment crosses some rows of the table, hypothesis x reference, of edit distances.
 
-    A gap of n symbols costs n * edit, or opening + (n - 1) * extension if that is less.
+    For each of the sorted `rows`: how many reference symbols go with that many hypothesis symbols.
+    A substitution costs `edit`. A gap of n symbols costs n * edit, or opening + (n - 1) * extension if
+    that is less.
     """
-    edit, opening, extension, size = edit << 32, opening << 32, extension << 32, len(said)
+    edit, opening, extension, size = edit << 32, opening << 32, extension << 32, len(reference)
     best, in_gap = np.zeros(size + 1, np.int64), np.full(size + 1, _NEVER, np.int64)
     for j in range(1, size + 1):
         best[j] = min(j * edit, opening + (j - 1) * extension)
     back, passed = np.empty((len(rows), size + 1), np.int32), 0
-    for i in range(len(heard) + 1):
+    for i in range(len(hypothesis) + 1):
         if i:
-            diagonal, symbol, skipping = best[0], heard[i - 1], _NEVER
+            diagonal, symbol, skipping = best[0], hypothesis[i - 1], _NEVER
             in_gap[0] = min(in_gap[0] + extension, diagonal + opening)
             best[0] = left = min(diagonal + edit, in_gap[0])
             for j in range(1, size + 1):
                 above = best[j]
                 in_gap[j] = min(in_gap[j] + extension, above + opening)
-                value = min(diagonal + edit * (said[j - 1] != symbol), above + edit, in_gap[j])
+                value = min(diagonal + edit * (reference[j - 1] != symbol), above + edit, in_gap[j])
                 skipping = min(skipping + extension, left + opening)
                 best[j] = left = min(value, left + edit, skipping)
                 diagonal = above

@@ -8,7 +8,10 @@ from phonerec.kernels.compile import vector_kernel
 
 @vector_kernel
 def rectify(values: Floats, bias: Floats, mask: Floats) -> None:
-    """In place: max(values + bias, 0), times a flat dropout mask unless that is empty."""
+    """ReLU in place: max(values + bias, 0), times the dropout mask unless that is empty.
+
+    `values` is frames x units, `bias` has a value for each unit, and `mask` is flat, of frames * units.
+    """
     rows, width = values.shape
     for i in range(rows):
         row = values[i]
@@ -23,7 +26,10 @@ def rectify(values: Floats, bias: Floats, mask: Floats) -> None:
 
 @vector_kernel
 def rectify_gradient(gradient: Floats, outputs: Floats, scale: float) -> None:
-    """In place: pass the gradient, scaled as dropout scaled them, to the units that were on."""
+    """Back-propagate through `rectify`, in place: times dropout's `scale` where a unit was on, else 0.
+
+    `gradient` and `outputs` are frames x units.
+    """
     factor = np.float32(scale)
     for i in range(gradient.shape[0]):
         row, output = gradient[i], outputs[i]
@@ -42,6 +48,11 @@ def adam_step(
     beta1: float,
     beta2: float,
 ) -> None:
+    """One update of Adam with decoupled weight decay, in place. All four arrays are flat and of one size.
+
+    `mean` and `square` are the gradient's running first and second moments. `rate` includes their bias
+    correction, and `shrink` is the factor by which weight decay multiplies `values`.
+    """
     step, keep = np.float32(rate), np.float32(shrink)
     gain1, gain2 = np.float32(1 - beta1), np.float32(1 - beta2)
     # The moments of a dead unit would otherwise decay into denormals, which are very slow.

@@ -13,8 +13,9 @@ Acceptor = tuple[Ints, Ints, Floats, Ints, Floats]
 
 @kernel
 def _step(grammar: Acceptor, state: int, symbol: int) -> tuple[int, float]:
+    """The n-gram state after `symbol`, and the symbol's log probability with any back-off weights."""
     keys, target, weight, back_off, back_off_weight = grammar
-    paid = 0.0
+    backed_off = 0.0
     while True:
         wanted, low, high = np.int64(state) << 32 | symbol, 0, len(keys)
         while low < high:
@@ -24,10 +25,10 @@ def _step(grammar: Acceptor, state: int, symbol: int) -> tuple[int, float]:
             else:
                 high = middle
         if low < len(keys) and keys[low] == wanted:
-            return int(target[low]), paid + weight[low]
+            return int(target[low]), backed_off + weight[low]
         if back_off[state] < 0:
             return state, UNKNOWN_WEIGHT
-        paid += back_off_weight[state]
+        backed_off += back_off_weight[state]
         state = int(back_off[state])
 
 
@@ -43,10 +44,17 @@ def expand(
     copies: Ints,
     weights: Floats,
 ) -> int:
-    """Fill `states`, nodes x slots and all -1, and return the number of copies of arcs.
+    """Copy each arc for each n-gram state that is kept at its source. Returns the number of copies.
 
-    A copy is a row (arc, slot at its source, state at its target), with its n-gram weight in `weights`. Its
-    state may since have lost its slot. Symbol 0 keeps the history, and the last node has the one state 0.
+    A node has a few slots, for the states with the best paths by `scores` plus `scale` times the n-gram's
+    log probabilities. Symbol 0 keeps the history, and the last node has the one state 0.
+
+    first: nodes + 1; node n owns arcs first[n] to first[n + 1]
+    target, symbols, scores: for each arc
+    states: nodes x slots, at first -1; filled with n-gram states
+    copies: (arcs * slots) x 3; filled with rows (arc, slot at its source, state at its target). That state
+        may since have lost its slot
+    weights: for each copy; filled with its n-gram log probability
     """
     num_nodes, slots = states.shape
     values = np.empty((num_nodes, slots), np.float64)
@@ -64,17 +72,17 @@ def expand(
                     state, weight = _step(grammar, state, int(symbols[arc]))
                 if end == num_nodes - 1:
                     state, weight = 0, weight + _step(grammar, state, int(symbols[arc] * 0))[1]
-                place = 0
+                chosen = 0
                 for other in range(slots):
                     if states[end, other] == state:
-                        place = other
+                        chosen = other
                         break
-                    if values[end, other] < values[end, place]:
-                        place = other
+                    if values[end, other] < values[end, chosen]:
+                        chosen = other
                 value = values[node, slot] + scores[arc] + scale * weight
-                if value > values[end, place]:
-                    states[end, place], values[end, place] = state, value
-                if states[end, place] == state:
+                if value > values[end, chosen]:
+                    states[end, chosen], values[end, chosen] = state, value
+                if states[end, chosen] == state:
                     copies[count, 0], copies[count, 1], copies[count, 2] = arc, slot, state
                     weights[count] = weight
                     count += 1

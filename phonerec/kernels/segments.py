@@ -11,9 +11,14 @@ from phonerec.kernels.types import Hmms
 def align_segments(
     hmms: Hmms, scores: Floats, units: Ints, starts: Ints, ends: Ints, totals: Floats, states: Ints
 ) -> None:
-    """Give each segment's best score in `totals`, and its state at each frame, end to end, in `states`.
+    """Viterbi-align each segment to its unit's HMM.
 
     A segment with fewer frames than states takes evenly spaced states, so that its score is finite.
+
+    scores: frames x pdfs, log-likelihoods
+    units, starts, ends: for each segment, its HMM, its first frame and the one past its last
+    totals: for each segment; filled with its best path's score
+    states: for each frame of each segment, end to end; filled with indices into the states of `hmms`
     """
     first, pdf, stay, leave, _, _ = hmms
     longest = widest = 1
@@ -37,12 +42,12 @@ def align_segments(
             for t in range(length):
                 arriving = 0.0 if t == 0 else -np.inf
                 for s in range(size):
-                    held = token[s]
-                    staying = held + stay[base + s]
+                    previous = token[s]
+                    staying = previous + stay[base + s]
                     moves = arriving > staying
                     moved[t, s] = moves
                     token[s] = (arriving if moves else staying) + scores[start + t, pdf[base + s]]
-                    arriving = held + leave[base + s]
+                    arriving = previous + leave[base + s]
             s = size - 1
             totals[i] = token[s] + leave[base + s]
             for t in range(length - 1, -1, -1):
@@ -53,7 +58,10 @@ def align_segments(
 
 @kernel
 def name_transitions(hmms: Hmms, states: Ints, lengths: Ints, ids: Ints) -> None:
-    """As Kaldi orders them: the first frame in a state carries the transition that leaves it."""
+    """Fill `ids` with a transition-id for each of `states`, the frames of segments with these `lengths`.
+
+    As Kaldi reorders them, the first frame in a state carries the transition that leaves it.
+    """
     t = 0
     for length in lengths:
         before = -1

@@ -1,7 +1,12 @@
 """Forward-backward on the two graphs of lattice-free MMI, which are small and regular enough to be dense.
 
-Both work on probabilities, rescaled at each frame. `emissions` is frames x states, and state s of phone p
-has the column p * states + s. Each adds `sign` times its posteriors to `out`, and returns its log total.
+Both work on probabilities, not their logarithms, rescaled at each frame. Each adds `sign` times its state
+posteriors to `out`, and returns the log of its sum over paths. State s of phone p has the index
+p * (states of a phone) + s.
+
+emissions, out: frames x states
+stay: for each state, the probability of its self-loop
+bigram: phones x phones, the probability of the column's phone after the row's
 """
 
 import math
@@ -14,7 +19,7 @@ from phonerec.kernels.compile import kernel, vector_kernel
 
 @vector_kernel
 def loop_posteriors(emissions: Floats, stay: Floats, bigram: Floats, sign: float, out: Floats) -> float:
-    """Any phones, with bigram[before, after]. A piece of speech may start and end in any state."""
+    """The denominator: any string of phones. A chunk of speech may start and end in any state."""
     frames, count = emissions.shape
     phones = len(bigram)
     states = count // phones
@@ -67,7 +72,10 @@ def loop_posteriors(emissions: Floats, stay: Floats, bigram: Floats, sign: float
 def chain_posteriors(
     emissions: Floats, labels: Ints, tolerance: int, stay: Floats, bigram: Floats, sign: float, out: Floats
 ) -> float:
-    """The states of `labels` in their order, each within `tolerance` frames of where they have it."""
+    """The numerator: the states of an alignment in their order, each within `tolerance` frames of it.
+
+    `labels` is that alignment: a state for each frame.
+    """
     frames, states = len(labels), emissions.shape[1] // len(bigram)
     link, chain, length = np.empty(frames, np.int32), np.empty(frames, np.int32), 0
     for t in range(frames):

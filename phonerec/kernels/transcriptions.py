@@ -8,7 +8,10 @@ from phonerec.kernels.compile import kernel
 
 @kernel
 def trace_entries(via: Ints, onward: Ints, target: Ints, paths: Ints) -> None:
-    """Write the arcs of node 0's entries from `lattice.distinct_suffixes` into the rows of `paths`."""
+    """Write the N-best paths from `lattice.distinct_suffixes` into `paths`, a row of arcs for each.
+
+    `via` and `onward` are nodes x N, and `target` has each arc's end node. The rest of a row stays as it is.
+    """
     for rank in range(len(paths)):
         node, entry, length = 0, rank, 0
         while node != len(via) - 1:
@@ -17,10 +20,11 @@ def trace_entries(via: Ints, onward: Ints, target: Ints, paths: Ints) -> None:
 
 
 @kernel
-def spelled_by(source: Ints, target: Ints, symbols: Ints, strings: Ints, found: Ints) -> None:
-    """Whether a path from the first node to the last spells each row of `strings`. 0 spells nothing.
+def spelled_by(source: Ints, target: Ints, symbols: Ints, strings: Ints, is_spelled: Ints) -> None:
+    """Fill `is_spelled` with whether a path from the first node to the last spells each row of `strings`.
 
-    Arcs are sorted by source, and lead to higher nodes.
+    `source`, `target` and `symbols` describe arcs, which are sorted by source and lead to higher nodes.
+    Symbol 0 is epsilon, on arcs and in `strings`.
     """
     last = 0
     for arc in range(len(target)):
@@ -43,7 +47,7 @@ def spelled_by(source: Ints, target: Ints, symbols: Ints, strings: Ints, found: 
                     elif symbols[arc] == symbol:
                         following[count] = target[arc]
                         count += 1
-            found[row] = symbol < 0 and reached[last] == position
+            is_spelled[row] = symbol < 0 and reached[last] == position
             if count == 0:
                 break
             position += 1
@@ -53,27 +57,33 @@ def spelled_by(source: Ints, target: Ints, symbols: Ints, strings: Ints, found: 
 
 @kernel
 def frame_weights(
-    pdfs: Ints, slopes: Floats, counts: Ints, frames: Ints, entries: Ints, weights: Floats
+    pdfs: Ints, by_scores: Floats, is_member: Ints, frames: Ints, entry_pdfs: Ints, weights: Floats
 ) -> int:
-    """Eq. 5 of the MCE paper, but for the Gaussians' shares: sum the slopes of the rows that have a pdf.
+    """Eq. 5 of the MCE paper, but for the Gaussians' posteriors: a weight for each pdf at each frame.
 
-    Only frames at which some row has a pdf that `counts` are listed. The slopes sum to 0, so frames at
-    which all rows agree are left out too. Returns the number of (frame, pdf, weight) written.
+    It is the sum of the derivatives of the transcriptions that have the pdf there. Only frames at which some
+    transcription has a member pdf are listed. The derivatives sum to 0, so frames at which all agree are
+    left out too. Returns the number of entries written.
+
+    pdfs: transcriptions x frames, their alignments
+    by_scores: for each transcription, the criterion's derivative by its score
+    is_member: for each pdf, nonzero if it belongs to the class that is detected
+    frames, entry_pdfs, weights: room for pdfs.size entries (frame, pdf, weight); filled
     """
     size = 0
     for t in range(pdfs.shape[1]):
         differs = wanted = False
         for row in range(len(pdfs)):
             differs |= pdfs[row, t] != pdfs[0, t]
-            wanted |= counts[pdfs[row, t]] != 0
+            wanted |= is_member[pdfs[row, t]] != 0
         if differs and wanted:
             first = size
             for row in range(len(pdfs)):
                 i = first
-                while i < size and entries[i] != pdfs[row, t]:
+                while i < size and entry_pdfs[i] != pdfs[row, t]:
                     i += 1
                 if i == size:
-                    frames[i], entries[i], weights[i] = t, pdfs[row, t], 0
+                    frames[i], entry_pdfs[i], weights[i] = t, pdfs[row, t], 0
                     size += 1
-                weights[i] += slopes[row]
+                weights[i] += by_scores[row]
     return size

@@ -14,7 +14,7 @@ _WIDENING = 1.1  # from one frame to the next, of a beam that the limit on arcs 
 
 @kernel
 def _tightened(peaks: Floats, best: float, threshold: float, most: int) -> float:
-    """A threshold that about `most` of the peaks pass, or fewer. A histogram spares sorting them."""
+    """Histogram pruning: a threshold that about `most` of the peaks pass, or fewer. It spares a sort."""
     worst, count = best, 0
     for peak in peaks:
         worst, count = min(worst, peak if peak > threshold else best), count + (peak > threshold)
@@ -44,8 +44,12 @@ def viterbi(
 ) -> tuple[int, int]:
     """Fill the trellis and return its numbers of points and links, or (-1, -1) if it is too small.
 
-    `width` is the most states of any unit, and `depth` the highest rank. Each arc keeps one start per end
-    frame, the best. All links into a point are stored before any link out of it.
+    Each arc keeps one start per end frame, the best. All links into a point are stored before any link
+    out of it.
+
+    scores: frames x pdfs, log-likelihoods; filled on demand if `mixtures` has blocks of frames
+    width: the most states of any unit
+    depth: the highest of `graph.rank`
     """
     first_arc, arc_target, arc_unit = unsigned(graph.first), unsigned(graph.target), unsigned(graph.unit)
     arc_source = unsigned(graph.source)
@@ -57,12 +61,19 @@ def viterbi(
 
     # An arc that holds tokens has a slot: a column of these tables, so that SIMD advances many at once.
     # Row s + 1 is for its state s, and row 0 for the token that is about to enter.
+    #   token, origin      the best path into the state: its score, and the point at which it entered the arc
+    #   staying, entering  log probabilities of the state's self-loop, and of the transition into it
+    #   column             the state's pdf
+    # A slot also has one of each of these:
+    #   held, source       the arc, and the node that it leaves
+    #   weight, leaving    log probabilities of the arc, and of the transition out of its last state
+    #   last               the row of its last state
     rows = width + 1
     reals, integers = np.empty((3 * rows + 2, num_arcs)), np.empty((2 * rows + 3, num_arcs), np.uint32)
     token, staying, entering = reals[:rows], reals[rows : 2 * rows], reals[2 * rows : 3 * rows]
     origin, column = integers[:rows], integers[rows : 2 * rows]
     weight, leaving, held, source, last = reals[-2], reals[-1], integers[-3], integers[-2], integers[-1]
-    # The peaks of the slots, and after them those of the arcs that are only offered a token.
+    # The best token's score in each slot, and after those in each arc that is only offered a token.
     peak, offered = np.empty(num_arcs + 1), np.empty(num_arcs + 1, np.uint32)
     listed, values = np.empty(num_arcs + 1, np.uint32), np.empty(num_arcs + 1)  # scratch
     is_free, first_pdf = np.empty(num_arcs, np.uint8), np.empty(num_arcs, np.uint32)
@@ -75,12 +86,13 @@ def viterbi(
 
     node[0], frame[0], score[0], best_link[0] = 0, 0, 0.0, -1
     first_point, points, links, num_held = 0, 1, 0, 0
-    book = np.zeros((2, scores.shape[1]), np.int32)
-    threshold, reach = -np.inf, beam
+    pdf_cache = np.zeros((2, scores.shape[1]), np.int32)
+    threshold, entry_beam = -np.inf, beam
 
     for t in range(num_frames + 1):
         if links + num_empty > len(link_arc) or points + num_empty > len(node):
             return -1, -1
+        # Epsilon arcs, in order of rank, so that a point is complete before any path leaves it.
         for level in range(depth):
             point = first_point
             while point < points:
@@ -106,9 +118,10 @@ def viterbi(
         if t == num_frames:
             break
 
+        # Score the pdfs of the held arcs, and the first pdf of each arc that may be entered.
         if is_lazy:
             if t % LANES == 0:
-                score_arcs(mixtures, hmms, graph.unit, held[:num_held], width, t, book, scores)
+                score_arcs(mixtures, hmms, graph.unit, held[:num_held], width, t, pdf_cache, scores)
             count = 0
             for point in range(first_point, points):
                 if scored_until[node[point]] <= t:
@@ -117,7 +130,7 @@ def viterbi(
                         listed[count] = arc
                         count += 1
             if count:
-                score_arcs(mixtures, hmms, graph.unit, listed[:count], min(width, 1), t, book, scores)
+                score_arcs(mixtures, hmms, graph.unit, listed[:count], min(width, 1), t, pdf_cache, scores)
 
         # The held tokens advance by a frame.
         for i in range(num_held):
@@ -131,17 +144,17 @@ def viterbi(
                 values[i] = scores[t, column[s, i]]
             for i in range(num_held):
                 stayed, arrived = token[s, i] + staying[s, i], token[before, i] + entering[s, i]
-                own, other = origin[s, i], origin[before, i]
+                stayed_from, arrived_from = origin[s, i], origin[before, i]
                 token[s, i] = value = (arrived if arrived > stayed else stayed) + values[i]
-                origin[s, i] = other if arrived > stayed else own
+                origin[s, i] = arrived_from if arrived > stayed else stayed_from
                 peak[i] = value if value > peak[i] else peak[i]
         best = -np.inf
         for i in range(num_held):
             best = peak[i] if peak[i] > best else best
 
-        # Free arcs are offered one. Most fail at once, and a branch on that could not be foreseen.
+        # Arcs without a slot are offered a token. Most fail at once, and a branch would be mispredicted.
         is_pruned = t + unpruned_frames < num_frames
-        least, total = best - reach if is_pruned else -np.inf, np.uintp(num_held)
+        least, total = best - entry_beam if is_pruned else -np.inf, np.uintp(num_held)
         for point in range(first_point, points):
             reached = score[point]
             for arc in range(np.uintp(first_arc[node[point]]), np.uintp(first_arc[node[point] + 1])):
@@ -152,10 +165,10 @@ def viterbi(
         num_active = int(np.intp(total))
         for i in range(num_held, num_active):
             best = peak[i] if peak[i] > best else best
-        threshold, reach = best - beam if is_pruned else -np.inf, beam
+        threshold, entry_beam = best - beam if is_pruned else -np.inf, beam
         if is_pruned and num_active > max_active:
             threshold = _tightened(peak[:num_active], best, threshold, max_active)
-            reach = min(_WIDENING * (best - threshold), beam)
+            entry_beam = min(_WIDENING * (best - threshold), beam)
         if links + num_active > len(link_arc) or points + min(num_active, num_nodes) > len(node):
             return -1, -1
 
@@ -170,7 +183,7 @@ def viterbi(
         for i in range(num_gaps):
             is_free[held[listed[i]]] = 1
         if is_lazy and num_new:
-            score_arcs(mixtures, hmms, graph.unit, offered[:num_new], width, t, book, scores)
+            score_arcs(mixtures, hmms, graph.unit, offered[:num_new], width, t, pdf_cache, scores)
         for i in range(num_new):
             slot, new = np.uintp(listed[i] if i < num_gaps else num_held + i - num_gaps), offered[i]
             first, final = np.intp(first_state[arc_unit[new]]), first_state[arc_unit[new] + 1] - 1
@@ -230,8 +243,9 @@ def trace_back(best_link: Ints, link_source: Ints, point: int, path: Ints) -> in
 def link_slacks(trellis: Trellis, point_slack: Floats, slack: Floats) -> None:
     """The backward pass: how far the best path through each link falls short of the best path.
 
-    `point_slack` comes in finite at the end points only. A point's best link inherits the point's slack
-    exactly, so the links under any threshold form complete paths whatever the rounding.
+    Fills `slack`, which has an entry for each link, and `point_slack`, which comes in finite at the end
+    points only. A point's best link inherits the point's slack exactly, so the links under any threshold
+    form complete paths whatever the rounding.
     """
     score, source, target, link_score = trellis.score, trellis.source, trellis.target, trellis.link_score
     for link in range(len(slack) - 1, -1, -1):
