@@ -5,6 +5,7 @@ headers. So entries are found and checked here, and kaldiio only encodes them an
 """
 
 import io
+import math
 import os
 import re
 import struct
@@ -26,7 +27,9 @@ MAX_KEY_BYTES = 4096
 
 _PLAIN = {b"FM": "<f4", b"DM": "<f8", b"FV": "<f4", b"DV": "<f8"}
 _COMPRESSED = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}  # bytes per value, and per column header
-_SIZED_INT = np.dtype([("size", "u1"), ("value", "<i4")])
+_SIZED_INT = np.dtype([("size", "u1"), ("value", "<i4")])  # Kaldi puts its size before each integer
+_INT_VECTOR = b"\0B\4"  # the binary mark, and the size of the length that follows
+_MAX_OPEN_ARCHIVES = 64
 
 
 def _damaged(path: Path, key: str, problem: str) -> InputError:
@@ -49,15 +52,17 @@ def _read_entry(descriptor: int, position: int, path: Path, key: str) -> tuple[A
             raise _damaged(path, key, "has a header that is cut short or damaged")
         return struct.unpack_from(layout, head, skip)
 
-    if head[:3] == b"\0B\4":
+    if head.startswith(_INT_VECTOR):
         (length,) = sizes("<i", 3)
         return np.frombuffer(body(7, 5 * length), _SIZED_INT)["value"].copy(), position + 7 + 5 * length
     kind = head[2:].split(b" ")[0] if head[:2] == b"\0B" else b""
     if kind in _PLAIN:
         shape = sizes("<xixi" if kind.endswith(b"M") else "<xi", 5)
-        skip, size = 5 + 5 * len(shape), shape[0] * (*shape, 1)[1] * np.dtype(_PLAIN[kind]).itemsize
+        skip = 5 + 5 * len(shape)  # the mark and the kind, then a sized integer for each axis
+        size = math.prod(shape) * np.dtype(_PLAIN[kind]).itemsize
         return np.frombuffer(body(skip, size), _PLAIN[kind]).reshape(shape), position + skip + size
     if kind in _COMPRESSED:
+        # The header: the mark, the kind and a space; the minimum and the range; the rows and the columns.
         rows, columns = sizes("<ii", len(kind) + 11)
         per_value, per_column = _COMPRESSED[kind]
         size = len(kind) + 19 + columns * (per_column + rows * per_value)
@@ -70,6 +75,7 @@ def _read_entry(descriptor: int, position: int, path: Path, key: str) -> tuple[A
 
 
 def _entries(path: Path) -> Iterator[tuple[str, int, Array]]:
+    """Each entry's key, the byte offset of its array, and the array."""
     seen = set()
     with ledger.note_read(path).open("rb") as stream:
         position = 0
@@ -84,11 +90,12 @@ def _entries(path: Path) -> Iterator[tuple[str, int, Array]]:
 
 
 def read_ark(path: Path) -> Iterator[tuple[str, Array]]:
+    """Each key with its array, in the archive's order."""
     return ((key, array) for key, _, array in _entries(path))
 
 
 def index_ark(path: Path) -> dict[str, str]:
-    """The table of an scp for it."""
+    """The archive's scp table: 'FILE:OFFSET' for each key."""
     return {key: f"{path.absolute()}:{offset}" for key, offset, _ in _entries(path)}
 
 
@@ -118,7 +125,7 @@ class Scp(Mapping[str, Array]):
         if not ark or not offset.isdecimal() or len(offset) > 18:
             raise self._table.error(key, "expected 'key FILE:OFFSET'. Commands and ranges are not read here.")
         if ark not in self._descriptors:
-            if len(self._descriptors) >= 64:
+            if len(self._descriptors) >= _MAX_OPEN_ARCHIVES:
                 self.close()
             try:
                 self._descriptors[ark] = os.open(ledger.note_read(Path(ark)), os.O_RDONLY)
@@ -148,17 +155,20 @@ class Scp(Mapping[str, Array]):
 
 
 class ArkWriter:
+    """Appends arrays to an open archive, and collects the table of its scp in `index`."""
+
     def __init__(self, stream: BinaryIO, path: Path) -> None:
         self._stream, self._path = stream, path.absolute()
         self.index: dict[str, str] = {}
 
     def write(self, key: str, array: Array) -> None:
+        """Write a float matrix or vector, or a vector of integers such as an alignment."""
         self._stream.write(f"{key} ".encode())
         self.index[key] = f"{self._path}:{self._stream.tell()}"
         if array.dtype.kind == "i":  # kaldiio writes these one number at a time
             values = np.empty(len(array), _SIZED_INT)
             values["size"], values["value"] = 4, array
-            self._stream.write(b"\0B\4" + struct.pack("<i", len(array)) + values.tobytes())
+            self._stream.write(_INT_VECTOR + struct.pack("<i", len(array)) + values.tobytes())
         else:  # Kaldi's empty matrix is 0 x 0
             matio.write_array(self._stream, np.ascontiguousarray(array if len(array) else array[..., :0]))
 
@@ -176,4 +186,7 @@ def writing_ark(path: Path) -> Iterator[ArkWriter]:
 
 def join_scps(parts: Iterable[Path], path: Path) -> None:
     """Merge the scp files of several jobs into one."""
-    write_table(path, {key: place for part in parts for key, place in read_table(part, paths=True).items()})
+    locations: dict[str, str] = {}
+    for part in parts:
+        locations.update(read_table(part, paths=True))
+    write_table(path, locations)

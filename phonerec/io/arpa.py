@@ -14,10 +14,24 @@ Ngram = tuple[str, ...]
 
 
 class Arpa(NamedTuple):
-    """Logarithms are to base 10, as in the file."""
+    """Log probabilities and back-off weights by n-gram. Logarithms are to base 10, as in the file."""
 
     log_probs: dict[Ngram, float]
     back_offs: dict[Ngram, float]
+
+
+def _parse_ngram(path: Path, number: int, line: str, order: int) -> tuple[Ngram, list[float]]:
+    """A line's n-gram; and its log probability, followed by its back-off weight if it has one."""
+    fields = line.split()
+    try:
+        values = [float(field) for field in fields[:1] + fields[order + 1 :]]
+    except ValueError:
+        values = [math.nan]
+    are_numbers = all(value < math.inf for value in values)  # -inf is a probability of 0
+    if not order or len(fields) <= order or len(values) > 2 or not are_numbers:
+        problem = f"expected a log probability, {order} symbol(s) and an optional back-off weight."
+        raise at(path, number, f"{problem} Mend the line.")
+    return tuple(fields[1 : order + 1]), values
 
 
 def read_arpa(path: Path) -> Arpa:
@@ -27,7 +41,7 @@ def read_arpa(path: Path) -> Arpa:
     if not starts:
         raise at(path, None, "has no \\data\\ line. Give an n-gram model in ARPA form.")
     model = Arpa({}, {})
-    declared: dict[int, tuple[int, int]] = {}
+    declared: dict[int, tuple[int, int]] = {}  # by order: the header's count, and its line
     order = 0
     for number, line in lines[starts[-1] + 1 :]:
         if line == "\\end\\":
@@ -37,27 +51,19 @@ def read_arpa(path: Path) -> Arpa:
         elif not order and (count := re.fullmatch(r"ngram\s+(\d{1,2})\s*=\s*(\d{1,12})", line)):
             declared[int(count[1])] = int(count[2]), number
         else:
-            fields = line.split()
-            try:
-                values = [float(field) for field in fields[:1] + fields[order + 1 :]]
-            except ValueError:
-                values = [math.nan]
-            if not order or len(fields) <= order or len(values) > 2 or not all(v < math.inf for v in values):
-                problem = f"expected a log probability, {order} symbol(s) and an optional back-off weight."
-                raise at(path, number, f"{problem} Mend the line.")
-            ngram = tuple(fields[1 : order + 1])
+            ngram, values = _parse_ngram(path, number, line, order)
             model.log_probs[ngram] = values[0]
             if len(values) == 2:
                 model.back_offs[ngram] = values[1]
     else:
         raise at(path, lines[-1][0], "ends without \\end\\, so it is cut short. Copy it again.")
-    found = Counter(map(len, model.log_probs))
+    counts = Counter(map(len, model.log_probs))
     for order, (expected, number) in declared.items():
-        if found[order] != expected:
+        if counts[order] != expected:
             raise at(
-                path, number, f"declares {expected} {order}-grams but has {found[order]}. Mend the count."
+                path, number, f"declares {expected} {order}-grams but has {counts[order]}. Mend the count."
             )
-    if not found[1]:
+    if not counts[1]:
         raise at(path, None, "has no unigrams. Give an n-gram model in ARPA form.")
     return model
 

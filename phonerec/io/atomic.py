@@ -16,6 +16,7 @@ PARTIAL_SUFFIX = ".partial"
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A stream to a temporary file, which takes the place of `path` if the block ends without an error."""
     path.parent.mkdir(parents=True, exist_ok=True)
     writer = f"{socket.gethostname()}-{os.getpid()}-{threading.get_native_id()}"
     partial = path.with_name(f".{path.name}.{writer}{PARTIAL_SUFFIX}")

@@ -23,7 +23,10 @@ FEATURE_TABLES = (*(name for pair in FEATURE_INDEXES.values() for name in pair),
 
 @dataclass(frozen=True)
 class Utterance:
-    """`text` holds words of the lexicon. `phones`, where the corpus has them, take their place."""
+    """One utterance of a corpus.
+
+    `text` holds words of the lexicon. `phones`, where the corpus has them, take their place.
+    """
 
     id: str
     speaker: str
@@ -49,7 +52,7 @@ class Utterance:
 
     @property
     def fits_wav_scp(self) -> bool:
-        """A file's name must not turn into a command, or into a second line."""
+        """Whether a wav.scp can hold the file's name: it must not turn into a command, or a second line."""
         unfit = r"[|\s]$|[\x00-\x08\n-\x1f\x85\u2028\u2029\u200b\u2060\ufeff\ud800-\udfff]"
         return isinstance(self.audio, Pipe) or not re.search(unfit, str(self.audio))
 
@@ -59,13 +62,14 @@ def _audio(entry: str) -> Path | Pipe:
 
 
 class DataDir:
-    """Each table is read when first used, and checked against utt2spk."""
+    """A Kaldi data folder. Each table is read when first used, and checked against utt2spk."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
 
     @cached_property
     def speakers(self) -> Table:
+        """utt2spk: each utterance's speaker."""
         table = read_table(self.path / "utt2spk")
         if not table:
             raise at(table.path, None, "lists no utterances. Run stage 0 again.")
@@ -76,9 +80,11 @@ class DataDir:
 
     @cached_property
     def ids(self) -> list[str]:
+        """The utterance ids, sorted."""
         return sorted(self.speakers)
 
     def _covering(self, name: str, *, allow_empty: bool = False, paths: bool = False) -> Table:
+        """The table `name`, which must list just the utterances of utt2spk."""
         table = read_table(self.path / name, allow_empty=allow_empty, paths=paths)
         problems = []
         if missing := [key for key in self.ids if key not in table]:
@@ -91,21 +97,23 @@ class DataDir:
 
     @cached_property
     def text(self) -> Table:
+        """Each utterance's words."""
         return self._covering("text", allow_empty=True)
 
     @cached_property
     def phone_text(self) -> Table | None:
-        return (
-            self._covering("phone_text", allow_empty=True)
-            if ledger.exists(self.path / "phone_text")
-            else None
-        )
+        """Each utterance's phones, if the corpus has them."""
+        if not ledger.exists(self.path / "phone_text"):
+            return None
+        return self._covering("phone_text", allow_empty=True)
 
     @cached_property
     def spans(self) -> dict[str, Span]:
+        """Each utterance's audio, from wav.scp and, if there is one, the segments file."""
         if not ledger.exists(self.path / "segments"):
             return {key: Span(_audio(audio)) for key, audio in self._covering("wav.scp", paths=True).items()}
-        recordings, segments = read_table(self.path / "wav.scp", paths=True), self._covering("segments")
+        recordings = read_table(self.path / "wav.scp", paths=True)
+        segments = self._covering("segments")
         spans, problems = {}, []
         for key, value in segments.items():
             recording, *times = value.split()
@@ -113,20 +121,20 @@ class DataDir:
                 start, end = map(float, times)
             except ValueError:
                 start = end = math.nan
-            if not (0 <= start < end < math.inf or (0 <= start < math.inf and end == -1)):
+            is_open_ended = 0 <= start < math.inf and end == -1  # Kaldi's mark for the recording's end
+            if not (0 <= start < end < math.inf or is_open_ended):
                 problem = "expected 'utterance recording start end', in seconds. Mend it."
                 problems.append(str(segments.error(key, problem)))
             elif recording not in recordings:
-                problems.append(
-                    str(segments.error(key, f"wav.scp lacks the recording '{recording}'. Add it there."))
-                )
+                problem = f"wav.scp lacks the recording '{recording}'. Add it there."
+                problems.append(str(segments.error(key, problem)))
             else:
-                spans[key] = Span(_audio(recordings[recording]), start, None if end == -1 else end)
+                spans[key] = Span(_audio(recordings[recording]), start, None if is_open_ended else end)
         raise_together(problems)
         return spans
 
     def problems(self) -> list[str]:
-        """What reading each table would raise."""
+        """The messages of the errors that reading the tables would raise, each once."""
         problems = []
         for name in ("speakers", "text", "phone_text", "spans"):
             try:
@@ -146,7 +154,7 @@ class DataDir:
         return utterances
 
     def num_frames(self) -> list[int] | None:
-        """For each of `ids`, once the features exist."""
+        """The number of frames of each of `ids`; None until the features exist."""
         if not (self.path / "utt2num_frames").exists():
             return None
         table = read_table(self.path / "utt2num_frames")
@@ -154,6 +162,7 @@ class DataDir:
 
 
 def by_speaker(speakers: Mapping[str, str], keys: Iterable[str]) -> dict[str, list[str]]:
+    """Kaldi's spk2utt for the utterances `keys`, in their order, from utt2spk."""
     groups: dict[str, list[str]] = {}
     for key in keys:
         groups.setdefault(speakers[key], []).append(key)
@@ -161,14 +170,16 @@ def by_speaker(speakers: Mapping[str, str], keys: Iterable[str]) -> dict[str, li
 
 
 def write_speakers(path: Path, speakers: Mapping[str, str]) -> None:
+    """Write utt2spk and spk2utt into the folder `path`."""
     groups = by_speaker(speakers, sorted(speakers))
     write_table(path / "spk2utt", {speaker: " ".join(ids) for speaker, ids in groups.items()})
     write_table(path / "utt2spk", speakers)
 
 
 def _write_audio_tables(
-    path: Path, utterances: Sequence[Utterance], given: Mapping[Path | Pipe, str]
+    path: Path, utterances: Sequence[Utterance], recordings: Mapping[Path | Pipe, str]
 ) -> None:
+    """Write wav.scp, and segments if any utterance is a part of a recording."""
     if unfit := [utterance.audio for utterance in utterances if not utterance.fits_wav_scp]:
         raise InputError(f"{str(unfit[0])!r}: a wav.scp cannot hold this name. Give it a plain UTF-8 one.")
     entries = {u.id: u.audio.absolute() if isinstance(u.audio, Path) else u.audio for u in utterances}
@@ -177,8 +188,9 @@ def _write_audio_tables(
         write_table(path / "wav.scp", entries)
         return
     # A recording without a name gets that of its first utterance. Kaldi's validation takes no end of -1.
-    names = {entries[key]: given.get(entries[key], key) for key in sorted(entries, reverse=True)}
-    reader, segments = AudioReader(), {}
+    names = {entries[key]: recordings.get(entries[key], key) for key in sorted(entries, reverse=True)}
+    reader = AudioReader()
+    segments = {}
     for u in utterances:
         end = max(reader.info(u.audio).seconds, u.start + 1e-3) if u.end is None else u.end
         segments[u.id] = f"{names[entries[u.id]]} {round(u.start, 6)} {round(end, 6)}"
@@ -189,8 +201,9 @@ def _write_audio_tables(
 def write_data_dir(
     path: Path, utterances: Sequence[Utterance], recordings: Mapping[Path | Pipe, str] | None = None
 ) -> None:
-    """Features of other audio are unlisted, so that no later stage can take them for this one's.
+    """Write a data folder's tables.
 
+    If its audio or speakers change, the feature indexes are removed, so that no later stage uses stale ones.
     `recordings` names the audio that segments are cut from, by its absolute path.
     """
 

@@ -14,6 +14,8 @@ BINARY_MARK = b"\0B"
 
 
 class Reader:
+    """Reads a binary Kaldi file from its start, one item at a time. Arrays are read-only."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self._content = ledger.note_read(path).read_bytes()
@@ -34,12 +36,15 @@ class Reader:
         return self._content[self._position - size : self._position]
 
     def token(self) -> str:
+        """The text up to the next space, such as <Topology>."""
         end = self._content.find(b" ", self._position, self._position + 64)
-        return self._take(end + 1 - self._position if end >= 0 else -1)[:-1].decode("ascii", "replace")
+        size = end + 1 - self._position if end >= 0 else -1  # `_take` refuses -1
+        return self._take(size)[:-1].decode("ascii", "replace")
 
     def expect(self, token: str) -> None:
-        if (found := self.token()) != token:
-            raise self.error(f"expected {token} but found {found!r}")
+        actual = self.token()
+        if actual != token:
+            raise self.error(f"expected {token} but found {actual!r}")
 
     def integer(self) -> int:
         return int(struct.unpack("<xi", self._take(5))[0])
@@ -59,6 +64,9 @@ class Reader:
         rows, columns = self.integer(), self.integer()
         size = 4 * rows * columns if rows >= 0 and columns >= 0 else -1
         return np.frombuffer(self._take(size), "<f4").reshape(rows, columns)
+
+
+# The bytes of each item, as `Reader` reads them. A number follows a byte that gives its size.
 
 
 def token(text: str) -> bytes:
@@ -90,7 +98,7 @@ def matrix(values: Floats) -> bytes:
 
 
 def read_matrix(path: Path) -> Floats:
-    """A file of one matrix, such as final.mat."""
+    """The matrix of a file that holds one, such as final.mat."""
     return Reader(path).matrix()
 
 

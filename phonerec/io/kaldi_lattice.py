@@ -16,6 +16,7 @@ from phonerec.base.errors import at
 from phonerec.io import ledger
 from phonerec.io.ark import MAX_KEY_BYTES, parse_key
 from phonerec.io.atomic import replacing
+from phonerec.io.text import GZIP_MAGIC
 from phonerec.kernels.fst_layout import DAMAGED, INCOMPLETE, locate_records
 
 MAX_LATTICE_BYTES = 1 << 29
@@ -26,7 +27,10 @@ _EXPANDED_AND_MUTABLE = 3  # OpenFst works out the other properties when it need
 
 
 class Weights(NamedTuple):
-    """Costs are negated log scores. Weight i has lengths[i] transition-ids, end to end in `ids`."""
+    """The weights of arcs or of final states, each a graph cost, an acoustic cost and transition-ids.
+
+    Costs are negated log scores. Weight i has lengths[i] transition-ids, end to end in `ids`.
+    """
 
     graph: Floats
     acoustic: Floats
@@ -35,7 +39,10 @@ class Weights(NamedTuple):
 
 
 class CompactLattice(NamedTuple):
-    """Arcs are sorted by source. A state is final where its weight in `finals` is finite."""
+    """A lattice as Kaldi stores it. `source`, `target`, `label` and `arcs` have an entry for each arc.
+
+    Arcs are sorted by source. `finals` has a weight for each state, which is final where that is finite.
+    """
 
     start: int
     source: Ints
@@ -46,20 +53,21 @@ class CompactLattice(NamedTuple):
     properties: int = _EXPANDED_AND_MUTABLE
 
 
-def _get_weights(words: Ints, places: Ints) -> Weights:
-    costs, lengths = words.view(np.float32), words[places + 2]
-    return Weights(costs[places], costs[places + 1], lengths, words[ranges(places + 3, lengths)])
+def _get_weights(words: Ints, positions: Ints) -> Weights:
+    """The weights that start at `positions` of the 32-bit `words`; `kernels.fst_layout` has the layout."""
+    costs, lengths = words.view(np.float32), words[positions + 2]
+    return Weights(costs[positions], costs[positions + 1], lengths, words[ranges(positions + 3, lengths)])
 
 
-def _put_weights(words: Ints, places: Ints, weights: Weights) -> None:
+def _put_weights(words: Ints, positions: Ints, weights: Weights) -> None:
     costs = words.view(np.float32)
-    costs[places], costs[places + 1] = float32(weights.graph), float32(weights.acoustic)
-    words[places + 2] = weights.lengths
-    words[ranges(places + 3, weights.lengths)] = weights.ids
+    costs[positions], costs[positions + 1] = float32(weights.graph), float32(weights.acoustic)
+    words[positions + 2] = weights.lengths
+    words[ranges(positions + 3, weights.lengths)] = weights.ids
 
 
 def _parse(content: bytes, path: Path) -> tuple[str, CompactLattice, int] | None:
-    """The first entry and its size, or None if `content` ends before it does."""
+    """The first entry's key, lattice and size in bytes, or None if `content` ends before it does."""
     if b" " not in content[:MAX_KEY_BYTES] and len(content) < MAX_KEY_BYTES:
         return None
     key = parse_key(content, path)
@@ -81,26 +89,26 @@ def _parse(content: bytes, path: Path) -> tuple[str, CompactLattice, int] | None
     if size == INCOMPLETE:
         return None
     states, arcs = states[:num_states], arcs[:num_arcs]
+    # An arc is: label, label, graph cost, acoustic cost, n, n transition-ids, target.
     target = words[arcs + 5 + words[arcs + 4]]
     if ((target < 0) | (target >= num_states) | (words[arcs] < 0)).any():
         raise damaged
     source = int32(np.searchsorted(states, arcs) - 1)
     weights, finals = _get_weights(words, arcs + 2), _get_weights(words, states)
-    return (
-        key,
-        CompactLattice(start, source, target, words[arcs], weights, finals, properties),
-        body + 4 * size,
-    )
+    lattice = CompactLattice(start, source, target, words[arcs], weights, finals, properties)
+    return key, lattice, body + 4 * size
 
 
 def read_lattices(path: Path) -> Iterator[tuple[str, CompactLattice]]:
+    """Each key with its lattice, in the archive's order. Gzip is told by content."""
     with ledger.note_read(path).open("rb") as file:
-        stream: BufferedIOBase = gzip.open(file) if file.peek(2)[:2] == b"\x1f\x8b" else file  # noqa: SIM115
+        stream: BufferedIOBase = gzip.open(file) if file.peek(2)[:2] == GZIP_MAGIC else file  # noqa: SIM115
         content = b""
         while True:
             if entry := _parse(content, path):
-                yield entry[:2]
-                content = content[entry[2] :]
+                key, lattice, size = entry
+                yield key, lattice
+                content = content[size:]
                 continue
             try:
                 more = stream.read(max(len(content), 1 << 18))
@@ -114,9 +122,12 @@ def read_lattices(path: Path) -> Iterator[tuple[str, CompactLattice]]:
 
 
 def lattice_bytes(key: str, lattice: CompactLattice) -> bytes:
+    """One entry of a binary archive."""
     num_states = len(lattice.finals.graph)
     first_arc = offsets(np.bincount(lattice.source, minlength=num_states))
-    arc_words, state_words = offsets(6 + lattice.arcs.lengths), offsets(5 + lattice.finals.lengths)
+    # Each state's record is followed by those of its arcs. `states` and `arcs` are where they start.
+    arc_words = offsets(6 + lattice.arcs.lengths)
+    state_words = offsets(5 + lattice.finals.lengths)
     states = state_words[:-1] + arc_words[first_arc[:-1]]
     arcs = state_words[lattice.source + 1] + arc_words[:-1]
     words = np.zeros(arc_words[-1] + state_words[-1], "<i4")
@@ -131,7 +142,10 @@ def lattice_bytes(key: str, lattice: CompactLattice) -> bytes:
 
 @contextmanager
 def writing_lattices(path: Path) -> Iterator[Callable[[str, CompactLattice], object]]:
-    """Gzipped if the name ends in .gz, without a time stamp so that a repeated run gives the same bytes."""
+    """A function write(key, lattice) that appends to the archive `path`.
+
+    It is gzipped if the name ends in .gz, without a time stamp so that a repeated run gives the same bytes.
+    """
     with replacing(path) as file, ExitStack() as stack:
         write: Callable[[bytes], int] = file.write
         if path.suffix == ".gz":
@@ -140,6 +154,7 @@ def writing_lattices(path: Path) -> Iterator[Callable[[str, CompactLattice], obj
 
 
 def _weight_texts(weights: Weights) -> list[str]:
+    """Each weight as 'graph,acoustic,id_id_id'. Adding 0 turns -0 into 0."""
     strings = np.split(weights.ids, offsets(weights.lengths)[1:-1])
     return [
         f"{graph + 0:g},{acoustic + 0:g},{'_'.join(map(str, ids.tolist()))}"
@@ -158,7 +173,8 @@ def lattice_text(key: str, lattice: CompactLattice) -> Iterator[str]:
     arcs, finals = _weight_texts(lattice.arcs), _weight_texts(lattice.finals)
     first_arc = offsets(np.bincount(lattice.source, minlength=len(finals)))
     yield f"{key} "
-    for state in sorted(range(len(finals)), key=lambda state: state != lattice.start):
+    start_first = sorted(range(len(finals)), key=lambda state: state != lattice.start)
+    for state in start_first:
         for arc in range(first_arc[state], first_arc[state + 1]):
             yield line(state, lattice.target[arc], lattice.label[arc], arcs[arc])
         if np.isfinite(lattice.finals.graph[state]):

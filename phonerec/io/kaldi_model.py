@@ -17,8 +17,8 @@ class TopologyState(NamedTuple):
 
 
 class TransitionModel(NamedTuple):
-    phones: Ints
-    topology_of_phone: Ints  # -1 where an id is no phone
+    phones: Ints  # the ids that have an HMM
+    topology_of_phone: Ints  # by id, an index into `topologies`; -1 where an id is no phone
     topologies: tuple[tuple[TopologyState, ...], ...]
     triples: Ints  # rows of (phone, HMM state, pdf)
     log_probs: Floats  # by transition-id; entry 0 is unused
@@ -27,16 +27,23 @@ class TransitionModel(NamedTuple):
 class Gaussians(NamedTuple):
     """All mixtures end to end, in Kaldi's parameters. Pdf p owns rows first[p] to first[p + 1]."""
 
-    first: Ints
-    constants: Floats
-    weights: Floats
-    means_over_variances: Floats
-    inverse_variances: Floats
+    first: Ints  # pdfs + 1
+    constants: Floats  # per Gaussian: Kaldi's gconst, the weighted log density at 0
+    weights: Floats  # per Gaussian
+    means_over_variances: Floats  # Gaussians x dim
+    inverse_variances: Floats  # Gaussians x dim
 
 
 def _read_state(reader: Reader) -> TopologyState:
     pdf_class = reader.integer()
-    return TopologyState(pdf_class, tuple((reader.integer(), reader.real()) for _ in range(reader.integer())))
+    num_transitions = reader.integer()
+    transitions = tuple((reader.integer(), reader.real()) for _ in range(num_transitions))
+    return TopologyState(pdf_class, transitions)
+
+
+def _read_topology(reader: Reader) -> tuple[TopologyState, ...]:
+    num_states = reader.integer()
+    return tuple(_read_state(reader) for _ in range(num_states))
 
 
 def _read_transitions(reader: Reader) -> TransitionModel:
@@ -46,10 +53,11 @@ def _read_transitions(reader: Reader) -> TransitionModel:
     count = reader.integer()
     if count < 0:
         raise reader.error("chain models are not supported: found their topology")
-    topologies = tuple(tuple(_read_state(reader) for _ in range(reader.integer())) for _ in range(count))
+    topologies = tuple(_read_topology(reader) for _ in range(count))
     reader.expect("</Topology>")
     reader.expect("<Triples>")
-    triples = [(reader.integer(), reader.integer(), reader.integer()) for _ in range(reader.integer())]
+    num_triples = reader.integer()
+    triples = [(reader.integer(), reader.integer(), reader.integer()) for _ in range(num_triples)]
     reader.expect("</Triples>")
     reader.expect("<LogProbs>")
     log_probs = reader.vector()
@@ -97,6 +105,7 @@ def read_transition_model(path: Path) -> TransitionModel:
 
 
 def read_model(path: Path) -> tuple[TransitionModel, Gaussians | None]:
+    """The transition model, and the GMMs; None for those in a network's final.mdl."""
     reader = Reader(path)
     transitions = _read_transitions(reader)
     if reader.at_end():

@@ -11,11 +11,15 @@ PDF_CLASS = -1  # the key that asks for the pdf class; keys from 0 ask for a pos
 
 
 class Lookup(NamedTuple):
+    """Kaldi's TableEventMap: a child for each value of the key."""
+
     key: int
     children: tuple["Node", ...]  # indexed by the key's value
 
 
 class Question(NamedTuple):
+    """Kaldi's SplitEventMap: is the key's value among `values`?"""
+
     key: int
     values: tuple[int, ...]
     yes: "Node"
@@ -26,8 +30,8 @@ Node: TypeAlias = Lookup | Question | int | None  # a leaf is a pdf; None has no
 
 
 class Tree(NamedTuple):
-    context_width: int
-    centre: int
+    context_width: int  # in phones: 1 for monophones, 3 for triphones
+    centre: int  # the position of the phone itself in its context
     root: Node
 
 
@@ -70,9 +74,8 @@ def _node_bytes(node: Node) -> bytes:
         return b"NULL "
     if isinstance(node, Lookup):
         children = b"".join(map(_node_bytes, node.children))
-        return (
-            b"TE " + binary.integer(node.key) + binary.unsigned(len(node.children)) + b"( " + children + b") "
-        )
+        head = b"TE " + binary.integer(node.key) + binary.unsigned(len(node.children))
+        return head + b"( " + children + b") "
     if isinstance(node, Question):
         answers = _node_bytes(node.yes) + _node_bytes(node.no)
         return b"SE " + binary.integer(node.key) + binary.integers(node.values) + b"{ " + answers + b"} "
@@ -81,6 +84,5 @@ def _node_bytes(node: Node) -> bytes:
 
 def write_tree(path: Path, tree: Tree) -> None:
     head = b"ContextDependency " + binary.integer(tree.context_width) + binary.integer(tree.centre)
-    write_bytes(
-        path, binary.BINARY_MARK + head + b"ToPdf " + _node_bytes(tree.root) + b"EndContextDependency "
-    )
+    body = b"ToPdf " + _node_bytes(tree.root) + b"EndContextDependency "
+    write_bytes(path, binary.BINARY_MARK + head + body)

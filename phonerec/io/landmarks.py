@@ -15,15 +15,18 @@ _CTM_FORM = "Write 'utterance 1 start duration class', in seconds, and if you li
 
 
 class Mark(NamedTuple):
+    """A landmark as a file gives it."""
+
     key: str  # an utterance id, or the stem of an audio file
-    start: float
+    start: float  # seconds
     end: float
-    name: str
-    confidence: float
+    name: str  # of its phonetic class
+    confidence: float  # from 0 to 1
     origin: str  # a file, and its line or interval
 
 
 def _number(text: str) -> float:
+    """A number with a decimal point or comma; NaN if the text is none."""
     try:
         return float(text.replace(",", "."))
     except ValueError:
@@ -31,29 +34,32 @@ def _number(text: str) -> float:
 
 
 def _confidence(fields: list[str], origin: str) -> float:
-    if len(fields) > 1 or not 0 <= (value := _number(fields[0]) if fields else 1.0) <= 1:
-        raise at(
-            origin, None, f"'{' '.join(fields)}' follows the class. Give a confidence from 0 to 1, or none."
-        )
-    return value
+    """The confidence in the fields that follow the class; 1 if there are none."""
+    confidence = _number(fields[0]) if fields else 1.0
+    if len(fields) > 1 or not 0 <= confidence <= 1:
+        problem = f"'{' '.join(fields)}' follows the class. Give a confidence from 0 to 1, or none."
+        raise at(origin, None, problem)
+    return confidence
 
 
 def _ctm_marks(path: Path) -> Iterator[Mark]:
     for number, line in read_lines(path):
         if line.startswith((";;", "#")):
             continue
-        fields, origin = line.split(), f"{path}:{number}"
-        start, duration = map(_number, fields[2:4] if len(fields) > 4 else ("", ""))
+        fields = line.split()
+        start, duration = map(_number, fields[2:4]) if len(fields) > 4 else (math.nan, math.nan)
         if not (0 <= start <= _LATEST and 0 <= duration <= _LATEST):
             raise at(path, number, f"cannot read '{line[:80]}'. {_CTM_FORM}")
+        origin = f"{path}:{number}"
         yield Mark(fields[0], start, start + duration, fields[4], _confidence(fields[5:], origin), origin)
 
 
 def _textgrid_marks(path: Path, name: str) -> Iterator[Mark]:
     tiers = read_textgrid(path, points=True)
-    if not (chosen := [tier for tier in tiers if tier.name.strip().casefold() == name.casefold()]):
-        found = some([tier.name for tier in tiers]) or "none"
-        raise at(path, None, f"has no tier '{name}'. Name it so, or set --landmark-tier. Its tiers: {found}")
+    chosen = [tier for tier in tiers if tier.name.strip().casefold() == name.casefold()]
+    if not chosen:
+        names = some([tier.name for tier in tiers]) or "none"
+        raise at(path, None, f"has no tier '{name}'. Name it so, or set --landmark-tier. Its tiers: {names}")
     for start, end, text in (interval for tier in chosen for interval in tier.intervals):
         if fields := text.split():
             origin = f"{path}: at {start:g} s"
@@ -61,7 +67,7 @@ def _textgrid_marks(path: Path, name: str) -> Iterator[Mark]:
 
 
 def read_marks(path: Path, tier: str) -> Iterator[Mark]:
-    """From a file, or from every .ctm and .TextGrid below a folder."""
+    """The landmarks of a file, or of every .ctm and .TextGrid below a folder. `tier` is the TextGrids'."""
     files = [path]
     if ledger.note_read(path).is_dir():
         files = [file for file in ledger.visible_files(path) if file.suffix.lower() in (".ctm", ".textgrid")]

@@ -14,7 +14,7 @@ from pathlib import Path
 _HASH_LIMIT = 1 << 24  # a larger file is known by its size and time alone
 ABSENT = "absent"
 
-Stamps = dict[str, str]
+Stamps = dict[str, str]  # the `stamp` of each absolute path
 
 reads: Stamps = {}
 writes: set[str] = set()
@@ -22,15 +22,17 @@ _is_started = False
 
 
 def start() -> None:
+    """Note reads and writes from now on."""
     global _is_started
     _is_started = True
 
 
 def visible_files(folder: Path) -> Iterator[Path]:
-    """Every file below `folder`, through links, in a fixed order. Hidden ones and our own output are not."""
+    """Every file below `folder`, through links, in a fixed order; but no hidden one, nor our own output."""
     seen = set()
     for parent, folders, files in os.walk(folder, followlinks=True):
-        if (real := os.path.realpath(parent)) in seen:
+        real = os.path.realpath(parent)
+        if real in seen:
             folders.clear()
             continue
         seen.add(real)
@@ -42,6 +44,7 @@ def visible_files(folder: Path) -> Iterator[Path]:
 
 
 def _size_and_time(path: Path) -> str:
+    """'SIZE TIME' for a regular file; otherwise ABSENT, 'folder' or 'special'."""
     try:
         status = path.stat()
     except (FileNotFoundError, NotADirectoryError):
@@ -63,7 +66,7 @@ def stamp(path: Path) -> str:
 
 
 def note_read(path: Path) -> Path:
-    """Call before reading. A folder stands for everything in it."""
+    """Note `path` as an input, and return it. Call before reading. A folder stands for all that is in it."""
     name = str(path.absolute())
     if _is_started and name not in reads and name not in writes:
         reads[name] = stamp(path)
@@ -71,19 +74,21 @@ def note_read(path: Path) -> Path:
 
 
 def note_write(path: Path) -> None:
+    """Note `path` as an output, which is then no input."""
     if _is_started:
-        writes.add(name := str(path.absolute()))
+        name = str(path.absolute())
+        writes.add(name)
         reads.pop(name, None)
 
 
 def forget(folder: Path) -> None:
-    """For a folder of the step's own that it has removed: what it read there was no input."""
+    """Drop the reads below a scratch folder that the step has removed: they were no inputs."""
     for name in [name for name in reads if Path(name).is_relative_to(folder.absolute())]:
         del reads[name]
 
 
 def exists(path: Path) -> bool:
-    """For an optional file, whose absence is an input too."""
+    """Whether an optional file exists. It is noted as read, since its absence is an input too."""
     return note_read(path).exists()
 
 
@@ -96,12 +101,23 @@ def adopt(other_reads: Mapping[str, str], other_writes: Iterable[str]) -> None:
         note_write(Path(name))
 
 
+def _same_content(then: str, now: str) -> bool:
+    """Whether two stamps are equal, or are 'SIZE TIME HASH' and differ in the time alone."""
+    if now == then:
+        return True
+    is_hashed = len(then.split()) == 3
+    return is_hashed and now.split()[::2] == then.split()[::2]
+
+
 def first_change(stamps: Mapping[str, str]) -> str | None:
-    """Says which file differs from its stamp. One that was only touched does not."""
+    """A phrase that names the first file to differ from its stamp, if any. Being touched is no change."""
     for name, then in stamps.items():
         if then.split()[:2] == _size_and_time(Path(name)).split():
-            continue
+            continue  # which spares hashing it
         now = stamp(Path(name))
-        if now != then and not (len(then.split()) == 3 and now.split()[::2] == then.split()[::2]):
-            return f"{name} {'is gone' if now == ABSENT else 'is new' if then == ABSENT else 'has changed'}"
+        if _same_content(then, now):
+            continue
+        if now == ABSENT:
+            return f"{name} is gone"
+        return f"{name} is new" if then == ABSENT else f"{name} has changed"
     return None

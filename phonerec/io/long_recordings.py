@@ -15,32 +15,37 @@ REFERENCE, SOUND_FILE, NOTE = "ref.rttm", "sounds.ctm", "note.txt"
 
 
 class LongRecordings:
+    """A folder of long recordings. `audio` is its wav.scp; all else is optional, and read when needed."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.audio = path, read_table(path / "wav.scp", paths=True)
+        self.path = path
+        self.audio = read_table(path / "wav.scp", paths=True)
         if not self.audio:
             raise at(self.audio.path, None, "lists no recordings. Write a name and a file on each line.")
 
     def as_utterances(self, folder: Path) -> DataDir:
-        """A data folder with one for each recording, which jobs can share out."""
+        """Write a data folder with one utterance for each recording, which jobs can share out."""
         write_table(folder / "wav.scp", self.audio)
         write_speakers(folder, {name: name for name in self.audio})
         return DataDir(folder)
 
     @cached_property
     def utterances(self) -> dict[str, dict[str, Turn]] | None:
-        """By recording and id, if the folder has segments."""
+        """Each utterance's turn, by recording and utterance id; None if the folder has no segments."""
         if not ledger.exists(self.path / "segments"):
             return None
-        data, segments = DataDir(self.path), read_table(self.path / "segments")
-        found: dict[str, dict[str, Turn]] = {name: {} for name in self.audio}
+        data = DataDir(self.path)
+        segments = read_table(self.path / "segments")
+        turns: dict[str, dict[str, Turn]] = {name: {} for name in self.audio}
         for key, (audio, start, end) in data.spans.items():
             end = AudioReader().info(audio).seconds if end is None else end
-            found[segments[key].split()[0]][key] = Turn(start, end, data.speakers[key])
-        return found
+            recording = segments[key].split()[0]
+            turns[recording][key] = Turn(start, end, data.speakers[key])
+        return turns
 
     @cached_property
     def note(self) -> str:
-        """What its figures are labelled with."""
+        """The text of note.txt on one line, which labels the folder's results; empty without that file."""
         return " ".join(read_text(self.path / NOTE).split()) if ledger.exists(self.path / NOTE) else ""
 
     @property
@@ -49,9 +54,9 @@ class LongRecordings:
 
     @cached_property
     def reference(self) -> dict[str, list[Turn]] | None:
-        """From its RTTM, or else from its segments."""
+        """Each recording's true turns, from ref.rttm or else from the segments; None without either."""
         if ledger.exists(self.path / REFERENCE):
             return read_rttm(self.path / REFERENCE, list(self.audio))
-        return (
-            {name: list(own.values()) for name, own in self.utterances.items()} if self.utterances else None
-        )
+        if not self.utterances:
+            return None
+        return {name: list(turns.values()) for name, turns in self.utterances.items()}

@@ -26,6 +26,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
 
 
 def read_arrays(path: Path, only: str = "") -> Arrays:
+    """All arrays by name, or just the one named `only`."""
     try:
         with zipfile.ZipFile(ledger.note_read(path)) as archive:
             return {
@@ -38,6 +39,7 @@ def read_arrays(path: Path, only: str = "") -> Arrays:
 
 
 def kind_of(path: Path) -> str:
+    """The kind of model that `write_npz` stored, read without loading the model."""
     return str(read_arrays(path, only="kind").get("kind"))
 
 
@@ -46,22 +48,25 @@ def write_npz(path: Path, kind: str, version: int, arrays: Mapping[str, Array]) 
 
 
 def read_npz(path: Path, kind: str, version: int, build: Callable[[Arrays], T]) -> T:
-    """`version` is the newest that `build` understands."""
+    """The model that `build` makes of the file's arrays. `version` is the newest that it understands."""
     arrays = read_arrays(path)
     try:
         if str(arrays["kind"]) != kind:
             raise at(path, None, f"holds a '{arrays['kind']}', not a '{kind}'. Check the path.")
-        if (found := int(arrays["format_version"])) > version:
-            raise at(path, None, f"has format version {found}; this phonerec reads {version}. Upgrade it.")
+        stored = int(arrays["format_version"])
+        if stored > version:
+            raise at(path, None, f"has format version {stored}; this phonerec reads {version}. Upgrade it.")
         return build(arrays)
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise at(path, None, f"is no complete '{kind}' ({error}). Copy or train it again.") from None
 
 
 def nest(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    """The arrays under the names 'prefix.name', so that one file can hold several models."""
     return {f"{prefix}.{name}": array for name, array in arrays.items()}
 
 
 def unnest(prefix: str, arrays: Mapping[str, Array]) -> Arrays:
+    """The arrays that `nest` put under `prefix`, by their former names."""
     start = f"{prefix}."
     return {name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)}

@@ -13,7 +13,7 @@ _ZERO_CROSSINGS, _KAISER_BETA = 10, 5.0
 
 @lru_cache(maxsize=8)
 def _phases(up: int, down: int) -> tuple[Floats, int]:
-    """The low-pass filter as a row for each phase, and how many samples of a row lie before its centre."""
+    """The low-pass filter as `up` phases x taps, and how many taps of a phase lie before its centre."""
     reach = _ZERO_CROSSINGS * max(up, down)
     weights = np.sinc(np.arange(-reach, reach + 1) / max(up, down)) * np.kaiser(2 * reach + 1, _KAISER_BETA)
     before = reach // up
@@ -23,7 +23,7 @@ def _phases(up: int, down: int) -> tuple[Floats, int]:
 
 
 def resampled_blocks(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iterator[Floats]:
-    """Where the blocks were cut makes no difference."""
+    """A signal's blocks from `rate` to `new_rate` Hz. Where they were cut makes no difference."""
     if rate == new_rate:
         yield from blocks
         return
@@ -32,15 +32,21 @@ def resampled_blocks(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iter
     common = math.gcd(rate, new_rate)
     up, down = new_rate // common, rate // common
     phases, before = _phases(up, down)
-    held, position, taps = np.zeros(before, np.float32), 0, phases.shape[1]
+    taps = phases.shape[1]
+    pending = np.zeros(before, np.float32)  # the input that later outputs still need
+    position = 0  # of the next output within `pending`, in samples of the upsampled signal
 
     def advance(block: Floats) -> Floats:
-        nonlocal held, position
-        held = float32(np.concatenate([held, block]))
-        out = np.empty(max(-((position - (len(held) - taps + 1) * up) // down), 0), np.float32)
-        polyphase(held, phases, position, down, out)
-        used = min((position := position + len(out) * down) // up, len(held))
-        held, position = held[used:], position - used * up
+        """All outputs whose taps lie within the input so far."""
+        nonlocal pending, position
+        pending = float32(np.concatenate([pending, block]))
+        end = (len(pending) - taps + 1) * up
+        out = np.empty(len(range(position, end, down)), np.float32)
+        polyphase(pending, phases, position, down, out)
+        position += len(out) * down
+        used = min(position // up, len(pending))
+        pending = pending[used:]
+        position -= used * up
         return out
 
     yield from map(advance, blocks)

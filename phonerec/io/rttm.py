@@ -16,13 +16,15 @@ _OTHER_TYPES = {
 
 
 class Turn(NamedTuple):
+    """A stretch of one speaker's speech, in seconds."""
+
     start: float
     end: float
     speaker: str
 
 
 def read_rttm(path: Path, recordings: Sequence[str]) -> dict[str, list[Turn]]:
-    """The SPEAKER lines, for each of `recordings`."""
+    """The turns of each of `recordings`, from the SPEAKER lines."""
     turns: dict[str, list[Turn]] = {name: [] for name in recordings}
     for number, line in read_lines(path):
         fields = line.split()
@@ -32,18 +34,15 @@ def read_rttm(path: Path, recordings: Sequence[str]) -> dict[str, list[Turn]]:
             start, duration = (float(field.replace(",", ".")) for field in fields[3:5])
         except ValueError:
             start = duration = math.nan
-        if (
-            fields[0].upper() != "SPEAKER"
-            or len(fields) < 8
-            or not (0 <= start < 1e6 and 0 <= duration < 1e6)
-        ):
+        has_times = 0 <= start < 1e6 and 0 <= duration < 1e6
+        if fields[0].upper() != "SPEAKER" or len(fields) < 8 or not has_times:
             form = "SPEAKER recording 1 start duration <NA> <NA> speaker <NA> <NA>"
             raise at(path, number, f"cannot read '{line[:80]}'. Write '{form}', in seconds.")
-        if fields[1] not in turns:
-            raise at(
-                path, number, f"wav.scp lacks the recording '{fields[1]}'. Add it, or take this line out."
-            )
-        turns[fields[1]].append(Turn(start, start + duration, fields[7]))
+        recording, speaker = fields[1], fields[7]
+        if recording not in turns:
+            problem = f"wav.scp lacks the recording '{recording}'. Add it, or take this line out."
+            raise at(path, number, problem)
+        turns[recording].append(Turn(start, start + duration, speaker))
     return turns
 
 

@@ -26,7 +26,7 @@ class Table(dict[str, str]):
 
 
 def read_table(path: Path, *, allow_empty: bool = False, paths: bool = False) -> Table:
-    """With `paths`, the values are file names and keep their exact spelling."""
+    """Lines of `key value`. With `paths`, the values are file names and keep their exact spelling."""
     table = Table(path)
     for number, line in read_lines(path, compose=not paths):
         key, *value = line.split(None, 1)
@@ -40,7 +40,7 @@ def read_table(path: Path, *, allow_empty: bool = False, paths: bool = False) ->
 
 
 def write_table(path: Path, table: Mapping[str, object]) -> None:
-    """Sorted by code point, which is the byte order of UTF-8 that Kaldi expects."""
+    """Write `key value` lines, sorted by code point: the byte order of UTF-8, which Kaldi expects."""
     write_lines(path, (f"{key} {table[key]}".rstrip() for key in sorted(table)))
 
 
@@ -49,7 +49,8 @@ def read_symbols(path: Path) -> list[str]:
     table = read_table(path)
     symbols = [""] * len(table)
     for symbol, value in table.items():
-        if not value.isdecimal() or len(value) > 9 or int(value) >= len(symbols) or symbols[int(value)]:
+        is_in_range = value.isdecimal() and len(value) <= 9 and int(value) < len(symbols)
+        if not is_in_range or symbols[int(value)]:
             raise table.error(symbol, f"'{value}' is no valid id. Number the symbols 0, 1, 2, ... once each.")
         symbols[int(value)] = symbol
     return symbols
@@ -60,16 +61,21 @@ def write_symbols(path: Path, symbols: Sequence[str]) -> None:
 
 
 def table_lines(rows: Iterable[Sequence[object]], delimiter: str) -> Iterator[str]:
-    """Floats get two decimals. Text that a spreadsheet would run as a formula gets a leading '."""
+    """The rows as lines of CSV or TSV.
+
+    Floats get two decimals. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
 
     def cell(value: object) -> object:
         if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
             return f"'{value}"
         return f"{value:.2f}" if isinstance(value, float) else value
 
-    writer = csv.writer(text := io.StringIO(), delimiter=delimiter)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter)
     for row in rows:
-        text.seek(text.truncate(0))
+        text.seek(0)
+        text.truncate()
         writer.writerow(map(cell, row))
         yield text.getvalue().removesuffix("\r\n")
 

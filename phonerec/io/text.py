@@ -14,8 +14,9 @@ from phonerec.io import ledger
 
 MAX_TEXT_BYTES = 1 << 30
 MAX_LINE_LENGTH = 1_000_000
+GZIP_MAGIC = b"\x1f\x8b"
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -29,7 +30,7 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 def _read_bytes(path: Path) -> bytes:
     try:
         with ledger.note_read(path).open("rb") as stream:
-            if stream.peek(2)[:2] != b"\x1f\x8b":
+            if stream.peek(2)[:2] != GZIP_MAGIC:
                 return stream.read()
             content = bytearray()
             with gzip.open(stream) as unpacked:
@@ -48,13 +49,14 @@ def read_head(path: Path, size: int = 8192) -> bytes:
     """The first bytes, unpacked if they are gzipped."""
     with path.open("rb") as stream:
         head = stream.read(size)
-    with suppress(zlib.error):
-        return zlib.decompressobj(wbits=31).decompress(head, size) if head[:2] == b"\x1f\x8b" else head
+    if head.startswith(GZIP_MAGIC):
+        with suppress(zlib.error):
+            return zlib.decompressobj(wbits=31).decompress(head, size)
     return head
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     head = content[:400]
@@ -65,7 +67,7 @@ def _encoding(content: bytes) -> str:
 
 
 def read_text(path: Path, *, compose: bool = True) -> str:
-    """UTF-8, -16 or -32, gzipped or not, with \\n for every kind of line end.
+    """The text of a file in UTF-8, -16 or -32, gzipped or not, with \\n for every kind of line end.
 
     `compose` makes accents one character (NFC). Files that hold paths must keep their spelling.
     """
@@ -102,5 +104,5 @@ def read_lines(path: Path, *, compose: bool = True) -> Iterator[tuple[int, str]]
 
 
 def without_comment(line: str) -> str:
-    """A comment starts with a # that begins the line or follows a space."""
+    """The line up to its comment, which starts with a # that begins the line or follows a space."""
     return re.split(r"(?:^|\s)#", line, maxsplit=1)[0].strip()

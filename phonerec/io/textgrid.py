@@ -5,16 +5,19 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from phonerec.base.errors import at
+from phonerec.base.errors import InputError, at
 from phonerec.io.text import read_text
 
 _VALUE = re.compile(
-    r'"((?:[^"]|"")*+)"|\[[^\]\n]*\]|![^\n]*|(?<![^\s=])([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)(?!\S)'
+    r'"((?:[^"]|"")*+)"'  # text, in which a quote is doubled
+    r"|\[[^\]\n]*\]|![^\n]*"  # an index in brackets, or a comment: skipped
+    r"|(?<![^\s=])([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)(?!\S)"  # a number that stands alone
 )
+_TEXT, _NUMBER = 1, 2  # the groups of _VALUE
 
 
 class Interval(NamedTuple):
-    start: float
+    start: float  # seconds
     end: float
     text: str
 
@@ -24,71 +27,97 @@ class Tier(NamedTuple):
     intervals: list[Interval]
 
 
+class _Values:
+    """The texts and numbers of a TextGrid, read in turn."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._content = read_text(path)
+        self._matches = (match for match in _VALUE.finditer(self._content) if match.lastindex)
+        self._position = 0  # of the last value read
+
+    def error(self, problem: str) -> InputError:
+        line = self._content.count("\n", 0, self._position) + 1
+        return at(self._path, line, f"{problem}. Save the TextGrid again from Praat.")
+
+    def _take(self, group: int, description: str) -> str:
+        match = next(self._matches, None)
+        if not match:
+            self._position = len(self._content.rstrip())
+            raise self.error("the file is cut short")
+        self._position = match.start()
+        if match.lastindex != group:
+            raise self.error(f"expected {description}")
+        return match[group]
+
+    def text(self) -> str:
+        return self._take(_TEXT, "text in quotes").replace('""', '"')
+
+    def number(self) -> float:
+        value = float(self._take(_NUMBER, "a number"))
+        if abs(value) > 1e9:
+            raise self.error(f"{value:g} is too large")
+        return value
+
+    def skip_time_range(self) -> None:
+        self.number()  # xmin
+        self.number()  # xmax
+
+    def num_tiers(self) -> int:
+        """The count that follows the header; a TextGrid without tiers has <absent> there."""
+        if "<absent>" in self._content[: self._position + 80]:
+            return 0
+        return int(self.number())
+
+    def interval(self) -> Interval:
+        interval = Interval(self.number(), self.number(), self.text())
+        if interval.end < interval.start:
+            raise self.error("an interval ends before it starts")
+        return interval
+
+    def point(self) -> Interval:
+        time = self.number()
+        return Interval(time, time, self.text())
+
+
 def read_textgrid(path: Path, *, points: bool = False) -> list[Tier]:
     """The interval tiers. With `points` also the point tiers, as intervals without duration."""
     with path.open("rb") as stream:
         if stream.read(12) == b"ooBinaryFile":
             raise at(path, None, "is a binary TextGrid. In Praat, use 'Save as text file'.")
-    content = read_text(path)
-    values: Iterator[re.Match[str]] = (match for match in _VALUE.finditer(content) if match.lastindex)
-    position = 0
-
-    def refuse(problem: str) -> Exception:
-        return at(
-            path, content.count("\n", 0, position) + 1, f"{problem}. Save the TextGrid again from Praat."
-        )
-
-    def take(kind: int, what: str) -> str:
-        nonlocal position
-        match = next(values, None)
-        position = match.start() if match else len(content.rstrip())
-        if not match or match.lastindex != kind:
-            raise refuse(f"expected {what}" if match else "the file is cut short")
-        return match[kind]
-
-    def text() -> str:
-        return take(1, "text in quotes").replace('""', '"')
-
-    def number() -> float:
-        if abs(value := float(take(2, "a number"))) > 1e9:
-            raise refuse(f"{value:g} is too large")
-        return value
-
-    if not text().startswith("ooTextFile") or text() != "TextGrid":
-        raise refuse("this is no TextGrid")
-    number(), number()
+    values = _Values(path)
+    if not values.text().startswith("ooTextFile") or values.text() != "TextGrid":
+        raise values.error("this is no TextGrid")
+    values.skip_time_range()
     tiers = []
-    for _ in range(0 if "<absent>" in content[: position + 80] else int(number())):
-        kind, name = text(), text()
-        number(), number()
-        intervals = []
-        for _ in range(int(number())):
-            if kind == "IntervalTier":
-                intervals.append(Interval(number(), number(), text()))
-                if intervals[-1].end < intervals[-1].start:
-                    raise refuse("an interval ends before it starts")
-            else:
-                intervals.append(Interval(time := number(), time, text()))
-        if kind == "IntervalTier" or points:
+    for _ in range(values.num_tiers()):
+        has_intervals = values.text() == "IntervalTier"
+        name = values.text()
+        values.skip_time_range()
+        size = int(values.number())
+        intervals = [values.interval() if has_intervals else values.point() for _ in range(size)]
+        if has_intervals or points:
             tiers.append(Tier(name, sorted(intervals)))
     return tiers
 
 
 def _gapless(intervals: Sequence[Interval], duration: float) -> Iterator[Interval]:
-    """As Praat wants them: from 0 to the end, none empty, and each starting where the last one ends."""
+    """The intervals as Praat wants them: from 0 to the end, each with a duration, and without gaps."""
     reached = 0.0
     for interval in sorted(intervals):
-        start, end = max(round(interval.start, 6), reached), min(round(interval.end, 6), duration)
+        start = max(round(interval.start, 6), reached)
+        end = min(round(interval.end, 6), duration)
         if start < end and interval.text:
             if start > reached:
                 yield Interval(reached, start, "")
-            yield Interval(start, reached := end, interval.text)
+            yield Interval(start, end, interval.text)
+            reached = end
     if reached < duration:
         yield Interval(reached, duration, "")
 
 
 def textgrid_lines(duration: float, tiers: Sequence[Tier]) -> Iterator[str]:
-    """The long text form."""
+    """The lines of a TextGrid of `duration` seconds, in the long text form."""
 
     def quoted(text: str) -> str:
         return '"{}"'.format(text.replace('"', '""'))
@@ -99,11 +128,13 @@ def textgrid_lines(duration: float, tiers: Sequence[Tier]) -> Iterator[str]:
     for number, tier in enumerate(tiers, 1):
         intervals = list(_gapless(tier.intervals, duration))
         yield f"    item [{number}]:"
-        head = 'class = "IntervalTier"', f"name = {quoted(tier.name)}", "xmin = 0", f"xmax = {duration}"
-        yield from (f"        {line}" for line in (*head, f"intervals: size = {len(intervals)}"))
+        yield '        class = "IntervalTier"'
+        yield f"        name = {quoted(tier.name)}"
+        yield "        xmin = 0"
+        yield f"        xmax = {duration}"
+        yield f"        intervals: size = {len(intervals)}"
         for index, (start, end, text) in enumerate(intervals, 1):
             yield f"        intervals [{index}]:"
-            yield from (
-                f"            {line}"
-                for line in (f"xmin = {start}", f"xmax = {end}", f"text = {quoted(text)}")
-            )
+            yield f"            xmin = {start}"
+            yield f"            xmax = {end}"
+            yield f"            text = {quoted(text)}"

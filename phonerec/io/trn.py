@@ -9,7 +9,16 @@ from phonerec.io.text import read_lines
 Alternatives = tuple[tuple[str, ...], ...]
 
 
+def _alternatives(text: str) -> Alternatives:
+    """The strings of symbols that the text between two braces allows."""
+    alternatives = []
+    for choice in text.split("/"):
+        alternatives.append(tuple(symbol for symbol in choice.split() if symbol != "@"))
+    return tuple(alternatives)
+
+
 def read_trn(path: Path) -> dict[str, list[Alternatives]]:
+    """Each utterance's transcript, as a list of slots. A plain symbol is a slot with one alternative."""
     transcripts: dict[str, list[Alternatives]] = {}
     for number, line in read_lines(path):
         text, bracket, key = line.removesuffix(")").rpartition("(")
@@ -21,8 +30,7 @@ def read_trn(path: Path) -> dict[str, list[Alternatives]]:
         slots = transcripts[key] = []
         for match in re.finditer(r"\{([^{}]*)\}|[^\s{}]+|[{}]", text):
             if match[1] is not None:
-                choices = (choice.split() for choice in match[1].split("/"))
-                slots.append(tuple(tuple(symbol for symbol in choice if symbol != "@") for choice in choices))
+                slots.append(_alternatives(match[1]))
             elif match[0] in "{}":
                 raise at(path, number, "a brace is unmatched or nested. Write alternatives as { a / b }.")
             else:

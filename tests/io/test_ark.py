@@ -16,13 +16,13 @@ ARRAYS = {
 }
 
 
-def assert_same(found):
-    assert set(found) == set(ARRAYS)
+def assert_same(arrays):
+    assert set(arrays) == set(ARRAYS)
     for key, array in ARRAYS.items():
-        assert found[key].dtype == array.dtype and np.array_equal(found[key], array)
+        assert arrays[key].dtype == array.dtype and np.array_equal(arrays[key], array)
 
 
-def test_kaldiio_reads_ours_and_we_read_its(tmp_path):
+def test_kaldiio_reads_ours_and_we_read_kaldiios(tmp_path):
     with writing_ark(tmp_path / "a b.ark") as ark:
         for key, array in ARRAYS.items():
             ark.write(key, array)

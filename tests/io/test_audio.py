@@ -22,9 +22,8 @@ def tone(rate, seconds=2):
 
 
 def encoded(form="WAV", subtype=None, rate=16000, samples=None):
-    soundfile.write(
-        content := io.BytesIO(), tone(rate) if samples is None else samples, rate, subtype, format=form
-    )
+    content = io.BytesIO()
+    soundfile.write(content, tone(rate) if samples is None else samples, rate, subtype, format=form)
     return content.getvalue()
 
 
@@ -57,6 +56,7 @@ def test_any_rate_in_stereo(tmp_path, rate):
 
 
 def with_length(claimed):
+    """A WAV whose RIFF and data chunks both claim this many bytes."""
     content = encoded()
     return (
         content[:4] + struct.pack("<I", claimed) + content[8:40] + struct.pack("<I", claimed) + content[44:]
@@ -109,8 +109,8 @@ def test_a_long_recording_needs_segments(tmp_path, monkeypatch):
 
 def test_stereo_sphere(formats):
     channels, rate = soundfile.read(formats / "stereo_pcm.sph", dtype="int16")
-    samples, found_rate = AudioReader().read(Span(formats / "stereo_pcm.sph"))
-    assert found_rate == rate and np.array_equal(samples, channels.mean(axis=1))
+    samples, our_rate = AudioReader().read(Span(formats / "stereo_pcm.sph"))
+    assert our_rate == rate and np.array_equal(samples, channels.mean(axis=1))
 
 
 def test_shorten_without_a_decoder_names_them(formats, monkeypatch):

@@ -1,4 +1,4 @@
-"""Against files that Kaldi wrote."""
+"""Reading and writing Kaldi's formats, against files that Kaldi wrote."""
 
 import gzip
 
@@ -58,10 +58,8 @@ def test_compressed_matrices(kaldi):
 
 
 def test_log_likelihoods(kaldi):
-    gmms, expected = (
-        Gmms(read_model(kaldi / "mono/final.mdl")[1]),
-        dict(read_ark(kaldi / "mono/loglikes.ark")),
-    )
+    gmms = Gmms(read_model(kaldi / "mono/final.mdl")[1])
+    expected = dict(read_ark(kaldi / "mono/loglikes.ark"))
     for key, frames in read_ark(kaldi / "features/mfcc_cmn_deltas.ark"):
         np.testing.assert_allclose(gmms.score(frames), expected[key], rtol=1e-5)
 
@@ -81,10 +79,8 @@ def test_alignments_as_text(kaldi, system, form, name):
 
 @systems
 def test_the_tree_gives_the_pdfs_of_the_alignment(kaldi, system):
-    transitions, tree = (
-        Transitions(read_model(kaldi / system / "final.mdl")[0]),
-        read_tree(kaldi / system / "tree"),
-    )
+    transitions = Transitions(read_model(kaldi / system / "final.mdl")[0])
+    tree = read_tree(kaldi / system / "tree")
     for _, ids in read_ark(kaldi / system / "ali.ark"):
         phones, starts, ends = transitions.segments(ids)
         padded = [0] * tree.centre + phones.tolist() + [0] * tree.centre
@@ -109,11 +105,11 @@ def test_lattices_as_arc_tables_and_slf(kaldi, tmp_path):
 
 
 def test_best_path(kaldi):
-    found = {}
+    best_paths = {}
     for key, lattice in load_lattices(kaldi / "lattices/lat.ark"):
         path = lattice.best_path(lattice.scores(Weights(10, 0), ()))
-        found[key] = " ".join(str(label) for label in lattice.label[path] if label)
-    assert found == read_table(kaldi / "lattices/best_path.txt")
+        best_paths[key] = " ".join(str(label) for label in lattice.label[path] if label)
+    assert best_paths == read_table(kaldi / "lattices/best_path.txt")
 
 
 def test_five_best(kaldi):
@@ -132,7 +128,9 @@ def test_five_best(kaldi):
     ],
 )
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(kaldi, tmp_path, name, read):
-    content, rng, path = (kaldi / name).read_bytes(), np.random.default_rng(0), tmp_path / "damaged"
+    content = (kaldi / name).read_bytes()
+    rng = np.random.default_rng(0)
+    path = tmp_path / "damaged"
     for size in (1, 30, 200, len(content) - 1):
         path.write_bytes(content[:size])
         with pytest.raises(InputError, match="damaged: "):

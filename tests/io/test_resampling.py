@@ -11,7 +11,7 @@ from phonerec.io.resampling import resample, resampled_blocks
     "rates", [(44100, 16000), (8000, 16000), (48000, 8000), (11025, 16000), (22051, 8000)]
 )
 @pytest.mark.parametrize("size", [1, 7, 12345])
-def test_it_equals_scipy_wherever_the_blocks_are_cut(rates, size):
+def test_resampling_equals_scipy_wherever_the_blocks_are_cut(rates, size):
     samples = np.random.default_rng(size).standard_normal(size, np.float32)
     whole = resample(samples, *rates)
     np.testing.assert_allclose(whole, resample_poly(samples, *rates[::-1]), atol=1e-5)
@@ -20,7 +20,8 @@ def test_it_equals_scipy_wherever_the_blocks_are_cut(rates, size):
 
 def test_a_long_sound_gives_any_stretch(tmp_path):
     samples = np.random.default_rng(0).integers(-9999, 9999, 8000 * 600, np.int16)
-    soundfile.write(path := tmp_path / "long.wav", samples, 8000)
+    path = tmp_path / "long.wav"
+    soundfile.write(path, samples, 8000)
     sound = AudioReader().recording(Span(path), 8000)
     assert sound.seconds == 600 and not len(sound.between(700, 800))
     assert np.array_equal(sound.between(599, 700), samples[-8000:])

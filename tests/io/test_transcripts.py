@@ -12,10 +12,10 @@ from tests.helpers import write, write_textgrid
 def test_textgrids_read_as_praatio_reads_them(formats, name):
     peer = textgrid.openTextgrid(formats / name, includeEmptyIntervals=True)
     expected = [(t.name, list(map(tuple, t.entries))) for t in peer.tiers if t.tierType == "IntervalTier"]
-    found = [
-        (name, [(a, b, text.strip()) for a, b, text in rows]) for name, rows in read_textgrid(formats / name)
-    ]
-    assert found == expected and found
+    tiers = []
+    for tier in read_textgrid(formats / name):
+        tiers.append((tier.name, [(start, end, text.strip()) for start, end, text in tier.intervals]))
+    assert tiers == expected and tiers
 
 
 @pytest.mark.parametrize("form", ["long_textgrid", "short_textgrid"])
@@ -55,8 +55,8 @@ def passages(tmp_path, seconds, tiers, name=""):
 
 
 def test_each_interval_of_a_tier_of_utterances_is_a_passage(tmp_path):
-    found = passages(tmp_path, 9, {"anna": [(1, 2, "good day"), (2, 3, "yes")]})
-    assert found == [Passage(["good", "day"], None, 1, 2), Passage(["yes"], None, 2, 3)]
+    parts = passages(tmp_path, 9, {"anna": [(1, 2, "good day"), (2, 3, "yes")]})
+    assert parts == [Passage(["good", "day"], None, 1, 2), Passage(["yes"], None, 2, 3)]
 
 
 def test_a_long_tier_of_words_is_cut_at_pauses_and_a_short_one_is_not(tmp_path):
@@ -64,8 +64,8 @@ def test_a_long_tier_of_words_is_cut_at_pauses_and_a_short_one_is_not(tmp_path):
         "words": [(1, 2, "a"), (2.1, 3, "b"), (5, 6, "c")],
         "phones": [(1, 2, "EY"), (2.1, 3, "B"), (5, 6, "S")],
     }
-    found = passages(tmp_path, 60, tiers)
-    assert found == [
+    parts = passages(tmp_path, 60, tiers)
+    assert parts == [
         Passage(["a", "sil", "b"], ["EY", "sil", "B"], 0.85, 3.15),
         Passage(["c"], ["S"], 4.85, 6.15),
     ]
