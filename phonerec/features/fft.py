@@ -14,13 +14,14 @@ from phonerec.base.arrays import Array, Floats
 
 @cache
 def _transform() -> Callable[[Floats], Array]:
-    """The core is no public part of scipy. Where it is missing or answers otherwise, scipy.fft serves."""
+    """The FFT of scipy's core, which is not public; scipy.fft's if that is missing or answers otherwise."""
     import scipy
 
     with suppress(ImportError, AttributeError, TypeError):
         spec = PathFinder.find_spec("pypocketfft", [str(Path(scipy.__file__).parent / "fft/_pocketfft")])
         if spec and spec.loader:
-            spec.loader.exec_module(core := module_from_spec(spec))
+            core = module_from_spec(spec)
+            spec.loader.exec_module(core)
 
             def transform(frames: Floats) -> Array:
                 return core.r2c(frames, (-1,), True, 0, None, 1)  # forward, unscaled, on one thread
@@ -33,5 +34,5 @@ def _transform() -> Callable[[Floats], Array]:
 
 
 def rfft(frames: Floats) -> Array:
-    """Of each row."""
+    """The complex spectra, frames x (size // 2 + 1), of frames x size."""
     return _transform()(frames)

@@ -23,16 +23,16 @@ class MelOptions:
     )
     frame_length: float = option(25.0, "window length in milliseconds", least=10, most=100)
     dither: float = option(1.0, "noise added to the 16-bit samples, against digital silence", least=0)
-    preemphasis_coefficient: float = option(0.97, "strength of the high-pass filter", least=0, most=1)
-    num_mel_bins: int = option(23, "triangular filters", least=3)
+    preemphasis_coefficient: float = option(0.97, "k of the pre-emphasis x[n] - k x[n-1]", least=0, most=1)
+    num_mel_bins: int = option(23, "number of triangular mel filters", least=3)
     low_freq: float = option(20.0, "lower edge of the filters in Hz", least=0)
     high_freq: float = option(0.0, "upper edge in Hz; if not positive, an offset from the Nyquist frequency")
-    num_ceps: int = option(13, "cepstral coefficients, C0 included", least=1)
+    num_ceps: int = option(13, "number of cepstra, C0 included", least=1)
     cepstral_lifter: float = option(22.0, "scaling of the higher cepstra; 0 turns it off", least=0)
 
 
 def hires_options(options: MelOptions) -> MelOptions:
-    """For the time-delay network."""
+    """The options of the high-resolution filterbank, with 40 bands, that the time-delay network takes."""
     return replace(options, num_mel_bins=40)
 
 
@@ -41,14 +41,14 @@ def mel(hertz: float | Floats) -> Floats:
 
 
 def dct_basis(count: int, size: int) -> Floats:
-    """The first `count` rows of the orthonormal DCT-II."""
+    """The first rows of the orthonormal DCT-II, as count x size."""
     basis = np.sqrt(2 / size) * np.cos(np.pi / size * np.outer(np.arange(count), np.arange(size) + 0.5))
     basis[0] /= np.sqrt(2)
     return basis
 
 
 def filter_edges(options: MelOptions) -> Floats:
-    """In mel: where the first triangle starts, where each peaks, and where the last ends."""
+    """Filters + 2 frequencies in mel: where the first triangle starts, each peaks, and the last ends."""
     nyquist = options.sample_frequency / 2
     high = options.high_freq if options.high_freq > 0 else nyquist + options.high_freq
     if not options.low_freq < high <= nyquist:
@@ -57,7 +57,7 @@ def filter_edges(options: MelOptions) -> Floats:
 
 
 def mel_filters(options: MelOptions, fft_size: int) -> Floats:
-    """FFT bins x filters."""
+    """The triangular filters' weights, FFT bins x filters."""
     edges = filter_edges(options)
     bins = mel(np.fft.rfftfreq(fft_size, 1 / options.sample_frequency))[:, None]
     filters = np.maximum(np.minimum(bins - edges[:-2], edges[2:] - bins), 0) / (edges[1] - edges[0])
@@ -69,13 +69,21 @@ def mel_filters(options: MelOptions, fft_size: int) -> Floats:
 
 
 def with_dither(samples: Floats, dither: float, seed: int) -> Floats:
+    """The samples plus Gaussian noise, whose standard deviation is `dither`."""
     if not dither:
         return float32(samples)
     noise = np.random.default_rng(seed).standard_normal(len(samples), np.float32)
     return float32(samples) + np.float32(dither) * noise
 
 
+def log_energy(energies: Floats) -> Floats:
+    """The logarithm, floored as Kaldi floors it, so that digital silence stays finite."""
+    return np.log(np.maximum(energies, np.finfo(np.float32).eps))
+
+
 class MelFrontEnd:
+    """Kaldi's compute-fbank-feats and compute-mfcc-feats, for samples at the options' sample frequency."""
+
     def __init__(self, options: MelOptions) -> None:
         if options.num_ceps > options.num_mel_bins:
             raise InputError(f"--num-ceps can be at most --num-mel-bins, which is {options.num_mel_bins}.")
@@ -90,18 +98,20 @@ class MelFrontEnd:
         self._filters = float32(np.repeat(mel_filters(options, self._fft_size), 2, axis=0))
         lifter = options.cepstral_lifter
         self._lifter = 1 + lifter / 2 * np.sin(np.pi * np.arange(options.num_ceps) / (lifter or 1))
-        self._cepstra = float32(dct_basis(options.num_ceps, options.num_mel_bins).T * self._lifter)
+        self._liftered_dct = float32(dct_basis(options.num_ceps, options.num_mel_bins).T * self._lifter)
 
     def num_frames(self, num_samples: int) -> int:
+        """The number of whole windows that fit, as with Kaldi's --snip-edges=true."""
         return max(0, 1 + (num_samples - len(self._window)) // self._shift)
 
     def fbank(self, samples: Floats, seed: int = 0) -> Floats:
-        """Frames x bands from samples on the 16-bit scale. `seed` fixes the dither."""
+        """Log mel energies, frames x bands, from samples on the 16-bit scale. `seed` fixes the dither."""
         return self.log_bands(with_dither(samples, self.options.dither, seed))
 
     def _squares(self, samples: Floats) -> Iterator[Floats]:
-        """Those of the spectra's real and imaginary parts, a block of frames at a time."""
-        count, emphasis = self.num_frames(len(samples)), float(self.options.preemphasis_coefficient)
+        """The spectra's squared real and imaginary parts, interleaved: blocks of frames x (2 * FFT bins)."""
+        count = self.num_frames(len(samples))
+        emphasis = float(self.options.preemphasis_coefficient)
         padded = np.zeros((_BLOCK, self._fft_size), np.float32)
         for start in range(0, count, _BLOCK):
             frames = padded[: count - start]
@@ -110,18 +120,20 @@ class MelFrontEnd:
             yield np.square(parts, out=parts)
 
     def log_bands(self, samples: Floats) -> Floats:
+        """As `fbank`, but of float32 samples as they are, without dither."""
         return self.shared_log_bands(samples, [self])[0]
 
     def shared_log_bands(self, samples: Floats, banks: Sequence["MelFrontEnd"]) -> list[Floats]:
-        """From one pass of the FFT, for front ends that differ from this in their filters alone."""
-        blocks = [[float32(np.empty((0, bank.options.num_mel_bins)))] for bank in banks]
+        """The `log_bands` of each of `banks` from one FFT. They may differ from this in the filters alone."""
+        blocks_by_bank = [[float32(np.empty((0, bank.options.num_mel_bins)))] for bank in banks]
         for squares in self._squares(samples):
-            for own, bank in zip(blocks, banks, strict=True):
-                own.append(squares @ bank._filters)
-        return [np.log(np.maximum(np.concatenate(own), np.finfo(np.float32).eps)) for own in blocks]
+            for blocks, bank in zip(blocks_by_bank, banks, strict=True):
+                blocks.append(squares @ bank._filters)
+        return [log_energy(np.concatenate(blocks)) for blocks in blocks_by_bank]
 
     def mfcc(self, fbank: Floats) -> Floats:
-        return fbank @ self._cepstra
+        """Liftered MFCCs, frames x cepstra, from log mel energies, frames x bands."""
+        return fbank @ self._liftered_dct
 
 
 mel_front_end = lru_cache(maxsize=16)(MelFrontEnd)  # for one utterance at a time; it keeps no state

@@ -11,16 +11,13 @@ _MOST_COLUMNS = 4000
 
 
 def spectrogram(samples: Floats, rate: int) -> tuple[Floats, float]:
-    """Darkness from 0 to 1, as frequencies x times with the lowest first; and the highest frequency."""
-    size, step = (
-        round(_WINDOW_SECONDS * rate),
-        max(round(_STEP_SECONDS * rate), len(samples) // _MOST_COLUMNS),
-    )
+    """Darkness from 0 to 1, as frequencies x times with the lowest first; and the top frequency in Hz."""
+    size = round(_WINDOW_SECONDS * rate)
+    step = max(round(_STEP_SECONDS * rate), len(samples) // _MOST_COLUMNS)
     emphasised = np.pad(samples[1:] - 0.97 * samples[:-1], (size // 2, size - size // 2))
     frames = sliding_window_view(emphasised, size)[::step] * np.hanning(size)
     top = min(rate / 2, _HIGHEST)
     spectra = np.fft.rfft(frames, round(rate / _HERTZ_A_ROW))[:, : round(top / _HERTZ_A_ROW)]
     decibels = 20 * np.log10(np.abs(spectra.T) + 1e-3)
-    return np.clip(
-        1 + (decibels - max(np.percentile(decibels, 99.9), _RANGE_DECIBELS)) / _RANGE_DECIBELS, 0, 1
-    ), top
+    black = max(np.percentile(decibels, 99.9), _RANGE_DECIBELS)  # the floor keeps silence white
+    return np.clip(1 + (decibels - black) / _RANGE_DECIBELS, 0, 1), top

@@ -4,7 +4,7 @@ import pytest
 import scipy.fft
 
 from phonerec.base.errors import InputError
-from phonerec.features.cmvn import cmvn_stats, mean_and_scale
+from phonerec.features.cmvn import cmvn_stats, mean_and_scale, normalised_alone
 from phonerec.features.context import centred_context, split_context
 from phonerec.features.deltas import add_deltas
 from phonerec.features.fft import rfft
@@ -75,6 +75,17 @@ def test_variance_normalisation():
     frames = np.random.default_rng(0).normal(5, 3, (100, 4))
     mean, scale = mean_and_scale(cmvn_stats(frames), norm_vars=True)
     assert (frames - mean) * scale == pytest.approx((frames - frames.mean(0)) / frames.std(0), abs=1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("norm_vars", [False, True])
+@pytest.mark.parametrize("length", [0, 1, 301])
+def test_per_utterance_cmvn_is_the_plain_formula_to_the_bit(dtype, norm_vars, length):
+    frames = np.random.default_rng(0).normal(5, 3, (length, 23)).astype(dtype)
+    mean, scale = mean_and_scale(cmvn_stats(frames), norm_vars)
+    expected = ((frames - mean) * scale).astype(np.float32)
+    normalised = normalised_alone(frames, norm_vars)
+    assert normalised.shape == expected.shape and normalised.tobytes() == expected.tobytes()
 
 
 def test_split_context_is_the_dct_of_each_windowed_half():
