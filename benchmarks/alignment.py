@@ -4,6 +4,7 @@
 <work> is a work folder after stage 13. Run it after `. ./path.sh`.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +14,15 @@ from scipy.stats import mannwhitneyu
 
 import phonerec
 from phonerec.base.option import option
-from phonerec.io.audio import AudioReader
+from phonerec.io.audio import FULL_SCALE, AudioReader
 from phonerec.io.data_dir import DataDir
 from phonerec.io.text import read_lines
 from phonerec.lang.lang_dir import Lang
 from phonerec.runtime.command import run_tool
 
 Words = list[list[str]]  # each as its phones
-SWAPPED_SHARE, TOLERANCE = 0.1, 0.3
+SWAPPED_SHARE = 0.1  # of the phones
+TOLERANCE = 0.3  # seconds between a flag and the error that it counts for
 
 
 @dataclass(frozen=True)
@@ -30,89 +32,126 @@ class Options:
 
 
 class Utterance:
-    """Its transcript is aligned once, to learn the pronunciations and the words' times."""
+    """An utterance whose true transcript is aligned once, to learn its pronunciations and word times."""
 
     def __init__(self, model: phonerec.Model, data: DataDir, key: str, lang: Lang) -> None:
-        self._model, (self._samples, self._rate) = model, AudioReader().read(data.spans[key])
+        self._model = model
+        samples, self._rate = AudioReader().read(data.spans[key])
+        self._samples = samples / FULL_SCALE
         if data.phone_text:
-            places = [[lang.phones.names[phone] for phone in place[0]] for place in lang.spoken(data, key)]
-            self.truth = self.align(places)
+            pronunciations = [variants[0] for variants in lang.spoken(data, key)]
+            self.truth = self.align([[lang.phones.names[p] for p in phones] for phones in pronunciations])
         else:
-            self.truth = model.align(self._samples / 32768, data.text[key], rate=self._rate, phones=False)
-        self.words = [[phone.label for phone in word.phones] for word in self.truth.words if word.phones]
+            self.truth = model.align(self._samples, data.text[key], rate=self._rate, phones=False)
         self.spoken = [word for word in self.truth.words if word.phones]
+        self.words = [[phone.label for phone in word.phones] for word in self.spoken]
 
     def align(self, words: Words) -> phonerec.Alignment:
         text = " | ".join(map(" ".join, words)) + " |"
-        return self._model.align(self._samples / 32768, text, rate=self._rate, phones=True)
+        return self._model.align(self._samples, text, rate=self._rate, phones=True)
 
 
 def swap_rows(
     utterances: Sequence[Utterance], lang: Lang, phones: Sequence[str], is_near: bool
 ) -> Iterator[str]:
-    rng, has = np.random.default_rng(0), {phone: set(lang.attributes.of_phone[phone]) for phone in phones}
+    """How well goodness finds phones swapped in the transcript: for the nearest in attributes, or for any."""
+    rng = np.random.default_rng(0)
+    attributes = {phone: set(lang.attributes.of_phone[phone]) for phone in phones}
 
-    def other(phone: str) -> str:
-        distances = {own: len(has[own] ^ has[phone]) * is_near for own in phones if own != phone}
-        return str(rng.choice([own for own in distances if distances[own] == min(distances.values())]))
+    def maybe_swapped(phone: str) -> str:
+        if rng.random() >= SWAPPED_SHARE:
+            return phone
+        candidates = [other for other in phones if other != phone]
+        if is_near:
+            distances = {other: len(attributes[other] ^ attributes[phone]) for other in candidates}
+            candidates = [other for other in candidates if distances[other] == min(distances.values())]
+        return str(rng.choice(candidates))
 
-    scores, named, right = (list[float](), list[float]()), 0, 0
+    kept_goodness: list[float] = []
+    swapped_goodness: list[float] = []
+    named = right = 0
     for utterance in utterances:
-        words = [[other(p) if rng.random() < SWAPPED_SHARE else p for p in word] for word in utterance.words]
-        for said, written, word in zip(utterance.words, words, utterance.align(words).words, strict=True):
-            for index, (true, given) in enumerate(zip(said, written, strict=True)):
-                scores[true != given].append(word.phones[index].goodness if word.phones else 0)
-                if true != given and word.phones:
-                    found = word.phones[index]
-                    named += len(found.missing) + len(found.extra)
-                    right += len({*found.missing} - has[true]) + len({*found.extra} & has[true])
-    kind, area = "the nearest phone" if is_near else "any phone", mannwhitneyu(*scores).statistic
-    yield f"| swapped for {kind}: area under ROC | {area / len(scores[0]) / len(scores[1]):.3f} |"
+        words = [[maybe_swapped(phone) for phone in word] for word in utterance.words]
+        alignment = utterance.align(words)
+        for true_phones, given_phones, word in zip(utterance.words, words, alignment.words, strict=True):
+            for index, (true, given) in enumerate(zip(true_phones, given_phones, strict=True)):
+                goodness = word.phones[index].goodness if word.phones else 0
+                if true == given:
+                    kept_goodness.append(goodness)
+                    continue
+                swapped_goodness.append(goodness)
+                if word.phones:
+                    aligned = word.phones[index]
+                    named += len(aligned.missing) + len(aligned.extra)
+                    right += len(set(aligned.missing) - attributes[true])
+                    right += len(set(aligned.extra) & attributes[true])
+    kind = "the nearest phone" if is_near else "any phone"
+    ordered_pairs = mannwhitneyu(kept_goodness, swapped_goodness).statistic
+    area = ordered_pairs / len(kept_goodness) / len(swapped_goodness)
+    yield f"| swapped for {kind}: area under ROC | {area:.3f} |"
     yield f"| of the attributes named there, right | {100 * right / max(named, 1):.0f} % |"
 
 
+def _is_flagged(alignment: phonerec.Alignment, start: float, end: float) -> bool:
+    return any(
+        mismatch.start - TOLERANCE <= end and start <= mismatch.end + TOLERANCE
+        for mismatch in alignment.mismatches
+    )
+
+
 def mismatch_rows(utterances: Sequence[Utterance]) -> Iterator[str]:
-    """Where the corpus has no words, the phones between two pauses count as one."""
-    rng, flags = np.random.default_rng(0), dict[str, list[bool]]()
+    """How often true and falsified transcripts are flagged.
 
-    def is_flagged(result: phonerec.Alignment, start: float, end: float) -> bool:
-        return any(own.start - TOLERANCE <= end and start <= own.end + TOLERANCE for own in result.mismatches)
-
-    for utterance, other in zip(utterances, [*utterances[len(utterances) // 2 :], *utterances], strict=False):
-        words, found = utterance.words, {"the true transcript": bool(utterance.truth.mismatches)}
+    Where the corpus has no words, the phones between two pauses count as one.
+    """
+    rng = np.random.default_rng(0)
+    flags: dict[str, list[bool]] = defaultdict(list)
+    half = len(utterances) // 2
+    for utterance, other in zip(utterances, [*utterances[half:], *utterances[:half]], strict=True):
+        words = utterance.words
+        flags["the true transcript"].append(bool(utterance.truth.mismatches))
         if other.words and other.words != words:
-            found["another utterance's"] = bool(utterance.align(other.words).mismatches)
+            flags["another utterance's"].append(bool(utterance.align(other.words).mismatches))
         if len(words) > 1 and other.words:
-            word = utterance.spoken[at := int(rng.integers(len(words)))]
-            found["a word left out, at its place"] = is_flagged(
-                utterance.align(words[:at] + words[at + 1 :]), word.start, word.end
-            )
-            added = utterance.align([*words[:at], other.words[rng.integers(len(other.words))], *words[at:]])
-            found["a word put in, at its place"] = is_flagged(
-                added, utterance.spoken[at - 1].end if at else 0, word.start
-            )
-        for name, value in found.items():
-            flags.setdefault(name, []).append(value)
-    yield from (f"| flagged: {name} | {100 * np.mean(own):.0f} % |" for name, own in flags.items())
+            index = int(rng.integers(len(words)))
+            word = utterance.spoken[index]
+            shorter = utterance.align(words[:index] + words[index + 1 :])
+            flags["a word left out, at its place"].append(_is_flagged(shorter, word.start, word.end))
+
+            extra_word = other.words[rng.integers(len(other.words))]
+            longer = utterance.align([*words[:index], extra_word, *words[index:]])
+            previous_end = utterance.spoken[index - 1].end if index else 0
+            flags["a word put in, at its place"].append(_is_flagged(longer, previous_end, word.start))
+    for name, outcomes in flags.items():
+        yield f"| flagged: {name} | {100 * np.mean(outcomes):.0f} % |"
+
+
+def _labelled_spans(path: Path, phones: Sequence[str]) -> list[tuple[float, float]]:
+    """The start and end, in seconds, of each of `phones` in an xlabel file. Pauses are left out."""
+    rows = [line.split() for _, line in read_lines(path) if line != "#"]
+    starts = [0.0, *(float(row[0]) for row in rows)]
+    return [
+        (start, float(end)) for start, (end, _, name) in zip(starts, rows, strict=False) if name in phones
+    ]
 
 
 def boundary_rows(utterances: dict[str, Utterance], folder: Path, phones: Sequence[str]) -> Iterator[str]:
-    errors, skipped = list[float](), 0
+    """How far the aligned phone boundaries lie from those of the label files in `folder`."""
+    errors: list[float] = []  # seconds
+    skipped = 0
     for key, utterance in utterances.items():
-        rows = [line.split() for _, line in read_lines(folder / f"{key}.lab") if line != "#"]
-        starts = [0.0, *(float(row[0]) for row in rows)]
-        spans = [
-            (start, float(end)) for start, (end, _, name) in zip(starts, rows, strict=False) if name in phones
-        ]
+        spans = _labelled_spans(folder / f"{key}.lab", phones)
         if len(spans) != len(utterance.truth.phones):
             skipped += 1
             continue
-        for (start, end), following, phone in zip(
-            spans, [*spans[1:], (-1.0, -1.0)], utterance.truth.phones, strict=True
-        ):
-            errors += [phone.start - start] + [phone.end - end] * (following[0] != end)
+        starts = [start for start, _ in spans]
+        next_starts = [*starts[1:], None]
+        for (start, end), next_start, phone in zip(spans, next_starts, utterance.truth.phones, strict=True):
+            errors.append(phone.start - start)
+            if next_start != end:  # a boundary between two phones counts once
+                errors.append(phone.end - end)
     sizes = 1000 * np.abs(errors)
-    yield f"| boundaries; utterances left out for an unspoken word | {len(errors)}; {skipped} |"
+    yield f"| boundaries; utterances left out for a deleted word | {len(errors)}; {skipped} |"
     shares = ", ".join(f"{100 * (sizes <= ms + 1e-6).mean():.1f}" for ms in (10, 20, 50))
     yield f"| error: mean, median | {sizes.mean():.1f}, {np.median(sizes):.1f} ms |"
     yield f"| bias | {1000 * np.mean(errors):+.1f} ms |"
@@ -120,9 +159,11 @@ def boundary_rows(utterances: dict[str, Utterance], folder: Path, phones: Sequen
 
 
 def main(work: Path, options: Options) -> None:
-    model, data, lang = phonerec.load(work), DataDir(work / "data" / options.set), Lang(work / "data/lang")
+    model = phonerec.load(work)
+    data = DataDir(work / "data" / options.set)
+    lang = Lang(work / "data/lang")
     by_key = {key: Utterance(model, data, key, lang) for key in data.ids}
-    utterances = [own for own in by_key.values() if own.words]
+    utterances = [utterance for utterance in by_key.values() if utterance.words]
     print("| measure | value |\n|---|---|")
     if options.labels:
         print(*boundary_rows(by_key, Path(options.labels), model.phones), sep="\n")

@@ -35,47 +35,56 @@ class Options:
 
 
 def write_long(path: Path, data: DataDir, minutes: float) -> list[tuple[str, float]]:
-    """Each utterance with the time of its end."""
-    reader, ends, size = AudioReader(), list[tuple[str, float]](), 0
+    """Write the set's utterances end to end, over again. Returns each one's id and end time in seconds."""
+    reader = AudioReader()
+    ends = []
+    size = 0
     with soundfile.SoundFile(path, "w", RATE, 1) as sound:
         for key in cycle(data.ids):
-            sound.write(
-                samples := reader.resampled(data.spans[key], RATE).clip(-32768, 32767).astype(np.int16)
-            )
-            ends.append((key, (size := size + len(samples)) / RATE))
+            samples = reader.resampled(data.spans[key], RATE).clip(-32768, 32767).astype(np.int16)
+            sound.write(samples)
+            size += len(samples)
+            ends.append((key, size / RATE))
             if size >= 60 * minutes * RATE:
                 break
     return ends
 
 
 def transcript(data: DataDir, key: str, lang: Lang) -> str:
+    """The utterance's words or, if the corpus has phones, those with a | after each word."""
     if data.phone_text is None:
         return data.text[key]
-    return " ".join(
-        " ".join(lang.phones.names[phone] for phone in place[0]) + " |" for place in lang.spoken(data, key)
-    )
+    words = []
+    for variants in lang.spoken(data, key):
+        words.append(" ".join(lang.phones.names[phone] for phone in variants[0]) + " |")
+    return " ".join(words)
 
 
 def phone_error(
     result: Path, ends: list[tuple[str, float]], spoken: dict[str, list[PronunciationVariants]], lang: Lang
 ) -> float:
+    """The PER of `recognize`'s JSON. A phone belongs to the utterance that holds its middle."""
     segments = json.loads(result.read_text())["segments"]
-    owner = np.searchsorted([end for _, end in ends], [(own["start"] + own["end"]) / 2 for own in segments])
-    phones = int32([lang.phone_ids[own["label"]] for own in segments])
-    references = (Reference(spoken[key], lang.scored_as) for key, _ in ends)
-    return sum_errors(
-        count_errors(own.align(phones[owner == index])) for index, own in enumerate(references)
-    ).percent
+    middles = [(segment["start"] + segment["end"]) / 2 for segment in segments]
+    utterance_of = np.searchsorted([end for _, end in ends], middles)
+    phones = int32([lang.phone_ids[segment["label"]] for segment in segments])
+    errors = []
+    for index, (key, _) in enumerate(ends):
+        reference = Reference(spoken[key], lang.scored_as)
+        errors.append(count_errors(reference.align(phones[utterance_of == index])))
+    return sum_errors(errors).percent
 
 
 def placed_words(
     result: Path, ends: list[tuple[str, float]], spoken: dict[str, list[PronunciationVariants]]
 ) -> str:
-    found, times = json.loads(result.read_text()), np.array([0, *(end for _, end in ends)])
-    owner = np.repeat(np.arange(len(ends)), [len(spoken[key]) for key, _ in ends])
-    middles = np.array([(own["start"] + own["end"]) / 2 for own in found["words"]])
-    share = ((times[owner] <= middles) & (middles <= times[owner + 1])).mean()
-    return f"{100 * share:.2f} % of words in their utterance; {len(found['mismatches'])} flags"
+    """A note on `align`'s JSON: the share of words whose middle is in the right utterance, and the flags."""
+    alignment = json.loads(result.read_text())
+    times = np.array([0, *(end for _, end in ends)])
+    utterance_of = np.repeat(np.arange(len(ends)), [len(spoken[key]) for key, _ in ends])
+    middles = np.array([(word["start"] + word["end"]) / 2 for word in alignment["words"]])
+    share = ((times[utterance_of] <= middles) & (middles <= times[utterance_of + 1])).mean()
+    return f"{100 * share:.2f} % of words in their utterance; {len(alignment['mismatches'])} flags"
 
 
 def main(work: Path, options: Options) -> None:
@@ -89,7 +98,8 @@ def main(work: Path, options: Options) -> None:
         text.write_text("".join(f"{transcript(data, key, lang)}\n" for key, _ in ends))
 
         def row(title: str, cost: tuple[float, float], peer: tuple[float, float], result: str = "") -> None:
-            (seconds, megabytes), (slower, larger) = cost, np.divide(cost, peer)
+            seconds, megabytes = cost
+            slower, larger = np.divide(cost, peer)
             print(f"| {title} | {seconds:.2f} | {slower:.1f} | {megabytes:.0f} | {larger:.1f} | {result} |")
 
         def best_of_five(*words: str | Path) -> tuple[float, float]:

@@ -28,23 +28,23 @@ def main(work: Path) -> None:
     with tempfile.TemporaryDirectory(dir=work) as name:
         for number, frames in enumerate(SPEECH_FRAMES):
             folder = Path(name) / str(number)
-            write_data_dir(folder / "train", train.utterances()[: sum(total <= frames for total in totals)])
+            num_utterances = sum(total <= frames for total in totals)
+            write_data_dir(folder / "train", train.utterances()[:num_utterances])
             measure("make_features", folder / "train")
-            shutil.copy(
-                work / "data/music/test.txt", folder / "train.txt"
-            )  # music that is new to the detector
+            # The test music is new to the speech detector.
+            shutil.copy(work / "data/music/test.txt", folder / "train.txt")
             flags = "--speakers=10000", "--most-utterances=10000"
             inputs = folder / "train", work / "data/lang", exp / "stc", folder
             measure("assemble_recordings", *flags, *inputs, folder / "long")
             long, out = folder / "long/train", folder / "diarization"
             seconds, megabytes = measure("diarize", "--bic-weights=0.7", long, exp / "speech_detector", out)
             peer = measure("make_features", long)
-            found = {row["metric"]: row["value"] for row in read_tsv(out / "decode_train/results.tsv")}
+            metrics = {row["metric"]: row["value"] for row in read_tsv(out / "decode_train/results.tsv")}
             minutes = AudioReader().info(long / "wav/train001.wav").seconds / 60
-            print(
-                f"| {minutes:.0f} | {found['true_speakers']} | {found['found_speakers']} | {found['DER']} | "
-                f"{seconds:.1f} | {seconds / peer[0]:.1f} | {megabytes:.0f} | {megabytes / peer[1]:.1f} |"
-            )
+            accuracy = f"{metrics['true_speakers']} | {metrics['found_speakers']} | {metrics['DER']}"
+            time = f"{seconds:.1f} | {seconds / peer.seconds:.1f}"
+            memory = f"{megabytes:.0f} | {megabytes / peer.megabytes:.1f}"
+            print(f"| {minutes:.0f} | {accuracy} | {time} | {memory} |")
 
 
 if __name__ == "__main__":

@@ -36,10 +36,10 @@ def main(work: Path) -> None:
                 ark.write("recording", np.resize(test, (frames, test.shape[1])))
         for topology, (flag, lang) in TOPOLOGIES.items():
             paths = work / "data" / lang, folder, folder / "enhanced"
-            (t1, m1), (t2, m2) = (measure("enhance_hmm", flag, data, *paths) for data in sets)
-            print(
-                f"| {topology} | {t1:.1f} | {t2:.1f} | {t2 / t1:.1f} | {m1:.0f} | {m2:.0f} | {m2 / m1:.1f} |"
-            )
+            short, long = (measure("enhance_hmm", flag, data, *paths) for data in sets)
+            time = f"{short.seconds:.1f} | {long.seconds:.1f} | {long.seconds / short.seconds:.1f}"
+            memory = f"{short.megabytes:.0f} | {long.megabytes:.0f} | {long.megabytes / short.megabytes:.1f}"
+            print(f"| {topology} | {time} | {memory} |")
 
 
 if __name__ == "__main__":

@@ -15,13 +15,11 @@ from phonerec.runtime.command import run_tool
 def main(work: Path) -> None:
     inputs = [work / name for name in ("data/train", "data/dev", "data/lang", "exp/det_ml")]
     with tempfile.TemporaryDirectory(dir=work) as folder:
-        means, both = (
-            measure("train_mce", "--detectors=vocalic", *flags, *inputs, Path(folder))
-            for flags in (["--filter-step=0"], [])
-        )
+        means = measure("train_mce", "--detectors=vocalic", "--filter-step=0", *inputs, Path(folder))
+        both = measure("train_mce", "--detectors=vocalic", *inputs, Path(folder))
     print(f"| trained | seconds | ratio | peak MB |\n|{'---|' * 4}")
     for name, (seconds, memory) in ("means", means), ("means and filterbank", both):
-        print(f"| {name} | {seconds:.1f} | {seconds / means[0]:.2f} | {memory:.0f} |")
+        print(f"| {name} | {seconds:.1f} | {seconds / means.seconds:.2f} | {memory:.0f} |")
 
 
 if __name__ == "__main__":

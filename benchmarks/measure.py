@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 from phonerec.base.errors import InputError
+from phonerec.base.machine import maxrss_megabytes
 
 ROOT = Path(__file__).absolute().parent.parent
 STEPS = ROOT / "steps"
@@ -31,7 +32,7 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """Of a table in Markdown. The ratio is the peer's time over ours."""
+    """A row of a Markdown table that sets us beside a peer. The ratio is the peer's time over ours."""
 
     HEADER: ClassVar = (
         "| work | seconds | peer | seconds | ratio | peak MB | ours / the peer's |\n" + f"|{'---|' * 7}"
@@ -44,14 +45,12 @@ class Row:
     note: str = ""
 
     def __str__(self) -> str:
-        beside = (
-            f"{self.theirs.seconds:.2f} | {self.theirs.seconds / self.ours.seconds:.2f}"
-            if self.theirs
-            else "not found |"
-        )
-        sizes = " / ".join(
-            f"{own.megabytes:.0f}" for own in (self.ours, self.theirs) if own and self.ours.megabytes
-        )
+        beside = "not found |"
+        if self.theirs:
+            beside = f"{self.theirs.seconds:.2f} | {self.theirs.seconds / self.ours.seconds:.2f}"
+        sizes = ""
+        if self.ours.megabytes:
+            sizes = " / ".join(f"{cost.megabytes:.0f}" for cost in (self.ours, self.theirs) if cost)
         return f"| {self.work} | {self.ours.seconds:.2f} | {self.peer} | {beside} | {sizes} | {self.note} |"
 
 
@@ -63,9 +62,10 @@ def measure_command(words: Sequence[str | Path], output: Path | None = None) -> 
     )
     if report.returncode:
         raise InputError(f"{' '.join(texts[:4])} failed. See its message above.")
-    seconds, size = map(float, report.stdout.split())
-    return Cost(seconds, size / (1e6 if sys.platform == "darwin" else 1e3))
+    seconds, ru_maxrss = map(float, report.stdout.split())
+    return Cost(seconds, maxrss_megabytes(ru_maxrss))
 
 
 def measure(step: str | Path, *arguments: str | Path) -> Cost:
+    """The cost of running steps/STEP.py."""
     return measure_command([sys.executable, STEPS / f"{step}.py", *arguments])

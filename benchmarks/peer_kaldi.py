@@ -20,10 +20,12 @@ from phonerec.scoring.error_rate import count_errors, sum_errors
 from phonerec.workdir.features import sample_frequency
 
 _PROGRAMS = "bin", "gmmbin", "featbin", "fstbin", "latbin", "lmbin", "../tools/openfst/bin"
-_WEIGHTS = range(2, 16)
+_LM_WEIGHTS = range(2, 16)
 
 
 class Kaldi:
+    """A Kaldi recipe in `folder`, for the data of `work`. `root` is a built Kaldi."""
+
     def __init__(self, root: Path, work: Path, folder: Path, jobs: int) -> None:
         self._root, self._work, self._folder, self.jobs = root, work, folder, jobs
         self._lang = Lang(work / "data/lang")
@@ -33,13 +35,15 @@ class Kaldi:
         self._prepare_lang()
 
     def run(self, script: str, *arguments: object) -> Cost:
-        """`script` is bash, in Kaldi's recipe folder. What it prints goes into the file log there."""
+        """Run the bash `script` in the recipe's folder. What it prints goes into the file log there."""
         start = 'set -eo pipefail; cd "$0"; export PATH=$PWD/utils:$PATH; . ./path.sh; exec >>log 2>&1; '
         try:
             return measure_command(["bash", "-c", start + script, self._folder, *map(str, arguments)])
         except InputError:
-            said = (self._folder / "log").read_text(errors="replace").splitlines()[-8:]
-            raise InputError("\n  ".join(["Kaldi failed. Check that KALDI_ROOT is built.", *said])) from None
+            last_lines = (self._folder / "log").read_text(errors="replace").splitlines()[-8:]
+            raise InputError(
+                "\n  ".join(["Kaldi failed. Check that KALDI_ROOT is built.", *last_lines])
+            ) from None
 
     def _lay_scripts(self) -> None:
         for name in "steps", "utils":
@@ -52,21 +56,18 @@ class Kaldi:
         write_lines(self._folder / "conf/mfcc.conf", ["--use-energy=false", f"--sample-frequency={rate}"])
 
     def _prepare_set(self, name: str) -> None:
-        """Phones are its words. Kaldi gives a speaker to one job, so a lone one is split."""
-        data, folder, phones = (
-            DataDir(self._work / "data" / name),
-            self._folder / "data" / name,
-            self._lang.phones.names,
-        )
+        """Make a data folder with phones as words. A job takes whole speakers, so too few are split up."""
+        data = DataDir(self._work / "data" / name)
+        folder = self._folder / "data" / name
         speakers: dict[str, str] = data.speakers
         if len(set(speakers.values())) < self.jobs:
             speakers = {
                 key: f"part{index * self.jobs // len(data.ids):03}" for index, key in enumerate(data.ids)
             }
-        text = {
-            key: " ".join(phones[p] for place in self._lang.spoken(data, key) for p in place[0])
-            for key in data.ids
-        }
+        text = {}
+        for key in data.ids:
+            phones = [phone for variants in self._lang.spoken(data, key) for phone in variants[0]]
+            text[key] = " ".join(self._lang.phones.names[phone] for phone in phones)
         write_table(folder / "text", text)
         write_speakers(folder, speakers)
         shutil.copy(data.path / "wav.scp", folder)
@@ -75,8 +76,10 @@ class Kaldi:
         )
 
     def _prepare_lang(self) -> None:
-        names, folder = self._lang.phones.names, self._folder / "data/dict"
-        pause, speech = names[self._lang.pause], [names[phone] for phone in self._lang.phones.speech]
+        folder = self._folder / "data/dict"
+        names = self._lang.phones.names
+        pause = names[self._lang.pause]
+        speech = [names[phone] for phone in self._lang.phones.speech]
         write_lines(folder / "lexicon.txt", (f"{phone} {phone}" for phone in [pause, *speech]))
         write_lines(folder / "nonsilence_phones.txt", speech)
         for name in "silence_phones.txt", "optional_silence.txt":
@@ -119,7 +122,7 @@ class Kaldi:
         return self._folder / "exp" / system / "final.mdl"
 
     def error_rate(self, system: str, name: str, weight: int) -> float:
-        """Of a set that has been decoded."""
+        """The PER of a set that has been decoded, at the language model weight `weight`."""
         script = 'gunzip -c "$0"/lat.*.gz | "$1" --lm-scale="$2" ark:- ark,t:-'
         words = (
             self._folder / "exp" / system / f"decode_{name}",
@@ -132,10 +135,14 @@ class Kaldi:
         phone_of = [
             self._lang.phone_ids.get(word, 0) for word in read_symbols(self._folder / "data/lang/words.txt")
         ]
-        heard = {key: [phone_of[int(n)] for n in rest] for key, *rest in map(str.split, printed.splitlines())}
+        hypotheses = {}
+        for key, *word_ids in map(str.split, printed.splitlines()):
+            hypotheses[key] = [phone_of[int(word_id)] for word_id in word_ids]
         refs = references(DataDir(self._work / "data" / name), self._lang)
-        return sum_errors(count_errors(refs[key].align(int32(heard.get(key, [])))) for key in refs).percent
+        errors = (count_errors(refs[key].align(int32(hypotheses.get(key, [])))) for key in refs)
+        return sum_errors(errors).percent
 
     def tuned_weight(self, system: str) -> int:
+        """Decode dev, and return the language model weight with the lowest PER there."""
         self.decode(system, "dev")
-        return min(_WEIGHTS, key=lambda weight: self.error_rate(system, "dev", weight))
+        return min(_LM_WEIGHTS, key=lambda weight: self.error_rate(system, "dev", weight))

@@ -22,13 +22,15 @@ def main(work: Path) -> None:
         with tempfile.TemporaryDirectory(dir=work) as name:
             outputs = Path(name, "disjoint"), Path(name, "joint")
             seconds, memory = measure("train_plrm", *flags, "--deltas=0.1", *inputs, *outputs)
-            rounds = re.findall(
-                r"round.*criterion (\S+).*dev (\S+)", (outputs[1] / "log/train_plrm.log").read_text()
-            )
-        rows.append((schedule, seconds, memory, rounds[-1][0], min(float(error) for _, error in rounds)))
+            log = (outputs[1] / "log/train_plrm.log").read_text()
+        rounds = re.findall(r"round.*criterion (\S+).*dev (\S+)", log)
+        last_criterion = rounds[-1][0]
+        best_error = min(float(error) for _, error in rounds)
+        rows.append((schedule, seconds, memory, last_criterion, best_error))
+    default_seconds = rows[0][1]
     print(f"| schedule | seconds | ratio | peak MB | last criterion | best dev error |\n|{'---|' * 6}")
     for schedule, seconds, memory, criterion, error in rows:
-        cost = f"{seconds:.0f} | {seconds / rows[0][1]:.1f} | {memory:.0f}"
+        cost = f"{seconds:.0f} | {seconds / default_seconds:.1f} | {memory:.0f}"
         print(f"| {schedule} | {cost} | {criterion} | {error:.2f} |")
 
 

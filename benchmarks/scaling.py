@@ -20,6 +20,7 @@ COPIES = 10
 
 
 def commands(train: Path, dev: Path, lang: Path, exp: Path) -> Iterator[list[str | Path]]:
+    """Each step's name, followed by its arguments."""
     mono, stc, detectors = exp / "mono", exp / "stc", exp / "detectors"
     yield ["make_features", train, dev]
     yield ["train_mono", "--iterations=8", "--baum-welch-iterations=2", train, lang, mono]
@@ -28,6 +29,7 @@ def commands(train: Path, dev: Path, lang: Path, exp: Path) -> Iterator[list[str
 
 
 def run_on_copies(work: Path, copies: int) -> dict[str, tuple[float, float]]:
+    """Each step's seconds and peak megabytes on that many copies of the training set."""
     originals = DataDir(work / "data/train").utterances()
     with tempfile.TemporaryDirectory(dir=work) as name:
         folder = Path(name)

@@ -25,6 +25,7 @@ from phonerec.io.tables import read_table
 from phonerec.runtime.command import run_tool
 
 PARTS = "mono", "tri", "mfcc", "tdnn", "recognize", "compile"
+# As sitecustomize.py, this makes each process append its compiler's seconds to the file $TIMES.
 _TIMER = """
 import atexit, os
 from numba.core import event
@@ -37,15 +38,15 @@ atexit.register(lambda: timer.done and print(timer.duration, file=open(os.enviro
 class Options:
     parts: tuple[str, ...] = option(PARTS, "what to measure", choices=PARTS)
     nj: int = option(2, "cores for each side", least=1)
-    mono_gaussians: int = option(2500, "that Kaldi is asked for", least=1)
-    tri_gaussians: int = option(10000, "the same for triphones", least=1)
+    mono_gaussians: int = option(2500, "Gaussians that Kaldi's monophones are asked for", least=1)
+    tri_gaussians: int = option(10000, "Gaussians that Kaldi's triphones are asked for", least=1)
     leaves: int = option(2500, "the most tied states", least=1)
     decoded_set: str = option("train", "the set whose decoding is timed", choices=("train", "test"))
     english: str = option("", "a work folder of English after stage 13, for recognize")
 
 
 def compile_row(folder: Path, jobs: int) -> Row:
-    """All stages on the synthetic corpus, from an empty cache. Each process notes its compiler's time."""
+    """The time spent compiling in all stages on `synthetic`, from an empty cache."""
     folder = folder.absolute()
     write_lines(folder / "hook/sitecustomize.py", [_TIMER])
     settings = (
@@ -60,12 +61,13 @@ def compile_row(folder: Path, jobs: int) -> Row:
 
 
 def rows(work: Path, folder: Path, options: Options) -> Iterator[Row]:
-    root, parts = os.environ.get("KALDI_ROOT"), set(options.parts)
-    kaldi = (
-        Kaldi(Path(root), work, folder / "kaldi", options.nj) if root and parts & {"mono", "mfcc"} else None
-    )
+    parts = set(options.parts)
+    root = os.environ.get("KALDI_ROOT")
+    kaldi = None
+    if root and parts & {"mono", "mfcc"}:
+        kaldi = Kaldi(Path(root), work, folder / "kaldi", options.nj)
     conf = ROOT / "egs" / read_table(work / "data/corpus.txt")["name"] / "conf"
-    ours = Ours(work, folder / "ours", options.nj, [conf] * conf.is_dir())
+    ours = Ours(work, folder / "ours", options.nj, [conf] if conf.is_dir() else [])
     for system, gaussians in ("mono", options.mono_gaussians), ("tri", options.tri_gaussians):
         if system in parts:
             yield from system_rows(ours, kaldi, system, gaussians, options.leaves, options.decoded_set)

@@ -32,21 +32,22 @@ def _native_fbank(samples: Floats, rate: int) -> Floats:
 
 def feature_rows(work: Path, folder: Path, kaldi: Kaldi | None) -> Iterator[Row]:
     sets = [DataDir(work / "data" / name) for name in ("train", "dev", "test")]
-    spans, options = (
-        {key: span for data in sets for key, span in data.spans.items()},
-        stage_2_options(sets[0]),
-    )
-    front_end, reader, rate = MelFrontEnd(replace(options, dither=0)), AudioReader(), options.sample_frequency
+    spans = {key: span for data in sets for key, span in data.spans.items()}
+    options = stage_2_options(sets[0])
+    rate = options.sample_frequency
+    front_end = MelFrontEnd(replace(options, dither=0))
+    reader = AudioReader()
 
     def timed(compute: Callable[[Floats], Floats]) -> Cost:
-        compute(np.zeros(rate, np.float32))
+        compute(np.zeros(rate, np.float32))  # start-up is not timed
         began = time.monotonic()
         with writing_ark(folder / "mfcc.ark") as ark:
             for key, span in spans.items():
                 ark.write(key, compute(reader.resampled(span, rate)))
         return Cost(time.monotonic() - began)
 
-    write_table(table := folder.absolute() / "wav.scp", {key: span.audio for key, span in spans.items()})
+    table = folder.absolute() / "wav.scp"
+    write_table(table, {key: span.audio for key, span in spans.items()})
     ours = min(timed(lambda samples: front_end.mfcc(front_end.fbank(samples))) for _ in range(3))
     theirs = min(kaldi.mfcc(table) for _ in range(3)) if kaldi else None
     yield Row("MFCCs of all sets on one core, start-up aside", ours, "Kaldi", theirs)

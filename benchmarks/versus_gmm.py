@@ -17,7 +17,7 @@ def _gaussians(model: Path) -> int:
 
 
 class Ours:
-    """Our steps, into a folder of their own."""
+    """Runs our steps on the data of `work`, into a folder of their own."""
 
     def __init__(self, work: Path, folder: Path, jobs: int, conf_dirs: list[Path]) -> None:
         self._data, self._exp, self._jobs = work / "data", folder, jobs
@@ -27,7 +27,8 @@ class Ours:
         return measure(name, f"--nj={jobs or self._jobs}", *self._flags, *arguments)
 
     def train(self, system: str, *flags: str, jobs: int = 0) -> Cost:
-        folders = [self._exp / name for name in dict.fromkeys(["mono", system])]
+        names = ["mono"] if system == "mono" else ["mono", system]  # triphones start from monophones
+        folders = [self._exp / name for name in names]
         return self._step(
             f"train_{system}", *flags, self._data / "train", self._data / "lang", *folders, jobs=jobs
         )
@@ -38,8 +39,10 @@ class Ours:
         )
 
     def decode(self, system: str, *sets: str, jobs: int = 0) -> Cost:
-        """Tuned on the first of two sets. One set gets the weights that dev was given."""
-        flags = ["--ngram-orders=2"] + ["--config=decode_tri.conf"] * (system == "tri")
+        """Decode two sets, with weights tuned on the first; or one, with the weights tuned earlier on dev."""
+        flags = ["--ngram-orders=2"]
+        if system == "tri":
+            flags.append("--config=decode_tri.conf")
         if len(sets) == 1:
             flags += ["--tune=false", *(self._exp / system / "decode_dev/weights.conf").read_text().split()]
         folders = self._data / sets[0], self._data / sets[-1], self._data / "lang", self._exp / system
@@ -53,12 +56,13 @@ class Ours:
 
 
 def _best_in_turns(one: Callable[[], Cost], other: Callable[[], Cost], turns: int) -> tuple[Cost, Cost]:
-    """For work so short that one slow moment of the machine would decide the ratio."""
+    """Each side's best of alternating runs, since one slow moment would decide the ratio of short work."""
     ones, others = zip(*((one(), other()) for _ in range(turns)), strict=True)
     return min(ones), min(others)
 
 
 def _gain_row(work: Callable[..., Cost], turns: int) -> Row:
+    """The row that sets `work` on all cores beside itself on one."""
     on_all, on_one = _best_in_turns(work, partial(work, jobs=1), turns)
     return Row("the same", on_all, "ourselves on one core", on_one)
 
@@ -66,30 +70,34 @@ def _gain_row(work: Callable[..., Cost], turns: int) -> Row:
 def system_rows(
     ours: Ours, kaldi: Kaldi | None, system: str, gaussians: int, leaves: int, decoded: str
 ) -> Iterator[Row]:
-    """Each side has its own weights from dev. We get as many Gaussians as Kaldi ends up with."""
+    """The rows of one system. Each side tunes on dev, and we get as many Gaussians as Kaldi ends up with."""
     theirs = None
     if kaldi:
         theirs = kaldi.train_mono(gaussians) if system == "mono" else kaldi.train_tri(leaves, gaussians)
-        gaussians, weight = _gaussians(kaldi.model_file(system)), kaldi.tuned_weight(system)
+        gaussians = _gaussians(kaldi.model_file(system))
+        weight = kaldi.tuned_weight(system)
 
     def rates(name: str) -> str:
-        return f"{name} PER {ours.error_rate(system, name):.2f}" + (
-            f" / {kaldi.error_rate(system, name, weight):.2f}" if kaldi else ""
-        )
+        note = f"{name} PER {ours.error_rate(system, name):.2f}"
+        if kaldi:
+            note += f" / {kaldi.error_rate(system, name, weight):.2f}"
+        return note
 
-    flags = [f"--total-gaussians={gaussians}"] + [f"--leaves={leaves}"] * (system == "tri")
+    flags = [f"--total-gaussians={gaussians}"]
+    if system == "tri":
+        flags.append(f"--leaves={leaves}")
     cost = ours.train(system, *flags)
     ours.decode(system, "dev", "test")
     on_test = kaldi.decode(system, "test") if kaldi else None
-    sizes = f"{_gaussians(ours.model_file(system))}" + f" / {gaussians}" * bool(kaldi)
+    sizes = str(_gaussians(ours.model_file(system)))
+    if kaldi:
+        sizes += f" / {gaussians}"
     yield Row(f"training `{system}`", cost, "Kaldi", theirs, f"{sizes} Gaussians; {rates('test')}")
     if system == "mono":
         yield _gain_row(partial(ours.train, system, *flags), 2)
         cost, theirs = _best_in_turns(ours.align, kaldi.align, 3) if kaldi else (ours.align(), None)
         yield Row("aligning train with `mono`", cost, "Kaldi", theirs)
-    cost, theirs = (
-        ours.decode(system, decoded),
-        kaldi.decode(system, decoded) if kaldi and decoded != "test" else on_test,
-    )
+    cost = ours.decode(system, decoded)
+    theirs = kaldi.decode(system, decoded) if kaldi and decoded != "test" else on_test
     yield Row(f"decoding {decoded} with `{system}`, with lattices", cost, "Kaldi", theirs, rates(decoded))
     yield _gain_row(partial(ours.decode, system, decoded), 3 if system == "mono" else 2)

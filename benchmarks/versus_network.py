@@ -19,7 +19,9 @@ from phonerec.recipe.nnet.train_tdnn import TdnnOptions
 from phonerec.training.criterion import Criterion
 from phonerec.training.tdnn import Speech, run_epoch
 
-BANDS, PHONES, PIECES, FRAMES, STEPS = 40, 51, 12, 213, 100
+BANDS, PHONES = 40, 51
+CHUNKS, FRAMES = 12, 213  # the chunks of a batch, and the frames of each
+STEPS = 100
 STATES = 3 * PHONES
 
 
@@ -33,16 +35,17 @@ def _best_of_three(work: Callable[[], object]) -> Cost:
 
 
 def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequence_weight: float) -> Cost:
-    rng, training = np.random.default_rng(0), replace(options.training, batch_size=PIECES * FRAMES)
-    frames, states = rng.standard_normal((FRAMES, BANDS), np.float32), np.arange(FRAMES) // 3 % STATES
+    """The time of STEPS training steps, with MMI at `sequence_weight` beside the cross-entropy."""
+    rng = np.random.default_rng(0)
+    training = replace(options.training, batch_size=CHUNKS * FRAMES)
+    frames = rng.standard_normal((FRAMES, BANDS), np.float32)
+    states = np.arange(FRAMES) // 3 % STATES
+    self_loops = np.full(STATES, 0.7)
+    bigram = np.full((PHONES, PHONES), 1 / PHONES)
     losses = replace(training.criterion, sequence_weight=sequence_weight)
-    criterion = Criterion(
-        np.full(STATES, 0.7), np.full((PHONES, PHONES), 1 / PHONES), np.zeros((STATES, 0), np.float32), losses
-    )
-    speech, optimiser = (
-        Speech([""] * PIECES * STEPS, lambda *_: (frames, states), criterion),
-        Adam(network.parameters, 0.1),
-    )
+    criterion = Criterion(self_loops, bigram, np.zeros((STATES, 0), np.float32), losses)
+    speech = Speech([""] * CHUNKS * STEPS, lambda *_: (frames, states), criterion)
+    optimiser = Adam(network.parameters, 0.1)
     return _best_of_three(
         lambda: run_epoch(network, optimiser, speech, 0, training, rng, pool.map, lambda _: None)
     )
@@ -64,10 +67,8 @@ def _pytorch(options: TdnnOptions, threads: int) -> Cost:
     optimiser = torch.optim.AdamW(
         [*first.parameters(), *residuals.parameters(), *last.parameters()], fused=True
     )
-    inputs, targets = (
-        torch.randn(PIECES, STRIDE * BANDS, FRAMES // STRIDE),
-        torch.randint(STATES, (PIECES * FRAMES,)),
-    )
+    inputs = torch.randn(CHUNKS, STRIDE * BANDS, FRAMES // STRIDE)
+    targets = torch.randint(STATES, (CHUNKS * FRAMES,))
 
     def steps() -> None:
         for _ in range(STEPS):
@@ -82,25 +83,23 @@ def _pytorch(options: TdnnOptions, threads: int) -> Cost:
 
 
 def network_rows(threads: int) -> Iterator[Row]:
-    options, square = TdnnOptions(), np.ones((2048, 2048), np.float32)
+    options = TdnnOptions()
     network = Tdnn.initial(
         BANDS, options.width, options.dilations, np.zeros(STATES), 0, np.random.default_rng(0)
     )
     # Three products a layer, but the first needs no gradient by its input.
-    operations = (
-        2
-        * STEPS
-        * PIECES
-        * FRAMES
-        // STRIDE
-        * (3 * sum(own.size for own in network.weights) - network.weights[0].size)
-    )
+    multiplications = 3 * sum(weights.size for weights in network.weights) - network.weights[0].size
+    time_steps = STEPS * CHUNKS * FRAMES // STRIDE
+    operations = 2 * time_steps * multiplications
+    square = np.ones((2048, 2048), np.float32)
     with ThreadPoolExecutor(threads) as pool:
-        ours, whole = _ours(network, options, pool, 0), _ours(network, options, pool, 1)
+        ours = _ours(network, options, pool, sequence_weight=0)
+        with_mmi = _ours(network, options, pool, sequence_weight=1)
         products = _best_of_three(lambda: list(pool.map(np.matmul, [square] * threads, [square] * threads)))
     rate = 2 * len(square) ** 3 * threads / products.seconds
     theirs = _pytorch(options, threads) if find_spec("torch") else None
-    yield Row(f"{STEPS} training steps of `tdnn`", ours, "PyTorch", theirs, f"{whole.seconds:.2f} s with MMI")
+    note = f"{with_mmi.seconds:.2f} s with MMI"
+    yield Row(f"{STEPS} training steps of `tdnn`", ours, "PyTorch", theirs, note)
     yield Row(
         "the same", ours, "its products at the best rate", Cost(operations / rate), f"{rate / 1e9:.0f} GFLOPS"
     )

@@ -15,12 +15,14 @@ from typing import Any
 
 from measure import Row, measure_command
 
-RATE, SECONDS, WAV_HEADER = 16000, 600, 44
+RATE, SECONDS = 16000, 600
+WAV_HEADER = 44  # bytes
+UNKNOWN_PHONE = 999  # an id that no reference has
 
 
 @cache
 def _decoder() -> Any:
-    """The beams are far narrower than its defaults, which only makes it faster."""
+    """pocketsphinx's phone decoder. Its beams are far narrower than the defaults, which only speeds it up."""
     from pocketsphinx import Decoder, get_model_path
 
     ngram = get_model_path("en-us/en-us-phone.lm.bin")
@@ -35,7 +37,7 @@ def _decode(file: str) -> str:
 
 
 def recognition_rows(work: Path, folder: Path, jobs: int) -> Iterator[Row]:
-    """The test set, over again if it is shorter."""
+    """Time and PER of both sides on ten minutes of the test set, which repeats if it is shorter."""
     # Imported here, so that the peer's process does not pay for them.
     from phonerec.base.arrays import int32
     from phonerec.io.audio import AudioReader, write_wav
@@ -44,26 +46,33 @@ def recognition_rows(work: Path, folder: Path, jobs: int) -> Iterator[Row]:
     from phonerec.recipe.decoding.score import references
     from phonerec.scoring.error_rate import count_errors, sum_errors
 
-    data, lang, reader = DataDir(work / "data/test"), Lang(work / "data/lang"), AudioReader()
-    refs, keys, size, printed = references(data, lang), list[str](), 0, folder / "printed"
+    data, lang = DataDir(work / "data/test"), Lang(work / "data/lang")
+    refs = references(data, lang)
+    reader = AudioReader()
+    keys: list[str] = []
+    size = 0
     for key in cycle(data.ids):
-        write_wav(folder / f"{len(keys)}.wav", samples := reader.resampled(data.spans[key], RATE), RATE)
+        samples = reader.resampled(data.spans[key], RATE)
+        write_wav(folder / f"{len(keys)}.wav", samples, RATE)
         keys.append(key)
-        if (size := size + len(samples)) >= SECONDS * RATE:
+        size += len(samples)
+        if size >= SECONDS * RATE:
             break
     files = [folder / f"{index}.wav" for index in range(len(keys))]
+    printed = folder / "printed"
 
     def error_rate() -> str:
-        lines = (line.split()[1:] for line in printed.read_text().splitlines())
-        heard = (
-            [lang.phone_ids.get(name, 999) for name in line if name.isalpha() and name != "SIL"]
-            for line in lines
-        )
-        errors = (count_errors(refs[key].align(int32(own))) for key, own in zip(keys, heard, strict=True))
+        """The PER of what the last command printed."""
+        errors = []
+        for key, line in zip(keys, printed.read_text().splitlines(), strict=True):
+            names = [name for name in line.split()[1:] if name.isalpha() and name != "SIL"]
+            hypothesis = int32([lang.phone_ids.get(name, UNKNOWN_PHONE) for name in names])
+            errors.append(count_errors(refs[key].align(hypothesis)))
         return f"{sum_errors(errors).percent:.2f}"
 
     command = [sys.executable, "-m", "phonerec", "recognize", f"--nj={jobs}", str(work), *map(str, files)]
-    ours, theirs = min(measure_command(command, printed) for _ in range(2)), None
+    ours = min(measure_command(command, printed) for _ in range(2))
+    theirs = None
     note = f"{size / RATE / ours.seconds:.0f} times real time; PER {error_rate()}"
     if find_spec("pocketsphinx"):
         theirs = measure_command([sys.executable, __file__, str(jobs), *map(str, files)], printed)

@@ -28,13 +28,17 @@ from phonerec.workdir.decode_dir import read_weights
 
 @dataclass(frozen=True)
 class Options:
-    words: int = option(60000, "of cmudict to add; they share a tenth of the unigram", least=1)
+    words: int = option(60000, "words of cmudict to add; they share a tenth of the unigram", least=1)
 
 
 def write_extra_words(path: Path, lang: Lang, count: int) -> None:
+    """Write a lexicon of `count` words of cmudict that `lang` lacks, but has the phones for."""
     known = {word.lower() for word in lang.lexicon}
     lexicon = english_lexicon({word.upper() for word in english_words() if word not in known})
-    usable = [w for w, variants in lexicon.items() if all(p in lang.phone_ids for v in variants for p in v)]
+    usable = []
+    for word, variants in lexicon.items():
+        if all(phone in lang.phone_ids for phones in variants for phone in phones):
+            usable.append(word)
     if len(usable) < count:
         raise at(lang.path, None, f"has the phones for {len(usable)} more words of cmudict. Lower --words.")
     write_lexicon(path, {word: lexicon[word] for word in shuffled(usable)[:count]})
@@ -46,30 +50,32 @@ def rows(work: Path, folder: Path, count: int) -> Iterator[tuple[str, ...]]:
     write_extra_words(extra, Lang(lang), count)
     write_selection(one, DataDir(dev).utterances()[:1], [dev])
     prepared = {
-        words: measure("prepare_words", *flags, train, lang, folder / words)
-        for words, flags in (("own", []), ("large", [f"--extra-lexicon={extra}"]))
+        "corpus": measure("prepare_words", train, lang, folder / "corpus"),
+        "large": measure("prepare_words", f"--extra-lexicon={extra}", train, lang, folder / "large"),
     }
     measure("decode_words", dev, one, folder / "large", mono, exp)  # also fills the kernel and page caches
     weights = read_weights(exp / "decode_dev")
     fixed = "--nj=1", "--tune=false", f"--lm-weight={weights[0]}", f"--insertion-penalty={weights[1]}"
-    speech, default = sum(DataDir(test).num_frames() or ()) * FRAME_SHIFT, WordDecodeOptions().lattice
+    speech_seconds = sum(DataDir(test).num_frames() or ()) * FRAME_SHIFT
+    default = WordDecodeOptions().lattice
 
-    for words, times in ("own", 1), ("large", 1), ("large", 2):
-        pruning = f"--beam={times * default.beam:g}", f"--max-active={times**2 * default.max_active}"
+    for vocabulary, widening in ("corpus", 1), ("large", 1), ("large", 2):
+        pruning = f"--beam={widening * default.beam:g}", f"--max-active={widening**2 * default.max_active}"
         # With one utterance for each set, what the step does is to build the graph.
         built, whole = (
-            measure("decode_words", *fixed, *pruning, one, data, folder / words, mono, exp)
+            measure("decode_words", *fixed, *pruning, one, data, folder / vocabulary, mono, exp)
             for data in (one, test)
         )
-        found = {(r["system"], r["metric"]): r["value"] for r in read_tsv(exp / "decode_test/results.tsv")}
+        results = read_tsv(exp / "decode_test/results.tsv")
+        values = {(row["system"], row["metric"]): row["value"] for row in results}
         yield (
-            f"the corpus's{f' + {count:,}' * (words == 'large')}",
+            f"the corpus's + {count:,}" if vocabulary == "large" else "the corpus's",
             f"`{' '.join(pruning)}`",
-            f"{prepared[words][0] + built[0]:.1f}",
-            f"{max(prepared[words][1], whole[1]):.0f}",
-            f"{speech / whole[0]:.1f}",
-            found["exp", "WER"],
-            found["exp_oracle", "WER"],
+            f"{prepared[vocabulary].seconds + built.seconds:.1f}",
+            f"{max(prepared[vocabulary].megabytes, whole.megabytes):.0f}",
+            f"{speech_seconds / whole.seconds:.1f}",
+            values["exp", "WER"],
+            values["exp_oracle", "WER"],
         )
 
 

@@ -12,7 +12,7 @@ Ints = NDArray[np.integer[Any]]
 
 
 def _plain(values: Any, dtype: type) -> Array:
-    """One layout for every caller, so that a kernel is compiled once."""
+    """A contiguous, aligned, writable array: one layout for all callers, so a kernel is compiled once."""
     array: Array = np.asarray(values, dtype, order="C")
     return array if array.flags.behaved else array.copy()
 
@@ -30,7 +30,7 @@ def float64(values: Any) -> Floats:
 
 
 def offsets(sizes: Iterable[int] | Ints) -> Ints:
-    """Where each of several blocks starts when they lie end to end, and where the last ends."""
+    """Where blocks of these sizes start when they lie end to end, and where the last ends: n + 1 values."""
     sizes = np.asarray(sizes if isinstance(sizes, np.ndarray) else list(sizes), np.int32)
     bounds = np.zeros(len(sizes) + 1, np.int32)
     sizes.cumsum(out=bounds[1:])
@@ -44,13 +44,16 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
 
 
 def members(first: Ints, owners: Ints) -> tuple[Ints, Ints]:
-    """Owner o has items first[o] to first[o + 1]. All those of `owners`, and each one's index in `owners`."""
+    """The items of `owners`, end to end, and for each item its owner's index in `owners`.
+
+    Owner o has the items first[o] to first[o + 1], as a node has arcs or a pdf has Gaussians.
+    """
     sizes = first[owners + 1] - first[owners]
     return ranges(first[owners], sizes), np.repeat(np.arange(len(owners)), sizes)
 
 
 def runs(is_on: Array) -> list[tuple[int, int]]:
-    """The starts and ends of the stretches that are true."""
+    """The first index, and the one past the last, of each stretch of true values."""
     edges = np.flatnonzero(np.diff(is_on, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -61,4 +64,5 @@ def paired(high: Ints, low: Ints | int) -> Ints:
 
 
 def unpaired(pairs: Ints) -> tuple[Ints, Ints]:
+    """The high and the low indices that `paired` joined."""
     return pairs >> 32, pairs & 0xFFFFFFFF

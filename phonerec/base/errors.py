@@ -11,11 +11,12 @@ class InputError(Exception):
 
 
 def at(path: Path | str, line: int | None, problem: str) -> InputError:
+    """An error that reads 'path:line: problem', or 'path: problem' without a line."""
     return InputError(f"{path}: {problem}" if line is None else f"{path}:{line}: {problem}")
 
 
 def some(names: Sequence[str], most: int = 8) -> str:
-    """A list short enough for one line."""
+    """The names joined by commas, cut short after `most` to fit one line."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
 

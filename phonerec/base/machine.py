@@ -12,7 +12,10 @@ _MALLOC_BYTES = {-1: 1 << 27, -2: 1 << 26, -3: 1 << 24}
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may run on, which on a cluster is not all of them."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def cache_dir() -> Path:
@@ -20,12 +23,20 @@ def cache_dir() -> Path:
 
 
 def keep_freed_memory() -> None:
-    """glibc hands a freed array back to the system at once. Getting it back can cost a fifth of the time."""
+    """Tell glibc to keep freed memory for reuse.
+
+    Otherwise it hands a freed array back to the system at once. Getting it back can cost a fifth of the time.
+    """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for parameter, size in _MALLOC_BYTES.items():
             mallopt(parameter, size)
 
 
+def maxrss_megabytes(ru_maxrss: float) -> float:
+    """A resource usage's `ru_maxrss` in megabytes. macOS counts it in bytes, and Linux in kilobytes."""
+    return ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
 def peak_megabytes() -> float:
-    """Of this process so far."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    """The peak resident memory of this process so far."""
+    return maxrss_megabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

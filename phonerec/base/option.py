@@ -17,7 +17,10 @@ def option(
     below: float | None = None,
     choices: Sequence[str] = (),
 ) -> T:
-    """The bounds and choices apply to each item of a tuple. Infinity is taken only if it is `most`."""
+    """A field with its flag's help and bounds. `least` and `most` are inclusive; `above` and `below` not.
+
+    The bounds and choices apply to each item of a tuple. Infinity is taken only if it is `most`.
+    """
     limits = {"least": least, "above": above, "most": most, "below": below}
     return dataclasses.field(default=default, metadata={"help": help, "choices": choices, **limits})
 
@@ -29,4 +32,4 @@ def group(default: T, prefix: str = "") -> T:
 
 @dataclasses.dataclass(frozen=True)
 class NoOptions:
-    pass
+    """The options of a step that has none."""

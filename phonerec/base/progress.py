@@ -15,11 +15,13 @@ stopping = threading.Event()  # set when one thread's failure, or Ctrl-C, makes 
 
 
 def stop_if_asked() -> None:
+    """End this thread's work if `stopping` is set. Long loops call it between utterances."""
     if stopping.is_set():
         raise KeyboardInterrupt
 
 
 def bar(title: str, total: float | None, unit: str = "it") -> "tqdm[Any]":
+    """A progress bar that shows only at a terminal, and only after half a second."""
     hidden = not sys.stderr.isatty()
     return tqdm(
         desc=title, total=total, unit=unit, unit_scale=unit == "B", leave=False, delay=0.5, disable=hidden
@@ -27,6 +29,7 @@ def bar(title: str, total: float | None, unit: str = "it") -> "tqdm[Any]":
 
 
 def track(items: Sequence[T], title: str, unit: str = "it") -> Iterator[T]:
+    """The items, counted by a progress bar."""
     with bar(title, len(items), unit) as progress:
         for item in items:
             yield item
@@ -34,7 +37,7 @@ def track(items: Sequence[T], title: str, unit: str = "it") -> Iterator[T]:
 
 
 class ConsoleHandler(logging.Handler):
-    """Prints above any bars."""
+    """A log handler that prints above any progress bars."""
 
     def emit(self, record: logging.LogRecord) -> None:
         tqdm.write(self.format(record), file=sys.stderr)
