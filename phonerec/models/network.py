@@ -12,19 +12,21 @@ from phonerec.io.npz import Arrays
 from phonerec.kernels.network import rectify, rectify_gradient
 
 ACTIVATIONS = ("relu", "sigmoid")
-_BLOCK = 1024
+_BLOCK = 1024  # frames that are scored at once
 _NO_MASK = np.empty(0, np.float32)
 
 
 class Dropout:
-    """Masks are cut from one random pool at random places, which is far cheaper than drawing each."""
+    """Dropout masks, cut from one random pool at random offsets: far cheaper than drawing each anew."""
 
     def __init__(self, rate: float, rng: np.random.Generator) -> None:
-        self.rate, self.scale = rate, 1 / (1 - rate)
+        self.rate = rate
+        self.scale = 1 / (1 - rate)  # of the units that stay on
         self._rng = rng
         self._pool = _NO_MASK
 
     def mask(self, size: int) -> Floats:
+        """A flat mask of `size` factors, each 0 or `scale`; empty if the rate is 0."""
         if not self.rate:
             return _NO_MASK
         if len(self._pool) < 2 * size:
@@ -34,35 +36,39 @@ class Dropout:
 
 
 def log_softmax(logits: Floats) -> Floats:
+    """Log posteriors from logits, both frames x classes."""
     shifted = logits - logits.max(axis=1, keepdims=True)
     return shifted - np.log(floored_exp(shifted).sum(axis=1, keepdims=True))
 
 
 def floored_exp(logs: Floats) -> Floats:
-    # Denormal results would slow every product that they enter.
+    """The exponential, but at least exp(-40): denormal results would slow every product that they enter."""
     return np.exp(np.maximum(logs, -40))
 
 
 @dataclass(frozen=True)
 class Network:
+    """A multi-layer perceptron with a softmax output, and the context window that makes its inputs."""
+
     context: Context
     mean: Floats  # inputs are (window - mean) * scale
     scale: Floats
-    weights: list[Floats]  # inputs x outputs
+    weights: list[Floats]  # of each layer, inputs x outputs
     biases: list[Floats]
-    activation: str
+    activation: str  # of the hidden units; one of ACTIVATIONS
 
     @classmethod
     def initial(
         cls, context: Context, sample: Floats, sizes: list[int], activation: str, rng: np.random.Generator
     ) -> "Network":
-        """Random weights for layers of `sizes`, with inputs standardised on a sample of windows."""
+        """A random network with layers of `sizes`, its inputs standardised on `sample`, windows x inputs."""
         shapes = list(pairwise([sample.shape[1], *sizes]))
         weights = [float32(rng.standard_normal(shape) / np.sqrt(shape[0])) for shape in shapes]
         if len(weights) == 1:  # there is no symmetry to break, and random weights would blur its filters
             weights[0][...] = 0
         biases = [np.zeros(size, np.float32) for size in sizes]
-        mean, scale = sample.mean(axis=0, dtype=np.float64), 1 / (sample.std(axis=0, dtype=np.float64) + 1e-4)
+        mean = sample.mean(axis=0, dtype=np.float64)
+        scale = 1 / (sample.std(axis=0, dtype=np.float64) + 1e-4)
         return cls(context, float32(mean), float32(scale), weights, biases, activation)
 
     @property
@@ -73,6 +79,7 @@ class Network:
         return replace(self, weights=[w.copy() for w in self.weights], biases=[b.copy() for b in self.biases])
 
     def inputs(self, padded: Floats, starts: Ints) -> Floats:
+        """Standardised inputs, windows x inputs, for the windows that start at these rows of `padded`."""
         windows = self.context.project(padded, starts)
         if windows.shape[1] != len(self.mean):
             raise InputError(
@@ -83,7 +90,7 @@ class Network:
         return windows
 
     def forward(self, inputs: Floats, dropout: Dropout | None = None) -> list[Floats]:
-        """The inputs, each hidden layer's outputs, and the log posteriors."""
+        """The inputs, each hidden layer's outputs, and the log posteriors; each has a row for each frame."""
         layers = [inputs]
         for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
             values = layers[-1] @ weights
@@ -91,7 +98,7 @@ class Network:
             if self.activation == "relu":
                 rectify(values, bias, mask)
             else:
-                values = 0.5 + 0.5 * np.tanh(0.5 * (values + bias))
+                values = 0.5 + 0.5 * np.tanh(0.5 * (values + bias))  # the sigmoid, without overflow
                 if len(mask):
                     values *= mask.reshape(values.shape)
             layers.append(values)
@@ -100,31 +107,33 @@ class Network:
     def gradients(
         self, inputs: Floats, labels: Ints, dropout: Dropout | None, batch_size: int
     ) -> tuple[float, list[Floats]]:
-        """These rows' share of a batch's mean cross-entropy, and its gradient for each of `parameters`."""
+        """Back-propagation on part of a batch: `inputs` is frames x inputs, and `labels` their classes.
+
+        Returns this part's share of the batch's mean cross-entropy, and a gradient for each of `parameters`.
+        """
         *layers, log_posteriors = self.forward(inputs, dropout)
-        rows = np.arange(len(labels))
+        targets = np.arange(len(labels)), labels
+        loss = -float(log_posteriors[targets].sum(dtype=np.float64)) / batch_size
         gradient = floored_exp(log_posteriors)
-        gradient[rows, labels] -= 1
+        gradient[targets] -= 1
         gradient /= batch_size
-        scale = dropout.scale if dropout else 1.0
-        of_weights: list[Floats] = []
-        of_biases: list[Floats] = []
+
+        dropout_scale = dropout.scale if dropout else 1.0
+        weight_gradients: list[Floats] = []
+        bias_gradients: list[Floats] = []
         for index in reversed(range(len(layers))):
-            of_weights.insert(0, layers[index].T @ gradient)
-            of_biases.insert(0, gradient.sum(axis=0))
-            if index:
+            weight_gradients.insert(0, layers[index].T @ gradient)
+            bias_gradients.insert(0, gradient.sum(axis=0))
+            if index > 0:
                 gradient = gradient @ self.weights[index].T
                 if self.activation == "relu":
-                    rectify_gradient(gradient, layers[index], scale)
+                    rectify_gradient(gradient, layers[index], dropout_scale)
                 else:
-                    gradient *= layers[index] * (1 - layers[index] / scale)
-        return -float(log_posteriors[rows, labels].sum(dtype=np.float64)) / batch_size, [
-            *of_weights,
-            *of_biases,
-        ]
+                    gradient *= layers[index] * (1 - layers[index] / dropout_scale)
+        return loss, [*weight_gradients, *bias_gradients]
 
     def score(self, frames: Floats) -> Floats:
-        """Log posteriors, frames x classes."""
+        """Log posteriors, frames x classes, of one utterance's features, frames x dimensions."""
         padded = self.context.pad(frames)
         scores = np.empty((len(frames), len(self.biases[-1])), np.float32)
         for start in range(0, len(frames), _BLOCK):

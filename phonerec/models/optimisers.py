@@ -11,50 +11,54 @@ from phonerec.kernels.network import adam_step
 
 
 class Adam:
-    """In place, with decoupled weight decay, which applies to matrices and not to biases."""
+    """AdamW, which updates `parameters` in place. Weight decay applies to matrices and not to biases."""
 
     BETA1, BETA2 = 0.9, 0.999
 
     def __init__(self, parameters: list[Floats], weight_decay: float) -> None:
-        self.parameters, self.weight_decay = parameters, weight_decay
+        self.parameters = parameters
+        self.weight_decay = weight_decay
+        # For each parameter, the running means of its gradient and of that gradient's square.
         self.moments = [np.zeros((2, values.size), np.float32) for values in parameters]
         self.steps = 0
 
-    def step(self, gradients: list[Floats], rate: float, spread: Callable[..., Iterable[None]] = map) -> None:
-        """`spread` is a map that may use threads."""
+    def step(
+        self, gradients: list[Floats], rate: float, parallel_map: Callable[..., Iterable[None]] = map
+    ) -> None:
+        """One update at the learning rate `rate`. `parallel_map` may be a thread pool's map."""
         self.steps += 1
-        unbiased = rate * math.sqrt(1 - self.BETA2**self.steps) / (1 - self.BETA1**self.steps)
-        rows = list(zip(self.parameters, gradients, self.moments, strict=True))
+        corrected_rate = rate * math.sqrt(1 - self.BETA2**self.steps) / (1 - self.BETA1**self.steps)
+        updates = list(zip(self.parameters, gradients, self.moments, strict=True))
 
-        def update(first: int) -> None:
-            for values, gradient, (mean, square) in rows[first::2]:
+        def update_every_other(first: int) -> None:
+            for values, gradient, (mean, square) in updates[first::2]:
                 shrink = 1 - rate * self.weight_decay if values.ndim > 1 else 1.0
                 adam_step(
                     values.reshape(-1),
                     gradient.reshape(-1),
                     mean,
                     square,
-                    unbiased,
+                    corrected_rate,
                     shrink,
                     self.BETA1,
                     self.BETA2,
                 )
 
-        list(spread(update, range(2)))
+        list(parallel_map(update_every_other, range(2)))
 
 
 @dataclass
 class Rprop:
     """A step size for each parameter, which grows while its gradient keeps its sign (iRprop-)."""
 
-    sizes: Floats
+    sizes: Floats  # of the steps; shaped like the parameters
     signs: Floats  # of the last gradient; 0 just after a change of sign
-    largest: float
+    largest: float  # step size
 
     GROWTH, SHRINKAGE = 1.2, 0.5
 
     def shifts(self, gradient: Floats) -> Floats:
-        """What to add to the parameters."""
+        """The step to add to the parameters, downhill. Also adapts the step sizes."""
         agreement = np.sign(gradient) * self.signs
         factors = np.select([agreement > 0, agreement < 0], [self.GROWTH, self.SHRINKAGE], 1.0)
         self.sizes = np.minimum(self.sizes * factors, self.largest)

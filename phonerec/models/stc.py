@@ -15,18 +15,21 @@ _LOG_FLOOR = -12.0  # how unlikely a hopeless state is tells the merger nothing
 
 
 def merger_inputs(left: Network, right: Network, fbank: Floats) -> Floats:
+    """The two halves' floored log posteriors side by side, frames x (2 * pdfs)."""
     return np.maximum(np.hstack([left.score(fbank), right.score(fbank)]), np.float32(_LOG_FLOOR))
 
 
 @dataclass(frozen=True)
 class Stc:
+    """A network on each half of the context window, and a merger on their outputs."""
+
     left: Network
     right: Network
     merger: Network
-    log_priors: Floats
+    log_priors: Floats  # of the pdfs
 
     def score(self, fbank: Floats) -> Floats:
-        """Log posteriors of the phone states, frames x pdfs."""
+        """Log posteriors of the phone states, frames x pdfs, from log mel energies, frames x bands."""
         return self.merger.score(merger_inputs(self.left, self.right, fbank))
 
     def save(self, path: Path) -> None:
@@ -46,5 +49,6 @@ class Stc:
 
 
 def scaled_likelihoods(log_posteriors: Floats, log_priors: Floats, prior_weight: float) -> Floats:
-    """Eq. 1, read as P(o|ph) = P(ph|o) P(o) / P(ph), without P(o). Weight 0 is the paper's equal priors."""
+    """Scaled log-likelihoods, frames x pdfs. A `prior_weight` of 0 is the paper's equal priors."""
+    # Eq. 1, read as P(o|ph) = P(ph|o) P(o) / P(ph), without P(o).
     return log_posteriors - np.float32(prior_weight) * log_priors

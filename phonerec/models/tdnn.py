@@ -14,42 +14,52 @@ from phonerec.kernels.tdnn import add_layer, layer_gradient, sum_taps
 from phonerec.models.network import log_softmax
 
 KIND, FORMAT_VERSION = "time-delay network", 1
-STRIDE, TAPS = 3, 3
+STRIDE = 3  # frames in a time step
+TAPS = 3  # time steps that a layer reads: its own, and one to either side
+_NO_MOMENTS = np.empty(0, np.float32)
+
+
+def padded_length(num_frames: int) -> int:
+    """A number of frames, rounded up to whole time steps."""
+    return num_frames + -num_frames % STRIDE
 
 
 class Steps(NamedTuple):
-    """Pieces of speech end to end, with three frames in each row."""
+    """Chunks of speech end to end, with a row for each time step."""
 
-    inputs: Floats
-    piece: Ints
+    inputs: Floats  # steps x (STRIDE * bands)
+    chunk: Ints  # the chunk that each step belongs to
 
     @classmethod
-    def of(cls, pieces: Sequence[Floats]) -> "Steps":
-        """Each is filled up to whole steps with its last frame."""
-        rows = [
-            frames[np.minimum(np.arange(len(frames) + -len(frames) % STRIDE), len(frames) - 1)]
-            for frames in pieces
-        ]
-        piece = np.repeat(np.arange(len(rows)), [len(own) // STRIDE for own in rows])
-        return cls(float32(np.concatenate(rows).reshape(len(piece), STRIDE * rows[0].shape[1])), int32(piece))
+    def of(cls, chunks: Sequence[Floats]) -> "Steps":
+        """Each chunk, frames x bands, is padded to whole steps with its last frame."""
+        padded = []
+        for frames in chunks:
+            rows = np.minimum(np.arange(padded_length(len(frames))), len(frames) - 1)
+            padded.append(frames[rows])
+        chunk = np.repeat(np.arange(len(padded)), [len(frames) // STRIDE for frames in padded])
+        inputs = np.concatenate(padded).reshape(len(chunk), STRIDE * padded[0].shape[1])
+        return cls(float32(inputs), int32(chunk))
 
 
-class _Kept(NamedTuple):
-    """What a layer's gradient needs."""
+class _Activations(NamedTuple):
+    """What back-propagation needs from one layer's forward pass."""
 
-    inputs: Floats
-    normal: Floats
-    moments: Floats
+    inputs: Floats  # steps x inputs
+    normalised: Floats  # steps x width: after batch normalisation, before its gain and bias
+    moments: Floats  # the batch's means and then its variances
 
 
 @dataclass(frozen=True)
 class Tdnn:
-    dilations: Sequence[int]  # of every layer; the first is not residual
-    weights: list[Floats]  # inputs x (taps x width), and last, width x (frames x outputs)
-    norms: list[Floats]  # each layer's gains and then biases, and last, the outputs' biases
-    moments: Floats  # a row for each layer: the means and then the variances that it is normalised by
+    """Each hidden layer is a dilated convolution, batch normalisation, a ReLU and dropout of channels."""
+
+    dilations: Sequence[int]  # of every hidden layer, in steps; the first layer is not residual
+    weights: list[Floats]  # inputs x (TAPS * width); for the output layer, width x (STRIDE * outputs)
+    norms: list[Floats]  # each hidden layer's gains and then biases; for the output layer, its biases
+    moments: Floats  # layers x (2 * width): batch normalisation's running means and then variances
     log_priors: Floats  # of the states. Any further outputs are attributes
-    phases: int = 1  # scores are averaged over so many of the three ways to share frames among steps
+    phases: int = 1  # scores are averaged over so many of the three frame offsets of the steps
 
     @classmethod
     def initial(
@@ -61,19 +71,16 @@ class Tdnn:
         attributes: int,
         rng: np.random.Generator,
     ) -> "Tdnn":
-        sizes, outputs = [STRIDE * dim, *[width] * len(dilations)], STRIDE * (len(log_priors) + attributes)
+        """A network on `dim` bands that gives the priors. `dilations` are those of the residual layers."""
+        input_sizes = [STRIDE * dim] + [width] * len(dilations)
         weights = [
-            float32(rng.standard_normal((size, TAPS * width)) / np.sqrt(TAPS * size)) for size in sizes
+            float32(rng.standard_normal((size, TAPS * width)) / np.sqrt(TAPS * size)) for size in input_sizes
         ]
-        norms = [float32(np.repeat([1, 0], width)) for _ in sizes]
-        bias = np.tile(np.pad(log_priors, (0, attributes)), STRIDE)
-        return cls(
-            [1, *dilations],
-            [*weights, np.zeros((width, outputs), np.float32)],
-            [*norms, float32(bias)],
-            1 - np.array(norms),
-            log_priors,
-        )
+        norms = [float32(np.repeat([1, 0], width)) for _ in input_sizes]
+        moments = float32([np.repeat([0, 1], width) for _ in input_sizes])
+        output_biases = float32(np.tile(np.pad(log_priors, (0, attributes)), STRIDE))
+        output_weights = np.zeros((width, len(output_biases)), np.float32)
+        return cls([1, *dilations], [*weights, output_weights], [*norms, output_biases], moments, log_priors)
 
     @property
     def parameters(self) -> list[Floats]:
@@ -81,67 +88,94 @@ class Tdnn:
 
     @property
     def width(self) -> int:
+        """The channels of each hidden layer."""
         return len(self.weights[-1])
 
-    def _forward(self, steps: Steps, masks: Floats, kept: list[_Kept] | None) -> tuple[Floats, Floats]:
-        """The last hidden layer, and the outputs of each frame. `masks` is layers x pieces x width.
-
-        In training, which has `kept`, each layer is normalised by the moments of these steps.
-        """
+    def _check_bands(self, steps: Steps) -> None:
         if steps.inputs.shape[1] != len(self.weights[0]):
             raise InputError(
                 f"The network takes {len(self.weights[0]) // STRIDE} bands. Train it again on these."
             )
-        hidden, shape = steps.inputs, (len(steps.piece), self.width)
+
+    def _forward(self, steps: Steps, num_chunks: int) -> Floats:
+        """The last hidden layer in recognition, steps x width: with the running moments, and no dropout."""
+        self._check_bands(steps)
+        all_on = np.ones((num_chunks, self.width), np.float32)
+        sums = np.empty((len(steps.chunk), self.width), np.float32)
+        inputs, hidden = steps.inputs, np.zeros_like(sums)
         for index, dilation in enumerate(self.dilations):
-            layer = _Kept(
-                hidden, np.empty(shape, np.float32), np.empty(2 * self.width * (kept is not None), np.float32)
-            )
-            sum_taps(hidden @ self.weights[index], steps.piece, dilation, layer.normal, layer.moments)
-            if not index:
-                hidden = np.zeros(shape, np.float32)
-            elif kept is not None:
-                hidden = hidden.copy()
-            moments = self.moments[index] if kept is None else layer.moments
-            add_layer(layer.normal, steps.piece, moments, self.norms[index], masks[index], hidden)
-            if kept is not None:
-                kept.append(layer)
-        outputs = hidden @ self.weights[-1] + self.norms[-1]
-        return hidden, outputs.reshape(STRIDE * len(hidden), len(self.norms[-1]) // STRIDE)
+            sum_taps(inputs @ self.weights[index], steps.chunk, dilation, sums, _NO_MOMENTS)
+            add_layer(sums, steps.chunk, self.moments[index], self.norms[index], all_on, hidden)
+            inputs = hidden
+        return hidden
+
+    def _forward_in_training(self, steps: Steps, masks: Floats) -> tuple[Floats, list[_Activations]]:
+        """The last hidden layer, with the moments of these steps; and every layer's activations."""
+        self._check_bands(steps)
+        shape = len(steps.chunk), self.width
+        hidden = steps.inputs
+        layers = []
+        for index, dilation in enumerate(self.dilations):
+            layer = _Activations(hidden, np.empty(shape, np.float32), np.empty(2 * self.width, np.float32))
+            sum_taps(hidden @ self.weights[index], steps.chunk, dilation, layer.normalised, layer.moments)
+            hidden = hidden.copy() if index > 0 else np.zeros(shape, np.float32)  # the residual path
+            add_layer(layer.normalised, steps.chunk, layer.moments, self.norms[index], masks[index], hidden)
+            layers.append(layer)
+        return hidden, layers
+
+    def _logits(self, hidden: Floats) -> Floats:
+        """The output layer: from steps x width to frames x (states + attributes)."""
+        logits = hidden @ self.weights[-1] + self.norms[-1]
+        return logits.reshape(STRIDE * len(hidden), len(self.norms[-1]) // STRIDE)
 
     def gradients(
         self, steps: Steps, loss_of: Callable[[Floats], tuple[float, Floats]], masks: Floats, batch_size: int
     ) -> tuple[float, list[Floats]]:
-        """These frames' share of a batch's mean loss; its gradient by `parameters`, then their moments."""
-        hidden, outputs = self._forward(steps, masks, kept := list[_Kept]())
-        loss, gradient = loss_of(outputs)
+        """Back-propagation on part of a batch. `masks` is the dropout, layers x chunks x width.
+
+        `loss_of` turns the logits, frames x outputs, into their summed loss and its gradient.
+        Returns this part's share of the batch's mean loss, and a list: a gradient for each of `parameters`,
+        and last the moments of these steps, shaped like `moments`.
+        """
+        hidden, layers = self._forward_in_training(steps, masks)
+        loss, gradient = loss_of(self._logits(hidden))
         gradient = gradient.reshape(len(hidden), -1) / np.float32(batch_size)
-        of_weights, of_norms = [hidden.T @ gradient], [gradient.sum(axis=0)]
-        gradient, of_taps = (
-            gradient @ self.weights[-1].T,
-            np.empty((len(hidden), TAPS * self.width), np.float32),
-        )
-        for index, (inputs, normal, moments) in reversed(list(enumerate(kept))):
-            of_norms.insert(0, np.zeros_like(self.norms[index]))
-            layer = self.dilations[index], normal, moments, self.norms[index], masks[index]
-            layer_gradient(gradient, steps.piece, *layer, of_taps, of_norms[0])
-            of_weights.insert(0, inputs.T @ of_taps)
-            if index:
-                gradient += of_taps @ self.weights[index].T
-        return loss / batch_size, [*of_weights, *of_norms, np.array([layer.moments for layer in kept])]
+        weight_gradients = [hidden.T @ gradient]
+        norm_gradients = [gradient.sum(axis=0)]
+        gradient = gradient @ self.weights[-1].T
+
+        tap_gradient = np.empty((len(hidden), TAPS * self.width), np.float32)
+        for index, layer in reversed(list(enumerate(layers))):
+            norm_gradient = np.zeros_like(self.norms[index])
+            layer_gradient(
+                gradient,
+                steps.chunk,
+                self.dilations[index],
+                layer.normalised,
+                layer.moments,
+                self.norms[index],
+                masks[index],
+                tap_gradient,
+                norm_gradient,
+            )
+            norm_gradients.insert(0, norm_gradient)
+            weight_gradients.insert(0, layer.inputs.T @ tap_gradient)
+            if index > 0:
+                gradient += tap_gradient @ self.weights[index].T
+        moments = np.array([layer.moments for layer in layers])
+        return loss / batch_size, [*weight_gradients, *norm_gradients, moments]
 
     def score(self, frames: Floats) -> Floats:
-        """Log posteriors of the states, frames x pdfs."""
+        """Log posteriors of the states, frames x pdfs, from normalised features, frames x bands."""
         total = np.zeros((len(frames), len(self.log_priors)), np.float32)
-        if len(frames):  # the phases go through together, as larger products are faster
-            pieces = [np.concatenate([frames[:1]] * phase + [frames]) for phase in range(self.phases)]
-            masks, steps = (
-                np.ones((len(self.dilations), self.phases, self.width), np.float32),
-                Steps.of(pieces),
-            )
-            outputs = self._forward(steps, masks, None)[1][:, : len(self.log_priors)]
+        if len(frames):
+            # Phase p is the utterance delayed by p frames. All go in at once: larger products are faster.
+            delayed = [np.concatenate([frames[:1]] * phase + [frames]) for phase in range(self.phases)]
+            steps = Steps.of(delayed)
+            logits = self._logits(self._forward(steps, self.phases))
             for phase in range(self.phases):
-                total += outputs[STRIDE * np.searchsorted(steps.piece, phase) + phase :][: len(frames)]
+                first = STRIDE * np.searchsorted(steps.chunk, phase) + phase
+                total += logits[first : first + len(frames), : len(self.log_priors)]
         return log_softmax(total / self.phases)
 
     def to_arrays(self) -> Arrays:
@@ -153,31 +187,30 @@ class Tdnn:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Tdnn":
-        dilations, log_priors = int32(arrays["dilations"]).tolist(), float32(arrays["log_priors"])
-        weights, norms = (
-            [float32(arrays[f"{name}{n}"]) for n in range(len(dilations) + 1)] for name in ("weights", "norm")
+        """Raises ValueError unless the shapes agree, since the kernels check no index."""
+        dilations = int32(arrays["dilations"]).tolist()
+        log_priors = float32(arrays["log_priors"])
+        phases = int(arrays["phases"])
+        num_hidden = len(dilations)
+        weights = [float32(arrays[f"weights{index}"]) for index in range(num_hidden + 1)]
+        norms = [float32(arrays[f"norm{index}"]) for index in range(num_hidden + 1)]
+
+        width, outputs = weights[-1].shape
+        input_sizes = [len(weights[0])] + [width] * (num_hidden - 1)
+        weight_shapes = [(size, TAPS * width) for size in input_sizes] + [(width, outputs)]
+        norm_shapes = [(2 * width,)] * num_hidden + [(outputs,)]
+        fits = (
+            [matrix.shape for matrix in weights] == weight_shapes
+            and [norm.shape for norm in norms] == norm_shapes
+            and outputs % STRIDE == 0
+            and STRIDE * len(log_priors) <= outputs
+            and min(dilations) > 0
+            and 0 < phases <= STRIDE
         )
-        (width, outputs), phases = weights[-1].shape, int(arrays["phases"])
-        shapes = [
-            (len(weights[0]), TAPS * width),
-            *[(width, TAPS * width)] * (len(dilations) - 1),
-            (width, outputs),
-        ]
-        if (
-            [own.shape for own in weights] != shapes
-            or [own.shape for own in norms] != [*[(2 * width,)] * len(dilations), (outputs,)]
-            or outputs % STRIDE
-            or not (STRIDE * len(log_priors) <= outputs and min(dilations) > 0 and 0 < phases <= STRIDE)
-        ):
+        if not fits:
             raise ValueError("its layers do not fit together")
-        return cls(
-            dilations,
-            weights,
-            norms,
-            float32(arrays["moments"]).reshape(len(dilations), 2 * width),
-            log_priors,
-            phases,
-        )
+        moments = float32(arrays["moments"]).reshape(num_hidden, 2 * width)
+        return cls(dilations, weights, norms, moments, log_priors, phases)
 
     def save(self, path: Path) -> None:
         write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())

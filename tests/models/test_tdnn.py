@@ -18,40 +18,43 @@ def network():
     return network
 
 
-def plain_outputs(network, parameters, pieces, masks, moments=None):
-    """A step at a time and in double precision. Without `moments`, those of these pieces are used."""
+def plain_outputs(network, parameters, chunks, masks, moments=None):
+    """The logits, a step at a time in double precision. Without `moments`, the chunks' own are used."""
     weights, norms = parameters[:4], parameters[4:]
     rows = [
-        np.float64([*frames, *[frames[-1]] * (-len(frames) % 3)]).reshape(-1, 3 * DIM) for frames in pieces
+        np.float64([*frames, *[frames[-1]] * (-len(frames) % 3)]).reshape(-1, 3 * DIM) for frames in chunks
     ]
-    hidden, piece = np.vstack(rows), np.repeat(range(len(rows)), list(map(len, rows)))
+    hidden = np.vstack(rows)
+    chunk = np.repeat(range(len(rows)), list(map(len, rows)))
     for layer, dilation in enumerate(network.dilations):
-        sums, kernels = np.zeros((len(hidden), WIDTH)), np.split(weights[layer], 3, axis=1)
+        sums = np.zeros((len(hidden), WIDTH))
+        kernels = np.split(weights[layer], 3, axis=1)
         for t in range(len(hidden)):
             for kernel, other in zip(kernels, (t - dilation, t, t + dilation), strict=True):
-                if 0 <= other < len(hidden) and piece[other] == piece[t]:
+                if 0 <= other < len(hidden) and chunk[other] == chunk[t]:
                     sums[t] += hidden[other] @ kernel
         mean, variance = (sums.mean(0), sums.var(0)) if moments is None else np.split(moments[layer], 2)
         values = (sums - mean) / np.sqrt(variance + 1e-5) * norms[layer][:WIDTH] + norms[layer][WIDTH:]
-        hidden = np.maximum(values, 0) * masks[layer][piece] + (hidden if layer else 0)
+        hidden = np.maximum(values, 0) * masks[layer][chunk] + (hidden if layer else 0)
     return (hidden @ weights[-1] + norms[-1]).reshape(3 * len(hidden), -1)
 
 
 def test_the_gradients_are_those_of_a_plain_network_by_finite_differences(network):
     rng = np.random.default_rng(1)
-    pieces, wanted = [rng.normal(size=(n, DIM)) for n in (14, 1, 9)], np.float32(rng.normal(size=(27, 6)))
+    chunks = [rng.normal(size=(n, DIM)) for n in (14, 1, 9)]
+    wanted = np.float32(rng.normal(size=(27, 6)))
     masks = np.float32(1.25 * (rng.random((3, 3, WIDTH)) > 0.2))
 
     def loss_of(outputs):
         return ((outputs - wanted) ** 2).sum() / 2, outputs - wanted
 
     def loss(parameters):
-        return loss_of(plain_outputs(network, parameters, pieces, masks))[0] / 30
+        return loss_of(plain_outputs(network, parameters, chunks, masks))[0] / 30
 
-    value, (*gradients, moments) = network.gradients(Steps.of(pieces), loss_of, masks, 30)
+    value, (*gradients, moments) = network.gradients(Steps.of(chunks), loss_of, masks, 30)
     parameters = [np.float64(values) for values in network.parameters]
     assert value == pytest.approx(loss(parameters), rel=1e-5)
-    by_moments = plain_outputs(network, parameters, pieces, masks, moments)
+    by_moments = plain_outputs(network, parameters, chunks, masks, moments)
     assert loss_of(by_moments)[0] / 30 == pytest.approx(value, rel=1e-4)
     for values, gradient in zip(parameters, gradients, strict=True):
         for index in rng.choice(values.size, 10, replace=False):
@@ -64,15 +67,15 @@ def test_the_gradients_are_those_of_a_plain_network_by_finite_differences(networ
 @pytest.mark.parametrize("length", [1, 2, 20])
 def test_scores_are_averaged_over_the_phases(network, length):
     frames = np.float32(np.random.default_rng(2).normal(size=(length, DIM)))
-    masks, moments = np.ones((3, 1, WIDTH)), network.moments
-    outputs = (
-        plain_outputs(network, network.parameters, [[frames[0]] * n + list(frames)], masks, moments)
-        for n in range(3)
-    )
-    each = [own[n : n + length, :STATES] for n, own in enumerate(outputs)]
-    assert network.score(frames) == pytest.approx(log_softmax(each[0], axis=1), abs=1e-4)
+    masks = np.ones((3, 1, WIDTH))
+    by_phase = []
+    for phase in range(3):
+        delayed = [frames[0]] * phase + list(frames)
+        outputs = plain_outputs(network, network.parameters, [delayed], masks, network.moments)
+        by_phase.append(outputs[phase : phase + length, :STATES])
+    assert network.score(frames) == pytest.approx(log_softmax(by_phase[0], axis=1), abs=1e-4)
     assert replace(network, phases=3).score(frames) == pytest.approx(
-        log_softmax(np.mean(each, 0), axis=1), abs=1e-4
+        log_softmax(np.mean(by_phase, 0), axis=1), abs=1e-4
     )
     assert network.score(frames[:0]).shape == (0, STATES)
 
