@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Train the split-temporal-context hybrid into <exp>, from the labels of the GMM system in <gmm>.
 
-Training stops on <dev>. Both sets are then aligned with the hybrid.
+Early stopping uses <dev>. Both sets are then aligned with the hybrid.
 """
 
 from pathlib import Path

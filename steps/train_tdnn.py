@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Train a time-delay network in <exp>, on the bands of steps/make_hires.py and the alignments in <ali>.
 
-Those of <dev>, in <ali>/ali_<set>, only show the progress. An interrupted run goes on from its last pass.
+Those of <dev>, in <ali>/ali_<set>, only show the progress. An interrupted run resumes at its last epoch.
 """
 
 from pathlib import Path

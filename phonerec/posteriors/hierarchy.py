@@ -15,6 +15,7 @@ _INPUT_FLOOR = 1e-4  # how unlikely a hopeless phone is tells the next network n
 
 
 def network_inputs(posteriors: Floats, as_logs: bool) -> Floats:
+    """Posteriors in the form in which the next network reads them."""
     return floored_log(posteriors, _INPUT_FLOOR) if as_logs else posteriors
 
 
@@ -24,10 +25,11 @@ class PhoneNetworks:
 
     networks: list[Network]
     source_phones: list[str]  # the columns that the first reads; none if it reads PLP
-    sample_frequency: int  # of that PLP
-    as_logs: bool
+    sample_frequency: int  # of that PLP, in Hz
+    as_logs: bool  # whether posteriors are read as their logarithms
 
     def posteriors(self, frames: Floats) -> Floats:
+        """The last network's posteriors, frames x phones, from PLP or from the source's posteriors."""
         for index, network in enumerate(self.networks):
             is_plp = index == 0 and not self.source_phones
             scores = network.score(frames if is_plp else network_inputs(frames, self.as_logs))
@@ -35,7 +37,7 @@ class PhoneNetworks:
         return frames
 
     def matched_filters(self) -> Floats:
-        """Of a single-layer network: outputs x inputs x frames of its window, for standardised inputs."""
+        """A single-layer network's weights on its standardised inputs: outputs x inputs x window frames."""
         weights = self.networks[0].weights[0]
         weights = weights - weights.mean(axis=1, keepdims=True)  # the softmax ignores what all outputs share
         return weights.reshape(-1, len(self.source_phones), weights.shape[1]).T
@@ -53,9 +55,8 @@ class PhoneNetworks:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "PhoneNetworks":
-        networks = [
-            Network.from_arrays(unnest(f"network{i}", arrays)) for i in range(max(int(arrays["count"]), 1))
-        ]
+        count = max(int(arrays["count"]), 1)
+        networks = [Network.from_arrays(unnest(f"network{index}", arrays)) for index in range(count)]
         return cls(
             networks,
             arrays["source_phones"].tolist(),

@@ -1,4 +1,4 @@
-"""What the time-delay network is trained to lower: frame errors, sequence errors and attribute errors."""
+"""The time-delay network's training criterion: cross-entropy, lattice-free MMI and an attribute loss."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,55 +9,78 @@ from phonerec.base.arrays import Floats, Ints, int32
 from phonerec.base.option import option
 from phonerec.kernels.sequence import chain_posteriors, loop_posteriors
 from phonerec.models.network import floored_exp, log_softmax
-from phonerec.models.tdnn import STRIDE
+from phonerec.models.tdnn import padded_length
 
-_LEAST_LOG = -25.0  # a floor under the states of a reference that the network rules out
+_LOG_FLOOR = -25.0  # keeps the reference possible where the network rules out one of its states
 
 
 @dataclass(frozen=True)
 class CriterionOptions:
-    frame_weight: float = option(1.0, "of the cross-entropy of each frame's state", least=0)
-    sequence_weight: float = option(1.0, "of lattice-free MMI against a phone loop", least=0)
-    acoustic_scale: float = option(1.0, "of the log posteriors in that", above=0, most=1)
-    tolerance: int = option(4, "frames by which it lets the aligned boundaries move", least=0, most=10)
-    attribute_weight: float = option(0.0, "of a second task: each attribute of the frame's phone", least=0)
+    frame_weight: float = option(1.0, "weight of the cross-entropy of each frame's state", least=0)
+    sequence_weight: float = option(1.0, "weight of lattice-free MMI against a phone loop", least=0)
+    acoustic_scale: float = option(1.0, "scale of the log posteriors in MMI", above=0, most=1)
+    tolerance: int = option(4, "frames by which MMI lets the aligned boundaries move", least=0, most=10)
+    attribute_weight: float = option(0.0, "weight of a second task: the phone's attributes", least=0)
 
 
 @dataclass(frozen=True)
 class Criterion:
+    """The weighted sum of the three losses. `stay` and `bigram` make MMI's denominator graph."""
+
     stay: Floats  # each state's self-loop probability
-    bigram: Floats  # phones x phones, silence among them
+    bigram: Floats  # P(next phone | phone), phones x phones, silence among them
     attributes: Floats  # states x attributes, 0 or 1
     options: CriterionOptions
 
-    def _of_piece(self, outputs: Floats, states: Ints, gradient: Floats) -> float:
-        options, count = self.options, len(self.stay)
-        log_posteriors, logits, own = (
-            log_softmax(outputs[:, :count]),
-            outputs[:, count:],
-            (np.arange(len(states)), states),
-        )
-        slopes = options.frame_weight * floored_exp(log_posteriors)
-        slopes[own] -= options.frame_weight
-        loss = -options.frame_weight * float(log_posteriors[own].sum())
-        if options.sequence_weight:
-            emissions = np.exp(options.acoustic_scale * np.maximum(log_posteriors, _LEAST_LOG))
-            scale = options.sequence_weight * options.acoustic_scale
-            every = loop_posteriors(emissions, self.stay, self.bigram, scale, slopes)
-            right = chain_posteriors(
-                emissions, int32(states), options.tolerance, self.stay, self.bigram, -scale, slopes
-            )
-            loss += options.sequence_weight * (every - right)
-        has = self.attributes[states]
-        gradient[:, :count] = slopes
-        gradient[:, count:] = options.attribute_weight * (0.5 + 0.5 * np.tanh(0.5 * logits) - has)
-        softplus = np.maximum(logits, 0) + np.log1p(floored_exp(-np.abs(logits)))
-        return loss + options.attribute_weight * float((softplus - has * logits).sum())
+    def _cross_entropy(self, log_posteriors: Floats, states: Ints) -> tuple[float, Floats]:
+        """The weighted loss, and its gradient by the states' logits, frames x states."""
+        weight = self.options.frame_weight
+        targets = np.arange(len(states)), states
+        gradient = weight * floored_exp(log_posteriors)
+        gradient[targets] -= weight
+        return -weight * float(log_posteriors[targets].sum()), gradient
 
-    def __call__(self, pieces: Sequence[Ints], outputs: Floats) -> tuple[float, Floats]:
-        """The summed loss and its gradient. `outputs` has each piece's frames, filled up to whole steps."""
-        loss, gradient, start = 0.0, np.zeros_like(outputs), 0
-        for states in pieces:
-            rows, start = slice(start, start + len(states)), start + len(states) + -len(states) % STRIDE
-            loss += self._of_piece(outputs[rows], states, gradient[rows])
+    def _mmi(self, log_posteriors: Floats, states: Ints, gradient: Floats) -> float:
+        """The weighted loss. Adds to `gradient` the denominator's occupancies less the numerator's."""
+        options = self.options
+        emissions = np.exp(options.acoustic_scale * np.maximum(log_posteriors, _LOG_FLOOR))
+        scale = options.sequence_weight * options.acoustic_scale
+        log_denominator = loop_posteriors(emissions, self.stay, self.bigram, scale, gradient)
+        log_numerator = chain_posteriors(
+            emissions, int32(states), options.tolerance, self.stay, self.bigram, -scale, gradient
+        )
+        return options.sequence_weight * (log_denominator - log_numerator)
+
+    def _attribute_loss(self, logits: Floats, states: Ints) -> tuple[float, Floats]:
+        """The weighted binary cross-entropy, and its gradient by `logits`, frames x attributes."""
+        weight = self.options.attribute_weight
+        targets = self.attributes[states]
+        sigmoid = 0.5 + 0.5 * np.tanh(0.5 * logits)
+        softplus = np.maximum(logits, 0) + np.log1p(floored_exp(-np.abs(logits)))
+        return weight * float((softplus - targets * logits).sum()), weight * (sigmoid - targets)
+
+    def _chunk_loss(self, logits: Floats, states: Ints, gradient: Floats) -> float:
+        """One chunk's loss. Fills `gradient`, which like `logits` is frames x (states + attributes)."""
+        num_states = len(self.stay)
+        log_posteriors = log_softmax(logits[:, :num_states])
+        loss, state_gradient = self._cross_entropy(log_posteriors, states)
+        if self.options.sequence_weight:
+            loss += self._mmi(log_posteriors, states, state_gradient)
+        attribute_loss, attribute_gradient = self._attribute_loss(logits[:, num_states:], states)
+        gradient[:, :num_states] = state_gradient
+        gradient[:, num_states:] = attribute_gradient
+        return loss + attribute_loss
+
+    def __call__(self, alignments: Sequence[Ints], logits: Floats) -> tuple[float, Floats]:
+        """The summed loss of chunks with these aligned states, and its gradient by `logits`.
+
+        `logits` is frames x (states + attributes): the chunks end to end, each padded to whole time steps.
+        """
+        loss = 0.0
+        gradient = np.zeros_like(logits)
+        start = 0
+        for states in alignments:
+            rows = slice(start, start + len(states))
+            loss += self._chunk_loss(logits[rows], states, gradient[rows])
+            start += padded_length(len(states))
         return loss, gradient

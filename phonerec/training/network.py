@@ -1,4 +1,4 @@
-"""Training a network on labelled frames that stream from disk."""
+"""Cross-entropy training of a feed-forward network, on labelled frames that stream from disk."""
 
 import math
 import time
@@ -17,85 +17,94 @@ from phonerec.io.npz import Arrays
 from phonerec.models.network import ACTIVATIONS, Dropout, Network
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import Tdnn
+from phonerec.training.shuffle_buffer import buffered
 
-BUFFER_BYTES = 1 << 26  # frames are shuffled within this much of a random choice of utterances
-_WARM_UP = 0.03  # share of the steps
+_WARM_UP = 0.03  # share of the updates over which the learning rate rises
 # BLAS's own threads round differently for each thread count. Fixed parts of a batch, each on one thread,
 # give the same network on any number of cores.
 _BATCH_PARTS = 2
 _READ_AHEAD = 16  # utterances
-_SAMPLE_UTTERANCES, _SAMPLE_FRAMES = 200, 20_000
+_SAMPLE_UTTERANCES, _SAMPLE_FRAMES = 200, 20_000  # on which the inputs are standardised
 
 
 @dataclass(frozen=True)
 class NetworkOptions:
     hidden_units: tuple[int, ...] = option((500,), "units in each hidden layer", least=1)
     activation: str = option("relu", "hidden units' function", choices=ACTIVATIONS)
-    epochs: int = option(6, "most passes over the data; the learning rate falls to 0 over them", least=1)
-    patience: int = option(3, "stop after this many passes without a lower frame error on dev", least=1)
-    batch_size: int = option(512, "frames in each step", least=1)
-    learning_rate: float = option(0.003, "Adam's highest rate", above=0)
+    epochs: int = option(6, "most epochs; the learning rate falls to 0 over them", least=1)
+    patience: int = option(3, "stop after this many epochs without a lower frame error on dev", least=1)
+    batch_size: int = option(512, "frames in each minibatch", least=1)
+    learning_rate: float = option(0.003, "Adam's peak learning rate", above=0)
     weight_decay: float = option(0.05, "shrinkage of the weights, per unit of learning rate", least=0)
     dropout: float = option(0.1, "share of hidden units turned off in training", least=0, below=1)
 
 
-Spread = Callable[..., Iterator[Any]]  # map, or a thread pool's
+ParallelMap = Callable[..., Iterator[Any]]  # map, or a thread pool's
 
 
 class Examples(NamedTuple):
+    """Labelled utterances, which are read by key when they are needed."""
+
     keys: Sequence[str]
-    frames: Callable[[str], Floats]
-    labels: Callable[[str], Ints]
+    frames: Callable[[str], Floats]  # frames x dimensions
+    labels: Callable[[str], Ints]  # the class of each frame
     transform: Callable[[Floats], Floats] = lambda frames: frames  # may run in several threads at once
 
 
 class Store(Protocol):
+    """Where training keeps a checkpoint after each epoch."""
+
     def load(self) -> Arrays | None: ...
 
     def save(self, state: Arrays) -> None: ...
 
 
 class _Buffer(NamedTuple):
+    """Utterances end to end, each padded for the context window."""
+
     padded: Floats
-    starts: Ints
+    starts: Ints  # for each frame, the row of `padded` at which its window starts
     labels: Ints
 
+    @classmethod
+    def of(cls, utterances: list[tuple[Floats, Ints]]) -> "_Buffer":
+        """From each utterance's padded frames and labels."""
+        padded, labels = zip(*utterances, strict=True)
+        first_rows = offsets(map(len, padded))[:-1]
+        num_frames = np.array(list(map(len, labels)))
+        return cls(np.concatenate(padded), ranges(first_rows, num_frames), np.concatenate(labels))
 
-def _computed(
-    examples: Examples, order: Ints, finish: Callable[[Floats], Floats], spread: Spread
+
+def _map_utterances(
+    function: Callable[[Floats], Floats], examples: Examples, order: Ints, parallel_map: ParallelMap
 ) -> Iterator[tuple[Floats, Ints]]:
-    """For each utterance in turn, `finish` of its transformed frames, and its labels."""
+    """For each utterance in `order`, `function` of its transformed frames, and its labels."""
     for start in range(0, len(order), _READ_AHEAD):
         keys = [examples.keys[index] for index in order[start : start + _READ_AHEAD]]
-        done = spread(lambda frames: finish(examples.transform(frames)), list(map(examples.frames, keys)))
-        yield from zip(done, map(examples.labels, keys), strict=True)
+        features = [examples.frames(key) for key in keys]  # here, as a reader serves one thread at a time
+        outputs = parallel_map(lambda frames: function(examples.transform(frames)), features)
+        yield from zip(outputs, map(examples.labels, keys), strict=True)
 
 
-def _buffers(examples: Examples, context: Context, order: Ints, spread: Spread) -> Iterator[_Buffer]:
-    blocks: list[Floats] = []
-    labels: list[Ints] = []
-    size = 0
-    for position, (block, its_labels) in enumerate(_computed(examples, order, context.pad, spread), 1):
-        blocks.append(block)
-        labels.append(its_labels)
-        size += blocks[-1].nbytes
-        if size >= BUFFER_BYTES or position == len(order):
-            starts = ranges(offsets(map(len, blocks))[:-1], np.array([len(part) for part in labels]))
-            buffer = _Buffer(np.concatenate(blocks), starts, np.concatenate(labels))
-            blocks, labels, size = [], [], 0
-            yield buffer
+def _buffers(
+    examples: Examples, context: Context, order: Ints, parallel_map: ParallelMap
+) -> Iterator[_Buffer]:
+    utterances = _map_utterances(context.pad, examples, order, parallel_map)
+    return buffered(utterances, lambda utterance: utterance[0].nbytes, _Buffer.of)
 
 
 def initial_network(
     examples: Examples, context: Context, num_classes: int, options: NetworkOptions, rng: np.random.Generator
 ) -> Network:
-    buffer = next(_buffers(examples, context, rng.permutation(len(examples.keys))[:_SAMPLE_UTTERANCES], map))
+    """A random network whose inputs are standardised on a random sample of the examples' frames."""
+    utterances = rng.permutation(len(examples.keys))[:_SAMPLE_UTTERANCES]
+    buffer = next(_buffers(examples, context, utterances, map))
     sample = context.project(buffer.padded, rng.permutation(buffer.starts)[:_SAMPLE_FRAMES])
     return Network.initial(context, sample, [*options.hidden_units, num_classes], options.activation, rng)
 
 
 def summed_gradients(parts: Iterable[tuple[float, list[Floats]]]) -> tuple[float, list[Floats]]:
-    """Of the parts of a batch, each with its loss."""
+    """A batch's loss and gradients, from those of its parts. The sums overwrite the first part's arrays."""
     (loss, gradients), *others = parts
     for other_loss, other_gradients in others:
         loss += other_loss
@@ -104,25 +113,36 @@ def summed_gradients(parts: Iterable[tuple[float, list[Floats]]]) -> tuple[float
     return loss, gradients
 
 
-def frame_error(network: Network | Tdnn, examples: Examples, spread: Spread = map) -> float:
-    """In percent."""
+def frame_error(network: Network | Tdnn, examples: Examples, parallel_map: ParallelMap = map) -> float:
+    """The percentage of frames whose likeliest class is not their label."""
     wrong = total = 0
-    for scores, labels in _computed(examples, np.arange(len(examples.keys)), network.score, spread):
+    order = np.arange(len(examples.keys))
+    for scores, labels in _map_utterances(network.score, examples, order, parallel_map):
         wrong += int(np.count_nonzero(scores.argmax(axis=1) != labels))
         total += len(labels)
     return 100 * wrong / total
 
 
+def _rate_factor(done: float) -> float:
+    """The learning rate over its peak, when the share `done` of training is over: up, then down, linearly."""
+    return min(done / _WARM_UP, 1 - done)
+
+
 class _Training:
-    """All that one pass hands to the next."""
+    """All that one epoch hands to the next."""
 
     def __init__(self, start: Network, options: NetworkOptions) -> None:
         self.network, self.best = start.copy(), start.copy()
         self.optimiser = Adam(self.network.parameters, options.weight_decay)
-        self.errors: list[float] = []  # on dev, after each pass
+        self.errors: list[float] = []  # the frame error on dev, after each epoch
 
     @property
-    def best_pass(self) -> int:
+    def epochs_done(self) -> int:
+        return len(self.errors)
+
+    @property
+    def best_epoch(self) -> int:
+        """The epoch with the lowest error, counted from 1; 0 before the first."""
         return int(np.argmin(self.errors)) + 1 if self.errors else 0
 
     def _arrays(self) -> list[Floats]:
@@ -135,36 +155,45 @@ class _Training:
     def restore(self, arrays: Arrays) -> None:
         for index, values in enumerate(self._arrays()):
             values[...] = arrays[str(index)]
-        self.errors, self.optimiser.steps = arrays["errors"].tolist(), int(arrays["steps"])
+        self.errors = arrays["errors"].tolist()
+        self.optimiser.steps = int(arrays["steps"])
 
     def _gradients(
-        self, buffer: _Buffer, batch: Ints, dropouts: list[Dropout], spread: Spread
+        self, buffer: _Buffer, batch: Ints, dropouts: list[Dropout], parallel_map: ParallelMap
     ) -> tuple[float, list[Floats]]:
-        """The batch's summed loss, and the gradient of its mean."""
+        """The batch's summed loss, and the gradient of its mean. `batch` indexes the buffer's frames."""
 
-        def of_part(part: Ints, dropout: Dropout) -> tuple[float, list[Floats]]:
+        def part_gradients(part: Ints, dropout: Dropout) -> tuple[float, list[Floats]]:
             inputs = self.network.inputs(buffer.padded, buffer.starts[part])
             return self.network.gradients(inputs, buffer.labels[part], dropout, len(batch))
 
-        loss, gradients = summed_gradients(spread(of_part, np.array_split(batch, _BATCH_PARTS), dropouts))
+        parts = np.array_split(batch, _BATCH_PARTS)
+        loss, gradients = summed_gradients(parallel_map(part_gradients, parts, dropouts))
         return loss * len(batch), gradients
 
     def run_epoch(
-        self, train: Examples, options: NetworkOptions, rng: np.random.Generator, title: str, spread: Spread
+        self,
+        train: Examples,
+        options: NetworkOptions,
+        rng: np.random.Generator,
+        title: str,
+        parallel_map: ParallelMap,
     ) -> float:
-        """Returns the mean loss."""
-        dropouts = [Dropout(options.dropout, stream) for stream in rng.spawn(_BATCH_PARTS)]
+        """Train on every frame once, and return the mean cross-entropy of a frame."""
+        dropouts = [Dropout(options.dropout, part_rng) for part_rng in rng.spawn(_BATCH_PARTS)]
         num_frames = sum(len(train.labels(key)) for key in train.keys)
-        seen, loss = len(self.errors) * num_frames, 0.0
+        frames_seen = self.epochs_done * num_frames
+        loss = 0.0
         with bar(title, num_frames, "frame") as progress:
-            for buffer in _buffers(train, self.network.context, rng.permutation(len(train.keys)), spread):
-                order = rng.permutation(len(buffer.starts))
-                for batch in np.array_split(order, math.ceil(len(order) / options.batch_size)):
-                    batch_loss, gradients = self._gradients(buffer, batch, dropouts, spread)
-                    done = (seen + len(batch) / 2) / (options.epochs * num_frames)
-                    self.optimiser.step(gradients, options.learning_rate * min(done / _WARM_UP, 1 - done))
+            utterance_order = rng.permutation(len(train.keys))
+            for buffer in _buffers(train, self.network.context, utterance_order, parallel_map):
+                frame_order = rng.permutation(len(buffer.starts))
+                for batch in np.array_split(frame_order, math.ceil(len(frame_order) / options.batch_size)):
+                    batch_loss, gradients = self._gradients(buffer, batch, dropouts, parallel_map)
+                    done = (frames_seen + len(batch) / 2) / (options.epochs * num_frames)
+                    self.optimiser.step(gradients, options.learning_rate * _rate_factor(done))
                     loss += batch_loss / num_frames
-                    seen += len(batch)
+                    frames_seen += len(batch)
                     progress.update(len(batch))
                     stop_if_asked()
         return loss
@@ -180,34 +209,41 @@ def train_network(
     store: Store | None = None,
     threads: int = 1,
 ) -> tuple[Network, float]:
-    """Cross-entropy training from `start`. Returns the pass with the lowest frame error on dev, and that.
+    """Cross-entropy training from `start`, with early stopping on dev.
 
-    Each pass has a random stream of its own, so one that resumes from `store` gives the same network.
+    Returns the network of the epoch with the lowest frame error on dev, and that error in percent.
+    Each epoch has its own random generator, so a run that resumes from `store` gives the same network.
     """
     state = _Training(start, options)
-    if store and (saved := store.load()):
-        state.restore(saved)
-        log.info(f"{title}: resuming after pass {len(state.errors)}")
+    checkpoint = store.load() if store else None
+    if checkpoint:
+        state.restore(checkpoint)
+        log.info(f"{title}: resuming after epoch {state.epochs_done}")
     with ThreadPoolExecutor(threads) as pool:
-        spread: Spread = pool.map if threads > 1 else map
-        for stream in rng.spawn(options.epochs)[len(state.errors) :]:
-            if len(state.errors) - state.best_pass >= options.patience:
+        parallel_map: ParallelMap = pool.map if threads > 1 else map
+        for epoch_rng in rng.spawn(options.epochs)[state.epochs_done :]:
+            if state.epochs_done - state.best_epoch >= options.patience:
                 break
-            began, name = time.monotonic(), f"{title}, pass {len(state.errors) + 1}"
-            loss = state.run_epoch(train, options, stream, f"{name} of {options.epochs}", spread)
-            state.errors.append(error := frame_error(state.network, dev, spread))
+            began = time.monotonic()
+            name = f"{title}, epoch {state.epochs_done + 1}"
+            loss = state.run_epoch(train, options, epoch_rng, f"{name} of {options.epochs}", parallel_map)
+            error = frame_error(state.network, dev, parallel_map)
+            state.errors.append(error)
             seconds = time.monotonic() - began
             log.debug(f"{name}: loss {loss:.3f}, dev frame error {error:.2f} % ({seconds:.1f} s)")
-            if state.best_pass == len(state.errors):
+            if state.best_epoch == state.epochs_done:
                 state.best = state.network.copy()
             if store:
                 store.save(state.to_arrays())
-    log.info(f"{title}: dev frame error {min(state.errors):.2f} % after pass {state.best_pass}")
+    log.info(f"{title}: dev frame error {min(state.errors):.2f} % after epoch {state.best_epoch}")
     return state.best, min(state.errors)
 
 
 def log_priors(examples: Examples, num_classes: int) -> Floats:
-    """A class without frames counts as the commonest, so that dividing by its prior cannot make it win."""
+    """The log relative frequency of each class among the labels.
+
+    A class without frames counts as the commonest, so that dividing by its prior cannot make it win.
+    """
     counts = np.zeros(num_classes)
     for key in examples.keys:
         counts += np.bincount(examples.labels(key), minlength=num_classes)

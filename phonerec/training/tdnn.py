@@ -1,4 +1,4 @@
-"""Training the time-delay network on pieces of utterances that stream from disk."""
+"""Training the time-delay network on chunks of utterances that stream from disk."""
 
 import math
 import time
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,95 +15,127 @@ from tqdm import tqdm
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.option import group, option
 from phonerec.base.progress import bar, log, stop_if_asked
+from phonerec.io.npz import Arrays
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, Steps, Tdnn
 from phonerec.training.augment import MaskOptions, masked
 from phonerec.training.criterion import Criterion, CriterionOptions
-from phonerec.training.network import BUFFER_BYTES, Examples, Spread, Store, frame_error, summed_gradients
+from phonerec.training.network import Examples, ParallelMap, Store, frame_error, summed_gradients
+from phonerec.training.shuffle_buffer import buffered
 
-_WARM_UP = 0.1  # share of the steps
-_MOMENTUM = 0.02  # of the running moments
+_WARM_UP = 0.1  # share of the updates over which the learning rate rises
+_MOMENTUM = 0.02  # the weight of a batch in batch normalisation's running moments
 _REPORT_SECONDS = 30  # between lines of progress
 _DEV_UTTERANCES = 60  # for the frame error in those lines
-
-Chunk = tuple[Floats, Ints]  # frames and their states
 
 
 @dataclass(frozen=True)
 class TdnnTrainingOptions:
-    epochs: int = option(24, "passes over the data, each utterance at one of the speeds", least=1)
-    piece_frames: int = option(240, "utterances are cut into pieces of about this, at most", least=30)
-    batch_size: int = option(2560, "frames in each step", least=1)
-    batch_parts: int = option(2, "shares of a batch, and so the most cores that are used", least=1, most=64)
-    learning_rate: float = option(0.006, "Adam's highest rate", above=0)
+    epochs: int = option(24, "training epochs; each takes an utterance at one of the speeds", least=1)
+    piece_frames: int = option(240, "utterances are cut into chunks of about this, at most", least=30)
+    batch_size: int = option(2560, "frames in each minibatch", least=1)
+    batch_parts: int = option(2, "parts of a minibatch, and so the most cores used", least=1, most=64)
+    learning_rate: float = option(0.006, "Adam's peak learning rate", above=0)
     weight_decay: float = option(0.1, "shrinkage of the weights, per unit of learning rate", least=0)
-    dropout: float = option(0.1, "share of each layer's channels turned off in a piece", least=0, below=1)
+    dropout: float = option(0.1, "share of each layer's channels turned off in a chunk", least=0, below=1)
     criterion: CriterionOptions = group(CriterionOptions())
     masks: MaskOptions = group(MaskOptions())
 
 
 class Speech(NamedTuple):
+    """The training set, and the criterion that is minimised on it."""
+
     keys: Sequence[str]
-    draw: Callable[[str, np.random.Generator], Chunk]  # one version of an utterance
+    # A random version of an utterance: its features, frames x bands, and the state of each frame.
+    draw: Callable[[str, np.random.Generator], tuple[Floats, Ints]]
     criterion: Criterion
 
 
-def _cut(frames: Floats, states: Ints, most: int, rng: np.random.Generator) -> Iterator[Chunk]:
-    """At other places in each pass, and with any frame as the first of a step."""
-    count = max(math.ceil(len(frames) / most - 0.25), 1)
-    inner = (np.arange(1, count) + rng.uniform(-0.3, 0.3, count - 1)) * len(frames) / count
+class _Chunk(NamedTuple):
+    frames: Floats  # frames x bands
+    states: Ints
+
+
+class _CutUtterance(NamedTuple):
+    chunks: list[_Chunk]
+    nbytes: int  # of its features
+
+
+def _num_frames(chunks: Sequence[_Chunk]) -> int:
+    return sum(len(chunk.states) for chunk in chunks)
+
+
+def _cut(frames: Floats, states: Ints, chunk_frames: int, rng: np.random.Generator) -> list[_Chunk]:
+    """An utterance's chunks. The cuts move from epoch to epoch, and any frame may be the first of a step."""
+    if not len(frames):
+        return []
+    count = max(math.ceil(len(frames) / chunk_frames - 0.25), 1)
+    cuts = (np.arange(1, count) + rng.uniform(-0.3, 0.3, count - 1)) * len(frames) / count
     first = int(rng.integers(min(STRIDE, len(frames))))
-    for start, end in zip([first, *inner.astype(int)], [*inner.astype(int), len(frames)], strict=True):
-        yield frames[start:end], states[start:end]
+    bounds = [first, *cuts.astype(int), len(frames)]
+    return [_Chunk(frames[start:end], states[start:end]) for start, end in pairwise(bounds)]
+
+
+def _shuffled_batches(chunks: list[_Chunk], batch_size: int, rng: np.random.Generator) -> list[list[_Chunk]]:
+    """The chunks in random order, as batches of nearly equal size: about `batch_size` frames."""
+    if not chunks:
+        return []
+    order = rng.permutation(len(chunks))
+    ends = np.cumsum([len(chunks[index].states) for index in order])
+    num_batches = math.ceil(ends[-1] / batch_size)
+    batch_of_chunk = (ends - 1) * num_batches // ends[-1]  # the batch in which its last frame falls
+    batches = []
+    for indices in np.split(order, np.flatnonzero(np.diff(batch_of_chunk)) + 1):
+        batches.append([chunks[index] for index in indices])
+    return batches
 
 
 def _batches(
     speech: Speech, options: TdnnTrainingOptions, rng: np.random.Generator
-) -> Iterator[tuple[list[Chunk], float]]:
-    """Each with the share of the pass that it stands for."""
-    pieces, utterances, size = list[Chunk](), 0, 0
-    for position, index in enumerate(rng.permutation(len(speech.keys)).tolist(), 1):
-        frames, states = speech.draw(speech.keys[index], rng)
-        pieces += _cut(frames, states, options.piece_frames, rng) if len(frames) else ()
-        utterances, size = utterances + 1, size + frames.nbytes
-        if pieces and (size >= BUFFER_BYTES or position == len(speech.keys)):
-            order = rng.permutation(len(pieces))
-            ends = np.cumsum([len(pieces[index][1]) for index in order])
-            count = math.ceil(ends[-1] / options.batch_size)
-            batches = np.split(order, np.flatnonzero(np.diff((ends - 1) * count // ends[-1])) + 1)
-            for batch in batches:
-                yield [pieces[index] for index in batch], utterances / len(speech.keys) / len(batches)
-            pieces, utterances, size = [], 0, 0
+) -> Iterator[tuple[list[_Chunk], float]]:
+    """An epoch's batches, each with the share of the epoch that it stands for."""
+
+    def cut_utterances() -> Iterator[_CutUtterance]:
+        for index in rng.permutation(len(speech.keys)).tolist():
+            frames, states = speech.draw(speech.keys[index], rng)
+            yield _CutUtterance(_cut(frames, states, options.piece_frames, rng), frames.nbytes)
+
+    def into_batches(utterances: list[_CutUtterance]) -> list[tuple[list[_Chunk], float]]:
+        chunks = [chunk for utterance in utterances for chunk in utterance.chunks]
+        batches = _shuffled_batches(chunks, options.batch_size, rng)
+        return [(batch, len(utterances) / len(speech.keys) / len(batches)) for batch in batches]
+
+    for buffer in buffered(cut_utterances(), lambda utterance: utterance.nbytes, into_batches):
+        yield from buffer
+        del buffer  # before the next is read
 
 
-def _parts(batch: list[Chunk], count: int) -> list[list[Chunk]]:
-    """Of nearly equal frames, so that no core waits."""
-    parts: list[list[Chunk]] = [[] for _ in range(min(count, len(batch)))]
-    for piece in sorted(batch, key=lambda piece: -len(piece[1])):
-        min(parts, key=lambda part: sum(len(states) for _, states in part)).append(piece)
+def _parts(batch: list[_Chunk], count: int) -> list[list[_Chunk]]:
+    """A batch in up to `count` parts of nearly equal frames, so that no core waits."""
+    parts: list[list[_Chunk]] = [[] for _ in range(min(count, len(batch)))]
+    for chunk in sorted(batch, key=lambda chunk: -len(chunk.states)):
+        min(parts, key=_num_frames).append(chunk)
     return parts
 
 
-def _gradients(
+def _part_gradients(
     network: Tdnn,
     criterion: Criterion,
     options: TdnnTrainingOptions,
     batch_size: int,
-    part: list[Chunk],
+    part: list[_Chunk],
     rng: np.random.Generator,
 ) -> tuple[float, list[Floats]]:
-    steps = Steps.of([masked(frames, options.masks, rng) for frames, _ in part])
+    """`Tdnn.gradients` for part of a batch, with masked features and dropout."""
+    steps = Steps.of([masked(chunk.frames, options.masks, rng) for chunk in part])
     is_on = rng.random((len(network.dilations), len(part), network.width)) >= options.dropout
-    return network.gradients(
-        steps,
-        partial(criterion, [states for _, states in part]),
-        float32(is_on / (1 - options.dropout)),
-        batch_size,
-    )
+    dropout_masks = float32(is_on / (1 - options.dropout))
+    loss_of = partial(criterion, [chunk.states for chunk in part])
+    return network.gradients(steps, loss_of, dropout_masks, batch_size)
 
 
-def _rate(done: float) -> float:
-    """One cycle, as a share of the highest."""
+def _rate_factor(done: float) -> float:
+    """The learning rate over its peak, when the share `done` of training is over: warm-up, then a cosine."""
     return min(done / _WARM_UP, 0.5 + 0.5 * math.cos(math.pi * max(done - _WARM_UP, 0) / (1 - _WARM_UP)))
 
 
@@ -110,30 +143,57 @@ def run_epoch(
     network: Tdnn,
     optimiser: Adam,
     speech: Speech,
-    number: int,
+    epoch: int,
     options: TdnnTrainingOptions,
     rng: np.random.Generator,
-    spread: Spread,
+    parallel_map: ParallelMap,
     advance: Callable[[float], object],
 ) -> float:
-    """Returns the mean loss."""
-    done, loss, streams = 0.0, 0.0, rng.spawn(options.batch_parts)
+    """Train in place for the epoch `epoch`, counted from 0, and return the mean loss of a frame.
+
+    `advance` is told each batch's share of the epoch.
+    """
+    part_rngs = rng.spawn(options.batch_parts)
+    done = loss = 0.0
     for batch, share in _batches(speech, options, rng):
-        of_part = partial(
-            _gradients, network, speech.criterion, options, sum(len(states) for _, states in batch)
-        )
         parts = _parts(batch, options.batch_parts)
-        batch_loss, (*gradients, moments) = summed_gradients(spread(of_part, parts, streams))
-        network.moments[...] += max(_MOMENTUM, 1 / (optimiser.steps + 1)) * (
-            moments / len(parts) - network.moments
-        )
-        optimiser.step(
-            gradients, options.learning_rate * _rate((number + done + share / 2) / options.epochs), spread
-        )
-        done, loss = done + share, loss + share * batch_loss
+        part_gradients = partial(_part_gradients, network, speech.criterion, options, _num_frames(batch))
+        batch_loss, (*gradients, moments) = summed_gradients(parallel_map(part_gradients, parts, part_rngs))
+
+        momentum = max(_MOMENTUM, 1 / (optimiser.steps + 1))  # a plain mean over the first batches
+        network.moments[...] += momentum * (moments / len(parts) - network.moments)
+        rate = options.learning_rate * _rate_factor((epoch + done + share / 2) / options.epochs)
+        optimiser.step(gradients, rate, parallel_map)
+
+        done += share
+        loss += share * batch_loss
         advance(share)
         stop_if_asked()
     return loss
+
+
+def _state(network: Tdnn, optimiser: Adam) -> Arrays:
+    """The arrays that training changes, themselves and not copies, by their names in a checkpoint."""
+    arrays = [*network.parameters, network.moments, *optimiser.moments]
+    return {str(index): values for index, values in enumerate(arrays)}
+
+
+def _save_checkpoint(store: Store, network: Tdnn, optimiser: Adam, epochs_done: int) -> None:
+    counts = {"passes": np.array(epochs_done), "steps": np.array(optimiser.steps)}
+    store.save(_state(network, optimiser) | counts)
+
+
+def _resume(store: Store, network: Tdnn, optimiser: Adam) -> int:
+    """Restore the checkpoint, if there is one, and return the number of epochs done."""
+    checkpoint = store.load()
+    if not checkpoint:
+        return 0
+    for name, values in _state(network, optimiser).items():
+        values[...] = checkpoint[name]
+    optimiser.steps = int(checkpoint["steps"])
+    epochs_done = int(checkpoint["passes"])
+    log.info(f"resuming after epoch {epochs_done}")
+    return epochs_done
 
 
 def train_tdnn(
@@ -145,37 +205,29 @@ def train_tdnn(
     store: Store,
     threads: int,
 ) -> None:
-    """In place. Each pass has a random stream of its own, so one that resumes gives the same network."""
-    optimiser, first = Adam(network.parameters, options.weight_decay), 0
-    state = {
-        str(index): values
-        for index, values in enumerate([*network.parameters, network.moments, *optimiser.moments])
-    }
-    if saved := store.load():
-        for name, values in state.items():
-            values[...] = saved[name]
-        first, optimiser.steps = int(saved["passes"]), int(saved["steps"])
-        log.info(f"resuming after pass {first}")
+    """Train `network` in place. `dev` only shows the progress.
+
+    Each epoch has its own random generator, so a run that resumes from `store` gives the same network.
+    """
+    optimiser = Adam(network.parameters, options.weight_decay)
+    first = _resume(store, network, optimiser)
+    epoch_rngs = rng.spawn(options.epochs)
+    dev_sample = dev._replace(keys=dev.keys[:: len(dev.keys) // _DEV_UTTERANCES + 1])
     began = reported = time.monotonic()
-    dev = dev._replace(keys=dev.keys[:: len(dev.keys) // _DEV_UTTERANCES + 1])
-    with ThreadPoolExecutor(threads) as pool, bar("training", options.epochs - first, "pass") as progress:
+    with ThreadPoolExecutor(threads) as pool, bar("training", options.epochs - first, "epoch") as progress:
         progress.bar_format = "{l_bar}{bar}| {elapsed}, {remaining} left"
-        for number, stream in list(enumerate(rng.spawn(options.epochs)))[first:]:
-            loss = run_epoch(
-                network,
-                optimiser,
-                speech,
-                number,
-                options,
-                stream,
-                pool.map,
-                lambda share: progress.update(0.999 * share),
-            )
-            store.save(state | {"passes": np.array(number + 1), "steps": np.array(optimiser.steps)})
-            left = (time.monotonic() - began) * (options.epochs - number - 1) / (number + 1 - first)
-            line = f"pass {number + 1} of {options.epochs}: loss {loss:.3f}"
-            if number in (first, options.epochs - 1) or time.monotonic() - reported > _REPORT_SECONDS:
-                error, reported = frame_error(network, dev, pool.map), time.monotonic()
-                log.info(f"{line}, dev frame error {error:.2f} %; {tqdm.format_interval(left)} left")
+
+        def advance(share: float) -> None:
+            progress.update(0.999 * share)  # so that rounding cannot take the bar past its end
+
+        for epoch in range(first, options.epochs):
+            loss = run_epoch(network, optimiser, speech, epoch, options, epoch_rngs[epoch], pool.map, advance)
+            _save_checkpoint(store, network, optimiser, epoch + 1)
+            seconds_left = (time.monotonic() - began) * (options.epochs - epoch - 1) / (epoch + 1 - first)
+            line = f"epoch {epoch + 1} of {options.epochs}: loss {loss:.3f}"
+            if epoch in (first, options.epochs - 1) or time.monotonic() - reported > _REPORT_SECONDS:
+                error = frame_error(network, dev_sample, pool.map)
+                reported = time.monotonic()
+                log.info(f"{line}, dev frame error {error:.2f} %; {tqdm.format_interval(seconds_left)} left")
             else:
                 log.debug(line)

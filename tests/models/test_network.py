@@ -8,8 +8,15 @@ from phonerec.features.context import centred_context
 from phonerec.models.network import Dropout, Network
 from phonerec.models.optimisers import Adam
 from phonerec.models.stc import Stc, scaled_likelihoods
-from phonerec.training import network as training
-from phonerec.training.network import Examples, NetworkOptions, frame_error, initial_network, train_network
+from phonerec.training import shuffle_buffer
+from phonerec.training.network import (
+    Examples,
+    NetworkOptions,
+    frame_error,
+    initial_network,
+    log_priors,
+    train_network,
+)
 
 
 @pytest.mark.parametrize("activation", ["relu", "sigmoid"])
@@ -36,7 +43,9 @@ def test_gradients_equal_finite_differences(activation, rate):
 def test_adam_follows_its_published_form():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(3, 7)).astype(np.float32)
-    expected, mean, square, optimiser = values.astype(float), 0, 0, Adam([values], weight_decay=0.1)
+    optimiser = Adam([values], weight_decay=0.1)
+    expected = values.astype(float)
+    mean = square = 0
     for step in range(1, 30):
         gradient = rng.normal(size=values.shape).astype(np.float32)
         optimiser.step([gradient], 0.01)
@@ -54,14 +63,15 @@ def rising_or_falling(seed, flipped=False):
 
 
 def trained(dev, threads=1, **changes):
-    rng, train = np.random.default_rng(0), rising_or_falling(0)
+    rng = np.random.default_rng(0)
+    train = rising_or_falling(0)
     options = NetworkOptions((32,), epochs=8, batch_size=64, learning_rate=0.01, **changes)
     start = initial_network(train, centred_context(1, 3), 2, options, rng)
     return train_network("test", start, train, dev, options, rng, threads=threads)
 
 
 def test_training_learns_from_context_across_several_buffers(monkeypatch):
-    monkeypatch.setattr(training, "BUFFER_BYTES", 5000)
+    monkeypatch.setattr(shuffle_buffer, "BUFFER_BYTES", 5000)
     assert trained(rising_or_falling(1))[1] < 3
 
 
@@ -70,12 +80,19 @@ def test_the_number_of_threads_does_not_change_the_network():
     assert all(map(np.array_equal, one.parameters, three.parameters))
 
 
-def test_training_stops_on_dev_and_returns_the_best_pass(caplog):
+def test_training_stops_on_dev_and_returns_the_best_epoch(caplog):
     dev = rising_or_falling(1, flipped=True)
     with caplog.at_level(logging.DEBUG, "phonerec"):
         network, error = trained(dev, patience=2)
-    assert sum(", pass " in message for message in caplog.messages) == 3
+    assert sum(", epoch " in message for message in caplog.messages) == 3
     assert frame_error(network, dev) == error
+
+
+def test_priors_are_relative_frequencies_and_an_unseen_class_gets_the_highest():
+    labels = {"a": np.array([0, 0, 2]), "b": np.array([0])}
+    assert np.exp(log_priors(Examples(list(labels), None, labels.get), 3)) == pytest.approx(
+        [0.75, 0.75, 0.25]
+    )
 
 
 def test_stc_is_saved_whole_and_gives_distributions(tmp_path):
@@ -84,7 +101,8 @@ def test_stc_is_saved_whole_and_gives_distributions(tmp_path):
     networks = [
         Network.initial(context, rng.normal(size=(9, size)), [5, 4], "relu", rng) for context, size in shapes
     ]
-    stc, frames = Stc(*networks, np.log(np.float32([0.1, 0.2, 0.3, 0.4]))), rng.random((1500, 3), np.float32)
+    stc = Stc(*networks, np.log(np.float32([0.1, 0.2, 0.3, 0.4])))
+    frames = rng.random((1500, 3), np.float32)
     stc.save(tmp_path / "final.npz")
     scores = Stc.load(tmp_path / "final.npz").score(frames)
     assert np.array_equal(scores, stc.score(frames))

@@ -7,14 +7,8 @@ from phonerec.base.errors import InputError
 from phonerec.features.context import moving_mean
 from phonerec.features.transforms import affine
 from phonerec.io.phone_table import read_phone_table
-from phonerec.posteriors.distributions import (
-    as_posteriors,
-    at_frames,
-    divergences,
-    entropies,
-    without_blank,
-)
-from phonerec.posteriors.tandem import klt, log_evidence, scatter
+from phonerec.posteriors.distributions import as_posteriors, divergences, entropies, frame_error_and_entropy
+from phonerec.posteriors.tandem import combined_log_posteriors, klt, scatter
 from tests.helpers import write
 
 ROWS = np.float32([[0.5, 0.25, 0.25], [1, 0, 0], [0.1, 0.2, 0.7]])
@@ -36,7 +30,7 @@ def test_logarithms_and_exact_zeros_are_posteriors():
         (np.arange(3), "no matrix"),
     ],
 )
-def test_what_is_no_posteriors(matrix, message):
+def test_other_matrices_are_refused_as_posteriors(matrix, message):
     with pytest.raises(ValueError, match=message):
         as_posteriors(matrix, 3)
 
@@ -49,20 +43,20 @@ def test_entropy_and_divergence_equal_scipys():
     assert moving_mean(np.array([[3.0], [0], [0], [6]]), 1)[:, 0] == pytest.approx([1.5, 1, 2, 3])
 
 
-def test_other_frame_rates_and_the_blank():
-    slow = np.float32([[1, 0], [0, 1]])
-    assert at_frames(slow, 5, 0.5)[:, 1] == pytest.approx([0, 0.25, 0.75, 1, 1])
-    held = without_blank(np.float32([[0, 0], [0, 1], [0.2, 0]]), np.float32([1, 0, 0.8]), np.float32([1, 0]))
-    assert held == pytest.approx(np.array([[1, 0], [0, 1], [0.2, 0.8]]))
+def test_frame_error_and_entropy_are_means_over_frames_of_folded_phones():
+    utterances = [(ROWS[:2], np.array([1, 2])), (ROWS[2:], np.array([2]))]
+    error, mean_entropy = frame_error_and_entropy(utterances, scored_as=np.array([0, 1, 2, 2]))
+    assert error == pytest.approx(100 / 3)
+    assert mean_entropy == pytest.approx(entropy(ROWS, base=2, axis=1).mean(), abs=1e-6)
 
 
 def test_the_klt_equals_scikit_learns_whitened_components():
     regular, enhanced = np.float32(np.random.default_rng(0).dirichlet([0.2, 1, 3, 0.5], (2, 4000)))
-    frames = log_evidence(regular, enhanced, "concat", 1e-6)
+    frames = combined_log_posteriors(regular, enhanced, "concat", 1e-6)
     ours = affine(frames, klt(scatter(frames[:99]) + scatter(frames[99:]), 5))
     theirs = PCA(5, whiten=True).fit_transform(np.float64(frames))
     assert ours * np.sign(ours[0] * theirs[0]) == pytest.approx(theirs, abs=2e-3)
-    assert np.exp(log_evidence(regular, enhanced, "average", 1e-30)) == pytest.approx(
+    assert np.exp(combined_log_posteriors(regular, enhanced, "average", 1e-30)) == pytest.approx(
         (regular + enhanced) / 2, abs=1e-6
     )
 

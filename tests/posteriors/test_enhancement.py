@@ -25,7 +25,8 @@ class GivenEmissions(BaseHMM):
 
 
 def test_minimum_duration_equals_hmmlearn():
-    posteriors, hmms = noisy_posteriors(80), least_duration_hmms(4, 3)
+    posteriors = noisy_posteriors(80)
+    hmms = least_duration_hmms(4, 3)
     model = GivenEmissions(12, implementation="log")
     model.startprob_ = np.tile([0.25, 0, 0], 4)
     model.transmat_ = np.diag(np.exp(hmms.stay)) + np.diag(np.tile([1.0, 1, 0], 4)[:-1], 1)
@@ -38,7 +39,8 @@ def test_minimum_duration_equals_hmmlearn():
 
 def test_a_lexicon_equals_the_sum_over_all_paths():
     graph = make_graph([(0, 1, 1, 0, -0.5), (1, 0, 2, 0, 0), (1, 0, 3, 0, -1), (0, 0, 4, 0, -1)], {0: 0.0})
-    posteriors, hmms = noisy_posteriors(9), least_duration_hmms(4, 2)
+    posteriors = noisy_posteriors(9)
+    hmms = least_duration_hmms(4, 2)
     expected = np.zeros((9, 4))
     for score, _, steps in all_paths(graph, hmms, np.log(posteriors / PRIORS)):
         expected[np.arange(9), [hmms.pdf[state] for state, _ in steps]] += np.exp(score)
@@ -46,18 +48,21 @@ def test_a_lexicon_equals_the_sum_over_all_paths():
     assert enhanced == pytest.approx(expected / expected.sum(axis=1, keepdims=True), abs=1e-4)
 
 
-def test_windows_give_what_one_pass_gives(monkeypatch):
+def test_windows_give_what_the_whole_recording_gives(monkeypatch):
     graph = make_graph([(0, 1, 1, 0, 0), (1, 0, 2, 0, 0), (0, 0, 3, 0, -1), (0, 0, 4, 0, -1)], {0: 0.0})
-    posteriors, enhancer = noisy_posteriors(2000), Enhancer(graph, PRIORS, PAPER)
+    posteriors = noisy_posteriors(2000)
+    enhancer = Enhancer(graph, PRIORS, PAPER)
     whole = enhancer(posteriors)
     monkeypatch.setattr(enhancement, "WINDOW", 333)
     assert enhancer(posteriors) == pytest.approx(whole, abs=1e-5)
 
 
 def test_an_hour_with_exact_zeros_is_stable_and_needs_no_larger_trellis():
-    hour, enhancer, peaks = noisy_posteriors(360_000), Enhancer(duration_graph(4), PRIORS, PAPER), []
+    enhancer = Enhancer(duration_graph(4), PRIORS, PAPER)
+    hour = noisy_posteriors(360_000)
     hour[::50] = np.eye(4)[np.arange(7200) % 4]
     enhancer(hour[:10])
+    peaks = []
     for posteriors in hour[:12_000], hour:
         tracemalloc.start()
         sums = [(block.sum(axis=1).min(), block.sum(axis=1).max()) for block in enhancer.blocks(posteriors)]

@@ -3,8 +3,10 @@ import logging
 import numpy as np
 import pytest
 
+from phonerec.features.cmvn import cmvn_stats
 from phonerec.models.tdnn import Tdnn
-from phonerec.training.augment import MaskOptions, at_speed, masked, stretched
+from phonerec.training import shuffle_buffer
+from phonerec.training.augment import MaskOptions, SpeedVersion, at_speed, masked, random_version, stretched
 from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.network import Examples, frame_error
 from phonerec.training.tdnn import Speech, TdnnTrainingOptions, train_tdnn
@@ -24,7 +26,7 @@ CRITERION = Criterion(
 
 class Store:
     def __init__(self, state=None):
-        self.states = [state] * bool(state)
+        self.states = [state] if state else []
 
     def load(self):
         return self.states[-1] if self.states else None
@@ -43,11 +45,12 @@ def trained(store, threads):
 
 def test_it_learns_a_delay_and_resumes_to_the_same_network_on_other_cores(caplog):
     caplog.set_level(logging.INFO, "phonerec")
-    whole = trained(store := Store(), 1)
+    store = Store()
+    whole = trained(store, 1)
     assert frame_error(whole, EXAMPLES) < 12
     resumed = trained(Store(store.states[2]), 2)
     assert all(map(np.array_equal, whole.parameters, resumed.parameters))
-    assert "resuming after pass 3" in caplog.text and " left" in caplog.text
+    assert "resuming after epoch 3" in caplog.text and " left" in caplog.text
 
 
 def test_speed_changes_length_and_pitch_and_labels_follow():
@@ -56,11 +59,36 @@ def test_speed_changes_length_and_pitch_and_labels_follow():
     assert stretched(np.repeat([7, 8], [4, 8]), 9).tolist() == [7] * 3 + [8] * 6
 
 
+@pytest.mark.parametrize("per_utterance", [0, 1])
+def test_a_random_version_has_one_of_the_speeds_and_the_chosen_cmvn(per_utterance):
+    rng = np.random.default_rng(0)
+    versions, expected = [], {}
+    for length in 10, 20:
+        features = {key: np.float32(rng.normal(mean, 2, (length, 3))) for key, mean in (("a", 0), ("b", 5))}
+        speakers_frames = np.vstack(list(features.values()))
+        versions.append(SpeedVersion(features, {"a": "s", "b": "s"}, {"s": cmvn_stats(speakers_frames)}))
+        basis = features["a"] if per_utterance else speakers_frames
+        expected[length] = (features["a"] - basis.mean(axis=0)) / basis.std(axis=0)
+    draws = [random_version(versions, "a", np.array([7, 8]), per_utterance, rng) for _ in range(10)]
+    assert {len(frames) for frames, _ in draws} == {10, 20}
+    for frames, labels in draws:
+        assert frames == pytest.approx(expected[len(frames)], abs=1e-5)
+        assert np.array_equal(labels, np.repeat([7, 8], len(frames) // 2))
+
+
+def test_a_buffer_ends_when_it_is_full_and_nothing_is_read_ahead(monkeypatch):
+    monkeypatch.setattr(shuffle_buffer, "BUFFER_BYTES", 10)
+    sizes = iter([4, 6, 99, 12, 0, 3])
+    buffers = shuffle_buffer.buffered(sizes, int, tuple)
+    assert next(buffers) == (4, 6) and next(sizes) == 99
+    assert list(buffers) == [(12,), (0, 3)]
+
+
 def test_masks_blank_whole_bands_and_frames_of_a_copy():
-    frames, rng = np.ones((200, 40), np.float32), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    frames = np.ones((200, 40), np.float32)
     blanked = np.array([masked(frames, MaskOptions(1, 6, 0.5, 20), rng) == 0 for _ in range(300)])
     bands, times = blanked.all(axis=1), blanked.all(axis=2)
     assert (blanked == bands[:, None] | times[:, :, None]).all() and frames.all()
-    assert (bands.sum(1).max(), times.sum(1).max()) == (6, 20) and bands.sum(1).mean() == pytest.approx(
-        3, abs=0.4
-    )
+    assert (bands.sum(1).max(), times.sum(1).max()) == (6, 20)
+    assert bands.sum(1).mean() == pytest.approx(3, abs=0.4)

@@ -32,7 +32,7 @@ from phonerec.workdir.streams import (
 @dataclass(frozen=True)
 class EnhanceHmmOptions:
     topology: str = option(
-        "duration", "the knowledge; lexicon needs the lang folder of words", choices=TOPOLOGIES
+        "duration", "of the HMM; lexicon needs the lang folder of words", choices=TOPOLOGIES
     )
     word_order: int = option(3, "the lexicon's n-gram is cut to this order", least=1, most=6)
     hybrid_states: int = hybrid_states()
@@ -42,24 +42,21 @@ class EnhanceHmmOptions:
 def _graph(lang: Path, options: EnhanceHmmOptions) -> Graph:
     if options.topology == "lexicon":
         return lexicon_graph(WordLang(lang), options.word_order)
-    return (
-        bigram_graph(Lang(lang))
-        if options.topology == "bigram"
-        else duration_graph(len(Lang(lang).phone_ids))
-    )
+    if options.topology == "bigram":
+        return bigram_graph(Lang(lang))
+    return duration_graph(len(Lang(lang).phone_ids))
 
 
 def _enhance(shard: Shard, lang: Path, source: Path, exp: Path, options: EnhanceHmmOptions) -> Arrays:
-    enhancer, regular = (
-        Enhancer(_graph(lang, options), read_priors(source), options.hmm),
-        Stream(source, shard.data),
-    )
+    enhancer = Enhancer(_graph(lang, options), read_priors(source), options.hmm)
+    regular = Stream(source, shard.data)
     return write_shard(shard, exp, lambda key: enhancer(regular(key)))
 
 
 def enhance_hmm(
     sets: list[DataDir], lang: Lang, source: Path, exp: Path, options: EnhanceHmmOptions, jobs: Jobs
 ) -> None:
+    """Write the stream `exp`: the stream `source` after forward-backward, with the same priors."""
     check_phones(source, lang)
     check_distinct(source, exp)
 

@@ -16,8 +16,9 @@ from phonerec.posteriors.hierarchy import PhoneNetworks, network_inputs
 from phonerec.recipe.nnet.phone_networks import HELD_OUT, NetworkTrainer, labelled, run_networks
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.records import scratch_folder
-from phonerec.training.network import NetworkOptions
+from phonerec.training.network import Examples, NetworkOptions
 from phonerec.workdir.acoustic import check_phones
+from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.streams import (
     Stream,
     check_distinct,
@@ -31,7 +32,7 @@ from phonerec.workdir.streams import (
 @dataclass(frozen=True)
 class EnhanceMlpOptions:
     context: int = option(9, "frames to each side of the centre", least=0)
-    logs: bool = option(True, "feed it log posteriors; the paper feeds the posteriors themselves")
+    logs: bool = option(True, "feed the network log posteriors; the paper feeds the posteriors themselves")
     single_layer: bool = option(False, "no hidden units; its matched filters are plotted")
     networks: int = option(
         1, "each on the posteriors of the one before; 2 is the paper's third network", least=1
@@ -44,6 +45,45 @@ class EnhanceMlpOptions:
     network: NetworkOptions = group(NetworkOptions(hidden_units=(500,), epochs=4))
 
 
+def _training_stream(source: Path, train: DataDir) -> Path:
+    """The stream to train on: the held-out posteriors of `source`, if it has them.
+
+    A network that has memorised train makes no errors there for the next one to learn from.
+    """
+    held_out = source / HELD_OUT
+    return held_out if ledger.exists(posteriors_dir(held_out, train) / "post.scp") else source
+
+
+def _next_inputs(chain: PhoneNetworks, posteriors: Floats) -> Floats:
+    """The inputs of a network that follows `chain`, from the source's posteriors."""
+    return network_inputs(chain.posteriors(posteriors), chain.as_logs)
+
+
+def _train_chain(
+    trainer: NetworkTrainer, train: Examples, dev: Examples, source: Path, options: EnhanceMlpOptions
+) -> tuple[PhoneNetworks, list[tuple[int, int, float]]]:
+    """The networks, and the rows of sweep.tsv. As in the paper, the source is network 1."""
+
+    def fit(title: str, chain: PhoneNetworks, network_options: NetworkOptions) -> tuple[Network, float]:
+        inputs = partial(_next_inputs, chain)
+        return trainer.fit(
+            title, train._replace(transform=inputs), dev._replace(transform=inputs), network_options
+        )
+
+    chain = PhoneNetworks([], stream_phones(source), sample_frequency=0, as_logs=options.logs)
+    rows = []
+    for size in options.sweep:
+        if size > 0:
+            _, error = fit(f"{size} hidden units", chain, replace(options.network, hidden_units=(size,)))
+            rows.append((2, size, error))
+    network_options = replace(options.network, hidden_units=()) if options.single_layer else options.network
+    for number in range(2, options.networks + 2):
+        network, error = fit(f"network {number}", chain, network_options)
+        chain = replace(chain, networks=[*chain.networks, network])
+        rows.append((number, sum(network_options.hidden_units), error))
+    return chain, sorted(rows)
+
+
 def enhance_mlp(
     sets: list[DataDir],
     lang: Lang,
@@ -53,41 +93,23 @@ def enhance_mlp(
     options: EnhanceMlpOptions,
     jobs: Jobs,
 ) -> None:
-    """`sets` begins with train and dev. The source's phones may be another corpus's."""
+    """Section 3.2: train networks on the stream `source`, and write their posteriors as the stream `exp`.
+
+    `sets` begins with train and dev. The source's phones may be another corpus's.
+    """
     check_phones(ali, lang)
     check_distinct(source, exp)
-    # A network that has memorised train makes no errors there for this one to learn from.
-    unseen = (
-        source / HELD_OUT
-        if ledger.exists(posteriors_dir(source / HELD_OUT, sets[0]) / "post.scp")
-        else source
+    train, dev = sets[:2]
+    train_examples = labelled(
+        train, Stream(_training_stream(source, train), train), alignments_of(ali, train)
     )
-    regular = [
-        labelled(data, ali, Stream(folder, data))
-        for data, folder in zip(sets, (unseen, source), strict=False)
-    ]
-    chain, phones = PhoneNetworks([], stream_phones(source), 0, options.logs), lang.phones.names[1:]
-    shape = replace(options.network, hidden_units=()) if options.single_layer else options.network
+    dev_examples = labelled(dev, Stream(source, dev), alignments_of(ali, dev))
+    phones = lang.phones.names[1:]
     with scratch_folder(exp) as scratch:
         trainer = NetworkTrainer(len(phones), options.context, options.seed, scratch, jobs)
-
-        def inputs(before: PhoneNetworks, posteriors: Floats) -> Floats:
-            return network_inputs(before.posteriors(posteriors), options.logs)
-
-        def fit(title: str, shape: NetworkOptions) -> tuple[Network, float]:
-            train, dev = (examples._replace(transform=partial(inputs, chain)) for examples in regular)
-            return trainer.fit(title, train, dev, shape)
-
-        rows = [
-            (2, size, fit(f"{size} hidden units", replace(shape, hidden_units=(size,)))[1])
-            for size in filter(None, options.sweep)
-        ]
-        for number in range(2, options.networks + 2):
-            network, error = fit(f"network {number}", shape)
-            chain = replace(chain, networks=[*chain.networks, network])
-            rows.append((number, sum(shape.hidden_units), error))
+        chain, sweep = _train_chain(trainer, train_examples, dev_examples, source, options)
         chain.save(exp / "final.npz")
-        write_tsv(exp / "sweep.tsv", [("network", "hidden_units", "dev_FER"), *sorted(rows)])
+        write_tsv(exp / "sweep.tsv", [("network", "hidden_units", "dev_FER"), *sweep])
 
         def run(data: DataDir) -> list[Arrays]:
             return jobs.map("posteriors", data, run_networks, [exp / "final.npz"], [source], exp)

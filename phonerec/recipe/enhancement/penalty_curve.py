@@ -11,7 +11,7 @@ from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
-from phonerec.kernels.types import Pruning
+from phonerec.kernels.types import Graph, Pruning
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang, open_lang
 from phonerec.recipe.decoding.best_strings import scored_graph
@@ -27,34 +27,51 @@ from phonerec.workdir.results import Result, write_results
 from phonerec.workdir.subsets import thinned
 
 _UNFINISHED = -1e4  # the final weight where there is none, so that every search gives a path
+_PAUSE_PROBABILITY = 0.5  # between two words
 
 
 @dataclass(frozen=True)
 class CurveOptions:
     penalties: tuple[float, ...] = option(
-        (-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0, 6.0), "in units of the n-gram's log probability"
+        (-3.0, -2.0, -1.0, 0.0, 1.0, 2.0, 4.0, 6.0), "insertion penalties, in units of n-gram log probability"
     )
     most_frames: int = option(40_000, "a larger set is thinned to about this", least=1)
-    beam: float = option(12.0, "in those units, and beyond the penalty", above=0)
+    beam: float = option(12.0, "search beam in those units; the penalty's size is added", above=0)
     max_active: int = option(2000, "narrow the beam where more arcs are active", least=1, most=1 << 30)
 
 
+def _weighted(graph: Graph, lm_weight: float, penalty: float) -> Graph:
+    """The graph with the insertion penalty on each labelled arc, and all weights times `lm_weight`."""
+    return graph._replace(
+        weight=lm_weight * (graph.weight - penalty * (graph.label != 0)),
+        final=np.maximum(lm_weight * graph.final, _UNFINISHED),
+    )
+
+
 def _errors(shard: Shard, lang_dir: Path, system: Path, tuned: DecodeDir, options: CurveOptions) -> Arrays:
-    lang, model = open_lang(lang_dir), AcousticModel(system, shard.data)
-    lm_weight, prior = read_weights(tuned.path).lm_weight, tuned.prior_weight()
-    silence = 0.5 if isinstance(lang, WordLang) else SILENCE_PROBABILITY
-    phones = shard.keep((scored_graph, lang_dir), lambda: scored_graph(lang, silence))
-    graph, refs = in_context(phones, model.tying), references(shard.data, lang)
-    graph = graph._replace(final=np.maximum(lm_weight * graph.final, _UNFINISHED))
-    graphs = [
-        graph._replace(weight=lm_weight * (graph.weight - p * (graph.label != 0))) for p in options.penalties
-    ]
-    totals = np.zeros((len(graphs), 2), int)
-    for key in filter(thinned(shard.data, options.most_frames).__contains__, shard):
-        scores = model.scores(key, prior)
-        for total, weighted, penalty in zip(totals, graphs, options.penalties, strict=True):
-            pruning = Pruning(lm_weight * (options.beam + abs(penalty)), 0.0, options.max_active, 5)
-            errors = count_errors(refs[key].align(best_labels(weighted, model.hmms, scores, pruning)))
+    """Job: decode with each penalty. "totals" is penalties x 2: the errors, and the references' length."""
+    lang = open_lang(lang_dir)
+    model = AcousticModel(system, shard.data)
+    lm_weight = read_weights(tuned.path).lm_weight
+    prior_weight = tuned.prior_weight()
+    silence_probability = _PAUSE_PROBABILITY if isinstance(lang, WordLang) else SILENCE_PROBABILITY
+    phone_graph = shard.keep((scored_graph, lang_dir), lambda: scored_graph(lang, silence_probability))
+    graph = in_context(phone_graph, model.tying)
+    searches = []
+    for penalty in options.penalties:
+        pruning = Pruning(lm_weight * (options.beam + abs(penalty)), 0.0, options.max_active, 5)
+        searches.append((_weighted(graph, lm_weight, penalty), pruning))
+
+    reference_of = references(shard.data, lang)
+    sample = thinned(shard.data, options.most_frames)
+    totals = np.zeros((len(searches), 2), int)
+    for key in shard:
+        if key not in sample:
+            continue
+        scores = model.scores(key, prior_weight)
+        for total, (weighted_graph, pruning) in zip(totals, searches, strict=True):
+            hypothesis = best_labels(weighted_graph, model.hmms, scores, pruning)
+            errors = count_errors(reference_of[key].align(hypothesis))
             total += errors.total, errors.length
     return {"totals": totals}
 
@@ -68,24 +85,29 @@ def penalty_curves(
     options: CurveOptions,
     jobs: Jobs,
 ) -> None:
-    """Every system is decoded with the n-gram weight and prior weight that dev chose for `tuned`."""
+    """Write each system's error rate against the insertion penalty, and its spread from lowest to highest.
+
+    Every system is decoded with the n-gram weight and prior weight that dev chose for `tuned`.
+    """
     from phonerec.plots.curves import plot_curves
 
-    curves, folder = {}, DecodeDir(tuned, data.path.name)
+    tuned_decoding = DecodeDir(tuned, data.path.name)
+    error_rates = {}  # by system, in percent for each penalty
     for system in systems:
         check_phones(system, lang)
-        wrong, length = summed(
-            jobs.map(system.name, data, _errors, lang.path, system, folder, options), "totals"
-        ).T
-        curves[system.absolute().name] = 100 * wrong / np.maximum(length, 1)
-    rows = zip(options.penalties, *curves.values(), strict=True)
-    write_tsv(exp / "penalty_curve.tsv", [("insertion_penalty", *curves), *rows])
-    lines = {name: (options.penalties, errors) for name, errors in curves.items()}
-    plot_curves(exp / "penalty_curve.png", lines, "insertion penalty / n-gram weight", f"{lang.metric}, %")
-    spreads = {name: float(np.ptp(errors)) for name, errors in curves.items()}
-    write_results(
-        exp, (Result(name, data.path.name, f"{lang.metric}_spread", v) for name, v in spreads.items())
-    )
-    log.info(
-        f"the penalty moves the {lang.metric} by: " + ", ".join(f"{n} {v:.1f}" for n, v in spreads.items())
-    )
+        job_results = jobs.map(system.name, data, _errors, lang.path, system, tuned_decoding, options)
+        num_errors, length = summed(job_results, "totals").T
+        error_rates[system.absolute().name] = 100 * num_errors / np.maximum(length, 1)
+
+    rows = zip(options.penalties, *error_rates.values(), strict=True)
+    write_tsv(exp / "penalty_curve.tsv", [("insertion_penalty", *error_rates), *rows])
+    curves = {name: (options.penalties, rates) for name, rates in error_rates.items()}
+    plot_curves(exp / "penalty_curve.png", curves, "insertion penalty / n-gram weight", f"{lang.metric}, %")
+
+    spreads = [
+        Result(name, data.path.name, f"{lang.metric}_spread", float(np.ptp(rates)))
+        for name, rates in error_rates.items()
+    ]
+    write_results(exp, spreads)
+    figures = ", ".join(f"{spread.system} {spread.value:.1f}" for spread in spreads)
+    log.info(f"the penalty moves the {lang.metric} by: {figures}")

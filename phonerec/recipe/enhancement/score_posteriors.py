@@ -13,7 +13,7 @@ from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.plots.posteriors import plot_posteriorgrams
-from phonerec.posteriors.distributions import entropies
+from phonerec.posteriors.distributions import frame_error_and_entropy
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.results import Result, write_results
@@ -24,40 +24,40 @@ _MOST_FRAMES = 400  # of a posteriorgram
 
 @dataclass(frozen=True)
 class FrameScoreOptions:
-    utterance: str = option("", "of the second set, for the posteriorgrams; else one of middling length")
+    utterance: str = option("", "test utterance for the posteriorgrams; else the one of median length")
 
 
 def score_frames(data: DataDir, lang: Lang, ali: Path, exp: Path) -> None:
-    """Eq. 14 and the frame error, over the utterances that are aligned."""
+    """Write the frame error and mean entropy (eq. 14) of the stream `exp`, over the aligned utterances."""
     for folder in ali, exp:
         check_phones(folder, lang)
-    alignments, scored_as = alignments_of(ali, data), np.array(lang.scored_as)
-    sums = np.zeros(3)
-    for posteriors, ids in alignments.with_frames(data.ids, Stream(exp, data)):
-        wrong = scored_as[posteriors.argmax(axis=1) + 1] != scored_as[alignments.transitions.phone[ids]]
-        sums += 100 * wrong.sum(), entropies(posteriors).sum(), len(ids)
-    (error, entropy), system = sums[:2] / sums[2], exp.absolute().name
-    log.info(f"{system}, {data.path.name}: frame error {error:.2f} %, entropy {entropy:.2f} bits")
-    results = (Result(system, data.path.name, *pair) for pair in (("FER", error), ("entropy", entropy)))
+    alignments = alignments_of(ali, data)
+    utterances = (
+        (posteriors, alignments.transitions.phone[ids])
+        for posteriors, ids in alignments.with_frames(data.ids, Stream(exp, data))
+    )
+    error, entropy = frame_error_and_entropy(utterances, np.array(lang.scored_as))
+    system, set_name = exp.absolute().name, data.path.name
+    log.info(f"{system}, {set_name}: frame error {error:.2f} %, entropy {entropy:.2f} bits")
+    results = Result(system, set_name, "FER", error), Result(system, set_name, "entropy", entropy)
     write_results(posteriors_dir(exp, data), results)
 
 
 def draw_posteriorgrams(
     data: DataDir, lang: Lang, ali: Path, streams: Sequence[Path], exp: Path, key: str
 ) -> None:
+    """Plot the utterance `key` in the reference and in each stream. An empty key is that of median length."""
     alignments = alignments_of(ali, data)
-    by_length = [
-        key for _, key in sorted((len(alignments.ids(k)), k) for k in data.ids if k in alignments.index)
-    ]
-    if (key := key or by_length[len(by_length) // 2]) not in by_length:
+    aligned = [utterance for utterance in data.ids if utterance in alignments.index]
+    by_length = sorted(aligned, key=lambda utterance: (len(alignments.ids(utterance)), utterance))
+    key = key or by_length[len(by_length) // 2]
+    if key not in aligned:
         raise at(
             data.path, None, f"has no aligned utterance '{key}'. Give --utterance one such as {by_length[0]}."
         )
-    panels: dict[str, Floats] = {
-        "reference": np.eye(len(lang.phone_ids))[alignments.transitions.phone[alignments.ids(key)] - 1]
-    }
+    reference_phones = alignments.transitions.phone[alignments.ids(key)]
+    panels: dict[str, Floats] = {"reference": np.eye(len(lang.phone_ids))[reference_phones - 1]}
     panels |= {stream.absolute().name: Stream(stream, data)(key) for stream in streams}
     shown = {name: posteriors[:_MOST_FRAMES] for name, posteriors in panels.items()}
-    plot_posteriorgrams(
-        exp / "posteriorgrams.png", f"{key}: {data.text[key][:100]}", shown, lang.phones.names[1:]
-    )
+    title = f"{key}: {data.text[key][:100]}"
+    plot_posteriorgrams(exp / "posteriorgrams.png", title, shown, lang.phones.names[1:])

@@ -33,19 +33,19 @@ def tandem_words(
     options: TandemWordOptions,
     jobs: Jobs,
 ) -> None:
-    """The paper's Tables 3, 6 and 7. The triphones of system S go to S/tri."""
+    """Word errors of Tandem triphones, as in the paper's Tables 3, 6 and 7. System S gets S/tri."""
     if not options.enabled:
         log.info("Tandem triphones are passed over; --enabled=true in tandem_words.conf trains them")
         return
-    exp, tandem, folders = exp.absolute(), tandem.absolute(), []
+    exp, tandem = exp.absolute(), tandem.absolute()
+    folders: list[Path] = []
     for _, name in read_lines(tandem / LIST, compose=False):
         system = tandem.with_name(name)
-        train, *others = (DataDir(system / "data" / data.path.name) for data in sets)
-        train_tri(
-            train, lang, system, system / "tri", TriOptions(options.tied, InputOptions.load(system)), jobs
-        )
-        folders.append(exp.with_name(exp.name + name.removeprefix(tandem.name)))
-        decode_words(
-            others, words, system / "tri", folders[-1], options.decode, jobs, exp if folders[1:] else None
-        )
+        train, *decoded_sets = (DataDir(system / "data" / data.path.name) for data in sets)
+        tri_options = TriOptions(options.tied, InputOptions.load(system))
+        train_tri(train, lang, system, system / "tri", tri_options, jobs)
+        folder = exp.with_name(exp.name + name.removeprefix(tandem.name))
+        baseline = exp if folders else None  # the first system, on the regular posteriors
+        decode_words(decoded_sets, words, system / "tri", folder, options.decode, jobs, baseline)
+        folders.append(folder)
     report_best(folders[1:], sets[1:], exp)

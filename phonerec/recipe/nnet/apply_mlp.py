@@ -26,29 +26,31 @@ class ApplyOptions:
     hybrid_states: int = hybrid_states()
 
 
-def apply_mlp(sets: list[DataDir], model: Path, exp: Path, options: ApplyOptions, jobs: Jobs) -> None:
-    chain, source = (
-        PhoneNetworks.load(path := model / "final.npz"),
-        [Path(options.source)] * bool(options.source),
-    )
-    if chain.source_phones != (stream_phones(source[0]) if source else []):
-        wanted = (
-            "posteriors like those it was trained on. Give them as"
-            if chain.source_phones
-            else "PLP. Leave out"
-        )
-        raise at(path, None, f"reads {wanted} --source.")
+def _check_inputs(chain: PhoneNetworks, path: Path, source: Path | None, sets: list[DataDir]) -> None:
+    """Refuse inputs unlike those that the networks in `path` were trained on."""
+    source_phones = stream_phones(source) if source else []
+    if source_phones != chain.source_phones:
+        if chain.source_phones:
+            raise at(path, None, "reads posteriors like those it was trained on. Give them as --source.")
+        raise at(path, None, "reads PLP. Leave out --source.")
     if source:
-        check_distinct(source[0], exp)
-    elif others := [data for data in sets if sample_frequency(data) != chain.sample_frequency]:
-        raise at(
-            others[0].path,
-            None,
-            f"has another sample rate than {path}. "
-            f"Run make_features.py and make_plp.py on it with --sample-frequency={chain.sample_frequency}.",
-        )
+        return
+    for data in sets:
+        if sample_frequency(data) != chain.sample_frequency:
+            flag = f"--sample-frequency={chain.sample_frequency}"
+            advice = f"Run make_features.py and make_plp.py on it with {flag}."
+            raise at(data.path, None, f"has another sample rate than {path}. {advice}")
+
+
+def apply_mlp(sets: list[DataDir], model: Path, exp: Path, options: ApplyOptions, jobs: Jobs) -> None:
+    """Write the posteriors of the networks in the folder `model` as the stream `exp`, with their priors."""
+    path = model / "final.npz"
+    source = Path(options.source) if options.source else None
+    _check_inputs(PhoneNetworks.load(path), path, source, sets)
+    if source:
+        check_distinct(source, exp)
 
     def run(data: DataDir) -> list[Arrays]:
-        return jobs.map("posteriors", data, run_networks, [path], source, exp)
+        return jobs.map("posteriors", data, run_networks, [path], [source] if source else [], exp)
 
     write_stream(exp, sets, stream_phones(model), options.hybrid_states, jobs, run, read_priors(model))

@@ -20,5 +20,6 @@ def _posteriors(shard: Shard, exp: Path) -> Arrays:
 
 
 def write_posteriors(data: DataDir, exp: Path, jobs: Jobs) -> None:
+    """Write exp/post_SET/post.scp: for each utterance, the posteriors of the hybrid `exp`, frames x pdfs."""
     jobs.map(f"posteriors of {data.path.name}", data, _posteriors, exp)
     jobs.join(posteriors_dir(exp, data), "post")

@@ -1,6 +1,6 @@
 """Another network's posteriors as a stream: checked, in our phones, and at our frame rate."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,63 +19,79 @@ from phonerec.io.tables import write_table
 from phonerec.lang.attributes import bare_phone
 from phonerec.lang.keywords import spellings
 from phonerec.lang.lang_dir import Lang
-from phonerec.posteriors.distributions import as_posteriors, at_frames, without_blank
+from phonerec.posteriors.distributions import as_posteriors
+from phonerec.posteriors.importing import at_frames, durations_agree, estimate_frame_shift, without_blank
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
 from phonerec.workdir.streams import hybrid_states, write_shard, write_stream
 
-_SLACK = 8  # frames by which two front ends may differ at the edges
+_BLANK = ""  # in the place of a phone's name, for CTC's blank
 
 
 @dataclass(frozen=True)
 class ImportOptions:
     frame_shift: float = option(
-        0.0, "seconds from row to row; 0 reckons it from the lengths", least=0, most=1
+        0.0, "seconds from row to row; 0 estimates it from the lengths", least=0, most=1
     )
     blank: tuple[str, ...] = option(
-        ("<pad>", "[PAD]", "<blk>", "<blank>", "|"), "CTC's: the phone before goes on"
+        ("<pad>", "[PAD]", "<blk>", "<blank>", "|"), "names of CTC's blank, which continues the phone before"
     )
     silence: tuple[str, ...] = option(
-        ("sil", "sp", "<s>", "</s>", "<unk>", "[UNK]"), "also count as the pause"
+        ("sil", "sp", "<s>", "</s>", "<unk>", "[UNK]"), "names that count as the pause"
     )
     own_phones: bool = option(False, "keep the table's phones, for a second network to turn into ours")
     hybrid_states: int = hybrid_states()
 
 
-def _targets(names: list[str], lang: Lang, options: ImportOptions) -> Iterator[str | None]:
-    """Each column's phone, with or without stress and word position. A blank has "", and a stranger None."""
-    known, pause = spellings(lang.phone_ids), lang.phones.names[lang.pause]
-    for name in names:
+def _column_phones(names: list[str], lang: Lang, options: ImportOptions) -> list[str | None]:
+    """The stream's phone for each column: _BLANK for a blank, and None for a name that `lang` lacks.
+
+    A name matches with or without its letter case, stress and word position.
+    """
+    known = spellings(lang.phone_ids)
+
+    def phone_of(name: str) -> str | None:
         bare = bare_phone(name)
-        ours = next(
-            (known[each] for each in (name, name.casefold(), bare, bare.casefold()) if each in known), None
-        )
-        if name in options.blank or name in options.silence:
-            yield ours or ("" if name in options.blank else pause)
-        else:
-            yield "_".join(name.split()) or "_" if options.own_phones else ours
+        forms = name, name.casefold(), bare, bare.casefold()
+        lang_phone = next((known[form] for form in forms if form in known), None)
+        if name in options.blank:
+            return lang_phone or _BLANK
+        if name in options.silence:
+            return lang_phone or lang.phones.names[lang.pause]
+        if options.own_phones:
+            return "_".join(name.split()) or "_"  # a symbol table cannot hold spaces
+        return lang_phone
+
+    return [phone_of(name) for name in names]
 
 
 def _mapping(table: Path, lang: Lang, options: ImportOptions) -> tuple[list[str], Floats]:
-    """The stream's phones, and a matrix from the table's columns to those and, last, the blank."""
+    """The stream's phones, and a matrix of 0 and 1: the table's columns x (those phones, then the blank)."""
     names = read_phone_table(table)
-    targets = list(_targets(names, lang, options))
-    if strangers := [name for name, target in zip(names, targets, strict=True) if target is None]:
+    targets = _column_phones(names, lang, options)
+    if unknown := [name for name, target in zip(names, targets, strict=True) if target is None]:
         raise at(
             table,
             None,
-            f"{lang.path / 'phones.txt'} lacks {some(strangers)}. Write our phone in the place of each "
+            f"{lang.path / 'phones.txt'} lacks {some(unknown)}. Write our phone in the place of each "
             "(a name may repeat), list it in --silence or --blank, or give --own-phones=true.",
         )
-    pause = lang.phones.names[lang.pause]
-    phones = (
-        list(dict.fromkeys(filter(None, [pause, *targets]))) if options.own_phones else lang.phones.names[1:]
-    )
-    return phones, np.array([[target == phone for phone in (*phones, "")] for target in targets], np.float32)
+    if options.own_phones:
+        pause = lang.phones.names[lang.pause]
+        phones = list(dict.fromkeys(phone for phone in (pause, *targets) if phone))
+    else:
+        phones = lang.phones.names[1:]
+    outputs = [*phones, _BLANK]
+    mapping = np.zeros((len(targets), len(outputs)), np.float32)
+    for column, target in enumerate(targets):
+        mapping[column] = [target == output for output in outputs]
+    return phones, mapping
 
 
 def frame_counts(data: DataDir) -> dict[str, int]:
-    if (lengths := data.num_frames()) is None:
+    """The number of frames of each utterance, by its id."""
+    lengths = data.num_frames()
+    if lengths is None:
         raise at(data.path / "utt2num_frames", None, "no such file. Run stage 2 first.")
     return dict(zip(data.ids, lengths, strict=True))
 
@@ -90,39 +106,47 @@ def _convert(
     shift: float,
     options: ImportOptions,
 ) -> Arrays:
-    lang, matrices, lengths = Lang(lang_dir), Scp(index), frame_counts(shard.data)
+    """Job: write the shard's part of the stream. `index` is the scp of `source`; `shift` is in seconds."""
+    lang = Lang(lang_dir)
+    matrices = Scp(index)
+    lengths = frame_counts(shard.data)
     phones, mapping = _mapping(table, lang, options)
-    at_rest = np.array([phone == lang.phones.names[lang.pause] for phone in phones], np.float32)
+    has_blank = mapping[:, -1].any()
+    pause_posteriors = np.array([phone == lang.phones.names[lang.pause] for phone in phones], np.float32)
 
     def compute(key: str) -> Floats:
         try:
             rows: Floats = as_posteriors(matrices[key], len(mapping)) @ mapping
         except ValueError as problem:
             raise at(source, None, f"'{key}' {problem}.") from None
-        if (
-            abs(len(rows) * shift / FRAME_SHIFT - lengths[key])
-            > _SLACK + shift / FRAME_SHIFT + lengths[key] / 200
-        ):
-            found = f"{len(rows)} rows of {shift:g} s for {lengths[key] * FRAME_SHIFT:.2f} s of audio"
+        if not durations_agree(len(rows), shift, lengths[key]):
+            mismatch = f"{len(rows)} rows of {shift:g} s for {lengths[key] * FRAME_SHIFT:.2f} s of audio"
             raise at(
-                source, None, f"'{key}' has {found}. Check --frame-shift, and that the audio is the same."
+                source, None, f"'{key}' has {mismatch}. Check --frame-shift, and that the audio is the same."
             )
-        rows = without_blank(rows[:, :-1], rows[:, -1], at_rest) if mapping[:, -1].any() else rows[:, :-1]
-        return at_frames(rows if len(rows) else at_rest[None], lengths[key], FRAME_SHIFT / shift)
+        posteriors, blank = rows[:, :-1], rows[:, -1]
+        if has_blank:
+            posteriors = without_blank(posteriors, blank, pause_posteriors)
+        if not len(posteriors):
+            posteriors = pause_posteriors[None]
+        return at_frames(posteriors, lengths[key], FRAME_SHIFT / shift)
 
     return write_shard(shard, exp, compute)
 
 
 def _frame_shift(matrices: Mapping[str, Array], data: DataDir) -> float:
-    """From the longest utterance, to 2.5 ms: what a network loses at the edges must not show."""
-    key, length = max(frame_counts(data).items(), key=lambda entry: entry[1])
-    return max(round(400 * FRAME_SHIFT * length / max(len(matrices[key]), 1)), 1) / 400
+    """Seconds from row to row, judged by the longest utterance, in which the edges count least."""
+    key, num_frames = max(frame_counts(data).items(), key=lambda entry: entry[1])
+    return estimate_frame_shift(len(matrices[key]), num_frames)
 
 
 def checked_index(source: Path, sets: list[DataDir], scratch: Path) -> Path:
-    """An scp for an ark or scp that has every utterance."""
-    if (index := source).suffix.lower() != ".scp":
-        write_table(index := scratch / "source.scp", index_ark(source))
+    """The scp of `source`, which must have every utterance. An ark is indexed into `scratch`."""
+    if source.suffix.lower() == ".scp":
+        index = source
+    else:
+        index = scratch / "source.scp"
+        write_table(index, index_ark(source))
     matrices = Scp(index)
     for data in sets:
         if missing := [key for key in data.ids if key not in matrices]:
@@ -135,24 +159,20 @@ def checked_index(source: Path, sets: list[DataDir], scratch: Path) -> Path:
 def import_posteriors(
     sets: list[DataDir], lang: Lang, source: Path, table: Path, exp: Path, options: ImportOptions, jobs: Jobs
 ) -> None:
-    if source.resolve().parent.parent == exp.resolve() or exp.resolve() in (
-        table.resolve().parent,
-        lang.path.resolve(),
-    ):
+    """Make the stream `exp` from the ark or scp `source`, whose columns the phone table `table` names."""
+    input_folders = source.resolve().parent.parent, table.resolve().parent, lang.path.resolve()
+    if exp.resolve() in input_folders:
         raise InputError(f"{exp} holds an input, which the stream would overwrite. Name a new folder.")
     phones, mapping = _mapping(table, lang, options)
-    if unheard := [phone for phone, column in zip(phones, mapping.T, strict=False) if not column.any()]:
-        log.warning(f"{table} has no column for {some(unheard)}, which get the posterior 0")
+    column_counts = mapping[:, :-1].sum(axis=0)
+    if missing := [phone for phone, count in zip(phones, column_counts, strict=True) if not count]:
+        log.warning(f"{table} has no column for {some(missing)}, which get the posterior 0")
     with scratch_folder(exp) as scratch:
-        matrices = Scp(index := checked_index(source, sets, scratch))
-        shift = options.frame_shift or _frame_shift(matrices, sets[0])
+        index = checked_index(source, sets, scratch)
+        shift = options.frame_shift or _frame_shift(Scp(index), sets[0])
         log.info(f"{len(mapping)} columns, a row every {1000 * shift:g} ms")
-        arguments = lang.path, source, index, table, exp, shift, options
-        write_stream(
-            exp,
-            sets,
-            phones,
-            options.hybrid_states,
-            jobs,
-            lambda data: jobs.map("importing", data, _convert, *arguments),
-        )
+
+        def run(data: DataDir) -> list[Arrays]:
+            return jobs.map("importing", data, _convert, lang.path, source, index, table, exp, shift, options)
+
+        write_stream(exp, sets, phones, options.hybrid_states, jobs, run)

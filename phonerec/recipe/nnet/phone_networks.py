@@ -15,21 +15,22 @@ from phonerec.posteriors.hierarchy import PhoneNetworks
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import Checkpoint
 from phonerec.training.network import Examples, NetworkOptions, initial_network, train_network
-from phonerec.workdir.alignments import alignments_of
+from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
-from phonerec.workdir.streams import (
-    Stream,
-    write_shard,
-)
+from phonerec.workdir.streams import Stream, write_shard
 from phonerec.workdir.subsets import speaker_folds
 
-HELD_OUT = "held_out"
+HELD_OUT = "held_out"  # the stream of train's cross-validated posteriors, inside the regular one
 PLP = InputOptions("plp", norm_vars=True, delta_order=2)
 
 
-def labelled(data: DataDir, ali: Path, frames: Callable[[str], Floats], states: int = 1) -> Examples:
-    """By the states of monophones, whatever tied them in the alignment."""
-    alignments = alignments_of(ali, data)
+def labelled(
+    data: DataDir, frames: Callable[[str], Floats], alignments: Alignments, states: int = 1
+) -> Examples:
+    """The aligned utterances of `data`, labelled by the states of monophones with `states` states each.
+
+    The alignments may be those of a tied system. With one state, the labels are phones.
+    """
     lengths = dict(zip(data.ids, data.num_frames() or [], strict=False))
     keys = [key for key in data.ids if key in alignments.index]
     state_of = alignments.transitions.monophone_states(states)
@@ -38,25 +39,34 @@ def labelled(data: DataDir, ali: Path, frames: Callable[[str], Floats], states: 
 
 @dataclass(frozen=True)
 class NetworkTrainer:
+    """Trains phone classifiers on a plain window of frames."""
+
     num_phones: int
-    reach: int
+    reach: int  # frames to each side of the centre
     seed: int
-    scratch: Path
+    scratch: Path  # for checkpoints
     jobs: Jobs
 
     def fit(
         self, title: str, train: Examples, dev: Examples, options: NetworkOptions
     ) -> tuple[Network, float]:
+        """A new network, and its frame error on dev in percent. `title` also names its checkpoint."""
+
         def task() -> tuple[Network, float]:
-            rng, store = np.random.default_rng(self.seed), Checkpoint(self.scratch / f"{title}.npz")
+            rng = np.random.default_rng(self.seed)
+            store = Checkpoint(self.scratch / f"{title}.npz")
             start = initial_network(train, plain_context(self.reach), self.num_phones, options, rng)
             return train_network(title, start, train, dev, options, rng, store, self.jobs.cores)
 
-        return self.jobs.side_by_side([task])[0]
+        return self.jobs.side_by_side([task])[0]  # which holds BLAS to one thread
 
 
 def run_networks(shard: Shard, files: list[Path], source: list[Path], exp: Path) -> Arrays:
-    """Each utterance gets the networks of its fold. Without a `source` stream they read PLP."""
-    chains, folds = list(map(PhoneNetworks.load, files)), speaker_folds(shard.data, len(files))
+    """Job: write the shard's posteriors, each utterance's from the networks in files[its fold].
+
+    `source` holds the one stream that they read, or is empty for PLP: a job's argument cannot be None.
+    """
+    chains = [PhoneNetworks.load(path) for path in files]
+    folds = speaker_folds(shard.data, len(files))
     frames = Stream(source[0], shard.data) if source else Features(shard.data, PLP)
     return write_shard(shard, exp, lambda key: chains[folds[key]].posteriors(frames(key)))

@@ -1,9 +1,8 @@
-"""Stage 9: the regular network."""
+"""Stage 9: the regular network, which estimates phone posteriors from a window of PLP frames."""
 
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from phonerec.base.errors import InputError
@@ -17,11 +16,9 @@ from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.records import scratch_folder
 from phonerec.training.network import NetworkOptions
 from phonerec.workdir.acoustic import check_phones
+from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.features import Features, sample_frequency
-from phonerec.workdir.streams import (
-    hybrid_states,
-    write_stream,
-)
+from phonerec.workdir.streams import hybrid_states, write_stream
 from phonerec.workdir.subsets import speaker_folds
 
 
@@ -35,38 +32,39 @@ class MlpOptions:
 
 
 def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: MlpOptions, jobs: Jobs) -> None:
-    """`sets` begins with train and dev."""
+    """Train on the alignments in `ali`, and write the stream `exp`. `sets` begins with train and dev."""
     check_phones(ali, lang)
-    train, dev = (labelled(data, ali, Features(data, PLP)) for data in sets[:2])
+    train, dev = (labelled(data, Features(data, PLP), alignments_of(ali, data)) for data in sets[:2])
     if options.folds > len(train.keys) // 2:
         raise InputError(
             f"--folds is {options.folds}, too many for {len(train.keys)} utterances. Give fewer."
         )
-    folds, phones = speaker_folds(sets[0], options.folds), lang.phones.names[1:]
+    phones = lang.phones.names[1:]
+
+    def write_posteriors(files: list[Path], stream_sets: list[DataDir], stream: Path) -> None:
+        def run(data: DataDir) -> list[Arrays]:
+            return jobs.map("posteriors", data, run_networks, files, [], stream)
+
+        write_stream(stream, stream_sets, phones, options.hybrid_states, jobs, run)
+
     with scratch_folder(exp) as scratch:
         trainer = NetworkTrainer(len(phones), options.context, options.seed, scratch, jobs)
 
         def fit(title: str, keys: Sequence[str], path: Path) -> Path:
             network, _ = trainer.fit(title, train._replace(keys=keys), dev, options.network)
-            PhoneNetworks([network], [], sample_frequency(sets[0]), False).save(path)
+            PhoneNetworks([network], [], sample_frequency(sets[0]), as_logs=False).save(path)
             return path
 
-        whole = [fit("network", train.keys, exp / "final.npz")]
-        held_out = [
-            fit(
-                f"fold {fold + 1}", [key for key in train.keys if folds[key] != fold], scratch / f"{fold}.npz"
-            )
-            for fold in range(options.folds * (options.folds > 1))
-        ]
+        final = fit("network", train.keys, exp / "final.npz")
+        fold_files = []
+        if options.folds > 1:
+            fold_of = speaker_folds(sets[0], options.folds)
+            for fold in range(options.folds):
+                other_folds = [key for key in train.keys if fold_of[key] != fold]
+                fold_files.append(fit(f"fold {fold + 1}", other_folds, scratch / f"{fold}.npz"))
 
-        def run(files: list[Path], folder: Path, data: DataDir) -> list[Arrays]:
-            return jobs.map("posteriors", data, run_networks, files, [], folder)
-
-        write_stream(exp, sets, phones, options.hybrid_states, jobs, partial(run, whole, exp))
-        if held_out:
-            folder = exp / HELD_OUT
-            write_stream(
-                folder, sets[:1], phones, options.hybrid_states, jobs, partial(run, held_out, folder)
-            )
+        write_posteriors([final], sets, exp)
+        if fold_files:
+            write_posteriors(fold_files, sets[:1], exp / HELD_OUT)
         else:
             shutil.rmtree(exp / HELD_OUT, ignore_errors=True)

@@ -21,7 +21,7 @@ from phonerec.models.transitions import Transitions
 from phonerec.recipe.decoding.align import Aligner, AlignOptions, align, report_unaligned
 from phonerec.runtime.jobs import Jobs, Shard, listed
 from phonerec.runtime.records import Checkpoint, scratch_folder
-from phonerec.search.segments import even_alignment
+from phonerec.training.from_alignments import with_even_states
 from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
 from phonerec.workdir.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
 from phonerec.workdir.features import Features, InputOptions
@@ -31,12 +31,12 @@ from phonerec.workdir.features import Features, InputOptions
 class StcOptions:
     context: int = option(15, "frames to each side of the centre", least=1)
     coefficients: int = option(11, "DCT coefficients for each band of each half", least=1)
-    rounds: int = option(2, "of training; the networks relabel the frames between rounds", least=1)
+    rounds: int = option(2, "rounds of training; the networks relabel the frames between them", least=1)
     first_labels: str = option(
         "gmm", "the GMM's own states, or its phones split evenly", choices=("gmm", "even")
     )
     relabel: str = option(
-        "baum-welch", "the likeliest state, or the best path's", choices=("baum-welch", "viterbi")
+        "baum-welch", "the state of highest occupancy, or the best path's", choices=("baum-welch", "viterbi")
     )
     seed: int = option(0, "for first weights, batches and dropout", least=0)
     lower: NetworkOptions = group(NetworkOptions(), "lower")
@@ -45,82 +45,93 @@ class StcOptions:
     align: AlignOptions = group(AlignOptions())
 
 
-def _evened(transitions: Transitions, ids: Ints) -> Ints:
-    segments = zip(*transitions.segments(ids), strict=True)
-    parts = (
-        even_alignment(transitions.hmms, np.array([phone]), end - start) for phone, start, end in segments
-    )
-    return np.concatenate([part for part in parts if part is not None])
-
-
 def _label(shard: Shard, lang: Path, exp: Path, folder: Path, method: str, options: AlignOptions) -> Arrays:
-    model, aligner = AcousticModel(exp, shard.data), Aligner(shard, lang, options)
+    """Job: write each frame's pdf by the system `exp`, and return the utterances that cannot be aligned.
+
+    `method` is a value of --first-labels or --relabel; "gmm" and "viterbi" both take the best path.
+    """
+    model = AcousticModel(exp, shard.data)
+    aligner = Aligner(shard, lang, options)
     transitions = model.transitions
+
+    def labels_of(key: str) -> Ints | None:
+        scores = model.scores(key, options.prior_weight)
+        if method == "baum-welch":
+            posteriors = aligner.posteriors(key, transitions.hmms, scores)
+            return int32(posteriors.occupancy.argmax(axis=1)) if posteriors else None
+        alignment = aligner.viterbi(key, transitions.hmms, scores)
+        if alignment is None:
+            return None
+        if method == "even":
+            alignment = with_even_states(transitions, alignment)
+        return transitions.pdf[alignment]
+
     failed = []
     with writing_ark(shard.ark(folder, "labels")) as ark:
         for key in shard:
-            scores = model.scores(key, options.prior_weight)
-            if method == "baum-welch":
-                if posteriors := aligner.posteriors(key, transitions.hmms, scores):
-                    ark.write(key, int32(posteriors.occupancy.argmax(axis=1)))
-            elif (ids := aligner.viterbi(key, transitions.hmms, scores)) is not None:
-                ark.write(key, transitions.pdf[_evened(transitions, ids) if method == "even" else ids])
-            if key not in ark.index:
+            labels = labels_of(key)
+            if labels is None:
                 failed.append(key)
+            else:
+                ark.write(key, labels)
     return {"failed": np.array(failed, str)}
 
 
 @dataclass(frozen=True)
 class _Round:
-    """One round's labelled data: folders of labels.scp, for train and for dev."""
+    """One round of training the three networks on fixed labels."""
 
-    number: int
-    sets: list[tuple[DataDir, Path]]
+    number: int  # counted from 1
+    sets: list[tuple[DataDir, Path]]  # train and dev, each with the folder of its labels.scp
     num_pdfs: int
     options: StcOptions
     scratch: Path
 
     def examples(self, lower: tuple[Network, Network] | None = None) -> list[Examples]:
-        """With `lower`, the frames are those networks' outputs."""
-
-        def examples_of(data: DataDir, folder: Path) -> Examples:
-            labels, features = Scp(folder / "labels.scp"), Features(data, self.options.inputs)
-
-            examples = Examples(list(labels), features, labels.__getitem__)
-            return examples._replace(transform=partial(merger_inputs, *lower)) if lower else examples
-
-        return [examples_of(data, folder) for data, folder in self.sets]
+        """Train's and dev's examples. With `lower`, the left and right networks, they are the merger's."""
+        sets = []
+        for data, folder in self.sets:
+            labels = Scp(folder / "labels.scp")
+            examples = Examples(list(labels), Features(data, self.options.inputs), labels.__getitem__)
+            if lower:
+                examples = examples._replace(transform=partial(merger_inputs, *lower))
+            sets.append(examples)
+        return sets
 
     def fit(
         self,
         part: str,
         context: Context,
-        before: Stc | None,
+        previous: Stc | None,
         threads: int,
         lower: tuple[Network, Network] | None = None,
     ) -> Network:
+        """Train the network `part` (left, right or merger), starting from the previous round's if any."""
         rng = np.random.default_rng([self.options.seed, self.number, *part.encode()])
         train, dev = self.examples(lower)
         options = self.options.merger if lower else self.options.lower
-        start = (
-            getattr(before, part) if before else initial_network(train, context, self.num_pdfs, options, rng)
-        )
+        if previous:
+            start = getattr(previous, part)
+        else:
+            start = initial_network(train, context, self.num_pdfs, options, rng)
+        title = f"round {self.number}, {part} network"
         store = Checkpoint(self.scratch / f"{part}.{self.number}.npz")
-        return train_network(
-            f"round {self.number}, {part} network", start, train, dev, options, rng, store, threads
-        )[0]
+        network, _ = train_network(title, start, train, dev, options, rng, store, threads)
+        return network
 
-    def train(self, before: Stc | None, jobs: Jobs) -> Stc:
-        halves = zip(
-            ("left", "right"), split_context(self.options.context, self.options.coefficients), strict=True
-        )
-        left, right = jobs.side_by_side(
-            [partial(self.fit, part, context, before, max(jobs.cores // 2, 1)) for part, context in halves]
-        )
-        (merger,) = jobs.side_by_side(
-            [partial(self.fit, "merger", centred_context(0, 1), before, jobs.cores, (left, right))]
-        )
-        return Stc(left, right, merger, log_priors(self.examples()[0], self.num_pdfs))
+    def train(self, previous: Stc | None, jobs: Jobs) -> Stc:
+        """Train the left and right networks side by side, and then the merger on their outputs."""
+        left_context, right_context = split_context(self.options.context, self.options.coefficients)
+        threads = max(jobs.cores // 2, 1)
+        fit_left = partial(self.fit, "left", left_context, previous, threads)
+        fit_right = partial(self.fit, "right", right_context, previous, threads)
+        left, right = jobs.side_by_side([fit_left, fit_right])
+
+        one_frame = centred_context(0, 1)
+        fit_merger = partial(self.fit, "merger", one_frame, previous, jobs.cores, (left, right))
+        (merger,) = jobs.side_by_side([fit_merger])
+        train, _ = self.examples()
+        return Stc(left, right, merger, log_priors(train, self.num_pdfs))
 
 
 def _save(stc: Stc, transitions: Transitions, inputs: InputOptions, folder: Path) -> None:
@@ -132,19 +143,27 @@ def _save(stc: Stc, transitions: Transitions, inputs: InputOptions, folder: Path
 def train_stc(
     train: DataDir, dev: DataDir, lang: Lang, gmm: Path, exp: Path, options: StcOptions, jobs: Jobs
 ) -> None:
-    """The HMMs, and the first labels, come from the GMM system in `gmm`."""
+    """Train the hybrid into `exp`, and align both sets. Its HMMs and first labels are the GMM system's."""
     check_phones(gmm, lang)
-    transitions, stc = read_transitions(gmm), None
+    transitions = read_transitions(gmm)
+
+    def write_labels(data: DataDir, folder: Path, system: Path, method: str) -> None:
+        title = f"labelling {data.path.name}"
+        results = jobs.map(title, data, _label, lang.path, system, folder, method, options.align)
+        jobs.join(folder, "labels")
+        failed = listed(results, "failed")
+        if len(failed) == len(data.ids):
+            report_unaligned(data, failed, exp)
+
     with scratch_folder(exp) as scratch:
         sets = [(train, scratch / "train"), (dev, scratch / "dev")]
+        stc = None
         for number in range(1, options.rounds + 1):
-            labeller, method = (scratch, options.relabel) if stc else (gmm, options.first_labels)
             for data, folder in sets:
-                title = f"labelling {data.path.name}"
-                results = jobs.map(title, data, _label, lang.path, labeller, folder, method, options.align)
-                jobs.join(folder, "labels")
-                if len(failed := listed(results, "failed")) == len(data.ids):
-                    report_unaligned(data, failed, exp)
+                if number == 1:
+                    write_labels(data, folder, gmm, options.first_labels)
+                else:  # by the previous round's hybrid
+                    write_labels(data, folder, scratch, options.relabel)
             stc = _Round(number, sets, transitions.num_pdfs, options, scratch).train(stc, jobs)
             _save(stc, transitions, options.inputs, scratch if number < options.rounds else exp)
         keep_phones(exp, lang)

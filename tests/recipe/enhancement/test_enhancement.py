@@ -28,25 +28,28 @@ def posteriors(exp):
 
 
 def test_enhancement_lowers_frame_error_and_entropy(work):
-    found = results(work)
+    figures = results(work)
     for system in "mlp_enh_hmm", "mlp_enh_hmm_bigram", "mlp_enh_hmm_lexicon", "mlp_enh_mlp":
         assert all(
-            found[system, "test", measure] < found["mlp", "test", measure] for measure in ("FER", "entropy")
+            figures[system, "test", measure] < figures["mlp", "test", measure]
+            for measure in ("FER", "entropy")
         )
     rows = np.concatenate(list(posteriors(work / "exp/mlp").values()))
-    assert found["mlp", "test", "entropy"] == pytest.approx(entropy(rows, base=2, axis=1).mean(), abs=0.006)
+    assert figures["mlp", "test", "entropy"] == pytest.approx(entropy(rows, base=2, axis=1).mean(), abs=0.006)
     for name in "posteriors/posteriorgrams", "posteriors_words/penalty_curve", "mlp_enh_slp/matched_filters":
         assert imread(work / f"exp/{name}.png").std() > 0
 
 
 def test_hybrids_and_tandem_recognise(work):
-    found = results(work)
+    figures = results(work)
     for system in "mlp", "mlp_enh_hmm", "mlp_enh_mlp", "tandem", "tandem_hmm_concat":
-        assert found[system, "test", "PER"] < 20
-    assert found["tandem_best", "test", "PER"] == found["tandem_hmm_concat", "test", "PER"]
-    assert max(found[f"words_{name}", "test", "WER"] for name in ("mlp", "tandem", "tandem_hmm_concat")) < 20
+        assert figures[system, "test", "PER"] < 20
+    assert figures["tandem_best", "test", "PER"] == figures["tandem_hmm_concat", "test", "PER"]
+    assert (
+        max(figures[f"words_{name}", "test", "WER"] for name in ("mlp", "tandem", "tandem_hmm_concat")) < 20
+    )
     curve = [float(row["mlp"]) for row in read_tsv(work / "exp/posteriors/penalty_curve.tsv")]
-    assert found["mlp", "test", "PER_spread"] == pytest.approx(np.ptp(curve), abs=0.011) and min(curve) < 20
+    assert figures["mlp", "test", "PER_spread"] == pytest.approx(np.ptp(curve), abs=0.011) and min(curve) < 20
 
 
 def test_each_phone_is_its_own_matched_filters_strongest_input(work):
@@ -55,35 +58,31 @@ def test_each_phone_is_its_own_matched_filters_strongest_input(work):
 
 
 def test_the_bigram_topology_is_the_decoders_phone_loop(quick_work):
-    lang, data, mlp = (
-        Lang(quick_work / "data/lang"),
-        DataDir(quick_work / "data/test"),
-        quick_work / "exp/mlp",
-    )
+    lang = Lang(quick_work / "data/lang")
+    data = DataDir(quick_work / "data/test")
+    mlp = quick_work / "exp/mlp"
     graphs = bigram_graph(lang), phone_loop(lang.phones, lang.ngram(2), SILENCE_PROBABILITY)
-    ours, plain = (
-        Enhancer(g, read_priors(mlp), HmmOptions(beam=99.0))(Stream(mlp, data)(data.ids[0])) for g in graphs
-    )
+    regular = Stream(mlp, data)(data.ids[0])
+    ours, plain = (Enhancer(graph, read_priors(mlp), HmmOptions(beam=99.0))(regular) for graph in graphs)
     assert ours == pytest.approx(plain, abs=1e-4)
 
 
 def test_keywords_and_unknown_words_are_found(work):
-    found, text = results(work), read_table(work / "data/test/text")
+    figures = results(work)
+    text = read_table(work / "data/test/text")
     keywords = read_tsv(work / "exp/kws/decode_test/keywords.tsv")
     hits = (work / "exp/kws/decode_test/hits.ctm").read_text().split()[4::6]
     for row in keywords:
         assert int(row["hits"]) + int(row["misses"]) == " ".join(text.values()).split().count(row["keyword"])
         assert int(row["hits"]) + int(row["false_alarms"]) == hits.count(row["keyword"])
-    assert found["kws", "test", "F"] > 70
-    words, left_out = (
-        read_tsv(work / "exp/oov/decode_test/words.tsv"),
-        (work / "exp/oov/left_out.txt").read_text(),
-    )
+    assert figures["kws", "test", "F"] > 70
+    words = read_tsv(work / "exp/oov/decode_test/words.tsv")
+    left_out = (work / "exp/oov/left_out.txt").read_text()
     assert [row["word"] for row in words] == " ".join(text.values()).split()
     area = 100 * roc_auc_score(
         [row["word"] in left_out.split() for row in words], [float(r["KL"]) for r in words]
     )
-    assert found["oov", "test", "AUC"] == pytest.approx(area, abs=0.5) and area > 75
+    assert figures["oov", "test", "AUC"] == pytest.approx(area, abs=0.5) and area > 75
     assert "<oov>" in (work / "exp/oov/decode_test/regions.ctm").read_text()
 
 
@@ -95,11 +94,9 @@ def imported(work, folder, matrices, table, *flags, status=0):
 
 def test_another_networks_log_posteriors_at_its_own_rate(work, tmp_path):
     """As wav2vec 2.0 gives them: a row every 20 ms, other columns, and a blank wherever a phone goes on."""
-    phones, ours, theirs = (
-        read_symbols(work / "data/lang/phones.txt")[1:],
-        posteriors(work / "exp/mlp_enh_hmm"),
-        {},
-    )
+    phones = read_symbols(work / "data/lang/phones.txt")[1:]
+    ours = posteriors(work / "exp/mlp_enh_hmm")
+    theirs = {}
     for key, rows in ours.items():
         best = len(phones) - rows[::2].argmax(axis=1)
         with np.errstate(divide="ignore"):
@@ -112,10 +109,8 @@ def test_another_networks_log_posteriors_at_its_own_rate(work, tmp_path):
     )
 
     word = (work / "exp/kws/keywords.txt").read_text().split()[0]
-    data, keywords = (
-        (work / "data" / name for name in ("train", "test", "lang")),
-        write(tmp_path / "k", word.lower()),
-    )
+    data = [work / "data" / name for name in ("train", "test", "lang")]
+    keywords = write(tmp_path / "k", word.lower())
     run(
         "steps/spot_keywords.py",
         "--keywords",
@@ -146,7 +141,8 @@ def test_bad_posteriors_get_one_message(quick_work, tmp_path, change, more, flag
 
 def test_a_second_network_adapts_a_first_with_other_phones_and_a_third_follows(quick_work, tmp_path):
     sets = [quick_work / "data" / name for name in ("train", "dev", "test")]
-    run("steps/apply_mlp.py", *sets, quick_work / "exp/mlp", first := tmp_path / "first")
+    first = tmp_path / "first"
+    run("steps/apply_mlp.py", *sets, quick_work / "exp/mlp", first)
     write(
         first / "phones.txt", "".join(f"x{n} {n}\n" for n in range(len(read_symbols(first / "phones.txt"))))
     )
@@ -162,11 +158,9 @@ def test_a_second_network_adapts_a_first_with_other_phones_and_a_third_follows(q
 
 
 def test_an_alignment_of_other_frames_is_refused_as_a_start(quick_work, tmp_path):
-    mono, train, lang = (
-        quick_work / "exp/mono",
-        DataDir(quick_work / "data/train"),
-        Lang(quick_work / "data/lang"),
-    )
+    mono = quick_work / "exp/mono"
+    train = DataDir(quick_work / "data/train")
+    lang = Lang(quick_work / "data/lang")
     write(tmp_path / "ali/final.mdl", (mono / "final.mdl").read_bytes())
     with writing_ark(tmp_path / "ali/ali.ark") as ark:
         ark.write(train.ids[0], kaldiio.load_scp(str(mono / "ali.scp"))[train.ids[0]][1:])
