@@ -25,11 +25,15 @@ class Hypothesis(NamedTuple):
 
 @dataclass(frozen=True)
 class Lattice:
-    """Paths run from node 0 to the last node. Arcs are sorted by source, and each leads to a higher node."""
+    """Paths run from node 0 to the last node. Arcs are sorted by source, and each leads to a higher node.
+
+    The first five fields have an entry for each arc, as do the methods' `scores` and `posteriors`. Scores
+    are natural logs. `free` names the labels (silence) that count as no symbol and pay no insertion penalty.
+    """
 
     source: Ints
     target: Ints
-    label: Ints  # 0 is nothing
+    label: Ints  # 0 is epsilon
     graph: Floats  # log probability from the language model
     acoustic: Floats  # log-likelihood, HMM transitions included
     times: Ints  # the frame of each node
@@ -37,16 +41,18 @@ class Lattice:
     is_partial: bool = False  # the search reached no final node, so the paths stop where the frames do
 
     def segments(self, arcs: Ints | slice = slice(None)) -> Segments:
+        """The label, start frame and end frame of `arcs`; by default, of all."""
         return Segments(self.label[arcs], self.times[self.source[arcs]], self.times[self.target[arcs]])
 
     def symbols(self, free: Collection[int]) -> Ints:
-        """The labels, with 0 for those in `free` (silence)."""
+        """Each arc's label, or 0 if that is in `free`."""
         symbols = self.label.astype(np.int32)
         for label in free:
             symbols[symbols == label] = 0
         return symbols
 
     def scores(self, weights: Weights, free: Collection[int]) -> Floats:
+        """Each arc's total score under `weights`."""
         penalty = weights.insertion_penalty * (self.symbols(free) != 0)
         return self.acoustic + weights.lm_weight * self.graph - penalty
 
@@ -60,6 +66,7 @@ class Lattice:
         return kernels.best_path(self.source, self.target, self._checked(scores), len(self.times))
 
     def posteriors(self, scores: Floats) -> Floats:
+        """Each arc's posterior probability, by forward-backward over `scores` as they are scaled."""
         return kernels.weigh_arcs(self.source, self.target, self._checked(scores), len(self.times))[1]
 
     def slacks(self, scores: Floats) -> Floats:
@@ -67,24 +74,29 @@ class Lattice:
         return kernels.arc_slacks(self.source, self.target, self._checked(scores), len(self.times))
 
     def n_best(self, scores: Floats, count: int, free: Collection[int] = ()) -> list[Hypothesis]:
-        """The best distinct strings, labels in `free` aside, each with its best segmentation."""
+        """Up to `count` distinct strings, best first, each with its best path. Labels in `free` aside."""
         if count < 1:
             raise ValueError("an N-best list has at least one entry")
-        value = np.empty((len(self.times), count))
-        via, onward = np.empty((2, len(self.times), count), np.int32)
+        # For each node's best suffixes: the score, the first arc, and the rank of the rest at the next node.
+        suffix_score = np.empty((len(self.times), count))
+        suffix_arc, next_rank = np.empty((2, len(self.times), count), np.int32)
         first = offsets(np.bincount(self.source, minlength=len(self.times)))
-        arcs = first, self.target, self.symbols(free), self._checked(scores)
+        num_strings = kernels.distinct_suffixes(
+            first, self.target, self.symbols(free), self._checked(scores), suffix_score, suffix_arc, next_rank
+        )
         hypotheses = []
-        for rank in range(kernels.distinct_suffixes(*arcs, value, via, onward)):
-            node, entry, path = 0, rank, []
+        for rank in range(num_strings):
+            node, suffix = 0, rank
+            path = []
             while node != len(self.times) - 1:
-                path.append(via[node, entry])
-                node, entry = self.target[path[-1]], onward[node, entry]
-            hypotheses.append(Hypothesis(float(value[0, rank]), int32(path)))
+                arc = suffix_arc[node, suffix]
+                path.append(arc)
+                node, suffix = self.target[arc], next_rank[node, suffix]
+            hypotheses.append(Hypothesis(float(suffix_score[0, rank]), int32(path)))
         return hypotheses
 
     def by_frame(self, posteriors: Floats, num_labels: int) -> Floats:
-        """Labels x frames: the summed posteriors of each one's arcs."""
+        """Frame posteriors, labels x frames: the summed posteriors of a label's arcs that cover a frame."""
         label, start, end = self.segments()
         change = np.zeros((num_labels, self.times[-1] + 1))
         np.add.at(change, (label, start), posteriors)
@@ -95,11 +107,12 @@ class Lattice:
         """For each arc of a path, the posterior of its label at the frame where that is highest."""
         if len(path) and not 0 <= path.min() <= path.max() < len(self.source):
             raise ValueError("the path has arcs that the lattice lacks")
-        arcs, peaks = (self.source, self.target, int32(self.label), int32(self.times)), np.empty(len(path))
-        kernels.label_peaks(*arcs, self._checked(posteriors), int32(path), peaks)
+        topology = self.source, self.target, int32(self.label), int32(self.times)
+        peaks = np.empty(len(path))
+        kernels.label_peaks(*topology, self._checked(posteriors), int32(path), peaks)
         return np.minimum(peaks, 1)
 
     def alignment(self, arcs: Ints) -> Ints:
-        """The transition-ids along some arcs."""
+        """The transition-ids of `arcs`, one for each frame, end to end."""
         lengths = self.times[self.target] - self.times[self.source]
         return self.alignments[ranges(offsets(lengths)[arcs], lengths[arcs])]

@@ -16,17 +16,19 @@ from phonerec.search.lattice import Lattice
 
 
 def to_compact(lattice: Lattice) -> CompactLattice:
+    """Kaldi's form, whose weights are costs: negated log probabilities."""
     _, start, end = lattice.segments()
     final = np.full(len(lattice.times), np.inf)
     final[-1] = 0
-    arcs = Weights(0 - lattice.graph, 0 - lattice.acoustic, end - start, lattice.alignments)
+    arcs = Weights(0 - lattice.graph, 0 - lattice.acoustic, end - start, lattice.alignments)  # no -0.0
     finals = Weights(final, final, np.zeros(len(final), np.int32), int32([]))
     return CompactLattice(0, lattice.source, lattice.target, lattice.label, arcs, finals)
 
 
-def _with_one_end(compact: CompactLattice) -> CompactLattice:
-    """Final weights become unlabelled arcs to a new last state, unless it is that way already."""
-    finals, size = compact.finals, len(compact.finals.graph)
+def _with_one_final_state(compact: CompactLattice) -> CompactLattice:
+    """The lattice with one final state, the last, of no weight. Final weights become epsilon arcs to it."""
+    finals = compact.finals
+    size = len(finals.graph)
     ends = np.flatnonzero(np.isfinite(finals.graph))
     if ends.tolist() == [size - 1] and not (finals.graph[-1] or finals.acoustic[-1] or finals.lengths[-1]):
         return compact
@@ -43,36 +45,42 @@ def _with_one_end(compact: CompactLattice) -> CompactLattice:
     )
 
 
-def _useful_order(start: int, end: int, source: Ints, target: Ints) -> Ints:
+def _connected_states(start: int, end: int, source: Ints, target: Ints) -> Ints:
     """The states on a path from `start` to `end`, in topological order."""
+    # Our own lattices are sorted and connected already, which spares them the search.
     if start == 0 and (source < target).all() and (np.diff(source) >= 0).all():
-        degrees = np.bincount(source, minlength=end)[:end], np.bincount(target, minlength=end + 1)[1:]
-        if degrees[0].all() and degrees[1].all():
+        arcs_out = np.bincount(source, minlength=end)[:end]
+        arcs_in = np.bincount(target, minlength=end + 1)[1:]
+        if arcs_out.all() and arcs_in.all():
             return np.arange(end + 1)
-    following: dict[int, list[int]] = {}
-    for a, b in zip(source.tolist(), target.tolist(), strict=True):
-        following.setdefault(a, []).append(b)
+
+    successors: dict[int, list[int]] = {}
+    for state, successor in zip(source.tolist(), target.tolist(), strict=True):
+        successors.setdefault(state, []).append(successor)
     reaches_end: dict[int, bool | None] = {start: None}  # None while a state is on the stack
-    finished, stack = [], [(start, iter(following.get(start, ())))]
+    postorder = []
+    stack = [(start, iter(successors.get(start, ())))]
     while stack:
-        state, rest = stack[-1]
-        if (child := next(rest, None)) is None:
+        state, unvisited = stack[-1]
+        child = next(unvisited, None)
+        if child is None:
             stack.pop()
-            reaches_end[state] = state == end or any(reaches_end[b] for b in following.get(state, ()))
-            finished += [state] if reaches_end[state] else []
+            reaches_end[state] = state == end or any(reaches_end[s] for s in successors.get(state, ()))
+            if reaches_end[state]:
+                postorder.append(state)
         elif child not in reaches_end:
             reaches_end[child] = None
-            stack.append((child, iter(following.get(child, ()))))
+            stack.append((child, iter(successors.get(child, ()))))
         elif reaches_end[child] is None:
             raise ValueError("has a cycle")
-    return int32(finished[::-1])
+    return int32(postorder[::-1])
 
 
 def from_compact(compact: CompactLattice) -> Lattice | None:
-    """None for a lattice without a complete path."""
-    compact = _with_one_end(compact)
+    """The lattice, connected and topologically sorted; None if it has no complete path."""
+    compact = _with_one_final_state(compact)
     size = len(compact.finals.graph)
-    states = _useful_order(compact.start, size - 1, compact.source, compact.target)
+    states = _connected_states(compact.start, size - 1, compact.source, compact.target)
     if not len(states):
         return None
     node_of = np.full(size, -1, np.int32)
@@ -82,7 +90,8 @@ def from_compact(compact: CompactLattice) -> Lattice | None:
     arcs = arcs[np.argsort(source[arcs], kind="stable")]
     source, target, lengths = source[arcs], target[arcs], compact.arcs.lengths[arcs]
 
-    if not node_times(source, target, int32(lengths), times := np.zeros(len(states), np.int32)):
+    times = np.zeros(len(states), np.int32)
+    if not node_times(source, target, int32(lengths), times):
         raise ValueError("has paths of different lengths")
     graph, acoustic = -float64(compact.arcs.graph[arcs]), -float64(compact.arcs.acoustic[arcs])
     if not np.isfinite(graph + acoustic).all():
@@ -94,7 +103,7 @@ def from_compact(compact: CompactLattice) -> Lattice | None:
 
 
 def load_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
-    """The lattices of an archive that hold a path."""
+    """Each utterance id of an archive with its lattice. Those without a complete path are skipped."""
     for key, compact in read_lattices(path):
         try:
             lattice = from_compact(compact)
@@ -107,12 +116,11 @@ def load_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
 def load_with_symbols(paths: Sequence[Path]) -> Iterator[tuple[str, Lattice, list[str]]]:
     """As `load_lattices`, with the words.txt that lies beside each archive."""
     for path in paths:
-        symbols = read_symbols(path.parent / "words.txt")
+        symbol_table = path.parent / "words.txt"
+        symbols = read_symbols(symbol_table)
         for key, lattice in load_lattices(path):
             if lattice.label.max(initial=0) >= len(symbols):
-                raise at(
-                    path.parent / "words.txt", None, f"lacks labels of '{key}'. Put the right one there."
-                )
+                raise at(symbol_table, None, f"lacks labels of '{key}'. Put the right one there.")
             yield key, lattice, symbols
 
 

@@ -1,4 +1,4 @@
-"""A free phone loop, whose N-best lists come straight from the trellis: training needs them on every pass."""
+"""A free phone loop, whose N-best lists come straight from the trellis: MCE needs them in every iteration."""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from phonerec.search.segments import best_states
 from phonerec.search.viterbi import NO_LIMIT, best_path, search
 
 _BEAM, _ALIGN_BEAM = 100.0, 400.0  # in log-likelihood, beyond the penalty
-_LIST_BEAM = 70.0  # behind the best path; a string further back is no rival
-_SPARE = 2  # entries, to make up for those that are the reference
+_NBEST_BEAM = 70.0  # behind the best path; a string further back is no competitor
+_SPARE = 2  # extra N-best entries, to make up for those that equal the reference
 
 
 class Transcriptions(NamedTuple):
@@ -29,64 +29,81 @@ class Transcriptions(NamedTuple):
 
 
 class PhoneLoop:
-    """Any phone may follow any other, at a penalty that silence does not pay."""
+    """Any phone may follow any other, at an insertion penalty that silence does not pay."""
 
     def __init__(self, hmms: Hmms, silences: Collection[int], penalty: float) -> None:
-        self.hmms, self._beam = hmms, _BEAM + abs(penalty)
+        self.hmms = hmms
+        self._beam = _BEAM + abs(penalty)
         units = np.arange(len(hmms.first) - 1)
-        self._symbols = int32(np.where(np.isin(units, list(silences)), 0, units))
+        self._symbols = int32(np.where(np.isin(units, list(silences)), 0, units))  # 0 for silence
         self._weights = float64(-penalty * (self._symbols != 0))
         self._graph = free_loop(units[1:].tolist(), self._weights[1:].tolist())
 
     def recognise(self, scores: Floats) -> Segments:
-        """The best path without its silence. It is empty if the frames are too few for any."""
+        """The best path's phones, without silence, from frames x pdfs `scores`; none if frames are few."""
         path = best_path(self._graph, self.hmms, scores, self._beam)
-        if not (path := path or best_path(self._graph, self.hmms, scores)):
+        if path is None:
+            path = best_path(self._graph, self.hmms, scores)
+        if path is None:
             return Segments(*np.zeros((3, 0), np.int32))
-        spoken = self._symbols[path.segments.symbol] != 0
-        return Segments(*(column[spoken] for column in path.segments))
+        is_speech = self._symbols[path.segments.symbol] != 0
+        return Segments(*(column[is_speech] for column in path.segments))
 
-    def transcript(self, places: Sequence[PronunciationVariants], pause: int, has_pauses: bool) -> Graph:
-        """With the loop's weights, so that the reference and its competitors are scored alike."""
-        graph = transcript_graph(places, pause, 0.5 * has_pauses)
+    def transcript(self, words: Sequence[PronunciationVariants], pause: int, has_pauses: bool) -> Graph:
+        """A transcript's graph with the loop's weights, so that reference and competitors score alike."""
+        graph = transcript_graph(words, pause, 0.5 if has_pauses else 0.0)
         return graph._replace(weight=self._weights[graph.unit], label=self._symbols[graph.unit])
 
-    def _lists(self, trellis: Trellis, links: Ints, count: int) -> tuple[Floats, Ints]:
-        """The best distinct strings along `links`: their scores, and rows of links after a padding of -1."""
+    def _n_best(self, trellis: Trellis, count: int) -> tuple[Floats, Ints]:
+        """The best distinct strings: their scores, and a row of links for each, padded in front with -1."""
+        point_slack = np.full(len(trellis.node), np.inf)
+        point_slack[-1] = 0
+        slack = np.empty(len(trellis.arc))
+        link_slacks(trellis, point_slack, slack)
+
         # Links are sorted by their ends, so with time reversed they are a lattice as they stand.
-        links, last = links[::-1], len(trellis.node) - 1
+        links = np.flatnonzero(slack <= _NBEST_BEAM)[::-1]
+        last = len(trellis.node) - 1
         source, target = last - trellis.target[links], last - trellis.source[links]
-        gains = trellis.link_score[links] - trellis.score[trellis.source[links]]
+        link_scores = trellis.link_score[links] - trellis.score[trellis.source[links]]
         symbols = self._symbols[self._graph.unit[trellis.arc[links]]]
-        value, (via, onward) = np.empty((last + 1, count)), np.empty((2, last + 1, count), np.int32)
         first = offsets(np.bincount(source, minlength=last + 1))
-        found = distinct_suffixes(first, target, symbols, gains, value, via, onward)
-        paths = np.full((found, last), -1, np.int32)
-        trace_entries(via, onward, target, paths)
-        paths = paths[:, : np.count_nonzero(paths.max(axis=0) >= 0)]
-        return value[0, :found], np.append(links, -1)[paths[:, ::-1]]
+
+        totals = np.empty((last + 1, count))
+        suffix_arc, next_rank = np.empty((2, last + 1, count), np.int32)
+        num_strings = distinct_suffixes(first, target, symbols, link_scores, totals, suffix_arc, next_rank)
+        paths = np.full((num_strings, last), -1, np.int32)
+        trace_entries(suffix_arc, next_rank, target, paths)
+        longest = np.count_nonzero(paths.max(axis=0) >= 0)
+        forward_paths = paths[:, :longest][:, ::-1]
+        return totals[0, :num_strings], np.append(links, -1)[forward_paths]
+
+    def _aligned_pdfs(self, scores: Floats, reference: Segments, trellis: Trellis, paths: Ints) -> Ints:
+        """Transcriptions x frames: the pdfs along the reference, then along each row of links in `paths`."""
+        links, link_of = np.unique(paths[paths >= 0], return_inverse=True)  # a shared link is aligned once
+        starts, ends = trellis.frame[trellis.source[links]], trellis.frame[trellis.target[links]]
+        competitors = self._graph.unit[trellis.arc[links]], starts, ends
+        segments = Segments(*map(np.concatenate, zip(competitors, reference, strict=True)))
+        _, states = best_states(self.hmms, scores, segments)
+        pdfs = self.hmms.pdf[states]
+        competitor_frames, _ = members(offsets(ends - starts), link_of)
+        return np.concatenate([pdfs[-len(scores) :], pdfs[competitor_frames]]).reshape(-1, len(scores))
 
     def transcriptions(self, transcript: Graph, scores: Floats, count: int) -> Transcriptions | None:
-        """The reference and up to `count` strings that are no reading of it. None if either is lacking."""
-        reference = best_path(transcript, self.hmms, scores, self._beam + _ALIGN_BEAM)
-        trellis = search(self._graph, self.hmms, scores, Pruning(self._beam, _LIST_BEAM, NO_LIMIT, 1))
-        if not reference or not 0 < len(scores) == trellis.frame[-1]:
-            return None
-        point_slack, slack = np.full(len(trellis.node), np.inf), np.empty(len(trellis.arc))
-        point_slack[-1] = 0
-        link_slacks(trellis, point_slack, slack)
-        totals, paths = self._lists(trellis, np.flatnonzero(slack <= _LIST_BEAM), count + _SPARE)
-        strings = self._symbols[np.where(paths < 0, 0, self._graph.unit[trellis.arc[paths]])]
-        is_right = np.empty(len(paths), np.int32)
-        spelled_by(transcript.source, transcript.target, transcript.label, strings, is_right)
-        if not len(wrong := np.flatnonzero(is_right == 0)[:count]):
-            return None
+        """The aligned reference, and up to `count` competitors: strings that `transcript` does not accept.
 
-        paths = paths[wrong]
-        links, link_of = np.unique(paths[paths >= 0], return_inverse=True)
-        starts, ends = trellis.frame[trellis.source[links]], trellis.frame[trellis.target[links]]
-        rivals = self._graph.unit[trellis.arc[links]], starts, ends
-        segments = Segments(*map(np.concatenate, zip(rivals, reference.segments, strict=True)))
-        pdfs = self.hmms.pdf[best_states(self.hmms, scores, segments)[1]]
-        rows = np.concatenate([pdfs[-len(scores) :], pdfs[members(offsets(ends - starts), link_of)[0]]])
-        return Transcriptions(np.append(reference.score, totals[wrong]), rows.reshape(-1, len(scores)))
+        `scores` is frames x pdfs. None if the reference cannot be aligned or has no competitor.
+        """
+        reference = best_path(transcript, self.hmms, scores, self._beam + _ALIGN_BEAM)
+        trellis = search(self._graph, self.hmms, scores, Pruning(self._beam, _NBEST_BEAM, NO_LIMIT, 1))
+        if not reference or not len(scores) or trellis.frame[-1] != len(scores):
+            return None
+        totals, paths = self._n_best(trellis, count + _SPARE)
+        strings = self._symbols[np.where(paths < 0, 0, self._graph.unit[trellis.arc[paths]])]
+        is_correct = np.empty(len(paths), np.int32)
+        spelled_by(transcript.source, transcript.target, transcript.label, strings, is_correct)
+        competitors = np.flatnonzero(is_correct == 0)[:count]
+        if not len(competitors):
+            return None
+        pdfs = self._aligned_pdfs(scores, reference.segments, trellis, paths[competitors])
+        return Transcriptions(np.append(reference.score, totals[competitors]), pdfs)

@@ -14,21 +14,21 @@ from phonerec.search.segments import best_states
 
 
 class KnowledgeSource(Protocol):
-    """What something knows about one utterance. It serves lattice arcs and N-best segments alike."""
+    """A scorer of phone segments in one utterance, be they a lattice's arcs or an N-best list's."""
 
     def __call__(self, segments: Segments) -> Floats:
-        """A log score for each (phone, start, end)."""
+        """A log score for each (phone, start frame, end frame)."""
 
 
 @dataclass(frozen=True)
 class FrameSource:
-    """A source made of frame scores: their sum along the phone's best state sequence.
+    """A knowledge source that sums frame scores along the phone's best state sequence.
 
     The sum is divided by frames ** length_power, so that 1 gives the mean.
     """
 
     hmms: Hmms
-    scores: Floats
+    scores: Floats  # frames x pdfs
     length_power: float = 0.0
 
     def __call__(self, segments: Segments) -> Floats:
@@ -37,5 +37,9 @@ class FrameSource:
 
 
 def rescored(lattice: Lattice, lattice_weight: float, sources: Sequence[tuple[float, Floats]]) -> Lattice:
-    """Eq. 2, S = w_kb PS + w_l L, for any number of (w_kb, PS of each arc)."""
-    return replace(lattice, acoustic=lattice_weight * lattice.acoustic + sum(w * ps for w, ps in sources))
+    """The lattice with new acoustic scores: eq. 2 of the lattice-rescoring paper, S = w_kb PS + w_l L.
+
+    `lattice_weight` is w_l, and `sources` has any number of pairs (w_kb, PS of each arc).
+    """
+    knowledge = sum(weight * arc_scores for weight, arc_scores in sources)
+    return replace(lattice, acoustic=lattice_weight * lattice.acoustic + knowledge)

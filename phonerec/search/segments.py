@@ -11,32 +11,41 @@ from phonerec.search.graph import checked_scores
 
 
 def best_states(hmms: Hmms, scores: Scores, segments: Segments) -> tuple[Floats, Ints]:
-    """Each segment's Viterbi score, and the states of all segments' frames end to end."""
+    """Each segment's Viterbi score, and the HMM state of every frame, with the segments end to end.
+
+    `scores` is frames x pdfs. A segment shorter than its HMM takes evenly spaced states.
+    """
     units, starts, ends = map(int32, segments)
     scores = checked_scores(hmms, scores, units.max(initial=0))
     stateless = hmms.first[units] == hmms.first[units + 1]
     if ((starts < 0) | (ends < starts) | (ends > len(scores)) | (stateless & (ends > starts))).any():
         raise ValueError(f"a segment lies outside the {len(scores)} frames, or spans frames without a unit")
-    totals, states = np.empty(len(units)), np.empty((ends - starts).sum(), np.int32)
+    totals = np.empty(len(units))
+    states = np.empty((ends - starts).sum(), np.int32)
     align_segments(hmms, scores, units, starts, ends, totals, states)
     return totals, states
 
 
 def transition_ids(hmms: Hmms, states: Ints, lengths: Ints) -> Ints:
-    """For the states of segments that have these lengths, end to end."""
-    if lengths.sum() != len(states):
+    """Kaldi's transition-id for each frame, from the `states` of segments of `lengths` frames, end to end."""
+    # The kernel checks no index.
+    if lengths.sum() != len(states) or lengths.min(initial=0) < 0:
         raise ValueError("the lengths do not fit the states")
-    name_transitions(hmms, int32(states), int32(lengths), ids := np.empty(len(states), np.int32))
+    if len(states) and (states.min() < 0 or states.max() >= len(hmms.pdf)):
+        raise ValueError(f"a state is not among the model's {len(hmms.pdf)}")
+    ids = np.empty(len(states), np.int32)
+    name_transitions(hmms, int32(states), int32(lengths), ids)
     return ids
 
 
 def segment_alignment(hmms: Hmms, scores: Scores, segments: Segments) -> Ints:
-    """The transition-ids of all segments' frames, end to end."""
-    return transition_ids(hmms, best_states(hmms, scores, segments)[1], segments.end - segments.start)
+    """The transition-ids along each segment's best state sequence, end to end."""
+    _, states = best_states(hmms, scores, segments)
+    return transition_ids(hmms, states, segments.end - segments.start)
 
 
 def even_alignment(hmms: Hmms, units: Ints, num_frames: int) -> Ints | None:
-    """The frames shared equally among the units' states, or None if they are too few."""
+    """Transition-ids that share the frames equally among the units' states; None if frames are too few."""
     states = np.concatenate([np.arange(hmms.first[unit], hmms.first[unit + 1]) for unit in units])
     if num_frames < len(states):
         return None

@@ -1,4 +1,4 @@
-"""What a lattice says was spoken."""
+"""A lattice's best hypotheses, as phones with times and confidences."""
 
 import numpy as np
 
@@ -15,7 +15,8 @@ def _rows(lattice: Lattice, posteriors: Floats, path: Ints, phones: PhoneSet) ->
 def transcribe(lattice: Lattice, weights: Weights, phones: PhoneSet) -> Floats:
     """Rows of (phone, start frame, end frame, confidence) along the best path, without silence."""
     scores = lattice.scores(weights, phones.silences)
-    return _rows(lattice, lattice.posteriors(scores / weights.lm_weight), lattice.best_path(scores), phones)
+    posteriors = lattice.posteriors(scores / weights.lm_weight)
+    return _rows(lattice, posteriors, lattice.best_path(scores), phones)
 
 
 def transcriptions(
@@ -25,5 +26,6 @@ def transcriptions(
     if count == 1:
         return [(0.0, transcribe(lattice, weights, phones))]
     scores = lattice.scores(weights, phones.silences) / weights.lm_weight
-    posteriors, found = lattice.posteriors(scores), lattice.n_best(scores, count, phones.silences)
-    return [(score - found[0].score, _rows(lattice, posteriors, path, phones)) for score, path in found]
+    posteriors = lattice.posteriors(scores)
+    n_best = lattice.n_best(scores, count, phones.silences)
+    return [(score - n_best[0].score, _rows(lattice, posteriors, path, phones)) for score, path in n_best]

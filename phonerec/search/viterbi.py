@@ -19,7 +19,7 @@ from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_edits import joined, slack_limit
 from phonerec.search.segments import segment_alignment
 
-_FIRST_CAPACITY = 1 << 21  # pages that are never touched cost nothing
+_FIRST_CAPACITY = 1 << 21  # points and links of a trellis; pages that are never touched cost nothing
 NO_LIMIT = 1 << 31
 _TYPICAL_COST = 3.0  # a symbol's negated log probability
 _threads = threading.local()
@@ -36,11 +36,15 @@ class LatticeOptions:
     )
 
     def search_width(self, weights: Weights) -> float:
-        """As a score. Tuning trades the weight against the penalty, and a token must survive paying both."""
+        """The search beam in log-likelihood.
+
+        Tuning trades the LM weight against the insertion penalty, and a token must survive paying both.
+        """
         weight = max(weights.lm_weight, self.least_beam_weight)
         return float(self.beam * (weight + max(weights.insertion_penalty, 0) / _TYPICAL_COST))
 
     def lattice_width(self, weights: Weights) -> float:
+        """The lattice beam in log-likelihood."""
         return float(self.lattice_beam * max(weights.lm_weight, self.least_beam_weight))
 
 
@@ -50,29 +54,33 @@ class BestPath(NamedTuple):
     labels: Ints  # of their arcs
 
 
-def _room(capacity: int) -> Trellis:
-    """Each thread keeps its first, since fresh pages would cost a search a tenth of its time."""
-    if hasattr(_threads, "room") and len(_threads.room.node) == capacity:
-        return _threads.room
+def _empty_trellis(capacity: int) -> Trellis:
+    """Each thread reuses its trellis of the first capacity: fresh pages cost a search a tenth of its time."""
+    if hasattr(_threads, "trellis") and len(_threads.trellis.node) == capacity:
+        return _threads.trellis
     node, frame, best_link, source, target, arc = np.empty((6, capacity), np.int32)
     score, link_score = np.empty((2, capacity))
-    room = Trellis(node, frame, score, best_link, source, target, arc, link_score)
+    trellis = Trellis(node, frame, score, best_link, source, target, arc, link_score)
     if capacity == _FIRST_CAPACITY:
-        _threads.room = room
-    return room
+        _threads.trellis = trellis
+    return trellis
 
 
 def search(graph: Graph, hmms: Hmms, scores: Scores, pruning: Pruning) -> Trellis:
-    """The trellis lasts until this thread's next search."""
-    mixtures, scores = mixtures_of(scores), checked_scores(hmms, scores, graph.unit.max(initial=0))
-    capacity, sizes = _FIRST_CAPACITY, (max_states(hmms), int(graph.rank.max()))
+    """Viterbi beam search over frames x pdfs `scores`. This thread's next search overwrites the trellis."""
+    mixtures = mixtures_of(scores)
+    scores = checked_scores(hmms, scores, graph.unit.max(initial=0))
+    most_states, max_rank = max_states(hmms), int(graph.rank.max())
+    capacity = _FIRST_CAPACITY
     while True:
-        trellis = _room(capacity)
-        points, links = kernels.viterbi(graph, hmms, scores, mixtures, *sizes, pruning, trellis)
-        if points >= 0:
-            return Trellis._make(
-                [array[:points] for array in trellis[:4]] + [array[:links] for array in trellis[4:]]
-            )
+        trellis = _empty_trellis(capacity)
+        num_points, num_links = kernels.viterbi(
+            graph, hmms, scores, mixtures, most_states, max_rank, pruning, trellis
+        )
+        if num_points >= 0:  # else the trellis was full
+            point_columns = [column[:num_points] for column in trellis[:4]]
+            link_columns = [column[:num_links] for column in trellis[4:]]
+            return Trellis._make(point_columns + link_columns)
         capacity *= 4
 
 
@@ -91,44 +99,103 @@ def _segments(graph: Graph, trellis: Trellis, links: Ints) -> Segments:
 
 
 def _best_links(graph: Graph, trellis: Trellis, num_frames: int) -> tuple[float, Ints]:
-    """The score is -inf if no path is complete."""
+    """The best complete path's score, and its links through units in order; -inf and none without one."""
     ends, totals = _ends(graph, trellis, num_frames)
     if not len(ends):
         return -math.inf, int32([])
     links = np.empty(len(trellis.node), np.int32)
-    links = links[: kernels.trace_back(trellis.best_link, trellis.source, int(ends[totals.argmax()]), links)]
+    num_links = kernels.trace_back(trellis.best_link, trellis.source, int(ends[totals.argmax()]), links)
+    links = links[:num_links]
     return float(totals.max()), links[graph.unit[trellis.arc[links]] != 0][::-1]
 
 
 def best_path(graph: Graph, hmms: Hmms, scores: Scores, beam: float = math.inf) -> BestPath | None:
-    """`scores` is frames x pdfs. None if no path within the beam reaches a final node."""
+    """The Viterbi path for frames x pdfs `scores`; None if no path within the beam reaches a final node."""
     trellis = search(graph, hmms, scores, Pruning(float(beam), 0.0, NO_LIMIT, 1))
     score, links = _best_links(graph, trellis, len(scores))
-    found = BestPath(score, _segments(graph, trellis, links), graph.label[trellis.arc[links]])
-    return found if score > -math.inf else None
+    path = BestPath(score, _segments(graph, trellis, links), graph.label[trellis.arc[links]])
+    return path if score > -math.inf else None
 
 
 def best_labels(graph: Graph, hmms: Hmms, scores: Scores, pruning: Pruning) -> Ints:
-    """Those of the best path's units, zeros included."""
+    """The label of each unit on the Viterbi path, zeros included; empty if no path is complete."""
     trellis = search(graph, hmms, scores, pruning)
-    return graph.label[trellis.arc[_best_links(graph, trellis, len(scores))[1]]]
+    _, links = _best_links(graph, trellis, len(scores))
+    return graph.label[trellis.arc[links]]
 
 
 def weighted_graph(graph: Graph, weights: Weights, free: Collection[int]) -> Graph:
-    """Labels in `free` pay no insertion penalty."""
-    pays = graph.label != 0
+    """The graph with the LM weight and the insertion penalty applied. Labels in `free` pay no penalty."""
+    is_penalised = graph.label != 0
     for label in free:
-        pays &= graph.label != label
+        is_penalised &= graph.label != label
     return graph._replace(
-        weight=weights.lm_weight * graph.weight - weights.insertion_penalty * pays,
+        weight=weights.lm_weight * graph.weight - weights.insertion_penalty * is_penalised,
         final=weights.lm_weight * graph.final,
     )
+
+
+def _prune_trellis(
+    graph: Graph, trellis: Trellis, ends: Ints, totals: Floats, beam: float, most_arcs: float
+) -> tuple[Ints, Ints]:
+    """The links, and those of `ends`, on paths within `beam` of the best.
+
+    The beam narrows until at most `most_arcs` of the links have a label.
+    """
+    end_slack = totals.max() - totals
+    point_slack = np.full(len(trellis.node), np.inf)
+    point_slack[ends] = end_slack
+    slack = np.empty(len(trellis.arc))
+    kernels.link_slacks(trellis, point_slack, slack)
+    within = np.flatnonzero(slack <= beam)
+    labelled = within[graph.label[trellis.arc[within]] != 0]
+    threshold = slack_limit(slack[labelled], beam, most_arcs)
+    return within[slack[within] <= threshold], ends[end_slack <= threshold]
+
+
+class _Topology(NamedTuple):
+    """A lattice's arcs, sorted by source, and its nodes."""
+
+    link: Ints  # of the trellis, for each arc
+    source: Ints
+    target: Ints
+    final: Floats  # the final weight that each arc bears
+    times: Ints  # the frame of each node
+
+
+def _topology(graph: Graph, trellis: Trellis, links: Ints, ends: Ints, num_frames: int) -> _Topology:
+    """Number the points that `links` leave in topological order, and add one final node.
+
+    A link into one of `ends` gets a copy that leads to the final node, and bears the final weight.
+    """
+    is_end, is_source = np.zeros((2, len(trellis.node)), bool)
+    is_end[ends] = True
+    is_source[trellis.source[links]] = True
+    link_targets = trellis.target[links]
+    inner_links, last_links = links[is_source[link_targets]], links[is_end[link_targets]]
+
+    points = np.flatnonzero(is_source)
+    points = points[np.lexsort((graph.rank[trellis.node[points]], trellis.frame[points]))]
+    node_of = np.empty(len(trellis.node), np.int32)
+    node_of[points] = np.arange(len(points))
+    times = int32(np.append(trellis.frame[points], num_frames))
+
+    link = np.concatenate([inner_links, last_links])
+    source = node_of[trellis.source[link]]
+    target = np.concatenate([node_of[trellis.target[inner_links]], np.full(len(last_links), len(points))])
+    final_weights = graph.final[trellis.node[trellis.target[last_links]]]
+    final = np.concatenate([np.zeros(len(inner_links)), final_weights])
+    order = np.argsort(source, kind="stable")
+    return _Topology(link[order], source[order], int32(target[order]), final[order], times)
 
 
 def make_lattice(
     graph: Graph, hmms: Hmms, scores: Scores, weights: Weights, free: Collection[int], options: LatticeOptions
 ) -> Lattice | None:
-    """One arc for each (label, start, end) on a path near the best; it spans the unlabelled arcs before it.
+    """Decode frames x pdfs `scores` into a lattice.
+
+    It has one arc for each (label, start, end) on a path near the best, which spans the unlabelled arcs
+    before it.
 
     Labels in `free` pay no insertion penalty. The lattice keeps its scores unweighted. If no final node is
     reached, any node will do, and the lattice is partial. None if the frames are too few even for that.
@@ -144,43 +211,25 @@ def make_lattice(
         ends, totals = _ends(weighted, trellis, len(scores))
         if len(ends):
             break
-    if is_partial := not len(ends):
+    is_partial = not len(ends)
+    if is_partial:
         graph = graph._replace(final=np.zeros_like(graph.final))
         ends, totals = _ends(graph, trellis, len(scores))
         if not len(ends):
             return None
 
-    point_slack, slack = np.full(len(trellis.node), np.inf), np.empty(len(trellis.arc))
-    end_slack = point_slack[ends] = totals.max() - totals
-    kernels.link_slacks(trellis, point_slack, slack)
-    close = np.flatnonzero(slack <= lattice_beam)
-    labelled = slack[close[graph.label[trellis.arc[close]] != 0]]
-    threshold = slack_limit(labelled, lattice_beam, options.max_arcs_per_frame * len(scores))
-    links = close[slack[close] <= threshold]
-
-    source, target, arc = trellis.source[links], trellis.target[links], trellis.arc[links]
-    segments = _segments(graph, trellis, links)
-    acoustic = trellis.link_score[links] - trellis.score[source] - weighted.weight[arc]
-    # A link that can end a path gets a copy that leads to the one final node, and bears the final weight.
-    is_end, is_left = np.zeros((2, len(trellis.node)), bool)
-    is_end[ends[end_slack <= threshold]] = is_left[source] = True
-    last, onward, points = map(np.flatnonzero, (is_end[target], is_left[target], is_left))
-    points = points[np.lexsort((graph.rank[trellis.node[points]], trellis.frame[points]))]
-    node_of = np.empty(len(trellis.node), np.int32)
-    node_of[points] = np.arange(len(points))
-    kept = np.concatenate([onward, last])
-    new_target = np.concatenate([node_of[target[onward]], np.full(len(last), len(points))])
-    final = np.concatenate([np.zeros(len(onward)), graph.final[trellis.node[target[last]]]])
-    order = np.argsort(node_of[source[kept]], kind="stable")
-    kept = kept[order]
+    most_arcs = options.max_arcs_per_frame * len(scores)
+    links, ends = _prune_trellis(graph, trellis, ends, totals, lattice_beam, most_arcs)
+    links, source, target, final, times = _topology(graph, trellis, links, ends, len(scores))
+    arcs = trellis.arc[links]
     lattice = Lattice(
-        source=node_of[source[kept]],
-        target=int32(new_target[order]),
-        label=graph.label[arc[kept]],
-        graph=graph.weight[arc[kept]] + final[order],
-        acoustic=acoustic[kept],
-        times=int32(np.append(trellis.frame[points], len(scores))),
-        alignments=segment_alignment(hmms, scores, Segments(*(column[kept] for column in segments))),
+        source=source,
+        target=target,
+        label=graph.label[arcs],
+        graph=graph.weight[arcs] + final,
+        acoustic=trellis.link_score[links] - trellis.score[trellis.source[links]] - weighted.weight[arcs],
+        times=times,
+        alignments=segment_alignment(hmms, scores, _segments(graph, trellis, links)),
         is_partial=is_partial,
     )
     return joined(lattice)

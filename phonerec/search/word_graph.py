@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import cache
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,11 @@ _Barred = frozenset[tuple[int, tuple[int, ...]]]  # words, each with the phones 
 
 
 class Pronunciations(NamedTuple):
-    """Word w has variants first_variant[w] to first_variant[w + 1], and so on for their phones."""
+    """A lexicon as arrays.
+
+    Word w has variants first_variant[w] to first_variant[w + 1], and variant v has the phones
+    phones[first_phone[v] : first_phone[v + 1]].
+    """
 
     first_variant: Ints
     first_phone: Ints
@@ -28,11 +31,13 @@ class Pronunciations(NamedTuple):
 
     @classmethod
     def of(cls, words: Sequence[PronunciationVariants]) -> "Pronunciations":
+        """From each word's variants, in the order of the word ids."""
         variants = [phones for word in words for phones in word]
         phones = int32([phone for variant in variants for phone in variant])
         return cls(offsets(map(len, words)), offsets(map(len, variants)), phones)
 
     def variants(self, word: int) -> list[tuple[int, ...]]:
+        """The phone ids of each pronunciation of a word."""
         numbers = range(self.first_variant[word], self.first_variant[word + 1])
         return [tuple(self.phones[self.first_phone[n] : self.first_phone[n + 1]].tolist()) for n in numbers]
 
@@ -40,25 +45,47 @@ class Pronunciations(NamedTuple):
 def _prefix_trees(grammar: Grammar, lexicon: Pronunciations) -> tuple[list[Arcs], int]:
     """The arcs, a level at a time, and the number of nodes. The roots are the grammar's states.
 
-    For look-ahead, a branch pays at once for the likeliest word that it leads to. A word's last phone
-    bears its label, and pays the rest.
+    With LM look-ahead: a branch bears the weight of the likeliest word that it leads to. A word's last
+    phone bears its label, and the rest of its weight.
     """
     state, word = unpaired(grammar.keys)
+    # One entry for each pronunciation of each grammar arc, until its last phone has been placed.
     variant, arc = members(lexicon.first_variant, word)
     position, stop = lexicon.first_phone[variant], lexicon.first_phone[variant + 1]
-    node, paid, num_nodes = state[arc], np.zeros(len(arc)), len(grammar.back_off)
+    node = state[arc]
+    applied = np.zeros(len(arc))  # the weight on the way from the root to `node`
+    num_nodes = len(grammar.back_off)
     levels = [Arcs(int32([]), int32([]))]
     while len(arc):
-        phone, owed, ends = lexicon.phones[position], grammar.weight[arc] - paid, position + 1 == stop
-        levels.append(Arcs(node[ends], grammar.target[arc[ends]], phone[ends], word[arc[ends]], owed[ends]))
-        branches, branch = np.unique(paired(node[~ends], phone[~ends]), return_inverse=True)
-        ahead = np.full(len(branches), -np.inf)
-        np.maximum.at(ahead, branch, owed[~ends])
+        phone = lexicon.phones[position]
+        remaining = grammar.weight[arc] - applied
+        last = position + 1 == stop
+        levels.append(
+            Arcs(node[last], grammar.target[arc[last]], phone[last], word[arc[last]], remaining[last])
+        )
+
+        inner = ~last
+        branches, branch = np.unique(paired(node[inner], phone[inner]), return_inverse=True)
+        look_ahead = np.full(len(branches), -np.inf)
+        np.maximum.at(look_ahead, branch, remaining[inner])
         parent, unit = unpaired(branches)
-        levels.append(Arcs(parent, num_nodes + np.arange(len(branches)), unit, 0, ahead))
-        arc, position, stop = arc[~ends], position[~ends] + 1, stop[~ends]
-        node, paid, num_nodes = num_nodes + branch, paid[~ends] + ahead[branch], num_nodes + len(branches)
+        levels.append(Arcs(parent, num_nodes + np.arange(len(branches)), unit, 0, look_ahead))
+
+        arc, position, stop = arc[inner], position[inner] + 1, stop[inner]
+        node = num_nodes + branch
+        applied = applied[inner] + look_ahead[branch]
+        num_nodes += len(branches)
     return levels, num_nodes
+
+
+def _barred_words(grammar: Grammar, lexicon: Pronunciations) -> dict[int, _Barred]:
+    """By state, the words (with each pronunciation) that must not be reached by backing off."""
+    states, words = unpaired(grammar.keys[grammar.undercut()])
+    barred: dict[int, list[tuple[int, tuple[int, ...]]]] = {}
+    for state, word in zip(states.tolist(), words.tolist(), strict=True):
+        variants = [()] if word == END_WORD else lexicon.variants(word)
+        barred.setdefault(state, []).extend((word, phones) for phones in variants)
+    return {state: frozenset(entries) for state, entries in barred.items()}
 
 
 def _back_offs(grammar: Grammar, lexicon: Pronunciations, trees: Graph) -> tuple[list[Arcs], int]:
@@ -67,29 +94,27 @@ def _back_offs(grammar: Grammar, lexicon: Pronunciations, trees: Graph) -> tuple
     Where that would undercut some words, the arc leads to a version of the tree without them. Only the
     nodes along those words are copied; the rest is shared.
     """
-    state, word = (column[grammar.undercut()].tolist() for column in unpaired(grammar.keys))
-    barred_in = {
-        state: frozenset(
-            (w, phones) for _, w in group for phones in (lexicon.variants(w) if w != END_WORD else [()])
-        )
-        for state, group in groupby(zip(state, word, strict=True), lambda pair: pair[0])
-    }
+    barred_in = _barred_words(grammar, lexicon)
     copies: list[Arc] = []
     num_nodes = len(trees.final)
 
     @cache
     def without(node: int, barred: _Barred) -> int:
+        """A copy of `node` from which the barred words cannot be completed."""
         nonlocal num_nodes
-        copy, num_nodes = num_nodes, num_nodes + 1
-        words, rests = {word for word, _ in barred}, dict[int, list[tuple[int, tuple[int, ...]]]]()
+        copy = num_nodes
+        num_nodes += 1
+        words = {word for word, _ in barred}
+        barred_after: dict[int, list[tuple[int, tuple[int, ...]]]] = {}  # by the next phone
         for word, phones in barred:
             if len(phones) > 1:
-                rests.setdefault(phones[0], []).append((word, phones[1:]))
+                barred_after.setdefault(phones[0], []).append((word, phones[1:]))
         arcs = slice(trees.first[node], trees.first[node + 1])
-        parts = (column[arcs].tolist() for column in (trees.target, trees.unit, trees.label, trees.weight))
-        for target, unit, label, weight in zip(*parts, strict=True):
-            if not label and unit in rests:
-                copies.append((copy, without(target, frozenset(rests[unit])), unit, 0, weight))
+        columns = (column[arcs].tolist() for column in (trees.target, trees.unit, trees.label, trees.weight))
+        for target, unit, label, weight in zip(*columns, strict=True):
+            if not label and unit in barred_after:
+                child = without(target, frozenset(barred_after[unit]))
+                copies.append((copy, child, unit, 0, weight))
             elif not label or label not in words:
                 copies.append((copy, target, unit, label, weight))
         if node < len(grammar.back_off) and grammar.back_off[node] >= 0:
@@ -108,12 +133,15 @@ def _back_offs(grammar: Grammar, lexicon: Pronunciations, trees: Graph) -> tuple
 def word_graph(
     grammar: Grammar, lexicon: Pronunciations, pauses: Sequence[int], pause_probability: float
 ) -> Graph:
-    """A string's best path has its exact probability. Any of `pauses` may stand between words."""
+    """The decoding graph: units are phones and labels are words. Any of `pauses` may stand between words.
+
+    A word string's best path has the string's exact probability, back-off notwithstanding.
+    """
     parts, num_nodes = _prefix_trees(grammar, lexicon)
     if (grammar.back_off >= 0).any():
         trees = graph_of(parts, np.zeros(num_nodes))
-        more, num_nodes = _back_offs(grammar, lexicon, trees)
-        parts += more
+        back_off_arcs, num_nodes = _back_offs(grammar, lexicon, trees)
+        parts += back_off_arcs
     states = np.arange(len(grammar.back_off))
     parts += [Arcs(states, states, pause, PAUSE_LABEL, math.log(pause_probability)) for pause in pauses]
     final = np.full(num_nodes, -np.inf)

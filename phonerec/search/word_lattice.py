@@ -16,46 +16,57 @@ from phonerec.search.viterbi import LatticeOptions, make_lattice
 from phonerec.search.word_graph import PAUSE_LABEL
 
 
-def _walk(lattice: Lattice, grammar: Grammar, pause_weight: float) -> tuple[Ints, Ints, Ints, Floats]:
-    """Each arc once for each state that it can be entered in: arcs, those states, the next ones, weights."""
+def _compose(lattice: Lattice, grammar: Grammar, pause_weight: float) -> tuple[Ints, Ints, Ints, Floats]:
+    """Each lattice arc once for each grammar state that it can be entered in.
+
+    Returns the arcs, the states before and after them, and their log probabilities.
+    """
     first = offsets(np.bincount(lattice.source, minlength=len(lattice.times)))
-    fresh, seen, parts = [0], {0}, []
-    while fresh:
-        node, state = unpaired(np.array(fresh))
+    frontier, seen = [0], {0}  # of pairs (node, state)
+    parts = []
+    while frontier:
+        node, state = unpaired(np.array(frontier))
         arcs, owner = members(first, node)
-        label, state = lattice.label[arcs], state[owner]
-        following, weight = state.copy(), np.where(label == PAUSE_LABEL, pause_weight, 0.0)
-        words = (label != 0) & (label != PAUSE_LABEL)
-        following[words], weight[words] = grammar.step(state[words], label[words])
-        parts.append((arcs, state, following, weight))
-        fresh = list(set(paired(lattice.target[arcs], following).tolist()) - seen)
-        seen.update(fresh)
-    arcs, state, following, weight = map(np.concatenate, zip(*parts, strict=True))
-    return arcs, state, following, weight
+        label = lattice.label[arcs]
+        state = state[owner]
+        next_state = state.copy()
+        weight = np.where(label == PAUSE_LABEL, pause_weight, 0.0)
+        is_word = (label != 0) & (label != PAUSE_LABEL)
+        next_state[is_word], weight[is_word] = grammar.step(state[is_word], label[is_word])
+        parts.append((arcs, state, next_state, weight))
+        frontier = list(set(paired(lattice.target[arcs], next_state).tolist()) - seen)
+        seen.update(frontier)
+    arcs, state, next_state, weight = map(np.concatenate, zip(*parts, strict=True))
+    return arcs, state, next_state, weight
 
 
-def _exact(lattice: Lattice, grammar: Grammar, pause_weight: float, has_context: bool) -> Lattice:
+def _with_exact_weights(
+    lattice: Lattice, grammar: Grammar, pause_weight: float, has_context: bool
+) -> Lattice:
     """From a lattice of `word_graph`, one whose nodes each have one state and whose weights are exact.
 
     Back-off gave some words several paths; here they have one. Silence gets label 0, and the end of the
     sentence an arc of its own without frames. Without phone context, nodes differ in time and state alone.
     """
-    arcs, state, following, weight = _walk(lattice, grammar, pause_weight)
-    place = np.arange(len(lattice.times)) if has_context else lattice.times
-    places = np.concatenate(
-        [paired(place[lattice.source[arcs]], state), paired(place[lattice.target[arcs]], following)]
-    )
-    nodes, inverse = np.unique(places, return_inverse=True)
+    arcs, state, next_state, weight = _compose(lattice, grammar, pause_weight)
+    # A new node is a pair (position, state). Old nodes with the same position may be merged.
+    position = np.arange(len(lattice.times)) if has_context else lattice.times
+    starts = paired(position[lattice.source[arcs]], state)
+    ends = paired(position[lattice.target[arcs]], next_state)
+    nodes, inverse = np.unique(np.concatenate([starts, ends]), return_inverse=True)
     source, target = np.split(inverse, 2)
     label = np.where(lattice.label[arcs] == PAUSE_LABEL, 0, lattice.label[arcs])
 
+    # Of arcs alike in source, target and label, the acoustically best stays. Self-loops go.
     order = np.lexsort((-lattice.acoustic[arcs], label, target, source))
-    alike = np.stack([source, target, label])[:, order]
-    best = order[np.diff(alike, prepend=-1).any(axis=0) & (alike[0] != alike[1])]
-    node_place, node_state = unpaired(nodes)
-    last = np.flatnonzero(node_place == place[-1])
+    keys = np.stack([source, target, label])[:, order]
+    is_first = np.diff(keys, prepend=-1).any(axis=0)
+    best = order[is_first & (keys[0] != keys[1])]
+
+    node_position, node_state = unpaired(nodes)
+    last = np.flatnonzero(node_position == position[-1])
     final = np.zeros(len(last)) if lattice.is_partial else grammar.final(node_state[last])
-    times = lattice.times[node_place] if has_context else node_place
+    times = lattice.times[node_position] if has_context else node_position
     return replace(
         lattice,
         source=int32(np.append(source[best], last)),
@@ -69,6 +80,8 @@ def _exact(lattice: Lattice, grammar: Grammar, pause_weight: float, has_context:
 
 
 class WordSearch(NamedTuple):
+    """A word decoder: its graph, and the grammar that gives its lattices their exact weights."""
+
     graph: Graph  # a `word_graph`, put in context if the model has context
     grammar: Grammar
     pause_probability: float
@@ -77,11 +90,13 @@ class WordSearch(NamedTuple):
     def lattice(
         self, hmms: Hmms, scores: Scores, weights: Weights, options: LatticeOptions
     ) -> Lattice | None:
-        if not (found := make_lattice(self.graph, hmms, scores, weights, [PAUSE_LABEL], options)):
+        """The pruned word lattice of frames x pdfs `scores`; None if the frames are too few for any path."""
+        raw = make_lattice(self.graph, hmms, scores, weights, [PAUSE_LABEL], options)
+        if raw is None:
             return None
-        words = _exact(found, self.grammar, math.log(self.pause_probability), self.has_context)
-        beam, most = options.lattice_width(weights), options.max_arcs_per_frame * len(scores)
-        return pruned(words, words.scores(weights, ()), beam, most)
+        exact = _with_exact_weights(raw, self.grammar, math.log(self.pause_probability), self.has_context)
+        most_arcs = options.max_arcs_per_frame * len(scores)
+        return pruned(exact, exact.scores(weights, ()), options.lattice_width(weights), most_arcs)
 
 
 def lattice_grammar(lattice: Lattice) -> Grammar:
@@ -90,30 +105,33 @@ def lattice_grammar(lattice: Lattice) -> Grammar:
     Nodes that the same words lead to become one state, so that a string has one path. They have the same
     n-gram history, so the weights stay exact.
     """
-    parent = list(range(len(lattice.times)))
+    parent = list(range(len(lattice.times)))  # a union-find forest of the nodes
 
     def root(node: int) -> int:
         while parent[node] != node:
-            parent[node] = node = parent[parent[node]]
+            parent[node] = parent[parent[node]]
+            node = parent[node]
         return node
 
-    leaving: list[dict[int, tuple[int, float]]] = [{} for _ in parent]
-    same = []
-    arcs = (column.tolist() for column in (lattice.source, lattice.target, lattice.label, lattice.graph))
-    for source, target, word, weight in zip(*arcs, strict=True):
+    leaving: list[dict[int, tuple[int, float]]] = [{} for _ in parent]  # by node and word: target, weight
+    to_merge = []
+    columns = (column.tolist() for column in (lattice.source, lattice.target, lattice.label, lattice.graph))
+    for source, target, word, weight in zip(*columns, strict=True):
         if word == END_WORD and target < len(parent) - 1:  # silence
-            same.append((source, target))
+            to_merge.append((source, target))
         else:
-            same.append((target, leaving[source].setdefault(word, (target, weight))[0]))
-    while same:
-        kept, merged = sorted(map(root, same.pop()))
+            first_target, _ = leaving[source].setdefault(word, (target, weight))
+            to_merge.append((target, first_target))
+    while to_merge:
+        kept, merged = sorted(map(root, to_merge.pop()))
         if kept != merged:
             parent[merged] = kept
-            same += [
-                (arc[0], leaving[kept].setdefault(word, arc)[0]) for word, arc in leaving[merged].items()
-            ]
+            for word, (target, weight) in leaving[merged].items():
+                first_target, _ = leaving[kept].setdefault(word, (target, weight))
+                to_merge.append((target, first_target))
 
-    state_of = {node: state for state, node in enumerate(n for n, above in enumerate(parent) if above == n)}
+    roots = [node for node in range(len(parent)) if parent[node] == node]
+    state_of = {node: state for state, node in enumerate(roots)}
     table = {
         (state, word): (state_of[root(target)], weight)
         for node, state in state_of.items()

@@ -16,7 +16,8 @@ def strings(graph, most):
     def walk(node, phones, weight):
         best[phones] = max(best.get(phones, -np.inf), weight + graph.final[node])
         for arc in np.flatnonzero(graph.source == node):
-            if len(longer := phones + (int(graph.unit[arc]),) * bool(graph.unit[arc])) <= most:
+            longer = (*phones, int(graph.unit[arc])) if graph.unit[arc] else phones
+            if len(longer) <= most:
                 walk(graph.target[arc], longer, weight + graph.weight[arc])
 
     walk(0, (), 0.0)
@@ -32,7 +33,8 @@ def test_the_search_equals_trying_every_string_in_its_contexts(seed):
         s: w + string_score(s, transitions, scores, tree) for s, w in strings(graph, len(scores)).items()
     }
     problem = in_context(graph, tying), tying.hmms(transitions), scores
-    if (best := max(totals.values())) == -np.inf:
+    best = max(totals.values())
+    if best == -np.inf:
         assert best_path(*problem) is None
         return
     assert best_path(*problem).score == pytest.approx(best)

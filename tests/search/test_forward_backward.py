@@ -14,9 +14,9 @@ from tests.helpers import all_paths, random_problem
 @pytest.mark.parametrize("seed", range(80))
 def test_agrees_with_brute_force(seed):
     _, hmms, scores = problem = random_problem(seed)
-    paths, found = all_paths(*problem), forward_backward(*problem)
+    paths, posteriors = all_paths(*problem), forward_backward(*problem)
     if not paths:
-        assert found is None
+        assert posteriors is None
         return
     total = logsumexp([score for score, _, _ in paths])
     occupancy, counts = np.zeros(scores.shape), np.zeros((2, len(hmms.pdf)))
@@ -24,9 +24,9 @@ def test_agrees_with_brute_force(seed):
         for t, (state, leaves) in enumerate(steps):
             occupancy[t, hmms.pdf[state]] += np.exp(score - total)
             counts[int(leaves), state] += np.exp(score - total)
-    assert found.log_likelihood == pytest.approx(total)
-    assert found.occupancy == pytest.approx(occupancy, abs=1e-9)
-    assert np.array([found.stays, found.leaves]) == pytest.approx(counts, abs=1e-9)
+    assert posteriors.log_likelihood == pytest.approx(total)
+    assert posteriors.occupancy == pytest.approx(occupancy, abs=1e-9)
+    assert np.array([posteriors.stays, posteriors.leaves]) == pytest.approx(counts, abs=1e-9)
 
 
 @pytest.mark.parametrize("beam", [np.inf, 25.0])
@@ -38,11 +38,11 @@ def test_agrees_with_hmmlearn_on_a_long_sequence(beam, monkeypatch):
     peer.n_features, peer.means_, peer.covars_ = 1, np.array([[-2.0], [0], [6]]), np.ones((3, 1))
     frames, _ = peer.sample(5000)
     scores = -0.5 * ((frames - peer.means_.T) ** 2 + np.log(2 * np.pi))
-    found = forward_backward(
+    posteriors = forward_backward(
         free_loop([1, 2, 3], np.log(shares)), monophone_transitions(3, 1).hmms, scores, beam
     )
-    assert found.log_likelihood == pytest.approx(peer.score(frames) + np.log(0.25), abs=1e-2)
-    assert found.occupancy == pytest.approx(peer.predict_proba(frames), abs=1e-5)
+    assert posteriors.log_likelihood == pytest.approx(peer.score(frames) + np.log(0.25), abs=1e-2)
+    assert posteriors.occupancy == pytest.approx(peer.predict_proba(frames), abs=1e-5)
 
 
 def test_the_table_of_log_add_is_exact_enough():

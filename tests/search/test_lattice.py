@@ -27,7 +27,7 @@ def random_lattice(seed):
     )
 
 
-def spelled(lattice, arcs):
+def label_string(lattice, arcs):
     return tuple(label for label in lattice.label[arcs] if label > SILENCE)
 
 
@@ -37,10 +37,10 @@ def test_n_best_holds_distinct_strings_with_their_best_paths(seed, count):
     lattice = random_lattice(seed)
     best = {}
     for arcs in sorted(lattice_paths(lattice), key=lambda arcs: -lattice.acoustic[arcs].sum()):
-        best.setdefault(spelled(lattice, arcs), arcs)
-    expected, found = list(best.values())[:count], lattice.n_best(lattice.acoustic, count, [SILENCE])
-    assert [hypothesis.arcs.tolist() for hypothesis in found] == expected
-    assert [hypothesis.score for hypothesis in found] == pytest.approx(
+        best.setdefault(label_string(lattice, arcs), arcs)
+    expected, hypotheses = list(best.values())[:count], lattice.n_best(lattice.acoustic, count, [SILENCE])
+    assert [hypothesis.arcs.tolist() for hypothesis in hypotheses] == expected
+    assert [hypothesis.score for hypothesis in hypotheses] == pytest.approx(
         [lattice.acoustic[a].sum() for a in expected]
     )
 
@@ -62,8 +62,10 @@ def test_a_list_shares_its_segments_and_averages_over_each_hypothesis(seed):
 def test_posteriors_confidences_and_oracle_agree_with_brute_force(seed):
     lattice = random_lattice(seed)
     paths, expected = lattice_paths(lattice), np.zeros(len(lattice.source))
-    for arcs, chance in zip(paths, softmax([lattice.acoustic[arcs].sum() for arcs in paths]), strict=True):
-        expected[arcs] += chance
+    for arcs, probability in zip(
+        paths, softmax([lattice.acoustic[arcs].sum() for arcs in paths]), strict=True
+    ):
+        expected[arcs] += probability
     assert lattice.posteriors(lattice.acoustic) == pytest.approx(expected)
 
     label, start, end = lattice.segments()
@@ -78,11 +80,11 @@ def test_posteriors_confidences_and_oracle_agree_with_brute_force(seed):
     assert lattice.confidences(expected, path) == pytest.approx(peaks)
 
     reference = Reference([((2,),), ((3, 3), (2,)), ((3,),), ((2, 2),)])
-    fewest = min(count_errors(reference.align(int32(spelled(lattice, arcs)))).total for arcs in paths)
+    fewest = min(count_errors(reference.align(int32(label_string(lattice, arcs)))).total for arcs in paths)
     oracle = reference.oracle(lattice, [SILENCE])
     assert oracle.total == fewest
     assert oracle.length - oracle.deletions + oracle.insertions in {
-        len(spelled(lattice, arcs)) for arcs in paths
+        len(label_string(lattice, arcs)) for arcs in paths
     }
 
 

@@ -21,36 +21,38 @@ def best_by_string(transitions, scores):
     """Every string that fits the frames, without its silence."""
     best = {}
     for phones in (phones for size in range(1, 5) for phones in product(range(1, 5), repeat=size)):
-        spoken = tuple(phone for phone in phones if phone != SILENCE)
-        score = string_score(phones, transitions, scores) - PENALTY * len(spoken)
-        best[spoken] = max(best.get(spoken, -np.inf), score)
+        speech = tuple(phone for phone in phones if phone != SILENCE)
+        score = string_score(phones, transitions, scores) - PENALTY * len(speech)
+        best[speech] = max(best.get(speech, -np.inf), score)
     return best
 
 
-def read_off(pdfs, transitions, scores):
+def string_and_score(pdfs, transitions, scores):
     """The string and the score of a row of pdfs."""
     hmms, moves = transitions.hmms, np.diff(pdfs, append=-1) != 0
     phones = pdfs[moves & (pdfs % 2 == 1)] // 2 + 1
-    spoken = tuple(phones[phones != SILENCE].tolist())
+    speech = tuple(phones[phones != SILENCE].tolist())
     steps = np.where(moves, hmms.leave[pdfs], hmms.stay[pdfs]).sum()
-    return spoken, scores[np.arange(len(pdfs)), pdfs].sum() + steps - PENALTY * len(spoken)
+    return speech, scores[np.arange(len(pdfs)), pdfs].sum() + steps - PENALTY * len(speech)
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_lists_against_every_string(seed):
+def test_n_best_lists_agree_with_trying_every_string(seed):
     transitions, scores = problem(seed)
     best, loop = best_by_string(transitions, scores), PhoneLoop(transitions.hmms, [SILENCE], PENALTY)
     ranked = sorted(best, key=best.get, reverse=True)
     assert tuple(loop.recognise(scores).symbol) == ranked[0]
 
-    readings = [string for string in ranked if string][: 3 : 1 + seed % 2]
-    found = loop.transcriptions(loop.transcript([tuple(readings)], SILENCE, True), scores, 5)
-    strings, totals = zip(*(read_off(row, transitions, scores) for row in found.pdfs), strict=True)
-    assert found.scores == pytest.approx(totals, abs=1e-3)
-    assert strings[0] in readings and len(set(strings[1:]) - set(readings)) == len(strings) - 1 >= 4
-    assert (np.diff(found.scores[1:]) <= 0).all()
+    variants = [string for string in ranked if string][: 3 : 1 + seed % 2]
+    transcriptions = loop.transcriptions(loop.transcript([tuple(variants)], SILENCE, True), scores, 5)
+    strings, totals = zip(
+        *(string_and_score(row, transitions, scores) for row in transcriptions.pdfs), strict=True
+    )
+    assert transcriptions.scores == pytest.approx(totals, abs=1e-3)
+    assert strings[0] in variants and len(set(strings[1:]) - set(variants)) == len(strings) - 1 >= 4
+    assert (np.diff(transcriptions.scores[1:]) <= 0).all()
     assert all(score <= best[string] + 1e-3 for string, score in zip(strings, totals, strict=True))
-    if ranked[0] not in readings:
+    if ranked[0] not in variants:
         assert strings[1] == ranked[0]
 
 
@@ -58,9 +60,9 @@ def test_the_best_string_leads_the_competitors_of_a_poor_reference():
     transitions, scores = problem(9)
     best, loop = best_by_string(transitions, scores), PhoneLoop(transitions.hmms, [SILENCE], PENALTY)
     worst = min((string for string in best if len(string) == 2), key=best.get)
-    found = loop.transcriptions(loop.transcript([((p,),) for p in worst], SILENCE, True), scores, 10)
-    assert len(found.scores) == 11
-    assert found.scores[:2] == pytest.approx([best[worst], max(best.values())], abs=1e-3)
+    transcriptions = loop.transcriptions(loop.transcript([((p,),) for p in worst], SILENCE, True), scores, 10)
+    assert len(transcriptions.scores) == 11
+    assert transcriptions.scores[:2] == pytest.approx([best[worst], max(best.values())], abs=1e-3)
 
 
 @pytest.mark.parametrize("frames", [0, 1, 3])

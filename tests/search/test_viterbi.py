@@ -8,7 +8,7 @@ from phonerec.models.transitions import Segments, monophone_transitions
 from phonerec.search import viterbi
 from phonerec.search.graph import free_loop, make_graph, transcript_graph
 from phonerec.search.lattice import Weights
-from phonerec.search.segments import best_states, even_alignment, segment_alignment
+from phonerec.search.segments import best_states, even_alignment, segment_alignment, transition_ids
 from phonerec.search.viterbi import NO_LIMIT, LatticeOptions, best_path, make_lattice
 from tests.helpers import all_paths, lattice_paths, random_problem
 
@@ -19,15 +19,13 @@ PLAIN = Weights(1.0, 0.0)
 @pytest.mark.parametrize("seed", range(80))
 def test_best_path_and_lattice_agree_with_brute_force(seed):
     _, hmms, scores = problem = random_problem(seed)
-    paths, found, lattice = all_paths(*problem), best_path(*problem), make_lattice(*problem, PLAIN, (), WIDE)
+    paths, path, lattice = all_paths(*problem), best_path(*problem), make_lattice(*problem, PLAIN, (), WIDE)
     if not paths:
-        assert found is None and (lattice is None or lattice.is_partial)
+        assert path is None and (lattice is None or lattice.is_partial)
         return
     best = max(score for score, _, _ in paths)
-    assert found.score == pytest.approx(best)
-    assert list(zip(*found.segments, strict=True)) in [
-        segments for s, segments, _ in paths if s > best - 1e-9
-    ]
+    assert path.score == pytest.approx(best)
+    assert list(zip(*path.segments, strict=True)) in [segments for s, segments, _ in paths if s > best - 1e-9]
 
     arc_scores = lattice.scores(PLAIN, ())
     assert arc_scores[lattice.best_path(arc_scores)].sum() == pytest.approx(best)
@@ -105,25 +103,28 @@ def test_units_may_differ_in_their_numbers_of_states(seed):
     rng = np.random.default_rng(seed)
     hmms = monophone_transitions(1, 6).hmms._replace(first=np.int32([0, 0, 3, 4, 6]))
     problem = free_loop([1, 2, 3], rng.normal(size=3)), hmms, rng.normal(0, 3, (6, 6)).astype(np.float32)
-    score, segments, _ = max(all_paths(*problem), key=lambda path: path[0])
-    found = best_path(*problem)
-    assert found.score == pytest.approx(score) and list(zip(*found.segments, strict=True)) == segments
+    score, segments, _ = max(all_paths(*problem), key=lambda candidate: candidate[0])
+    path = best_path(*problem)
+    assert path.score == pytest.approx(score) and list(zip(*path.segments, strict=True)) == segments
 
 
 def plain_beam_search(graph, hmms, scores, beam):
     """The best score of a graph without empty arcs. An arc goes once all its tokens are outside the beam."""
-    held, nodes, threshold = {}, {0: 0.0}, -math.inf
+    active, nodes, threshold = {}, {0: 0.0}, -math.inf
     for t, row in enumerate(scores):
         for arc, (source, unit) in enumerate(zip(graph.source, graph.unit, strict=True)):
             states = np.arange(hmms.first[unit], hmms.first[unit + 1])
-            before = held.get(arc, np.full(len(states), -math.inf))
+            before = active.get(arc, np.full(len(states), -math.inf))
             offer = nodes.get(source, -math.inf) + graph.weight[arc]
             moved = np.append(offer if offer > threshold else -math.inf, (before + hmms.leave[states])[:-1])
-            held[arc] = np.maximum(before + hmms.stay[states], moved) + row[hmms.pdf[states]]
-        threshold = max(map(max, held.values())) - beam if t + 1 < len(scores) else -math.inf
-        held, nodes = {arc: own for arc, own in held.items() if own.max() > threshold}, {}
-        for arc, own in held.items():
-            if (value := own[-1] + hmms.leave[hmms.first[graph.unit[arc] + 1] - 1]) > threshold:
+            active[arc] = np.maximum(before + hmms.stay[states], moved) + row[hmms.pdf[states]]
+        threshold = max(map(max, active.values())) - beam if t + 1 < len(scores) else -math.inf
+        active = {arc: tokens for arc, tokens in active.items() if tokens.max() > threshold}
+        nodes = {}
+        for arc, tokens in active.items():
+            last_state = hmms.first[graph.unit[arc] + 1] - 1
+            value = tokens[-1] + hmms.leave[last_state]
+            if value > threshold:
                 nodes[graph.target[arc]] = max(nodes.get(graph.target[arc], -math.inf), value)
     return max((value + graph.final[node] for node, value in nodes.items()), default=-math.inf)
 
@@ -166,6 +167,22 @@ def test_even_alignment():
     transitions = monophone_transitions(2, 3)
     assert transitions.pdf[even_alignment(transitions.hmms, [2], 6)].tolist() == [3, 3, 4, 4, 5, 5]
     assert even_alignment(transitions.hmms, [1, 2], 5) is None
+
+
+@pytest.mark.parametrize(
+    ("states", "lengths"),
+    [([0, 1, 6], [3]), ([0, -1, 2], [3]), ([0, 1, 2**32], [3]), ([0, 1, 2], [2]), ([0, 1, 2], [5, -2])],
+)
+def test_transition_ids_refuse_states_and_lengths_out_of_bounds(states, lengths):
+    with pytest.raises(ValueError, match="state"):
+        transition_ids(monophone_transitions(2, 3).hmms, np.array(states), np.array(lengths))
+
+
+def test_transition_ids_accept_the_first_and_last_states_and_no_frames():
+    hmms = monophone_transitions(2, 3).hmms
+    ids = transition_ids(hmms, np.array([0, 5, 5]), np.array([1, 0, 2]))
+    assert ids.tolist() == [hmms.leave_id[0], hmms.leave_id[5], hmms.stay_id[5]]
+    assert not len(transition_ids(hmms, np.zeros(0, int), np.zeros(0, int)))
 
 
 def test_a_segment_shorter_than_its_hmm_has_a_finite_score():

@@ -47,23 +47,23 @@ def random_model(seed):
 
 
 def sentence_weight(model, words):
-    spoken = (START, *words, END)
-    return sum(log_prob(model, spoken[:index], spoken[index]) for index in range(1, len(spoken)))
+    padded = (START, *words, END)
+    return sum(log_prob(model, padded[:index], padded[index]) for index in range(1, len(padded)))
 
 
-def all_readings(most, words=(), phones=()):
+def all_pronounced_strings(most, words=(), phones=()):
     """Every (words, phones) of at most `most` phones."""
     if len(phones) <= most:
         yield words, phones
-        yield from all_readings(most, words, (*phones, 1))
+        yield from all_pronounced_strings(most, words, (*phones, 1))
         for word, variants in LEXICON.items():
             for variant in variants:
-                yield from all_readings(most, (*words, word), phones + variant)
+                yield from all_pronounced_strings(most, (*words, word), phones + variant)
 
 
 def exhaustive(model, system):
     acoustic, best = {}, {}
-    for words, phones in all_readings(len(system.scores)):
+    for words, phones in all_pronounced_strings(len(system.scores)):
         if phones not in acoustic:
             acoustic[phones] = string_score(phones, system.transitions, system.scores, system.tree)
         language = sentence_weight(model, words) + phones.count(1) * math.log(PAUSE)
@@ -88,14 +88,14 @@ def recognise(grammar, system, options=OFF):
     return search.lattice(system.hmms, system.scores, WEIGHTS, options)
 
 
-def spelled(lattice, arcs):
+def word_string(lattice, arcs):
     return tuple(NAMES[label] for label in lattice.label[arcs] if label)
 
 
 def best_of(lattice):
     scores = lattice.scores(WEIGHTS, ())
     path = lattice.best_path(scores)
-    return spelled(lattice, path), scores[path].sum()
+    return word_string(lattice, path), scores[path].sum()
 
 
 @pytest.mark.parametrize("seed", range(45))
@@ -105,7 +105,10 @@ def test_one_pass_equals_exhaustive_search(seed):
     words, score = best_of(lattice)
     assert score == pytest.approx(max(totals.values())) == totals[words]
     for arcs in map(np.array, lattice_paths(lattice)):
-        words, phones = spelled(lattice, arcs), system.transitions.segments(lattice.alignment(arcs)).symbol
+        words, phones = (
+            word_string(lattice, arcs),
+            system.transitions.segments(lattice.alignment(arcs)).symbol,
+        )
         pauses = np.count_nonzero(phones == 1) * math.log(PAUSE)
         assert lattice.graph[arcs].sum() == pytest.approx(sentence_weight(model, words) + pauses)
         assert lattice.scores(WEIGHTS, ())[arcs].sum() <= totals[words] + 1e-6
@@ -118,7 +121,10 @@ def graph_weights(graph, most):
         best[words] = max(best.get(words, -np.inf), weight + graph.final[node])
         for arc in range(graph.first[node], graph.first[node + 1]):
             label = graph.label[arc]
-            if label != PAUSE_LABEL and len(longer := words + ((NAMES[label],) if label else ())) <= most:
+            if label == PAUSE_LABEL:
+                continue
+            longer = (*words, NAMES[label]) if label else words
+            if len(longer) <= most:
                 walk(graph.target[arc], longer, weight + graph.weight[arc])
 
     walk(0, (), 0.0)
@@ -149,14 +155,14 @@ def test_words_share_their_prefixes_and_a_branch_pays_for_its_likeliest_word():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_second_pass_finds_the_best_of_the_first_passs_strings(seed):
+def test_the_second_pass_finds_the_best_of_the_first_pass_strings(seed):
     model, mono, tri = random_model(seed), random_system(seed, False, 5), random_system(seed, True, 5)
     first = recognise(ngram_grammar(model, IDS), mono, LatticeOptions(math.inf, 2.5, 1e9))
     grammar = lattice_grammar(first)
     allowed = {
         w: v for w, v in graph_weights(word_graph(grammar, PRONUNCIATIONS, [], 1), 5).items() if v > -np.inf
     }
-    assert {spelled(first, np.array(arcs)) for arcs in lattice_paths(first)} <= allowed.keys()
+    assert {word_string(first, np.array(arcs)) for arcs in lattice_paths(first)} <= allowed.keys()
     assert allowed == pytest.approx({words: sentence_weight(model, words) for words in allowed})
     totals = exhaustive(model, tri)
     assert len(allowed) < len(totals) / 4
