@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Train the network from attribute scores to phones into <exp>.
 
-Its labels are <ali>/ali.scp for <train>, and <ali>/ali_<dev>/ali.scp for <dev>, on which it stops.
+Its labels are <ali>/ali.scp for <train>, and <ali>/ali_<dev>/ali.scp for <dev>, which decides early stopping.
 """
 
 from pathlib import Path

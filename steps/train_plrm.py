@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Train a PLRM on <detectors>, for the hypotheses of <baseline>, which has aligned <train> and decoded <dev>.
 
-<disjoint> gets the machines whose detectors are left as they are, and <exp> the jointly trained ones.
+<disjoint> gets the PLRMs whose detectors are left as they are, and <exp> the jointly trained ones.
 """
 
 from pathlib import Path

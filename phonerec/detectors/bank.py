@@ -20,55 +20,78 @@ KIND, FORMAT_VERSION = "attribute detectors", 1
 
 
 class DetectorScores(NamedTuple):
+    """One utterance's log-likelihood ratios (LLRs) and decisions. The fields' names are also file names."""
+
     llr: Floats  # frames x attributes: log p(o | target) - log p(o | anti), both in the frame's state
     state_llr: Floats  # frames x (attributes x states): the same ratio in each state
     detected: Floats  # frames x attributes: 1 where the best path is in the target model
 
 
 def units_of(has_attribute: Array) -> Ints:
-    """Detector a (the last axis) has the target HMM 2a + 1 and the anti HMM 2a + 2."""
+    """The HMM for each of the booleans, whose last axis is the attributes.
+
+    Detector a has the target HMM 2a + 1, for true, and the anti HMM 2a + 2.
+    """
     return 2 * np.arange(has_attribute.shape[-1]) + 2 - has_attribute
 
 
 def segments_for_detectors(phones: Segments, membership: Array) -> Segments:
-    """Each phone segment once for every detector, as an example of its target or of its anti model."""
-    count = membership.shape[1]
+    """Each phone segment once for every detector, as an example of its target or of its anti model.
+
+    `membership` is booleans, phone ids x attributes.
+    """
+    num_detectors = membership.shape[1]
     units = units_of(membership[phones.symbol]).ravel()
-    return Segments(units, np.repeat(phones.start, count), np.repeat(phones.end, count))
+    return Segments(units, np.repeat(phones.start, num_detectors), np.repeat(phones.end, num_detectors))
 
 
 @dataclass(frozen=True)
 class DetectorBank:
-    names: Sequence[str]
+    """The HMMs of all detectors, numbered as in `units_of`, in one model."""
+
+    names: Sequence[str]  # of the attributes
     transitions: Transitions
     gmms: Gmms
-    target_share: Floats  # of the training phones, for each attribute
+    target_share: Floats  # for each attribute, the share of the training phones that have it
 
     @property
     def num_states(self) -> int:
+        """The states of each HMM."""
         return self.gmms.num_pdfs // (2 * len(self.names))
 
     @property
     def units(self) -> Ints:
+        """All HMMs: each detector's target, then its anti model."""
         return np.arange(1, 2 * len(self.names) + 1, dtype=np.int32)
 
     def state_llr(self, scores: Floats) -> Floats:
-        """That of `evidence`, from the mixtures' scores. It needs no search."""
+        """`DetectorScores.state_llr` from the GMMs' frames x pdfs `scores`. It needs no search."""
         by_model = scores.reshape(len(scores), len(self.names), 2, self.num_states)
         return (by_model[:, :, 0] - by_model[:, :, 1]).reshape(len(scores), self.gmms.num_pdfs // 2)
 
+    def _decode(self, detector: int, scores: Floats) -> Ints:
+        """Each frame's state on the best path through a loop of one detector's two models."""
+        hmms = self.transitions.hmms
+        target, anti = 2 * detector + 1, 2 * detector + 2
+        prior = float(self.target_share[detector])
+        path = best_path(free_loop((target, anti), (np.log(prior), np.log1p(-prior))), hmms, scores)
+        if path:
+            segments = path.segments
+        else:  # the utterance is shorter than either model
+            segments = Segments(np.array([anti]), np.array([0]), np.array([len(scores)]))
+        return best_states(hmms, scores, segments)[1]
+
     def score(self, frames: Floats) -> DetectorScores:
-        """Each detector decodes the utterance as a loop of its two models, which fixes its state sequence."""
-        scores, hmms = self.gmms.score(frames), self.transitions.hmms
+        """Run every detector on frames x dim features. Its best path fixes the state of each frame's LLR."""
+        scores = self.gmms.score(frames)
         states = np.empty((len(frames), len(self.names)), np.int32)
-        for index, share in enumerate(self.target_share.tolist()):
-            target, anti = 2 * index + 1, 2 * index + 2
-            path = best_path(free_loop((target, anti), (np.log(share), np.log1p(-share))), hmms, scores)
-            too_short = Segments(np.array([anti]), np.array([0]), np.array([len(frames)]))
-            states[:, index] = best_states(hmms, scores, path.segments if path else too_short)[1]
-        flat, firsts = self.state_llr(scores), self.num_states * np.arange(len(self.names))
-        llr = np.take_along_axis(flat, firsts + states % self.num_states, axis=1)
-        return DetectorScores(llr, flat, float32(states // self.num_states % 2 == 0))
+        for detector in range(len(self.names)):
+            states[:, detector] = self._decode(detector, scores)
+        state_llr = self.state_llr(scores)
+        first_columns = self.num_states * np.arange(len(self.names))
+        llr = np.take_along_axis(state_llr, first_columns + states % self.num_states, axis=1)
+        is_target = states // self.num_states % 2 == 0
+        return DetectorScores(llr, state_llr, float32(is_target))
 
     def to_arrays(self) -> Arrays:
         arrays = {"names": np.array(self.names), "target_share": self.target_share}
@@ -77,8 +100,10 @@ class DetectorBank:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "DetectorBank":
-        names, gmms = arrays["names"].tolist(), Gmms(Gaussians(**unnest("gmms", arrays)))
-        model = monophone_transitions(2 * len(names), gmms.num_pdfs // max(2 * len(names), 1)).model
+        names = arrays["names"].tolist()
+        gmms = Gmms(Gaussians(**unnest("gmms", arrays)))
+        num_hmms = 2 * len(names)
+        model = monophone_transitions(num_hmms, gmms.num_pdfs // max(num_hmms, 1)).model
         log_probs = arrays["transition_log_probs"].reshape(model.log_probs.shape)
         transitions = Transitions(model._replace(log_probs=log_probs))
         return cls(names, transitions, gmms, arrays["target_share"].reshape(len(names)))

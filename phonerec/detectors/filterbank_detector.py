@@ -20,9 +20,32 @@ from phonerec.search.loop import PhoneLoop
 KIND, FORMAT_VERSION = "filterbank detector", 1
 
 
+def _is_valid_filterbank(filterbank: Filterbank) -> bool:
+    return bool(
+        2000 <= filterbank.rate <= 1_000_000
+        and filterbank.weights.shape[1:] == bin_frequencies(filterbank.rate).shape
+        and filterbank.weights.min() >= 0
+        and filterbank.weights.sum(axis=1).min() > 0
+    )
+
+
+def _are_valid_hmms(hmms: Hmms, num_phone_ids: int) -> bool:
+    """Whether every phone but epsilon has states, and every state an entry in each column."""
+    return bool(
+        len(hmms.first) - 1 == num_phone_ids
+        and hmms.first[0] == hmms.first[1] == 0
+        and np.diff(hmms.first[1:]).min() > 0
+        and all(column.shape == (hmms.first[-1],) for column in hmms[1:])
+        and hmms.pdf.min() >= 0
+    )
+
+
 @dataclass(frozen=True)
 class FilterbankDetector:
-    """The baseline serves every class. One trained by MCE has only the class that it was trained for."""
+    """A monophone GMM-HMM and its filterbank. A class is detected where one of its phones is recognised.
+
+    The baseline serves every class. One trained by MCE has only the class that it was trained for.
+    """
 
     filterbank: Filterbank
     gmms: Gmms
@@ -36,13 +59,15 @@ class FilterbankDetector:
         return PhoneLoop(self.hmms, self.phones.silences, self.insertion_penalty)
 
     def scores(self, spectra: Floats) -> Floats:
+        """Log-likelihoods, frames x pdfs, from frames x bins magnitude spectra."""
         return self.gmms.score(self.filterbank.features(self.filterbank.energies(spectra)))
 
     def recognise(self, spectra: Floats) -> Segments:
+        """The phones in frames x bins magnitude spectra, without silence. Times are in frames."""
         return self.loop.recognise(self.scores(spectra))
 
     def decode(self, samples: Floats) -> Segments:
-        """The phones in samples at the filterbank's rate, on the 16-bit scale."""
+        """As `recognise`, from samples at the filterbank's rate, on the 16-bit scale."""
         return self.recognise(magnitude_spectra(samples, self.filterbank.rate))
 
     def to_arrays(self) -> Arrays:
@@ -70,13 +95,9 @@ class FilterbankDetector:
         classes = list(map(PhoneClass, kinds.tolist(), names.tolist(), members.astype(bool)))
         # The kernels check no index.
         if not (
-            2000 <= filterbank.rate <= 1_000_000
-            and filterbank.weights.shape[1:] == bin_frequencies(filterbank.rate).shape
-            and filterbank.weights.min() >= 0 < filterbank.weights.sum(axis=1).min()
-            and members.shape[1:] == (len(phones.names),) == (len(hmms.first) - 1,)
-            and hmms.first[0] == hmms.first[1] == 0 < np.diff(hmms.first[1:]).min()
-            and {column.shape for column in hmms[1:]} == {(hmms.first[-1],)}
-            and hmms.pdf.min() >= 0
+            _is_valid_filterbank(filterbank)
+            and members.shape[1:] == (len(phones.names),)
+            and _are_valid_hmms(hmms, len(phones.names))
         ):
             raise ValueError("its parts do not fit together")
         return cls(filterbank, gmms, hmms, phones, float(arrays["insertion_penalty"]), classes)

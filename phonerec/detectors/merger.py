@@ -30,27 +30,30 @@ class ArcScoreOptions:
 
 
 def compress(llr: Floats, knee: float) -> Floats:
-    """A ratio of Gaussian mixtures has long tails; this is linear up to `knee`, then logarithmic."""
+    """Shorten the long tails of LLRs: linear up to about `knee`, then logarithmic. Knee 0 turns it off."""
     return np.arcsinh(llr / np.float32(knee)) if knee else llr
 
 
 @dataclass(frozen=True)
 class Merger:
-    """Column (p - 1) * states_per_phone + s of its output is state s of phone p."""
+    """A network from the detectors' LLRs to posteriors.
+
+    Its class (p - 1) * states_per_phone + s is state s of phone p.
+    """
 
     network: Network
-    inputs: str  # which of the detectors' outputs it reads
-    knee: float
+    inputs: str  # the field of `DetectorScores` that it reads
+    knee: float  # of `compress`
     states_per_phone: int
-    log_priors: Floats
+    log_priors: Floats  # of the classes
 
     def score(self, llr: Floats) -> Floats:
-        """Log posteriors."""
+        """Log posteriors, frames x classes, from the detectors' LLRs of the kind that `inputs` names."""
         return self.network.score(compress(llr, self.knee))
 
     def source(self, log_posteriors: Floats, options: ArcScoreOptions) -> FrameSource:
-        """PS of eq. 2: the frames' log posteriors for the arc's phone, summed."""
-        hmms = _free_hmms(len(self.log_priors) // self.states_per_phone, self.states_per_phone)
+        """PS of the lattice-rescoring paper's eq. 2: the log posteriors of an arc's phone, summed."""
+        hmms = _hmms_without_costs(len(self.log_priors) // self.states_per_phone, self.states_per_phone)
         scores = scaled_likelihoods(log_posteriors, self.log_priors, options.prior_weight)
         return FrameSource(hmms, scores, options.length_power)
 
@@ -65,7 +68,7 @@ class Merger:
     def from_arrays(cls, arrays: Arrays) -> "Merger":
         network = Network.from_arrays(unnest("network", arrays))
         log_priors = float32(arrays["log_priors"]).reshape(network.biases[-1].shape)
-        inputs = INPUTS[INPUTS.index(str(arrays["inputs"]))]
+        inputs = INPUTS[INPUTS.index(str(arrays["inputs"]))]  # a ValueError for any other
         return cls(network, inputs, float(arrays["knee"]), int(arrays["states_per_phone"]), log_priors)
 
     @classmethod
@@ -74,7 +77,7 @@ class Merger:
 
 
 @cache
-def _free_hmms(num_phones: int, num_states: int) -> Hmms:
-    """Transitions cost nothing here: the lattice's own scores have them already."""
+def _hmms_without_costs(num_phones: int, num_states: int) -> Hmms:
+    """Monophone HMMs whose transitions cost nothing, since the lattice's scores include them already."""
     hmms = monophone_transitions(num_phones, num_states).hmms
     return hmms._replace(stay=np.zeros_like(hmms.stay), leave=np.zeros_like(hmms.leave))

@@ -1,4 +1,4 @@
-"""How well a yes/no detector does."""
+"""Accuracy, precision, recall and F of yes/no detectors, by frames or by events."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from phonerec.base.arrays import Array, Ints
+from phonerec.scoring.error_rate import Errors
 
 MEASURES = "accuracy", "precision", "recall", "F"
 
 
 class Detections(NamedTuple):
-    """The measures are in percent, and 0 where they are undefined."""
+    """A detector's confusion counts. The measures are in percent, and 0 where they are undefined."""
 
     hits: int
     misses: int
@@ -35,6 +36,17 @@ class Detections(NamedTuple):
         return 200 * self.hits / max(2 * self.hits + self.misses + self.false_alarms, 1)
 
 
+def confusion_counts(reference: Array, hypothesis: Array) -> Ints:
+    """Detectors x the fields of `Detections`, from two arrays of booleans, frames x detectors."""
+    outcomes = (
+        reference & hypothesis,
+        reference & ~hypothesis,
+        ~reference & hypothesis,
+        ~reference & ~hypothesis,
+    )
+    return np.stack(outcomes).sum(axis=1).T
+
+
 class Events(NamedTuple):
     """A detector's outcomes in a string alignment, as in section 2.2 of the MCE paper."""
 
@@ -46,14 +58,26 @@ class Events(NamedTuple):
 
     @classmethod
     def of(cls, pairs: Ints, members: Array) -> "Events":
-        """From rows (reference phone, hypothesis phone) with 0 opposite a gap, and a boolean for each id."""
-        (said, heard), (unsaid, unheard) = members[pairs.T], pairs.T == 0
-        missed, false = said & ~heard, heard & ~said
-        kinds = said & heard, missed & ~unheard, missed & unheard, false & unsaid, false & ~unsaid
-        return cls(*(int(np.count_nonzero(kind)) for kind in kinds))
+        """Count the outcomes in rows (reference phone, hypothesis phone), which have 0 opposite a gap.
+
+        `members` has a boolean for each phone id: whether it is in the class.
+        """
+        in_reference, in_hypothesis = members[pairs.T]
+        is_insertion, is_deletion = pairs.T == 0
+        is_miss = in_reference & ~in_hypothesis
+        is_false_alarm = in_hypothesis & ~in_reference
+        outcomes = (
+            in_reference & in_hypothesis,
+            is_miss & ~is_deletion,
+            is_miss & is_deletion,
+            is_false_alarm & is_insertion,
+            is_false_alarm & ~is_insertion,
+        )
+        return cls(*(int(np.count_nonzero(outcome)) for outcome in outcomes))
 
     @property
     def occurrences(self) -> int:
+        """The class's phones in the reference."""
         return self.hits + self.substitutions + self.deletions
 
     @property
@@ -62,10 +86,10 @@ class Events(NamedTuple):
 
     @property
     def measures(self) -> dict[str, float]:
-        """In percent. Accuracy is eq. 2, which lets intrusions go free; F is eq. 1."""
-        plain = Detections(self.hits, self.occurrences - self.hits, self.false_alarms, 0)
+        """Each of MEASURES in percent. Accuracy is eq. 2, which does not count intrusions; F is eq. 1."""
+        counts = Detections(self.hits, self.occurrences - self.hits, self.false_alarms, 0)
         accuracy = 100 * (self.hits - self.insertions) / max(self.occurrences, 1)
-        return dict(zip(MEASURES, (accuracy, plain.precision, plain.recall, plain.f_measure), strict=True))
+        return dict(zip(MEASURES, (accuracy, counts.precision, counts.recall, counts.f_measure), strict=True))
 
 
 def weighted_measures(detectors: Sequence[Events]) -> dict[str, float]:
@@ -75,3 +99,15 @@ def weighted_measures(detectors: Sequence[Events]) -> dict[str, float]:
         name: sum(events.occurrences * events.measures[name] for events in detectors) / total
         for name in MEASURES
     }
+
+
+def pooled_errors(counts: Sequence[Ints]) -> list[Errors]:
+    """Each utterance's errors, summed over detectors whose `counts` are utterances x the fields of `Events`.
+
+    Their error rate is 100 less the accuracy of `weighted_measures`, so significance tests apply to that.
+    """
+    errors = []
+    for row in np.sum(counts, axis=0).tolist():
+        events = Events(*row)
+        errors.append(Errors(events.occurrences, events.substitutions, events.deletions, events.insertions))
+    return errors

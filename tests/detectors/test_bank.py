@@ -21,12 +21,12 @@ def bank(tmp_path):
 
 def test_both_models_are_scored_on_one_state_sequence(bank):
     frames, states = np.array([10.0, 10, 20, 30, -10, -25, -25, -40]), [0, 0, 1, 2, 0, 1, 1, 2]
-    evidence = bank.score(frames[:, None])
+    scores = bank.score(frames[:, None])
     ratios = 0.5 * ((frames[:, None] - ANTI) ** 2 - (frames[:, None] - TARGET) ** 2)
     on_path = ratios[np.arange(8), states]
-    assert evidence.state_llr == pytest.approx(np.hstack([ratios, -ratios]), rel=1e-4, abs=1e-3)
-    assert evidence.llr == pytest.approx(np.stack([on_path, -on_path], axis=1), rel=1e-4)
-    assert evidence.detected.tolist() == [[1, 0]] * 4 + [[0, 1]] * 4
+    assert scores.state_llr == pytest.approx(np.hstack([ratios, -ratios]), rel=1e-4, abs=1e-3)
+    assert scores.llr == pytest.approx(np.stack([on_path, -on_path], axis=1), rel=1e-4)
+    assert scores.detected.tolist() == [[1, 0]] * 4 + [[0, 1]] * 4
 
 
 @pytest.mark.parametrize("length", [0, 1, 2])
@@ -37,5 +37,5 @@ def test_utterances_shorter_than_the_models(bank, length):
 
 def test_a_phone_trains_the_target_of_its_attributes_and_the_anti_of_the_rest():
     has = np.array([[False, False], [True, False], [False, True]])
-    found = segments_for_detectors(Segments(np.array([1, 2]), np.array([0, 4]), np.array([4, 9])), has)
-    assert list(zip(*found, strict=True)) == [(1, 0, 4), (4, 0, 4), (2, 4, 9), (3, 4, 9)]
+    examples = segments_for_detectors(Segments(np.array([1, 2]), np.array([0, 4]), np.array([4, 9])), has)
+    assert list(zip(*examples, strict=True)) == [(1, 0, 4), (4, 0, 4), (2, 4, 9), (3, 4, 9)]

@@ -12,6 +12,7 @@ from phonerec.base.arrays import offsets
 from phonerec.base.errors import InputError
 from phonerec.detectors.filterbank_detector import FilterbankDetector
 from phonerec.detectors.mce import Ascent, Gradient, MceOptions
+from phonerec.detectors.mce_training import MceResult, train_detector
 from phonerec.features.filterbank import Filterbank, magnitude_spectra
 from phonerec.io.npz import read_arrays, write_arrays
 from phonerec.lang.classes import PhoneClass
@@ -42,7 +43,7 @@ class Case:
         means = frames[rng.integers(14, size=12)] + rng.normal(0, 0.3, (12, 9))
         gmms = Gmms.from_moments(offsets([2] * 6), np.tile([0.3, 0.7], 6), means, rng.uniform(1, 3, (12, 9)))
         hmms, phones = monophone_transitions(3, 2).hmms, PhoneSet(["<eps>", "sil", "a", "b"], (1,))
-        self.listener = FilterbankDetector(bank, gmms, hmms, phones, 1.0, [PhoneClass("phones", "a", ONE)])
+        self.detector = FilterbankDetector(bank, gmms, hmms, phones, 1.0, [PhoneClass("phones", "a", ONE)])
         self.weights, self.means, self.variances = gmms.moments()
         self.filters = np.float64(bank.weights)
         self.pdfs, self.transitions = rng.integers(6, size=(4, 14)), rng.normal(0, 1, 4)
@@ -63,8 +64,8 @@ class Case:
         return expit(OPTIONS.slope * (g[0] - np.log(np.mean(np.exp(OPTIONS.eta * g[1:]))) / OPTIONS.eta))
 
     def gradient(self, members, options=OPTIONS):
-        gradient, bank = Gradient(self.listener, members, options), self.listener.filterbank
-        scores = self.listener.scores(self.spectra)[np.arange(14), self.pdfs].sum(axis=1) + self.transitions
+        gradient, bank = Gradient(self.detector, members, options), self.detector.filterbank
+        scores = self.detector.scores(self.spectra)[np.arange(14), self.pdfs].sum(axis=1) + self.transitions
         energies = bank.energies(self.spectra)
         gradient.add_aligned(
             self.spectra, energies, bank.features(energies), Transcriptions(scores, self.pdfs)
@@ -110,9 +111,9 @@ def test_the_miss_weight_scales_the_frames_of_the_class():
 def test_a_step_raises_the_objective_and_only_a_floor_lets_a_filter_spread(floor):
     case, options = Case(floor), replace(OPTIONS, mean_step=0.01, filter_step=0.01, floor=floor)
     mel = Filterbank.mel(2000, 5, 3)
-    ascent = Ascent(replace(case.listener, filterbank=mel), options)
+    ascent = Ascent(replace(case.detector, filterbank=mel), options)
     ascent.step(case.gradient(EVERY))
-    means, filters = ascent.listener.gmms.moments()[1], ascent.listener.filterbank.weights
+    means, filters = ascent.detector.gmms.moments()[1], ascent.detector.filterbank.weights
     before = case.objective(case.means, case.filters)
     assert min(case.objective(means, case.filters), case.objective(case.means, filters)) > before
     outside = filters[mel.weights == 0]
@@ -135,11 +136,55 @@ def test_the_front_end_is_the_papers():
 @pytest.mark.parametrize("part", ["filters", "hmms.pdf", "hmms.first", "classes.members", "phones"])
 def test_a_saved_detector_is_the_same_and_a_damaged_one_is_refused(tmp_path, part):
     case, path = Case(), tmp_path / "a.npz"
-    case.listener.save(path)
+    case.detector.save(path)
     assert np.array_equal(
-        FilterbankDetector.load(path).recognise(case.spectra), case.listener.recognise(case.spectra)
+        FilterbankDetector.load(path).recognise(case.spectra), case.detector.recognise(case.spectra)
     )
     arrays = read_arrays(path)
     write_arrays(path, arrays | {part: arrays[part][..., :-1]})
     with pytest.raises(InputError, match=r"a\.npz: is no complete"):
         FilterbankDetector.load(path)
+
+
+def train(case, dev_results, revisit_every):
+    """Train on a good and an empty utterance, with (accuracy, F) on dev as given for each iteration.
+
+    Returns the result, the utterances in the order of reading, and the detectors in the order of testing.
+    """
+    transcript = case.detector.loop.transcript([((2, 3),)], 1, True)
+    keys_read, detectors = [], []
+
+    def utterance(key):
+        keys_read.append(key)
+        return case.spectra if key == "good" else case.spectra[:0], transcript
+
+    def dev_measures(detector):
+        accuracy, f_measure = dev_results[len(detectors)]
+        detectors.append(detector)
+        return {"accuracy": accuracy, "precision": 1.0, "recall": 2.0, "F": f_measure}
+
+    options = replace(OPTIONS, mean_step=0.01, filter_step=0.01)
+    iterations = len(dev_results) - 1
+    result = train_detector(
+        case.detector, ["empty", "good"], utterance, dev_measures, iterations, revisit_every, options
+    )
+    return result, keys_read, detectors
+
+
+def test_training_keeps_the_first_best_iteration_by_each_criterion():
+    dev_results = [(50.0, 70.0), (60.0, 65.0), (60.0, 70.0), (55.0, 69.0)]
+    case = Case()
+    result, _, detectors = train(case, dev_results, revisit_every=1)
+    assert result.best["accuracy"] is detectors[1] and result.best["F"] is case.detector
+    assert result.history.tolist() == [[accuracy, 1, 2, f_measure] for accuracy, f_measure in dev_results]
+    assert (np.diff(result.objectives[:-1]) > 0).all()
+    first_step = np.abs(detectors[1].gmms.moments()[1] - case.means) / np.sqrt(case.variances)
+    assert np.unique(first_step.round(4)).tolist() in ([0.01], [0, 0.01])
+    restored = MceResult.from_arrays(result.to_arrays())
+    assert np.array_equal(restored.best["accuracy"].gmms.natural, detectors[1].gmms.natural)
+
+
+def test_an_utterance_without_gradient_is_decoded_only_in_full_epochs():
+    result, keys_read, _ = train(Case(), [(0.0, 0.0)] * 4, revisit_every=2)
+    assert keys_read == ["empty", "good", "good", "empty", "good"]
+    assert np.isnan(result.objectives).tolist() == [False, True, False, True]

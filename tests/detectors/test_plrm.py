@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 from itertools import combinations, pairwise
 
@@ -11,10 +12,18 @@ from phonerec.detectors import plrm
 from phonerec.detectors.bank import DetectorBank
 from phonerec.detectors.mean_gradient import TrainedMeans
 from phonerec.detectors.merger import ArcScoreOptions
-from phonerec.detectors.plrm import Plrm, PlrmSource, Spans, garbage_spans, span_likelihoods
+from phonerec.detectors.plrm import (
+    Plrm,
+    PlrmSource,
+    Spans,
+    garbage_spans,
+    span_likelihoods,
+    training_segments,
+)
+from phonerec.detectors.plrm_descent import DescentState, descent_round
 from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import Segments, monophone_transitions
-from phonerec.training.logistic import feature_gradients, penalty_scales
+from phonerec.training.logistic import Regression, feature_gradients, penalty_scales
 from tests.helpers import plrm_criterion
 
 # They overlap, and the last two are shorter than the three states.
@@ -37,8 +46,10 @@ def problem(seed):
 def plain_features(bank, means, frames):
     """Eq. 3 in float64, by trying every state sequence."""
     (weights, _, variances), hmms = bank.gmms.moments(), bank.transitions.hmms
-    each = norm.logpdf(frames[:, None], means, np.sqrt(variances)).sum(axis=2) + np.log(weights)
-    scores = np.stack([logsumexp(part, axis=1) for part in np.split(each, bank.gmms.first[1:-1], axis=1)], 1)
+    densities = norm.logpdf(frames[:, None], means, np.sqrt(variances)).sum(axis=2) + np.log(weights)
+    scores = np.stack(
+        [logsumexp(part, axis=1) for part in np.split(densities, bank.gmms.first[1:-1], axis=1)], 1
+    )
 
     def likelihood(unit, start, end):
         states, times = hmms.first[unit] + np.arange(3), np.arange(start, end)
@@ -63,9 +74,9 @@ def test_posteriors_are_those_of_equations_2_and_3_and_survive_a_file(tmp_path):
     Plrm(bank, int32([0, 2, 5]), int32([91, 2, 6]), weights).save(tmp_path / "model.npz")
     model = Plrm.load(tmp_path / "model.npz")
     expected = log_softmax(plain_features(bank, bank.gmms.moments()[1], frames) @ weights.T, axis=1)
-    found = model.log_posteriors(frames, SPANS.for_each(int32([0, 2, 5, 3, 6]))).reshape(-1, 5)
-    assert found[:, :3] == pytest.approx(expected, abs=1e-3)
-    assert found[:, 3:] == pytest.approx(np.log(0.01))  # phones that had no training segment
+    log_posteriors = model.log_posteriors(frames, SPANS.for_each(int32([0, 2, 5, 3, 6]))).reshape(-1, 5)
+    assert log_posteriors[:, :3] == pytest.approx(expected, abs=1e-3)
+    assert log_posteriors[:, 3:] == pytest.approx(np.log(0.01))  # phones that had no training segment
     for power, times in (0, SPANS.end - SPANS.start), (1, 10):
         arcs = PlrmSource(model, frames, ArcScoreOptions(1, power))(SPANS.for_each(int32([2])))
         assert arcs == pytest.approx(times * (expected[:, 1] - np.log(2 / 4)), abs=1e-2)
@@ -89,8 +100,8 @@ def test_the_gradient_by_the_means_equals_finite_differences(seed, anti, delta):
     fixed = span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), SPANS, bank.units)
     sums, scales = trained.empty_sums(), penalty_scales(np.bincount(LABELS), delta)
     for part in slice(3), slice(3, None):  # as two shards would
-        slope = partial(feature_gradients, weights, scales, LABELS[part])
-        trained.accumulate(frames, Spans(SPANS.start[part], SPANS.end[part]), fixed[part], slope, sums)
+        gradients = partial(feature_gradients, weights, scales, LABELS[part])
+        trained.accumulate(frames, Spans(SPANS.start[part], SPANS.end[part]), fixed[part], gradients, sums)
 
     def difference(gaussian, dimension):
         shift = np.zeros_like(means)
@@ -115,7 +126,61 @@ def test_the_gradient_by_the_means_equals_finite_differences(seed, anti, delta):
 def test_garbage_is_what_counting_frames_says(epsilon):
     edges, spans = [0, 1, 5, 8, 20], list(combinations(range(21), 2))
     aligned = Segments(int32([1, 2, 1, 2]), int32(edges[:-1]), int32(edges[1:]))
-    heard = Spans(*int32(spans).T).for_each(int32([1, 2]))
+    hypothesised = Spans(*int32(spans).T).for_each(int32([1, 2]))
     frames = [set(range(*span)) for span in pairwise(edges)]
     expected = [span for span in spans if all(len(set(range(*span)) ^ true) >= epsilon for true in frames)]
-    assert list(zip(*garbage_spans(heard, aligned, epsilon), strict=True)) == expected
+    assert list(zip(*garbage_spans(hypothesised, aligned, epsilon), strict=True)) == expected
+    segments = training_segments(hypothesised, aligned, epsilon)
+    garbage = [(plrm.GARBAGE, *span) for span in expected]
+    assert list(zip(*segments, strict=True)) == [*zip(*aligned, strict=True), *garbage]
+
+
+class OneUtterance:
+    """The descent's objective on SPANS at delta 1, with the dev errors given in advance."""
+
+    def __init__(self, bank, frames, dev_errors):
+        self.example = (
+            frames,
+            SPANS,
+            span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), SPANS, bank.units),
+        )
+        self.dev_errors = iter(dev_errors)
+
+    def mean_statistics(self, model):
+        means = TrainedMeans(model.bank, False)
+        sums = means.empty_sums()
+        gradients = partial(feature_gradients, model.weights, penalty_scales(model.counts, 1.0), LABELS)
+        means.accumulate(*self.example, gradients, sums)
+        return sums
+
+    def fit_weights(self, model):
+        features = TrainedMeans(model.bank, False).features(*self.example)
+        regression = Regression(features, LABELS, 1.0, lambda tasks: [task() for task in tasks])
+        weights = regression.newton(model.weights, 20)
+        return weights, regression.value(weights) / len(LABELS)
+
+    def dev_error(self, model):
+        return next(self.dev_errors)
+
+
+def test_descent_lowers_the_plain_criterion_keeps_the_last_best_round_and_resumes():
+    bank, frames, weights = problem(0)
+    objective = OneUtterance(bank, frames, [30.0, 20.0, 20.0, 25.0, 25.0])
+    model = Plrm(bank, int32([0, 1, 2]), int32(np.bincount(LABELS)), weights)
+    weights, criterion = objective.fit_weights(model)
+    states = [DescentState.start(replace(model, weights=weights), criterion, False, 0.01)]
+    for _ in range(4):
+        states.append(descent_round(states[-1], objective, False, 2, 0.02, "descent"))
+
+    criteria = []
+    for state in states:
+        features = plain_features(bank, state.model.bank.gmms.moments()[1], frames)
+        criteria.append(plrm_criterion(state.model.weights, features, LABELS, 1.0) / len(LABELS))
+    last = states[-1]
+    assert (np.diff(criteria) < 0).all()
+    assert [entry.criterion for entry in last.history] == pytest.approx(criteria, abs=1e-3)
+    assert last.best is states[3].model and last.best_dev_error == 20 and last.rounds_done == 4
+
+    restored = DescentState.from_arrays(states[3].to_arrays())
+    resumed = descent_round(restored, objective, False, 2, 0.02, "descent").to_arrays()
+    assert all(np.array_equal(array, resumed[name]) for name, array in last.to_arrays().items())

@@ -9,14 +9,14 @@ def substitutions(*counts):
     return np.array([Errors(10, count, 0, 0) for count in counts])
 
 
-def test_each_score_mends_the_others_mistake_between_the_extremes():
+def test_interpolation_corrects_the_mistakes_of_both_scores():
     first = [np.array([0.0, -1]), np.array([0.0, -100]), np.array([-5.0])]
     second = [np.array([-2.0, -1]), np.array([-2.0, -1]), np.array([-7.0])]
     errors = [substitutions(3, 0), substitutions(0, 2), substitutions(1)]
-    choices = NBestRescorer(first, second, errors, [Errors(10, 0, 10, 0)])
-    assert (choices.ranks(1).tolist(), choices.ranks(0).tolist()) == ([0, 0, 0], [1, 1, 0])
-    alpha, percent = choices.tuned()
-    assert 0.01 < alpha < 0.5 and percent == 27.5 and choices.errors(alpha) == choices.oracle()
+    rescorer = NBestRescorer(first, second, errors, [Errors(10, 0, 10, 0)])
+    assert (rescorer.ranks(1).tolist(), rescorer.ranks(0).tolist()) == ([0, 0, 0], [1, 1, 0])
+    alpha, percent = rescorer.tuned()
+    assert 0.01 < alpha < 0.5 and percent == 27.5 and rescorer.errors(alpha) == rescorer.oracle()
 
 
 def test_a_second_score_that_changes_nothing_is_left_out():

@@ -29,12 +29,14 @@ def test_value_gradient_and_hessian_equal_the_formula_and_its_differences(delta)
     features, labels, weights = problem(0)
     regression = Regression(features, labels, delta, in_turn)
     assert regression.value(weights) == pytest.approx(plrm_criterion(weights, features, labels, delta))
-    slopes = approx_fprime(
+    first_differences = approx_fprime(
         weights.ravel(), lambda w: plrm_criterion(w.reshape(4, 3), features, labels, delta)
     )
-    assert regression.gradient(weights).ravel() == pytest.approx(slopes, abs=1e-3)
-    bends = approx_fprime(weights.ravel(), lambda w: regression.gradient(w.reshape(4, 3)).ravel())
-    assert regression.hessian(weights) == pytest.approx(bends, abs=1e-3)
+    assert regression.gradient(weights).ravel() == pytest.approx(first_differences, abs=1e-3)
+    second_differences = approx_fprime(
+        weights.ravel(), lambda w: regression.gradient(w.reshape(4, 3)).ravel()
+    )
+    assert regression.hessian(weights) == pytest.approx(second_differences, abs=1e-3)
 
 
 @pytest.mark.parametrize(("seed", "spread", "delta"), [(0, 1, 0.1), (1, 1, 10), (2, 20, 0.1)])
@@ -45,9 +47,9 @@ def test_newton_finds_the_minimum_that_scipy_finds(seed, spread, delta):
         lambda w: plrm_criterion(w.reshape(4, 3), features, labels, delta), np.zeros(12), tol=1e-9
     )
     for weights in regression.start(), start:
-        found = regression.newton(weights, 50)
-        assert regression.value(found) == pytest.approx(peer.fun, abs=1e-4)
-        assert found.ravel() == pytest.approx(peer.x, abs=0.02)
+        fitted = regression.newton(weights, 50)
+        assert regression.value(fitted) == pytest.approx(peer.fun, abs=1e-4)
+        assert fitted.ravel() == pytest.approx(peer.x, abs=0.02)
 
 
 def test_a_feature_that_repeats_another_leaves_the_weights_finite():
@@ -59,10 +61,11 @@ def test_a_feature_that_repeats_another_leaves_the_weights_finite():
     )
 
 
-def test_rprop_finds_the_floor_of_a_badly_scaled_bowl():
-    point, floor, scales = np.zeros(3), np.array([3, -0.2, 1]), np.array([1e-6, 1, 1e6])
+def test_rprop_finds_the_minimum_of_a_badly_scaled_quadratic():
+    point, minimum, scales = np.zeros(3), np.array([3, -0.2, 1]), np.array([1e-6, 1, 1e6])
     rprop = Rprop(np.full(3, 0.01), np.zeros(3), 0.5)
     for _ in range(120):
-        point += (shifts := rprop.shifts(scales * (point - floor)))
+        shifts = rprop.shifts(scales * (point - minimum))
+        point += shifts
         assert np.abs(shifts).max() <= 0.5
-    assert point == pytest.approx(floor, abs=1e-5)
+    assert point == pytest.approx(minimum, abs=1e-5)

@@ -26,57 +26,71 @@ from phonerec.workdir.arc_scorer import ArcScorer
 from phonerec.workdir.decode_dir import DecodeDir, order_suffix, read_weights
 from phonerec.workdir.results import FILE, write_results
 
+_HEADER = "lattices", "set", "rescored_PER", "own_PER", "oracle_PER", "density"
 
-def _judged(
+
+def _rescored(
     lattices: Iterable[tuple[str, Lattice]], judge: Path, data: DataDir, phones: PhoneSet
 ) -> Iterator[tuple[str, Lattice]]:
-    """Only the arcs' phones and times are kept. The scores are the judge's, and the 0-gram's."""
-    knowledge, each_phone = ArcScorer(judge, data, ArcScoreOptions()), -math.log(len(phones.speech) + 1)
+    """The lattices with only their phones and times kept, scored by the model in `judge` and a 0-gram."""
+    score_arcs = ArcScorer(judge, data, ArcScoreOptions())
+    phone_log_prob = -math.log(len(phones.speech) + 1)
     for key, lattice in lattices:
-        zerogram = np.where(
-            np.isin(lattice.label, phones.silences), math.log(SILENCE_PROBABILITY), each_phone
-        )
-        yield key, replace(lattice, acoustic=knowledge(key, lattice), graph=zerogram)
+        is_silence = np.isin(lattice.label, phones.silences)
+        zerogram = np.where(is_silence, math.log(SILENCE_PROBABILITY), phone_log_prob)
+        yield key, replace(lattice, acoustic=score_arcs(key, lattice), graph=zerogram)
 
 
-def _judge(shard: Shard, lang: Path, judge: Path, source: DecodeDir, weights: Weights) -> Arrays:
-    phones, rows = Lang(lang).phones, {}
-    for key, lattice in _judged(load_lattices(source.lattice_file(shard.number)), judge, shard.data, phones):
-        rows[key] = transcribe(lattice, weights, phones)
+def _rescore_shard(shard: Shard, lang: Path, judge: Path, source: DecodeDir, weights: Weights) -> Arrays:
+    """By utterance, the rows of `transcribe` for the rescored lattice."""
+    phones = Lang(lang).phones
+    lattices = load_lattices(source.lattice_file(shard.number))
+    hypotheses = {}
+    for key, lattice in _rescored(lattices, judge, shard.data, phones):
+        hypotheses[key] = transcribe(lattice, weights, phones)
         shard.tick()
-    return rows
+    return hypotheses
 
 
-def _decoded(system: Path, data: DataDir) -> DecodeDir:
-    """With the 0-gram, as in the paper, unless the system was decoded without it."""
+def _decode_dir(system: Path, data: DataDir) -> DecodeDir:
+    """The system's decoding with the 0-gram, as in the paper, or its main one if it has no such."""
     folder = DecodeDir(system, data.path.name, order_suffix(0))
     return folder if ledger.exists(folder.path / FILE) else DecodeDir(system, data.path.name)
+
+
+def _first_pass_figures(source: DecodeDir) -> list[str]:
+    """The PER, oracle PER and density of the lattices as they were decoded; "" for any not recorded."""
+    values = {(row["system"], row["metric"]): row["value"] for row in read_tsv(source.path / FILE)}
+    wanted = (source.system, "PER"), (f"{source.system}_oracle", "PER"), (source.system, "density")
+    return [values.get(figure, "") for figure in wanted]
 
 
 def compare_lattices(
     sets: list[DataDir], lang: Lang, judge: Path, systems: list[Path], exp: Path, jobs: Jobs
 ) -> None:
-    """The first of `sets` is dev, on which each system's insertion penalty is chosen."""
-    dev, table = sets[0], []
+    """Rescore each system's lattices with the model in `judge` alone, and write exp/table.tsv.
+
+    The first of `sets` is dev, on which each system's insertion penalty is chosen.
+    """
     for folder in judge, *systems:
         check_phones(folder, lang)
+    dev = sets[0]
     meter = ErrorMeter(references(dev, lang), lang.phones.silences)
+    table = []
     for system in systems:
-        lattices = dict(_judged(_decoded(system, dev).lattices(), judge, dev, lang.phones))
-        weights = tune(lattices, meter, read_weights(_decoded(judge, dev).path), vary_lm_weight=False).weights
+        dev_lattices = dict(_rescored(_decode_dir(system, dev).lattices(), judge, dev, lang.phones))
+        judge_weights = read_weights(_decode_dir(judge, dev).path)
+        weights = tune(dev_lattices, meter, judge_weights, vary_lm_weight=False).weights
         for data in sets:
-            source = _decoded(system, data)
+            source = _decode_dir(system, data)
             target = DecodeDir(exp / f"{system.absolute().name}_by_{judge.absolute().name}", source.set_name)
             title = f"rescoring {source.system}"
-            rows = jobs.map_split(source.num_jobs(), title, data, _judge, lang.path, judge, source, weights)
-            target.write_hypotheses(data, merged(rows), weights, lang.phones)
-            write_results(target.path, results := score_hypotheses(target, data, lang))
-            own = {(row["system"], row["metric"]): row["value"] for row in read_tsv(source.path / FILE)}
-            figures = (source.system, "PER"), (f"{source.system}_oracle", "PER"), (source.system, "density")
-            table.append(
-                (source.system, source.set_name, results[0].value, *(own.get(name, "") for name in figures))
+            hypotheses = jobs.map_split(
+                source.num_jobs(), title, data, _rescore_shard, lang.path, judge, source, weights
             )
-    write_tsv(
-        exp / "table.tsv", [("lattices", "set", "rescored_PER", "own_PER", "oracle_PER", "density"), *table]
-    )
-    log.info(f"oracle error and density stand beside these in {exp / 'table.tsv'}")
+            target.write_hypotheses(data, merged(hypotheses), weights, lang.phones)
+            results = score_hypotheses(target, data, lang)
+            write_results(target.path, results)
+            table.append((source.system, source.set_name, results[0].value, *_first_pass_figures(source)))
+    write_tsv(exp / "table.tsv", [_HEADER, *table])
+    log.info(f"the lattices' oracle error rates and densities are in {exp / 'table.tsv'}")

@@ -15,12 +15,12 @@ from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.streams import detector_scores_dir, posteriors_dir
 
 
-def _merge(shard: Shard, detectors: Path, exp: Path) -> Arrays:
+def _write_posteriors(shard: Shard, detectors: Path, exp: Path) -> Arrays:
     merger = Merger.load(exp / "final.npz")
-    ratios = Scp(detector_scores_dir(detectors, shard.data) / f"{merger.inputs}.scp")
+    llrs = Scp(detector_scores_dir(detectors, shard.data) / f"{merger.inputs}.scp")
     with writing_ark(shard.ark(posteriors_dir(exp, shard.data), "post")) as ark:
         for key in shard:
-            ark.write(key, np.exp(merger.score(ratios[key])))
+            ark.write(key, np.exp(merger.score(llrs[key])))
     return {}
 
 
@@ -33,9 +33,12 @@ def rescore(
     options: RescoreOptions,
     jobs: Jobs,
 ) -> None:
-    """With the merger in `exp`, which gets its posteriors too."""
+    """Write the posteriors of the merger in `exp`, and rescore the baseline's lattices with them.
+
+    The first of `sets` is dev, on which the weights are tuned.
+    """
     check_phones(exp, lang)
     for data in sets:
-        jobs.map(f"merging {data.path.name}", data, _merge, detectors, exp)
+        jobs.map(f"merging {data.path.name}", data, _write_posteriors, detectors, exp)
         jobs.join(posteriors_dir(exp, data), "post")
     rescore_with(sets, lang, baseline, exp, exp, options, jobs)

@@ -1,5 +1,6 @@
 """Stage 5: running the attribute detectors, and scoring each on its own."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -13,9 +14,9 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.attributes.train_detectors import membership
+from phonerec.recipe.attributes.train_detectors import attribute_membership
 from phonerec.runtime.jobs import Jobs, Shard
-from phonerec.scoring.detection import Detections
+from phonerec.scoring.detection import Detections, confusion_counts
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.results import Result, write_results
@@ -23,10 +24,8 @@ from phonerec.workdir.streams import detector_scores_dir
 
 
 def _detect(shard: Shard, detectors: Path) -> Arrays:
-    bank, features = (
-        DetectorBank.load(detectors / "final.npz"),
-        Features(shard.data, InputOptions.load(detectors)),
-    )
+    bank = DetectorBank.load(detectors / "final.npz")
+    features = Features(shard.data, InputOptions.load(detectors))
     folder = detector_scores_dir(detectors, shard.data)
     with ExitStack() as stack:
         arks = [stack.enter_context(writing_ark(shard.ark(folder, name))) for name in DetectorScores._fields]
@@ -37,6 +36,7 @@ def _detect(shard: Shard, detectors: Path) -> Arrays:
 
 
 def detect_attributes(data: DataDir, detectors: Path, jobs: Jobs) -> None:
+    """Write an archive for each field of `DetectorScores`, and the attributes' names in their order."""
     jobs.map(f"attributes of {data.path.name}", data, _detect, detectors)
     folder = detector_scores_dir(detectors, data)
     write_lines(folder / "attributes.txt", DetectorBank.load(detectors / "final.npz").names)
@@ -44,29 +44,32 @@ def detect_attributes(data: DataDir, detectors: Path, jobs: Jobs) -> None:
         jobs.join(folder, name)
 
 
-def score_detectors(data: DataDir, lang: Lang, ali: Path, detectors: Path) -> None:
-    """Each detector's decisions, frame by frame, against the attributes of the aligned phones."""
-    folder, names = detector_scores_dir(detectors, data), DetectorBank.load(detectors / "final.npz").names
-    alignments, decisions, has_attribute = (
-        Alignments(ali),
-        Scp(folder / "detected.scp"),
-        membership(lang, names),
-    )
-    counts = np.zeros((4, len(names)), int)
+def _frame_detections(folder: Path, lang: Lang, ali: Path, names: Sequence[str]) -> dict[str, Detections]:
+    """By attribute, the counts of the decisions in `folder` against the aligned phones."""
+    alignments = Alignments(ali)
+    decisions = Scp(folder / "detected.scp")
+    has_attribute = attribute_membership(lang, names)
+    counts = np.zeros((len(names), len(Detections._fields)), int)
     for key in alignments.index:
-        said = decisions[key] > 0
-        true = has_attribute[alignments.transitions.phone[alignments.ids(key, len(said))]]
-        counts += np.stack([true & said, true & ~said, ~true & said, ~true & ~said]).sum(axis=1)
-    scores = {name: Detections(*column) for name, column in zip(names, counts.T.tolist(), strict=True)}
-    rows = [(name, d.accuracy, d.precision, d.recall, d.f_measure, *d) for name, d in scores.items()]
-    write_tsv(
-        folder / "accuracy.tsv",
-        [("attribute", "accuracy", "precision", "recall", "F", *Detections._fields), *rows],
-    )
+        hypothesis = decisions[key] > 0
+        phones = alignments.transitions.phone[alignments.ids(key, len(hypothesis))]
+        counts += confusion_counts(has_attribute[phones], hypothesis)
+    return {name: Detections(*row) for name, row in zip(names, counts.tolist(), strict=True)}
+
+
+def score_detectors(data: DataDir, lang: Lang, ali: Path, detectors: Path) -> None:
+    """Score each detector's decisions, frame by frame, against the attributes of the aligned phones."""
+    folder = detector_scores_dir(detectors, data)
+    scores = _frame_detections(folder, lang, ali, DetectorBank.load(detectors / "final.npz").names)
+    table: list[Sequence[object]] = [
+        ("attribute", "accuracy", "precision", "recall", "F", *Detections._fields)
+    ]
     results = []
     for name, score in scores.items():
+        table.append((name, score.accuracy, score.precision, score.recall, score.f_measure, *score))
         results.append(Result(f"detector_{name}", data.path.name, "accuracy", score.accuracy))
         results.append(Result(f"detector_{name}", data.path.name, "F", score.f_measure))
+    write_tsv(folder / "accuracy.tsv", table)
     write_results(folder, results)
     ranked = sorted(scores, key=lambda name: scores[name].accuracy)
     low, high = (f"{scores[name].accuracy:.1f} % ({name})" for name in (ranked[0], ranked[-1]))

@@ -25,14 +25,32 @@ from phonerec.workdir.streams import detector_scores_dir
 @dataclass(frozen=True)
 class MergerOptions:
     inputs: str = option(
-        "state_llr", "one ratio for each detector, or one for each of its states", choices=INPUTS
+        "state_llr", "one log-likelihood ratio (LLR) per detector, or one per state", choices=INPUTS
     )
-    knee: float = option(2.0, "ratios beyond about this are compressed; 0 leaves them", least=0)
+    knee: float = option(2.0, "LLRs beyond about this are compressed; 0 leaves them", least=0)
     context: int = option(40, "frames to each side of the centre", least=0)
-    coefficients: int = option(18, "DCT coefficients of each ratio over that window", least=1)
+    coefficients: int = option(18, "DCT coefficients of each LLR over that window", least=1)
     targets: str = option("states", "what the merger tells apart", choices=("phones", "states"))
     seed: int = option(0, "for first weights, batches and dropout", least=0)
     network: NetworkOptions = group(NetworkOptions(hidden_units=(500, 500), dropout=0.25))
+
+
+def _examples(
+    data: DataDir, ali: Path, detectors: Path, class_of_id: Ints, options: MergerOptions
+) -> Examples:
+    """The aligned utterances' LLRs and frame labels. `class_of_id` has the class of each transition-id."""
+    alignments = Alignments(ali)
+    llrs = Scp(detector_scores_dir(detectors, data) / f"{options.inputs}.scp")
+
+    def frames(key: str) -> Floats:
+        matrix = llrs[key]
+        alignments.ids(key, len(matrix))  # raises if the alignment has another length
+        return matrix
+
+    def labels(key: str) -> Ints:
+        return class_of_id[alignments.ids(key)]
+
+    return Examples(list(alignments.index), frames, labels, partial(compress, knee=options.knee))
 
 
 def train_merger(
@@ -45,40 +63,29 @@ def train_merger(
     options: MergerOptions,
     jobs: Jobs,
 ) -> None:
-    """`ali` holds the alignments of `train`, and in ali_<dev's name> those of `dev`."""
+    """Train the merger on frame cross-entropy, into exp/final.npz.
+
+    `ali` holds the alignments of `train`, and in ali_<dev's name> those of `dev`.
+    """
     check_phones(ali, lang)
     transitions = Alignments(ali).transitions
     states = max_states(transitions.hmms) if options.targets == "states" else 1
     class_of_id = transitions.monophone_states(states)
     num_classes = (len(lang.phones.names) - 1) * states
 
-    def examples(data: DataDir, folder: Path) -> Examples:
-        alignments, ratios = (
-            Alignments(folder),
-            Scp(detector_scores_dir(detectors, data) / f"{options.inputs}.scp"),
-        )
-
-        def frames(key: str) -> Floats:
-            matrix = ratios[key]
-            alignments.ids(key, len(matrix))
-            return matrix
-
-        def labels(key: str) -> Ints:
-            return class_of_id[alignments.ids(key)]
-
-        return Examples(list(alignments.index), frames, labels, partial(compress, knee=options.knee))
-
-    def fit(store: Checkpoint) -> Merger:
+    def fit(checkpoint: Checkpoint) -> Merger:
         rng = np.random.default_rng(options.seed)
-        training, held_out = examples(train, ali), examples(dev, ali / f"ali_{dev.path.name}")
+        training = _examples(train, ali, detectors, class_of_id, options)
+        held_out = _examples(dev, ali / f"ali_{dev.path.name}", detectors, class_of_id, options)
         context = centred_context(options.context, options.coefficients)
         start = initial_network(training, context, num_classes, options.network, rng)
         network, _ = train_network(
-            f"merger of {exp.name}", start, training, held_out, options.network, rng, store, jobs.cores
+            f"merger of {exp.name}", start, training, held_out, options.network, rng, checkpoint, jobs.cores
         )
         return Merger(network, options.inputs, options.knee, states, log_priors(training, num_classes))
 
     with scratch_folder(exp) as scratch:
+        # As a task, so that BLAS has one thread.
         (merger,) = jobs.side_by_side([lambda: fit(Checkpoint(scratch / "checkpoint.npz"))])
         keep_phones(exp, lang)
         merger.save(exp / "final.npz")

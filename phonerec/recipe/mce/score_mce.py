@@ -1,6 +1,6 @@
 """Stage 8: running detectors on a data folder, and scoring their events."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from phonerec.base.arrays import Array, Ints
 from phonerec.base.errors import at
 from phonerec.base.progress import log
 from phonerec.detectors.filterbank_detector import FilterbankDetector
+from phonerec.detectors.mce_training import CRITERIA
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io import ledger
 from phonerec.io.atomic import write_lines
@@ -18,137 +19,157 @@ from phonerec.io.ctm import ctm_line
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
-from phonerec.io.text import read_lines
 from phonerec.lang.classes import KINDS, PhoneClass
 from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.mce.detector_files import LIST, listed_detectors, variant_name
 from phonerec.recipe.mce.spectra import utterance_spectra
-from phonerec.recipe.mce.train_mce import CRITERIA, LIST
 from phonerec.runtime.jobs import Jobs, Shard, listed
-from phonerec.scoring.detection import MEASURES, Events, weighted_measures
-from phonerec.scoring.error_rate import Errors, Reference
+from phonerec.scoring.detection import MEASURES, Events, pooled_errors, weighted_measures
+from phonerec.scoring.error_rate import Reference
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result, write_results
 
+_COUNTS = "count", "hits", "substitutions", "deletions", "insertions", "false_alarms"
+
 
 class _Outcome(NamedTuple):
+    """What one class's detector did on a data folder. Utterances are numbered in the folder's order."""
+
     target: PhoneClass
     counts: Ints  # utterances x the fields of Events
-    spans: Ints  # rows of utterance, start frame, end frame
+    spans: Ints  # a row for each detected event: utterance, start frame, end frame
+
+    @property
+    def class_id(self) -> tuple[str, str]:
+        return self.target.kind, self.target.name
+
+    @property
+    def events(self) -> Events:
+        """The counts over all utterances."""
+        return Events(*self.counts.sum(axis=0).tolist())
+
+
+class _System(NamedTuple):
+    name: str
+    outcomes: Sequence[_Outcome]
 
 
 def _recognise(shard: Shard, lang_dir: Path, files: list[Path]) -> Arrays:
-    """For each file's listener, rows of (utterance, phone, start, end) and (utterance, said, heard)."""
-    lang, listeners, reader = Lang(lang_dir), list(map(FilterbankDetector.load, files)), AudioReader()
-    numbers = {key: number for number, key in enumerate(shard.data.ids)}
-    rows: dict[str, list[Array]] = {}
-    for path, listener in zip(files, listeners, strict=True):
-        if listener.phones != lang.phones:
+    """Two tables for the detector in files[i].
+
+    "segments i" has rows of (utterance, phone, start frame, end frame), and "pairs i" the string alignment:
+    rows of (utterance, reference phone, hypothesis phone).
+    """
+    lang = Lang(lang_dir)
+    detectors = [FilterbankDetector.load(path) for path in files]
+    for path, detector in zip(files, detectors, strict=True):
+        if detector.phones != lang.phones:
             raise at(path, None, f"has other phones than {lang_dir / 'phones.txt'}. Train it again.")
+    reader = AudioReader()
+    numbers = {key: number for number, key in enumerate(shard.data.ids)}
+    tables: dict[str, list[Array]] = {}
     for key in shard:
-        reference, spectra = Reference(lang.spoken(shard.data, key)), {}
-        for index, listener in enumerate(listeners):
-            if (rate := listener.filterbank.rate) not in spectra:
-                spectra[rate] = utterance_spectra(reader, shard.data, key, rate)
-            segments = listener.recognise(spectra[rate])
-            for name, table in (
-                ("segments", np.stack(segments, 1)),
-                ("pairs", reference.align(segments.symbol)),
-            ):
-                rows.setdefault(f"{name} {index}", []).append(np.insert(table, 0, numbers[key], axis=1))
-    return {name: np.concatenate(tables) for name, tables in rows.items()}
+        reference = Reference(lang.spoken(shard.data, key))
+        spectra_by_rate = {}
+        for index, detector in enumerate(detectors):
+            rate = detector.filterbank.rate
+            if rate not in spectra_by_rate:
+                spectra_by_rate[rate] = utterance_spectra(reader, shard.data, key, rate)
+            segments = detector.recognise(spectra_by_rate[rate])
+            pairs = reference.align(segments.symbol)
+            for name, rows in ("segments", np.stack(segments, 1)), ("pairs", pairs):
+                tables.setdefault(f"{name} {index}", []).append(np.insert(rows, 0, numbers[key], axis=1))
+    return {name: np.concatenate(parts) for name, parts in tables.items()}
 
 
-def _outcomes(data: DataDir, lang: Lang, files: list[Path], jobs: Jobs) -> Iterator[_Outcome]:
-    results = [r for r in jobs.map(f"detecting in {data.path.name}", data, _recognise, lang.path, files) if r]
+def _run_detectors(data: DataDir, lang: Lang, files: list[Path], jobs: Jobs) -> list[_Outcome]:
+    """An outcome for each class of each file."""
+    results = jobs.map(f"detecting in {data.path.name}", data, _recognise, lang.path, files)
+    results = [result for result in results if result]  # a shard may be empty
+    outcomes = []
     for index, path in enumerate(files):
         segments = np.array(listed(results, f"segments {index}"), int).reshape(-1, 4)
         pairs = np.array(listed(results, f"pairs {index}"), int).reshape(-1, 3)
         by_utterance = np.split(pairs[:, 1:], np.searchsorted(pairs[:, 0], range(1, len(data.ids))))
         for target in FilterbankDetector.load(path).classes:
-            counts = np.array([Events.of(part, target.members) for part in by_utterance])
-            yield _Outcome(target, counts, segments[target.members[segments[:, 1]]][:, [0, 2, 3]])
+            counts = np.array([Events.of(utterance, target.members) for utterance in by_utterance])
+            detected = segments[target.members[segments[:, 1]]]
+            outcomes.append(_Outcome(target, counts, detected[:, [0, 2, 3]]))
+    return outcomes
 
 
-def _errors(outcomes: Sequence[_Outcome]) -> list[Errors]:
-    """For each utterance. Their rate is 100 less the count-weighted accuracy."""
-    pooled = (Events(*row) for row in np.sum([each.counts for each in outcomes], axis=0).tolist())
-    return [Errors(each.occurrences, each.substitutions, each.deletions, each.insertions) for each in pooled]
+def _of_same_classes(outcomes: Sequence[_Outcome], others: Sequence[_Outcome]) -> list[_Outcome]:
+    """Those of `outcomes` whose class is also among `others`."""
+    class_ids = {outcome.class_id for outcome in others}
+    return [outcome for outcome in outcomes if outcome.class_id in class_ids]
 
 
-def _averages(
-    folder: DecodeDir, outcomes: Sequence[_Outcome], against: tuple[str, Sequence[_Outcome]] | None
-) -> Iterator[Result]:
+def _with_significance(accuracy: Result, outcomes: Sequence[_Outcome], against: _System | None) -> Result:
+    """The average accuracy with its confidence interval, and a p-value if `against` has the same classes."""
+    errors = pooled_errors([outcome.counts for outcome in outcomes])
+    low, high = bootstrap_interval(errors)
+    accuracy = accuracy._replace(low=100 - high, high=100 - low)
+    if against is None:
+        return accuracy
+    counterparts = _of_same_classes(against.outcomes, outcomes)
+    if len(counterparts) != len(outcomes):
+        return accuracy
+    p_value = paired_p_value(errors, pooled_errors([outcome.counts for outcome in counterparts]))
+    return accuracy._replace(baseline=against.name, p_value=p_value)
+
+
+def _write_averages(folder: DecodeDir, outcomes: Sequence[_Outcome], against: _System | None) -> None:
+    """Write the results: the count-weighted measures of the phone detectors, and of the feature detectors."""
+    report = log.debug if folder.suffix else log.info
+    results = []
     for kind in KINDS:
-        if not (own := [each for each in outcomes if each.target.kind == kind]):
+        of_kind = [outcome for outcome in outcomes if outcome.target.kind == kind]
+        if not of_kind:
             continue
-        averages = weighted_measures([Events(*each.counts.sum(axis=0).tolist()) for each in own])
-        results = [
-            Result(folder.system, folder.set_name, f"{name}_{kind}", averages[name]) for name in MEASURES
-        ]
-        low, high = bootstrap_interval(_errors(own))
-        results[0] = results[0]._replace(low=100 - high, high=100 - low)
-        names = {each.target[:2] for each in own}
-        if against and len(same := [each for each in against[1] if each.target[:2] in names]) == len(own):
-            results[0] = results[0]._replace(
-                baseline=against[0], p_value=paired_p_value(_errors(own), _errors(same))
-            )
-        line = ", ".join(f"{name} {value:.2f} %" for name, value in averages.items())
-        (log.debug if folder.suffix else log.info)(
-            f"{folder.system}, {folder.set_name}, {kind} ({len(own)}): {line}"
-        )
-        yield from results
+        averages = weighted_measures([outcome.events for outcome in of_kind])
+        for name, value in averages.items():
+            result = Result(folder.system, folder.set_name, f"{name}_{kind}", value)
+            results.append(_with_significance(result, of_kind, against) if name == "accuracy" else result)
+        summary = ", ".join(f"{name} {value:.2f} %" for name, value in averages.items())
+        report(f"{folder.system}, {folder.set_name}, {kind} ({len(of_kind)}): {summary}")
+    write_results(folder.path, results)
 
 
-def _write(folder: DecodeDir, data: DataDir, outcomes: Sequence[_Outcome]) -> None:
-    table: list[Sequence[object]] = [
-        (
-            "kind",
-            "name",
-            "count",
-            "hits",
-            "substitutions",
-            "deletions",
-            "insertions",
-            "false_alarms",
-            *MEASURES,
-        )
-    ]
-    for each in outcomes:
-        events = Events(*each.counts.sum(axis=0).tolist())
-        counts = events.occurrences, *events[:4], events.false_alarms
-        table.append((*each.target[:2], *counts, *events.measures.values()))
+def _write_events(folder: DecodeDir, data: DataDir, outcomes: Sequence[_Outcome]) -> None:
+    """Write each detector's counts and measures to detectors.tsv, and its timed events to events.ctm."""
+    table: list[Sequence[object]] = [("kind", "name", *_COUNTS, *MEASURES)]
+    spans = []
+    for outcome in outcomes:
+        events = outcome.events
+        errors = events.substitutions, events.deletions, events.insertions, events.false_alarms
+        table.append((*outcome.class_id, events.occurrences, events.hits, *errors, *events.measures.values()))
+        spans += [(*span, outcome.target.name) for span in outcome.spans.tolist()]
     write_tsv(folder.path / "detectors.tsv", table)
-    spans = sorted((*span, each.target.name) for each in outcomes for span in each.spans.tolist())
-    write_lines(
-        folder.path / "events.ctm",
-        (
-            ctm_line(data.ids[key], start * FRAME_SHIFT, end * FRAME_SHIFT, name)
-            for key, start, end, name in spans
-        ),
+    lines = (
+        ctm_line(data.ids[utterance], start * FRAME_SHIFT, end * FRAME_SHIFT, name)
+        for utterance, start, end, name in sorted(spans)
     )
-
-
-def _listed_files(folder: Path) -> list[Path]:
-    return [folder / name for _, name in read_lines(folder / LIST, compose=False)]
+    write_lines(folder.path / "events.ctm", lines)
 
 
 def score_mce(data: DataDir, lang: Lang, baseline: Path, systems: Sequence[Path], jobs: Jobs) -> None:
-    """The baseline's table has every class. Its averages are over the classes that the first system has.
+    """Run and score the detectors of the baseline and of each system, which is tested against the one before.
 
-    Each system is tested against the one before it.
+    The baseline's table has every class. Its averages are over the classes that the first system has.
     """
-    plain = list(_outcomes(data, lang, [baseline / "final.npz"], jobs))
-    against = {"": (baseline.absolute().name, plain)}
+    baseline_outcomes = _run_detectors(data, lang, [baseline / "final.npz"], jobs)
+    # By variant: "" for a system's main detectors, or the subfolder of those chosen by another criterion.
+    previous = {"": _System(baseline.absolute().name, baseline_outcomes)}
     for exp in systems:
-        variants = [f"by_{criterion.lower()}" for criterion in CRITERIA]
-        for variant in ["", *(name for name in variants if ledger.exists(exp / name / LIST))]:
-            outcomes = list(_outcomes(data, lang, _listed_files(exp / variant), jobs))
-            folder = DecodeDir(exp, data.path.name, variant and f"_{variant}")
+        variants = [name for name in map(variant_name, CRITERIA) if ledger.exists(exp / name / LIST)]
+        for variant in "", *variants:
+            outcomes = _run_detectors(data, lang, listed_detectors(exp / variant), jobs)
             if exp == systems[0] and not variant:
-                names, first = {each.target[:2] for each in outcomes}, DecodeDir(baseline, data.path.name)
-                _write(first, data, plain)
-                write_results(first.path, _averages(first, [o for o in plain if o.target[:2] in names], None))
-            _write(folder, data, outcomes)
-            write_results(folder.path, _averages(folder, outcomes, against.get(variant)))
-            against[variant] = folder.system, outcomes
+                baseline_folder = DecodeDir(baseline, data.path.name)
+                _write_events(baseline_folder, data, baseline_outcomes)
+                _write_averages(baseline_folder, _of_same_classes(baseline_outcomes, outcomes), None)
+            folder = DecodeDir(exp, data.path.name, f"_{variant}" if variant else "")
+            _write_events(folder, data, outcomes)
+            _write_averages(folder, outcomes, previous.get(variant))
+            previous[variant] = _System(folder.system, outcomes)

@@ -20,7 +20,7 @@ def _spectra_dir(exp: Path, data: DataDir) -> Path:
 
 
 def utterance_spectra(reader: AudioReader, data: DataDir, key: str, rate: int) -> Floats:
-    """The id fixes the dither, so that training and scoring see the same spectra."""
+    """Magnitude spectra, frames x bins. The id seeds the dither, so that training and scoring agree."""
     return magnitude_spectra(reader.resampled(data.spans[key], rate), rate, zlib.crc32(key.encode()))
 
 
@@ -33,18 +33,21 @@ def _extract(shard: Shard, folder: Path, rate: int) -> Arrays:
 
 
 def write_spectra(data: DataDir, exp: Path, rate: int, jobs: Jobs) -> None:
+    """Write exp/spectra_SET/spectra.scp, from the audio resampled to `rate`."""
     jobs.map(f"spectra of {data.path.name}", data, _extract, _spectra_dir(exp, data), rate)
     jobs.join(_spectra_dir(exp, data), "spectra")
 
 
 class Spectra:
-    """Call it with an utterance id. One thread at a time."""
+    """The frames x bins spectra that `write_spectra` stored, by utterance id. For one thread at a time."""
 
     def __init__(self, exp: Path, data: DataDir, rate: int) -> None:
-        self._index, self._bins = Scp(_spectra_dir(exp, data) / "spectra.scp"), len(bin_frequencies(rate))
+        self._index = Scp(_spectra_dir(exp, data) / "spectra.scp")
+        self._bins = len(bin_frequencies(rate))
 
     def __call__(self, key: str) -> Floats:
-        if not len(spectra := self._index[key]):
+        spectra = self._index[key]
+        if not len(spectra):
             return np.empty((0, self._bins), np.float32)
         if spectra.shape[1:] != (self._bins,):
             raise at(

@@ -21,70 +21,84 @@ from phonerec.workdir.decode_dir import DecodeDir, read_weights
 from phonerec.workdir.features import Features, InputOptions
 
 
-def _lists(shard: Shard, lang: Lang, source: DecodeDir, size: int) -> dict[str, tuple[NBest, Ints]]:
-    """Each with its hypotheses' rows of `Errors`."""
-    weights, refs, silences = read_weights(source.path), references(shard.data, lang), lang.phones.silences
+def _read_lists(shard: Shard, lang: Lang, source: DecodeDir, size: int) -> dict[str, tuple[NBest, Ints]]:
+    """By utterance, the N-best list and its errors: hypotheses x the fields of `Errors`."""
+    weights = read_weights(source.path)
+    reference_of = references(shard.data, lang)
+    silences = lang.phones.silences
     lists = {}
     for key, lattice in load_lattices(source.lattice_file(shard.number)):
-        best = NBest.of(lattice, weights, silences, size)
-        spoken = int32(np.where(np.isin(best.segments.symbol, silences), 0, best.segments.symbol))
-        errors = [count_errors(refs[key].align(spoken[best.hypothesis(n)])) for n in range(len(best.scores))]
-        lists[key] = best, np.array(errors)
+        nbest = NBest.of(lattice, weights, silences, size)
+        phones = nbest.segments.symbol
+        symbols = int32(np.where(np.isin(phones, silences), 0, phones))
+        hypotheses = (symbols[nbest.hypothesis(rank)] for rank in range(len(nbest.scores)))
+        errors = [count_errors(reference_of[key].align(hypothesis)) for hypothesis in hypotheses]
+        lists[key] = nbest, np.array(errors)
     return lists
 
 
-def _score(
-    shard: Shard, lang: Path, source: DecodeDir, size: int, models: list[Path], inputs: InputOptions
+def _score_lists(
+    shard: Shard, lang: Path, source: DecodeDir, size: int, model_files: list[Path], inputs: InputOptions
 ) -> Arrays:
-    features, machines = Features(shard.data, inputs), [Plrm.load(path) for path in models]
-    found: Arrays = {}
-    lists = shard.keep((source, size), lambda: _lists(shard, Lang(lang), source, size))
-    for key, (best, errors) in lists.items():
-        check_length(source.path, key, len(frames := features(key)), int(best.segments.end.max()))
-        posteriors = np.stack([model.log_posteriors(frames, best.segments) for model in machines])
-        for name, array in (best._asdict() | {"errors": errors, "posteriors": posteriors}).items():
-            found |= nest(name, {key: array})
+    """As NAME.utterance: the fields of `NBest`, "errors", and "log_posteriors" (models x segments)."""
+    features = Features(shard.data, inputs)
+    models = [Plrm.load(path) for path in model_files]
+    lists = shard.keep((source, size), lambda: _read_lists(shard, Lang(lang), source, size))
+    results: Arrays = {}
+    for key, (nbest, errors) in lists.items():
+        frames = features(key)
+        check_length(source.path, key, len(frames), int(nbest.segments.end.max()))
+        log_posteriors = np.stack([model.log_posteriors(frames, nbest.segments) for model in models])
+        arrays = nbest._asdict() | {"errors": errors, "log_posteriors": log_posteriors}
+        for name, array in arrays.items():
+            results |= nest(name, {key: array})
         shard.tick()
-    return found
+    return results
 
 
 class ScoredLists:
+    """The `size`-best lists from the baseline's lattices of `data`, scored by the PLRM in each model file."""
+
     def __init__(
         self,
         data: DataDir,
         lang: Lang,
         baseline: Path,
         size: int,
-        models: Sequence[Path],
+        model_files: Sequence[Path],
         inputs: InputOptions,
         jobs: Jobs,
     ) -> None:
-        source, self._phones = DecodeDir(baseline, data.path.name), lang.phones
-        arguments = lang.path, source, size, list(models), inputs
-        found = merged(
-            jobs.map_split(source.num_jobs(), f"lists of {source.set_name}", data, _score, *arguments)
-        )
-        parts = [unnest(name, found) for name in NBest._fields]
-        self._lists = {key: NBest._make(part[key] for part in parts) for key in parts[0]}
-        self._errors, self._posteriors = unnest("errors", found), unnest("posteriors", found)
-        self._unheard = missing_errors(data, lang, self._lists)
+        source = DecodeDir(baseline, data.path.name)
+        title = f"N-best lists of {source.set_name}"
+        arguments = lang.path, source, size, list(model_files), inputs
+        results = merged(jobs.map_split(source.num_jobs(), title, data, _score_lists, *arguments))
+        fields = [unnest(name, results) for name in NBest._fields]
+        self._lists = {key: NBest._make(field[key] for field in fields) for key in fields[0]}
+        self._errors = unnest("errors", results)
+        self._log_posteriors = unnest("log_posteriors", results)
+        self._missing = missing_errors(data, lang, self._lists)
+        self._silences = lang.phones.silences
 
-    def choices(self, model: int, size: int) -> NBestRescorer:
-        """Among the first `size` hypotheses, with the geometric means of models[model]."""
+    def rescorer(self, model: int, size: int) -> NBestRescorer:
+        """A rescorer of the first `size` hypotheses, by their mean log posteriors under PLRM `model`."""
         return NBestRescorer(
-            [best.scores[:size] for best in self._lists.values()],
-            [best.means(self._posteriors[key][model])[:size] for key, best in self._lists.items()],
+            [nbest.scores[:size] for nbest in self._lists.values()],
+            [nbest.means(self._log_posteriors[key][model])[:size] for key, nbest in self._lists.items()],
             [self._errors[key][:size] for key in self._lists],
-            self._unheard,
+            self._missing,
         )
 
-    def rows(self, model: int, size: int, alpha: float) -> dict[str, Floats]:
-        """What `DecodeDir.write_hypotheses` takes. A phone's confidence is its posterior under the PLRM."""
-        rows = {}
-        for (key, best), rank in zip(
-            self._lists.items(), self.choices(model, size).ranks(alpha), strict=True
-        ):
-            path = best.hypothesis(rank)
-            path = path[~np.isin(best.segments.symbol[path], self._phones.silences)]
-            rows[key] = np.column_stack([*best.table[:, path], np.exp(self._posteriors[key][model, path])])
-        return rows
+    def hypotheses(self, model: int, size: int, alpha: float) -> dict[str, Floats]:
+        """By utterance, the winner's rows of (phone, start frame, end frame, confidence), without silence.
+
+        A phone's confidence is its posterior under the PLRM.
+        """
+        ranks = self.rescorer(model, size).ranks(alpha)
+        hypotheses = {}
+        for (key, nbest), rank in zip(self._lists.items(), ranks, strict=True):
+            path = nbest.hypothesis(rank)
+            path = path[~np.isin(nbest.segments.symbol[path], self._silences)]
+            confidences = np.exp(self._log_posteriors[key][model, path])
+            hypotheses[key] = np.column_stack([*nbest.table[:, path], confidences])
+        return hypotheses

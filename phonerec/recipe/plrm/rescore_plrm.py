@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,8 +13,8 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.decoding.rescore import RescoreOptions, rescore_with
 from phonerec.recipe.decoding.score import score_hypotheses
+from phonerec.recipe.plrm.model_files import model_files
 from phonerec.recipe.plrm.nbest_lists import ScoredLists
-from phonerec.recipe.plrm.train_plrm import machine_files
 from phonerec.runtime.jobs import Jobs
 from phonerec.scoring.error_rate import sum_errors
 from phonerec.scoring.nbest_rescoring import relative_improvement
@@ -30,58 +29,69 @@ _COLUMNS = "set N delta interpolation alpha PER baseline_PER oracle_PER relative
 
 @dataclass(frozen=True)
 class PlrmRescoreOptions:
-    sizes: tuple[int, ...] = option((20, 50), "of the N-best lists", least=1, most=10000)
-    whole_lattices: bool = option(True, "rescore them for the headline; the best list is then X_nbest")
+    sizes: tuple[int, ...] = option((20, 50), "lengths N of the N-best lists", least=1, most=10000)
+    whole_lattices: bool = option(True, "rescore lattices as system X; N-best rescoring is then X_nbest")
     knowledge_weights: tuple[float, ...] = option(
         (0.0, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0), "values of w_kb to try on dev lattices", least=0
     )
     least_gain: float = option(
-        0.01, "share of dev's errors that must go, or w_kb is the least", least=0, most=1
+        0.01, "relative error reduction needed on dev, or the smallest w_kb is kept", least=0, most=1
     )
     arcs: ArcScoreOptions = group(ArcScoreOptions(length_power=1.0))
 
 
 class _Setting(NamedTuple):
-    size: int
-    model: int
+    size: int  # N
+    model: int  # the PLRM's position in the index
     delta: str
 
 
 def _table_rows(
-    name: str, lists: ScoredLists, alphas: Mapping[_Setting, float]
+    set_name: str, lists: ScoredLists, alphas: Mapping[_Setting, float]
 ) -> Iterator[tuple[object, ...]]:
-    for (size, model, delta), tuned in alphas.items():
-        choices = lists.choices(model, size)
-        before = choices.errors(1.0)
-        bounds = sum_errors(before).percent, sum_errors(choices.oracle()).percent
-        for kind, alpha in ("none", 0.0), ("tuned", tuned):
-            rate = sum_errors(errors := choices.errors(alpha)).percent
-            gain, p_value = relative_improvement(rate, *bounds), paired_p_value(errors, before)
-            yield name, size, delta, kind, f"{alpha:g}", rate, *bounds, gain, f"{p_value:.2g}"
+    """Two rows of _COLUMNS for each setting: the PLRM's score alone, and interpolated at the tuned alpha."""
+    for (size, model, delta), tuned_alpha in alphas.items():
+        rescorer = lists.rescorer(model, size)
+        baseline_errors = rescorer.errors(1.0)
+        baseline_per = sum_errors(baseline_errors).percent
+        oracle_per = sum_errors(rescorer.oracle()).percent
+        for interpolation, alpha in ("none", 0.0), ("tuned", tuned_alpha):
+            errors = rescorer.errors(alpha)
+            per = sum_errors(errors).percent
+            improvement = relative_improvement(per, baseline_per, oracle_per)
+            p_value = paired_p_value(errors, baseline_errors)
+            setting = set_name, size, delta, interpolation, f"{alpha:g}"
+            yield *setting, per, baseline_per, oracle_per, improvement, f"{p_value:.2g}"
 
 
 def _rescore_lists(
     sets: list[DataDir], lang: Lang, baseline: Path, exp: Path, options: PlrmRescoreOptions, jobs: Jobs
 ) -> None:
-    files, inputs = machine_files(exp), InputOptions.load(exp)
-    lists = [
+    """Write the hypotheses of the setting that dev prefers, and table.tsv for all settings."""
+    files = model_files(exp)
+    inputs = InputOptions.load(exp)
+    lists_of_sets = [
         ScoredLists(data, lang, baseline, max(options.sizes), list(files.values()), inputs, jobs)
         for data in sets
     ]
-    settings = [_Setting(size, *machine) for size, machine in product(options.sizes, enumerate(files))]
-    tuned = {setting: lists[0].choices(setting.model, setting.size).tuned() for setting in settings}
-    alphas = {setting: alpha for setting, (alpha, _) in tuned.items()}
-    best = min(settings, key=lambda setting: tuned[setting][1])
+    alphas: dict[_Setting, float] = {}
+    dev_errors: dict[_Setting, float] = {}
+    for size in options.sizes:
+        for model, delta in enumerate(files):
+            setting = _Setting(size, model, delta)
+            alphas[setting], dev_errors[setting] = lists_of_sets[0].rescorer(model, size).tuned()
+    best = min(dev_errors, key=lambda setting: dev_errors[setting])
+    chosen = {"N": best.size, "delta": float(best.delta), "alpha": alphas[best]}
+
     table: list[tuple[object, ...]] = []
-    for data, scored in zip(sets, lists, strict=True):
+    for data, lists in zip(sets, lists_of_sets, strict=True):
         source = DecodeDir(baseline, data.path.name)
-        target = DecodeDir(exp, source.set_name, "_nbest" * options.whole_lattices)
-        rows = scored.rows(best.model, best.size, alphas[best])
-        target.write_hypotheses(data, rows, read_weights(source.path), lang.phones)
-        chosen = {"N": best.size, "delta": float(best.delta), "alpha": alphas[best]}
+        target = DecodeDir(exp, source.set_name, "_nbest" if options.whole_lattices else "")
+        hypotheses = lists.hypotheses(best.model, best.size, alphas[best])
+        target.write_hypotheses(data, hypotheses, read_weights(source.path), lang.phones)
         results = [Result(target.system, target.set_name, name, value) for name, value in chosen.items()]
         write_results(target.path, score_hypotheses(target, data, lang, source) + results)
-        table += _table_rows(source.set_name, scored, alphas)
+        table += _table_rows(source.set_name, lists, alphas)
     write_tsv(exp / "table.tsv", [_COLUMNS.split(), *table])
     log.debug(f"{exp.name}: dev chose {best}, alpha {alphas[best]:g}")
 
@@ -89,11 +99,14 @@ def _rescore_lists(
 def rescore_plrm(
     sets: list[DataDir], lang: Lang, baseline: Path, exps: list[Path], options: PlrmRescoreOptions, jobs: Jobs
 ) -> None:
-    """The first of `sets` is dev: N, delta, alpha and the lattices' weights are chosen on it."""
+    """Rescore the baseline with the PLRMs of each of `exps`.
+
+    The first of `sets` is dev: N, delta, alpha and the lattices' weights are chosen on it.
+    """
     for folder in baseline, *exps:
         check_phones(folder, lang)
     for exp in exps:
         _rescore_lists(sets, lang, baseline, exp, options, jobs)
         if options.whole_lattices:
-            lattices = RescoreOptions((2,), options.knowledge_weights, options.arcs)
-            rescore_with(sets, lang, baseline, exp, exp, lattices, jobs, options.least_gain)
+            lattice_options = RescoreOptions((2,), options.knowledge_weights, options.arcs)
+            rescore_with(sets, lang, baseline, exp, exp, lattice_options, jobs, options.least_gain)

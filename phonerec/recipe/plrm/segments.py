@@ -9,7 +9,7 @@ from phonerec.base.arrays import float32
 from phonerec.base.errors import at
 from phonerec.base.option import option
 from phonerec.base.progress import log
-from phonerec.detectors.plrm import GARBAGE, garbage_spans
+from phonerec.detectors.plrm import training_segments
 from phonerec.io.ark import writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
@@ -30,46 +30,49 @@ class GarbageOptions:
     epsilon: int = option(3, "frames in which garbage differs from every aligned segment", least=1)
 
 
-def _write(
+def _write_shard(
     shard: Shard,
     lang_dir: Path,
     baseline: Path,
     folder: Path,
     weights: Weights,
-    prior: float,
+    prior_weight: float,
     decoding: DecodeOptions,
     options: GarbageOptions,
 ) -> Arrays:
-    lang, alignments, counts = Lang(lang_dir), Alignments(baseline), np.zeros(2, int)
+    """Write the segments of each aligned utterance. Returns the numbers of phone and of garbage segments."""
+    lang = Lang(lang_dir)
+    alignments = Alignments(baseline)
     model = AcousticModel(baseline, shard.data)
-    search = phone_search(lang, model, 2, weights, decoding)
+    search = phone_search(lang, model, 2, weights, decoding)  # with the bigram
+    counts = np.zeros(2, int)
     with writing_ark(shard.ark(folder, "segments")) as ark:
         for key in shard:
-            if key in alignments.index and (lattice := search(model.scores(key, prior))):
-                aligned = alignments.segments(key, int(lattice.times[-1]))
-                heard = NBest.of(lattice, weights, lang.phones.silences, options.n).segments
-                start, end = garbage_spans(heard, aligned, options.epsilon)
-                ark.write(key, float32(np.hstack([aligned, [np.full_like(start, GARBAGE), start, end]]).T))
-                counts += len(aligned.start), len(start)
+            if key not in alignments.index:
+                continue
+            lattice = search(model.scores(key, prior_weight))
+            if not lattice:
+                continue
+            aligned = alignments.segments(key, int(lattice.times[-1]))
+            nbest = NBest.of(lattice, weights, lang.phones.silences, options.n)
+            segments = training_segments(nbest.segments, aligned, options.epsilon)
+            ark.write(key, float32(np.column_stack(segments)))
+            counts += len(aligned.start), len(segments.start) - len(aligned.start)
     return {"counts": counts}
 
 
 def write_segments(
     train: DataDir, lang: Lang, tuned: DecodeDir, folder: Path, options: GarbageOptions, jobs: Jobs
 ) -> None:
-    """segments.scp, with rows (label, start, end). Train is decoded just as `tuned` was."""
+    """Write segments.scp: for each utterance, rows of (label, start frame, end frame).
+
+    The garbage comes from decoding `train` with the model, options and weights of `tuned`.
+    """
     decoding = apply(DecodeOptions(), read_conf(tuned.exp / "conf/decode.conf"))
-    arguments = (
-        lang.path,
-        tuned.exp,
-        folder,
-        read_weights(tuned.path),
-        tuned.prior_weight(),
-        decoding,
-        options,
-    )
-    phones, garbage = summed(jobs.map("finding segments", train, _write, *arguments), "counts")
+    weights = read_weights(tuned.path)
+    arguments = lang.path, tuned.exp, folder, weights, tuned.prior_weight(), decoding, options
+    num_phones, num_garbage = summed(jobs.map("finding segments", train, _write_shard, *arguments), "counts")
     jobs.join(folder, "segments")
-    if not phones:
+    if not num_phones:
         raise at(tuned.exp / "ali.scp", None, f"has no utterance of {train.path}. Align that set.")
-    log.info(f"{folder.name}: {phones} segments of phones, and {garbage} of garbage")
+    log.info(f"{folder.name}: {num_phones} segments of phones, and {num_garbage} of garbage")

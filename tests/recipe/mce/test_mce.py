@@ -10,7 +10,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_tsv
 from phonerec.lang.attributes import read_attributes
 from phonerec.lang.classes import PhoneClass
-from phonerec.recipe.mce.train_mce import _file_stems
+from phonerec.recipe.mce.detector_files import file_stems
 from tests.helpers import ROOT, all_results_printed, results, run
 
 SYSTEMS = "det_ml", "det_mce_means", "det_mce_filterbank"
@@ -22,21 +22,21 @@ def by_name(path):
 
 def test_the_tables_agree_and_dev_keeps_its_best_iteration(work):
     printed = all_results_printed(work)
-    found, history = results(work), read_tsv(work / "exp/det_mce_filterbank/history.tsv")
+    figures, history = results(work), read_tsv(work / "exp/det_mce_filterbank/history.tsv")
     assert sorted({row["kind"] for row in history}) == ["features", "phones"]
     for kind, name in {(row["kind"], row["name"]) for row in history}:
         for system in SYSTEMS:
             row = by_name(work / "exp" / system / "decode_test/detectors.tsv")[name]
             accuracy = 100 * (int(row["hits"]) - int(row["insertions"])) / int(row["count"])
-            assert found[system, "test", f"accuracy_{kind}"] == pytest.approx(accuracy, abs=0.006)
+            assert figures[system, "test", f"accuracy_{kind}"] == pytest.approx(accuracy, abs=0.006)
             assert accuracy > 70 and f"\n{system} " in printed
             events = (work / "exp" / system / "decode_test/events.ctm").read_text().split()[4::5]
             assert events.count(name) == int(row["hits"]) + int(row["false_alarms"])
-        own = [row for row in history if row["name"] == name]
-        assert float(own[0]["accuracy"]) == found["det_ml", "dev", f"accuracy_{kind}"]
+        iterations = [row for row in history if row["name"] == name]
+        assert float(iterations[0]["accuracy"]) == figures["det_ml", "dev", f"accuracy_{kind}"]
         for measure, variant in ("accuracy", ""), ("F", "_by_f"):
-            best = max(float(row[measure]) for row in own)
-            assert found[f"det_mce_filterbank{variant}", "dev", f"{measure}_{kind}"] == best
+            best = max(float(row[measure]) for row in iterations)
+            assert figures[f"det_mce_filterbank{variant}", "dev", f"{measure}_{kind}"] == best
         assert imread(work / f"exp/det_mce_filterbank/{kind}/{name}.png").std() > 0
 
 
@@ -44,11 +44,11 @@ def test_a_saved_detector_finds_the_same_events_in_audio_files(work, tmp_path):
     key, span = next(iter(DataDir(work / "data/test").spans.items()))
     write_wav(tmp_path / "empty.wav", np.zeros(10), 8000)
     arguments = "--detectors=VOCALIC", work / "exp/det_ml/final.npz", span.audio, tmp_path / "empty.wav"
-    heard = [line.split() for line in run("utils/detect_events.py", *arguments).stdout.splitlines()]
+    detected = [line.split() for line in run("utils/detect_events.py", *arguments).stdout.splitlines()]
     scored = [line.split() for line in (work / "exp/det_ml/decode_test/events.ctm").read_text().splitlines()]
     scored = [row for row in scored if (row[0], row[4]) == (key, "vocalic")]
-    assert len(heard) == len(scored) > 1 and {row[4] for row in heard} == {"vocalic"}
-    assert np.float64([row[2:4] for row in heard]) == pytest.approx(
+    assert len(detected) == len(scored) > 1 and {row[4] for row in detected} == {"vocalic"}
+    assert np.float64([row[2:4] for row in detected]) == pytest.approx(
         np.float64([r[2:4] for r in scored]), abs=0.05
     )
 
@@ -59,14 +59,14 @@ def train(work, folder, *flags, status=0):
 
 
 def test_an_unknown_name_lists_the_known_ones(quick_work, tmp_path):
-    said = train(quick_work, tmp_path, "--detectors=nasl", status=1)
-    assert "Did you mean nasal?" in said and "phones: AA" in said and "features: vocalic" in said
+    stderr = train(quick_work, tmp_path, "--detectors=nasl", status=1)
+    assert "Did you mean nasal?" in stderr and "phones: AA" in stderr and "features: vocalic" in stderr
 
 
 def test_a_rare_class_keeps_its_baseline_and_the_others_learn(quick_work, tmp_path):
     flags = "--detectors=m,voiced", "--least-occurrences=400", "--criterion=F", "--revisit-every=1"
-    said = train(quick_work, tmp_path, *flags, "--iterations=3", "--mean-step=0.03", "--filter-step=0")
-    assert "the baseline is kept for: M (" in said
+    stderr = train(quick_work, tmp_path, *flags, "--iterations=3", "--mean-step=0.03", "--filter-step=0")
+    assert "the baseline is kept for: M (" in stderr
     kept, baseline = (
         FilterbankDetector.load(p) for p in (tmp_path / "phones/M.npz", quick_work / "exp/det_ml/final.npz")
     )
@@ -77,7 +77,7 @@ def test_a_rare_class_keeps_its_baseline_and_the_others_learn(quick_work, tmp_pa
 
 
 def test_odd_phone_names_make_safe_and_distinct_files():
-    stems = _file_stems([PhoneClass("phones", name, None) for name in ("s", "S", "../a", "r\\", "ʃ")])
+    stems = file_stems([PhoneClass("phones", name, None) for name in ("s", "S", "../a", "r\\", "ʃ")])
     assert stems == ["phones/s%0", "phones/S%1", "phones/%2E.%2Fa", "phones/r%5C", "phones/ʃ"]
 
 
@@ -89,5 +89,6 @@ def test_the_feature_tables_cover_their_phone_sets(name):
     assert len(features.names) == 20 and features.of_phone.keys() == attributes.of_phone.keys()
     for feature, attribute in ("nasal", "nasal"), ("syllabic", "vowel"):
         assert all(
-            (feature in features.of_phone[p]) == (attribute in own) for p, own in attributes.of_phone.items()
+            (feature in features.of_phone[p]) == (attribute in names)
+            for p, names in attributes.of_phone.items()
         )

@@ -24,21 +24,21 @@ def training(quick, work, folder, *flags):
 @pytest.mark.parametrize("baseline", ["mono", "stc"])
 @pytest.mark.parametrize("kind", ["plrm", "plrm_disjoint"])
 def test_the_papers_tables(work, baseline, kind):
-    found, system = results(work), f"{baseline}_{kind}"
+    figures, system = results(work), f"{baseline}_{kind}"
     rows = [row for row in read_tsv(work / "exp" / system / "table.tsv") if row["set"] == "test"]
     assert len({(row["N"], row["delta"], row["interpolation"]) for row in rows}) == len(rows) == 8
     for row in rows:
         rate, before, oracle = (float(row[name]) for name in ("PER", "baseline_PER", "oracle_PER"))
-        assert before == found[baseline, "test", "PER"]
-        assert found[f"{baseline}_oracle", "test", "PER"] <= oracle <= rate < 15
+        assert before == figures[baseline, "test", "PER"]
+        assert figures[f"{baseline}_oracle", "test", "PER"] <= oracle <= rate < 15
         gain = 100 * (before - rate) / (before - oracle) if oracle < before else 0
         assert float(row["relative_improvement"]) == pytest.approx(gain, rel=0.1, abs=1)
-    chosen = [found[f"{system}_nbest", "dev", name] for name in ("N", "delta")]
+    chosen = [figures[f"{system}_nbest", "dev", name] for name in ("N", "delta")]
     (row,) = (
         r for r in rows if [float(r["N"]), float(r["delta"])] == chosen and r["interpolation"] == "tuned"
     )
-    assert float(row["PER"]) == found[f"{system}_nbest", "test", "PER"]
-    assert found[system, "test", "PER"] < 10
+    assert float(row["PER"]) == figures[f"{system}_nbest", "test", "PER"]
+    assert figures[system, "test", "PER"] < 10
 
 
 def test_joint_training_lowers_the_criterion_and_moves_only_the_target_means(work):
@@ -75,8 +75,8 @@ def test_without_the_least_gain_the_first_pass_stays(quick, quick_work, tmp_path
 
 
 def test_a_rising_criterion_gets_a_warning(quick, quick_work, tmp_path):
-    said = run(*training(quick, quick_work, tmp_path, "--first-step=30", "--largest-step=30")).stderr
-    assert "the criterion rose" in said
+    stderr = run(*training(quick, quick_work, tmp_path, "--first-step=30", "--largest-step=30")).stderr
+    assert "the criterion rose" in stderr
 
 
 def test_unseen_phones_no_garbage_and_lists_of_one_give_the_first_pass(quick, quick_work, tmp_path):
@@ -93,8 +93,9 @@ def test_unseen_phones_no_garbage_and_lists_of_one_give_the_first_pass(quick, qu
     assert all(0 <= float(line.split()[5]) <= 1 for line in (tmp_path / "joint/decode_test/hyp.ctm").open())
 
 
-def test_killed_training_resumes_to_the_same_machine(quick, quick_work, tmp_path):
-    process = start(*(arguments := training(quick, quick_work, tmp_path)))
+def test_killed_training_resumes_to_the_same_model(quick, quick_work, tmp_path):
+    arguments = training(quick, quick_work, tmp_path)
+    process = start(*arguments)
     kill_once_there(process, tmp_path / "joint/scratch/checkpoint.0.1.npz")
     assert "resuming after round 1" in run(*arguments).stderr
     assert (tmp_path / "joint/final.npz").read_bytes() == (
