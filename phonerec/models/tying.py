@@ -1,4 +1,4 @@
-"""Which HMM a phone has between two others, as a tree decides."""
+"""State tying: the HMM that a decision tree gives each triphone."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -20,15 +20,18 @@ class _Leaf(NamedTuple):
 
 
 def _leaves(tree: Tree, num_states: Ints) -> Iterator[_Leaf]:
-    phones, shift = set(range(len(num_states))), PHONE - tree.centre
+    """The leaves that some context reaches. `num_states` is by phone id."""
+    shift = PHONE - tree.centre  # from the tree's positions to a triphone's
     if shift < 0 or tree.context_width + shift > RIGHT + 1:
         raise ValueError("looks beyond a phone's neighbours")
-    start = {LEFT: phones, PHONE: phones, RIGHT: phones, PDF_CLASS: set(range(num_states.max()))}
-    stack: list[tuple[Node, dict[int, set[int]]]] = [(tree.root, start)]
+    phones = set(range(len(num_states)))
+    everything = {LEFT: phones, PHONE: phones, RIGHT: phones, PDF_CLASS: set(range(num_states.max()))}
+    stack: list[tuple[Node, dict[int, set[int]]]] = [(tree.root, everything)]
     while stack:
         node, allowed = stack.pop()
         if isinstance(node, Lookup | Question):
-            if (key := node.key if node.key == PDF_CLASS else node.key + shift) not in allowed:
+            key = PDF_CLASS if node.key == PDF_CLASS else node.key + shift
+            if key not in allowed:
                 raise ValueError(f"asks about position {node.key}")
             if isinstance(node, Question):
                 yes = allowed[key].intersection(node.values)
@@ -41,23 +44,33 @@ def _leaves(tree: Tree, num_states: Ints) -> Iterator[_Leaf]:
 
 
 def _masks(leaves: list[_Leaf], key: int, size: int) -> Array:
+    """Booleans, leaves x `size`: the values of `key` that lead to each leaf."""
     masks = np.zeros((len(leaves), size), bool)
     for mask, leaf in zip(masks, leaves, strict=True):
         mask[list(leaf.allowed[key])] = True
     return masks
 
 
-def _classes(masks: Array) -> tuple[Ints, Array]:
-    """Neighbours that no leaf tells apart form a class. Each one's class, and leaves x classes."""
-    seen: dict[bytes, int] = {}
-    classes = int32([seen.setdefault(column.tobytes(), len(seen)) for column in masks.T])
-    return classes, masks[:, np.unique(classes, return_index=True)[1]]
+def _context_classes(masks: Array) -> tuple[Ints, Array]:
+    """Each neighbour's class, and the masks as leaves x classes. No leaf tells a class's members apart."""
+    class_of_column: dict[bytes, int] = {}
+    classes = int32(
+        [class_of_column.setdefault(column.tobytes(), len(class_of_column)) for column in masks.T]
+    )
+    _, representatives = np.unique(classes, return_index=True)
+    return classes, masks[:, representatives]
+
+
+def _sort_keys(triples: Ints) -> Ints:
+    """Rows of (phone, state, pdf) as single numbers that sort as the rows do."""
+    return paired(triples[:, 0] << 16 | triples[:, 1], triples[:, 2])
 
 
 class Tying:
-    """A phone has a unit for each class of left neighbours and each class of right ones.
+    """A phone has a unit (an HMM) for each class of left neighbours and each class of right ones.
 
-    Neighbour 0 is the edge of the utterance. The tree answers for every context, seen in training or not.
+    `left_class` and `right_class` give those classes, as phones x neighbours. Neighbour 0 is the edge of the
+    utterance. The tree answers for every context, seen in training or not.
     """
 
     def __init__(self, tree: Tree, num_states: Ints) -> None:
@@ -67,40 +80,49 @@ class Tying:
         for leaf in _leaves(tree, num_states):
             for phone in leaf.allowed[PHONE]:
                 leaves[phone].append(leaf)
-        self.left_class, self.right_class = np.zeros((2, size, size), np.int32)  # [phone, neighbour]
+
+        # Each phone's pdfs, left classes x right classes x states.
+        self.left_class, self.right_class = np.zeros((2, size, size), np.int32)
         tables = [np.zeros((1, 1, 0), np.int32)]
         for phone in range(1, size):
-            self.left_class[phone], lefts = _classes(_masks(leaves[phone], LEFT, size))
-            self.right_class[phone], rights = _classes(_masks(leaves[phone], RIGHT, size))
+            self.left_class[phone], lefts = _context_classes(_masks(leaves[phone], LEFT, size))
+            self.right_class[phone], rights = _context_classes(_masks(leaves[phone], RIGHT, size))
             states = _masks(leaves[phone], PDF_CLASS, num_states.max())[:, : num_states[phone]]
+            # At most one leaf fits a cell. With pdfs counted from 1, the sum is 0 only where none does.
             pdfs = int32([leaf.pdf + 1 for leaf in leaves[phone]])
-            tables.append(np.einsum("nl,nr,ns->lrs", lefts, rights, states * pdfs[:, None]) - 1)
-            if (tables[-1] < 0).any():
+            table = np.einsum("nl,nr,ns->lrs", lefts, rights, states * pdfs[:, None]) - 1
+            if (table < 0).any():
                 raise ValueError(f"has no pdf for some state of phone {phone}")
+            tables.append(table)
 
+        # The states of all units end to end, as rows of (phone, state, pdf).
         num_units = [table.shape[0] * table.shape[1] for table in tables]
-        self._first_unit, self._num_right = offsets(num_units), int32([table.shape[1] for table in tables])
+        self._first_unit = offsets(num_units)
+        self._num_right = int32([table.shape[1] for table in tables])
         lengths = np.repeat(num_states, num_units)
         self._first_state = offsets(lengths)
         phones = np.repeat(np.repeat(np.arange(size), num_units), lengths)
         positions = np.arange(len(phones)) - np.repeat(self._first_state[:-1], lengths)
-        self._states = np.stack([phones, positions, np.concatenate([t.ravel() for t in tables])], axis=1)
+        all_pdfs = np.concatenate([table.ravel() for table in tables])
+        self._states = np.stack([phones, positions, all_pdfs], axis=1)
 
     def units(self, phones: Ints, left_classes: Ints, right_classes: Ints) -> Ints:
+        """The unit of each phone between neighbours of these classes."""
         return self._first_unit[phones] + left_classes * self._num_right[phones] + right_classes
 
     def units_between(self, lefts: Ints, phones: Ints, rights: Ints) -> Ints:
+        """The unit of each triphone, given as phone ids."""
         return self.units(phones, self.left_class[phones, lefts], self.right_class[phones, rights])
-
-    def _keys(self, triples: Ints) -> Ints:
-        return paired(triples[:, 0] << 16 | triples[:, 1], triples[:, 2])
 
     def triples(self) -> Ints:
         """The distinct rows (phone, state, pdf), in the order of Kaldi's transition model."""
-        return self._states[np.unique(self._keys(self._states), return_index=True)[1]]
+        _, distinct = np.unique(_sort_keys(self._states), return_index=True)
+        return self._states[distinct]
 
     def hmms(self, transitions: Transitions) -> Hmms:
-        known, wanted = self._keys(transitions.model.triples), self._keys(self._states)
+        """The HMMs of all units. Raises ValueError if `transitions` belongs to another tree."""
+        known = _sort_keys(transitions.model.triples)
+        wanted = _sort_keys(self._states)
         rows = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
         if (known[rows] != wanted).any():
             raise ValueError("names pdfs that the model lacks")
@@ -108,7 +130,7 @@ class Tying:
 
 
 def frame_contexts(transitions: Transitions, alignment: Ints) -> tuple[Ints, Ints, Ints]:
-    """For each frame: the phone before, its own, and the phone after."""
+    """Each frame's left phone, centre phone and right phone; 0 is the edge of the utterance."""
     phones, starts, ends = transitions.segments(alignment)
     padded = np.concatenate([[0], phones, [0]])
     return (
@@ -119,7 +141,7 @@ def frame_contexts(transitions: Transitions, alignment: Ints) -> tuple[Ints, Int
 
 
 def converted(alignment: Ints, transitions: Transitions, tying: Tying, hmms: Hmms) -> Ints:
-    """The same phones and states, in the transition-ids of `hmms`."""
+    """An alignment of `transitions` in the transition-ids of the tied `hmms`, as by Kaldi's convert-ali."""
     units = tying.units_between(*frame_contexts(transitions, alignment))
     states = hmms.first[units] + transitions.state[alignment]
     return np.where(transitions.is_loop[alignment], hmms.stay_id[states], hmms.leave_id[states])

@@ -1,4 +1,7 @@
-"""Maximum-likelihood estimation of Gaussian mixtures: statistics, update and splitting."""
+"""Maximum-likelihood estimation of Gaussian mixtures: statistics, update and splitting.
+
+`frames` is always frames x dim, and `sums` the sufficient statistics that `empty_sums` describes.
+"""
 
 import heapq
 from dataclasses import dataclass
@@ -17,39 +20,46 @@ _SPLIT_DISTANCE = 0.2  # standard deviations
 class GmmOptions:
     variance_floor: float = option(0.01, "least variance, as a share of the training data's", above=0)
     variance_prior: float = option(
-        0.0, "frames' worth of pull from a variance to the mean of its state's", least=0
+        0.0, "weight, in frames, of the prior that smooths a variance towards its state's", least=0
     )
     min_frames: float = option(20.0, "a state gets no more than one Gaussian for this many frames", least=1)
 
 
 def empty_sums(gmms: Gmms) -> Floats:
-    """For each Gaussian, the weighted sum of its expanded frames [x, x^2, 1]."""
+    """Zero statistics, Gaussians x `gmms.width`. A row sums [x, x^2, 1, padding] weighted by occupancy."""
     return np.zeros((gmms.num_gaussians, gmms.width))
 
 
-def _share(
-    gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats, blends: Floats
+def _e_step(
+    gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats, expected: Floats
 ) -> float:
+    """Check the indices, and let the kernel add to those of `sums` and `expected` that have rows."""
     inside = (rows >= 0) & (rows < len(frames)) & (pdfs >= 0) & (pdfs < gmms.num_pdfs)
     if not inside.all() or len(weights) != len(rows) or (len(sums) and sums.shape != gmms.natural.shape):
         raise ValueError("the alignment does not fit the frames or the model")
     entries = int32(rows), int32(pdfs), float32(weights)
-    return kernels.accumulate(gmms.checked(frames), gmms.natural, gmms.first, *entries, sums, blends)
+    return kernels.accumulate(gmms.checked(frames), gmms.natural, gmms.first, *entries, sums, expected)
 
 
 def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats) -> float:
     """Add frame rows[i] to pdf pdfs[i] with weight weights[i]; return the weighted log-likelihood."""
-    return _share(gmms, frames, rows, pdfs, weights, sums, np.empty((0, 0), np.float32))
+    return _e_step(gmms, frames, rows, pdfs, weights, sums, np.empty((0, 0), np.float32))
+
+
+def accumulate_aligned(gmms: Gmms, frames: Floats, pdfs: Ints, sums: Floats) -> float:
+    """Add frame t wholly to pdf pdfs[t]; return the log-likelihood."""
+    return accumulate(gmms, frames, np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)), sums)
 
 
 def expected_parameters(gmms: Gmms, frames: Floats, pdfs: Ints, weights: Floats) -> tuple[Floats, Floats]:
-    """For each frame, mean / variance and 1 / variance, averaged by the posteriors of its pdf's Gaussians.
+    """Mean / variance and 1 / variance, each frames x dim, averaged over the Gaussians of each frame's pdf.
 
-    Both are multiplied by the frame's weight. They are all that a feature transform needs of the model.
+    The average is by the Gaussians' posteriors, and is multiplied by the frame's weight. These two are all
+    that the estimate of a feature transform needs of the model.
     """
-    blends = np.zeros((len(frames), gmms.width), np.float32)
-    _share(gmms, frames, np.arange(len(frames)), pdfs, weights, np.empty((0, 0)), blends)
-    return blends[:, : gmms.dim], -2 * blends[:, gmms.dim : 2 * gmms.dim]
+    expected = np.zeros((len(frames), gmms.width), np.float32)
+    _e_step(gmms, frames, np.arange(len(frames)), pdfs, weights, np.empty((0, 0)), expected)
+    return expected[:, : gmms.dim], -2 * expected[:, gmms.dim : 2 * gmms.dim]
 
 
 def flat_gmms(num_pdfs: int, dim: int) -> Gmms:
@@ -59,46 +69,55 @@ def flat_gmms(num_pdfs: int, dim: int) -> Gmms:
 
 
 def pdf_counts(gmms: Gmms, sums: Floats) -> Floats:
+    """The occupancy of each pdf, in frames."""
     return np.add.reduceat(sums[:, 2 * gmms.dim], gmms.first[:-1])
 
 
+def _moments(sums: Floats, dim: int) -> tuple[Floats, Floats, Floats]:
+    """Occupancies (... x 1), means and variances (... x dim) from rows of statistics."""
+    counts = np.maximum(sums[..., 2 * dim, None], 1e-10)
+    means = sums[..., :dim] / counts
+    return counts, means, sums[..., dim : 2 * dim] / counts - means**2
+
+
 def update(gmms: Gmms, sums: Floats, options: GmmOptions) -> Gmms:
-    """The M-step. A starved Gaussian is removed, and a pdf without frames becomes the data's own Gaussian."""
-    dim = gmms.dim
+    """The M-step. A Gaussian of low occupancy is removed; a pdf without frames gets the global Gaussian."""
+    pdf_starts = gmms.first[:-1]
+    pdf_of = np.repeat(np.arange(gmms.num_pdfs), np.diff(gmms.first))  # by Gaussian
+    min_count = options.min_frames / 4
+    _, global_mean, global_variance = _moments(sums.sum(axis=0), gmms.dim)
+    global_variance = np.maximum(global_variance, 1e-6)
+    counts, means, variances = _moments(sums, gmms.dim)
 
-    def moments(totals: Floats) -> tuple[Floats, Floats, Floats]:
-        counts = np.maximum(totals[..., 2 * dim, None], 1e-10)
-        means = totals[..., :dim] / counts
-        return counts, means, totals[..., dim : 2 * dim] / counts - means**2
-
-    owner = np.repeat(np.arange(gmms.num_pdfs), np.diff(gmms.first))
-    _, overall_mean, overall_variance = moments(sums.sum(axis=0))
-    overall_variance = np.maximum(overall_variance, 1e-6)
-    counts, means, variances = moments(sums)
-    state_counts = np.add.reduceat(counts, gmms.first[:-1])[owner]
-    state_variances = np.add.reduceat(counts * variances, gmms.first[:-1])[owner] / state_counts
+    # Smooth each variance towards the mean variance of its state, and floor it.
+    state_counts = np.add.reduceat(counts, pdf_starts)[pdf_of]
+    state_variances = np.add.reduceat(counts * variances, pdf_starts)[pdf_of] / state_counts
     variances += options.variance_prior / (counts + options.variance_prior) * (state_variances - variances)
-    variances = np.maximum(variances, options.variance_floor * overall_variance)
-    means = np.where(state_counts < 1, overall_mean, means)
-    variances = np.where(state_counts < options.min_frames / 4, overall_variance, variances)
+    variances = np.maximum(variances, options.variance_floor * global_variance)
+
+    # States with too few frames back off to the global moments.
+    means = np.where(state_counts < 1, global_mean, means)
+    variances = np.where(state_counts < min_count, global_variance, variances)
 
     counts = counts[:, 0]
-    kept = counts >= options.min_frames / 4
-    kept[np.lexsort((-counts, owner))[gmms.first[:-1]]] = True  # each pdf's heaviest
-    owner, counts = owner[kept], counts[kept]
-    weights = counts / np.bincount(owner, counts)[owner]
-    return Gmms.from_moments(offsets(np.bincount(owner)), weights, means[kept], variances[kept])
+    kept = counts >= min_count
+    heaviest_of_each_pdf = np.lexsort((-counts, pdf_of))[pdf_starts]
+    kept[heaviest_of_each_pdf] = True
+    pdf_of, counts = pdf_of[kept], counts[kept]
+    weights = counts / np.bincount(pdf_of, counts)[pdf_of]
+    return Gmms.from_moments(offsets(np.bincount(pdf_of)), weights, means[kept], variances[kept])
 
 
 def map_means(means: Floats, sums: Floats, prior_frames: float) -> Floats:
-    """Eq. 7 of the landmarks paper. A Gaussian without frames stays as it is."""
+    """MAP estimates of `means`, Gaussians x dim: eq. 7 of the landmarks paper. One without frames stays."""
     dim = means.shape[1]
     return (sums[:, :dim] + prior_frames * means) / (sums[:, 2 * dim, None] + prior_frames)
 
 
 def fit_mixture(frames: Floats, size: int, iterations: int, options: GmmOptions) -> Gmms:
     """One mixture of at most `size` Gaussians, by doubling, with `iterations` of EM at each size."""
-    gmms, rng = flat_gmms(1, frames.shape[1]), np.random.default_rng(0)
+    gmms = flat_gmms(1, frames.shape[1])
+    rng = np.random.default_rng(0)
     size = min(size, max(int(len(frames) / options.min_frames), 1))
     for level in range((size - 1).bit_length() + 1):
         gmms = split(gmms, int32([min(2**level, size)]), rng)
@@ -110,13 +129,15 @@ def fit_mixture(frames: Floats, size: int, iterations: int, options: GmmOptions)
 def mixture_sums(gmms: Gmms, frames: Floats) -> Floats:
     """The statistics of frames that all belong to the first pdf."""
     sums = empty_sums(gmms)
-    rows = np.arange(len(frames))
-    accumulate(gmms, frames, rows, np.zeros_like(rows), np.ones(len(rows)), sums)
+    accumulate_aligned(gmms, frames, np.zeros(len(frames), int), sums)
     return sums
 
 
 def share_gaussians(counts: Floats, total: int, power: float, min_frames: float) -> Ints:
-    """How many of `total` Gaussians each pdf gets: in proportion to its frames ** power."""
+    """How many of `total` Gaussians each pdf gets: in proportion to its occupancy `counts` ** power.
+
+    Each gets at least one, and no more than one for every `min_frames`, so the sum may miss `total`.
+    """
     sizes = np.ones(len(counts), np.int32)
     queue = [(-(count**power), pdf) for pdf, count in enumerate(counts.tolist())]
     heapq.heapify(queue)
@@ -131,17 +152,23 @@ def share_gaussians(counts: Floats, total: int, power: float, min_frames: float)
 
 
 def split(gmms: Gmms, sizes: Ints, rng: np.random.Generator) -> Gmms:
-    """Halve each pdf's heaviest Gaussian until it has at least sizes[pdf] of them."""
+    """Split each pdf's heaviest Gaussian in two, until it has at least sizes[pdf] of them."""
     old_sizes = np.diff(gmms.first)
     first = offsets(np.maximum(sizes, old_sizes))
     weights = np.zeros(first[-1])
     means, variances = np.zeros((2, first[-1], gmms.dim))
-    places = np.arange(gmms.num_gaussians) + np.repeat(first[:-1] - gmms.first[:-1], old_sizes)
-    weights[places], means[places], variances[places] = gmms.moments()
+    old_rows = np.arange(gmms.num_gaussians) + np.repeat(first[:-1] - gmms.first[:-1], old_sizes)
+    weights[old_rows], means[old_rows], variances[old_rows] = gmms.moments()
     for pdf, old_size in enumerate(old_sizes):
         for new in range(first[pdf] + old_size, first[pdf + 1]):
             old = first[pdf] + weights[first[pdf] : new].argmax()
             shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * rng.standard_normal(gmms.dim)
             weights[old] = weights[new] = weights[old] / 2
-            means[new], means[old], variances[new] = means[old] + shift, means[old] - shift, variances[old]
+            means[new], means[old] = means[old] + shift, means[old] - shift
+            variances[new] = variances[old]
     return Gmms.from_moments(first, weights, means, variances)
+
+
+def mix_up(gmms: Gmms, full_sizes: Ints, growth: float, rng: np.random.Generator) -> Gmms:
+    """Split Gaussians until each pdf is the share `growth` of the way from one to full_sizes[pdf]."""
+    return split(gmms, np.rint(1 + (full_sizes - 1) * growth).astype(int), rng)

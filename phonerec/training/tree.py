@@ -1,7 +1,7 @@
 """Tying the states of triphones with a decision tree on likelihood gain."""
 
 import heapq
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, count
 from typing import NamedTuple
@@ -13,11 +13,13 @@ from phonerec.base.arrays import Array, Floats, Ints, float64
 from phonerec.base.option import option
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Node, Question, Tree
 from phonerec.kernels.gmm import add_rows
-from phonerec.models.tying import LEFT, PHONE, RIGHT
+from phonerec.models.transitions import Transitions
+from phonerec.models.tying import LEFT, PHONE, RIGHT, frame_contexts
 
 STATE = 3  # the column of a context that follows the three phones
 _VARIANCE_FLOOR = 0.01  # as a share of the data's
 _MAX_DEPTH = 200  # reading and writing a tree recurse
+_POOL_EVERY = 200  # utterances, which bounds the memory of their statistics
 
 
 @dataclass(frozen=True)
@@ -25,36 +27,64 @@ class TreeOptions:
     leaves: int = option(2000, "tied states, if the data suffice", least=1)
     min_leaf_frames: float = option(150.0, "no split leaves a tied state fewer frames", least=1)
     questions: tuple[str, ...] = option(
-        ("attributes", "clusters"), "where classes of phones come from", choices=("attributes", "clusters")
+        ("attributes", "clusters"),
+        "sources of the tree's phone questions",
+        choices=("attributes", "clusters"),
     )
 
 
 class TreeStats(NamedTuple):
-    contexts: Ints  # distinct rows of (left, phone, right, state)
-    sums: Floats  # for each, the sum of its frames' [1, x, x^2]
+    contexts: Ints  # n x 4: distinct rows of (left phone, phone, right phone, HMM state)
+    sums: Floats  # n x (1 + 2 dim): for each, the sum of its frames' [1, x, x^2]
 
 
 def pooled(contexts: Ints, sums: Floats) -> TreeStats:
-    """Add up the rows that have the same context."""
+    """Add up the rows of `sums` that have the same row of `contexts`."""
     order = np.lexsort(contexts.T)
-    is_new, owners = np.diff(contexts[order], axis=0, prepend=-1).any(axis=1), np.empty(len(order), np.int32)
-    owners[order] = is_new.cumsum() - 1
-    add_rows(float64(sums), owners, totals := np.zeros((is_new.sum(), sums.shape[1])))
+    is_new = np.diff(contexts[order], axis=0, prepend=-1).any(axis=1)
+    pooled_row = np.empty(len(order), np.int32)
+    pooled_row[order] = is_new.cumsum() - 1
+    totals = np.zeros((is_new.sum(), sums.shape[1]))
+    add_rows(float64(sums), pooled_row, totals)
     return TreeStats(contexts[order[is_new]], totals)
 
 
+def sum_tree_stats(parts: Sequence[TreeStats]) -> TreeStats:
+    contexts = np.concatenate([part.contexts for part in parts])
+    return pooled(contexts, np.concatenate([part.sums for part in parts]))
+
+
 def frame_sums(frames: Floats) -> Floats:
+    """Each frame's [1, x, x^2]: frames x (1 + 2 dim)."""
     return np.hstack([np.ones((len(frames), 1)), frames, np.square(frames, dtype=np.float64)])
 
 
+def accumulate_tree_stats(
+    transitions: Transitions, utterances: Iterable[tuple[Floats, Ints]]
+) -> TreeStats | None:
+    """The statistics of utterances, each frames x dim and their transition-ids; None if there are none."""
+    parts: list[TreeStats] = []
+    for frames, ids in utterances:
+        contexts = np.stack([*frame_contexts(transitions, ids), transitions.state[ids]], axis=1)
+        parts.append(pooled(contexts, frame_sums(frames)))
+        if len(parts) > _POOL_EVERY:
+            parts = [sum_tree_stats(parts)]
+    return sum_tree_stats(parts) if parts else None
+
+
 def _moments(sums: Floats) -> tuple[Floats, Floats]:
+    """Means and variances, each ... x dim."""
     means, squares = np.split(sums[..., 1:] / sums[..., :1], 2, axis=-1)
     return means, squares - means**2
 
 
 def log_likelihood(sums: Floats, floor: Floats) -> Floats:
-    """Of the frames under their own diagonal Gaussian, but for a constant a frame."""
-    return -0.5 * sums[..., 0] * np.log(np.maximum(_moments(sums)[1], floor)).sum(axis=-1)
+    """The log-likelihood of each row's frames under the diagonal Gaussian fitted to them.
+
+    A constant for each frame is left out. `floor` is the least variance in each dimension.
+    """
+    _, variances = _moments(sums)
+    return -0.5 * sums[..., 0] * np.log(np.maximum(variances, floor)).sum(axis=-1)
 
 
 def attribute_classes(membership: Array) -> list[Array]:
@@ -63,83 +93,121 @@ def attribute_classes(membership: Array) -> list[Array]:
 
 
 def cluster_classes(stats: TreeStats, num_phones: int) -> list[Array]:
-    """The clusters that Ward's method forms of the phones' mean frames, in each state in turn."""
-    scale = np.sqrt(np.maximum(_moments(stats.sums.sum(axis=0))[1], 1e-10))
-    phones = pooled(stats.contexts[:, [PHONE, STATE]], stats.sums)
+    """Masks over phones: the clusters that Ward's method forms of their mean frames, for each HMM state."""
+    _, global_variance = _moments(stats.sums.sum(axis=0))
+    scale = np.sqrt(np.maximum(global_variance, 1e-10))
+    monophones = pooled(stats.contexts[:, [PHONE, STATE]], stats.sums)
+    phones, states = monophones.contexts.T
     classes = []
-    for state in np.unique(phones.contexts[:, 1]):
-        rows = phones.contexts[:, 1] == state
-        clusters = list(np.eye(num_phones, dtype=bool)[phones.contexts[rows, 0]])
+    for state in np.unique(states):
+        rows = states == state
+        clusters = list(np.eye(num_phones, dtype=bool)[phones[rows]])
         if len(clusters) > 1:
-            for a, b in ward(_moments(phones.sums[rows])[0] / scale)[:, :2].astype(int):
+            means, _ = _moments(monophones.sums[rows])
+            for a, b in ward(means / scale)[:, :2].astype(int):
                 clusters.append(clusters[a] | clusters[b])
-        classes += clusters[::-1]
+        classes += clusters[::-1]  # the broadest first
     return classes
 
 
 def make_questions(stats: TreeStats, membership: Array, pause: int, options: TreeOptions) -> Array:
-    """Questions x phone ids. Broad classes come first, so they win ties, and unseen contexts follow them."""
-    classes = attribute_classes(membership) if "attributes" in options.questions else []
-    classes += cluster_classes(stats, len(membership)) if "clusters" in options.questions else []
-    masks = np.array([*classes, *np.eye(len(membership), dtype=bool)])
+    """The distinct questions, as booleans, questions x phone ids. `membership` is phone ids x attributes.
+
+    Broad classes come first, so they win ties, and unseen contexts follow them.
+    """
+    num_phones = len(membership)
+    classes = []
+    if "attributes" in options.questions:
+        classes += attribute_classes(membership)
+    if "clusters" in options.questions:
+        classes += cluster_classes(stats, num_phones)
+    masks = np.array([*classes, *np.eye(num_phones, dtype=bool)])
     masks[:, 0] = masks[:, pause]  # the edge of an utterance goes where a pause does
-    return masks[np.sort(np.unique(masks, axis=0, return_index=True)[1])]
+    _, first_occurrences = np.unique(masks, axis=0, return_index=True)
+    return masks[np.sort(first_occurrences)]
+
+
+class _Split(NamedTuple):
+    gain: float  # in log-likelihood
+    key: int  # LEFT or RIGHT
+    question: int
 
 
 @dataclass
 class _Branch:
-    rows: Ints
+    rows: Ints  # of the statistics
     depth: int = 0
-    split: "tuple[int, int, _Branch, _Branch] | None" = None  # key, question, yes, no
+    children: "tuple[_Split, _Branch, _Branch] | None" = None  # yes, then no
+
+
+def _best_split(
+    contexts: Ints, sums: Floats, questions: Array, floor: Floats, min_frames: float
+) -> _Split | None:
+    """The question about either neighbour that gains most; None if none leaves both sides `min_frames`."""
+    total = sums.sum(axis=0)
+    if total[0] < 2 * min_frames:
+        return None
+    answers = np.vstack([questions[:, contexts[:, LEFT]], questions[:, contexts[:, RIGHT]]]).astype(float)
+    yes_frames = answers @ sums[:, 0]
+    allowed = np.flatnonzero((yes_frames >= min_frames) & (total[0] - yes_frames >= min_frames))
+    if not len(allowed):
+        return None
+    yes = answers[allowed] @ sums
+    gains = log_likelihood(yes, floor) + log_likelihood(total - yes, floor) - log_likelihood(total, floor)
+    gains = gains.astype(np.float32)  # so that ties are ties, in whatever order jobs were summed
+    side, question = divmod(int(allowed[gains.argmax()]), len(questions))
+    return _Split(float(gains.max()), (LEFT, RIGHT)[side], question)
+
+
+def _kaldi_tree(roots: list[list[_Branch]], questions: Array) -> Tree:
+    """The tree whose `roots` are by phone id and HMM state. Its leaves are numbered depth first."""
+    pdfs = count()
+
+    def node_of(branch: _Branch) -> Node:
+        if not branch.children:
+            return next(pdfs)
+        split, yes, no = branch.children
+        phones = tuple(np.flatnonzero(questions[split.question]).tolist())
+        return Question(split.key, phones, node_of(yes), node_of(no))
+
+    by_phone = (Lookup(PDF_CLASS, tuple(map(node_of, states))) if states else None for states in roots)
+    return Tree(3, PHONE, Lookup(PHONE, tuple(by_phone)))
 
 
 def build_tree(
     stats: TreeStats, questions: Array, num_states: Ints, unsplit: Collection[int], options: TreeOptions
 ) -> Tree:
-    """A root for each state of each phone; then always the best split. `num_states` is by phone."""
-    floor = _VARIANCE_FLOOR * np.maximum(_moments(stats.sums.sum(axis=0))[1], 1e-6)
-    queue: list[tuple[float, int, _Branch, int, int]] = []
-    arrival = count()
+    """Start with a root for each state of each phone, and always split the leaf that gains most.
 
-    def offer(branch: _Branch) -> None:
-        contexts, sums = stats.contexts[branch.rows], stats.sums[branch.rows]
-        total, least = sums.sum(axis=0), options.min_leaf_frames
-        if total[0] < 2 * least or branch.depth == _MAX_DEPTH:
+    `num_states` is by phone id. The phones in `unsplit` stay context-independent.
+    """
+    _, global_variance = _moments(stats.sums.sum(axis=0))
+    floor = _VARIANCE_FLOOR * np.maximum(global_variance, 1e-6)
+    queue: list[tuple[float, int, _Branch, _Split]] = []
+    arrival = count()  # breaks ties
+
+    def enqueue(branch: _Branch) -> None:
+        if branch.depth == _MAX_DEPTH:
             return
-        answers = np.vstack([questions[:, contexts[:, LEFT]], questions[:, contexts[:, RIGHT]]]).astype(float)
-        frames = answers @ sums[:, 0]
-        if len(fit := np.flatnonzero((frames >= least) & (total[0] - frames >= least))):
-            yes = answers[fit] @ sums
-            gains = (
-                log_likelihood(yes, floor) + log_likelihood(total - yes, floor) - log_likelihood(total, floor)
-            )
-            gains = gains.astype(np.float32)  # so that ties are ties, in whatever order jobs were summed
-            side, question = divmod(int(fit[gains.argmax()]), len(questions))
-            heapq.heappush(queue, (-float(gains.max()), next(arrival), branch, (LEFT, RIGHT)[side], question))
+        contexts, sums = stats.contexts[branch.rows], stats.sums[branch.rows]
+        if split := _best_split(contexts, sums, questions, floor, options.min_leaf_frames):
+            heapq.heappush(queue, (-split.gain, next(arrival), branch, split))
 
     roots: list[list[_Branch]] = []
     for phone, size in enumerate(num_states.tolist()):
         rows = np.flatnonzero(stats.contexts[:, PHONE] == phone)
         roots.append([_Branch(rows[stats.contexts[rows, STATE] == state]) for state in range(size)])
-        for root in roots[-1] if phone not in unsplit else ():
-            offer(root)
+        if phone not in unsplit:
+            for root in roots[-1]:
+                enqueue(root)
     for _ in range(options.leaves - num_states.sum()):
         if not queue:
             break
-        _, _, branch, key, question = heapq.heappop(queue)
-        answers = questions[question, stats.contexts[branch.rows, key]]
-        yes, no = (_Branch(branch.rows[side], branch.depth + 1) for side in (answers, ~answers))
-        branch.split = key, question, yes, no
-        offer(yes)
-        offer(no)
-
-    pdfs = count()
-
-    def node_of(branch: _Branch) -> Node:
-        if not branch.split:
-            return next(pdfs)
-        key, question, yes, no = branch.split
-        return Question(key, tuple(np.flatnonzero(questions[question]).tolist()), node_of(yes), node_of(no))
-
-    by_phone = (Lookup(PDF_CLASS, tuple(map(node_of, states))) if states else None for states in roots)
-    return Tree(3, PHONE, Lookup(PHONE, tuple(by_phone)))
+        _, _, branch, split = heapq.heappop(queue)
+        answers = questions[split.question, stats.contexts[branch.rows, split.key]]
+        yes = _Branch(branch.rows[answers], branch.depth + 1)
+        no = _Branch(branch.rows[~answers], branch.depth + 1)
+        branch.children = split, yes, no
+        enqueue(yes)
+        enqueue(no)
+    return _kaldi_tree(roots, questions)

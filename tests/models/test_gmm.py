@@ -25,8 +25,8 @@ def random_gmms(sizes, rng):
 
 
 def statistics(gmms, frames, pdf=0):
-    sums, every = gmm.empty_sums(gmms), np.arange(len(frames))
-    return gmm.accumulate(gmms, frames, every, np.full(len(frames), pdf), np.ones(len(frames)), sums), sums
+    sums = gmm.empty_sums(gmms)
+    return gmm.accumulate_aligned(gmms, frames, np.full(len(frames), pdf), sums), sums
 
 
 @pytest.mark.parametrize("num_frames", [0, 1, 333])
@@ -34,8 +34,8 @@ def test_scores_equal_scipys(num_frames):
     rng = np.random.default_rng(0)
     gmms, frames = random_gmms([1, 7, 3], rng), rng.normal(0, 6, (num_frames, 5))
     weights, means, variances = gmms.moments()
-    each = norm.logpdf(frames[:, None], means, np.sqrt(variances)).sum(axis=2) + np.log(weights)
-    expected = np.stack([logsumexp(part, axis=1) for part in np.split(each, [1, 8], axis=1)], axis=1)
+    log_densities = norm.logpdf(frames[:, None], means, np.sqrt(variances)).sum(axis=2) + np.log(weights)
+    expected = np.stack([logsumexp(part, axis=1) for part in np.split(log_densities, [1, 8], axis=1)], axis=1)
     np.testing.assert_allclose(gmms.score(frames), expected, rtol=1e-5)
     expected[:, 1] = -np.inf
     np.testing.assert_allclose(gmms.score(frames, np.array([0, 2])), expected, rtol=1e-5)
@@ -57,14 +57,16 @@ def test_one_em_step_equals_scikit_learns():
         assert ours == pytest.approx(theirs, abs=1e-3)
 
 
-def test_the_prior_pulls_a_variance_to_the_mean_of_its_states():
+def test_the_prior_smooths_a_variance_towards_the_mean_of_its_states():
     rng = np.random.default_rng(0)
     gmms = random_gmms([4], rng)
     _, sums = statistics(gmms, rng.normal(0, 1.5, (200, 5)))
-    weights, means, own = gmm.update(gmms, sums, OPTIONS).moments()
-    _, same_means, pulled = gmm.update(gmms, sums, replace(OPTIONS, variance_prior=30)).moments()
+    weights, means, unsmoothed = gmm.update(gmms, sums, OPTIONS).moments()
+    _, same_means, smoothed = gmm.update(gmms, sums, replace(OPTIONS, variance_prior=30)).moments()
     counts = 200 * weights[:, None]
-    assert pulled == pytest.approx((counts * own + 30 * weights @ own) / (counts + 30), rel=1e-4)
+    assert smoothed == pytest.approx(
+        (counts * unsmoothed + 30 * weights @ unsmoothed) / (counts + 30), rel=1e-4
+    )
     assert same_means == pytest.approx(means, abs=1e-5)
 
 
@@ -79,18 +81,24 @@ def test_splitting_and_em_find_two_clusters():
     assert sorted(means[:, 0]) == pytest.approx([-3, 3], abs=0.15)
 
 
-def test_a_pdf_without_frames_becomes_the_datas_gaussian():
+def test_a_pdf_without_frames_becomes_the_global_gaussian():
     rng = np.random.default_rng(0)
     gmms, frames = random_gmms([2, 3], rng), rng.normal(1, 2, (500, 5))
     updated = gmm.update(gmms, statistics(gmms, frames)[1], OPTIONS)
     _, means, variances = updated.moments()
     assert updated.first.tolist() == [0, 2, 3]
-    assert means[2] == pytest.approx(frames.mean(0), abs=1e-3) and variances[2] == pytest.approx(
-        frames.var(0), abs=1e-2
-    )
+    assert means[2] == pytest.approx(frames.mean(0), abs=1e-3)
+    assert variances[2] == pytest.approx(frames.var(0), abs=1e-2)
 
 
-def test_gaussians_are_shared_by_a_power_of_the_frames():
+@pytest.mark.parametrize(("growth", "sizes"), [(0, [1, 1, 4]), (0.5, [5, 1, 4]), (1, [9, 1, 5])])
+def test_mixing_up_goes_part_of_the_way_and_removes_no_gaussian(growth, sizes):
+    rng = np.random.default_rng(0)
+    grown = gmm.mix_up(random_gmms([1, 1, 4], rng), np.array([9, 1, 5]), growth, rng)
+    assert np.diff(grown.first).tolist() == sizes
+
+
+def test_gaussians_are_shared_by_a_power_of_the_occupancy():
     assert gmm.share_gaussians(np.array([160000.0, 10000, 45, 0]), 33, 0.25, 20).tolist() == [20, 10, 2, 1]
 
 
@@ -111,12 +119,12 @@ def test_a_search_that_scores_as_it_goes_finds_the_same(seed):
 
     for beam in 25, np.inf:
         lazy, known = deferred(), gmms.score(frames)
-        found, expected = best_path(graph, hmms, lazy, beam), best_path(graph, hmms, known, beam)
-        np.testing.assert_equal(found, expected)
+        path, expected = best_path(graph, hmms, lazy, beam), best_path(graph, hmms, known, beam)
+        np.testing.assert_equal(path, expected)
         assert np.isnan(lazy.matrix).any() and (np.isnan(lazy.matrix) | (lazy.matrix == known)).all()
         np.testing.assert_equal(
             forward_backward(graph, hmms, deferred(), beam), forward_backward(graph, hmms, known, beam)
         )
     assert np.array_equal(
-        segment_alignment(hmms, lazy, found.segments), segment_alignment(hmms, known, found.segments)
+        segment_alignment(hmms, lazy, path.segments), segment_alignment(hmms, known, path.segments)
     )

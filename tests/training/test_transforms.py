@@ -32,6 +32,18 @@ def test_splicing_repeats_the_edges():
     assert spliced(np.empty((0, 2)), 1).shape == (0, 6)
 
 
+def test_lda_statistics_equal_plain_sums():
+    rng = np.random.default_rng(0)
+    frames = rng.normal(size=(60, 4))
+    classes = np.repeat(rng.integers(3, size=20), 3)
+    utterances = [(frames[:25], classes[:25]), (frames[25:], classes[25:])]
+    counts, sums, scatter = transforms.accumulate_lda(utterances, 4, 4)
+    is_in_class = classes == np.arange(4)[:, None]
+    assert counts.tolist() == is_in_class.sum(axis=1).tolist()
+    assert sums == pytest.approx(is_in_class @ frames)
+    assert scatter == pytest.approx(sum(np.outer(frame, frame) for frame in frames))
+
+
 def test_lda_agrees_with_scikit_learn():
     rng = np.random.default_rng(0)
     classes = rng.integers(5, size=900)
@@ -47,13 +59,14 @@ def test_lda_agrees_with_scikit_learn():
 def test_fmllr_reaches_the_optimum_that_a_general_optimiser_finds():
     gmms, frames, pdfs, rng = problem()
     frames = affine(frames, np.eye(DIM, DIM + 1) + rng.normal(0, 0.2, (DIM, DIM + 1))).astype(np.float32)
-    weights, (_, means, variances) = rng.uniform(0, 1, len(frames)), gmms.moments()
-    shares = posteriors(gmms, frames, pdfs) * weights[:, None]
+    weights = rng.uniform(0, 1, len(frames))
+    _, means, variances = gmms.moments()
+    occupancies = posteriors(gmms, frames, pdfs) * weights[:, None]
 
     def loss(flat):
         transform = flat.reshape(DIM, DIM + 1)
         densities = norm.logpdf(affine(frames, transform)[:, None], means, np.sqrt(variances)).sum(axis=2)
-        return -(shares * densities).sum() / weights.sum() - np.linalg.slogdet(transform[:, :DIM])[1]
+        return -(occupancies * densities).sum() / weights.sum() - np.linalg.slogdet(transform[:, :DIM])[1]
 
     stats = transforms.fmllr_stats(
         frames, weights.sum(), *gmm.expected_parameters(gmms, frames, pdfs, weights)
@@ -66,33 +79,34 @@ def test_fmllr_undoes_a_speakers_distortion():
     gmms, clean, pdfs, rng = problem(20000)
     frames = affine(clean, np.eye(DIM, DIM + 1) + rng.normal(0, 0.15, (DIM, DIM + 1))).astype(np.float32)
     transform = np.eye(DIM, DIM + 1)
+    no_prior = transforms.fmllr_prior(gmms).times(0)
+    utterances = [(frames[half], pdfs[half], np.ones(10000)) for half in (slice(10000), slice(10000, None))]
     for _ in range(10):
-        expected = gmm.expected_parameters(gmms, affine(frames, transform), pdfs, np.ones(len(pdfs)))
-        transform = transforms.best_transform(
-            transforms.fmllr_stats(frames, len(pdfs), *expected), transform, 10
-        )
+        transform = transforms.estimate_fmllr(gmms, utterances, no_prior, transform, 10)
     assert np.abs(affine(frames, transform) - clean).mean() < 0.03 < 0.3 < np.abs(frames - clean).mean()
 
 
 def test_a_speaker_without_speech_gets_the_identity():
     gmms, _, _, rng = problem()
     start = np.eye(DIM, DIM + 1) + rng.normal(0, 0.1, (DIM, DIM + 1))
-    found = transforms.best_transform(transforms.fmllr_prior(gmms).times(50), start, 200)
-    np.testing.assert_allclose(found, np.eye(DIM, DIM + 1), atol=1e-3)
+    estimate = transforms.estimate_fmllr(gmms, [], transforms.fmllr_prior(gmms).times(50), start, 200)
+    np.testing.assert_allclose(estimate, np.eye(DIM, DIM + 1), atol=1e-3)
 
 
 def test_mllt_reaches_the_optimum_that_a_general_optimiser_finds():
     gmms, frames, pdfs, rng = problem()
     frames += rng.normal(size=(len(frames), 1)).astype(np.float32)  # correlates the features
-    shares, (_, means, variances), ones = posteriors(gmms, frames, pdfs), gmms.moments(), np.ones(len(pdfs))
+    occupancies = posteriors(gmms, frames, pdfs)
+    _, means, variances = gmms.moments()
 
     def loss(flat):
         rotation = flat.reshape(DIM, DIM)
         densities = norm.logpdf((frames[:, None] - means) @ rotation.T, 0, np.sqrt(variances)).sum(axis=2)
-        return -(shares * densities).sum() / len(frames) - np.linalg.slogdet(rotation)[1]
+        return -(occupancies * densities).sum() / len(frames) - np.linalg.slogdet(rotation)[1]
 
-    gmm.accumulate(gmms, frames, np.arange(len(pdfs)), pdfs, ones, sums := gmm.empty_sums(gmms))
-    scatters = transforms.weighted_scatters(frames, gmm.expected_parameters(gmms, frames, pdfs, ones)[1])
+    sums, scatters = transforms.accumulate_mllt(
+        gmms, [(frames[:250], pdfs[:250]), (frames[250:], pdfs[250:])]
+    )
     ours = transforms.best_transform(transforms.mllt_stats(gmms, sums, scatters), np.eye(DIM), 200)
     best = minimize(loss, np.eye(DIM).ravel()).fun
     assert loss(ours.ravel()) == pytest.approx(best, abs=1e-5) and best < loss(np.eye(DIM).ravel()) - 0.1

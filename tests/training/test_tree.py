@@ -1,3 +1,4 @@
+from collections import defaultdict
 from itertools import product
 
 import numpy as np
@@ -5,8 +6,11 @@ import pytest
 from scipy.stats import norm
 
 from phonerec.io.kaldi_tree import read_tree, write_tree
+from phonerec.models.transitions import monophone_transitions
+from phonerec.search.segments import even_alignment
 from phonerec.training.tree import (
     TreeOptions,
+    accumulate_tree_stats,
     build_tree,
     cluster_classes,
     frame_sums,
@@ -35,6 +39,26 @@ def grow(contexts, frames, unsplit=(), **settings):
 
 def leaves_of(tree, contexts):
     return np.array([find_pdf(tree, context, 0) for context in contexts.tolist()])
+
+
+def test_the_statistics_are_plain_sums_by_triphone_and_state():
+    rng = np.random.default_rng(0)
+    transitions = monophone_transitions(3, 2)
+    utterances = []
+    expected = defaultdict(float)
+    for _ in range(250):  # enough to be pooled on the way
+        phones = rng.integers(1, 4, 3)
+        frames = rng.normal(size=(12, 1))
+        utterances.append((frames, even_alignment(transitions.hmms, phones, 12)))
+        padded = [0, *phones.tolist(), 0]
+        for t, x in enumerate(frames[:, 0]):  # four frames to a phone, and two to a state
+            triphone = padded[t // 4 : t // 4 + 3]
+            expected[(*triphone, t // 2 % 2)] += np.array([1, x, x * x])
+    stats = accumulate_tree_stats(transitions, utterances)
+    assert len(stats.contexts) == len(expected)
+    for context, sums in zip(stats.contexts.tolist(), stats.sums, strict=True):
+        assert sums == pytest.approx(expected[tuple(context)])
+    assert accumulate_tree_stats(transitions, []) is None
 
 
 @pytest.mark.parametrize("seed", range(3))
