@@ -1,4 +1,4 @@
-"""Turning scores into probabilities that mean what they say, and measuring whether they do."""
+"""Calibrating scores by logistic regression, and the expected calibration error."""
 
 import numpy as np
 
@@ -7,38 +7,51 @@ from phonerec.base.arrays import Array, Floats
 _EDGE = 1e-4  # how near to 0 and 1 a probability counts
 _RIDGE = 1.0  # keeps the weights finite where the examples are separable, or all alike
 _BINS = 10
+_MAX_ITERATIONS = 50
 
 
 def log_odds(probabilities: Floats) -> Floats:
+    """The logit, clipped so that it is finite at 0 and 1."""
     clipped = np.clip(probabilities, _EDGE, 1 - _EDGE)
     return np.log(clipped) - np.log1p(-clipped)
 
 
 def probability(odds: Floats) -> Floats:
+    """The logistic function of log odds, in a form that cannot overflow."""
     return 0.5 + 0.5 * np.tanh(0.5 * odds)
 
 
 def fit_odds(cues: Floats, is_true: Array) -> Floats:
-    """Logistic regression by Newton's method: a weight for each column of `cues`, then the offset."""
-    rows, signs = np.column_stack([cues, np.ones(len(cues))]), np.where(is_true, 1, -1)
+    """Logistic regression by Newton's method: a weight for each column of `cues`, then the bias.
+
+    `cues` is examples x features, and `is_true` has a boolean for each example.
+    """
+    inputs = np.column_stack([cues, np.ones(len(cues))])
+    signs = np.where(is_true, 1, -1)
 
     def loss(weights: Floats) -> float:
-        return float(np.logaddexp(0, -signs * (rows @ weights)).sum() + _RIDGE * weights @ weights / 2)
+        """The cross-entropy and the ridge penalty."""
+        return float(np.logaddexp(0, -signs * (inputs @ weights)).sum() + _RIDGE * weights @ weights / 2)
 
-    weights = np.zeros(rows.shape[1])
-    for _ in range(50):
-        expected, before = probability(rows @ weights), loss(weights)
-        hessian = (rows.T * (expected * (1 - expected))) @ rows + _RIDGE * np.eye(len(weights))
-        step = np.linalg.solve(hessian, rows.T @ (expected - is_true) + _RIDGE * weights)
+    weights = np.zeros(inputs.shape[1])
+    for _ in range(_MAX_ITERATIONS):
+        predicted = probability(inputs @ weights)
+        gradient = inputs.T @ (predicted - is_true) + _RIDGE * weights
+        hessian = (inputs.T * (predicted * (1 - predicted))) @ inputs + _RIDGE * np.eye(len(weights))
+        step = np.linalg.solve(hessian, gradient)
+        before = loss(weights)
         while (after := loss(weights - step)) > before:
             step /= 2
         weights = weights - step
-        if before - after < 1e-7 * (len(rows) + 1):
+        if before - after < 1e-7 * (len(inputs) + 1):
             break
     return weights
 
 
 def calibration_error(confidences: Floats, is_right: Array) -> float:
-    """In percent: how far confidence is from the share that is right, over ten bins by their sizes."""
+    """The expected calibration error (ECE), in percent.
+
+    That is the gap between mean confidence and accuracy in each of ten bins, averaged by the bins' sizes.
+    """
     bins = np.minimum((confidences * _BINS).astype(int), _BINS - 1)
     return 100 * float(np.abs(np.bincount(bins, confidences - is_right)).sum()) / max(len(bins), 1)

@@ -1,4 +1,7 @@
-"""The probability that a recognised phone or word is right. Rows are (symbol, start, end, posterior)."""
+"""Confidence: the probability that a recognised phone or word is correct.
+
+A hypothesis is rows of (symbol, start frame, end frame, lattice posterior or confidence).
+"""
 
 from collections.abc import Mapping
 
@@ -9,31 +12,37 @@ from phonerec.scoring.calibration import calibration_error, fit_odds, log_odds, 
 from phonerec.scoring.error_rate import Reference
 
 
-def _cues(rows: Floats) -> Floats:
-    """A symbol is more often wrong if it is short, or stands beside a doubtful one."""
+def _predictors(rows: Floats) -> Floats:
+    """Symbols x 3: the posterior's log odds, the mean of its neighbours', and the log duration.
+
+    A symbol is more often wrong if it is short, or stands beside a doubtful one.
+    """
     odds = log_odds(rows[:, 3])
-    around = np.concatenate([odds[:1], odds, odds[-1:]])
-    return np.column_stack(
-        [odds, (around[:-2] + around[2:]) / 2, np.log(np.maximum(rows[:, 2] - rows[:, 1], 1))]
-    )
+    padded = np.concatenate([odds[:1], odds, odds[-1:]])
+    neighbours = (padded[:-2] + padded[2:]) / 2
+    log_duration = np.log(np.maximum(rows[:, 2] - rows[:, 1], 1))
+    return np.column_stack([odds, neighbours, log_duration])
 
 
-def _are_right(rows: Mapping[str, Floats], references: Mapping[str, Reference]) -> Array:
-    pairs = [references[key].align(int32(own[:, 0])) for key, own in rows.items()]
-    said, heard = np.concatenate([np.empty((0, 2), int), *pairs]).T
-    return (said == heard)[heard != 0]
+def _are_correct(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> Array:
+    """A boolean for each symbol of all the hypotheses."""
+    pairs = [references[key].align(int32(rows[:, 0])) for key, rows in hypotheses.items()]
+    reference, hypothesis = np.concatenate([np.empty((0, 2), int), *pairs]).T
+    return (reference == hypothesis)[hypothesis != 0]
 
 
-def fit_confidence(rows: Mapping[str, Floats], references: Mapping[str, Reference]) -> Floats:
-    return fit_odds(
-        np.concatenate([np.empty((0, 3)), *map(_cues, rows.values())]), _are_right(rows, references)
-    )
+def fit_confidence(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> Floats:
+    """The weights for `calibrated`, by logistic regression: one for each of three predictors, and a bias."""
+    predictors = np.concatenate([np.empty((0, 3)), *map(_predictors, hypotheses.values())])
+    return fit_odds(predictors, _are_correct(hypotheses, references))
 
 
 def calibrated(rows: Floats, weights: Floats) -> Floats:
-    return np.column_stack([rows[:, :3], probability(_cues(rows) @ weights[:-1] + weights[-1])])
+    """The hypothesis with calibrated confidences in place of its posteriors."""
+    return np.column_stack([rows[:, :3], probability(_predictors(rows) @ weights[:-1] + weights[-1])])
 
 
-def confidence_error(rows: Mapping[str, Floats], references: Mapping[str, Reference]) -> float:
-    confidences = np.concatenate([np.empty(0), *(own[:, 3] for own in rows.values())])
-    return calibration_error(confidences, _are_right(rows, references))
+def confidence_error(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> float:
+    """The expected calibration error of the hypotheses' confidences, in percent."""
+    confidences = np.concatenate([np.empty(0), *(rows[:, 3] for rows in hypotheses.values())])
+    return calibration_error(confidences, _are_correct(hypotheses, references))

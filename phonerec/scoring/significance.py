@@ -1,4 +1,4 @@
-"""How sure an error rate is. Both methods take the utterance as the unit that varies."""
+"""Confidence intervals and a paired test for error rates. All take an `Errors` for each utterance."""
 
 from collections.abc import Sequence
 
@@ -8,32 +8,36 @@ from phonerec.base.arrays import Floats
 from phonerec.scoring.error_rate import Errors
 
 DRAWS = 10_000
-_AT_A_TIME = 100
+_AT_A_TIME = 100  # draws, which bounds the memory
 _SEED = 0
 
 
 def bootstrap_interval(errors: Sequence[Errors]) -> tuple[float, float]:
-    """The central 95 % of the error rate over resampled sets of utterances."""
-    return _interval(np.array([(e.total, e.length) for e in errors], float))
+    """The 95 % interval of the error rate, in percent, by resampling the utterances."""
+    return _interval(np.array([(utterance.total, utterance.length) for utterance in errors], float))
 
 
 def difference_interval(system: Sequence[Errors], baseline: Sequence[Errors]) -> tuple[float, float]:
-    """The same for how much higher the rate of `system` is, on the same utterances."""
+    """The 95 % interval of the system's error rate minus the baseline's, on the same utterances."""
     return _interval(
         np.array([(a.total - b.total, b.length) for a, b in zip(system, baseline, strict=True)], float)
     )
 
 
 def _interval(counts: Floats) -> tuple[float, float]:
+    """The percentile bootstrap. `counts` is utterances x (errors, reference length)."""
     rng = np.random.default_rng(_SEED)
-    draws = (rng.integers(len(counts), size=(_AT_A_TIME, len(counts))) for _ in range(DRAWS // _AT_A_TIME))
-    wrong, length = np.hstack([[column[drawn].sum(axis=1) for column in counts.T] for drawn in draws])
-    low, high = np.percentile(100 * wrong / np.maximum(length, 1), [2.5, 97.5])
+    totals = []
+    for _ in range(DRAWS // _AT_A_TIME):
+        drawn = rng.integers(len(counts), size=(_AT_A_TIME, len(counts)))
+        totals.append([column[drawn].sum(axis=1) for column in counts.T])
+    errors, lengths = np.hstack(totals)
+    low, high = np.percentile(100 * errors / np.maximum(lengths, 1), [2.5, 97.5])
     return float(low), float(high)
 
 
 def paired_p_value(system: Sequence[Errors], baseline: Sequence[Errors]) -> float:
-    """Two-sided and exact: how often swapping the systems on random utterances gives as wide a gap."""
+    """The exact two-sided permutation test: how often swapping systems by utterance gives as wide a gap."""
     differences = np.array([a.total - b.total for a, b in zip(system, baseline, strict=True)], int)
     # chance[k] is the probability that the differences which come out positive sum to k.
     chance = np.ones(1)

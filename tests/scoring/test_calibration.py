@@ -19,11 +19,11 @@ def test_examples_that_are_all_true_give_finite_weights(count):
     assert np.isfinite(fit_odds(np.full((count, 2), 9.0), np.ones(count, bool))).all()
 
 
-def test_calibration_error_weighs_each_bin_by_its_size():
+def test_the_expected_calibration_error_weighs_each_bin_by_its_size():
     confidences, right = np.array([0.95, 0.95, 0.95, 0.95, 0.2]), np.array([1, 1, 1, 0, 1], bool)
     assert calibration_error(confidences, right) == pytest.approx(100 * (4 * 0.2 + 0.8) / 5)
 
 
-def test_a_wide_valley_beats_a_pit():
+def test_the_smoothed_argmin_prefers_a_wide_minimum_to_a_narrow_one():
     assert smoothed_argmin([9, 3, 9, 5, 4, 5, 9]) == 4
     assert smoothed_argmin([2, 2, 2]) == 1 and smoothed_argmin([7]) == 0

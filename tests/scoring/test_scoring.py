@@ -11,23 +11,24 @@ from phonerec.base.arrays import int32
 from phonerec.io.tables import read_tsv
 from phonerec.scoring.detection import Detections, Events, weighted_measures
 from phonerec.scoring.error_rate import Errors, Reference, count_errors
+from phonerec.scoring.rescoring_weights import tune_rescoring
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
-from phonerec.scoring.tuning import ErrorMeter, tune
+from phonerec.scoring.tuning import ErrorMeter, tune, tune_by_decoding
 from phonerec.search.lattice import Lattice, Weights
 from tests.helpers import run
 
 symbols = st.integers(1, 3)
-places = st.lists(st.lists(st.lists(symbols, max_size=3).map(tuple), min_size=1, max_size=2), max_size=4)
+transcripts = st.lists(st.lists(st.lists(symbols, max_size=3).map(tuple), min_size=1, max_size=2), max_size=4)
 
 
-@given(places, st.lists(symbols, max_size=8))
+@given(transcripts, st.lists(symbols, max_size=8))
 def test_errors_are_the_fewest_over_every_reading_by_kaldialign(reference, hypothesis):
     pairs = Reference(reference).align(int32(hypothesis))
     readings = [[symbol for part in reading for symbol in part] for reading in product(*reference)]
     distances = [kaldialign.edit_distance([9, *reading], [9, *hypothesis])["total"] for reading in readings]
     assert count_errors(pairs).total == min(distances)
-    assert [said for said in pairs[:, 0] if said] in readings
-    assert [heard for heard in pairs[:, 1] if heard] == hypothesis
+    assert [symbol for symbol in pairs[:, 0] if symbol] in readings
+    assert [symbol for symbol in pairs[:, 1] if symbol] == hypothesis
 
 
 @pytest.mark.parametrize(
@@ -56,17 +57,10 @@ def test_the_report_and_a_missing_hypothesis(tmp_path):
         "s": "50.00",
     }
     confusions = {row["reference"]: row for row in read_tsv(tmp_path / "out/confusions.tsv")}
-    assert (confusions["b"]["x"], confusions["b"]["***"], confusions["***"]["d"], confusions["c"]["c"]) == (
-        "1",
-        "1",
-        "1",
-        "2",
-    )
-    assert (
-        (tmp_path / "out/aligned.txt")
-        .read_text()
-        .startswith("u1 ref a b c ***\nu1 hyp a x c d\nu1 op  C S C I\n")
-    )
+    assert confusions["b"]["x"] == confusions["b"]["***"] == confusions["***"]["d"] == "1"
+    assert confusions["c"]["c"] == "2"
+    aligned = (tmp_path / "out/aligned.txt").read_text()
+    assert aligned.startswith("u1 ref a b c ***\nu1 hyp a x c d\nu1 op  C S C I\n")
 
 
 def test_the_interval_equals_scipys():
@@ -101,16 +95,53 @@ def test_detection_measures():
     )
 
 
-def test_tuning_walks_to_the_weight_with_the_fewest_errors():
+def choice_lattice(graph, acoustic):
+    """A lattice of two paths, the symbols 2 and 3, with these scores."""
+    scores = np.array(graph, float), np.array(acoustic, float)
+    return Lattice(int32([0, 0]), int32([1, 1]), int32([2, 3]), *scores, int32([0, 3]), int32([]))
+
+
+def lm_weight_problem():
     """In utterance k, the language model overrules the acoustics from weight k on. It is right up to 8."""
     lattices, references = {}, {}
     for k in np.arange(1, 20, 0.25):
-        scores = np.array([0.0, -1]), np.array([-k, 0.0])
-        lattices[str(k)] = Lattice(
-            int32([0, 0]), int32([1, 1]), int32([2, 3]), *scores, int32([0, 3]), int32([])
-        )
+        lattices[str(k)] = choice_lattice([0, -1], [-k, 0])
         references[str(k)] = Reference([((2 if k <= 8 else 3,),)])
-    assert 6.5 < tune(lattices, ErrorMeter(references, [1]), Weights(3, 0)).weights.lm_weight < 9
+    return lattices, ErrorMeter(references, [1])
+
+
+def test_tuning_walks_to_the_weight_with_the_fewest_errors():
+    assert 6.5 < tune(*lm_weight_problem(), Weights(3, 0)).weights.lm_weight < 9
+
+
+def test_tuning_decodes_again_until_the_weights_settle_and_takes_the_best_prior():
+    lattices, meter = lm_weight_problem()
+    calls = []
+
+    def decode(weights, prior_weight):
+        """Every prior weight but 0.5 loses some utterances."""
+        calls.append((weights, prior_weight))
+        return lattices if prior_weight == 0.5 else dict(list(lattices.items())[:-10])
+
+    weights, prior_weight = tune_by_decoding(decode, meter, Weights(1, 0), [0.0, 0.5, 1.0])
+    assert 6.5 < weights.lm_weight < 9 and prior_weight == 0.5
+    assert calls[-1] == (weights, 0.5)
+
+
+@pytest.mark.parametrize(("least_gain", "w_kb"), [(0.0, 2.0), (0.5, 2.0), (0.9, 0.0)])
+def test_rescoring_takes_the_best_w_kb_if_it_gains_enough(least_gain, w_kb):
+    """Symbol 2 is right. The errors at the five values of w_kb are 4, 2, 1, 2 and 4."""
+    # By how much the acoustics and the knowledge source prefer 2, in each utterance.
+    margins = [(-0.5, 1), (-0.5, 1), (-1.5, 1), (2.5, -1), (3.5, -1), (3.5, -1), (-1, -1)]
+    lattices = {str(n): choice_lattice([0, 0], [acoustic, 0]) for n, (acoustic, _) in enumerate(margins)}
+    scores = {str(n): np.array([knowledge, 0.0]) for n, (_, knowledge) in enumerate(margins)}
+    meter = ErrorMeter({key: Reference([((2,),)]) for key in lattices}, [1])
+    grid = [0.0, 1.0, 2.0, 3.0, 4.0]
+    sweep = tune_rescoring(lattices, scores, meter, Weights(3, 0), grid, least_gain=least_gain)
+    assert sweep.best == sweep.curve[w_kb] and sweep.best.w_kb == w_kb
+    # Without a language model nothing moves the weight, but for its scaling with w_l + w_kb.
+    assert [point.weights.lm_weight for point in sweep.curve.values()] == [3, 6, 9, 12, 15]
+    assert sweep.knowledge_alone == (0, 1, Weights(3, 0))
 
 
 def test_a_detectors_events_and_their_weighted_averages():
