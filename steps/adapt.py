@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Find an fMLLR transform for each speaker of each <data>, without transcripts, for the system in <exp>.
+"""Estimate an fMLLR transform for each speaker of each <data>, without transcripts, for the system in <exp>.
 
 They go to <exp>/trans_<set>/trans.scp, where every later step finds them.
 """

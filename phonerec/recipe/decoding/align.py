@@ -37,7 +37,7 @@ from phonerec.workdir.acoustic import AcousticModel, check_phones, keep_phones
 
 T = TypeVar("T")
 
-_MOST_UNPRUNED = 10_000_000  # frames x arcs, about a minute of speech; memory grows with the product
+_MAX_UNPRUNED = 10_000_000  # frames x arcs, about a minute of speech; memory grows with the product
 
 
 @dataclass(frozen=True)
@@ -57,41 +57,48 @@ class GuidedAlignOptions(AlignOptions):
 
 
 class Aligner:
-    """Fits the utterances of a shard to their transcripts. Its methods give None where that fails."""
+    """Aligns the utterances of a shard to their transcripts. `scores` are frames x pdfs."""
 
     def __init__(self, shard: Shard, lang: Path, options: AlignOptions, tying: Tying | None = None) -> None:
-        self._shard, self._options, self._tying = shard, options, tying
+        self._shard = shard
+        self._options = options
+        self._tying = tying
         self.lang = shard.keep(lang, lambda: Lang(lang))
-        self._latest: dict[str, Graph] = {}
+        self._latest_graph: dict[str, Graph] = {}
+
+    def _phone_graph(self, key: str) -> Graph:
+        words = self.lang.transcript(self._shard.data, key)
+        pause_probability = self._options.pause_probability if self.lang.has_optional_pause else 0.0
+        return transcript_graph(words, self.lang.pause, pause_probability)
 
     def _graph(self, key: str) -> Graph:
-        def build() -> Graph:
-            places = self.lang.transcript(self._shard.data, key)
-            probability = self._options.pause_probability * self.lang.has_optional_pause
-            return transcript_graph(places, self.lang.pause, probability)
-
-        if key not in self._latest:
-            phones = self._shard.keep((self.lang.path, self._options.pause_probability, key), build)
-            self._latest = {key: in_context(phones, self._tying)}
-        return self._latest[key]
+        """The utterance's training graph. The shard keeps it without context, which depends on the tree."""
+        if key not in self._latest_graph:
+            name = self.lang.path, self._options.pause_probability, key
+            phone_graph = self._shard.keep(name, lambda: self._phone_graph(key))
+            self._latest_graph = {key: in_context(phone_graph, self._tying)}
+        return self._latest_graph[key]
 
     def _search(
         self, search: Callable[[Graph, Hmms, Scores, float], T], key: str, hmms: Hmms, scores: Scores
     ) -> T:
         graph = self._graph(key)
         beam = self._options.beam
-        wider = math.inf if len(scores) * len(graph.unit) < _MOST_UNPRUNED else 10 * beam
-        return search(graph, hmms, scores, beam) or search(graph, hmms, scores, wider)
+        retry_beam = math.inf if len(scores) * len(graph.unit) < _MAX_UNPRUNED else 10 * beam
+        return search(graph, hmms, scores, beam) or search(graph, hmms, scores, retry_beam)
 
     def viterbi(self, key: str, hmms: Hmms, scores: Scores) -> Ints | None:
+        """A transition-id for each frame; None if the utterance cannot be aligned."""
         path = self._search(best_path, key, hmms, scores) if len(scores) else None
         return segment_alignment(hmms, scores, path.segments) if path else None
 
     def posteriors(self, key: str, hmms: Hmms, scores: Scores) -> Posteriors | None:
+        """State posteriors by forward-backward; None if the utterance cannot be aligned."""
         return self._search(forward_backward, key, hmms, scores) if len(scores) else None
 
 
 def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None:
+    """List the `failed` utterances in unaligned.txt, and warn of them. Raises InputError if all failed."""
     write_lines(folder / "unaligned.txt", failed)
     if len(failed) == len(data.ids):
         raise at(data.path, None, "no utterance is long enough for its transcript. Check wav.scp and text.")
@@ -105,26 +112,26 @@ def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None
 def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: GuidedAlignOptions) -> Arrays:
     model = AcousticModel(exp, shard.data)
     aligner = Aligner(shard, lang, options, model.tying)
-    guide = LandmarkConstraints(shard, aligner.lang, model.transitions, options.guide)
+    constraints = LandmarkConstraints(shard, aligner.lang, model.transitions, options.guide)
     failed = []
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
             scores = model.for_search(key, options.prior_weight)
-            alignment = guide.search(key, scores, partial(aligner.viterbi, key, model.hmms))
+            alignment = constraints.search(key, scores, partial(aligner.viterbi, key, model.hmms))
             if alignment is None:
                 failed.append(key)
             else:
                 ark.write(key, alignment)
-    return {"failed": np.array(failed, str), **guide.outcome()}
+    return {"failed": np.array(failed, str), **constraints.outcome()}
 
 
 def write_alignments(
     data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs
 ) -> list[str]:
     """Write ali.scp into `folder`, and return the utterances that it lacks."""
-    guided = GuidedAlignOptions(**vars(options))
-    check_landmarks([data], lang, guided.guide)
-    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, guided)
+    job_options = GuidedAlignOptions(**vars(options))  # plain options get no landmarks
+    check_landmarks([data], lang, job_options.guide)
+    results = jobs.map(f"aligning {data.path.name}", data, _align, lang.path, exp, folder, job_options)
     report_relaxed(folder.name, data, results)
     jobs.join(folder, "ali")
     return listed(results, "failed")

@@ -1,4 +1,4 @@
-"""Error rates without lattices, for curves and sweeps that search the same speech many times."""
+"""One-best decoding without lattices, for curves and sweeps that search the same speech many times."""
 
 import numpy as np
 
@@ -14,21 +14,28 @@ from phonerec.search.word_graph import PAUSE_LABEL, Pronunciations, word_graph
 
 
 def scored_graph(lang: Lang, silence_probability: float) -> Graph:
-    """The words with their n-gram, or the phones with their bigram. Only what is scored has a label."""
+    """The decoding graph: words with their n-gram, or phones with their bigram. Silence has no label."""
     if isinstance(lang, WordLang):
         lexicon = Pronunciations.of(lang.pronunciations())
         graph = word_graph(lang.grammar, lexicon, lang.phones.silences, silence_probability)
     else:
         graph = phone_loop(lang.phones, lang.ngram(2), silence_probability)
-    return graph._replace(label=graph.label * ~np.isin(graph.label, [PAUSE_LABEL, *lang.symbols.silences]))
+    is_silence = np.isin(graph.label, [PAUSE_LABEL, *lang.symbols.silences])
+    return graph._replace(label=np.where(is_silence, 0, graph.label))
 
 
 class BestString:
-    """Call it with scores. It gives the labels of the best path, or None if no path is complete."""
+    """Call it with scores, frames x pdfs, for the labels of the best path; None if no path is complete."""
 
     def __init__(self, graph: Graph, hmms: Hmms, weights: Weights, options: LatticeOptions) -> None:
-        self._graph, self._hmms = weighted_graph(graph, weights, [PAUSE_LABEL]), hmms
-        self._pruning = Pruning(options.search_width(weights), 0.0, options.max_active, max_states(hmms))
+        self._graph = weighted_graph(graph, weights, [PAUSE_LABEL])
+        self._hmms = hmms
+        self._pruning = Pruning(
+            beam=options.search_width(weights),
+            lattice_beam=0.0,
+            max_active=options.max_active,
+            unpruned_frames=max_states(hmms),
+        )
 
     def __call__(self, scores: Scores) -> Ints | None:
         labels = best_labels(self._graph, self._hmms, scores, self._pruning)

@@ -44,6 +44,7 @@ class DecodeOptions:
 def phone_search(
     lang: Lang, model: AcousticModel, order: int, weights: Weights, options: DecodeOptions
 ) -> Callable[[Scores], Lattice | None]:
+    """A function from scores, frames x pdfs, to a phone lattice under the n-gram of this `order`."""
     graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
     return lambda scores: make_lattice(
         graph, model.hmms, scores, weights, lang.phones.silences, options.lattice
@@ -54,17 +55,19 @@ def _decode(
     shard: Shard,
     folder: DecodeDir,
     weights: Weights,
-    prior: float,
+    prior_weight: float,
     lang_dir: Path,
     system: Path,
     order: int,
     options: DecodeOptions,
 ) -> Arrays:
-    lang, model = Lang(lang_dir), AcousticModel(system, shard.data)
+    lang = Lang(lang_dir)
+    model = AcousticModel(system, shard.data)
     search = phone_search(lang, model, order, weights, options)
-    guide = LandmarkConstraints(shard, lang, model.transitions, options.guide)
-    lattices = ((key, guide.search(key, model.for_search(key, prior), search)) for key in shard)
-    return write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones) | guide.outcome()
+    constraints = LandmarkConstraints(shard, lang, model.transitions, options.guide)
+    lattices = ((key, constraints.search(key, model.for_search(key, prior_weight), search)) for key in shard)
+    result = write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones)
+    return result | constraints.outcome()
 
 
 def decode(
@@ -76,28 +79,30 @@ def decode(
     jobs: Jobs,
     system: Path | None = None,
 ) -> None:
-    """`system` holds the model, if `exp` does not."""
-    check_phones(model := system or exp, lang)
+    """Decode and score the sets into `exp`, with each n-gram. `system` holds the model, if `exp` does not."""
+    model_dir = system or exp
+    check_phones(model_dir, lang)
     check_landmarks([dev, *tests], lang, options.guide)
-    priors = options.prior_weights if AcousticModel(model, dev).has_priors else (0.0,)
+    prior_weights = options.prior_weights if AcousticModel(model_dir, dev).has_priors else (0.0,)
     weights = Weights(options.weights.lm_weight, options.weights.insertion_penalty)
 
-    def search(order: int, data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
-        return jobs.map(
-            f"decoding {data.path.name}",
-            data,
-            _decode,
-            folder,
-            weights,
-            prior,
-            lang.path,
-            model,
-            order,
-            options,
-        )
+    def search(
+        order: int, data: DataDir, folder: DecodeDir, weights: Weights, prior_weight: float
+    ) -> list[Arrays]:
+        arguments = folder, weights, prior_weight, lang.path, model_dir, order, options
+        return jobs.map(f"decoding {data.path.name}", data, _decode, *arguments)
 
-    baseline = exp.absolute().parent / options.baseline
+    has_baseline = options.baseline not in ("", exp.absolute().name)
+    baseline = exp.absolute().parent / options.baseline if has_baseline else None
     for order in options.ngram_orders:
-        against = baseline if options.baseline not in ("", exp.absolute().name) and order == 2 else None
-        decoder = Decoder(lang, exp, partial(search, order), jobs, order_suffix(order), order > 0, against)
-        weights = decoder.decode(dev, tests, weights, priors, options.tune)
+        decoder = Decoder(
+            lang,
+            exp,
+            partial(search, order),
+            jobs,
+            suffix=order_suffix(order),
+            has_ngram=order > 0,
+            baseline=baseline if order == 2 else None,
+        )
+        # Each n-gram starts from the weights of the one before.
+        weights = decoder.decode(dev, tests, weights, prior_weights, options.tune)

@@ -35,6 +35,8 @@ from phonerec.workdir.acoustic import AcousticModel, check_phones, keep_phones
 from phonerec.workdir.decode_dir import DecodeDir
 
 _FIRST_PASS = LatticeOptions(beam=20.0, lattice_beam=8.0, max_arcs_per_frame=5.0, max_active=3000)
+_GMM_LM_WEIGHT = 14.0
+_NETWORK_LM_WEIGHT = 6.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class WordDecodeOptions:
 
 @dataclass(frozen=True)
 class WordRescoreOptions(WordDecodeOptions):
-    """A lattice is a small graph, so a wider beam costs little."""
+    """The second pass's options. A lattice is a small graph, so a wider beam costs little."""
 
     lattice: LatticeOptions = group(replace(_FIRST_PASS, beam=30.0))
 
@@ -62,93 +64,103 @@ def word_search(
     model: AcousticModel,
     options: WordDecodeOptions,
 ) -> WordSearch:
-    phones = word_graph(grammar, lexicon, lang.phones.silences, options.silence_probability)
-    return WordSearch(
-        in_context(phones, model.tying), grammar, options.silence_probability, bool(model.tying)
-    )
+    """The search over the word strings of `grammar`, with their phones in the model's context."""
+    phone_graph = word_graph(grammar, lexicon, lang.phones.silences, options.silence_probability)
+    graph = in_context(phone_graph, model.tying)
+    return WordSearch(graph, grammar, options.silence_probability, bool(model.tying))
 
 
 def _first_pass(
     shard: Shard,
     folder: DecodeDir,
     weights: Weights,
-    prior: float,
+    prior_weight: float,
     lang_dir: Path,
     system: Path,
-    built: Path,
+    graph_file: Path,
     options: WordDecodeOptions,
 ) -> Arrays:
-    model, arrays = AcousticModel(system, shard.data), read_arrays(built)
-    graph, grammar = Graph(**unnest("graph", arrays)), Grammar(**unnest("grammar", arrays))
+    model = AcousticModel(system, shard.data)
+    arrays = read_arrays(graph_file)
+    graph = Graph(**unnest("graph", arrays))
+    grammar = Grammar(**unnest("grammar", arrays))
     search = WordSearch(graph, grammar, options.silence_probability, bool(model.tying))
-    lang, find = (
-        WordLang(lang_dir),
-        partial(search.lattice, model.hmms, weights=weights, options=options.lattice),
+    make_lattice = partial(search.lattice, model.hmms, weights=weights, options=options.lattice)
+    lang = WordLang(lang_dir)
+    constraints = LandmarkConstraints(shard, lang, model.transitions, options.guide)
+    lattices = (
+        (key, constraints.search(key, model.for_search(key, prior_weight), make_lattice)) for key in shard
     )
-    guide = LandmarkConstraints(shard, lang, model.transitions, options.guide)
-    lattices = ((key, guide.search(key, model.for_search(key, prior), find)) for key in shard)
-    return (
-        write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.symbols) | guide.outcome()
-    )
+    result = write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.symbols)
+    return result | constraints.outcome()
 
 
 def _second_pass(
     shard: Shard,
     folder: DecodeDir,
     weights: Weights,
-    prior: float,
+    prior_weight: float,
     lang_dir: Path,
     system: Path,
     source: DecodeDir,
     options: WordDecodeOptions,
 ) -> Arrays:
-    lang, model = WordLang(lang_dir), AcousticModel(system, shard.data)
+    lang = WordLang(lang_dir)
+    model = AcousticModel(system, shard.data)
     lexicon = Pronunciations.of(lang.pronunciations())
-    guide = LandmarkConstraints(shard, lang, model.transitions, options.guide)
+    constraints = LandmarkConstraints(shard, lang, model.transitions, options.guide)
 
     def lattices() -> Iterator[tuple[str, Lattice | None]]:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
             search = word_search(lattice_grammar(lattice), lexicon, lang, model, options)
-            scores = model.for_search(key, prior)
-            find = partial(search.lattice, model.hmms, weights=weights, options=options.lattice)
-            yield key, guide.search(key, scores, find)
+            scores = model.for_search(key, prior_weight)
+            make_lattice = partial(search.lattice, model.hmms, weights=weights, options=options.lattice)
+            yield key, constraints.search(key, scores, make_lattice)
             shard.tick()
 
-    return (
-        write_lattices(folder.lattice_file(shard.number), lattices(), weights, lang.symbols) | guide.outcome()
-    )
+    result = write_lattices(folder.lattice_file(shard.number), lattices(), weights, lang.symbols)
+    return result | constraints.outcome()
 
 
-def _decode(decoder: Decoder, sets: list[DataDir], model: AcousticModel, options: WordDecodeOptions) -> None:
+def _decode_sets(decoder: Decoder, sets: list[DataDir], system: Path, options: WordDecodeOptions) -> None:
+    dev, *tests = sets
+    is_network = AcousticModel(system, dev).has_priors
     keep_phones(decoder.exp, decoder.lang)
-    weights = Weights(options.lm_weight or (6.0 if model.has_priors else 14.0), options.insertion_penalty)
-    decoder.decode(
-        sets[0], sets[1:], weights, options.prior_weights if model.has_priors else (0.0,), options.tune
-    )
+    default_lm_weight = _NETWORK_LM_WEIGHT if is_network else _GMM_LM_WEIGHT
+    weights = Weights(options.lm_weight or default_lm_weight, options.insertion_penalty)
+    prior_weights = options.prior_weights if is_network else (0.0,)
+    decoder.decode(dev, tests, weights, prior_weights, options.tune)
 
 
-def _report_unknown(data: DataDir, lang: WordLang) -> None:
-    words = int32([place[0][0] for key in data.ids for place in lang.spoken(data, key)])
-    unknown = words[lang.grammar.step(np.zeros_like(words), words)[1] == -np.inf]
-    if len(unknown):
+def _report_oov(data: DataDir, lang: WordLang) -> None:
+    """Warn of the reference words that cannot be recognised."""
+    words = int32([variants[0][0] for key in data.ids for variants in lang.spoken(data, key)])
+    log_probs = lang.grammar.step(np.zeros_like(words), words)[1]
+    oov = words[log_probs == -np.inf]
+    if len(oov):
         names = lang.scored_names()
+        oov_names = sorted({names[word] for word in oov})
         log.warning(
-            f"{len(unknown)} of {len(words)} words of {data.path.name} are not in the lexicon or not in the "
-            f"n-gram, and will count as errors: {some(sorted({names[word] for word in unknown}))}"
+            f"{len(oov)} of {len(words)} words of {data.path.name} are not in the lexicon or not in the "
+            f"n-gram, and will count as errors: {some(oov_names)}"
         )
 
 
 def first_pass_search(
     lang: WordLang, system: Path, example: DataDir, scratch: Path, options: WordDecodeOptions, jobs: Jobs
 ) -> Search:
-    """The graph is built once, and reaches the jobs through `scratch`."""
-    lexicon, built = Pronunciations.of(lang.pronunciations()), scratch / "graph.npz"
+    """The search over the whole n-gram. Its graph is built once, and reaches the jobs through `scratch`.
+
+    `example` is any data folder on which `system` can be opened.
+    """
+    lexicon = Pronunciations.of(lang.pronunciations())
     graph = word_search(lang.grammar, lexicon, lang, AcousticModel(system, example), options).graph
     log.debug(f"the graph has {len(graph.final)} nodes and {len(graph.unit)} arcs")
-    write_arrays(built, nest("graph", graph._asdict()) | nest("grammar", lang.grammar._asdict()))
+    graph_file = scratch / "graph.npz"
+    write_arrays(graph_file, nest("graph", graph._asdict()) | nest("grammar", lang.grammar._asdict()))
 
-    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
-        arguments = folder, weights, prior, lang.path, system, built, options
+    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior_weight: float) -> list[Arrays]:
+        arguments = folder, weights, prior_weight, lang.path, system, graph_file, options
         return jobs.map(f"decoding {data.path.name}", data, _first_pass, *arguments)
 
     return search
@@ -157,11 +169,14 @@ def first_pass_search(
 def second_pass_search(
     lang: WordLang, first: Path, system: Path, options: WordDecodeOptions, jobs: Jobs
 ) -> Search:
-    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior: float) -> list[Arrays]:
+    """The search among the word strings of the lattices in `first`."""
+
+    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior_weight: float) -> list[Arrays]:
         source = DecodeDir(first, data.path.name)
-        if read_symbols(path := source.path / "words.txt") != lang.symbols.names:
-            raise at(path, None, f"lists other words than {lang.path}. Decode with that folder first.")
-        arguments = folder, weights, prior, lang.path, system, source, options
+        words_file = source.path / "words.txt"
+        if read_symbols(words_file) != lang.symbols.names:
+            raise at(words_file, None, f"lists other words than {lang.path}. Decode with that folder first.")
+        arguments = folder, weights, prior_weight, lang.path, system, source, options
         return jobs.map_split(
             source.num_jobs(), f"rescoring {data.path.name}", data, _second_pass, *arguments
         )
@@ -178,16 +193,14 @@ def decode_words(
     jobs: Jobs,
     baseline: Path | None = None,
 ) -> None:
-    """The first of `sets` is dev."""
+    """Decode and score `sets` with `system`, into `exp`. The first set is dev."""
     check_phones(system, lang)
     check_landmarks(sets, lang, options.guide)
     with scratch_folder(exp) as scratch:
         search = first_pass_search(lang, system, sets[0], scratch, options, jobs)
         for data in sets:
-            _report_unknown(data, lang)
-        _decode(
-            Decoder(lang, exp, search, jobs, baseline=baseline), sets, AcousticModel(system, sets[0]), options
-        )
+            _report_oov(data, lang)
+        _decode_sets(Decoder(lang, exp, search, jobs, baseline=baseline), sets, system, options)
 
 
 def rescore_words(
@@ -205,7 +218,5 @@ def rescore_words(
     check_landmarks(sets, lang, options.guide)
     if exp.resolve() == first.resolve():
         raise at(exp, None, "holds the first pass. Name another folder for the second.")
-    decoder = Decoder(
-        lang, exp, second_pass_search(lang, first, system, options, jobs), jobs, baseline=baseline or first
-    )
-    _decode(decoder, sets, AcousticModel(system, sets[0]), options)
+    search = second_pass_search(lang, first, system, options, jobs)
+    _decode_sets(Decoder(lang, exp, search, jobs, baseline=baseline or first), sets, system, options)

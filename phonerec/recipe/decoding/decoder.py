@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +17,12 @@ from phonerec.lang.lang_dir import Lang, PhoneSet
 from phonerec.recipe.decoding.landmark_constraints import report_relaxed
 from phonerec.recipe.decoding.score import references, score_hypotheses, score_lattices
 from phonerec.runtime.jobs import Jobs, listed, merged, summed
-from phonerec.scoring.tuning import ErrorMeter, Tuned, tune
+from phonerec.scoring.tuning import ErrorMeter, tune_by_decoding
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import to_compact
 from phonerec.search.transcription import transcribe
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result, write_results
-
-_MAX_RETUNINGS = 3
 
 # Runs jobs that end in `write_lattices`, at these weights and this power of a network's prior.
 Search = Callable[[DataDir, DecodeDir, Weights, float], list[Arrays]]
@@ -32,90 +31,99 @@ Search = Callable[[DataDir, DecodeDir, Weights, float], list[Arrays]]
 def write_lattices(
     path: Path, lattices: Iterable[tuple[str, Lattice | None]], weights: Weights, symbols: PhoneSet
 ) -> Arrays:
-    """Returns each utterance's best path, which of those are partial, and the processor time taken."""
-    rows, partial, began = {}, [], time.thread_time()
+    """Write a job's lattices, and return what `Decoder` needs of the job.
+
+    That is each utterance's best path as `transcribe` gives it, the utterances whose path is partial, and
+    the processor seconds taken, which include the search if `lattices` is lazy.
+    """
+    hypotheses = {}
+    partial = []
+    began = time.thread_time()
     with writing_lattices(path) as write:
         for key, lattice in lattices:
             if lattice:
                 write(key, to_compact(lattice))
-                rows[key] = transcribe(lattice, weights, symbols)
-                partial += [key] * lattice.is_partial
+                hypotheses[key] = transcribe(lattice, weights, symbols)
+                if lattice.is_partial:
+                    partial.append(key)
     seconds = np.array(time.thread_time() - began)
-    return {"partial": np.array(partial, str), "seconds": seconds, **nest("path", rows)}
+    return {"partial": np.array(partial, str), "seconds": seconds, **nest("path", hypotheses)}
 
 
 @dataclass(frozen=True)
 class Decoder:
+    """Runs `search` on each set, into the decode folders of `exp`."""
+
     lang: Lang
     exp: Path
     search: Search
     jobs: Jobs
-    suffix: str = ""
-    has_ngram: bool = True
+    suffix: str = ""  # of the decode folders and the system's name
+    has_ngram: bool = True  # without one, only the insertion penalty is tuned
     baseline: Path | None = None  # a system to test against
 
     def _folder(self, data: DataDir) -> DecodeDir:
         return DecodeDir(self.exp, data.path.name, self.suffix)
 
-    def _run(self, data: DataDir, weights: Weights, prior: float) -> list[Arrays]:
-        results = self.search(data, self._folder(data), weights, prior)
-        self._folder(data).close_lattices(len(results), self.lang.symbols)
-        return results
+    def _run(self, data: DataDir, weights: Weights, prior_weight: float) -> list[Arrays]:
+        folder = self._folder(data)
+        job_results = self.search(data, folder, weights, prior_weight)
+        folder.close_lattices(len(job_results), self.lang.symbols)
+        return job_results
 
-    def _tuned(
-        self, dev: DataDir, weights: Weights, priors: Sequence[float]
+    def _tune(
+        self, dev: DataDir, start: Weights, prior_weights: Sequence[float]
     ) -> tuple[Weights, float, list[Arrays]]:
-        """The best weights and prior weight, and dev decoded with them."""
+        """The best weights and prior weight, and the jobs' results for dev decoded with them."""
+
+        @lru_cache(maxsize=1)  # the folder holds the lattices of the latest run only
+        def decode_dev(weights: Weights, prior_weight: float) -> list[Arrays]:
+            return self._run(dev, weights, prior_weight)
+
+        def dev_lattices(weights: Weights, prior_weight: float) -> dict[str, Lattice]:
+            decode_dev(weights, prior_weight)
+            return dict(self._folder(dev).lattices())
+
         meter = ErrorMeter(references(dev, self.lang), self.lang.symbols.silences)
-        decoded: dict[tuple[Weights, float], list[Arrays]] = {}
+        weights, prior_weight = tune_by_decoding(dev_lattices, meter, start, prior_weights, self.has_ngram)
+        return weights, prior_weight, decode_dev(weights, prior_weight)
 
-        def decode_dev(weights: Weights, prior: float) -> list[Arrays]:
-            if (weights, prior) not in decoded:
-                decoded.clear()
-                decoded[weights, prior] = self._run(dev, weights, prior)
-            return decoded[weights, prior]
-
-        def attempt(start: Weights, prior: float) -> Tuned:
-            decode_dev(start, prior)
-            found = tune(dict(self._folder(dev).lattices()), meter, start, self.has_ngram)
-            log.debug(f"prior weight {prior:g}, lattices at {start}: {found}")
-            return found
-
-        found = {}
-        for prior in priors:
-            found[prior] = attempt(weights, prior)
-            weights = found[prior].weights
-        prior = min(priors, key=lambda prior: found[prior].smoothed_percent)
-        weights = found[prior].weights
-        # A lattice is pruned around the weights that made it, so a long way is walked in stages.
-        for _ in range(_MAX_RETUNINGS):
-            start, weights = weights, attempt(weights, prior).weights
-            if weights == start:
-                break
-        return weights, prior, decode_dev(weights, prior)
+    def _write_and_score(self, data: DataDir, job_results: list[Arrays], weights: Weights) -> list[Result]:
+        folder = self._folder(data)
+        if partial := listed(job_results, "partial"):
+            log.warning(
+                f"{folder.system}: {len(partial)} utterance(s) of {folder.set_name} reach no final "
+                f"state, and get their best partial path: {some(partial)}. A wider --beam may help."
+            )
+        report_relaxed(folder.system, data, job_results)
+        folder.write_seconds(float(summed(job_results, "seconds")))
+        folder.write_hypotheses(data, unnest("path", merged(job_results)), weights, self.lang.symbols)
+        baseline = DecodeDir(self.baseline, folder.set_name) if self.baseline else None
+        results = score_hypotheses(folder, data, self.lang, baseline)
+        return results + score_lattices(folder, data, self.lang, self.jobs)
 
     def decode(
-        self, dev: DataDir, tests: Sequence[DataDir], weights: Weights, priors: Sequence[float], tuning: bool
+        self,
+        dev: DataDir,
+        tests: Sequence[DataDir],
+        weights: Weights,
+        prior_weights: Sequence[float],
+        tuning: bool,
     ) -> Weights:
-        """Returns the weights that were used."""
+        """Decode and score every set, and return the weights that were used.
+
+        With `tuning`, dev chooses them from `weights` on, and one of `prior_weights`; else the first is used.
+        """
         if tuning:
-            weights, prior, dev_paths = self._tuned(dev, weights, priors)
+            weights, prior_weight, dev_results = self._tune(dev, weights, prior_weights)
         else:
-            prior, dev_paths = priors[0], self._run(dev, weights, priors[0])
+            prior_weight = prior_weights[0]
+            dev_results = self._run(dev, weights, prior_weight)
         for data in (dev, *tests):
-            folder, paths = self._folder(data), dev_paths if data is dev else self._run(data, weights, prior)
-            if partial := listed(paths, "partial"):
-                log.warning(
-                    f"{folder.system}: {len(partial)} utterance(s) of {folder.set_name} reach no final "
-                    f"state, and get their best partial path: {some(partial)}. A wider --beam may help."
-                )
-            report_relaxed(folder.system, data, paths)
-            folder.write_seconds(float(summed(paths, "seconds")))
-            folder.write_hypotheses(data, unnest("path", merged(paths)), weights, self.lang.symbols)
-            baseline = DecodeDir(self.baseline, folder.set_name) if self.baseline else None
-            results = score_hypotheses(folder, data, self.lang, baseline)
-            results += score_lattices(folder, data, self.lang, self.jobs)
-            if len(priors) > 1 or prior:
-                results.append(Result(folder.system, folder.set_name, "prior_weight", prior))
+            job_results = dev_results if data is dev else self._run(data, weights, prior_weight)
+            results = self._write_and_score(data, job_results, weights)
+            folder = self._folder(data)
+            if len(prior_weights) > 1 or prior_weight:
+                results.append(Result(folder.system, folder.set_name, "prior_weight", prior_weight))
             write_results(folder.path, results)
         return weights

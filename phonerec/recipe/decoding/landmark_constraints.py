@@ -1,4 +1,4 @@
-"""A landmark file as the guide of any search."""
+"""Landmark files as constraints on any search."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,7 +23,7 @@ from phonerec.landmarks.penalty import Landmarks, barred_pdfs, contradictions, g
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Scores, complete
 from phonerec.models.transitions import Transitions
-from phonerec.runtime.jobs import Shard
+from phonerec.runtime.jobs import Shard, listed
 
 T = TypeVar("T")
 
@@ -38,108 +38,138 @@ def tier_option() -> str:
 
 @dataclass(frozen=True)
 class LandmarkOptions:
-    landmarks: str = option("", "a file or folder of phonetic landmarks to guide the search")
+    landmarks: str = option("", "a file or folder of phonetic landmarks that constrain the search")
     landmark_weight: float = option(
-        math.inf, "what a frame against a landmark costs, times its confidence", least=0, most=math.inf
+        math.inf,
+        "penalty for a frame that contradicts a landmark, times its confidence",
+        least=0,
+        most=math.inf,
     )
     landmark_fallback: float = fallback_option()
     landmark_tier: str = tier_option()
 
 
-def _places(data: DataDir) -> dict[str, list[tuple[str, float]]]:
-    """For each name that a landmark may have: its utterances, and their starts on that name's clock."""
+def _utterances_by_name(data: DataDir) -> dict[str, list[tuple[str, float]]]:
+    """The utterances that a landmark's key may mean, each with its start in seconds on that key's clock.
+
+    A key is an utterance id, or the stem of an audio file if no other file has that stem.
+    """
     by_stem: dict[str, list[str]] = {}
     for key, span in data.spans.items():
         if isinstance(span.audio, Path):
             by_stem.setdefault(span.audio.stem, []).append(key)
-    places = {key: [(key, 0.0)] for key in data.ids}
+    utterances = {key: [(key, 0.0)] for key in data.ids}
     for stem, keys in by_stem.items():
         if len({data.spans[key].audio for key in keys}) == 1:
-            places[stem] = [(key, data.spans[key].start) for key in keys]
-    return places
+            utterances[stem] = [(key, data.spans[key].start) for key in keys]
+    return utterances
 
 
-def _kind(mark: Mark, classes: Classes) -> int:
-    if (kind := classes.find(mark.name)) is None:
+def _class_index(mark: Mark, classes: Classes) -> int:
+    index = classes.find(mark.name)
+    if index is None:
         raise at(mark.origin, None, f"'{mark.name}' is no class of landmark. {classes.advice}")
-    return kind
+    return index
+
+
+def _in_frames(rows: Floats, offset: float) -> Floats:
+    """Rows of (class, start, end, confidence), from seconds to the frames of an utterance at `offset`.
+
+    Landmarks that end before the utterance are dropped.
+    """
+    start, end = ((rows[:, 1:3] - offset) / FRAME_SHIFT).T
+    is_point = np.rint(start) == np.rint(end)
+    first_frame = np.where(is_point, np.floor((start + end) / 2 + 1e-6), np.rint(start))
+    end_frame = np.maximum(np.rint(end), first_frame + 1)
+    return np.column_stack([rows[:, 0], first_frame, end_frame, rows[:, 3]])[end_frame > 0]
 
 
 def load_landmarks(marks: Iterable[Mark], data: DataDir, classes: Classes) -> dict[str, Landmarks]:
-    """By utterance. One without duration gets the frame that it lies in."""
-    rows: dict[str, list[tuple[float, float, float, float]]] = {}
+    """Each utterance's landmarks, in frames. A landmark without duration gets the frame that it lies in."""
+    rows_by_name: dict[str, list[tuple[float, float, float, float]]] = {}
     for mark in marks:
-        rows.setdefault(mark.key, []).append((_kind(mark, classes), mark.start, mark.end, mark.confidence))
-    parts: dict[str, list[Floats]] = {}
-    for name, places in _places(data).items():
-        table = np.reshape(rows.get(name, []), (-1, 4))
-        for key, offset in places if len(table) else ():
-            start, end = ((table[:, 1:3] - offset) / FRAME_SHIFT).T
-            is_point = np.rint(start) == np.rint(end)
-            first = np.where(is_point, np.floor((start + end) / 2 + 1e-6), np.rint(start))
-            own = np.column_stack([table[:, 0], first, np.maximum(np.rint(end), first + 1), table[:, 3]])
-            parts.setdefault(key, []).append(own[own[:, 2] > 0])
-    return {key: Landmarks.of(np.concatenate(tables)) for key, tables in parts.items()}
+        row = _class_index(mark, classes), mark.start, mark.end, mark.confidence
+        rows_by_name.setdefault(mark.key, []).append(row)
+    tables: dict[str, list[Floats]] = {}
+    for name, utterances in _utterances_by_name(data).items():
+        if name in rows_by_name:
+            rows = np.array(rows_by_name[name])
+            for key, offset in utterances:
+                tables.setdefault(key, []).append(_in_frames(rows, offset))
+    return {key: Landmarks.of(np.concatenate(parts)) for key, parts in tables.items()}
 
 
 def write_landmarks(path: Path, landmarks: Mapping[str, Landmarks], classes: Classes) -> None:
-    lines = (
-        ctm_line(key, start * FRAME_SHIFT, end * FRAME_SHIFT, classes.names[kind], confidence)
-        for key, marks in landmarks.items()
-        for kind, start, end, confidence in zip(*(column.tolist() for column in marks), strict=True)
-    )
+    """Write each utterance's landmarks as CTM."""
+    lines = []
+    for key, marks in landmarks.items():
+        columns = [column.tolist() for column in marks]
+        for kind, start, end, confidence in zip(*columns, strict=True):
+            lines.append(
+                ctm_line(key, start * FRAME_SHIFT, end * FRAME_SHIFT, classes.names[kind], confidence)
+            )
     write_lines(path, lines)
 
 
 def check_landmarks(sets: Sequence[DataDir], lang: Lang, options: LandmarkOptions) -> None:
-    """Before any search starts, so that a mistyped name does not pass for a system without gain."""
+    """Check the file before any search, so that a mistyped name does not pass for a system without gain."""
     if not options.landmarks:
         return
-    path, classes = Path(options.landmarks), Classes(lang)
-    known, strays, used = {name for data in sets for name in _places(data)}, dict[str, str](), 0
+    path = Path(options.landmarks)
+    classes = Classes(lang)
+    known_names = {name for data in sets for name in _utterances_by_name(data)}
+    unknown: dict[str, str] = {}  # where each other name first stands
+    any_known = False
     for mark in read_marks(path, options.landmark_tier):
-        _kind(mark, classes)
-        used += mark.key in known
-        if mark.key not in known:
-            strays.setdefault(mark.key, mark.origin)
-    if strays and not used:
-        key, origin = next(iter(strays.items()))
+        _class_index(mark, classes)
+        if mark.key in known_names:
+            any_known = True
+        else:
+            unknown.setdefault(mark.key, mark.origin)
+    if unknown and not any_known:
+        key, origin = next(iter(unknown.items()))
         problem = f"'{key}' is no utterance or audio file of {some([str(data.path) for data in sets])}."
         raise at(origin, None, f"{problem} Use ids like '{sets[0].ids[0]}'.")
-    if strays:
-        log.info(f"the landmarks of {some(list(strays), 3)} are for other speech, and are passed over")
-    elif not used:
+    if unknown:
+        log.info(f"the landmarks of {some(list(unknown), 3)} are for other speech, and are ignored")
+    elif not any_known:
         log.warning(f"{path} holds no landmarks")
 
 
 class LandmarkConstraints:
-    """For one job. Without landmarks it leaves the search as it is."""
+    """Applies landmarks to the searches of one job. Without landmarks it leaves them as they are."""
 
     def __init__(self, shard: Shard, lang: Lang, transitions: Transitions, options: LandmarkOptions) -> None:
-        self._options, self._relaxed = options, list[str]()
+        self._options = options
+        self._relaxed: list[str] = []
         self._landmarks: dict[str, Landmarks] = {}
         if options.landmarks:
-            classes, marks = Classes(lang), read_marks(Path(options.landmarks), options.landmark_tier)
+            classes = Classes(lang)
+            marks = read_marks(Path(options.landmarks), options.landmark_tier)
             source = options.landmarks, options.landmark_tier
             self._landmarks = shard.keep(source, lambda: load_landmarks(marks, shard.data, classes))
             self._barred = barred_pdfs(classes.members, transitions)
 
     def search(self, key: str, scores: Scores, search: Callable[[Scores], T | None]) -> T | None:
+        """The result of `search` on the scores, frames x pdfs, less the landmarks' penalties (eq. 8)."""
         if key not in self._landmarks:
             return search(scores)
-        against = contradictions(self._landmarks[key], self._barred, len(scores))
-        weights = self._options.landmark_weight, self._options.landmark_fallback
-        found, is_relaxed = guided(search, complete(scores), against, *weights)
-        self._relaxed += [key] * is_relaxed
-        return found
+        contradicted = contradictions(self._landmarks[key], self._barred, len(scores))
+        weight, fallback = self._options.landmark_weight, self._options.landmark_fallback
+        result, is_relaxed = guided(search, complete(scores), contradicted, weight, fallback)
+        if is_relaxed:
+            self._relaxed.append(key)
+        return result
 
     def outcome(self) -> Arrays:
-        """For `report_relaxed`."""
+        """The utterances that needed the fallback weight, as the job's result for `report_relaxed`."""
         return {"relaxed": np.array(self._relaxed, str)}
 
 
 def report_relaxed(name: str, data: DataDir, results: Sequence[Arrays]) -> None:
-    if relaxed := [key for result in results if "relaxed" in result for key in result["relaxed"].tolist()]:
+    """Warn of the utterances for which the jobs of system `name` had to relax the landmarks."""
+    relaxed = listed([result for result in results if "relaxed" in result], "relaxed")
+    if relaxed:
         log.warning(
             f"{name}: in {len(relaxed)} utterance(s) of {data.path.name} no path within the beam keeps to "
             f"every landmark, so the finite --landmark-fallback was used: {some(relaxed, 4)}"

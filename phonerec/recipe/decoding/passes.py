@@ -27,6 +27,8 @@ from phonerec.workdir.decode_dir import DecodeDir, WeightOptions, read_weights
 
 
 class Pass(NamedTuple):
+    """One decoding pass of a recogniser."""
+
     system: Path  # holds the model
     tuned: Path  # holds its decoding, with the options and the weights that dev chose
 
@@ -41,6 +43,8 @@ class Pass(NamedTuple):
 
 @dataclass(frozen=True)
 class Recogniser:
+    """Repeats tuned passes on `sets`, at the options and weights that they were decoded with."""
+
     sets: list[DataDir]  # dev comes first
     lang: Lang
     passes: list[Pass]
@@ -48,93 +52,110 @@ class Recogniser:
 
     @classmethod
     def of(cls, sets: Sequence[Path], lang_dir: Path, passes: Sequence[Path], jobs: Jobs) -> "Recogniser":
+        """Open a script's arguments. `passes` has a system's folder and its decoding's for each pass."""
         lang = open_lang(lang_dir)
-        if len(passes) not in ((2, 4) if isinstance(lang, WordLang) else (2,)):
+        allowed_lengths = (2, 4) if isinstance(lang, WordLang) else (2,)
+        if len(passes) not in allowed_lengths:
             raise InputError(
                 "<passes> must be a system and the folder of its decoding, such as exp/mono exp/words_mono. "
                 "For words, a second pair may follow, such as exp/tri exp/words_tri."
             )
-        return cls(
-            list(map(DataDir, dict.fromkeys(sets))), lang, list(map(Pass, passes[::2], passes[1::2])), jobs
-        )
+        distinct_sets = [DataDir(path) for path in dict.fromkeys(sets)]
+        return cls(distinct_sets, lang, list(map(Pass, passes[::2], passes[1::2])), jobs)
 
-    def _word_options(self, each: Pass, options: WordDecodeOptions) -> WordDecodeOptions:
-        weights, prior = each.settings(self.sets[0])
-        return replace(options, prior_weights=(prior,), **weights._asdict())
+    def _with_tuned_weights(self, pass_: Pass, options: WordDecodeOptions) -> WordDecodeOptions:
+        weights, prior_weight = pass_.settings(self.sets[0])
+        return replace(options, prior_weights=(prior_weight,), **weights._asdict())
 
     def first_pass(self, exp: Path, guide: LandmarkOptions) -> None:
+        """Decode into `exp` under the landmarks of `guide`, with a paired test against the tuned pass."""
         first = self.passes[0]
-        check_new(exp, (folder for each in self.passes for folder in each))
+        check_new(exp, (folder for pass_ in self.passes for folder in pass_))
         options = replace(first_pass_options(self.lang, first.tuned), guide=guide, tune=False)
         if isinstance(options, DecodeOptions):
-            weights, prior = first.settings(self.sets[0])
-            options = replace(options, ngram_orders=(2,), weights=WeightOptions(*weights))
-            options = replace(options, prior_weights=(prior,), baseline=str(first.tuned.absolute()))
-            decode(self.sets[0], self.sets[1:], self.lang, exp, options, self.jobs, first.system)
+            dev, *tests = self.sets
+            weights, prior_weight = first.settings(dev)
+            options = replace(
+                options,
+                ngram_orders=(2,),
+                weights=WeightOptions(*weights),
+                prior_weights=(prior_weight,),
+                baseline=str(first.tuned.absolute()),
+            )
+            decode(dev, tests, self.lang, exp, options, self.jobs, first.system)
         else:
             assert isinstance(self.lang, WordLang)
-            options = self._word_options(first, options)
+            options = self._with_tuned_weights(first, options)
             decode_words(self.sets, self.lang, first.system, exp, options, self.jobs, first.tuned)
 
     def second_pass(self, first: Path, guide: LandmarkOptions) -> list[Path]:
-        """Over the lattices in `first`. Returns that folder, and the second pass's if there is one."""
+        """Rescore the lattices in `first`, if there is a second pass. Returns the folder of each pass."""
         if len(self.passes) < 2:
             return [first]
         assert isinstance(self.lang, WordLang)
         second = self.passes[1]
         exp = beside(first, second.system.absolute().name)
-        options = replace(self._word_options(second, second.rescore_options()), guide=guide, tune=False)
+        options = replace(self._with_tuned_weights(second, second.rescore_options()), guide=guide, tune=False)
         rescore_words(self.sets, self.lang, first, second.system, exp, options, self.jobs, second.tuned)
         return [first, exp]
 
     def write_table(self, path: Path, systems: Sequence[Sequence[Path]]) -> None:
-        """The baseline and `systems`, which have a folder for each pass."""
-        metric, rows = self.lang.metric, []
+        """Tabulate the baseline and `systems`, which have a folder for each pass, and log the last set."""
+        metric = self.lang.metric
+        baseline = [pass_.tuned for pass_ in self.passes]
+        rows = []
         for data in self.sets:
-            for folders in [[each.tuned for each in self.passes], *systems]:
+            for folders in [baseline, *systems]:
                 for number, exp in enumerate(folders, 1):
                     folder = DecodeDir(exp, data.path.name)
                     rows.append((folder.set_name, str(number), folder.system, *measures(folder, metric)))
         header = "set", "pass", "system", metric, f"lattice_{metric}", "arcs", "nodes", "seconds"
         write_tsv(path, [header, *rows])
-        shown = [header, *sorted((row for row in rows if row[0] == rows[-1][0]), key=lambda row: row[1])]
-        widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
-        for row in shown:
-            log.info("  ".join(map(str.ljust, row, widths)).rstrip())
+        last_set = [row for row in rows if row[0] == self.sets[-1].path.name]
+        by_pass = sorted(last_set, key=lambda row: row[1])
+        _log_table([header, *by_pass])
+
+
+def _log_table(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        log.info("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def check_new(exp: Path, inputs: Iterable[Path]) -> None:
+    """Refuse an output folder that is also one of the `inputs`."""
     if exp.resolve() in map(Path.resolve, inputs):
         raise at(exp, None, "holds a system that is read. Name another folder for the new one.")
 
 
 def beside(exp: Path, suffix: str) -> Path:
+    """The folder EXP_SUFFIX, next to `exp`."""
     return exp.absolute().with_name(f"{exp.absolute().name}_{suffix}")
 
 
 class Measures(NamedTuple):
-    """As they are printed."""
+    """A decode folder's figures, as they are printed."""
 
-    errors: str
-    lattice_errors: str  # those of each lattice's best path
+    errors: str  # the error rate, in percent
+    lattice_errors: str  # the lattices' oracle error rate
     arcs: str
     nodes: str
     seconds: str
 
 
 def measures(folder: DecodeDir, metric: str) -> Measures:
-    values = {(row["system"], row["metric"]): row["value"] for row in read_tsv(folder.path / results.FILE)}
+    """The figures in the folder's results. `metric` is PER or WER."""
+    path = folder.path / results.FILE
+    values = {(row["system"], row["metric"]): row["value"] for row in read_tsv(path)}
     wanted = [("", metric), ("_oracle", metric), ("", "arcs"), ("", "nodes")]
-    found = [values.get((folder.system + suffix, name), "") for suffix, name in wanted]
-    if not all(found):
-        raise at(
-            folder.path / results.FILE, None, f"lacks the {metric} or size of its lattices. Decode again."
-        )
-    return Measures._make([*found, folder.seconds()])
+    figures = [values.get((folder.system + suffix, name), "") for suffix, name in wanted]
+    if not all(figures):
+        raise at(path, None, f"lacks the {metric} or size of its lattices. Decode again.")
+    return Measures._make([*figures, folder.seconds()])
 
 
 def first_pass_options(lang: Lang, tuned: Path) -> DecodeOptions | WordDecodeOptions:
-    """Those that `tuned` was decoded with."""
+    """The options that `tuned` was decoded with."""
     if isinstance(lang, WordLang):
         return apply(WordDecodeOptions(), read_conf(tuned / "conf/decode_words.conf"))
     return apply(DecodeOptions(), read_conf(tuned / "conf/decode.conf"))

@@ -3,12 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from phonerec.base.arrays import Floats
 from phonerec.base.errors import at
 from phonerec.base.option import group, option
-from phonerec.base.progress import log, track
 from phonerec.detectors.merger import ArcScoreOptions
 from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_lattice import writing_lattices
@@ -18,7 +16,8 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.decoding.score import references, score_hypotheses
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.scoring.error_rate import sum_errors
-from phonerec.scoring.tuning import ErrorMeter, smoothed_argmin, tune
+from phonerec.scoring.rescoring_weights import RescoringSweep, RescoringWeights, tune_rescoring
+from phonerec.scoring.tuning import ErrorMeter
 from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.rescoring import rescored
@@ -42,7 +41,7 @@ class RescoreOptions:
 
 @dataclass(frozen=True)
 class RescoreWithOptions(RescoreOptions):
-    """The weights span more, since a GMM's scores are several times a network's."""
+    """The values of w_kb span more here, since a GMM's scores are several times a network's."""
 
     ngram_orders: tuple[int, ...] = option((2,), "rescore the lattices decoded with each", least=0, most=6)
     knowledge_weights: tuple[float, ...] = option(
@@ -52,74 +51,80 @@ class RescoreWithOptions(RescoreOptions):
     )
 
 
-class RescoringWeights(NamedTuple):
-    """The weights of eq. 2, and the language-model weights that go with them."""
-
-    w_l: float
-    w_kb: float
-    weights: Weights
+# For each set of weights, each utterance's best path as `transcribe` gives it.
+_Hypotheses = Mapping[RescoringWeights, Mapping[str, Floats]]
 
 
 def _rescore(
     shard: Shard,
     lang: Path,
-    knows: Path,
+    scorer_dir: Path,
     source: DecodeDir,
     target: DecodeDir,
-    mixes: list[RescoringWeights],
+    settings: list[RescoringWeights],
     options: ArcScoreOptions,
 ) -> Arrays:
-    """Hypotheses for every mix, and lattices for the first."""
-    phones, knowledge = Lang(lang).phones, ArcScorer(knows, shard.data, options)
-    rows = {}
+    """Return the hypotheses at each of `settings`, as INDEX.UTTERANCE, and write lattices at the first."""
+    phones = Lang(lang).phones
+    scorer = ArcScorer(scorer_dir, shard.data, options)
+    hypotheses = {}
     with writing_lattices(target.lattice_file(shard.number)) as write:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
-            scores = knowledge(key, lattice)
-            for index, mix in enumerate(mixes):
-                mixed = rescored(lattice, mix.w_l, [(mix.w_kb, scores)])
-                rows[f"{index}.{key}"] = transcribe(mixed, mix.weights, phones)
+            knowledge_scores = scorer(key, lattice)
+            for index, (w_l, w_kb, weights) in enumerate(settings):
+                new_lattice = rescored(lattice, w_l, [(w_kb, knowledge_scores)])
+                hypotheses[f"{index}.{key}"] = transcribe(new_lattice, weights, phones)
                 if index == 0:
-                    write(key, to_compact(mixed))
+                    write(key, to_compact(new_lattice))
             shard.tick()
-    return rows
+    return hypotheses
 
 
-def _tune_mixes(
+def _tune_on_dev(
     source: DecodeDir,
-    knowledge: ArcScorer,
+    scorer: ArcScorer,
     meter: ErrorMeter,
     grid: list[float],
     has_ngram: bool,
     least_gain: float,
-) -> tuple[RescoringWeights, dict[float, RescoringWeights], RescoringWeights]:
-    """The best mix on dev, the best for each w_kb, and the best for knowledge alone."""
+) -> RescoringSweep:
     lattices = dict(source.lattices())
-    scores = {key: knowledge(key, lattice) for key, lattice in lattices.items()}
-    percent = {}
-
-    def best_for(w_l: float, w_kb: float, near: RescoringWeights) -> RescoringWeights:
-        growth = (w_l + w_kb) / (near.w_l + near.w_kb)
-        start = Weights(near.weights.lm_weight * growth, near.weights.insertion_penalty * growth)
-        mixed = {key: rescored(lattice, w_l, [(w_kb, scores[key])]) for key, lattice in lattices.items()}
-        weights, smoothed = tune(mixed, meter, start, has_ngram)
-        percent[mix := RescoringWeights(w_l, w_kb, weights)] = smoothed
-        log.debug(f"{mix}: {smoothed:.2f} % smoothed")
-        return mix
-
-    curve, near = {}, RescoringWeights(1.0, 0.0, read_weights(source.path))
-    for w_kb in track(grid, "tuning w_kb"):
-        curve[w_kb] = near = best_for(1.0, w_kb, near)
-    errors = [percent[mix] for mix in curve.values()]
-    best = grid[smoothed_argmin(errors)]
-    if percent[curve[best]] > (1 - least_gain) * errors[0] and least_gain:
-        best = grid[0]
-    return curve[best], curve, best_for(0.0, 1.0, near)
+    knowledge_scores = {key: scorer(key, lattice) for key, lattice in lattices.items()}
+    start = read_weights(source.path)
+    return tune_rescoring(
+        lattices, knowledge_scores, meter, start, grid, vary_lm_weight=has_ngram, least_gain=least_gain
+    )
 
 
-def _error_rate(rows: Mapping[str, Floats], meter: ErrorMeter) -> float:
-    return sum_errors(
-        meter.errors(key, rows[key][:, 0] if key in rows else []) for key in meter.references
-    ).percent
+def _write_systems(
+    target: DecodeDir,
+    baseline: DecodeDir,
+    data: DataDir,
+    lang: Lang,
+    sweep: RescoringSweep,
+    hypotheses: _Hypotheses,
+) -> None:
+    """Write and score three systems: the tuned weights, equal weights, and the knowledge scores alone."""
+    for folder, setting in (
+        (target, sweep.best),
+        (target.variant("_equal"), sweep.curve[1.0]),
+        (target.variant("_alone"), sweep.knowledge_alone),
+    ):
+        folder.write_hypotheses(data, hypotheses[setting], setting.weights, lang.phones)
+        results = score_hypotheses(folder, data, lang, baseline)
+        if folder is target:
+            results.append(Result(folder.system, folder.set_name, "w_kb", setting.w_kb))
+        write_results(folder.path, results)
+
+
+def _write_curve(path: Path, meter: ErrorMeter, sweep: RescoringSweep, hypotheses: _Hypotheses) -> None:
+    """Write the error rate at each w_kb. An utterance without a hypothesis counts as all deletions."""
+    points = []
+    for setting in sweep.curve.values():
+        symbols = {key: rows[:, 0] for key, rows in hypotheses[setting].items()}
+        errors = sum_errors(meter.errors(key, symbols.get(key, [])) for key in meter.references)
+        points.append((setting.w_kb, *setting.weights, errors.percent))
+    write_tsv(path, [("w_kb", *Weights._fields, "PER"), *points])
 
 
 def rescore_with(
@@ -132,9 +137,10 @@ def rescore_with(
     jobs: Jobs,
     least_gain: float = 0.0,
 ) -> None:
-    """`knows` is the folder of a `ArcScorer`. The first of `sets` is dev: every weight is chosen on it.
+    """Rescore the lattices of `baseline` into `exp`. `knows` is the folder of an `ArcScorer`.
 
-    Unless the best w_kb removes the share `least_gain` of dev's errors, the least one is used.
+    The first of `sets` is dev: every weight is chosen on it. Unless the best w_kb removes the share
+    `least_gain` of dev's errors, the lowest one is used.
     """
     check_phones(baseline, lang)
     check_phones(knows, lang)
@@ -146,25 +152,16 @@ def rescore_with(
     grid = sorted({*options.knowledge_weights, 1.0})
     for order in options.ngram_orders:
         sources = [DecodeDir(baseline, data.path.name, order_suffix(order)) for data in sets]
-        best, curve, alone = _tune_mixes(
-            sources[0], ArcScorer(knows, sets[0], options.arcs), meters[0], grid, order > 0, least_gain
-        )
-        mixes = list(dict.fromkeys([best, alone, *curve.values()]))
+        dev_scorer = ArcScorer(knows, sets[0], options.arcs)
+        sweep = _tune_on_dev(sources[0], dev_scorer, meters[0], grid, order > 0, least_gain)
+        settings = list(dict.fromkeys([sweep.best, sweep.knowledge_alone, *sweep.curve.values()]))
         for data, source, meter in zip(sets, sources, meters, strict=True):
             target = DecodeDir(exp, source.set_name, source.suffix)
-            arguments = lang.path, knows, source, target, mixes, options.arcs
+            arguments = lang.path, knows, source, target, settings, options.arcs
             results = merged(
                 jobs.map_split(source.num_jobs(), f"rescoring {data.path.name}", data, _rescore, *arguments)
             )
             target.close_lattices(source.num_jobs(), lang.phones)
-            rows = {mix: unnest(str(index), results) for index, mix in enumerate(mixes)}
-            for folder, mix in (
-                (target, best),
-                (target.variant("_equal"), curve[1.0]),
-                (target.variant("_alone"), alone),
-            ):
-                folder.write_hypotheses(data, rows[mix], mix.weights, lang.phones)
-                weight = [Result(folder.system, folder.set_name, "w_kb", mix.w_kb)] * (folder is target)
-                write_results(folder.path, score_hypotheses(folder, data, lang, source) + weight)
-            points = [(mix.w_kb, *mix.weights, _error_rate(rows[mix], meter)) for mix in curve.values()]
-            write_tsv(target.path / "curve.tsv", [("w_kb", *Weights._fields, "PER"), *points])
+            hypotheses = {setting: unnest(str(index), results) for index, setting in enumerate(settings)}
+            _write_systems(target, source, data, lang, sweep, hypotheses)
+            _write_curve(target.path / "curve.tsv", meter, sweep, hypotheses)

@@ -34,14 +34,14 @@ def references(data: DataDir, lang: Lang) -> dict[str, Reference]:
     return {key: _reference(data, lang, key) for key in data.ids}
 
 
-def missing_errors(data: DataDir, lang: Lang, heard: Container[str]) -> list[Errors]:
-    """Those of the utterances without a hypothesis: all deletions."""
-    unheard = (_reference(data, lang, key) for key in data.ids if key not in heard)
-    return [count_errors(reference.align(int32([]))) for reference in unheard]
+def missing_errors(data: DataDir, lang: Lang, decoded: Container[str]) -> list[Errors]:
+    """The errors of the utterances that are not among the `decoded`: all deletions."""
+    missing = (_reference(data, lang, key) for key in data.ids if key not in decoded)
+    return [count_errors(reference.align(int32([]))) for reference in missing]
 
 
 def read_references(path: Path, ignored: Sequence[str]) -> tuple[dict[str, Reference], list[str]]:
-    """From a trn file or a Kaldi text, with the names of the symbols by id."""
+    """The references in a trn file or a Kaldi text, and the names of their symbols by id."""
     if path.suffix.lower() == ".trn":
         transcripts = read_trn(path)
     else:
@@ -55,36 +55,46 @@ def read_references(path: Path, ignored: Sequence[str]) -> tuple[dict[str, Refer
     def numbered(symbols: Sequence[str]) -> tuple[int, ...]:
         return tuple(ids.setdefault(symbol, len(ids)) for symbol in symbols if symbol not in ignored)
 
-    refs = {
-        key: Reference([tuple(map(numbered, place)) for place in text]) for key, text in transcripts.items()
-    }
+    refs = {}
+    for key, words in transcripts.items():
+        refs[key] = Reference([tuple(map(numbered, variants)) for variants in words])
     return refs, list(ids)
 
 
 def align_hypotheses(
     path: Path, refs: Mapping[str, Reference], names: list[str], ignored: Sequence[str]
 ) -> dict[str, Ints]:
-    """Each reference against its line of `path`. Symbols that `names` lacks are appended to it."""
+    """Align each reference to its line of `path`, as rows of (reference symbol, hypothesis symbol).
+
+    Symbols that `names` lacks are appended to it.
+    """
     table = read_table(path, allow_empty=True)
     if extra := [key for key in table if key not in refs]:
         raise table.error(extra[0], f"there is no reference for {some(extra)}. Score against the right set.")
     if missing := [key for key in refs if key not in table]:
         log.warning(f"{path} lacks {len(missing)} utterance(s), counted as all deletions: {some(missing)}")
-    heard = {key: [symbol for symbol in table.get(key, "").split() if symbol not in ignored] for key in refs}
-    names += sorted({symbol for symbols in heard.values() for symbol in symbols} - set(names))
+    hypotheses = {}
+    for key in refs:
+        hypotheses[key] = [symbol for symbol in table.get(key, "").split() if symbol not in ignored]
+    names += sorted({symbol for symbols in hypotheses.values() for symbol in symbols} - set(names))
     ids = {name: index for index, name in enumerate(names)}
-    return {key: refs[key].align(int32([ids[symbol] for symbol in heard[key]])) for key in refs}
+    pairs = {}
+    for key, symbols in hypotheses.items():
+        pairs[key] = refs[key].align(int32([ids[symbol] for symbol in symbols]))
+    return pairs
 
 
 def score_hypotheses(
     folder: DecodeDir, data: DataDir, lang: Lang, baseline: DecodeDir | None = None
 ) -> list[Result]:
     """Write scoring/ for the folder's hyp.txt, with a paired test against the baseline's."""
-    refs, names = references(data, lang), lang.scored_names()
+    refs = references(data, lang)
+    names = lang.scored_names()  # after the references, which may add unknown words
     silences = [names[phone] for phone in lang.symbols.silences]
     pairs = align_hypotheses(folder.path / "hyp.txt", refs, names, silences)
     errors = list(map(count_errors, pairs.values()))
-    total, interval = sum_errors(errors), bootstrap_interval(errors)
+    total = sum_errors(errors)
+    interval = bootstrap_interval(errors)
     result = Result(folder.system, folder.set_name, lang.metric, total.percent, *interval)
     line = summary(total, interval, lang.metric)
     if baseline:
@@ -94,11 +104,13 @@ def score_hypotheses(
         line += f"; p = {p_value:.2g} against {baseline.system}"
     write_report(folder.path / "scoring", pairs, data.speakers, names, as_matrix=lang.metric == "PER")
     write_lines(folder.path / "scoring" / "summary.txt", [line])
-    (log.debug if folder.suffix else log.info)(f"{folder.system}, {folder.set_name}: {line}")
+    announce = log.debug if folder.suffix else log.info  # only the headline system is shown
+    announce(f"{folder.system}, {folder.set_name}: {line}")
     return [result]
 
 
 def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays:
+    """For each utterance: its lattice's arcs and nodes, and then the `Errors` of its oracle path."""
     lang = open_lang(lang_dir)
     measures = {}
     for key, lattice in load_lattices(folder.lattice_file(shard.number)):
@@ -111,9 +123,10 @@ def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays
 def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> list[Result]:
     """The oracle error rate, and the size: arcs and nodes in all, and arcs a reference symbol (density)."""
     measures = merged(jobs.map_split(folder.num_jobs(), "oracle", data, _measure_lattices, lang.path, folder))
-    heard = [Errors(*row[2:].tolist()) for row in measures.values()]
-    oracle = sum_errors(heard + missing_errors(data, lang, measures))
-    arcs, nodes = (sum(int(row[column]) for row in measures.values()) for column in (0, 1))
+    oracle_errors = [Errors(*row[2:].tolist()) for row in measures.values()]
+    oracle = sum_errors(oracle_errors + missing_errors(data, lang, measures))
+    arcs = sum(int(row[0]) for row in measures.values())
+    nodes = sum(int(row[1]) for row in measures.values())
     return [
         Result(f"{folder.system}_oracle", folder.set_name, lang.metric, oracle.percent),
         Result(folder.system, folder.set_name, "arcs", arcs),
@@ -126,15 +139,19 @@ def write_confident(
     folder: DecodeDir,
     data: DataDir,
     lang: Lang,
-    rows: Arrays,
+    hypotheses: Arrays,
     weights: Weights,
     baseline: DecodeDir,
     raw: Arrays | None = None,
 ) -> None:
-    """Score hypotheses and their confidences; `raw` has those from before calibration."""
-    folder.write_hypotheses(data, rows, weights, lang.symbols)
-    refs, results = references(data, lang), score_hypotheses(folder, data, lang, baseline)
-    for metric, own in ("calibration_error", rows), ("raw_calibration_error", raw):
-        if own is not None:
-            results.append(Result(folder.system, folder.set_name, metric, confidence_error(own, refs)))
+    """Write hypotheses with calibrated confidences, their error rate and their expected calibration error.
+
+    Each is rows of (symbol, start frame, end frame, confidence). `raw` has them from before calibration.
+    """
+    folder.write_hypotheses(data, hypotheses, weights, lang.symbols)
+    refs = references(data, lang)
+    results = score_hypotheses(folder, data, lang, baseline)
+    for metric, version in ("calibration_error", hypotheses), ("raw_calibration_error", raw):
+        if version is not None:
+            results.append(Result(folder.system, folder.set_name, metric, confidence_error(version, refs)))
     write_results(folder.path, results)

@@ -1,36 +1,42 @@
 """What a job of monophone training does in one iteration: align its utterances, and sum their statistics."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, offsets
 from phonerec.io.ark import Scp, read_ark, writing_ark
-from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
-from phonerec.kernels.types import Hmms
 from phonerec.recipe.decoding.align import Aligner, AlignOptions
 from phonerec.runtime.jobs import Shard
-from phonerec.search.segments import even_alignment
-from phonerec.training import gmm
+from phonerec.search.forward_backward import Posteriors
+from phonerec.training.hmm_statistics import HmmStatistics, flat_start_alignment
 from phonerec.workdir.acoustic import read_gmms
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 
-_LEAST_OCCUPANCY = 1e-3
 _BATCH = 32  # utterances
-EVEN, BAUM_WELCH, VITERBI, KEPT = "even split", "Baum-Welch", "Viterbi", "same alignment"
+
+# The methods by which an iteration assigns frames to states, as its progress bar names them.
+EVEN = "flat start"
+BAUM_WELCH = "Baum-Welch"
+VITERBI = "Viterbi"
+KEPT = "same alignment"
 GIVEN = "another system's alignment"
 
 
-def _flat_start(aligner: Aligner, data: DataDir, key: str, hmms: Hmms, num_frames: int) -> Ints | None:
-    """Silence at both ends, if it fits. Variants take turns, so that the phones of each get some frames."""
-    places, pause = aligner.lang.transcript(data, key), aligner.lang.pause
-    turn = sum(key.encode())
-    phones = [phone for index, place in enumerate(places) for phone in place[(turn + index) % len(place)]]
-    padded = even_alignment(hmms, np.array([pause, *phones, pause]), num_frames)
-    return even_alignment(hmms, np.array(phones or [pause]), num_frames) if padded is None else padded
+class _Batch(NamedTuple):
+    name: str  # its key in the archives
+    keys: list[str]
+    frames: Floats  # of its utterances end to end, frames x dim
+    bounds: Ints  # utterance i has frames bounds[i] to bounds[i + 1]
+
+    def spans(self) -> Iterator[tuple[str, int, int]]:
+        for key, (start, end) in zip(self.keys, pairwise(self.bounds.tolist()), strict=True):
+            yield key, start, end
 
 
 def _batch_keys(shard: Shard) -> list[list[str]]:
@@ -38,91 +44,103 @@ def _batch_keys(shard: Shard) -> list[list[str]]:
 
 
 def gather(shard: Shard, scratch: Path, inputs: InputOptions) -> Arrays:
-    """Finished features in long batches. Threads would wait for each other in every small call of numpy."""
+    """Write the model's input features in batches, each as two entries: its frames and their bounds.
+
+    Without batches, threads would wait for each other in every small call of numpy.
+    """
     features = Features(shard.data, inputs)
     with writing_ark(shard.ark(scratch, "batches")) as ark:
         for keys in _batch_keys(shard):
             utterances = list(map(features, keys))
-            for part in np.concatenate(utterances), offsets(map(len, utterances)):
-                ark.write(str(len(ark.index)), part)
+            for entry in np.concatenate(utterances), offsets(map(len, utterances)):
+                ark.write(str(len(ark.index)), entry)
     return {}
 
 
-class _Pass:
-    """One job's statistics under the current model."""
+def _read_batches(shard: Shard, scratch: Path) -> Iterator[_Batch]:
+    entries = read_ark(shard.ark(scratch, "batches"))
+    for keys, (name, frames), (_, bounds) in zip(_batch_keys(shard), entries, entries, strict=True):
+        yield _Batch(name, keys, frames, bounds)
 
-    def __init__(self, shard: Shard, lang: Path, scratch: Path, options: AlignOptions) -> None:
-        self._transitions, self._gmms = read_gmms(scratch)
-        self._data, self._hmms, self._aligner = (
-            shard.data,
-            self._transitions.hmms,
-            Aligner(shard, lang, options),
-        )
-        self.sums, self.counts = gmm.empty_sums(self._gmms), np.zeros(len(self._transitions))
-        self.log_likelihood, self.failed = 0.0, list[str]()
 
-    def aligned(self, key: str, frames: Floats, method: str, given: Alignments | None) -> Ints:
-        """Zeros where that fails."""
-        if method == EVEN:
-            ids = _flat_start(self._aligner, self._data, key, self._hmms, len(frames))
-        elif method == VITERBI:
-            ids = self._aligner.viterbi(key, self._hmms, self._gmms.deferred(frames))
+class _BatchAligner:
+    """Assigns the frames of a shard's batches to states, under the model in `scratch`."""
+
+    def __init__(
+        self, shard: Shard, lang: Path, scratch: Path, method: str, given: Path, options: AlignOptions
+    ) -> None:
+        self.transitions, self.gmms = read_gmms(scratch)
+        self.failed: list[str] = []  # the utterances that could not be aligned
+        self._data = shard.data
+        self._method = method
+        self._aligner = Aligner(shard, lang, options)
+        self._previous: Mapping[str, Ints] = {}  # by batch
+        self._given: Alignments | None = None
+        if method == KEPT:
+            self._previous = Scp(shard.ark(scratch, "ali").with_suffix(".scp"))
+        elif method == GIVEN:  # kept between iterations, since its final.mdl takes long to parse
+            self._given = shard.keep((Alignments, given), lambda: Alignments(given))
+
+    def _utterance_alignment(self, key: str, frames: Floats) -> Ints | None:
+        hmms = self.transitions.hmms
+        if self._method == EVEN:
+            lang = self._aligner.lang
+            rotation = sum(key.encode())  # the same in every run, however the jobs are split
+            words = lang.transcript(self._data, key)
+            return flat_start_alignment(hmms, words, lang.pause, rotation, len(frames))
+        if self._method == VITERBI:
+            return self._aligner.viterbi(key, hmms, self.gmms.deferred(frames))
+        if self._given and key in self._given.index:
+            return self._given.ids(key, len(frames))
+        return None
+
+    def alignment(self, batch: _Batch) -> Ints:
+        """A transition-id for each frame of the batch; zeros for an utterance that cannot be aligned."""
+        if self._method == KEPT:
+            ids = self._previous[batch.name]
         else:
-            ids = given.ids(key, len(frames)) if given and key in given.index else None
-        return np.zeros(len(frames), np.int32) if ids is None else ids
+            ids = np.zeros(len(batch.frames), np.int32)
+            for key, start, end in batch.spans():
+                utterance_ids = self._utterance_alignment(key, batch.frames[start:end])
+                if utterance_ids is not None:
+                    ids[start:end] = utterance_ids
+        self.failed += [key for key, start, end in batch.spans() if start == end or not ids[start]]
+        return ids
 
-    def add_aligned(self, keys: list[str], frames: Floats, bounds: Ints, ids: Ints) -> None:
-        self.failed += [
-            key for key, a, b in zip(keys, bounds, bounds[1:], strict=False) if a == b or not ids[a]
-        ]
-        rows = np.flatnonzero(ids)
-        self._add(frames, rows, self._transitions.pdf[ids[rows]], np.ones(len(rows)))
-        self.counts += np.bincount(ids[rows], minlength=len(self.counts))
-
-    def add_expected(self, keys: list[str], frames: Floats, bounds: Ints) -> None:
-        places, weights = list[Ints]([np.empty(0, int)]), list[Floats]([np.empty(0)])
-        for key, start, end in zip(keys, bounds.tolist(), bounds[1:], strict=False):
-            if found := self._aligner.posteriors(key, self._hmms, self._gmms.deferred(frames[start:end])):
-                kept = np.flatnonzero(found.occupancy > _LEAST_OCCUPANCY)
-                places.append(kept + start * self._gmms.num_pdfs)
-                weights.append(found.occupancy.ravel()[kept])
-                self.counts[self._hmms.stay_id] += found.stays
-                self.counts[self._hmms.leave_id] += found.leaves
+    def posteriors(self, batch: _Batch) -> Iterator[tuple[int, Posteriors]]:
+        """The first row in the batch and the state posteriors of each utterance that can be aligned."""
+        for key, start, end in batch.spans():
+            scores = self.gmms.deferred(batch.frames[start:end])
+            if posteriors := self._aligner.posteriors(key, self.transitions.hmms, scores):
+                yield start, posteriors
             else:
                 self.failed.append(key)
-        self._add(frames, *np.divmod(np.concatenate(places), self._gmms.num_pdfs), np.concatenate(weights))
-
-    def _add(self, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats) -> None:
-        self.log_likelihood += gmm.accumulate(self._gmms, frames, rows, pdfs, weights, self.sums)
 
 
 def accumulate(
     shard: Shard, lang: Path, scratch: Path, method: str, given: Path, options: AlignOptions
 ) -> Arrays:
-    own, entries = _Pass(shard, lang, scratch, options), read_ark(shard.ark(scratch, "batches"))
-    alignments = shard.ark(scratch, "ali")
-    kept: Mapping[str, Ints] = Scp(alignments.with_suffix(".scp")) if method == KEPT else {}
-    other = Alignments(given) if method == GIVEN else None
-    with writing_ark(alignments) as ark:
-        for keys, (name, frames), (_, bounds) in zip(_batch_keys(shard), entries, entries, strict=True):
-            if not len(frames):
-                own.failed += keys
+    """The shard's statistics under scratch/final.mdl. `given` is the other system's folder, for GIVEN.
+
+    Its alignments stay in `scratch`, for a next iteration with the method KEPT.
+    """
+    aligner = _BatchAligner(shard, lang, scratch, method, given, options)
+    stats = HmmStatistics(aligner.transitions, aligner.gmms)
+    with writing_ark(shard.ark(scratch, "ali")) as ark:
+        for batch in _read_batches(shard, scratch):
+            if not len(batch.frames):
+                aligner.failed += batch.keys
             elif method == BAUM_WELCH:
-                own.add_expected(keys, frames, bounds)
+                stats.add_posteriors(batch.frames, aligner.posteriors(batch))
             else:
-                parts = zip(keys, np.split(frames, bounds[1:-1]), strict=True)
-                ids = (
-                    kept[name]
-                    if method == KEPT
-                    else np.concatenate([own.aligned(*part, method, other) for part in parts])
-                )
-                ark.write(name, ids)
-                own.add_aligned(keys, frames, bounds, ids)
-            for _ in keys:
+                ids = aligner.alignment(batch)
+                ark.write(batch.name, ids)
+                stats.add_alignment(batch.frames, ids)
+            for _ in batch.keys:
                 shard.tick()
     return {
-        "sums": own.sums,
-        "counts": own.counts,
-        "log_likelihood": np.array(own.log_likelihood),
-        "failed": np.array(own.failed, str),
+        "sums": stats.sums,
+        "counts": stats.transition_counts,
+        "log_likelihood": np.array(stats.log_likelihood),
+        "failed": np.array(aligner.failed, str),
     }

@@ -8,7 +8,7 @@ from phonerec.base.option import group
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.decoding.align import align
-from phonerec.recipe.gmm.tied_training import TiedOptions, Trainer, copy_system, describe
+from phonerec.recipe.gmm.tied_training import TiedOptions, Trainer, copy_system, log_model_size
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.records import scratch_folder
 from phonerec.workdir.features import InputOptions
@@ -21,18 +21,20 @@ class TriOptions:
 
 
 def train_tri(data: DataDir, lang: Lang, ali: Path, exp: Path, options: TriOptions, jobs: Jobs) -> None:
+    """Train into `exp` from the alignments in `ali`, and align `data` there."""
     trainer = Trainer(data, lang, options.tied, jobs)
 
-    def train(number: int, folder: Path) -> None:
-        if number:
-            trainer.realign(folder)
-        else:
+    def train_round(number: int, folder: Path) -> None:
+        if number == 0:
             trainer.start(folder, ali, options.inputs)
             trainer.grow_tree(folder)
+        else:
+            trainer.realign(folder)
         trainer.iterate(folder, number)
 
     with scratch_folder(exp) as scratch:
-        rounds = [partial(train, number) for number in range(options.tied.rounds)]
-        copy_system(trainer.run(f"training {exp.name}", rounds, scratch)[-1], exp, data)
-        describe(exp)
+        rounds = [partial(train_round, number) for number in range(options.tied.rounds)]
+        folders = trainer.run(f"training {exp.name}", rounds, scratch)
+        copy_system(folders[-1], exp, data)
+        log_model_size(exp)
         align(data, lang, exp, exp, options.tied.align, jobs)

@@ -40,20 +40,22 @@ def decode_words(work, words, system, exp, *flags):
 
 
 def word_error_rate(work, exp):
-    references, heard = read_table(work / "data/test/text"), exp / "decode_test/hyp.txt"
-    pairs = [(references[k].split(), v.split()) for k, v in read_table(heard, allow_empty=True).items()]
+    references = read_table(work / "data/test/text")
+    hypotheses = read_table(exp / "decode_test/hyp.txt", allow_empty=True)
+    pairs = [(references[key].split(), text.split()) for key, text in hypotheses.items()]
     errors = sum(kaldialign.edit_distance(*pair)["total"] for pair in pairs)
     return 100 * errors / sum(len(text.split()) for text in references.values())
 
 
 @pytest.mark.parametrize("system", ["words_mono", "words_tri"])
 def test_the_figures_are_those_of_the_files(work, system):
-    found, exp = results(work), work / "exp" / system
-    assert found[system, "test", "WER"] == pytest.approx(word_error_rate(work, exp), abs=0.01)
-    assert found[f"{system}_oracle", "test", "WER"] <= found[system, "test", "WER"] < 10
+    figures = results(work)
+    exp = work / "exp" / system
+    assert figures[system, "test", "WER"] == pytest.approx(word_error_rate(work, exp), abs=0.01)
+    assert figures[f"{system}_oracle", "test", "WER"] <= figures[system, "test", "WER"] < 10
     lattices = [lattice for _, lattice in DecodeDir(exp, "test").lattices()]
-    assert found[system, "test", "arcs"] == sum(len(lattice.source) for lattice in lattices)
-    assert found[system, "test", "nodes"] == sum(len(lattice.times) for lattice in lattices)
+    assert figures[system, "test", "arcs"] == sum(len(lattice.source) for lattice in lattices)
+    assert figures[system, "test", "nodes"] == sum(len(lattice.times) for lattice in lattices)
 
 
 @pytest.mark.parametrize("system", ["stc", "tri_sat"])
@@ -66,16 +68,16 @@ def test_a_users_model_is_used_and_what_is_missing_is_counted(work, tmp_path):
     train, words = shutil.copytree(work / "data/train", tmp_path / "train"), tmp_path / "words"
     text = read_table(train / "text")
     write_table(train / "text", text | {key: f"{text[key]} QUAGGA" for key in list(text)[:2]})
-    said = prepare_words(work, words, f"--arpa={write(tmp_path / 'my.arpa', ARPA)}", train=train)
-    assert "1 word(s) of the training text have no pronunciation: QUAGGA" in said
-    assert "1 word(s) of the n-gram are not in the lexicon: zebra" in said
-    assert "27 word(s) of the lexicon are not in the n-gram" in said
+    stderr = prepare_words(work, words, f"--arpa={write(tmp_path / 'my.arpa', ARPA)}", train=train)
+    assert "1 word(s) of the training text have no pronunciation: QUAGGA" in stderr
+    assert "1 word(s) of the n-gram are not in the lexicon: zebra" in stderr
+    assert "27 word(s) of the lexicon are not in the n-gram" in stderr
     rows = read_tsv(words / "missing.tsv")
     assert len(rows) == 29 and (rows[0]["word"], rows[0]["training_count"]) == ("QUAGGA", "2")
 
     assert "will count as errors" in decode_words(work, words, "mono", tmp_path / "exp", "--tune=false")
-    heard = read_table(tmp_path / "exp/decode_test/hyp.txt", allow_empty=True).values()
-    assert set(" ".join(heard).split()) == {"MOON", "RED"}
+    hypotheses = read_table(tmp_path / "exp/decode_test/hyp.txt", allow_empty=True).values()
+    assert set(" ".join(hypotheses).split()) == {"MOON", "RED"}
 
 
 def test_extra_words_share_their_part_of_the_unigram(work, tmp_path):
@@ -99,8 +101,8 @@ def test_extra_words_share_their_part_of_the_unigram(work, tmp_path):
 def test_a_bad_file_gets_one_message_and_the_folder_stays(work, tmp_path, flag, content, message):
     words = tmp_path / "words"
     before = write(words / "lm.arpa", ARPA).read_text()
-    said = prepare_words(work, words, f"--{flag}={write(tmp_path / 'file', content)}", status=1)
-    assert message in said and said.count("error:") == 1 and (words / "lm.arpa").read_text() == before
+    stderr = prepare_words(work, words, f"--{flag}={write(tmp_path / 'file', content)}", status=1)
+    assert message in stderr and stderr.count("error:") == 1 and (words / "lm.arpa").read_text() == before
 
 
 def test_a_search_that_cannot_end_gives_its_partial_path_and_a_warning(work, tmp_path):
@@ -111,6 +113,6 @@ def test_a_search_that_cannot_end_gives_its_partial_path_and_a_warning(work, tmp
     bigrams = "0 <s> MOON\n0 MOON ENDLESS\n0 ENDLESS </s>"
     header = "\\data\\\nngram 1=4\nngram 2=3"
     write(words / "lm.arpa", f"{header}\n\\1-grams:\n{unigrams}\n\\2-grams:\n{bigrams}\n\\end\\\n")
-    said = decode_words(work, words, "mono", tmp_path / "exp", "--tune=false")
-    assert "utterance(s) of test reach no final state" in said
+    stderr = decode_words(work, words, "mono", tmp_path / "exp", "--tune=false")
+    assert "utterance(s) of test reach no final state" in stderr
     assert list(read_table(tmp_path / "exp/decode_test/hyp.txt").values()) == ["MOON"] * 36

@@ -14,13 +14,13 @@ from tests.helpers import ROOT, find_pdf, kill_once_there, results, run, start
 
 
 def test_triphones_recognise_and_knowledge_rescores_all_three_kinds_of_lattice(work):
-    found = results(work)
+    figures = results(work)
     for system in ("tri", "tri_sat"):
-        assert found[f"{system}_oracle", "test", "PER"] <= found[system, "test", "PER"] < 10
+        assert figures[f"{system}_oracle", "test", "PER"] <= figures[system, "test", "PER"] < 10
     baselines = {row["system"]: row["baseline"] for row in read_tsv(work / "results.tsv") if row["baseline"]}
     for system, baseline in ("mono_kb", "mono"), ("tri_kb", "tri"), ("stc_mono", "stc"):
         assert baselines[system] == baseline
-        assert found[f"{baseline}_oracle", "test", "PER"] <= found[system, "test", "PER"] < 10
+        assert figures[f"{baseline}_oracle", "test", "PER"] <= figures[system, "test", "PER"] < 10
 
 
 def test_the_table_of_lattice_quality(work):
@@ -29,12 +29,13 @@ def test_the_table_of_lattice_quality(work):
     for row in rows:
         assert float(row["oracle_PER"]) <= float(row["rescored_PER"]) < 15 and float(row["density"]) > 1
     # A model that rescores its own arcs finds the scores that they had.
-    judged, own = (work / "exp" / name for name in ("lattice_quality/mono_by_mono", "mono"))
-    assert read_table(judged / "decode_test/hyp.txt") == read_table(own / "decode_test_0gram/hyp.txt")
+    rescored, original = work / "exp/lattice_quality/mono_by_mono", work / "exp/mono"
+    assert read_table(rescored / "decode_test/hyp.txt") == read_table(original / "decode_test_0gram/hyp.txt")
 
 
 def test_every_context_has_a_trained_state_and_some_differ(work):
-    tree, (transitions, gmms) = read_tree(work / "exp/tri/tree"), read_gmms(work / "exp/tri")
+    tree = read_tree(work / "exp/tri/tree")
+    transitions, gmms = read_gmms(work / "exp/tri")
     phones = range(1, len(transitions.num_states))
     pdfs = {
         find_pdf(tree, [left, phone, right], state)
@@ -48,28 +49,30 @@ def test_every_context_has_a_trained_state_and_some_differ(work):
 
 def test_a_transform_makes_its_speakers_frames_likelier(work):
     data, exp = DataDir(work / "data/test"), work / "exp/tri_sat"
-    model, (_, gmms) = AcousticModel(exp, data), read_gmms(exp)
+    model = AcousticModel(exp, data)
+    _, gmms = read_gmms(exp)
     transforms = kaldiio.load_scp(str(exp / "trans_test/trans.scp"))
     assert set(transforms) == set(data.speakers.values())
     for key in data.ids[::6]:
         jacobian = np.linalg.slogdet(transforms[data.speakers[key]][:, :-1])[1]
-        plain, adapted = (gmms.score(f(key)).max(axis=1) for f in (model.features.unadapted, model.features))
+        plain = gmms.score(model.features.unadapted(key)).max(axis=1)
+        adapted = gmms.score(model.features(key)).max(axis=1)
         assert adapted.mean() + jacobian > plain.mean()
 
 
 def test_an_unadapted_set_is_told_what_to_run(work, tmp_path):
     data = shutil.copytree(work / "data/dev", tmp_path / "new")
-    said = run("steps/align.py", data, work / "data/lang", work / "exp/tri_sat", tmp_path, status=1).stderr
-    assert "Run steps/adapt.py" in said
+    stderr = run("steps/align.py", data, work / "data/lang", work / "exp/tri_sat", tmp_path, status=1).stderr
+    assert "Run steps/adapt.py" in stderr
 
 
-def test_with_one_speaker_fmllr_is_passed_over(quick, quick_work, tmp_path):
+def test_with_one_speaker_fmllr_is_skipped(quick, quick_work, tmp_path):
     data, exp = shutil.copytree(quick_work / "data/train", tmp_path / "train"), tmp_path / "sat"
     write_table(data / "utt2spk", dict.fromkeys(read_table(data / "utt2spk"), "synthetic00"))
     lang = quick_work / "data/lang"
-    said = run("steps/train_sat.py", quick[1], data, lang, quick_work / "exp/tri", exp).stderr
-    assert "one speaker, so fMLLR is passed over" in said
-    assert "passed over" in run("steps/adapt.py", data, lang, exp).stderr
+    stderr = run("steps/train_sat.py", quick[1], data, lang, quick_work / "exp/tri", exp).stderr
+    assert "one speaker, so fMLLR is skipped" in stderr
+    assert "skipped" in run("steps/adapt.py", data, lang, exp).stderr
     assert (exp / "final.mat").exists() and not [*exp.glob("trans_*"), *exp.glob("final.alimdl")]
 
 
