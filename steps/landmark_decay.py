@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Spoil the oracle landmarks of <test> in four ways, and write the first pass's errors to <exp>/decay.tsv.
+"""Corrupt the oracle landmarks of <test> in four ways, and write the first pass's errors to <exp>/decay.tsv.
 
 The arguments are those of steps/oracle_landmarks.py.
 """

@@ -1,1 +1,1 @@
-"""Phonetic landmarks: where they come from, and how they guide a search."""
+"""Phonetic landmarks: where they come from, and how they constrain a search."""

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,9 +19,10 @@ def test_the_search_finds_the_best_path_under_eq_8(weight):
     for seed in range(60):
         graph, hmms, scores = random_problem(seed)
         rng = np.random.default_rng(seed)
-        rows = [
-            (kind, start := rng.integers(-1, 5), start + rng.integers(1, 3), rng.random()) for kind in (0, 1)
-        ]
+        rows = []
+        for kind in 0, 1:
+            start = rng.integers(-1, 5)
+            rows.append((kind, start, start + rng.integers(1, 3), rng.random()))
 
         def penalty(segments, rows=rows):
             return sum(
@@ -31,14 +33,13 @@ def test_the_search_finds_the_best_path_under_eq_8(weight):
                 if start <= t < end and not MEMBERS[kind, phone]
             )
 
-        expected = max(
-            (score - penalty(own) for score, own, _ in all_paths(graph, hmms, scores)), default=-math.inf
-        )
+        totals = [score - penalty(segments) for score, segments, _ in all_paths(graph, hmms, scores)]
+        expected = max(totals, default=-math.inf)
         barred = barred_pdfs(MEMBERS, monophone_transitions(3, len(hmms.pdf) // 3))
-        against = contradictions(Landmarks.of(rows), barred, len(scores))
-        found = best_path(graph, hmms, penalised(scores, against, weight))
-        assert (found.score if found else -math.inf) == pytest.approx(expected, abs=1e-4)
-        solved += bool(found)
+        violations = contradictions(Landmarks.of(rows), barred, len(scores))
+        path = best_path(graph, hmms, penalised(scores, violations, weight))
+        assert (path.score if path else -math.inf) == pytest.approx(expected, abs=1e-4)
+        solved += bool(path)
     assert solved > 20
 
 
@@ -51,18 +52,20 @@ def test_a_tied_state_is_barred_by_its_centre_phone():
 
 def test_a_repeated_landmark_counts_once_and_one_without_confidence_not_at_all():
     barred = barred_pdfs(MEMBERS, monophone_transitions(3, 1))
-    against = contradictions(Landmarks.of([(0, 0, 2, 0.5), (0, 1, 2, 0.25), (1, 2, 9, 0.0)]), barred, 3)
-    assert against.tolist() == [[0, 0, 0.5], [0, 0, 0.5], [0, 0, 0]]
-    assert np.isfinite(penalised(np.zeros((3, 3), np.float32), against, math.inf)[2]).all()
+    violations = contradictions(Landmarks.of([(0, 0, 2, 0.5), (0, 1, 2, 0.25), (1, 2, 9, 0.0)]), barred, 3)
+    assert violations.tolist() == [[0, 0, 0.5], [0, 0, 0.5], [0, 0, 0]]
+    assert np.isfinite(penalised(np.zeros((3, 3), np.float32), violations, math.inf)[2]).all()
 
 
 def test_with_no_path_left_the_weight_becomes_finite():
-    transitions, scores = monophone_transitions(3, 1), np.zeros((4, 3), np.float32)
-    graph, barred = transcript_graph([((3,),)], 1, 0.0), barred_pdfs(MEMBERS, transitions)
+    transitions = monophone_transitions(3, 1)
+    scores = np.zeros((4, 3), np.float32)
+    graph = transcript_graph([((3,),)], 1, 0.0)
+    barred = barred_pdfs(MEMBERS, transitions)
 
     def search(kind):
-        against = contradictions(Landmarks.of([(kind, 1, 3, 1.0)]), barred, 4)
-        return guided(lambda own: best_path(graph, transitions.hmms, own), scores, against, math.inf, 7.0)
+        violations = contradictions(Landmarks.of([(kind, 1, 3, 1.0)]), barred, 4)
+        return guided(partial(best_path, graph, transitions.hmms), scores, violations, math.inf, 7.0)
 
     (kept, was_relaxed), (broken, is_relaxed) = search(1), search(0)
     assert (was_relaxed, is_relaxed) == (False, True)

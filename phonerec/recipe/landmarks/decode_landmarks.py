@@ -14,7 +14,7 @@ from phonerec.recipe.decoding.landmark_constraints import (
     tier_option,
 )
 from phonerec.recipe.decoding.passes import Recogniser
-from phonerec.recipe.landmarks.landmark_trials import try_guides
+from phonerec.recipe.landmarks.landmark_trials import try_constraints
 from phonerec.recipe.landmarks.pruned_systems import to_same_arcs
 from phonerec.scoring.tuning import smoothed_argmin
 from phonerec.workdir.results import Result, write_results
@@ -23,30 +23,46 @@ from phonerec.workdir.results import Result, write_results
 @dataclass(frozen=True)
 class LandmarkDecodeOptions:
     landmark_weights: tuple[float, ...] = option(
-        (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 24.0, 32.0), "weights to try on dev", least=0, most=math.inf
+        (0.0, 1.0, 2.0, 4.0, 8.0, 16.0, 24.0, 32.0),
+        "landmark weights (the paper's lambda) to try on dev",
+        least=0,
+        most=math.inf,
     )
     landmark_fallback: float = fallback_option()
     landmark_tier: str = tier_option()
-    most_frames: int = option(200_000, "a larger dev set is thinned to about this for that choice", least=1)
+    most_frames: int = option(
+        200_000, "a larger dev set is thinned to about this to tune the weight", least=1
+    )
     control: bool = option(True, "also prune the baseline's lattices to as many arcs")
+
+
+def _tuned_constraints(
+    recogniser: Recogniser, untuned: LandmarkOptions, exp: Path, options: LandmarkDecodeOptions
+) -> LandmarkOptions:
+    """`untuned` with the weight that is best on dev. The sweep goes to weights.tsv."""
+    dev = recogniser.sets[0]
+    weights = sorted(set(options.landmark_weights))
+    candidates = [replace(untuned, landmark_weight=weight) for weight in weights]
+    error_rates = try_constraints(recogniser, dev, candidates, options.most_frames).percent.tolist()
+    best = candidates[smoothed_argmin(error_rates)]
+
+    rows = [(f"{weight:g}", rate) for weight, rate in zip(weights, error_rates, strict=True)]
+    write_tsv(exp / "weights.tsv", [("weight", recogniser.lang.metric), *rows])
+    write_results(exp, [Result(exp.absolute().name, dev.path.name, "landmark_weight", best.landmark_weight)])
+    log.info(f"{dev.path.name} chooses a landmark weight of {best.landmark_weight:g}")
+    return best
 
 
 def decode_landmarks(
     recogniser: Recogniser, landmarks: Path, exp: Path, options: LandmarkDecodeOptions
 ) -> None:
-    dev, weights = recogniser.sets[0], sorted(set(options.landmark_weights))
-    guide = LandmarkOptions(str(landmarks), 0.0, options.landmark_fallback, options.landmark_tier)
-    check_landmarks(recogniser.sets, recogniser.lang, guide)
-    guides = [replace(guide, landmark_weight=weight) for weight in weights]
-    percent = try_guides(recogniser, dev, guides, options.most_frames).percent.tolist()
-    guide = guides[smoothed_argmin(percent)]
-    rows = [(f"{weight:g}", rate) for weight, rate in zip(weights, percent, strict=True)]
-    write_tsv(exp / "weights.tsv", [("weight", recogniser.lang.metric), *rows])
-    write_results(exp, [Result(exp.absolute().name, dev.path.name, "landmark_weight", guide.landmark_weight)])
-    log.info(f"{dev.path.name} chooses a landmark weight of {guide.landmark_weight:g}")
+    """Tune the landmark weight on dev, decode every set with it, and compare with the baseline."""
+    untuned = LandmarkOptions(str(landmarks), 0.0, options.landmark_fallback, options.landmark_tier)
+    check_landmarks(recogniser.sets, recogniser.lang, untuned)
+    constraints = _tuned_constraints(recogniser, untuned, exp, options)
 
-    recogniser.first_pass(exp, guide)
-    systems = [recogniser.second_pass(exp, guide)]
+    recogniser.first_pass(exp, constraints)
+    systems = [recogniser.second_pass(exp, constraints)]
     if options.control:
         control = to_same_arcs(recogniser, recogniser.passes[0].tuned, exp)
         systems.append(recogniser.second_pass(control, LandmarkOptions()))

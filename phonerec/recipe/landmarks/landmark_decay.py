@@ -2,27 +2,25 @@
 
 import math
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.option import option
 from phonerec.base.progress import log
-from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.tables import write_tsv
 from phonerec.landmarks.classes import Classes
-from phonerec.landmarks.oracle import dropped, mistaken, oracle_landmarks, shifted
-from phonerec.landmarks.penalty import Landmarks
-from phonerec.models.transitions import Segments
+from phonerec.landmarks.oracle import corrupted_landmarks
 from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions, fallback_option, write_landmarks
 from phonerec.recipe.decoding.passes import Recogniser
-from phonerec.recipe.landmarks.landmark_trials import try_guides
+from phonerec.recipe.landmarks.landmark_trials import Trials, try_constraints
 from phonerec.recipe.landmarks.oracle_landmarks import reference_phones
 from phonerec.runtime.records import scratch_folder
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.subsets import thinned
 
+# Each change, which is also a field of the options, and the label of its axis.
 _LABELS = {
     "narrowed": "width, % of the phone",
     "shifted": "shift, ms",
@@ -37,60 +35,74 @@ class DecayOptions:
     shifted: tuple[int, ...] = option((10, 20, 40, 80), "shifts in milliseconds", least=0, most=10_000)
     dropped: tuple[int, ...] = option((25, 50, 75), "percentages to leave out", least=0, most=100)
     wrong: tuple[int, ...] = option((2, 5, 10, 20), "percentages to give another class", least=0, most=100)
-    landmark_weights: tuple[float, ...] = option((math.inf, 10.0), "a curve for each", least=0, most=math.inf)
+    landmark_weights: tuple[float, ...] = option(
+        (math.inf, 10.0), "landmark weights, each a curve", least=0, most=math.inf
+    )
     landmark_fallback: float = fallback_option()
     most_frames: int = option(40_000, "a larger set is thinned to about this", least=1)
-    seed: int = option(0, "for the choice of landmarks to spoil", least=0)
+    seed: int = option(0, "random seed for the choice of landmarks to corrupt", least=0)
 
 
-def _spoilt(
-    phones: Segments, classes: Classes, change: str, amount: int, rng: np.random.Generator
-) -> Landmarks:
-    if change == "narrowed":
-        return oracle_landmarks(phones, classes.members, classes.broad, amount / 100)
-    marks = oracle_landmarks(phones, classes.members, classes.broad)
-    if change == "shifted":
-        return shifted(marks, round(amount / 1000 / FRAME_SHIFT), rng)
-    if change == "dropped":
-        return dropped(marks, amount / 100, rng)
-    return mistaken(marks, amount / 100, classes.broad, rng)
+class _Condition(NamedTuple):
+    change: str  # a key of _LABELS
+    amount: int
+    weight: float
+
+
+_BASELINE = _Condition("none", 0, 0.0)
+
+
+def _write_table(path: Path, metric: str, conditions: list[_Condition], trials: Trials) -> None:
+    outcomes = zip(conditions, trials.percent.tolist(), trials.relaxed.tolist(), strict=True)
+    rows = [
+        (change, amount, f"{weight:g}", rate, relaxed) for (change, amount, weight), rate, relaxed in outcomes
+    ]
+    write_tsv(path, [("change", "amount", "weight", metric, "fell_back"), *rows])
+
+
+def _plot(path: Path, metric: str, rates: dict[_Condition, float], options: DecayOptions) -> None:
+    """Draw a panel for each change, with a curve of error rates for each weight."""
+    from phonerec.plots.curves import plot_panels  # slow to import
+
+    panels = {}
+    for change, label in _LABELS.items():
+        amounts = sorted(getattr(options, change))
+        curves = {"no landmarks": (amounts, [rates[_BASELINE]] * len(amounts))}
+        for weight in options.landmark_weights:
+            curve = [rates[_Condition(change, amount, weight)] for amount in amounts]
+            curves[f"weight {weight:g}"] = amounts, curve
+        panels[label] = curves
+    plot_panels(path, panels, f"{metric}, %")
 
 
 def landmark_decay(recogniser: Recogniser, ali: Path, exp: Path, options: DecayOptions) -> None:
-    """On the last of the recogniser's sets."""
-    from phonerec.plots.curves import plot_panels
-
+    """Write decay.tsv and decay.png, from first passes over a subset of the recogniser's last set."""
     data, lang = recogniser.sets[-1], recogniser.lang
     check_phones(ali, lang)
-    classes, kept = Classes(lang), thinned(data, options.most_frames)
-    phones = {key: segments for key, segments in reference_phones(ali, data).items() if key in kept}
-    cases = [(change, amount) for change in _LABELS for amount in getattr(options, change)]
-    trials = list(product(cases, options.landmark_weights))
-    with scratch_folder(exp) as scratch:
-        for change, amount in cases:
-            rng = np.random.default_rng(options.seed)
-            marks = {key: _spoilt(own, classes, change, amount, rng) for key, own in phones.items()}
-            write_landmarks(scratch / f"{change}{amount}.ctm", marks, classes)
-        guides = [
-            LandmarkOptions(str(scratch / f"{change}{amount}.ctm"), weight, options.landmark_fallback)
-            for (change, amount), weight in trials
-        ]
-        percent, relaxed = try_guides(recogniser, data, [LandmarkOptions(), *guides], options.most_frames)
+    classes = Classes(lang)
+    subset = thinned(data, options.most_frames)
+    phones = {key: segments for key, segments in reference_phones(ali, data).items() if key in subset}
 
-    rows = [(*case, f"{weight:g}") for case, weight in [(("none", 0), 0.0), *trials]]
-    table = [
-        (*row, rate, count) for row, rate, count in zip(rows, percent.tolist(), relaxed.tolist(), strict=True)
-    ]
-    write_tsv(exp / "decay.tsv", [("change", "amount", "weight", lang.metric, "fell_back"), *table])
-    rates, panels = dict(zip(trials, percent[1:], strict=True)), {}
-    for change, label in _LABELS.items():
-        amounts = sorted(getattr(options, change))
-        panels[label] = {"no landmarks": (amounts, [percent[0]] * len(amounts))} | {
-            f"weight {weight:g}": (amounts, [rates[(change, amount), weight] for amount in amounts])
-            for weight in options.landmark_weights
-        }
-    plot_panels(exp / "decay.png", panels, f"{lang.metric}, %")
+    conditions, candidates = [_BASELINE], [LandmarkOptions()]
+    with scratch_folder(exp) as scratch:
+        for change in _LABELS:
+            for amount in getattr(options, change):
+                rng = np.random.default_rng(options.seed)
+                landmarks = {
+                    key: corrupted_landmarks(segments, classes.members, classes.broad, change, amount, rng)
+                    for key, segments in phones.items()
+                }
+                ctm = scratch / f"{change}{amount}.ctm"
+                write_landmarks(ctm, landmarks, classes)
+                for weight in options.landmark_weights:
+                    conditions.append(_Condition(change, amount, weight))
+                    candidates.append(LandmarkOptions(str(ctm), weight, options.landmark_fallback))
+        trials = try_constraints(recogniser, data, candidates, options.most_frames)
+
+    _write_table(exp / "decay.tsv", lang.metric, conditions, trials)
+    _plot(exp / "decay.png", lang.metric, dict(zip(conditions, trials.percent, strict=True)), options)
+    baseline, corrupted = trials.percent[0], trials.percent[1:]
     log.info(
-        f"spoilt oracle landmarks on {len(kept)} utterances of {data.path.name}: {lang.metric} from "
-        f"{percent[1:].min():.2f} to {percent[1:].max():.2f}, and {percent[0]:.2f} without"
+        f"corrupted oracle landmarks on {len(subset)} utterances of {data.path.name}: {lang.metric} from "
+        f"{corrupted.min():.2f} to {corrupted.max():.2f}, and {baseline:.2f} without landmarks"
     )

@@ -22,43 +22,52 @@ from phonerec.workdir.subsets import thinned
 
 
 class Trials(NamedTuple):
-    """A value for each guide."""
+    """The outcome of `try_constraints`, with a value for each candidate."""
 
-    percent: Floats
-    relaxed: Floats  # utterances that fell back on a finite weight
+    percent: Floats  # the error rate
+    relaxed: Floats  # how many utterances fell back on a finite weight
 
 
-def _errors(
+def _count_errors(
     shard: Shard,
     lang_dir: Path,
     first: Pass,
     weights: Weights,
-    prior: float,
-    guides: list[LandmarkOptions],
+    prior_weight: float,
+    candidates: list[LandmarkOptions],
     most_frames: int,
 ) -> Arrays:
-    lang, model = open_lang(lang_dir), AcousticModel(first.system, shard.data)
-    options, refs = first_pass_options(lang, first.tuned), references(shard.data, lang)
+    """A job. Its totals are candidates x (errors, reference length, utterances that fell back)."""
+    lang = open_lang(lang_dir)
+    model = AcousticModel(first.system, shard.data)
+    options = first_pass_options(lang, first.tuned)
+    refs = references(shard.data, lang)
     graph = in_context(scored_graph(lang, options.silence_probability), model.tying)
     search = BestString(graph, model.hmms, weights, options.lattice)
-    guided = [LandmarkConstraints(shard, lang, model.transitions, guide) for guide in guides]
-    totals = np.zeros((len(guides), 3), int)
-    for key in filter(thinned(shard.data, most_frames).__contains__, shard):
-        scores = model.scores(key, prior)
-        for total, guide in zip(totals, guided, strict=True):
-            labels = guide.search(key, scores, search)
+    trials = [LandmarkConstraints(shard, lang, model.transitions, candidate) for candidate in candidates]
+
+    totals = np.zeros((len(candidates), 3), int)
+    subset = thinned(shard.data, most_frames)
+    for key in shard:
+        if key not in subset:
+            continue
+        scores = model.scores(key, prior_weight)
+        for total, constraints in zip(totals, trials, strict=True):
+            labels = constraints.search(key, scores, search)
             errors = count_errors(refs[key].align(int32([]) if labels is None else labels))
             total[:2] += errors.total, errors.length
-    totals[:, 2] = [len(guide.outcome()["relaxed"]) for guide in guided]
+    totals[:, 2] = [len(constraints.outcome()["relaxed"]) for constraints in trials]
     return {"totals": totals}
 
 
-def try_guides(
-    recogniser: Recogniser, data: DataDir, guides: list[LandmarkOptions], most_frames: int
+def try_constraints(
+    recogniser: Recogniser, data: DataDir, candidates: list[LandmarkOptions], most_frames: int
 ) -> Trials:
+    """Score the first pass under each candidate, on about `most_frames` of `data`. No lattice is written."""
     first, lang = recogniser.passes[0], recogniser.lang
     check_phones(first.system, lang)
-    arguments = lang.path, first, *first.settings(recogniser.sets[0]), guides, most_frames
-    results = recogniser.jobs.map(f"landmarks on {data.path.name}", data, _errors, *arguments)
-    wrong, length, relaxed = summed(results, "totals").T
-    return Trials(100 * wrong / np.maximum(length, 1), relaxed)
+    weights, prior_weight = first.settings(recogniser.sets[0])
+    arguments = lang.path, first, weights, prior_weight, candidates, most_frames
+    results = recogniser.jobs.map(f"landmarks on {data.path.name}", data, _count_errors, *arguments)
+    errors, length, relaxed = summed(results, "totals").T
+    return Trials(100 * errors / np.maximum(length, 1), relaxed)

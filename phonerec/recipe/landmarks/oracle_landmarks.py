@@ -20,35 +20,45 @@ _CHOICES = ("all", *(f"{name}s" for name in BROAD))
 
 @dataclass(frozen=True)
 class OracleOptions:
-    classes: tuple[str, ...] = option(_CHOICES, "each gives a system", choices=_CHOICES)
-    rescored: tuple[str, ...] = option(_CHOICES, "those that get the second pass too", choices=_CHOICES)
+    classes: tuple[str, ...] = option(_CHOICES, "landmark classes; each gives a system", choices=_CHOICES)
+    rescored: tuple[str, ...] = option(_CHOICES, "the classes that get the second pass too", choices=_CHOICES)
     width: float = option(PAPERS_WIDTH, "a landmark's share of its phone", above=0, most=1)
     landmark_fallback: float = fallback_option()
-    control: bool = option(True, "also prune the lattices of all until they are as good as the baseline's")
+    control: bool = option(True, "also prune the lattices of 'all' to the baseline's oracle error rate")
 
 
 def reference_phones(ali: Path, data: DataDir) -> dict[str, Segments]:
+    """The aligned phones of each utterance of `data` that has an alignment."""
     alignments = alignments_of(ali, data)
     return {key: alignments.segments(key) for key in data.ids if key in alignments.index}
 
 
 def decode_with_oracle(recogniser: Recogniser, ali: Path, exp: Path, options: OracleOptions) -> None:
-    """Nothing is tuned, so the landmarks are all that differs from the baseline."""
+    """Decode once for each class. Nothing is tuned, so only the landmarks differ from the baseline."""
     check_phones(ali, recogniser.lang)
-    classes, systems = Classes(recogniser.lang), []
-    phones = {key: found for data in recogniser.sets for key, found in reference_phones(ali, data).items()}
+    classes = Classes(recogniser.lang)
+    phones: dict[str, Segments] = {}
+    for data in recogniser.sets:
+        phones |= reference_phones(ali, data)
+
+    systems = []
     for name in dict.fromkeys(options.classes):
-        if not (kinds := [kind for kind in classes.broad if name in ("all", f"{classes.names[kind]}s")]):
+        kinds = [kind for kind in classes.broad if name in ("all", f"{classes.names[kind]}s")]
+        if not kinds:
             log.info(f"no phone is in the class '{name}', so it is passed over")
             continue
-        marks = {
-            key: oracle_landmarks(own, classes.members, kinds, options.width) for key, own in phones.items()
+        landmarks = {
+            key: oracle_landmarks(segments, classes.members, kinds, options.width)
+            for key, segments in phones.items()
         }
-        write_landmarks(path := exp / f"{name}.ctm", marks, classes)
-        guide = LandmarkOptions(str(path), landmark_fallback=options.landmark_fallback)
-        recogniser.first_pass(first := beside(exp, name), guide)
-        systems.append(recogniser.second_pass(first, guide) if name in options.rescored else [first])
+        ctm = exp / f"{name}.ctm"
+        write_landmarks(ctm, landmarks, classes)
+
+        constraints = LandmarkOptions(str(ctm), landmark_fallback=options.landmark_fallback)
+        first = beside(exp, name)
+        recogniser.first_pass(first, constraints)
+        systems.append(recogniser.second_pass(first, constraints) if name in options.rescored else [first])
         if name == "all" and options.control:
             control = to_same_errors(recogniser, first, recogniser.passes[0].tuned)
-            systems.append(recogniser.second_pass(control, guide))
+            systems.append(recogniser.second_pass(control, constraints))
     recogniser.write_table(exp / "table.tsv", systems)

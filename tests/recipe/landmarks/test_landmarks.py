@@ -15,35 +15,37 @@ PHONES = {"vowel": {"AA", "AE", "AH", "AY", "EH", "IH", "IY", "OW", "UW"}, "nasa
 
 
 def test_the_papers_tables(work):
-    found, table = results(work), read_tsv(work / "exp/landmark_oracle/table.tsv")
+    figures = results(work)
+    table = read_tsv(work / "exp/landmark_oracle/table.tsv")
     rows = {row["system"]: row for row in table if row["set"] == "test"}
     assert [name for name, row in rows.items() if row["pass"] == "2"] == [
         "words_tri",
         *(f"landmark_oracle_{name}_tri" for name in ("all", "all_pruned", "nasals")),
     ]
     assert all(
-        float(row[m]) == found[name, "test", m]
+        float(row[metric]) == figures[name, "test", metric]
         for name, row in rows.items()
-        for m in ("WER", "arcs", "nodes")
+        for metric in ("WER", "arcs", "nodes")
     )
     assert float(rows["words_mono"]["seconds"]) > 0 and float(rows["landmark_oracle_all"]["seconds"]) > 0
     arcs = [
-        found[name, "test", "arcs"]
+        figures[name, "test", "arcs"]
         for name in ("landmark_oracle_all_pruned", "landmark_oracle_all", "words_mono")
     ]
     assert arcs == sorted(arcs) and len(set(arcs)) == 3
-    assert found["landmark_oracle_phones_all", "test", "arcs"] < found["mono", "test", "arcs"]
-    assert found["words_mono_pruned", "test", "arcs"] == pytest.approx(
-        min(found["landmark_detected", "test", "arcs"], arcs[-1]), rel=0.02
+    assert figures["landmark_oracle_phones_all", "test", "arcs"] < figures["mono", "test", "arcs"]
+    assert figures["words_mono_pruned", "test", "arcs"] == pytest.approx(
+        min(figures["landmark_detected", "test", "arcs"], arcs[-1]), rel=0.02
     )
 
 
-def test_detected_landmarks_are_mostly_right_and_do_no_harm(work):
-    found = results(work)
+def test_detected_landmarks_are_mostly_correct_and_do_no_harm(work):
+    figures = results(work)
     assert (
-        found["landmarks", "test", "precision"] > 90 and found["landmarks", "test", "calibration_error"] < 5
+        figures["landmarks", "test", "precision"] > 90
+        and figures["landmarks", "test", "calibration_error"] < 5
     )
-    assert found["landmark_detected", "test", "WER"] <= found["words_mono", "test", "WER"] + 1
+    assert figures["landmark_detected", "test", "WER"] <= figures["words_mono", "test", "WER"] + 1
 
 
 def test_wrong_landmarks_hurt_most_at_an_infinite_weight(work):
@@ -67,34 +69,28 @@ def test_the_broad_classes_share_out_the_speech_phones(quick_work):
     assert phones("sh") == {"SH"} and phones("velar") == {"K"} and phones("silence") == {"SIL"}
 
 
-def heard_at(exp, key, seconds):
+def phones_at(exp, key, seconds):
     rows = (line.split() for line in (exp / "decode_test/hyp.ctm").open())
     return {row[4] for row in rows if row[0] == key and 0 <= seconds - float(row[2]) < float(row[3])}
 
 
 @pytest.mark.parametrize("system", ["mono", "tri"])
-def test_a_users_textgrid_decides_what_is_heard(quick_work, tmp_path, system):
+def test_a_users_textgrid_decides_the_hypothesis(quick_work, tmp_path, system):
     data = quick_work / "data"
-    key, exp = DataDir(data / "test").ids[0], shutil.copytree(quick_work / "exp" / system, tmp_path / system)
+    key = DataDir(data / "test").ids[0]
+    exp = shutil.copytree(quick_work / "exp" / system, tmp_path / system)
     before = read_table(exp / "decode_test/hyp.txt")
-    assert heard_at(exp, key, 0.5) != {"TH"} and not heard_at(exp, key, 0.9) & PHONES["nasal"]
+    assert phones_at(exp, key, 0.5) != {"TH"} and not phones_at(exp, key, 0.9) & PHONES["nasal"]
     write_textgrid(
         tmp_path / f"marks/{key}.TextGrid", 2, {"landmarks": [(0.48, 0.53, "TH"), (0.88, 0.93, "nasal")]}
     )
     weights = (exp / "decode_test/weights.conf").read_text().split()
-    flags = (
-        "--conf-dir",
-        exp / "conf",
-        "--ngram-orders=2",
-        "--tune=false",
-        *weights,
-        "--landmarks",
-        tmp_path / "marks",
-    )
+    flags = ["--conf-dir", exp / "conf", "--ngram-orders=2", "--tune=false", *weights]
+    flags += ["--landmarks", tmp_path / "marks"]
     run("steps/decode.py", *flags, data / "dev", data / "test", data / "lang", exp)
-    assert heard_at(exp, key, 0.5) == {"TH"} and heard_at(exp, key, 0.9) & PHONES["nasal"]
+    assert phones_at(exp, key, 0.5) == {"TH"} and phones_at(exp, key, 0.9) & PHONES["nasal"]
     after = read_table(exp / "decode_test/hyp.txt")
-    assert [own for own in before if before[own] != after[own]] == [key]
+    assert [utterance for utterance in before if before[utterance] != after[utterance]] == [key]
 
 
 def align(quick_work, folder, lines, *flags, data=None, status=0):
@@ -117,20 +113,10 @@ def test_with_no_path_left_the_search_falls_back_and_says_so(quick_work, tmp_pat
     lines = f"{key} 1 0.5 0.05 vowel\n{key} 1 0.5 0.05 nasal\n"
     assert f"so the finite --landmark-fallback was used: {key}" in align(quick_work, tmp_path, lines)
     assert key in Alignments(tmp_path / "ali").index
-    data, exp, flags = (
-        quick_work / "data",
-        quick_work / "exp",
-        ("--tune=false", "--landmarks", tmp_path / "marks.ctm"),
-    )
-    done = run(
-        "steps/decode_words.py",
-        *flags,
-        data / "dev",
-        data / "test",
-        data / "lang_words",
-        exp / "mono",
-        tmp_path / "w",
-    )
+    data = quick_work / "data"
+    flags = "--tune=false", "--landmarks", tmp_path / "marks.ctm"
+    inputs = data / "dev", data / "test", data / "lang_words", quick_work / "exp/mono"
+    done = run("steps/decode_words.py", *flags, *inputs, tmp_path / "w")
     assert done.stderr.count("--landmark-fallback was used") == 1 and "partial" not in done.stderr
     assert read_table(tmp_path / "w/decode_test/hyp.txt")[key]
 
