@@ -21,43 +21,54 @@ from phonerec.training.gmm import GmmOptions, fit_mixture
 
 KIND, FORMAT_VERSION = "speech detector", 1
 SOUNDS = "silence", "speech", "music", "speech_over_music"  # bit 0 of the index is speech, and bit 1 music
+SPEECH, MUSIC = 1, 2  # those bits, which are also the indices of either alone
 SHORTEST_PAUSE = 30  # frames; NIST's references bridge anything shorter
-_LEAST_FRAMES = 10  # in one state
-_MUSIC = SOUNDS.index("music")
-_STEADY = 0.3  # spread of a log band over time; noise has half of it, and music twice
-_LEVELS = 5, 98  # percentiles: the background, and the peaks
-_LOUD_SHARE, _LOUD_RANGE = (
-    0.75,
-    10.0,
-)  # speech lies within this share of their distance, taken as at most so much
-_OWN_GAUSSIANS, _OWN_LEAST_FRAMES, _OWN_MOST_FRAMES = 32, 200, 20_000
+_LEAST_FRAMES = 10  # the minimum duration of a label
+_BLOCK_FRAMES = 20_000  # are scored at a time
+_STEADY = 0.3  # standard deviation of a log band over time; noise has half of it, and music twice
+
+# The energy-based detector. Speech lies within a share of the way from the peaks down to the background,
+# which is taken to be at most _LOUD_RANGE in log energy.
+_BACKGROUND_PERCENTILE, _PEAK_PERCENTILE = 5, 98
+_LOUD_SHARE = 0.75
+_LOUD_RANGE = 10.0
+_LOUD_SWITCH_PENALTY = 5.0
+
+# The GMMs that are trained on the recording itself.
+_RECORDING_GAUSSIANS = 32
+_RECORDING_LEAST_FRAMES = 200
+_RECORDING_MOST_FRAMES = 20_000
 
 
 @dataclass(frozen=True)
 class ActivityOptions:
-    switch_penalty: float = option(40.0, "log-likelihood that a change of sound costs", least=0)
+    switch_penalty: float = option(40.0, "log-likelihood that a change of sound class costs", least=0)
     speech_bonus: float = option(0.0, "added to the log-likelihood of a frame of speech; more misses less")
-    own_passes: int = option(3, "further passes, with mixtures of the recording's own sounds", least=0)
-    own_weight: float = option(2.0, "of those mixtures beside the trained ones", least=0)
+    own_passes: int = option(3, "further decoding passes, with GMMs trained on the recording itself", least=0)
+    own_weight: float = option(2.0, "weight of those GMMs' scores beside the trained detector's", least=0)
     least_evidence: float = option(
-        2.5, "log odds a frame; a recording whose speech has less holds only music"
+        2.5, "log-likelihood ratio per frame; a recording whose speech has less holds only music"
     )
-    shortest_speech: float = option(0.2, "seconds; anything shorter on its own is no speech", least=0)
+    shortest_speech: float = option(0.2, "seconds; isolated speech that is shorter is dropped", least=0)
 
 
-def sticky_labels(scores: Floats, penalty: float) -> Ints:
-    """The best column of `scores` for each frame, when each change costs `penalty`."""
-    count, states = scores.shape[1], min(_LEAST_FRAMES, len(scores))
-    if not states:
+def viterbi_labels(scores: Floats, penalty: float) -> Ints:
+    """A label for each frame: the best path through `scores` (frames x labels) if a change costs `penalty`.
+
+    Each label lasts at least `_LEAST_FRAMES`, or else all the frames.
+    """
+    num_frames, num_labels = scores.shape
+    if not num_frames:
         return int32([])
-    graph = free_loop(range(1, count + 1), [-penalty] * count)
-    path = best_path(graph, duration_transitions(count, states).hmms, scores, beam=2 * penalty + 100)
+    graph = free_loop(range(1, num_labels + 1), [-penalty] * num_labels)
+    hmms = duration_transitions(num_labels, min(_LEAST_FRAMES, num_frames)).hmms
+    path = best_path(graph, hmms, scores, beam=2 * penalty + 100)
     assert path
     return np.repeat(path.segments.symbol - 1, path.segments.end - path.segments.start)
 
 
 def bridged(is_on: Array, shortest_gap: int) -> Array:
-    """With the gaps of fewer frames filled, but not the ends."""
+    """A copy of a mask of frames, with its gaps of under `shortest_gap` frames filled, but not its ends."""
     filled = is_on.copy()
     for start, end in runs(~is_on):
         filled[start:end] = end - start < shortest_gap and start > 0 and end < len(is_on)
@@ -65,83 +76,113 @@ def bridged(is_on: Array, shortest_gap: int) -> Array:
 
 
 def is_steady(bands: Floats) -> bool:
-    """Silence or even noise, at whatever level."""
+    """Whether log mel `bands` (frames x bands) are of silence or stationary noise, at whatever level."""
     return not len(bands) or bool(moving_mean(bands, 5).std(axis=0).mean() < _STEADY)
 
 
-def _tidied(is_speech: Array, shortest: float) -> Array:
+def _smoothed(is_speech: Array, shortest_seconds: float) -> Array:
+    """The mask with its short pauses filled, and then its short stretches of speech removed."""
     is_speech = bridged(is_speech, SHORTEST_PAUSE)
     for start, end in runs(is_speech):
-        is_speech[start:end] = (end - start) * FRAME_SHIFT >= shortest
+        is_speech[start:end] = (end - start) * FRAME_SHIFT >= shortest_seconds
     return is_speech
 
 
 def loud_frames(bands: Floats, options: ActivityOptions) -> Array:
-    """Speech without a trained detector: whatever stands out from the background, music too."""
+    """Speech detection by energy: a mask of the frames that stand out from the background, music too."""
     if is_steady(bands):
         return np.zeros(len(bands), bool)
     level = moving_mean(bands.mean(axis=1, keepdims=True), 2)[:, 0]
-    floor, peak = np.percentile(level, _LEVELS)
-    over = np.clip(level - peak + _LOUD_SHARE * min(peak - floor, _LOUD_RANGE), -1, 1)
-    return _tidied(sticky_labels(np.column_stack([-over, over]), 5.0) > 0, options.shortest_speech)
+    floor, peak = np.percentile(level, (_BACKGROUND_PERCENTILE, _PEAK_PERCENTILE))
+    over_threshold = np.clip(level - peak + _LOUD_SHARE * min(peak - floor, _LOUD_RANGE), -1, 1)
+    labels = viterbi_labels(np.column_stack([-over_threshold, over_threshold]), _LOUD_SWITCH_PENALTY)
+    return _smoothed(labels > 0, options.shortest_speech)
 
 
 def _without_steady_music(sounds: Ints, bands: Floats) -> Ints:
-    """The features do not know the level, so with no speech near, steady noise passes for music."""
-    for start, end in runs(sounds == _MUSIC):
-        if end - start >= _OWN_LEAST_FRAMES and is_steady(bands[start:end]):
+    """`sounds`, with steady "music" made silence in place.
+
+    The features do not depend on the level, so with no speech near, steady noise passes for music.
+    """
+    for start, end in runs(sounds == MUSIC):
+        if end - start >= _RECORDING_LEAST_FRAMES and is_steady(bands[start:end]):
             sounds[start:end] = 0
     return sounds
 
 
-def _own_scores(frames: Floats, sounds: Ints, kinds: Ints) -> Floats:
-    """Frames x kinds. Where most of a strange piece of music was recognised, its mixture claims the rest.
+def _speech_merged(sounds: Ints) -> Ints:
+    """`sounds`, with speech over music as plain speech."""
+    return np.where(sounds & SPEECH, SPEECH, sounds)
 
-    Speech has one mixture, with or without music. A sound with too few frames scores as the best other.
+
+def _recording_scores(features: Floats, sounds: Ints, pdf_sounds: Ints) -> Floats:
+    """Log-likelihoods, frames x pdfs, under GMMs trained on the recording's frames as `sounds` labels them.
+
+    Where most of an unfamiliar piece of music was recognised, its GMM claims the rest. Speech has one GMM,
+    with or without music. A sound with too few frames scores as the best other.
     """
-    heard, wanted = (np.where(own & 1, 1, own) for own in (sounds, kinds))
+    labels = _speech_merged(sounds)
     scores = {}
-    for kind in np.flatnonzero(np.bincount(heard) >= _OWN_LEAST_FRAMES).tolist():
-        own = frames[heard == kind]
-        mixture = fit_mixture(
-            own[:: len(own) // _OWN_MOST_FRAMES + 1], _OWN_GAUSSIANS, 3, GmmOptions(min_frames=50)
-        )
-        scores[kind] = mixture.score(frames)[:, 0]
-    best = np.max(list(scores.values()), axis=0) if scores else np.zeros(len(frames), np.float32)
-    return np.column_stack([scores.get(kind, best) for kind in wanted.tolist()])
+    for sound in np.flatnonzero(np.bincount(labels) >= _RECORDING_LEAST_FRAMES).tolist():
+        frames = features[labels == sound]
+        sample = frames[:: len(frames) // _RECORDING_MOST_FRAMES + 1]
+        mixture = fit_mixture(sample, _RECORDING_GAUSSIANS, 3, GmmOptions(min_frames=50))
+        scores[sound] = mixture.score(features)[:, 0]
+    best = np.max(list(scores.values()), axis=0) if scores else np.zeros(len(features), np.float32)
+    return np.column_stack([scores.get(sound, best) for sound in _speech_merged(pdf_sounds).tolist()])
+
+
+def _speech_log_ratio(scores: Floats, pdf_sounds: Ints) -> float:
+    """The mean log-likelihood ratio of the best pdf with speech to the best without, over frames x pdfs."""
+    has_speech = pdf_sounds & SPEECH > 0
+    return (scores[:, has_speech].max(axis=1) - scores[:, ~has_speech].max(axis=1)).mean()
 
 
 @dataclass(frozen=True)
 class SpeechDetector:
+    """A GMM for each sound class that training had frames of."""
+
     sounds: Sequence[str]  # one of SOUNDS for each pdf
     gmms: Gmms
     sample_frequency: int
 
-    def classify(self, bands: Floats, options: ActivityOptions) -> Ints:
-        """An index into SOUNDS for each frame."""
-        kinds = int32([SOUNDS.index(name) for name in self.sounds])
+    def _scores(self, bands: Floats) -> Floats:
+        """Log-likelihoods, frames x pdfs."""
         features = sound_features(bands, self.sample_frequency)
-        blocks = np.array_split(features, len(features) // 20_000 + 1)
-        scores = np.concatenate([self.gmms.score(block) for block in blocks])
-        scores += options.speech_bonus * (kinds & 1)
-        sounds, frames = kinds[sticky_labels(scores, options.switch_penalty)], speaker_features(bands)
+        blocks = np.array_split(features, len(features) // _BLOCK_FRAMES + 1)
+        return np.concatenate([self.gmms.score(block) for block in blocks])
+
+    def classify(self, bands: Floats, options: ActivityOptions) -> Ints:
+        """An index into SOUNDS for each frame of the log mel `bands` (frames x bands)."""
+        pdf_sounds = int32([SOUNDS.index(name) for name in self.sounds])
+        scores = self._scores(bands)
+        scores += options.speech_bonus * (pdf_sounds & SPEECH)
+        sounds = pdf_sounds[viterbi_labels(scores, options.switch_penalty)]
+
+        features = speaker_features(bands)
         for _ in range(options.own_passes):
-            own = _own_scores(frames, sounds, kinds)
-            sounds = kinds[sticky_labels(scores + options.own_weight * own, options.switch_penalty)]
-        is_speech = _tidied(sounds & 1 > 0, options.shortest_speech)
-        if is_speech.any() and (kinds == _MUSIC).any():
-            spoken, quiet = (scores[is_speech][:, (kinds & 1) == bit].max(axis=1) for bit in (1, 0))
-            if (spoken - quiet).mean() < options.least_evidence:
-                sounds, is_speech = sounds | _MUSIC * is_speech, np.zeros_like(is_speech)
-        return _without_steady_music(sounds & _MUSIC | is_speech, bands)
+            combined = scores + options.own_weight * _recording_scores(features, sounds, pdf_sounds)
+            sounds = pdf_sounds[viterbi_labels(combined, options.switch_penalty)]
+
+        is_speech = _smoothed(sounds & SPEECH > 0, options.shortest_speech)
+        # A recording of music alone gives those passes no true speech to compare with.
+        if (
+            is_speech.any()
+            and MUSIC in pdf_sounds
+            and _speech_log_ratio(scores[is_speech], pdf_sounds) < options.least_evidence
+        ):
+            sounds = sounds | MUSIC * is_speech
+            is_speech = np.zeros_like(is_speech)
+        return _without_steady_music((sounds & MUSIC) | is_speech, bands)
 
     def to_arrays(self) -> Arrays:
-        about = {"sounds": np.array(self.sounds), "sample_frequency": np.array(self.sample_frequency)}
-        return about | nest("gmms", self.gmms.gaussians._asdict())
+        metadata = {"sounds": np.array(self.sounds), "sample_frequency": np.array(self.sample_frequency)}
+        return metadata | nest("gmms", self.gmms.gaussians._asdict())
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "SpeechDetector":
-        sounds, gmms = arrays["sounds"].tolist(), Gmms(Gaussians(**unnest("gmms", arrays)))
+        sounds = arrays["sounds"].tolist()
+        gmms = Gmms(Gaussians(**unnest("gmms", arrays)))
         if len(sounds) != gmms.num_pdfs or not set(sounds) <= set(SOUNDS):
             raise ValueError("its sounds do not fit its mixtures")
         return cls(sounds, gmms, int(arrays["sample_frequency"]))

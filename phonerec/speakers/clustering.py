@@ -1,4 +1,7 @@
-"""Bottom-up clustering of mixtures that are adapted from the recording's own background model."""
+"""Agglomerative clustering of GMMs that are MAP-adapted from a background model of the recording.
+
+Equation numbers are those of the landmarks paper.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,103 +19,133 @@ _MOST_FRAMES = 60_000  # for the background model
 
 @dataclass(frozen=True)
 class ClusterOptions:
-    gaussians: int = option(32, "in the background model", least=1, most=1024)
+    gaussians: int = option(32, "Gaussians in the background model", least=1, most=1024)
     prior_frames: float = option(
-        16.0, "frames' worth of pull from a cluster's mean to the background's", above=0
+        16.0, "MAP relevance factor: the background's weight, in frames, in a cluster's mean", above=0
     )
-    normalise: bool = option(True, "set each model at the same distance from the background, before eq. 2")
+    normalise: bool = option(True, "length-normalise each cluster's supervector before the distance of eq. 2")
     size_power: float = option(
         0.3, "eq. 2 is scaled by the clusters' frames ** this; 0 is the paper's", least=0, most=1
     )
-    most_speakers: int = option(60, "in one recording", least=1)
+    most_speakers: int = option(60, "most speakers in one recording", least=1)
 
 
 class Background:
-    """The document speech background model. A cluster is its statistics under it."""
+    """The paper's document speech background model: a GMM of all the speech in one recording.
+
+    A cluster is represented by `sums`, its statistics under this model, as `training.gmm` accumulates them.
+    """
 
     def __init__(self, frames: Floats, options: ClusterOptions) -> None:
         sample = frames[:: len(frames) // _MOST_FRAMES + 1]
-        self.gmms, self.options = fit_mixture(sample, options.gaussians, 4, GmmOptions()), options
+        self.options = options
+        self.gmms = fit_mixture(sample, options.gaussians, 4, GmmOptions())
         self._weights, self._means, self._variances = self.gmms.moments()
 
     def sums(self, frames: Floats) -> Floats:
+        """The statistics of `frames` (frames x dim), with a row for each Gaussian."""
         return mixture_sums(self.gmms, frames)
 
     def means(self, sums: Floats) -> Floats:
+        """A cluster's MAP-adapted means, Gaussians x dim."""
         return map_means(self._means, sums, self.options.prior_frames)
 
     def model(self, sums: Floats) -> Gmms:
+        """A cluster's GMM, which has the background's weights and variances."""
         return Gmms.from_moments(self.gmms.first, self._weights, self.means(sums), self._variances)
 
-    def point(self, sums: Floats) -> Floats:
-        """The squared distance between two of these is eq. 2."""
-        point = ((self.means(sums) - self._means) * np.sqrt(self._weights[:, None] / self._variances)).ravel()
-        return point / max(float(np.linalg.norm(point)), 1e-10) if self.options.normalise else point
+    def supervector(self, sums: Floats) -> Floats:
+        """A cluster's shifts of the means, scaled so that the squared distance between two is eq. 2."""
+        scales = np.sqrt(self._weights[:, None] / self._variances)
+        vector = ((self.means(sums) - self._means) * scales).ravel()
+        return vector / max(float(np.linalg.norm(vector)), 1e-10) if self.options.normalise else vector
 
 
 def merge_order(background: Background, sums: Floats) -> list[tuple[int, int]]:
-    """Pairs (kept, merged into it), always the closest two, until one cluster is left."""
-    sums, points = sums.copy(), np.array(list(map(background.point, sums)))
-    norms, merges = (points**2).sum(axis=1), []  # a cluster that is gone has an infinite norm
-    sizes = sums[:, :, 2 * background.gmms.dim].sum(axis=1)
-    nearest, gap = np.zeros(len(sums), int), np.zeros(len(sums))
+    """Pairs of clusters (kept, merged into it), always the closest two, until one is left.
 
-    def look_around(row: int) -> Floats:
-        distances = norms[row] + norms - 2 * (points @ points[row])
-        distances *= (1 / sizes[row] + 1 / sizes) ** -background.options.size_power
+    `sums` stacks the statistics of the segments, which are the first clusters.
+    """
+    sums = sums.copy()
+    vectors = np.array(list(map(background.supervector, sums)))
+    squared_norms = (vectors**2).sum(axis=1)  # infinite once a cluster has been merged into another
+    num_frames = sums[:, :, 2 * background.gmms.dim].sum(axis=1)
+    # Each cluster's nearest neighbour and its distance, which save computing all pairs after each merge.
+    nearest = np.zeros(len(sums), int)
+    least_distance = np.zeros(len(sums))
+
+    def update_nearest(row: int) -> Floats:
+        """Returns the cluster's distances to all."""
+        distances = squared_norms[row] + squared_norms - 2 * (vectors @ vectors[row])  # eq. 2
+        distances *= (1 / num_frames[row] + 1 / num_frames) ** -background.options.size_power
         distances[row] = np.inf
-        nearest[row], gap[row] = distances.argmin(), distances.min()
+        nearest[row], least_distance[row] = distances.argmin(), distances.min()
         return distances
 
     for row in range(len(sums)):
-        look_around(row)
+        update_nearest(row)
+    merges = []
     for _ in range(len(sums) - 1):
-        kept, merged = sorted((int(gap.argmin()), int(nearest[gap.argmin()])))
+        closest = int(least_distance.argmin())
+        kept, merged = sorted((closest, int(nearest[closest])))
         merges.append((kept, merged))
+
         sums[kept] += sums[merged]
-        sizes[kept] += sizes[merged]
-        points[kept] = background.point(sums[kept])
-        norms[kept], norms[merged], gap[merged] = points[kept] @ points[kept], np.inf, np.inf
-        distances = look_around(kept)
-        is_closer = distances < gap
-        nearest[is_closer], gap[is_closer] = kept, distances[is_closer]
-        for row in np.flatnonzero(np.isin(nearest, [kept, merged]) & ~is_closer & (norms < np.inf)).tolist():
-            look_around(row)
+        num_frames[kept] += num_frames[merged]
+        vectors[kept] = background.supervector(sums[kept])
+        squared_norms[kept] = vectors[kept] @ vectors[kept]
+        squared_norms[merged] = least_distance[merged] = np.inf
+
+        distances = update_nearest(kept)
+        is_closer = distances < least_distance
+        nearest[is_closer], least_distance[is_closer] = kept, distances[is_closer]
+        is_stale = np.isin(nearest, [kept, merged]) & ~is_closer & (squared_norms < np.inf)
+        for row in np.flatnonzero(is_stale).tolist():
+            update_nearest(row)
     return merges
 
 
 class Hierarchy(NamedTuple):
-    """Row n is the clustering into n + 1 speakers."""
+    """The levels of the clustering. Level n has n + 1 speakers."""
 
-    clusters: Ints  # a column for each segment
-    log_likelihoods: Floats
-    parameters: int  # of one speaker
-    frames: int
+    clusters: Ints  # levels x segments: the cluster of each segment
+    log_likelihoods: Floats  # of all frames, at each level
+    parameters: int  # of one speaker's model
+    frames: int  # in all segments
 
     def bic(self, weight: float) -> Floats:
-        """Eq. 3."""
+        """The global BIC of each level, where `weight` is λ."""
         speakers = 1 + np.arange(len(self.clusters))
-        return self.log_likelihoods - weight * self.parameters / 2 * speakers * np.log(self.frames)
+        return self.log_likelihoods - weight * self.parameters / 2 * speakers * np.log(self.frames)  # eq. 3
 
     def best(self, weight: float) -> Ints:
+        """The cluster of each segment, at the level of the highest BIC."""
         return self.clusters[self.bic(weight).argmax()]
 
 
 def cluster(segments: Sequence[Floats], background: Background) -> Hierarchy:
-    sums, owner = np.array(list(map(background.sums, segments))), np.arange(len(segments))
-    merges, fits = merge_order(background, sums), dict[int, float]()
-    levels = []
-    for count in range(len(segments), 0, -1):
-        if count <= background.options.most_speakers:
-            for each in set(owner.tolist()) - fits.keys():
-                frames = np.concatenate([segments[index] for index in np.flatnonzero(owner == each).tolist()])
-                model = background.model(sums[owner == each].sum(axis=0))
-                fits[each] = float(model.score(float32(frames)).sum(dtype=np.float64))
-            levels.append((owner.copy(), sum(fits.values())))
-        if count > 1:
-            kept, merged = merges[len(segments) - count]
-            owner[owner == merged] = kept
-            fits = {each: fit for each, fit in fits.items() if each not in (kept, merged)}
-    clusters, log_likelihoods = zip(*levels[::-1], strict=True)
-    size = background.gmms.num_gaussians * background.gmms.dim
-    return Hierarchy(int32(clusters), np.array(log_likelihoods), size, sum(map(len, segments)))
+    """Cluster `segments`, each frames x dim. Only the levels of at most `most_speakers` are kept."""
+    sums = np.array(list(map(background.sums, segments)))
+    merges = merge_order(background, sums)
+    labels = np.arange(len(segments))
+
+    def log_likelihood(label: int) -> float:
+        frames = np.concatenate([segments[index] for index in np.flatnonzero(labels == label).tolist()])
+        model = background.model(sums[labels == label].sum(axis=0))
+        return float(model.score(float32(frames)).sum(dtype=np.float64))
+
+    levels, totals = [], []
+    by_cluster: dict[int, float] = {}  # log-likelihoods, which hold until the cluster is merged
+    for num_clusters in range(len(segments), 0, -1):
+        if num_clusters <= background.options.most_speakers:
+            for label in set(labels.tolist()) - by_cluster.keys():
+                by_cluster[label] = log_likelihood(label)
+            levels.append(labels.copy())
+            totals.append(sum(by_cluster.values()))
+        if num_clusters > 1:
+            kept, merged = merges[len(segments) - num_clusters]
+            labels[labels == merged] = kept
+            by_cluster.pop(kept, None)
+            by_cluster.pop(merged, None)
+    parameters = background.gmms.num_gaussians * background.gmms.dim
+    return Hierarchy(int32(levels[::-1]), np.array(totals[::-1]), parameters, sum(map(len, segments)))

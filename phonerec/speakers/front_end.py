@@ -18,6 +18,7 @@ _MEAN_REACH, _SYLLABLE_REACH, _PEAK_REACH, _FLOOR_REACH = 150, 20, 400, 100  # f
 
 
 def band_options(rate: int) -> MelOptions:
+    """The filterbank that speech detection and diarization use at `rate` Hz."""
     return MelOptions(sample_frequency=rate, num_mel_bins=BANDS)
 
 
@@ -27,9 +28,12 @@ def telephone_bands(rate: int) -> int:
 
 
 def read_bands(sound: Sound) -> Floats:
-    """Only a block of samples is held at a time."""
-    front_end, size, blocks = MelFrontEnd(band_options(sound.rate)), round(_BLOCK_SECONDS / FRAME_SHIFT), []
+    """Log mel energies, frames x BANDS. Only a block of samples is held in memory at a time."""
+    front_end = MelFrontEnd(band_options(sound.rate))
+    size = round(_BLOCK_SECONDS / FRAME_SHIFT)
+    blocks = []
     for number in count():
+        # A block's last frames reach into the next.
         samples = sound.between(number * _BLOCK_SECONDS, (number + 1) * _BLOCK_SECONDS + 0.1)
         blocks.append(front_end.fbank(samples, number)[:size])
         if len(blocks[-1]) < size:
@@ -38,21 +42,26 @@ def read_bands(sound: Sound) -> Floats:
 
 
 def _rhythm(bands: Floats, cepstra: Floats) -> Floats:
-    """Speech changes with every syllable, and stands out from what lies under it."""
+    """Features of modulation and level, frames x 8.
+
+    Speech changes with every syllable, and stands out from what lies under it.
+    """
     from scipy.ndimage import maximum_filter1d, minimum_filter1d  # slow to import
 
-    quick = cepstra[:, :3] - moving_mean(cepstra[:, :3], _SYLLABLE_REACH)
-    spread = np.log(moving_mean(quick**2, 2 * _SYLLABLE_REACH) + 1e-3)
+    modulation = cepstra[:, :3] - moving_mean(cepstra[:, :3], _SYLLABLE_REACH)
+    modulation_energy = np.log(moving_mean(modulation**2, 2 * _SYLLABLE_REACH) + 1e-3)
+
     flux = moving_mean(np.abs(moving_mean(bands, 2) - moving_mean(bands, 12)), 25)
+    flux_cepstra = np.log(flux + 0.05) @ dct_basis(3, bands.shape[1]).T
+
     level = moving_mean(np.logaddexp.reduce(bands, axis=1, keepdims=True), 3)[:, 0]
-    peak, floor = maximum_filter1d(level, 2 * _PEAK_REACH + 1), minimum_filter1d(level, 2 * _FLOOR_REACH + 1)
-    return np.column_stack(
-        [spread, level - peak, level - floor, np.log(flux + 0.05) @ dct_basis(3, bands.shape[1]).T]
-    )
+    peak = maximum_filter1d(level, 2 * _PEAK_REACH + 1)
+    floor = minimum_filter1d(level, 2 * _FLOOR_REACH + 1)
+    return np.column_stack([modulation_energy, level - peak, level - floor, flux_cepstra])
 
 
 def sound_features(bands: Floats, rate: int) -> Floats:
-    """12 cepstra with two derivatives, and eight features of the seconds around them.
+    """The speech detector's features, frames x 44: 12 cepstra, deltas, delta-deltas, and eight of rhythm.
 
     Only the telephone band counts, or music that was recorded in another band would give itself away. The
     mean is that of three seconds: the whole recording's would make one of music alone look like any other.
@@ -64,5 +73,5 @@ def sound_features(bands: Floats, rate: int) -> Floats:
 
 
 def speaker_features(bands: Floats) -> Floats:
-    """16 cepstra and the energy, as C0."""
+    """The features for clustering, frames x 17: C0, for the energy, and 16 cepstra."""
     return bands @ float32(dct_basis(_SPEAKER_CEPSTRA, BANDS).T)

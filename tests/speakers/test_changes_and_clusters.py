@@ -16,17 +16,23 @@ def test_delta_bic_is_the_gain_in_likelihood_less_the_penalty():
     rng = np.random.default_rng(0)
     left, right = rng.normal(0, 5, (150, 4)), rng.normal(1, 7, (90, 4))
 
-    def fit(frames):
+    def log_likelihood(frames):
         return multivariate_normal(frames.mean(0), np.cov(frames.T, bias=True)).logpdf(frames).sum()
 
-    expected = fit(left) + fit(right) - fit(np.r_[left, right]) - 1.5 * (4 + 10) / 2 * np.log(240)
+    expected = (
+        log_likelihood(left)
+        + log_likelihood(right)
+        - log_likelihood(np.r_[left, right])
+        - 1.5 * (4 + 10) / 2 * np.log(240)
+    )
     assert delta_bic(moments(left), moments(right), 1.5) == pytest.approx(expected, abs=0.01)
 
 
 def test_changes_of_correlation_alone_are_found_where_they_are():
-    rng, lengths = np.random.default_rng(0), [437, 212, 2650, 333]
-    mixes = [mix / np.linalg.norm(mix, axis=0) for mix in rng.normal(size=(4, 12, 12))]
-    parts = [rng.normal(size=(length, 12)) @ mix for length, mix in zip(lengths, mixes, strict=True)]
+    rng = np.random.default_rng(0)
+    lengths = [437, 212, 2650, 333]
+    matrices = [matrix / np.linalg.norm(matrix, axis=0) for matrix in rng.normal(size=(4, 12, 12))]
+    parts = [rng.normal(size=(length, 12)) @ matrix for length, matrix in zip(lengths, matrices, strict=True)]
     assert speaker_changes(np.concatenate(parts), ChangeOptions()) == pytest.approx(
         np.cumsum(lengths[:-1]), abs=5
     )
@@ -44,7 +50,7 @@ def segments():
     rng = np.random.default_rng(0)
     voices = rng.normal(0, 6, (4, 5)) + rng.normal(0, 0.6, (3, 4, 5))
     sounds = (voices[n % 3][rng.integers(4, size=rng.integers(100, 400))] for n in range(18))
-    return [np.float32(own + rng.normal(size=own.shape)) for own in sounds]
+    return [np.float32(means + rng.normal(size=means.shape)) for means in sounds]
 
 
 @pytest.mark.parametrize("options", [PAPER, replace(PAPER, size_power=0.5)])
@@ -54,8 +60,8 @@ def test_each_merge_joins_the_two_that_are_closest_by_eq_2(segments, options):
     frames = dict(enumerate(segments))
 
     def distance(pair):
-        one, other = (background.means(background.sums(frames[each])) for each in pair)
-        size = 1 / sum(1 / len(frames[each]) for each in pair)
+        one, other = (background.means(background.sums(frames[label])) for label in pair)
+        size = 1 / sum(1 / len(frames[label]) for label in pair)
         return (weights[:, None] * (one - other) ** 2 / variances).sum() * size**options.size_power
 
     for kept, merged in merge_order(background, np.array(list(map(background.sums, segments)))):
@@ -66,13 +72,13 @@ def test_each_merge_joins_the_two_that_are_closest_by_eq_2(segments, options):
 
 def test_the_global_bic_is_eq_3_and_peaks_at_the_true_speakers(segments):
     background = Background(np.concatenate(segments), replace(PAPER, most_speakers=7))
-    hierarchy, (weights, _, variances) = cluster(segments, background), background.gmms.moments()
+    hierarchy = cluster(segments, background)
+    weights, _, variances = background.gmms.moments()
     assert len(hierarchy.clusters) == 7 and hierarchy.best(1.0).tolist() == [0, 1, 2] * 6
-    fit = 0
+    log_likelihood = 0
     for frames in (np.concatenate(segments[speaker::3]) for speaker in range(3)):
-        densities = norm(background.means(background.sums(frames)), np.sqrt(variances)).logpdf(
-            frames[:, None]
-        )
-        fit += logsumexp(densities.sum(axis=2), b=weights, axis=1).sum()
-    expected = fit - 0.7 * (4 * 5 / 2) * 3 * np.log(sum(map(len, segments)))
+        means = background.means(background.sums(frames))
+        densities = norm(means, np.sqrt(variances)).logpdf(frames[:, None])
+        log_likelihood += logsumexp(densities.sum(axis=2), b=weights, axis=1).sum()
+    expected = log_likelihood - 0.7 * (4 * 5 / 2) * 3 * np.log(sum(map(len, segments)))
     assert hierarchy.bic(0.7)[2] == pytest.approx(expected, rel=1e-5)

@@ -1,7 +1,7 @@
 """Stage 12: recognising long recordings in two passes, and again after adapting to each speaker."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from phonerec.base.errors import InputError
@@ -17,14 +17,7 @@ from phonerec.recipe.data.make_features import make_features
 from phonerec.recipe.decoding.decode_words import WordDecodeOptions, first_pass_search, second_pass_search
 from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions
 from phonerec.recipe.decoding.passes import Pass, Recogniser, first_pass_options
-from phonerec.recipe.speakers.adapted_pass import (
-    MAP,
-    MLLR,
-    AdaptationOptions,
-    Method,
-    adapted_pass,
-    write_occupancies,
-)
+from phonerec.recipe.speakers.adapted_pass import AdaptationOptions, adapted_pass, write_occupancies
 from phonerec.recipe.speakers.segment_words import Timeline
 from phonerec.runtime.jobs import merged
 from phonerec.runtime.options import write_conf
@@ -32,131 +25,159 @@ from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.tuning import smoothed_argmin
 from phonerec.search.lattice import Weights
 from phonerec.search.transcription import transcribe
+from phonerec.training.unsupervised_adaptation import MAP, MLLR, Method
 from phonerec.workdir.acoustic import check_phones, read_gmms
 from phonerec.workdir.decode_dir import DecodeDir, WeightOptions
 from phonerec.workdir.derived_data import copy_tables
 from phonerec.workdir.features import stage_2_options
 from phonerec.workdir.results import Result, write_results
 
-_ADAPTED = "mllr", "mllr_tree", "map"
+_ADAPTED = "mllr", "mllr_tree", "map"  # the endings of the adapted systems' names
+_GLOBAL_MLLR = Method(MLLR, 1)
 
 
 @dataclass(frozen=True)
 class AdaptSpeakersOptions:
     classes: tuple[int, ...] = option(
-        (2, 4, 8, 16, 32), "sizes of the regression tree to try on dev", least=1, most=1000
+        (2, 4, 8, 16, 32), "numbers of MLLR regression classes to try on dev", least=1, most=1000
     )
     taus: tuple[float, ...] = option(
         (1.0, 3.0, 10.0, 30.0, 100.0), "weights of MAP's prior to try on dev", above=0
     )
     weight_factors: tuple[float, ...] = option(
         (0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2, 1.4),
-        "of a pass's n-gram weight, to try on dev",
+        "factors on a pass's LM weight, to try on dev",
         above=0,
     )
-    rounds: int = option(2, "of adaptation; each but the last is global MLLR, and guides the next", least=1)
+    rounds: int = option(
+        2, "adaptation rounds; each but the last is global MLLR, whose lattices supervise the next", least=1
+    )
     adaptation: AdaptationOptions = group(AdaptationOptions())
-    suffix: str = option("", "for the names of the systems")
+    suffix: str = option("", "added to the names of the systems")
 
 
-class _Run:
-    """Takes one set after the other. The first chooses the settings, if it has transcripts."""
+class _AdaptingRecogniser:
+    """Recognises one set after the other. The first tunes the settings, if it has transcripts."""
 
     def __init__(self, recogniser: Recogniser, exp: Path, options: AdaptSpeakersOptions) -> None:
         assert isinstance(recogniser.lang, WordLang)
-        self._lang, self._jobs, self._dev = recogniser.lang, recogniser.jobs, recogniser.sets[0]
+        self._lang = recogniser.lang
+        self._jobs = recogniser.jobs
+        self._dev = recogniser.sets[0]
         self._first, self._second = recogniser.passes
-        self._exp, self._options = exp, options
-        self._weights: dict[str, Weights] = {}
+        self._exp = exp
+        self._options = options
+        self._tuned_weights: dict[str, Weights] = {}  # by system
+        # The candidates for each of _ADAPTED. Tuning leaves one of each.
         self._sweeps = [
-            [Method(MLLR, 1)],
+            [_GLOBAL_MLLR],
             [Method(MLLR, classes) for classes in sorted(set(options.classes))],
             [Method(MAP, tau) for tau in sorted(set(options.taus))],
         ]
 
-    def _folder(self, each: Pass, ending: str, timeline: Timeline) -> DecodeDir:
-        name = f"{each.system.absolute().name}_{ending}{self._options.suffix}"
+    def _folder(self, decoding_pass: Pass, ending: str, timeline: Timeline) -> DecodeDir:
+        name = f"{decoding_pass.system.absolute().name}_{ending}{self._options.suffix}"
         return DecodeDir(self._exp.absolute().parent / name, timeline.groups.path.name)
 
-    def _close(self, folder: DecodeDir, each: Pass, timeline: Timeline, baseline: DecodeDir | None) -> None:
-        """From lattices to hypotheses. An adapted model earns more trust, so each has its own weights."""
-        folder.close_lattices(self._jobs.count, self._lang.symbols)
-        lattices, tuned = dict(folder.lattices()), each.settings(self._dev)[0]
+    def _weights(self, decoding_pass: Pass) -> Weights:
+        """The weights that dev's utterances chose for the pass."""
+        return decoding_pass.settings(self._dev)[0]
 
-        def paths(weights: Weights) -> Arrays:
-            return {
-                key: transcribe(lattice, weights, self._lang.symbols) for key, lattice in lattices.items()
-            }
+    def _write_hypotheses(
+        self, folder: DecodeDir, decoding_pass: Pass, timeline: Timeline, baseline: DecodeDir | None
+    ) -> None:
+        """Write and score the best paths of the lattices in `folder`.
 
+        An adapted acoustic model earns more trust, so each system has its LM weight tuned again.
+        """
+        symbols = self._lang.symbols
+        folder.close_lattices(self._jobs.count, symbols)
+        lattices = dict(folder.lattices())
+
+        def best_paths(weights: Weights) -> Arrays:
+            return {key: transcribe(lattice, weights, symbols) for key, lattice in lattices.items()}
+
+        start = self._weights(decoding_pass)
         if timeline.is_for_tuning:
-            tried = [
-                tuned._replace(lm_weight=round(f * tuned.lm_weight, 2))
-                for f in sorted(self._options.weight_factors)
-            ]
-            self._weights[folder.system] = tried[
-                smoothed_argmin([timeline.percent(paths(weights)) for weights in tried])
-            ]
-        weights = self._weights.get(folder.system, tuned)
+            factors = sorted(self._options.weight_factors)
+            candidates = [start._replace(lm_weight=round(factor * start.lm_weight, 2)) for factor in factors]
+            error_rates = [timeline.error_rate(best_paths(weights)) for weights in candidates]
+            self._tuned_weights[folder.system] = candidates[smoothed_argmin(error_rates)]
+        weights = self._tuned_weights.get(folder.system, start)
         write_conf(folder.path / "weights.conf", WeightOptions(*weights))
-        timeline.write(folder, paths(weights), baseline)
+        timeline.write(folder, best_paths(weights), baseline)
 
-    def _unadapted(self, timeline: Timeline, scratch: Path) -> list[DecodeDir]:
-        lang, jobs, first, second, data = self._lang, self._jobs, self._first, self._second, timeline.groups
-        folders = [self._folder(each, "unadapted", timeline) for each in (first, second)]
-        options = replace(first_pass_options(lang, first.tuned), guide=LandmarkOptions())
+    def _first_pass(self, timeline: Timeline, scratch: Path) -> DecodeDir:
+        first, data = self._first, timeline.groups
+        folder = self._folder(first, "unadapted", timeline)
+        options = replace(first_pass_options(self._lang, first.tuned), guide=LandmarkOptions())
         assert isinstance(options, WordDecodeOptions)
-        first_pass_search(lang, first.system, data, scratch, options, jobs)(
-            data, folders[0], *first.settings(self._dev)
-        )
-        self._close(folders[0], first, timeline, None)
-        options = replace(second.rescore_options(), guide=LandmarkOptions())
-        second_pass_search(lang, folders[0].exp, second.system, options, jobs)(
-            data, folders[1], *second.settings(self._dev)
-        )
-        self._close(folders[1], second, timeline, folders[0])
-        return folders
+        search = first_pass_search(self._lang, first.system, data, scratch, options, self._jobs)
+        search(data, folder, *first.settings(self._dev))
+        self._write_hypotheses(folder, first, timeline, None)
+        return folder
 
-    def _choose(self, timeline: Timeline, search: Callable[[list[Method], list[DecodeDir]], Arrays]) -> None:
-        methods = list(dict.fromkeys(method for sweep in self._sweeps for method in sweep))
-        found, percent = search(methods, []), {}
-        for method in methods:
-            start = f"{method.name} "
-            paths = {name.removeprefix(start): rows for name, rows in found.items() if name.startswith(start)}
-            percent[method] = timeline.percent(paths)
-        table = [(method.kind, f"{method.setting:g}", rate) for method, rate in percent.items()]
+    def _unadapted_second_pass(self, timeline: Timeline, first_pass: DecodeDir) -> DecodeDir:
+        second = self._second
+        folder = self._folder(second, "unadapted", timeline)
+        options = replace(second.rescore_options(), guide=LandmarkOptions())
+        search = second_pass_search(self._lang, first_pass.exp, second.system, options, self._jobs)
+        search(timeline.groups, folder, *second.settings(self._dev))
+        self._write_hypotheses(folder, second, timeline, first_pass)
+        return folder
+
+    def _write_occupancies(self, data: DataDir, supervision: DecodeDir, scratch: Path) -> None:
+        """Make the lattices in `supervision` those that the next adapted pass adapts to."""
+        scale = self._options.adaptation.posterior_scale
+        arguments = supervision, self._weights(self._second), scale, self._second.system, scratch
+        self._jobs.map("occupancies", data, write_occupancies, *arguments)
+        self._jobs.join(scratch, "occupancy")
+
+    def _tune_methods(self, timeline: Timeline, candidates: list[Method], best_paths: Arrays) -> None:
+        """Keep the best method of each sweep, by `adapted_pass`'s `best_paths`, and write sweep.tsv."""
+        error_rates = {}
+        for method in candidates:
+            prefix = f"{method.name} "
+            paths = {
+                name.removeprefix(prefix): rows
+                for name, rows in best_paths.items()
+                if name.startswith(prefix)
+            }
+            error_rates[method] = timeline.error_rate(paths)
+        table = [(method.kind, f"{method.setting:g}", rate) for method, rate in error_rates.items()]
         write_tsv(self._exp / "sweep.tsv", [("method", "classes_or_tau", "WER"), *table])
-        self._sweeps = [
-            [sweep[smoothed_argmin([percent[method] for method in sweep])]] for sweep in self._sweeps
-        ]
+        for sweep in self._sweeps:
+            best = smoothed_argmin([error_rates[method] for method in sweep])
+            sweep[:] = [sweep[best]]
 
     def recognise(self, timeline: Timeline, scratch: Path) -> None:
-        jobs, data, second, options = self._jobs, timeline.groups, self._second, self._options.adaptation
-        (source, unadapted), weights = self._unadapted(timeline, scratch), second.settings(self._dev)[0]
+        """Decode one set without adaptation, and then with each of _ADAPTED."""
+        data, second = timeline.groups, self._second
+        first_pass = self._first_pass(timeline, scratch)
+        unadapted = self._unadapted_second_pass(timeline, first_pass)
 
-        def adapt_to(folder: DecodeDir) -> None:
-            arguments = folder, weights, options.posterior_scale, second.system, scratch
-            jobs.map("occupancies", data, write_occupancies, *arguments)
-            jobs.join(scratch, "occupancy")
+        def decode(methods: list[Method], folders: list[DecodeDir]) -> Arrays:
+            inputs = self._lang.path, first_pass, second, self._weights(second), scratch / "occupancy.scp"
+            arguments = *inputs, methods, folders, self._options.adaptation
+            return merged(self._jobs.map(f"adapting to {data.path.name}", data, adapted_pass, *arguments))
 
-        def search(methods: list[Method], folders: list[DecodeDir]) -> Arrays:
-            shared = self._lang.path, source, second, weights, scratch / "occupancy.scp"
-            return merged(
-                jobs.map(
-                    f"adapting to {data.path.name}", data, adapted_pass, *shared, methods, folders, options
-                )
-            )
-
-        adapt_to(unadapted)
+        self._write_occupancies(data, unadapted, scratch)
         for _ in range(self._options.rounds - 1):
-            search([Method(MLLR, 1)], [between := DecodeDir(scratch, data.path.name)])
-            adapt_to(between)
-        if timeline.is_for_tuning and max(map(len, self._sweeps)) > 1:
-            self._choose(timeline, search)
-        methods = [sweep[len(sweep) // 2] for sweep in self._sweeps]
-        search(methods, folders := [self._folder(second, ending, timeline) for ending in _ADAPTED])
+            intermediate = DecodeDir(scratch, data.path.name)
+            decode([_GLOBAL_MLLR], [intermediate])
+            self._write_occupancies(data, intermediate, scratch)
+
+        if timeline.is_for_tuning and any(len(sweep) > 1 for sweep in self._sweeps):
+            candidates = list(dict.fromkeys(chain.from_iterable(self._sweeps)))
+            self._tune_methods(timeline, candidates, decode(candidates, []))
+
+        methods = [sweep[len(sweep) // 2] for sweep in self._sweeps]  # the middle one, if it was not tuned
+        folders = [self._folder(second, ending, timeline) for ending in _ADAPTED]
+        decode(methods, folders)
         for folder in folders:
-            self._close(folder, second, timeline, unadapted)
-        settings = zip(folders[1:], ("classes", "tau"), methods[1:], strict=True)
+            self._write_hypotheses(folder, second, timeline, unadapted)
+
+        settings = zip(folders[1:], ("classes", "tau"), methods[1:], strict=True)  # global MLLR has none
         results = [
             Result(folder.system, folder.set_name, name, method.setting) for folder, name, method in settings
         ]
@@ -166,21 +187,29 @@ class _Run:
 def adapt_speakers(
     recogniser: Recogniser, sets: list[LongRecordings], groups: Path, exp: Path, options: AdaptSpeakersOptions
 ) -> None:
-    """The first of `sets` is dev. No transcript reaches an adapted model."""
-    if len({each.system.absolute().name for each in recogniser.passes}) < 2:
+    """Decode the breath groups of each set, which are in `groups`, before and after speaker adaptation.
+
+    The first of `sets` is dev. Adaptation is unsupervised: no transcript reaches an adapted model.
+    """
+    systems = [decoding_pass.system for decoding_pass in recogniser.passes]
+    if len({system.absolute().name for system in systems}) < 2:
         raise InputError(
             "<passes> must be two pairs of different systems: exp/{mono,words_mono,tri,words_tri}."
         )
-    for each in recogniser.passes:
-        check_phones(each.system, recogniser.lang)
-    read_gmms(recogniser.passes[1].system)  # a network is refused before any search
-    run = _Run(recogniser, exp, options)
+    for system in systems:
+        check_phones(system, recogniser.lang)
+    read_gmms(systems[1])  # a network is refused before any search
+
+    adapting = _AdaptingRecogniser(recogniser, exp, options)
     for recordings in sets:
-        if not any(read_lines((source := groups / recordings.path.name) / "utt2spk")):
+        source = groups / recordings.path.name
+        if not any(read_lines(source / "utt2spk")):
             log.warning(f"no speech was found in {recordings.path}, so it is passed over")
             continue
-        copy_tables(source, folder := exp / "data" / source.name)
-        make_features(data := DataDir(folder), stage_2_options(recogniser.sets[0]), recogniser.jobs)
+        folder = exp / "data" / source.name
+        copy_tables(source, folder)
+        data = DataDir(folder)
+        make_features(data, stage_2_options(recogniser.sets[0]), recogniser.jobs)
         is_for_tuning = recordings is sets[0] and recordings.is_transcribed
         with scratch_folder(exp) as scratch:
-            run.recognise(Timeline(recordings, data, recogniser.lang, is_for_tuning), scratch)
+            adapting.recognise(Timeline(recordings, data, recogniser.lang, is_for_tuning), scratch)

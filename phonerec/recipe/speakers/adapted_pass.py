@@ -3,14 +3,10 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import groupby, product
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-
-from phonerec.base.arrays import Floats, float32, int32, ranges
+from phonerec.base.arrays import Floats
 from phonerec.base.option import group, option
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.data_dir import DataDir
@@ -26,97 +22,104 @@ from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.transcription import transcribe
 from phonerec.search.word_graph import Pronunciations
 from phonerec.search.word_lattice import lattice_grammar
-from phonerec.training import gmm
-from phonerec.training.adaptation import Adapter, MllrOptions, regression_tree
+from phonerec.training.adaptation import MllrOptions
+from phonerec.training.unsupervised_adaptation import Method, SpeakerAdaptation, lattice_occupancies
 from phonerec.workdir.acoustic import AcousticModel, read_transitions
 from phonerec.workdir.decode_dir import DecodeDir
-
-MLLR, MAP = "mllr", "map"
-_LEAST_POSTERIOR = 0.003
 
 
 @dataclass(frozen=True)
 class AdaptationOptions:
     folds: int = option(
-        5, "MLLR adapts each of so many parts of a speaker on the others; 1 adapts on all", least=1
+        5, "folds of a speaker's speech; each gets MLLR from the others, and 1 from all", least=1
     )
-    posterior_scale: float = option(0.5, "flattens the posteriors of the paths that are adapted to", above=0)
-    silence_weight: float = option(0.1, "what a frame of silence counts for", least=0, most=1)
+    posterior_scale: float = option(
+        0.5, "scales the lattice scores that give the occupancies; less is flatter", above=0
+    )
+    silence_weight: float = option(0.1, "weight of a frame of silence in the statistics", least=0, most=1)
     mllr: MllrOptions = group(MllrOptions(), "mllr")
-
-
-class Method(NamedTuple):
-    kind: str
-    setting: float  # MLLR's number of classes, or MAP's tau
-
-    @property
-    def name(self) -> str:
-        return f"{self.kind}{self.setting:g}"
 
 
 def write_occupancies(
     shard: Shard, source: DecodeDir, weights: Weights, scale: float, system: Path, folder: Path
 ) -> Arrays:
-    """Rows of (frame, pdf, posterior) from all likely paths, so that a doubtful word counts for little."""
+    """A job: write the state occupancies of the lattices in `source` to an archive in `folder`."""
     transitions = read_transitions(system)
     with writing_ark(shard.ark(folder, "occupancy")) as ark:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
-            posteriors = lattice.posteriors(lattice.scores(weights, ()) * scale / weights.lm_weight)
-            _, start, end = lattice.segments(arcs := np.flatnonzero(posteriors >= _LEAST_POSTERIOR))
-            cells = (
-                ranges(start, end - start) * transitions.num_pdfs + transitions.pdf[lattice.alignment(arcs)]
-            )
-            cells, inverse = np.unique(cells, return_inverse=True)
-            totals = np.bincount(inverse, np.repeat(posteriors[arcs], end - start))
-            ark.write(key, float32(np.column_stack([*np.divmod(cells, transitions.num_pdfs), totals])))
+            ark.write(key, lattice_occupancies(lattice, weights, scale, transitions))
             shard.tick()
     return {}
 
 
-class _Speakers:
-    """Makes each speaker's models."""
+class _SpeakerModels:
+    """Reads a speaker's features and occupancies, and makes the adapted models."""
 
     def __init__(
         self,
         data: DataDir,
         lang: WordLang,
         model: AcousticModel,
-        index: Path,
+        occupancy_index: Path,
         methods: list[Method],
         options: AdaptationOptions,
     ) -> None:
-        self._data, self._model, self._methods, self._options = data, model, methods, options
-        self._occupancies, gmms = Scp(index), model.gmms
-        is_silence = np.zeros(gmms.num_pdfs, bool)
-        is_silence[model.transitions.pdf[np.isin(model.transitions.phone, lang.phones.silences)]] = True
-        self._weight_of = np.where(is_silence, options.silence_weight, 1)
-        classes = max((int(method.setting) for method in methods if method.kind == MLLR), default=1)
-        self._tree = regression_tree(gmms, np.repeat(is_silence, np.diff(gmms.first)), classes)
+        self._data = data
+        self._model = model
+        self._num_folds = options.folds
+        self._occupancies = Scp(occupancy_index)
+        self._adaptation = SpeakerAdaptation(
+            model.gmms, model.transitions, lang.phones.silences, options.silence_weight, methods, options.mllr
+        )
 
-    def _sums(self, keys: list[str]) -> Floats:
-        sums = gmm.empty_sums(self._model.gmms)
-        for key in filter(self._occupancies.__contains__, keys):
-            entries = self._occupancies[key].reshape(-1, 3)
-            rows, pdfs = int32(entries[:, :2].T)
-            weights = entries[:, 2] * self._weight_of[pdfs]
-            gmm.accumulate(self._model.gmms, self._model.features(key), rows, pdfs, weights, sums)
-        return sums
+    def _statistics(self, keys: list[str]) -> Floats:
+        return self._adaptation.statistics(
+            (self._model.features(key), self._occupancies[key].reshape(-1, 3))
+            for key in keys
+            if key in self._occupancies
+        )
 
     def folds(self, speaker: str) -> Iterator[tuple[list[str], list[Gmms]]]:
-        """Some of the speaker's utterances, and each method's model for them.
-
-        A transform that is estimated on an utterance's own errors confirms them. MAP moves only the Gaussians
-        that it has seen, so it cannot spare any.
-        """
+        """Each fold of the speaker's utterance ids, with each method's model for it."""
         keys = [key for key in self._data.ids if self._data.speakers[key] == speaker]
-        parts = [keys[fold :: self._options.folds] for fold in range(min(self._options.folds, len(keys)))]
-        sums = list(map(self._sums, parts))
-        adapter = partial(Adapter, self._model.gmms, tree=self._tree, options=self._options.mllr)
-        whole = adapter(np.sum(sums, axis=0))
-        by_map = {method: whole.map(method.setting) for method in self._methods if method.kind == MAP}
-        for fold, part in enumerate(parts):
-            rest = adapter(np.sum(sums[:fold] + sums[fold + 1 :], axis=0)) if len(parts) > 1 else whole
-            yield part, [by_map.get(method) or rest.mllr(int(method.setting)) for method in self._methods]
+        folds = [keys[first :: self._num_folds] for first in range(min(self._num_folds, len(keys)))]
+        statistics = [self._statistics(fold) for fold in folds]
+        return zip(folds, self._adaptation.fold_models(statistics), strict=True)
+
+
+def _adapted_lattices(
+    shard: Shard,
+    lang: WordLang,
+    source: DecodeDir,
+    second: Pass,
+    weights: Weights,
+    occupancy_index: Path,
+    methods: list[Method],
+    options: AdaptationOptions,
+    *,
+    best_path_only: bool,
+) -> Iterator[tuple[str, list[Lattice | None]]]:
+    """Each utterance of `source`, in its order, with each method's lattice; None where there is no path."""
+    model = AcousticModel(second.system, shard.data)
+    lexicon = Pronunciations.of(lang.pronunciations())
+    decoding = second.rescore_options()
+    pruning = replace(decoding.lattice, lattice_beam=0.0) if best_path_only else decoding.lattice
+    speaker_models = _SpeakerModels(shard.data, lang, model, occupancy_index, methods, options)
+
+    def decode(key: str, lattice: Lattice, models: list[Gmms]) -> list[Lattice | None]:
+        search = word_search(lattice_grammar(lattice), lexicon, lang, model, decoding)
+        frames = model.features(key)
+        shard.tick()
+        return [search.lattice(model.hmms, gmms.deferred(frames), weights, pruning) for gmms in models]
+
+    stored = load_lattices(source.lattice_file(shard.number))
+    for speaker, entries in groupby(stored, lambda entry: shard.data.speakers[entry[0]]):
+        first_pass = dict(entries)
+        adapted: dict[str, list[Lattice | None]] = {}
+        for keys, models in speaker_models.folds(speaker):
+            adapted |= {key: decode(key, first_pass[key], models) for key in keys if key in first_pass}
+        for key in first_pass:
+            yield key, adapted[key]
 
 
 def adapted_pass(
@@ -130,32 +133,24 @@ def adapted_pass(
     folders: list[DecodeDir],
     options: AdaptationOptions,
 ) -> Arrays:
-    """Each method's lattices go to its folder. Without folders, it returns best paths as 'METHOD KEY'."""
-    lang, model = WordLang(lang_dir), AcousticModel(second.system, shard.data)
-    lexicon, decoding = Pronunciations.of(lang.pronunciations()), second.rescore_options()
-    pruning = decoding.lattice if folders else replace(decoding.lattice, lattice_beam=0.0)
-    speakers, rows = _Speakers(shard.data, lang, model, occupancy_index, methods, options), {}
+    """A job: rescore the lattices in `source` by each method, and write its lattices to its folder.
 
-    def searched(key: str, lattice: Lattice, models: list[Gmms]) -> list[Lattice | None]:
-        search = word_search(lattice_grammar(lattice), lexicon, lang, model, decoding)
-        frames = model.features(key)
-        shard.tick()
-        return [search.lattice(model.hmms, gmms.deferred(frames), weights, pruning) for gmms in models]
-
+    Without folders, it returns the rows of `transcribe` for each best path, under the name 'METHOD KEY'.
+    """
+    lang = WordLang(lang_dir)
+    utterances = _adapted_lattices(
+        shard, lang, source, second, weights, occupancy_index, methods, options, best_path_only=not folders
+    )
+    best_paths = {}
     with ExitStack() as stack:
-        writers = [
-            stack.enter_context(writing_lattices(folder.lattice_file(shard.number))) for folder in folders
-        ]
-        stored = load_lattices(source.lattice_file(shard.number))
-        for speaker, entries in groupby(stored, lambda entry: shard.data.speakers[entry[0]]):
-            own = dict(entries)
-            folds = speakers.folds(speaker)
-            found = {
-                key: searched(key, own[key], models) for part, models in folds for key in part if key in own
-            }
-            for key, (index, method) in product(own, enumerate(methods)):
-                if (lattice := found[key][index]) and writers:
+        files = [folder.lattice_file(shard.number) for folder in folders]
+        writers = [stack.enter_context(writing_lattices(file)) for file in files]
+        for key, lattices in utterances:
+            for index, lattice in enumerate(lattices):
+                if lattice is None:
+                    continue
+                if writers:
                     writers[index](key, to_compact(lattice))
-                elif lattice:
-                    rows[f"{method.name} {key}"] = transcribe(lattice, weights, lang.symbols)
-    return rows
+                else:
+                    best_paths[f"{methods[index].name} {key}"] = transcribe(lattice, weights, lang.symbols)
+    return best_paths

@@ -35,6 +35,7 @@ class MusicOptions:
 
 
 def _folder(name: str) -> Path | None:
+    """The folder that --music names; None if there is to be no music, or its download fails."""
     if name == "none":
         return None
     if name != "download":
@@ -44,21 +45,21 @@ def _folder(name: str) -> Path | None:
     try:
         return _DOWNLOAD.into_cache("music")
     except DownloadError as error:
-        ledger.exists(cache_dir() / "music")
+        ledger.exists(cache_dir() / "music")  # so that the step is stale once the music is there
         log.warning(str(error))
         return None
 
 
 def prepare_music(lists: Path, options: MusicOptions) -> None:
-    """A list of files for each set. Of every five tracks one goes to dev and one to test."""
+    """Write each set's list of tracks into `lists`. Of every five tracks one goes to dev and one to test."""
     tracks = []
     if folder := _folder(options.music):
         files = filter(looks_like_audio, ledger.visible_files(ledger.note_read(folder)))
         tracks = [path.absolute() for path in files if AudioReader().info(path).seconds >= _LEAST_SECONDS]
         if not tracks:
             raise at(folder, None, "holds no audio file of a second or more. Check --music.")
-    held = {"dev": tracks[1::5], "test": tracks[2::5]} if len(tracks) > 2 else {"dev": [], "test": []}
-    sets = {"train": [path for path in tracks if path not in held["dev"] + held["test"]], **held}
+    dev, test = (tracks[1::5], tracks[2::5]) if len(tracks) > 2 else ([], [])
+    sets = {"train": [path for path in tracks if path not in dev + test], "dev": dev, "test": test}
     for name, paths in sets.items():
         write_lines(lists / f"{name}.txt", map(str, paths))
     log.info("tracks of music: " + ", ".join(f"{len(paths)} for {name}" for name, paths in sets.items()))
@@ -69,21 +70,32 @@ def prepare_music(lists: Path, options: MusicOptions) -> None:
 
 
 def read_tracks(lists: Path, name: str) -> list[Path]:
+    """The audio files that `prepare_music` listed for the set `name`."""
     return [Path(line) for _, line in read_lines(lists / f"{name}.txt", compose=False)]
 
 
 class Excerpts:
-    """A `speakers.assembly.Music`. `varied` is for training, where a few tracks must stand for all music."""
+    """Random excerpts of the tracks, as a `speakers.assembly.Music`.
+
+    `varied` ones are for training, where a few tracks must stand for all music. They play at half to twice
+    the speed, and some backwards.
+    """
 
     def __init__(self, tracks: list[Path], rate: int, *, varied: bool = False) -> None:
-        self._tracks, self._rate, self._varied, self._reader = tracks, rate, varied, AudioReader()
+        self._tracks = tracks
+        self._rate = rate
+        self._varied = varied
+        self._reader = AudioReader()
 
     def __call__(self, size: int, rng: np.random.Generator) -> Floats:
-        track, speed = self._tracks[rng.integers(len(self._tracks))], 2 ** (self._varied * rng.uniform(-1, 1))
+        """`size` samples. A track that is too short is looped."""
+        track = self._tracks[rng.integers(len(self._tracks))]
+        octaves = rng.uniform(-1, 1)  # drawn even if unused: the later draws depend on it
+        speed = 2**octaves if self._varied else 1.0
         seconds = min(size * speed / self._rate + 0.1, MAX_SECONDS - 1)
         start = rng.uniform(0, max(self._reader.info(track).seconds - seconds, 0))
         samples = self._reader.resampled(Span(track, start, start + seconds), self._rate)
-        places = np.arange(size) * speed % max(len(samples) - 1, 1)
+        positions = np.arange(size) * speed % max(len(samples) - 1, 1)
         if self._varied and rng.random() < _BACKWARDS:
-            places = places[::-1]
-        return float32(np.interp(places, np.arange(len(samples)), samples))
+            positions = positions[::-1]
+        return float32(np.interp(positions, np.arange(len(samples)), samples))

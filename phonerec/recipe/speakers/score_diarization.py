@@ -1,6 +1,6 @@
-"""Scoring what was found in long recordings against their reference."""
+"""Scoring the diarization of long recordings against their reference."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +14,14 @@ from phonerec.io.landmarks import read_marks
 from phonerec.io.long_recordings import SOUND_FILE, LongRecordings
 from phonerec.io.rttm import Turn
 from phonerec.io.tables import write_tsv
-from phonerec.scoring.diarization import DiarizationErrors, diarization_errors, purity
+from phonerec.scoring.diarization import DiarizationErrors, diarization_errors, purity, seconds_by_label
 from phonerec.speakers.activity import SOUNDS
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result
 
 
-class Found(NamedTuple):
-    """In one recording."""
+class Diarization(NamedTuple):
+    """The hypothesis for one recording."""
 
     turns: list[Turn]
     segments: list[Turn]  # of the change detector, each with a name of its own
@@ -29,67 +29,88 @@ class Found(NamedTuple):
 
 
 def sound_lines(recording: str, sounds: Ints) -> Iterator[str]:
-    for start, end, kind in sounds.tolist():
-        yield ctm_line(recording, start * FRAME_SHIFT, end * FRAME_SHIFT, SOUNDS[kind])
+    """CTM lines, from rows like those of `Diarization.sounds`."""
+    for start, end, sound in sounds.tolist():
+        yield ctm_line(recording, start * FRAME_SHIFT, end * FRAME_SHIFT, SOUNDS[sound])
 
 
 def total_errors(
-    reference: Mapping[str, Sequence[Turn]], found: Mapping[str, Found], collar: float
+    reference: Mapping[str, Sequence[Turn]], hypotheses: Mapping[str, Diarization], collar: float
 ) -> DiarizationErrors:
+    """The errors summed over the recordings in `hypotheses`."""
     return DiarizationErrors.summed(
-        diarization_errors(reference[name], own.turns, collar) for name, own in found.items()
+        diarization_errors(reference[name], hypothesis.turns, collar)
+        for name, hypothesis in hypotheses.items()
     )
 
 
 def _sound_accuracy(
-    folder: DecodeDir, recordings: LongRecordings, found: Mapping[str, Found]
+    folder: DecodeDir, recordings: LongRecordings, hypotheses: Mapping[str, Diarization]
 ) -> dict[str, float]:
-    """The share of the time that has the right one of the four, and a table of the confusions."""
-    if not ledger.exists(path := recordings.path / SOUND_FILE):
+    """The percentage of the time with the correct one of SOUNDS, if there is a reference for those.
+
+    The confusion matrix goes to sounds.tsv.
+    """
+    path = recordings.path / SOUND_FILE
+    if not ledger.exists(path):
         return {}
-    seconds = np.zeros((len(SOUNDS), len(SOUNDS)))
+    confusions = np.zeros((len(SOUNDS), len(SOUNDS)))  # seconds, reference x hypothesis
     for mark in read_marks(path, ""):
-        if mark.key in found and mark.name in SOUNDS:
-            start, end, kind = found[mark.key].sounds.T
-            shared = np.minimum(end * FRAME_SHIFT, mark.end) - np.maximum(start * FRAME_SHIFT, mark.start)
-            seconds[SOUNDS.index(mark.name)] += np.bincount(kind, np.maximum(shared, 0), len(SOUNDS))
-    rows = ((name, *row) for name, row in zip(SOUNDS, seconds.tolist(), strict=True))
+        if mark.key in hypotheses and mark.name in SOUNDS:
+            starts, ends, sounds = hypotheses[mark.key].sounds.T
+            confusions[SOUNDS.index(mark.name)] += seconds_by_label(
+                mark.start, mark.end, starts * FRAME_SHIFT, ends * FRAME_SHIFT, sounds, len(SOUNDS)
+            )
+    rows = ((name, *row) for name, row in zip(SOUNDS, confusions.tolist(), strict=True))
     write_tsv(folder.path / "scoring/sounds.tsv", [("seconds of, heard as", *SOUNDS), *rows])
-    return {"sound_accuracy": 100 * float(seconds.trace() / max(seconds.sum(), FRAME_SHIFT))}
+    return {"sound_accuracy": 100 * float(confusions.trace() / max(confusions.sum(), FRAME_SHIFT))}
+
+
+def _purity_percent(reference: Mapping[str, Sequence[Turn]], turns: Mapping[str, Sequence[Turn]]) -> float:
+    pure, speech = np.sum([purity(reference[name], turns[name]) for name in turns], axis=0)
+    return float(100 * pure / speech) if speech else 100.0
+
+
+def _num_speakers(recordings: Iterable[Sequence[Turn]]) -> int:
+    """The sum over recordings, so that a speaker of two counts twice."""
+    return sum(len({turn.speaker for turn in turns}) for turns in recordings)
 
 
 def _measures(
-    reference: Mapping[str, Sequence[Turn]], found: Mapping[str, Found], collar: float
+    reference: Mapping[str, Sequence[Turn]], hypotheses: Mapping[str, Diarization], collar: float
 ) -> dict[str, float]:
-    """In percent, and then counts. A speaker of two recordings counts twice."""
-    errors = total_errors(reference, found, collar)
-    measures = {"DER": errors.percent, "missed_speech": errors.share(errors.missed)}
-    measures |= {"false_speech": errors.share(errors.false), "speaker_error": errors.share(errors.confused)}
-    for kind, field in ("segment_purity", "segments"), ("cluster_purity", "turns"):
-        main, every = np.sum(
-            [purity(reference[name], getattr(own, field)) for name, own in found.items()], axis=0
-        )
-        measures[kind] = float(100 * main / every) if every else 100.0
-    measures["true_speakers"] = len({(name, turn.speaker) for name in found for turn in reference[name]})
-    measures["found_speakers"] = len(
-        {(name, turn.speaker) for name, own in found.items() for turn in own.turns}
-    )
-    return measures
+    """Error rates and purities in percent, and then numbers of speakers."""
+    errors = total_errors(reference, hypotheses, collar)
+    segments = {name: hypothesis.segments for name, hypothesis in hypotheses.items()}
+    turns = {name: hypothesis.turns for name, hypothesis in hypotheses.items()}
+    return {
+        "DER": errors.percent,
+        "missed_speech": errors.share(errors.missed),
+        "false_speech": errors.share(errors.false_alarm),
+        "speaker_error": errors.share(errors.confusion),
+        "segment_purity": _purity_percent(reference, segments),
+        "cluster_purity": _purity_percent(reference, turns),
+        "true_speakers": _num_speakers(reference[name] for name in hypotheses),
+        "found_speakers": _num_speakers(turns.values()),
+    }
 
 
 def score_diarization(
-    folder: DecodeDir, recordings: LongRecordings, found: Mapping[str, Found], collar: float
+    folder: DecodeDir, recordings: LongRecordings, hypotheses: Mapping[str, Diarization], collar: float
 ) -> list[Result]:
+    """The results of a set that has a reference. The details go to `folder`'s scoring/."""
     reference = recordings.reference
     assert reference
-    total = _measures(reference, found, collar)
-    rows = [(name, *_measures(reference, {name: found[name]}, collar).values()) for name in sorted(found)]
+    total = _measures(reference, hypotheses, collar)
+    rows = [
+        (name, *_measures(reference, {name: hypotheses[name]}, collar).values())
+        for name in sorted(hypotheses)
+    ]
     write_tsv(folder.path / "scoring/per_recording.tsv", [("recording", *total), *rows])
     log.info(
-        "{}, {}: DER {DER:.2f} % (missed {missed_speech:.2f}, false {false_speech:.2f}, speaker "
-        "{speaker_error:.2f}); {found_speakers} speakers for {true_speakers}".format(
-            folder.system, folder.set_name, **total
-        )
+        f"{folder.system}, {folder.set_name}: DER {total['DER']:.2f} % (missed {total['missed_speech']:.2f}, "
+        f"false alarm {total['false_speech']:.2f}, speaker error {total['speaker_error']:.2f}); "
+        f"{total['found_speakers']} speakers for the reference's {total['true_speakers']}"
     )
-    total |= _sound_accuracy(folder, recordings, found)
-    return [Result(folder.system, folder.set_name, *pair) for pair in total.items()]
+    total |= _sound_accuracy(folder, recordings, hypotheses)
+    return [Result(folder.system, folder.set_name, metric, value) for metric, value in total.items()]

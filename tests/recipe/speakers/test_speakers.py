@@ -16,16 +16,16 @@ ADAPTED = "tri_unadapted", "tri_mllr", "tri_mllr_tree", "tri_map"
 
 def test_the_systems_are_scored_and_labelled_as_assembled(finished_run):
     work, done = finished_run
-    found, notes = (
-        results(work),
-        {row["system"]: row["note"] for row in read_tsv(work / "results.tsv") if row["set"] == "test"},
-    )
+    figures = results(work)
+    notes = {row["system"]: row["note"] for row in read_tsv(work / "results.tsv") if row["set"] == "test"}
     for system in ADAPTED:
-        assert found[system, "test", "WER"] < 30 and found[f"{system}_oracle_speakers", "test", "WER"] < 30
+        assert (
+            figures[system, "test", "WER"] < 30 and figures[f"{system}_oracle_speakers", "test", "WER"] < 30
+        )
     parts = [
-        found["diarization", "test", name] for name in ("missed_speech", "false_speech", "speaker_error")
+        figures["diarization", "test", name] for name in ("missed_speech", "false_speech", "speaker_error")
     ]
-    assert found["diarization", "test", "DER"] == pytest.approx(sum(parts), abs=0.02) and max(parts[:2]) < 2
+    assert figures["diarization", "test", "DER"] == pytest.approx(sum(parts), abs=0.02) and max(parts[:2]) < 2
     assert notes["tri_unadapted"] == notes["diarization"] == "assembled recordings" and not notes["words_tri"]
     assert "word error rate, % (assembled recordings)" in all_results_printed(work)
     assert "tells only speech from silence" in done.stderr
@@ -34,7 +34,8 @@ def test_the_systems_are_scored_and_labelled_as_assembled(finished_run):
 
 
 def test_words_are_timed_on_the_recordings_clock(quick_work):
-    spans, folder = DataDir(quick_work / "data/assembled/test").spans, quick_work / "exp/tri_mllr/decode_test"
+    spans = DataDir(quick_work / "data/assembled/test").spans
+    folder = quick_work / "exp/tri_mllr/decode_test"
     timed = [line.split() for line in (folder / "hyp.ctm").open()]
     assert {row[0] for row in timed} == {"test001"}
     texts = read_table(folder / "hyp.txt", allow_empty=True)
@@ -54,7 +55,8 @@ def test_breath_groups_are_valid_data_folders(quick_work):
 
 def tune(seed, seconds=20):
     """Chords of a quarter to half a second."""
-    rng, times = np.random.default_rng(seed), np.arange(4000) / 8000
+    rng = np.random.default_rng(seed)
+    times = np.arange(4000) / 8000
     pitches = 220 * 2 ** (rng.integers(30, size=(3 * seconds, 3, 1)) / 12)
     chords = np.sin(2 * np.pi * pitches * times).sum(axis=1) * np.exp(-2 * times)
     return 3000 * np.concatenate([chord[: rng.integers(2000, 4000)] for chord in chords])
@@ -62,7 +64,8 @@ def tune(seed, seconds=20):
 
 @pytest.fixture(scope="module")
 def detector(quick_work, tmp_path_factory):
-    folder, data = tmp_path_factory.mktemp("detector"), quick_work / "data"
+    folder = tmp_path_factory.mktemp("detector")
+    data = quick_work / "data"
     for seed in range(5):
         write_wav(folder / f"my music/{seed}.wav", tune(seed), 8000)
     run("steps/prepare_music.py", "--music", folder / "my music", folder / "music")
@@ -73,7 +76,7 @@ def detector(quick_work, tmp_path_factory):
 
 def test_music_that_was_not_trained_on_is_told_from_speech(quick_work, detector, tmp_path):
     tracks = [(detector / f"music/{name}.txt").read_text().splitlines() for name in ("train", "dev", "test")]
-    assert list(map(len, tracks)) == [3, 1, 1] and len({track for own in tracks for track in own}) == 5
+    assert list(map(len, tracks)) == [3, 1, 1] and len({track for listed in tracks for track in listed}) == 5
     inputs = quick_work / "data/test", quick_work / "data/lang", quick_work / "exp/mono", detector / "music"
     run(
         "steps/assemble_recordings.py",
@@ -83,20 +86,18 @@ def test_music_that_was_not_trained_on_is_told_from_speech(quick_work, detector,
         tmp_path,
     )
     run("steps/diarize.py", tmp_path / "test", detector, tmp_path / "exp")
-    found = {row["metric"]: float(row["value"]) for row in read_tsv(tmp_path / "exp/decode_test/results.tsv")}
-    assert found["missed_speech"] < 3 and found["false_speech"] < 3 and found["sound_accuracy"] > 85
-    assert all(
-        float(row[name]) > 1
-        for row, name in zip(
-            read_tsv(tmp_path / "exp/decode_test/scoring/sounds.tsv"),
-            ("silence", "speech", "music", "speech_over_music"),
-            strict=True,
-        )
-    )
+    figures = {
+        row["metric"]: float(row["value"]) for row in read_tsv(tmp_path / "exp/decode_test/results.tsv")
+    }
+    assert figures["missed_speech"] < 3 and figures["false_speech"] < 3 and figures["sound_accuracy"] > 85
+    confusions = read_tsv(tmp_path / "exp/decode_test/scoring/sounds.tsv")
+    sounds = "silence", "speech", "music", "speech_over_music"
+    assert all(float(row[sound]) > 1 for row, sound in zip(confusions, sounds, strict=True))
 
 
 def test_odd_recordings_without_a_reference(quick_work, detector, tmp_path):
-    test, rng = DataDir(quick_work / "data/test"), np.random.default_rng(0)
+    test = DataDir(quick_work / "data/test")
+    rng = np.random.default_rng(0)
     speech = np.concatenate([AudioReader().read(test.spans[key])[0] for key in test.ids[:12]])
     audio = {
         "digital": (np.zeros(80_000), 16000),
@@ -109,9 +110,10 @@ def test_odd_recordings_without_a_reference(quick_work, detector, tmp_path):
     for name, (samples, rate) in audio.items():
         write_wav(tmp_path / f"{name}.wav", samples, rate)
     write_table(tmp_path / "mine/wav.scp", {name: tmp_path / f"{name}.wav" for name in audio})
-    run("steps/diarize.py", mine := tmp_path / "mine", detector, exp := tmp_path / "exp/diarization")
+    mine, exp = tmp_path / "mine", tmp_path / "exp/diarization"
+    run("steps/diarize.py", mine, detector, exp)
     turns = read_rttm(exp / "decode_mine/hyp.rttm", list(audio))
-    speakers = {name: {turn.speaker for turn in own} for name, own in turns.items() if own}
+    speakers = {name: {turn.speaker for turn in turns[name]} for name in turns if turns[name]}
     assert speakers == {"one": {"one_speaker01"}, "short": {"short_speaker01"}}
     sounds = {(row[0], row[4]) for row in map(str.split, (exp / "decode_mine/sounds.ctm").open())}
     assert ("music", "music") in sounds
@@ -120,12 +122,11 @@ def test_odd_recordings_without_a_reference(quick_work, detector, tmp_path):
     passes = (quick_work / "exp" / name for name in ("mono", "words_mono", "tri", "words_tri"))
     inputs = mine, mine, exp / "groups", quick_work / "data/dev", quick_work / "data/lang_words", *passes
     run("steps/adapt_speakers.py", *inputs, tmp_path / "exp/speakers")
-    heard = read_table(tmp_path / "exp/tri_mllr/decode_mine/hyp.txt", allow_empty=True)
-    said = " ".join(test.text[key] for key in test.ids[:12]).split()
-    assert heard.keys() == audio.keys() and not heard["music"]
-    assert heard["one"].split()[:3] == said[:3] and len(heard["one"].split()) == pytest.approx(
-        len(said), abs=5
-    )
+    hypotheses = read_table(tmp_path / "exp/tri_mllr/decode_mine/hyp.txt", allow_empty=True)
+    reference = " ".join(test.text[key] for key in test.ids[:12]).split()
+    assert hypotheses.keys() == audio.keys() and not hypotheses["music"]
+    words = hypotheses["one"].split()
+    assert words[:3] == reference[:3] and len(words) == pytest.approx(len(reference), abs=5)
 
 
 def test_only_silence_gives_empty_files(detector, tmp_path):
@@ -141,19 +142,10 @@ def test_the_reference_of_test_reaches_no_turn(quick_work, tmp_path):
         quick_work / "data/assembled", tmp_path / "long", ignore=shutil.ignore_patterns("wav")
     )
     write(long / "test/ref.rttm", "SPEAKER test001 1 0 60 <NA> <NA> all <NA> <NA>\n")
-    confs = quick_work / "exp/diarization/conf"
-    run(
-        "steps/diarize.py",
-        "--conf-dir",
-        confs,
-        long / "dev",
-        long / "test",
-        quick_work / "exp/speech_detector",
-        tmp_path,
-    )
-    assert (tmp_path / "decode_test/hyp.rttm").read_text() == (
-        confs.parent / "decode_test/hyp.rttm"
-    ).read_text()
+    original = quick_work / "exp/diarization"
+    inputs = long / "dev", long / "test", quick_work / "exp/speech_detector"
+    run("steps/diarize.py", "--conf-dir", original / "conf", *inputs, tmp_path)
+    assert (tmp_path / "decode_test/hyp.rttm").read_text() == (original / "decode_test/hyp.rttm").read_text()
 
 
 def test_without_a_download_the_run_goes_on_without_music(tmp_path):
