@@ -20,6 +20,7 @@ def drawing(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches, which is saved at the end. One thread at a time."""
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield (figure := Figure((width, height), dpi=100, layout="constrained"))
+        figure = Figure((width, height), dpi=100, layout="constrained")
+        yield figure
         with replacing(path) as stream:
             figure.savefig(stream, format=path.suffix[1:].lower())

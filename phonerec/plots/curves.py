@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from phonerec.plots.canvas import drawing
 
-Curves = Mapping[str, tuple[ArrayLike, ArrayLike]]
+Curves = Mapping[str, tuple[ArrayLike, ArrayLike]]  # by name: the x values and the y values
 
 
 def _draw(axes: Axes, curves: Curves, x_label: str, y_label: str, marker: str) -> None:
-    """The legend goes with the label of the y axis."""
+    """Draw the curves. Only axes with a `y_label` get a legend."""
     lines = [axes.plot(x, y, marker=marker, markersize=3)[0] for x, y in curves.values()]
     if y_label:
         axes.legend(lines, list(curves))
@@ -26,8 +26,8 @@ def plot_curves(path: Path, curves: Curves, x_label: str, y_label: str, marker: 
 
 
 def plot_panels(path: Path, panels: Mapping[str, Curves], y_label: str) -> None:
-    """`panels` goes by the label of the x axis. All have the same curves."""
+    """Draw panels side by side, each keyed by the label of its x axis. They share one legend and y axis."""
     with drawing(path, 2.7 * len(panels), 3.2) as figure:
         row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
         for axes, (x_label, curves) in zip(row, panels.items(), strict=True):
-            _draw(axes, curves, x_label, y_label * (axes is row[0]), "o")
+            _draw(axes, curves, x_label, y_label if axes is row[0] else "", "o")

@@ -1,64 +1,31 @@
-"""The gains that the papers claim, and whether a run has them."""
+"""The gains that the papers claim, each with the systems of ours that put it to the test."""
 
 from typing import NamedTuple
 
-from phonerec.report.run import Run
-
-_LEVEL = 0.05
-_RATES = "WER", "PER"
 _NAMES = {"FER": "frame error", "accuracy_phones": "100 - accuracy", "accuracy_features": "100 - accuracy"}
 
 
-def number_text(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.2f}"
-
-
-def p_text(value: float) -> str:
-    return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
-
-
 class Claim(NamedTuple):
-    """Lower is better, so an accuracy is given as 100 less it."""
+    """One gain in a paper. Lower figures are better, so an accuracy is given as 100 - accuracy."""
 
     text: str
-    stage: int
-    baselines: str  # the first that has a result counts
+    stage: int  # of run.sh, which measures it
+    baselines: str  # our systems, parted by spaces; the first that has a result counts
     system: str
-    metric: str  # empty for words where the corpus has them, and else phones
+    metric: str  # empty for the WER where the corpus has words, and else the PER
     corpus: str  # the paper's
-    before: float
-    after: float
+    before: float  # the paper's figure for its baseline
+    after: float  # and for its system
 
     @property
     def change(self) -> float:
+        """The paper's relative change, in percent."""
         return 100 * (self.after / self.before - 1)
 
     @property
     def measure(self) -> str:
+        """The metric's name for readers."""
         return _NAMES.get(self.metric, self.metric)
-
-
-class Outcome(NamedTuple):
-    baseline: str
-    measure: str
-    before: float
-    after: float
-    p_value: float | None
-
-    @property
-    def change(self) -> float | None:
-        return 100 * (self.after / self.before - 1) if self.before else None
-
-    def verdict(self, claim: Claim) -> tuple[str, str]:
-        """A word for its kind, and a plain statement."""
-        if self.change is None:
-            return "open", "Cannot tell: the baseline makes no errors."
-        if self.after >= self.before:
-            return "no", "Did not appear."
-        if self.p_value is not None and self.p_value >= _LEVEL:
-            return "open", "Not shown: the gain is within chance."
-        size = ", at under half the paper's size" * (self.change > claim.change / 2)
-        return "yes", f"Appeared{size}{' (not tested for significance)' * (self.p_value is None)}."
 
 
 RESCORING = (
@@ -107,7 +74,7 @@ PLRM = (
         33.15,
     ),
     Claim(
-        "The machine's scores alone beat the GMM-HMM.",
+        "The PLRM's scores alone beat the GMM-HMM.",
         7,
         "mono",
         "mono_plrm_alone",
@@ -117,7 +84,7 @@ PLRM = (
         33.15,
     ),
     Claim(
-        "They help it when mixed with its own; the paper's figure is for them alone.",
+        "They help it when interpolated with its own; the paper's figure is for them alone.",
         7,
         "mono",
         "mono_plrm",
@@ -238,45 +205,3 @@ LANDMARKS = (
         23.8,
     ),
 )
-
-
-def _paired_test(run: Run, system: str, baseline: str) -> float | None:
-    """For a pair that no step has tested."""
-    from phonerec.scoring.error_rate import Errors  # slow to import
-    from phonerec.scoring.significance import paired_p_value
-
-    def errors(name: str) -> dict[str, Errors]:
-        folders = (
-            f"{name}/decode_test",
-            f"lattice_quality/{name}/decode_test",
-            f"{name.removesuffix('_alone')}/decode_test_alone",
-        )
-        rows = next(
-            filter(None, (run.table(f"{folder}/scoring/per_utterance.tsv") for folder in folders)), []
-        )
-        return {row["utterance"]: Errors(*(int(row[field]) for field in Errors._fields)) for row in rows}
-
-    ours, theirs = errors(system), errors(baseline)
-    return (
-        paired_p_value(list(ours.values()), [theirs[key] for key in ours])
-        if ours and ours.keys() == theirs.keys()
-        else None
-    )
-
-
-def outcome(run: Run, claim: Claim) -> Outcome | None:
-    """None if the run lacks either figure."""
-    for metric in [claim.metric] if claim.metric else _RATES:
-        row = run.row(claim.system, metric)
-        if row and (
-            baseline := next((name for name in claim.baselines.split() if run.row(name, metric)), "")
-        ):
-            before, after = float(run.value(baseline, metric)), float(row["value"])
-            if metric.startswith("accuracy"):
-                before, after = 100 - before, 100 - after
-            if row["baseline"] == baseline and row["p_value"]:
-                p_value: float | None = float(row["p_value"])
-            else:
-                p_value = _paired_test(run, claim.system, baseline) if metric in _RATES else None
-            return Outcome(baseline, claim.measure or metric, before, after, p_value)
-    return None

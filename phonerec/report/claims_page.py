@@ -3,35 +3,46 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from phonerec.report.claims import Claim, number_text, outcome, p_text
+from phonerec.report.claims import Claim
 from phonerec.report.markdown import Markdown, code, rewrite, section, table
+from phonerec.report.outcomes import number_text, outcome, p_text
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
 
 
-def _ours(run: Run, claim: Claim) -> str:
-    """The change is bold where the gain appeared."""
-    if not (found := outcome(run, claim)):
+def _outcome_cell(run: Run, claim: Claim) -> str:
+    """The run's figures, with the change in bold where the gain appeared. Empty if it has none."""
+    result = outcome(run, claim)
+    if not result:
         return ""
-    cell, kind = f"{number_text(found.before)} to {number_text(found.after)}", found.verdict(claim)[0]
-    if found.change is not None:
-        change = f"{round(found.change):+} %"
-        cell += f", **{change}**" if kind == "yes" else f", {change}"
-    if found.after < found.before and (kind == "open" or found.p_value is None):
-        cell += " (no test)" if found.p_value is None else f" ({p_text(found.p_value)})"
-    return Markdown(cell + f" {found.measure}" * (not claim.metric))
+    verdict, _ = result.verdict(claim)
+    cell = f"{number_text(result.before)} to {number_text(result.after)}"
+    if result.change is not None:
+        change = f"{round(result.change):+} %"
+        cell += f", **{change}**" if verdict == "yes" else f", {change}"
+    if result.after < result.before:
+        if result.p_value is None:
+            cell += " (no test)"
+        elif verdict == "open":
+            cell += f" ({p_text(result.p_value)})"
+    if not claim.metric:  # it differs from run to run
+        cell += f" {result.measure}"
+    return Markdown(cell)
 
 
 def _row(runs: Sequence[Run], claim: Claim) -> list[str]:
     systems = f"{' or '.join(map(code, claim.baselines.split()))} to {code(claim.system)}"
-    theirs = f"{claim.corpus}: {claim.before:,g} to {claim.after:,g}, {claim.change:+.0f} %"
-    measure = f", {claim.measure}" * bool(claim.metric)
-    return [claim.text, Markdown(systems + measure), theirs, *(_ours(run, claim) for run in runs)]
+    if claim.metric:
+        systems += f", {claim.measure}"
+    published = f"{claim.corpus}: {claim.before:,g} to {claim.after:,g}, {claim.change:+.0f} %"
+    return [claim.text, Markdown(systems), published, *(_outcome_cell(run, claim) for run in runs)]
 
 
 def write_claims_page(runs: Sequence[Run], page: Path) -> None:
+    """Rewrite the generated part of `page`: a table for each paper, with a column for each run."""
     header = ["claim", "our systems", "the paper", *(run.corpus for run in runs)]
-    tables = {
-        paper.title: table(paper.about, header, [_row(runs, own) for own in paper.claims]) for paper in PAPERS
-    }
-    rewrite(page, "The papers' claims", [line for title in tables for line in section(title, tables[title])])
+    lines = []
+    for paper in PAPERS:
+        rows = [_row(runs, claim) for claim in paper.claims]
+        lines += section(paper.title, table(paper.about, header, rows))
+    rewrite(page, "The papers' claims", lines)

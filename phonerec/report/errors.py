@@ -16,7 +16,7 @@ _MOST_PAIRS, _MOST_PHONES, _MOST_SPEAKERS = 12, 80, 60
 
 
 def best_system(run: Run) -> str | None:
-    """By dev, like every other choice."""
+    """The phone system with the lowest PER on dev, of those whose test errors are on disk."""
     scored = [
         name
         for name in PHONE_SYSTEMS
@@ -25,69 +25,70 @@ def best_system(run: Run) -> str | None:
     return min(scored, key=lambda name: float(run.value(name, "PER", "dev")), default=None)
 
 
-def _matrix(caption: str, names: Sequence[str], counts: Array, shown: Sequence[int]) -> Html:
-    """The last row and column are the gap. Errors are shaded by their count."""
-    most = max((counts - np.diag(np.diag(counts))).max(), 1)
+def _off_diagonal(counts: Array) -> Array:
+    return counts - np.diag(np.diag(counts))
 
-    def cell(a: int, b: int) -> Html:
-        if not counts[a, b]:
+
+def _by_phone(names: Sequence[str], counts: Array) -> Html:
+    """The confusion matrix of the phones with the most errors. Errors are shaded by their count."""
+    error_counts = _off_diagonal(counts)
+    most = max(error_counts.max(), 1)
+    shown = sorted(np.argsort(-error_counts.sum(axis=0) - error_counts.sum(axis=1))[:_MOST_PHONES].tolist())
+
+    def cell(ref: int, hyp: int) -> Html:
+        count = counts[ref, hyp]
+        if not count:
             return tag("td")
-        shade = (
-            None if a == b else f"background:rgba(214,69,40,{0.12 + 0.6 * (counts[a, b] / most) ** 0.5:.2f})"
-        )
-        return tag(
-            "td.same" if a == b else "td", counts[a, b], style=shade, title=f"{names[a]} heard as {names[b]}"
-        )
+        title = f"{names[ref]} recognised as {names[hyp]}"
+        if ref == hyp:
+            return tag("td.same", count, title=title)
+        opacity = 0.12 + 0.6 * (count / most) ** 0.5
+        return tag("td", count, style=f"background:rgba(214,69,40,{opacity:.2f})", title=title)
 
-    return table(
-        caption,
-        ["", *(names[b] for b in shown)],
-        ([names[a], *(cell(a, b) for b in shown)] for a in shown),
-        "matrix",
-    )
+    caption = f"Confusions by phone: rows are the reference, columns the hypothesis, and {_GAP} is nothing."
+    rows = ([names[ref], *(cell(ref, hyp) for hyp in shown)] for ref in shown)
+    return table(caption, ["", *(names[hyp] for hyp in shown)], rows, "matrix")
+
+
+def _commonest(names: Sequence[str], counts: Array) -> Html:
+    error_counts = _off_diagonal(counts)
+    rows = []
+    for index in np.argsort(-error_counts, axis=None, kind="stable")[:_MOST_PAIRS].tolist():
+        ref, hyp = divmod(index, len(names))
+        if error_counts[ref, hyp]:
+            rows.append([names[ref], names[hyp], error_counts[ref, hyp]])
+    return table("The commonest errors.", ["reference", "hypothesis", "times"], rows)
 
 
 def _by_attribute(run: Run, names: Sequence[str], counts: Array) -> Html:
     attributes = read_attributes(run.work / "data/lang/attributes.txt")
-    has, rows = attributes.membership(names[:-1]), []
-    for name, own in zip(attributes.names, has.T, strict=True):
-        said, lost = counts[:-1][own].sum(), counts[:-1, :-1][own][:, ~own]
-        if said and name != SILENCE:
-            # What the phones that took its place have, and the ones that were said lack.
-            instead = np.einsum("ab,ak,bk->k", lost, 1 - has[own], has[~own])
-            commonest = ", ".join(
-                f"{attributes.names[k]} ({instead[k]})" for k in np.argsort(-instead)[:2] if instead[k]
-            )
-            wrongly = counts[:, :-1][~np.append(own, False)][:, own].sum()
-            shares = (
-                f"{100 * count / said:.1f}" for count in (lost.sum(), counts[:-1, -1][own].sum(), wrongly)
-            )
-            rows.append([name, said, *shares, tag("td.text", commonest)])
-    caption = "Confusions by attribute, in percent of the phones that have it."
-    return table(
-        caption,
-        [
-            "attribute",
-            "said",
-            "replaced",
-            "deleted",
-            "falsely heard",
-            tag("th.text", "most often heard instead"),
-        ],
-        rows,
-    )
+    membership = attributes.membership(names[:-1])  # phones x attributes
+    pairs, deletions, insertions = counts[:-1, :-1], counts[:-1, -1], counts[-1, :-1]
+    rows = []
+    for name, has in zip(attributes.names, membership.T, strict=True):
+        total = counts[:-1][has].sum()
+        if not total or name == SILENCE:
+            continue
+        substitutions = pairs[has][:, ~has]
+        false_alarms = pairs[~has][:, has].sum() + insertions[has].sum()
+        numbers = substitutions.sum(), deletions[has].sum(), false_alarms
+        percentages = [f"{100 * number / total:.1f}" for number in numbers]
+        # For each attribute, how often the hypothesis phone has it and the reference phone does not.
+        gained = np.einsum("rh,rk,hk->k", substitutions, 1 - membership[has], membership[~has])
+        commonest = [f"{attributes.names[k]} ({gained[k]})" for k in np.argsort(-gained)[:2] if gained[k]]
+        rows.append([name, total, *percentages, tag("td.text", ", ".join(commonest))])
+    caption = "Confusions by attribute, in percent of the reference phones that have it."
+    header = "attribute", "phones", "substituted", "deleted", "false alarms"
+    return table(caption, [*header, tag("th.text", "most often replaced by")], rows)
 
 
 def _by_speaker(run: Run, system: str) -> Html:
-    rows = sorted(
-        run.table(f"{system}/decode_test/scoring/per_speaker.tsv"), key=lambda row: float(row["error_rate"])
-    )
+    rows = run.table(f"{system}/decode_test/scoring/per_speaker.tsv")
+    rows.sort(key=lambda row: float(row["error_rate"]))
     caption = "Phone error rate by speaker."
     if len(rows) > _MOST_SPEAKERS:
-        caption, rows = (
-            f"{caption} The best and the worst of {len(rows)}.",
-            rows[: _MOST_SPEAKERS // 2] + rows[-_MOST_SPEAKERS // 2 :],
-        )
+        caption += f" The best and the worst of {len(rows)}."
+        rows = rows[: _MOST_SPEAKERS // 2] + rows[-_MOST_SPEAKERS // 2 :]
     top = ticks(0, max((float(row["error_rate"]) for row in rows), default=0))[-1]
     columns = "error_rate", "length", "substitutions", "deletions", "insertions"
     cells = (
@@ -96,37 +97,24 @@ def _by_speaker(run: Run, system: str) -> Html:
     return table(caption, ["speaker", "", "error, %", "phones", "sub", "del", "ins"], cells)
 
 
-def errors(run: Run) -> Html:
-    if not (system := best_system(run)):
-        return tag("p", "No system has been scored yet.")
+def _confusions(run: Run, system: str) -> tuple[list[str], Array]:
+    """Phone names, and counts as reference x hypothesis. The last row is insertions, and column deletions."""
     rows = run.table(f"{system}/decode_test/scoring/confusions.tsv")
-    names, counts = (
-        [row["reference"] for row in rows[:-1]] + [_GAP],
-        np.array([list(row.values())[1:] for row in rows], int),
-    )
-    wrong = counts - np.diag(np.diag(counts))
-    pairs = (
-        divmod(index, len(names))
-        for index in np.argsort(-wrong, axis=None, kind="stable")[:_MOST_PAIRS].tolist()
-    )
-    commonest = table(
-        "The commonest errors.",
-        ["said", "heard", "times"],
-        ([names[a], names[b], wrong[a, b]] for a, b in pairs if wrong[a, b]),
-    )
-    shown = sorted(np.argsort(-wrong.sum(axis=0) - wrong.sum(axis=1))[:_MOST_PHONES].tolist())
-    matrix = _matrix(
-        f"Confusions by phone: a row is what was said, a column what was heard, and {_GAP} nothing.",
-        names,
-        counts,
-        shown,
-    )
-    about = tag("p", "These are the test errors of ", tag("code", system), ", the best system on dev.")
+    names = [row["reference"] for row in rows[:-1]] + [_GAP]
+    return names, np.array([list(row.values())[1:] for row in rows], int)
+
+
+def errors(run: Run) -> Html:
+    """The report's section on the test errors of the system that is best on dev."""
+    system = best_system(run)
+    if not system:
+        return tag("p", "No system has been scored yet.")
+    names, counts = _confusions(run, system)
     return joined(
         [
-            about,
-            matrix,
-            tag("div.exhibits", commonest, _by_attribute(run, names, counts)),
+            tag("p", "These are the test errors of ", tag("code", system), ", the best system on dev."),
+            _by_phone(names, counts),
+            tag("div.exhibits", _commonest(names, counts), _by_attribute(run, names, counts)),
             _by_speaker(run, system),
         ]
     )

@@ -14,11 +14,11 @@ _VOID = {"img", "meta", "br"}
 
 
 class Html(str):
-    """Markup."""
+    """A string that is markup already, and is not escaped again."""
 
 
 def joined(parts: object) -> Html:
-    """Of markup, text, numbers, and iterables of them. None is nothing."""
+    """Markup from `Html`, text, numbers, and iterables of them. Text is escaped, and None is nothing."""
     if isinstance(parts, Html):
         return parts
     if isinstance(parts, Iterable) and not isinstance(parts, str):
@@ -27,7 +27,7 @@ def joined(parts: object) -> Html:
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Html:
-    """`name` may have classes after dots. In an attribute's name, _ stands for -."""
+    """An element. `name` may have classes after dots. In attributes, _ stands for -, and None is left out."""
     name, *classes = name.split(".")
     given = {"class": " ".join(filter(None, classes)) or None} | attributes
     text = "".join(
@@ -35,48 +35,48 @@ def tag(name: str, /, *children: object, **attributes: object) -> Html:
         for key, value in given.items()
         if value is not None
     )
-    return Html(f"<{name}{text}>" + ("" if name in _VOID else f"{joined(children)}</{name}>"))
+    if name in _VOID:
+        return Html(f"<{name}{text}>")
+    return Html(f"<{name}{text}>{joined(children)}</{name}>")
 
 
 def table(
     caption: object, header: Sequence[object], rows: Iterable[Sequence[object]], kind: str = ""
 ) -> Html:
-    """Nothing if there are no rows. A cell that is a td already stays as it is."""
+    """A table of the CSS class `kind`, or nothing without rows. A td or th among the cells is kept."""
 
     def cell(name: str, content: object, **attributes: str) -> object:
         is_cell = isinstance(content, Html) and content.startswith(("<td", "<th"))
         return content if is_cell else tag(name, content, **attributes)
 
-    if not (
-        body := [
-            tag("tr", cell("th", row[0], scope="row"), [cell("td", own) for own in row[1:]]) for row in rows
-        ]
-    ):
+    body = []
+    for first, *others in rows:
+        body.append(tag("tr", cell("th", first, scope="row"), [cell("td", content) for content in others]))
+    if not body:
         return Html()
-    head = tag("thead", tag("tr", [cell("th", own, scope="col") for own in header]))
+    head = tag("thead", tag("tr", [cell("th", heading, scope="col") for heading in header]))
     grid = tag("div.scroll", tag(f"table.{kind}", head, tag("tbody", body)), tabindex=0)
     return tag("figure", tag("figcaption", caption), grid)
 
 
-def data_uri(kind: str, content: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+def data_uri(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
 def shaded_png(darkness: Floats, colour: tuple[int, int, int]) -> str:
-    """A pixel for each value, from white at 0 to `colour` at 1, as a data URI."""
+    """A PNG of `darkness` (height x width), from white at 0 to the RGB `colour` at 1, as a data URI."""
 
     def chunk(kind: bytes, content: bytes) -> bytes:
-        return (
-            struct.pack(">I", len(content)) + kind + content + struct.pack(">I", zlib.crc32(kind + content))
-        )
+        checksum = zlib.crc32(kind + content)
+        return struct.pack(">I", len(content)) + kind + content + struct.pack(">I", checksum)
 
+    height, width = darkness.shape
     palette = np.linspace((255, 255, 255), colour, 16).astype(np.uint8)
     rows = np.pad(np.round(15 * darkness).astype(np.uint8), [(0, 0), (1, 0)])  # each starts with its filter
-    header = struct.pack(">IIBBBBB", *darkness.shape[::-1], 8, 3, 0, 0, 0)
-    chunks = (
-        (b"IHDR", header),
-        (b"PLTE", palette.tobytes()),
-        (b"IDAT", zlib.compress(rows.tobytes())),
-        (b"IEND", b""),
-    )
-    return data_uri("image/png", b"\x89PNG\r\n\x1a\n" + b"".join(chunk(*own) for own in chunks))
+    chunks = [
+        chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 3, 0, 0, 0)),  # 8 bits, with a palette
+        chunk(b"PLTE", palette.tobytes()),
+        chunk(b"IDAT", zlib.compress(rows.tobytes())),
+        chunk(b"IEND", b""),
+    ]
+    return data_uri("image/png", b"\x89PNG\r\n\x1a\n" + b"".join(chunks))

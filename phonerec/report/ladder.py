@@ -31,25 +31,24 @@ WORD_SYSTEMS = {
 
 
 def _ladder(run: Run, systems: dict[str, str], metric: str, caption: str) -> Html:
-    if not (rows := {system: row for system in systems if (row := run.row(system, metric))}):
+    """A bar for each of `systems` that has a test result. Their values are their descriptions."""
+    rows = {system: run.row(system, metric) for system in systems if run.row(system, metric)}
+    if not rows:
         return Html()
     best = min(rows, key=lambda system: float(rows[system]["value"]))
     top = ticks(0, max(float(row["high"] or row["value"]) for row in rows.values()))[-1]
-    cells = (
-        [
-            [tag("code", system), tag("small", systems[system])],
-            bar(
-                float(row["value"]),
-                top,
-                (float(row["low"]), float(row["high"])) if row["low"] else None,
-                "best" * (system == best),
-            ),
-            tag("strong", row["value"]),
-            tag("td.wide", f"{row['low']} to {row['high']}" if row["low"] else ""),
-            run.value(system, metric, "dev"),
-        ]
-        for system, row in rows.items()
-    )
+    cells = []
+    for system, row in rows.items():
+        interval = (float(row["low"]), float(row["high"])) if row["low"] else None
+        cells.append(
+            [
+                [tag("code", system), tag("small", systems[system])],
+                bar(float(row["value"]), top, interval, "best" if system == best else ""),
+                tag("strong", row["value"]),
+                tag("td.wide", f"{row['low']} to {row['high']}" if interval else ""),
+                run.value(system, metric, "dev"),
+            ]
+        )
     scale = tag("th.scale", tag("div", tag("span", "0"), tag("span", f"{top:g} %")))
     return table(caption, ["system", scale, "test", tag("th.wide", "95 % interval"), "dev"], cells, "ladder")
 
@@ -61,11 +60,8 @@ def _ablation(run: Run) -> Html:
 
 
 def ladder(run: Run) -> Html:
-    phones = _ladder(
-        run,
-        PHONE_SYSTEMS,
-        "PER",
-        "Phone error rate on test, with its 95 % interval. Every weight was tuned on dev.",
-    )
+    """The report's first section: phone and word error rates, and the ablation of `final`."""
+    caption = "Phone error rate on test, with its 95 % interval. Every weight was tuned on dev."
+    phones = _ladder(run, PHONE_SYSTEMS, "PER", caption)
     words = _ladder(run, WORD_SYSTEMS, "WER", "Word error rate.")
     return joined([phones or tag("p", "No results yet: stage 3 gives the first."), words, _ablation(run)])

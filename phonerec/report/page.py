@@ -21,15 +21,14 @@ FILE = "report.html"
 
 
 def _section(run: Run, title: str, body: Callable[[Run], Html]) -> Html:
-    """A run that was cut short may leave files that do not fit together. That costs one section."""
+    """One section, or a notice in its place: a run that was cut short may leave files that do not fit."""
     try:
         content = body(run)
     except (InputError, OSError, ValueError, LookupError) as error:
-        reason = (
-            explain(error)[0]
-            if isinstance(error, InputError | OSError)
-            else "its files do not fit together. Run the recipe without --stage."
-        )
+        if isinstance(error, InputError | OSError):
+            reason = explain(error)[0]
+        else:
+            reason = "its files do not fit together. Run the recipe without --stage."
         log.warning(f"the report lacks '{title}': {reason}")
         content = tag("p.notice", f"This section could not be made: {reason}")
     return tag("section", tag("h2", title), content, id=_anchor(title))
@@ -39,37 +38,48 @@ def _anchor(title: str) -> str:
     return title.lower().replace(" ", "-")
 
 
+def _asset(name: str) -> Html:
+    return Html(Path(__file__).with_name(name).read_text())
+
+
+def _head(description: str, script: str) -> Html:
+    """The page's head. Its security policy lets it load nothing from elsewhere, and run only `script`."""
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; "
+    policy += f"script-src 'sha256-{digest}'"
+    return tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("title", f"phonerec: {description}"),
+        tag("style", _asset("style.css")),
+    )
+
+
+def _notices(work: Path, notice: str) -> list[Html]:
+    notices = [tag("p.notice", notice)] if notice else []
+    if stale := list(outdated(work)):
+        summary = tag("summary", f"{len(stale)} step(s) are out of date, until a run without --stage.")
+        notices.append(tag("details.notice", summary, tag("ul", [tag("li", step) for step in stale])))
+    return notices
+
+
 def write_report(work: Path, notice: str = "") -> None:
-    run, folder = Run(work), Path(__file__).parent
+    """Write report.html into the work folder. A `notice`, such as of a failed stage, goes at its top."""
+    run = Run(work)
     sections = {
         "Systems": ladder,
         **{paper.title: paper.section for paper in PAPERS},
         "Errors": errors,
         "Utterances": utterances,
     }
-    notices = [tag("p.notice", notice)] if notice else []
-    if stale := list(outdated(work)):
-        summary = tag("summary", f"{len(stale)} step(s) are out of date, until a run without --stage.")
-        notices.append(tag("details.notice", summary, tag("ul", [tag("li", step) for step in stale])))
-    script = (folder / "player.js").read_text()
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; "
-    policy += f"script-src 'sha256-{digest}'"
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=policy),
-        tag("title", f"phonerec: {run.description}"),
-        tag("style", Html((folder / "style.css").read_text())),
-    )
     links = tag("nav", [tag("a", title, href=f"#{_anchor(title)}") for title in sections])
+    notices = _notices(work, notice)
     header = tag("header", tag("small", "phonerec report"), tag("h1", run.description), links, notices)
     main = tag("main", [_section(run, title, body) for title, body in sections.items()])
-    write_lines(
-        work / FILE,
-        [
-            "<!DOCTYPE html>",
-            tag("html", head, tag("body", header, main, tag("script", Html(script))), lang="en"),
-        ],
+    script = _asset("player.js")
+    page = tag(
+        "html", _head(run.description, script), tag("body", header, main, tag("script", script)), lang="en"
     )
+    write_lines(work / FILE, ["<!DOCTYPE html>", page])

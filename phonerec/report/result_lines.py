@@ -7,6 +7,7 @@ from phonerec.report.ladder import PHONE_SYSTEMS, WORD_SYSTEMS
 from phonerec.report.run import Row
 
 _NO_RESULTS = "No results yet: stage 3 gives the first."
+# Systems that are listed after the main ones.
 _VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned|no_ngram|only_ngram)")
 _IN_OWN_TABLE = re.compile(r"(landmark_|.*_pruned).*_?oracle")  # the lattices of stage 11
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
@@ -35,7 +36,8 @@ def ladder_lines(rows: list[Row]) -> Iterator[str]:
         yield _NO_RESULTS
     for metric, descriptions in _LADDERS.items():
         scored = {row["system"] for row in rows if row["metric"] == metric}
-        if remarks := {system: text for system, text in descriptions.items() if system in scored}:
+        remarks = {system: text for system, text in descriptions.items() if system in scored}
+        if remarks:
             yield from _rate_table(rows, metric, _TITLES[metric], remarks, "")
 
 
@@ -85,11 +87,14 @@ def _rate_table(
 
 
 def _measures_table(rows: list[Row], title: str, headings: dict[str, str]) -> Iterator[str]:
-    """The systems that have all of the metrics, if any do."""
+    """A line for each system that has all the metrics in `headings` on test; no lines if none has."""
     values = {(row["system"], row["metric"]): row["value"] for row in rows if row["set"] == "test"}
-    if systems := sorted({system for system, _ in values if all((system, m) in values for m in headings)}):
-        title = f"test: {title}"
-        width = max(map(len, [title, *systems]))
-        yield f"{title:<{width}}" + "".join(f"{heading:>11}" for heading in headings.values())
-        for system in systems:
-            yield (f"{system:<{width}}" + "".join(f"{values[system, m]:>11}" for m in headings).rstrip())
+    names = sorted({system for system, _ in values})
+    systems = [system for system in names if all((system, metric) in values for metric in headings)]
+    if not systems:
+        return
+    title = f"test: {title}"
+    width = max(map(len, [title, *systems]))
+    yield f"{title:<{width}}" + "".join(f"{heading:>11}" for heading in headings.values())
+    for system in systems:
+        yield f"{system:<{width}}" + "".join(f"{values[system, metric]:>11}" for metric in headings).rstrip()

@@ -1,12 +1,11 @@
 """A few utterances to play, with spectrogram, reference, hypothesis and attributes on one time axis."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.features.spectrogram import spectrogram
+from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.ark import Scp
 from phonerec.io.audio import AudioReader, wav_bytes
 from phonerec.io.data_dir import DataDir
@@ -17,207 +16,149 @@ from phonerec.io.text import read_lines
 from phonerec.io.textgrid import Interval
 from phonerec.models.transitions import Transitions
 from phonerec.report.errors import best_system
-from phonerec.report.html import Html, data_uri, joined, shaded_png, tag
+from phonerec.report.html import Html, data_uri, joined, tag
 from phonerec.report.run import Row, Run
+from phonerec.report.timeline import Label, timeline
 
-_EACH = 2
+_PER_RANK = 2  # utterances that are shown as best, as typical and as worst
 _USUAL_PHONES = range(8, 150)  # shorter ones say little, and longer ones make the page large
-_FRAME, _HIGHEST_RATE = 0.01, 16000
-_SPECTRUM, _LABELS, _TRACK, _AXIS = 130, 24, 13, 20  # heights
-_LETTER = 7.5  # width
-_INK, _BLUE = (20, 24, 32), (31, 95, 168)
-
-
-class _Label(NamedTuple):
-    interval: Interval
-    is_wrong: bool
+_HIGHEST_RATE = 16000
+_DARKEST_RATIO = 8  # the log-likelihood ratio at which a track is darkest
+_DELETION_REACH = 0.015  # seconds to each side, for a deleted phone that has no times
 
 
 def _chosen(rows: Sequence[Row]) -> Iterator[tuple[str, Row]]:
+    """The best, typical and worst rows of per_utterance.tsv, each with that word."""
     usual = [row for row in rows if int(row["length"]) in _USUAL_PHONES]
-    ranked = sorted(
-        usual if len(usual) >= 3 * _EACH else rows,
-        key=lambda row: (float(row["error_rate"]), -int(row["length"])),
-    )
-    middle = max((len(ranked) - _EACH) // 2, 0)
-    starts = {"typical": middle, "worst": max(len(ranked) - _EACH, 0), "best": 0}
-    kinds = {
-        index: kind
-        for kind, start in starts.items()
-        for index in range(start, min(start + _EACH, len(ranked)))
-    }
-    return ((kinds[index], ranked[index]) for index in sorted(kinds))
+    candidates = usual if len(usual) >= 3 * _PER_RANK else rows
+    ranked = sorted(candidates, key=lambda row: (float(row["error_rate"]), -int(row["length"])))
+    last = max(len(ranked) - _PER_RANK, 0)
+    ranks = {}
+    for rank, start in ("typical", last // 2), ("worst", last), ("best", 0):  # among few, the later one wins
+        for index in range(start, min(start + _PER_RANK, len(ranked))):
+            ranks[index] = rank
+    return ((ranks[index], ranked[index]) for index in sorted(ranks))
 
 
 def _lines_of(run: Run, name: str, keys: set[str]) -> dict[str, list[list[str]]]:
-    found: dict[str, list[list[str]]] = {key: [] for key in keys}
+    """For each of `keys`, the other fields of the lines that start with it, in a file under exp/."""
+    lines: dict[str, list[list[str]]] = {key: [] for key in keys}
     for _, line in read_lines(run.exp / name):
-        if (fields := line.split())[0] in keys:
-            found[fields[0]].append(fields[1:])
-    return found
+        key, *fields = line.split()
+        if key in keys:
+            lines[key].append(fields)
+    return lines
 
 
-def _aligned_times(run: Run, key: str) -> list[Interval]:
-    """The reference's phones in stage 5's alignment, without silence. Empty if there is none."""
+def _aligned_phones(run: Run, key: str) -> list[Interval]:
+    """The reference's phones in stage 5's forced alignment, without silence. Empty if there is none."""
     folder = run.exp / "stc"
-    if not (folder / "ali_test/ali.scp").is_file() or key not in (index := Scp(folder / "ali_test/ali.scp")):
+    if not (folder / "ali_test/ali.scp").is_file():
         return []
-    names, segments = (
-        read_symbols(folder / "phones.txt"),
-        Transitions(read_transition_model(folder / "final.mdl")).segments(index[key]),
-    )
-    phones = [
-        Interval(start * _FRAME, end * _FRAME, names[phone])
-        for phone, start, end in zip(*segments, strict=True)
-    ]
+    alignments = Scp(folder / "ali_test/ali.scp")
+    if key not in alignments:
+        return []
+    names = read_symbols(folder / "phones.txt")
+    segments = Transitions(read_transition_model(folder / "final.mdl")).segments(alignments[key])
     silences = {name for _, name in read_lines(run.work / "data/lang/silence_phones.txt")}
-    return [phone for phone in phones if phone.text not in silences]
-
-
-def _labels(
-    aligned: list[list[str]], ctm: list[list[str]], times: list[Interval]
-) -> tuple[list[_Label], list[_Label], bool]:
-    """Reference, hypothesis, and whether the first borrows the second's times, since `times` do not fit."""
-    said, _, operations = (line[1:] for line in aligned)
-    timed = (
-        Interval(float(start), float(start) + float(duration), name) for _, start, duration, name, *_ in ctm
-    )
-    heard = [
-        _Label(own, kind != "C")
-        for own, kind in zip(timed, (kind for kind in operations if kind != "D"), strict=False)
+    return [
+        Interval(start * FRAME_SHIFT, end * FRAME_SHIFT, names[phone])
+        for phone, start, end in zip(*segments, strict=True)
+        if names[phone] not in silences
     ]
-    is_borrowed, reference, place = len(times) != len(operations) - operations.count("I"), list[_Label](), 0
-    for name, kind in zip(said, operations, strict=True):
-        before = heard[place - 1].interval.end if place else heard[0].interval.start if heard else 0.0
-        span = (before - 0.015, before + 0.015) if kind == "D" else heard[place].interval[:2]
-        if kind != "I":
-            reference.append(
-                _Label(Interval(*(span if is_borrowed else times[len(reference)][:2]), name), kind != "C")
-            )
-        place += kind != "D"
-    return reference, heard, is_borrowed
 
 
-def _tracks(run: Run, key: str) -> dict[str, Floats]:
+def _hypothesis_tier(ctm: list[list[str]], operations: list[str]) -> list[Label]:
+    """The phones of an utterance's CTM lines. `operations` has C, S, D or I for each step of its scoring."""
+    undeleted = [operation for operation in operations if operation != "D"]
+    return [
+        Label(Interval(float(start), float(start) + float(duration), phone), operation != "C")
+        for (_, start, duration, phone, *_), operation in zip(ctm, undeleted, strict=False)
+    ]
+
+
+def _borrowed_times(operations: list[str], hypothesis: list[Label]) -> list[tuple[float, float]]:
+    """For each reference phone, the times of its hypothesis phone, or a sliver where it was deleted."""
+    times = []
+    previous_end = hypothesis[0].interval.start if hypothesis else 0.0
+    position = 0
+    for operation in operations:
+        if operation == "D":
+            times.append((previous_end - _DELETION_REACH, previous_end + _DELETION_REACH))
+            continue
+        interval = hypothesis[position].interval
+        if operation != "I":
+            times.append((interval.start, interval.end))
+        previous_end = interval.end
+        position += 1
+    return times
+
+
+def _tiers(
+    scoring: list[list[str]], ctm: list[list[str]], aligned: list[Interval]
+) -> tuple[dict[str, list[Label]], bool]:
+    """Reference and hypothesis, and whether the first borrows the second's times, as `aligned` does not fit.
+
+    `scoring` is the utterance's three lines of aligned.txt: reference, hypothesis and operations.
+    """
+    phones, _, operations = (line[1:] for line in scoring)
+    hypothesis = _hypothesis_tier(ctm, operations)
+    steps = [
+        (phone, operation) for phone, operation in zip(phones, operations, strict=True) if operation != "I"
+    ]
+    is_borrowed = len(aligned) != len(steps)
+    if is_borrowed:
+        times = _borrowed_times(operations, hypothesis)
+    else:
+        times = [(interval.start, interval.end) for interval in aligned]
+    reference = [
+        Label(Interval(start, end, phone), operation != "C")
+        for (phone, operation), (start, end) in zip(steps, times, strict=True)
+    ]
+    return {"reference": reference, "hypothesis": hypothesis}, is_borrowed
+
+
+def _attribute_tracks(run: Run, key: str) -> dict[str, Floats]:
+    """Each detector's log-likelihood ratios, as a darkness from 0 to 1 a frame. Empty if there are none."""
     folder = run.exp / "detectors/scores_test"
-    if not (folder / "llr.scp").is_file() or not (ratios := Scp(folder / "llr.scp")[key]).size:
+    if not (folder / "llr.scp").is_file():
         return {}
-    return dict(
-        zip(
-            (name for _, name in read_lines(folder / "attributes.txt")),
-            np.clip(ratios.T / 8, 0, 1),
-            strict=True,
-        )
-    )
+    ratios = Scp(folder / "llr.scp")[key]
+    if not ratios.size:
+        return {}
+    attributes = [name for _, name in read_lines(folder / "attributes.txt")]
+    return dict(zip(attributes, np.clip(ratios.T / _DARKEST_RATIO, 0, 1), strict=True))
 
 
-def _timeline(samples: Floats, rate: int, tiers: dict[str, list[_Label]], tracks: dict[str, Floats]) -> Html:
-    seconds = max(len(samples) / rate, 0.1)
-    width = round(seconds * (scale := min(max(900 / seconds, 260), 500)))
-    darkness, top = spectrogram(samples, rate)
-
-    def image(
-        values: Floats, colour: tuple[int, int, int], y: int, height: int, size: float, kind: str = ""
-    ) -> Html:
-        return tag(
-            f"image.{kind}",
-            href=shaded_png(values, colour),
-            y=y,
-            width=round(size),
-            height=height,
-            preserveAspectRatio="none",
-        )
-
-    parts, rows, y = (
-        [image(darkness[::-1], _INK, 0, _SPECTRUM, width)],
-        [(f"0 to {top / 1000:g} kHz", _SPECTRUM)],
-        _SPECTRUM,
-    )
-    for title, labels in tiers.items():
-        for (start, end, text), is_wrong in labels:
-            box = tag(
-                "rect.wrong" if is_wrong else "rect",
-                x=f"{start * scale:.1f}",
-                y=y + 2,
-                width=f"{(end - start) * scale:.1f}",
-                height=_LABELS - 4,
-            )
-            room = (end - start) * scale - 1
-            fit = (
-                {"textLength": f"{room:.1f}", "lengthAdjust": "spacingAndGlyphs"}
-                if room < _LETTER * len(text)
-                else {}
-            )
-            parts += [box, tag("text", text, x=f"{(start + end) / 2 * scale:.1f}", y=y + 16, **fit)]
-        rows.append((title, _LABELS))
-        y += _LABELS
-    if tracks:
-        values = np.array(list(tracks.values()))
-        parts.append(
-            image(values, _BLUE, y, _TRACK * len(tracks), values.shape[1] * _FRAME * scale, "tracks")
-        )
-        parts += [
-            tag("line.rule", x2=width, y1=y + _TRACK * row, y2=y + _TRACK * row)
-            for row in range(len(tracks) + 1)
-        ]
-        rows += [(name, _TRACK) for name in tracks]
-        y += _TRACK * len(tracks)
-    for time in np.arange(0.5, seconds - 0.05, 0.5).tolist():
-        x = round(time * scale)
-        parts += [tag("line.tick", x1=x, x2=x, y1=y, y2=y + 5), tag("text", f"{time:g}", x=x, y=y + 16)]
-    parts.append(tag("line.cursor", y2=y))
-    titles = tag(
-        "div.titles",
-        [tag("div", title, style=f"height:{height}px") for title, height in [*rows, ("seconds", _AXIS)]],
-    )
-    picture = tag(
-        "svg",
-        parts,
-        width=width,
-        height=y + _AXIS,
-        data_scale=f"{scale:.3f}",
-        role="img",
-        aria_label="the utterance over time",
-    )
-    return tag("div.timeline", titles, tag("div.scroll", picture, tabindex=0))
+def _heading(rank: str, row: Row) -> Html:
+    error_rate = f" {float(row['error_rate']):.0f} % of {row['length']} phones wrong"
+    return tag("h3", tag(f"span.badge.{rank}", rank), " ", tag("code", row["utterance"]), error_rate)
 
 
 def utterances(run: Run) -> Html:
-    if not (system := best_system(run)):
+    """The report's section of test utterances, as the system that is best on dev decodes them."""
+    system = best_system(run)
+    if not system:
         return tag("p", "No system has been scored yet.")
-    folder, test, reader = f"{system}/decode_test", DataDir(run.work / "data/test"), AudioReader()
+    folder = f"{system}/decode_test"
+    test = DataDir(run.work / "data/test")
+    reader = AudioReader()
     chosen = list(_chosen(run.table(f"{folder}/scoring/per_utterance.tsv")))
-    aligned, ctm = (
-        _lines_of(run, f"{folder}/{name}", {row["utterance"] for _, row in chosen})
-        for name in ("scoring/aligned.txt", "hyp.ctm")
-    )
-    about = ", with its errors in red. The blue tracks are the attribute detectors' log odds."
-    about += " Click a picture to play from there."
-    parts = [tag("p", "As heard by ", tag("code", system), about)]
-    for kind, row in chosen:
-        samples, own_rate = reader.read(test.spans[key := row["utterance"]])
-        samples = resample(samples, own_rate, rate := min(own_rate, _HIGHEST_RATE))
-        reference, heard, is_borrowed = _labels(aligned[key], ctm[key], _aligned_times(run, key))
-        heading = tag(
-            "h3",
-            tag(f"span.badge.{kind}", kind),
-            " ",
-            tag("code", key),
-            f" {float(row['error_rate']):.0f} % of {row['length']} phones wrong",
-        )
-        parts.append(
-            tag(
-                "article.utterance",
-                heading,
-                tag(
-                    "p.said",
-                    test.text[key],
-                    tag("small", "The reference is drawn at the hypothesis's times.")
-                    if is_borrowed
-                    else None,
-                ),
-                tag("audio", src=data_uri("audio/wav", wav_bytes(samples, rate)), controls=""),
-                _timeline(samples, rate, {"reference": reference, "hypothesis": heard}, _tracks(run, key)),
-            )
-        )
+    keys = {row["utterance"] for _, row in chosen}
+    scoring = _lines_of(run, f"{folder}/scoring/aligned.txt", keys)
+    ctm = _lines_of(run, f"{folder}/hyp.ctm", keys)
+
+    legend = ", with its errors in red. The blue tracks are the attribute detectors' log-likelihood ratios."
+    parts = [tag("p", "As decoded by ", tag("code", system), legend, " Click a picture to play from there.")]
+    for rank, row in chosen:
+        key = row["utterance"]
+        samples, file_rate = reader.read(test.spans[key])
+        rate = min(file_rate, _HIGHEST_RATE)
+        samples = resample(samples, file_rate, rate)
+        tiers, is_borrowed = _tiers(scoring[key], ctm[key], _aligned_phones(run, key))
+        note = tag("small", "The reference is drawn at the hypothesis's times.") if is_borrowed else None
+        transcript = tag("p.transcript", test.text[key], note)
+        audio = tag("audio", src=data_uri("audio/wav", wav_bytes(samples, rate)), controls="")
+        picture = timeline(samples, rate, tiers, _attribute_tracks(run, key))
+        parts.append(tag("article.utterance", _heading(rank, row), transcript, audio, picture))
     return joined(parts)

@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 from phonerec.io.tables import read_tsv
-from phonerec.report.claims import Claim, Outcome, outcome
+from phonerec.report.claims import Claim
+from phonerec.report.outcomes import Outcome, outcome
 from phonerec.report.page import write_report
 from phonerec.report.run import Run
 from phonerec.workdir.results import Result, write_results
@@ -27,11 +28,11 @@ addEventListener("load", () => {
   picture.dispatchEvent(new MouseEvent("click", {clientX}));
   document.body.textContent = JSON.stringify({
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    headings: all("h2").map((own) => own.textContent),
-    images: all("img").map((own) => own.naturalWidth),
-    bars: all(".ladder .fill").map((own) => own.getBoundingClientRect().width),
-    seconds: all("audio").map((own) => own.duration),
-    pictured: all(".timeline svg").map((own) => own.getBoundingClientRect().width / own.dataset.scale),
+    headings: all("h2").map((heading) => heading.textContent),
+    images: all("img").map((image) => image.naturalWidth),
+    bars: all(".ladder .fill").map((bar) => bar.getBoundingClientRect().width),
+    seconds: all("audio").map((player) => player.duration),
+    pictured: all(".timeline svg").map((svg) => svg.getBoundingClientRect().width / svg.dataset.scale),
     clicked: audio.currentTime,
   });
 });
@@ -44,14 +45,14 @@ def text_of(work):
 
 
 def test_a_whole_run_has_every_section_and_needs_nothing_beside_it(work):
-    text, found = text_of(work), results(work)
+    text = text_of(work)
+    figures = results(work)
     for system in "mono", "stc_kb", "tdnn", "final", "final_packed":
-        assert re.search(rf" {system} [a-z][^\d]* {found[system, 'test', 'PER']:.2f} [\d.]+ to ", text)
+        assert re.search(rf" {system} [a-z][^\d]* {figures[system, 'test', 'PER']:.2f} [\d.]+ to ", text)
     assert "could not be made" not in text and "NOT REAL SPEECH" in text and text.count("Not measured") <= 1
     assert len(re.findall(r"(best|typical|worst) \S+ \d+ % of", text)) == 6
-    assert {
-        link[:5] for link in re.findall(r'(?:src|href)="([^"#][^"]*)"', (work / "report.html").read_text())
-    } == {"data:"}
+    links = re.findall(r'(?:src|href)="([^"#][^"]*)"', (work / "report.html").read_text())
+    assert {link[:5] for link in links} == {"data:"}
 
 
 @pytest.mark.parametrize("width", [360, 1400])
@@ -59,7 +60,8 @@ def test_it_works_in_a_browser(work, tmp_path, width):
     shutil.copy(work / "report.html", tmp_path)
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
     flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
-    flags += " no-sandbox" * (os.geteuid() == 0)
+    if os.geteuid() == 0:
+        flags += " no-sandbox"
     words = [outside_tool("chromium", "chromium-browser"), *(f"--{flag}" for flag in flags.split())]
     words += [
         f"--user-data-dir={tmp_path / 'profile'}",
@@ -74,7 +76,8 @@ def test_it_works_in_a_browser(work, tmp_path, width):
 
 
 def test_it_is_written_however_far_a_run_gets(quick, tmp_path):
-    run("run.sh", *quick, "--work-dir", work := tmp_path / "work", "--stop-stage=3")
+    work = tmp_path / "work"
+    run("run.sh", *quick, "--work-dir", work, "--stop-stage=3")
     text = text_of(work)
     assert f"{results(work)['mono', 'test', 'PER']:.2f}" in text and "drawn at the hypothesis's times" in text
     assert "Not measured" in text and "Appeared" not in text and "could not be made" not in text
@@ -130,7 +133,8 @@ def test_its_own_paired_test_is_the_steps(work, monkeypatch):
     monkeypatch.setattr(
         "phonerec.report.run.collect_results", lambda work: ("", read_tsv(work / "results.tsv"))
     )
-    own, claim = Run(work), Claim("", 7, "mono", "mono_plrm_alone", "PER", "TIMIT", 20, 16)
-    expected = outcome(own, claim).p_value
-    own.row(claim.system, "PER")["baseline"] = ""
-    assert outcome(own, claim).p_value == pytest.approx(expected, rel=0.05)
+    finished = Run(work)
+    claim = Claim("", 7, "mono", "mono_plrm_alone", "PER", "TIMIT", 20, 16)
+    expected = outcome(finished, claim).p_value
+    finished.row(claim.system, "PER")["baseline"] = ""
+    assert outcome(finished, claim).p_value == pytest.approx(expected, rel=0.05)
