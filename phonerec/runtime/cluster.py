@@ -1,4 +1,4 @@
-"""Jobs as an array job for each pass, through a Kaldi-style launcher: LAUNCHER JOB=1:N LOG COMMAND."""
+"""Each `Jobs.map` as an array job, through a Kaldi-style launcher: LAUNCHER JOB=1:N LOG COMMAND."""
 
 import hashlib
 import inspect
@@ -11,9 +11,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from itertools import groupby
 from pathlib import Path
-from typing import Concatenate
+from typing import Any, Concatenate
 
 from phonerec.base.errors import InputError
 from phonerec.base.machine import THREAD_LIMITS, cache_dir
@@ -26,7 +25,7 @@ from phonerec.runtime.jobs import Jobs, P, Shard
 from phonerec.runtime.worker import TASK, load_result, refusal_file
 
 _OUR_LAUNCHERS = {"local": "run_local.py", "slurm": "run_slurm.py"}
-_PASSED_ON = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "PHONEREC_CACHE", "NUMBA_CACHE_DIR")
+_EXPORTED_VARIABLES = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "PHONEREC_CACHE", "NUMBA_CACHE_DIR")
 _TRIES = 2
 _LOG_LINES = 10
 _FILE_SYSTEM_LAG = 20  # seconds that another machine's file may take to show
@@ -42,9 +41,8 @@ def launcher_words(text: str, recipe: Path) -> list[str]:
         ) from None
     if name in _OUR_LAUNCHERS:
         return [sys.executable, str(recipe / "utils" / _OUR_LAUNCHERS[name]), *rest]
-    if not (
-        program := shutil.which(name) or shutil.which(recipe / name) or shutil.which(recipe / "utils" / name)
-    ):
+    program = shutil.which(name) or shutil.which(recipe / name) or shutil.which(recipe / "utils" / name)
+    if not program:
         raise InputError(f"--cmd: found no program {name}. Give local, slurm, or the path of a launcher.")
     return [str(Path(program).absolute()), *rest]
 
@@ -54,7 +52,10 @@ def _digest(text: str) -> str:
 
 
 def _plainly_named(folder: Path) -> Path:
-    """Kaldi's launchers hand paths to a shell unquoted, and replace every JOB in them. A link avoids both."""
+    """`folder`, or a link to it whose path is safe to give a launcher.
+
+    Kaldi's launchers hand paths to a shell unquoted, and replace every JOB in them.
+    """
 
     def is_plain(path: Path) -> bool:
         return bool(re.fullmatch(r"[A-Za-z0-9_./+-]+", str(path))) and "JOB" not in str(path)
@@ -70,49 +71,73 @@ def _plainly_named(folder: Path) -> Path:
     return link
 
 
-def _script(folder: Path) -> list[str]:
-    """The step's own environment, whatever the scheduler passes on."""
-    environment = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
+def _job_script(folder: Path) -> list[str]:
+    """The lines of job.sh, which runs a worker in the step's environment, whatever the scheduler exports."""
+    environment = {name: os.environ[name] for name in _EXPORTED_VARIABLES if name in os.environ}
     environment |= {"LC_ALL": "C", "PYTHONUTF8": "1", **dict.fromkeys(THREAD_LIMITS, "1")}
     worker = shlex.join([sys.executable, "-P", "-m", "phonerec.runtime.worker", str(folder)])
     exports = [f"export {name}={shlex.quote(value)}" for name, value in environment.items()]
     return [f"cd {shlex.quote(str(Path.cwd()))} || exit", *exports, f'exec {worker} "$1"']
 
 
-def _runs(numbers: Sequence[int]) -> list[str]:
-    """[1, 2, 5] gives 1:2 and 5:5."""
-    runs = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda x: x[1] - x[0])]
-    return [f"{run[0]}:{run[-1]}" for run in runs]
+def _job_ranges(numbers: Sequence[int]) -> list[str]:
+    """Sorted job numbers as ranges for JOB=: [1, 2, 5] gives 1:2 and 5:5."""
+    firsts = [number for number in numbers if number - 1 not in numbers]
+    lasts = [number for number in numbers if number + 1 not in numbers]
+    return [f"{first}:{last}" for first, last in zip(firsts, lasts, strict=True)]
 
 
 def _tail(path: Path) -> list[str]:
     return path.read_text("utf-8", "replace").splitlines()[-_LOG_LINES:] if path.exists() else []
 
 
+def _unfinished(folder: Path, count: int, results: dict[int, Arrays]) -> list[int]:
+    """The numbers of the jobs that have no result yet. Results that have appeared are added to `results`."""
+    unfinished = []
+    for number in range(1, count + 1):
+        if number in results:
+            continue
+        result = load_result(folder, number)
+        if result is None:
+            unfinished.append(number)
+        else:
+            results[number] = result
+    return unfinished
+
+
 class ClusterJobs(Jobs):
-    """The launcher runs in the recipe's folder, where Kaldi's look for path.sh and conf/."""
+    """Jobs in processes of their own, with a folder of task, logs and results for each array job.
+
+    The launcher runs in the recipe's folder, where Kaldi's launchers look for path.sh and conf/.
+    """
 
     def __init__(self, count: int, launcher: list[str], recipe: Path, folder: Path) -> None:
         super().__init__(count)
-        self._launcher, self._recipe, self._folder = launcher, recipe, folder.absolute()
+        self._launcher = launcher
+        self._recipe = recipe
+        self._folder = folder.absolute()
 
     def _launch(self, folder: Path, numbers: Sequence[int]) -> bool:
-        """Whether the launcher reported success."""
+        """Run these jobs and wait for them. Returns whether the launcher reported success."""
         plain = _plainly_named(self._folder) / folder.name
-        words = [str(plain / "job.JOB.log"), "bash", str(plain / "job.sh"), "JOB"]
+        log_and_command = [str(plain / "job.JOB.log"), "bash", str(plain / "job.sh"), "JOB"]
         with (folder / "launcher.log").open("wb") as output:
-            commands = ([*self._launcher, f"JOB={run}", *words] for run in _runs(numbers))
             processes = [
                 subprocess.Popen(
-                    words, cwd=self._recipe, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+                    [*self._launcher, f"JOB={job_range}", *log_and_command],
+                    cwd=self._recipe,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=output,
                 )
-                for words in commands
+                for job_range in _job_ranges(numbers)
             ]
             try:
-                return not sum(process.wait() != 0 for process in processes)
+                statuses = [process.wait() for process in processes]
             finally:
                 for process in processes:
                     process.terminate()
+        return not any(statuses)
 
     def _failure(self, title: str, folder: Path, failed: Sequence[int], count: int) -> InputError:
         path = folder / f"job.{failed[0]}.log"
@@ -120,6 +145,53 @@ class ClusterJobs(Jobs):
         lines = [f"{title}: job {', '.join(map(str, failed))} of {count} failed. The end of {path}:"]
         lines += [f"  {line}" for line in _tail(path)]
         return InputError("\n".join([*lines, "Mend the cause and run again: finished jobs are kept."]))
+
+    def _write_task(
+        self, count: int, data: DataDir, function: Callable[..., Arrays], arguments: dict[str, Any]
+    ) -> Path:
+        """Returns the array job's folder. It is named after the task, so a rerun finds finished jobs."""
+        task = {
+            "module": function.__module__,
+            "function": function.__name__,
+            "arguments": {name: to_plain(value) for name, value in arguments.items()},
+            "data": to_plain(data.path),
+            "count": count,
+        }
+        text = json.dumps(task)
+        folder = self._folder / f"{function.__name__.lstrip('_')}-{_digest(text)}"
+        write_bytes(folder / TASK, text.encode())
+        write_lines(folder / "job.sh", _job_script(folder))
+        return folder
+
+    def _run_task(self, title: str, folder: Path, count: int) -> list[Arrays]:
+        """The results in job order. A job that fails is tried again, unless it refused its input."""
+        results: dict[int, Arrays] = {}
+        pending = _unfinished(folder, count, results)
+        for attempt in range(_TRIES):
+            if not pending:
+                break
+            if attempt:
+                log.warning(f"{title}: job {', '.join(map(str, pending))} failed, and is tried once more")
+            for number in pending:
+                refusal_file(folder, number).unlink(missing_ok=True)
+                (folder / f"job.{number}.log").unlink(missing_ok=True)
+
+            has_succeeded = self._launch(folder, pending)
+            deadline = time.monotonic() + (_FILE_SYSTEM_LAG if has_succeeded else 0)
+            pending = _unfinished(folder, count, results)
+            while pending and time.monotonic() < deadline:
+                time.sleep(0.5)
+                list(folder.iterdir())  # makes NFS look again
+                pending = _unfinished(folder, count, results)
+
+            if refused := [number for number in pending if refusal_file(folder, number).exists()]:
+                message = refusal_file(folder, refused[0]).read_text("utf-8", "replace").strip()
+                raise InputError(f"{message} (job {refused[0]} of {count}, {title})")
+        if pending:
+            raise self._failure(title, folder, pending, count)
+        for path in folder.glob("result.*.npz"):
+            path.unlink()
+        return [results[number] for number in sorted(results)]
 
     def map_split(
         self,
@@ -130,40 +202,7 @@ class ClusterJobs(Jobs):
         *args: P.args,
         **kwargs: P.kwargs,
     ) -> list[Arrays]:
-        given = inspect.signature(function).bind(None, *args, **kwargs).arguments
-        arguments = {name: to_plain(value) for name, value in list(given.items())[1:]}
-        task = {"module": function.__module__, "function": function.__name__, "arguments": arguments}
-        text = json.dumps(task | {"data": to_plain(data.path), "count": count})
-        folder = self._folder / f"{function.__name__.lstrip('_')}-{_digest(text)}"
-        write_bytes(folder / TASK, text.encode())
-        write_lines(folder / "job.sh", _script(folder))
-
-        results: dict[int, Arrays] = {}
-
-        def unfinished() -> list[int]:
-            for number in set(range(1, count + 1)) - results.keys():
-                if (result := load_result(folder, number)) is not None:
-                    results[number] = result
-            return sorted(set(range(1, count + 1)) - results.keys())
-
-        failed = unfinished()
-        for attempt in range(_TRIES):
-            if not failed:
-                break
-            if attempt:
-                log.warning(f"{title}: job {', '.join(map(str, failed))} failed, and is tried once more")
-            for number in failed:
-                refusal_file(folder, number).unlink(missing_ok=True)
-                (folder / f"job.{number}.log").unlink(missing_ok=True)
-            deadline = _FILE_SYSTEM_LAG * self._launch(folder, failed) + time.monotonic()
-            while (failed := unfinished()) and time.monotonic() < deadline:
-                time.sleep(0.5)
-                list(folder.iterdir())  # makes NFS look again
-            if refused := [number for number in failed if refusal_file(folder, number).exists()]:
-                message = refusal_file(folder, refused[0]).read_text("utf-8", "replace").strip()
-                raise InputError(f"{message} (job {refused[0]} of {count}, {title})")
-        if failed:
-            raise self._failure(title, folder, failed, count)
-        for path in folder.glob("result.*.npz"):
-            path.unlink()
-        return [results[number] for number in sorted(results)]
+        bound = inspect.signature(function).bind(None, *args, **kwargs)
+        arguments = dict(list(bound.arguments.items())[1:])  # without the shard, which a worker makes itself
+        folder = self._write_task(count, data, function, arguments)
+        return self._run_task(title, folder, count)

@@ -29,9 +29,10 @@ _ADVICE = {
 }
 
 
-class _Lines(logging.Formatter):
+class _ConsoleFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return f"  {'warning: ' if record.levelno == logging.WARNING else ''}{record.getMessage()}"
+        prefix = "warning: " if record.levelno == logging.WARNING else ""
+        return f"  {prefix}{record.getMessage()}"
 
 
 def explain(error: BaseException) -> tuple[str, int]:
@@ -43,18 +44,20 @@ def explain(error: BaseException) -> tuple[str, int]:
         return f"{error.filename or 'system'}: {error.strerror or error}. {advice}", 1
     if isinstance(error, MemoryError):
         return "out of memory. Use fewer jobs (--nj), or cut long recordings into segments.", 1
-    return ("interrupted", 130) if isinstance(error, KeyboardInterrupt) else (repr(error), 1)
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", 130
+    return repr(error), 1
 
 
 @contextmanager
 def command() -> Iterator[None]:
-    """Progress goes to standard error. What a user can mend ends the process with one message."""
+    """Wrap a script's body: progress goes to standard error, and a user's error exits with one message."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     keep_freed_memory()
     gc.freeze()  # what is imported stays, so no collection need look at it
     console = ConsoleHandler(logging.INFO)
-    console.setFormatter(_Lines())
+    console.setFormatter(_ConsoleFormatter())
     log.setLevel(logging.DEBUG)
     log.addHandler(console)
     try:
@@ -95,16 +98,18 @@ class CommandLine(argparse.ArgumentParser):
         raise InputError(f"{message}. See --help.")
 
     def _with_switches_set(self, words: list[str]) -> list[str]:
-        """A true-or-false flag without a value is true, as in Kaldi."""
+        """The arguments with =true after each boolean flag that has no value, as Kaldi reads such a flag."""
         return [
             f"{word}=true" if word in self._switches and following.lower() not in ("true", "false") else word
             for word, following in pairwise([*words, ""])
         ]
 
     def parse(self) -> tuple[argparse.Namespace, list[Setting]]:
+        """The parsed sys.argv, and the options that it sets, whose values are not checked yet."""
         known = [name[2:] for name in self._option_string_actions if name.startswith("--")]
         for word in sys.argv[1:]:
-            if word.startswith("--") and (name := word[2:].partition("=")[0]) and name not in known:
+            name = word[2:].partition("=")[0]
+            if word.startswith("--") and name and name not in known:
                 raise unknown_option(name, known, "command line")
         arguments = self.parse_args(self._with_switches_set(sys.argv[1:]))
         given = ((name, getattr(arguments, f"--{name}")) for name in self._flags)
@@ -115,9 +120,13 @@ class CommandLine(argparse.ArgumentParser):
 
 
 def run_tool(main: Callable[..., object]) -> None:
-    """Run a script of utils/: paths and, if `main` takes them, `options`."""
+    """Run a script of utils/: call `main` with its paths and, if it takes them, `options`."""
     with command():
-        kind = typing.get_type_hints(main).get("options")
-        line = CommandLine(main, (kind or NoOptions)())
-        arguments, settings = line.parse()
-        main(**line.paths(arguments), **({"options": apply(kind(), settings)} if kind else {}))
+        options_class = typing.get_type_hints(main).get("options")
+        defaults = options_class() if options_class else NoOptions()
+        command_line = CommandLine(main, defaults)
+        arguments, settings = command_line.parse()
+        main_arguments = command_line.paths(arguments)
+        if options_class:
+            main_arguments["options"] = apply(defaults, settings)
+        main(**main_arguments)

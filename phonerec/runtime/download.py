@@ -21,7 +21,42 @@ _TIMEOUT = 30  # seconds of silence from a server
 
 
 class DownloadError(InputError):
-    exit_status = 3  # run.sh falls back on this one alone
+    exit_status = 3  # the only status on which run.sh falls back on the synthetic corpus
+
+
+_FAILURES = (
+    InputError,
+    OSError,
+    EOFError,
+    ValueError,
+    http.client.HTTPException,
+    tarfile.TarError,
+    zlib.error,
+    lzma.LZMAError,
+)
+
+
+def _download(url: str, path: Path) -> None:
+    with urllib.request.urlopen(url, timeout=_TIMEOUT) as response, path.open("wb") as file:
+        expected = int(response.headers.get("Content-Length") or 0)
+        with bar("downloading", expected or None, "B") as progress:
+            while block := response.read(1 << 18):
+                progress.update(file.write(block))
+        if file.tell() < expected:
+            raise InputError(f"the download broke off after {file.tell()} of {expected} bytes")
+
+
+def _unpack_tar(path: Path, target: Path) -> None:
+    """Only regular files are unpacked, and none outside `target`."""
+    with tarfile.open(path) as archive:
+        for member in archive:
+            name = PurePosixPath(member.name)
+            if name.is_absolute() or ".." in name.parts:
+                raise InputError(f"the archive holds a file outside its folder, {member.name}")
+            if member.isfile() and (content := archive.extractfile(member)):
+                (target / name).parent.mkdir(parents=True, exist_ok=True)
+                with (target / name).open("wb") as file:
+                    shutil.copyfileobj(content, file)
 
 
 @dataclass(frozen=True)
@@ -35,30 +70,14 @@ class Archive:
         return f"{mirror.rstrip('/')}/{self.url.rpartition('/')[2]}" if mirror else self.url
 
     def fetch(self, scratch: Path, target: Path) -> None:
-        with (
-            urllib.request.urlopen(str(self), timeout=_TIMEOUT) as response,
-            (scratch / "tar").open("wb") as file,
-        ):
-            expected = int(response.headers.get("Content-Length") or 0)
-            with bar("downloading", expected or None, "B") as progress:
-                while block := response.read(1 << 18):
-                    progress.update(file.write(block))
-            if file.tell() < expected:
-                raise InputError(f"the download broke off after {file.tell()} of {expected} bytes")
-        with tarfile.open(scratch / "tar") as archive:
-            for member in archive:
-                name = PurePosixPath(member.name)
-                if name.is_absolute() or ".." in name.parts:
-                    raise InputError(f"the archive holds a file outside its folder, {member.name}")
-                if member.isfile() and (content := archive.extractfile(member)):
-                    (target / name).parent.mkdir(parents=True, exist_ok=True)
-                    with (target / name).open("wb") as file:
-                        shutil.copyfileobj(content, file)
+        """Download into `scratch`, and unpack into `target`."""
+        _download(str(self), scratch / "tar")
+        _unpack_tar(scratch / "tar", target)
 
 
 @dataclass(frozen=True)
 class DebianPackages:
-    """Unpacked without root, and with package lists of our own, so the system's need not exist."""
+    """Packages fetched by apt-get, without root. It gets its own package lists, so the system needs none."""
 
     names: Sequence[str]
 
@@ -66,13 +85,16 @@ class DebianPackages:
         return f"Debian's {' and '.join(self.names)}"
 
     def fetch(self, scratch: Path, target: Path) -> None:
+        """Download into `scratch`, and unpack into `target`."""
         if not (shutil.which("apt-get") and shutil.which("dpkg-deb")):
             raise InputError("this system has no apt-get")
         (scratch / "lists" / "partial").mkdir(parents=True)
         (scratch / "cache").mkdir()
         settings = [f"Dir::State::Lists={scratch / 'lists'}", f"Dir::Cache={scratch / 'cache'}"]
         settings += ["Debug::NoLocking=1", "Acquire::Languages=none", f"Acquire::http::Timeout={_TIMEOUT}"]
-        apt = ["apt-get", "-q", *(word for setting in settings for word in ("-o", setting))]
+        apt = ["apt-get", "-q"]
+        for setting in settings:
+            apt += ["-o", setting]
 
         def run(*words: str, must_succeed: bool = True) -> None:
             done = subprocess.run(words, cwd=scratch, capture_output=True, text=True, errors="replace")
@@ -87,18 +109,21 @@ class DebianPackages:
 
 @dataclass(frozen=True)
 class Download:
+    """Where a corpus can be downloaded from, and how to tell that it is complete."""
+
     sources: Sequence[Archive | DebianPackages]  # tried in turn
     files: dict[str, int]  # how many files must match each glob pattern
     by_hand: str  # how a user gets the corpus without us
-    then: str = ""  # what to do with it, if it is no corpus for --corpus-dir
+    then: str = ""  # the advice that follows `by_hand`, for a download that is no corpus for --corpus-dir
 
     def _check(self, folder: Path) -> None:
         for pattern, expected in self.files.items():
-            if (found := sum(1 for _ in folder.rglob(pattern))) != expected:
-                raise InputError(f"it holds {found} files like {pattern}, not {expected}")
+            count = sum(1 for _ in folder.rglob(pattern))
+            if count != expected:
+                raise InputError(f"it holds {count} files like {pattern}, not {expected}")
 
     def into_cache(self, name: str) -> Path:
-        """The corpus's folder, which exists only once it is complete."""
+        """The corpus's folder in the cache, downloaded if need be. It exists only once it is complete."""
         folder = cache_dir() / name
         if folder.is_dir():
             return folder
@@ -119,15 +144,3 @@ class Download:
         then = self.then or f"Then run: ./run.sh --corpus {name} --corpus-dir DIR"
         advice = f"{self.by_hand} {then}"
         raise DownloadError("\n".join([f"could not download {name}.", *failures, advice]))
-
-
-_FAILURES = (
-    InputError,
-    OSError,
-    EOFError,
-    ValueError,
-    http.client.HTTPException,
-    tarfile.TarError,
-    zlib.error,
-    lzma.LZMAError,
-)

@@ -1,4 +1,4 @@
-"""Laying the recipe's scripts and conf files into a user's folder."""
+"""Copying the recipe's scripts and conf files into a user's folder."""
 
 from pathlib import Path
 
@@ -6,23 +6,26 @@ from phonerec.base.errors import at, some
 from phonerec.io.atomic import write_bytes, write_lines
 
 _PATTERNS = (
-    *(
-        "run.sh",
-        "path.sh",
-        "conf/**/*.*",
-        "docs/*.md",
-        "local/*.py",
-        "steps/*.py",
-        "utils/*.py",
-        "utils/*.sh",
-    ),
-    *("egs/*/run.sh", "egs/*/RESULTS.md", "egs/*/conf/**/*.*"),
+    "run.sh",
+    "path.sh",
+    "conf/**/*.*",
+    "docs/*.md",
+    "local/*.py",
+    "steps/*.py",
+    "utils/*.py",
+    "utils/*.sh",
+    "egs/*/run.sh",
+    "egs/*/RESULTS.md",
+    "egs/*/conf/**/*.*",
 )
 PYTHON_FILE = "python.txt"  # path.sh uses the Python named there, and makes no .venv
 
 
 def lay_recipe(folder: Path, python: Path) -> None:
-    """A file that differs from ours is the user's work, and stops everything before it starts."""
+    """Copy the recipe into `folder`, to be run by the interpreter `python`.
+
+    A file there that differs from the recipe's is the user's work: nothing at all is written then.
+    """
     package = Path(__file__).parent.parent
     source = package / "recipe_files" if (package / "recipe_files").is_dir() else package.parent
     files = {
@@ -32,8 +35,8 @@ def lay_recipe(folder: Path, python: Path) -> None:
     }
     differing = [
         str(path.relative_to(folder))
-        for path, ours in files.items()
-        if path.exists() and path.read_bytes() != ours
+        for path, content in files.items()
+        if path.exists() and path.read_bytes() != content
     ]
     if differing:
         raise at(
@@ -42,5 +45,6 @@ def lay_recipe(folder: Path, python: Path) -> None:
     for path, content in files.items():
         write_bytes(path, content)
         if content.startswith(b"#!"):
-            path.chmod(path.stat().st_mode | (path.stat().st_mode & 0o444) >> 2)
+            mode = path.stat().st_mode
+            path.chmod(mode | (mode & 0o444) >> 2)  # whoever may read a script may run it
     write_lines(folder / PYTHON_FILE, [str(python)])

@@ -7,6 +7,7 @@ from typing import Any
 
 
 def to_plain(value: Any) -> Any:
+    """`value` in JSON's types: a path becomes an absolute name, and a dataclass the list of its fields."""
     if isinstance(value, Path):
         return str(value.absolute())
     if dataclasses.is_dataclass(value):
@@ -15,6 +16,7 @@ def to_plain(value: Any) -> Any:
 
 
 def from_plain(kind: Any, value: Any) -> Any:
+    """The inverse of `to_plain`, for a value whose type annotation is `kind`."""
     if container := typing.get_origin(kind):
         return container(from_plain(typing.get_args(kind)[0], item) for item in value)
     if isinstance(value, list):  # a dataclass or a named tuple

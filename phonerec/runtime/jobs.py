@@ -25,13 +25,19 @@ T = TypeVar("T")
 
 
 class Shard:
-    """Job `number` (from 1) of `count`: a run of utterances with about its share of the frames."""
+    """The utterances of job `number` (from 1) of `count`: consecutive ones, about equal in total frames.
+
+    Iterating gives their ids, advances the progress bar, and stops if another job has failed.
+    """
 
     def __init__(self, data: DataDir, number: int, count: int) -> None:
-        self.data, self.number = data, number
+        self.data = data
+        self.number = number
+        # With the 1 added, a folder that has no features yet is split by the number of utterances.
         sizes = np.array(data.num_frames() or [0] * len(data.ids)) + 1
-        owners = (sizes.cumsum() - sizes / 2) * count // sizes.sum() + 1
-        self.keys = [key for key, owner in zip(data.ids, owners, strict=True) if owner == number]
+        midpoints = sizes.cumsum() - sizes / 2
+        job_numbers = midpoints * count // sizes.sum() + 1
+        self.keys = [key for key, job in zip(data.ids, job_numbers, strict=True) if job == number]
         self.tick: Callable[[], object] = lambda: None
         self._kept: dict[Hashable, Any] = {}
 
@@ -44,21 +50,23 @@ class Shard:
         """The speakers whose first utterance is in this shard, each with all of its utterances."""
         utterances = by_speaker(self.data.speakers, self.data.ids)
         for key in self:
-            if utterances[speaker := self.data.speakers[key]][0] == key:
+            speaker = self.data.speakers[key]
+            if utterances[speaker][0] == key:
                 yield speaker, utterances[speaker]
 
     def keep(self, name: Hashable, make: Callable[[], T]) -> T:
-        """Something that later passes over this shard need again."""
+        """The result of `make`, cached under `name` for later jobs on this shard in the same process."""
         if name not in self._kept:
             self._kept[name] = make()
         return self._kept[name]
 
     def ark(self, folder: Path, name: str) -> Path:
+        """The path of this job's archive, NAME.JOB.ark."""
         return folder / f"{name}.{self.number}.ark"
 
 
 class Jobs:
-    """Threads in this process. The kernels and BLAS release the GIL."""
+    """`count` parallel jobs, as threads of this process. The kernels and BLAS release the GIL."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -74,6 +82,7 @@ class Jobs:
         *args: P.args,
         **kwargs: P.kwargs,
     ) -> list[Arrays]:
+        """`function(shard, *args, **kwargs)` for each shard of `data`, in order. `title` labels progress."""
         return self.map_split(self.count, title, data, function, *args, **kwargs)
 
     def map_split(
@@ -100,7 +109,7 @@ class Jobs:
             return self.side_by_side([partial(function, shard, *args, **kwargs) for shard in shards])
 
     def side_by_side(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """Run tasks in threads, with BLAS on one each. The first failure stops the rest, and is raised."""
+        """Run tasks in threads, each with one BLAS thread. The first failure stops the rest and is raised."""
         with (
             self._blas.limit(limits=1),
             ThreadPoolExecutor(self.cores) as pool,
@@ -117,7 +126,7 @@ class Jobs:
         return [future.result() for future in futures]
 
     def join(self, folder: Path, name: str, index: Path | None = None) -> None:
-        """Index the archives that the shards wrote as `name`, and remove those of a run with more jobs."""
+        """Join the shards' NAME.JOB.scp into `index` or NAME.scp. Archives of further jobs are deleted."""
         parts = [folder / f"{name}.{number + 1}.scp" for number in range(self.count)]
         join_scps(parts, index or folder / f"{name}.scp")
         remove_parts(folder, name, ".scp", keep=0)
@@ -125,6 +134,7 @@ class Jobs:
 
 
 def remove_parts(folder: Path, name: str, suffix: str, keep: int) -> None:
+    """Delete the files NAME.JOB`suffix` whose job number is above `keep`."""
     for path in folder.glob(f"{name}.*{suffix}"):
         number = path.name.removeprefix(f"{name}.").removesuffix(suffix)
         if number.isdecimal() and int(number) > keep:
@@ -132,12 +142,15 @@ def remove_parts(folder: Path, name: str, suffix: str, keep: int) -> None:
 
 
 def summed(results: Sequence[Arrays], name: str) -> Array:
+    """The sum over jobs of their arrays called `name`."""
     return np.sum([result[name] for result in results], axis=0)
 
 
 def listed(results: Sequence[Arrays], name: str) -> list[Any]:
+    """The rows of the jobs' arrays called `name`, in job order, as one list."""
     return [item for result in results for item in result[name].tolist()]
 
 
 def merged(results: Sequence[Arrays]) -> Arrays:
+    """All the jobs' arrays in one dict, for jobs that name their arrays by utterance or speaker."""
     return {name: array for result in results for name, array in result.items()}

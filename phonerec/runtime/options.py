@@ -26,6 +26,8 @@ _EXPECTED = {bool: "true or false", int: "a whole number", float: "a number such
 
 
 class Flag(NamedTuple):
+    """One option: its name without the dashes, its type, its value, and its help and bounds."""
+
     name: str
     kind: Any
     value: Any
@@ -33,22 +35,26 @@ class Flag(NamedTuple):
 
 
 class Setting(NamedTuple):
+    """A `--name=text` that a user has written, not yet parsed."""
+
     name: str
     text: str
     origin: str  # a file and line, or the command line
 
 
-def _parts(options: Any, prefix: str) -> Iterator[tuple[dataclasses.Field[Any], str]]:
+def _named_fields(options: Any, prefix: str) -> Iterator[tuple[dataclasses.Field[Any], str]]:
     """Each field with its flag's name, or for a group, with its flags' prefix."""
     for field in dataclasses.fields(options):
         if "prefix" in field.metadata:
-            yield field, prefix + (field.metadata["prefix"] and f"{field.metadata['prefix']}-")
+            group_prefix = field.metadata["prefix"]
+            yield field, f"{prefix}{group_prefix}-" if group_prefix else prefix
         else:
             yield field, prefix + field.name.replace("_", "-")
 
 
 def flags(options: Any, prefix: str = "") -> Iterator[Flag]:
-    for field, name in _parts(options, prefix):
+    """Every option of a dataclass and of the groups in it, in the order of the fields."""
+    for field, name in _named_fields(options, prefix):
         if "prefix" in field.metadata:
             yield from flags(getattr(options, field.name), name)
         else:
@@ -56,6 +62,7 @@ def flags(options: Any, prefix: str = "") -> Iterator[Flag]:
 
 
 def show(value: Any) -> str:
+    """A value as it is written in a conf file."""
     if isinstance(value, tuple):
         return ",".join(map(show, value))
     if isinstance(value, float):
@@ -64,7 +71,7 @@ def show(value: Any) -> str:
 
 
 def _parse(kind: Any, text: str, limits: Mapping[str, Any]) -> Any:
-    """Raises ValueError with what was expected."""
+    """`text` as a value of type `kind`. A ValueError says what was expected instead."""
     if typing.get_origin(kind) is tuple:
         return tuple(_parse(typing.get_args(kind)[0], item.strip(), limits) for item in text.split(","))
     try:
@@ -82,8 +89,9 @@ def _parse(kind: Any, text: str, limits: Mapping[str, Any]) -> Any:
 
 
 def _replaced(options: Any, values: Mapping[str, Any], prefix: str = "") -> Any:
+    """A copy of `options` with `values`, which are keyed by flag name."""
     changes = {}
-    for field, name in _parts(options, prefix):
+    for field, name in _named_fields(options, prefix):
         if "prefix" in field.metadata:
             changes[field.name] = _replaced(getattr(options, field.name), values, name)
         elif name in values:
@@ -92,13 +100,14 @@ def _replaced(options: Any, values: Mapping[str, Any], prefix: str = "") -> Any:
 
 
 def unknown_option(name: str, known: Iterable[str], origin: str) -> InputError:
+    """The error for a misspelt option, with the nearest known name."""
     nearest = difflib.get_close_matches(name, list(known), 1, 0.4)
     advice = f"Did you mean --{nearest[0]}?" if nearest else "See the step's --help."
     return InputError(f"{origin}: there is no option --{name}. {advice}")
 
 
 def apply(options: T, settings: Iterable[Setting]) -> T:
-    """Later settings override earlier ones."""
+    """A copy of `options` with the settings parsed and checked. Later ones override earlier ones."""
     known = {flag.name: flag for flag in flags(options)}
     values = {}
     for name, text, origin in settings:
@@ -112,12 +121,17 @@ def apply(options: T, settings: Iterable[Setting]) -> T:
 
 
 def read_conf(path: Path) -> list[Setting]:
+    """The `--name=value` lines of a Kaldi-style conf file. Values may be quoted, and _ stands for -."""
     settings = []
     for number, line in read_lines(path):
-        if line := without_comment(line):
-            if not (match := re.fullmatch(r"--([\w-]+)\s*=\s*(['\"]?)(.*)\2", line)):
-                raise at(path, number, f"cannot read '{line}'. Write one --name=value a line.")
-            settings.append(Setting(match[1].replace("_", "-"), match[3], f"{path}:{number}"))
+        line = without_comment(line)
+        if not line:
+            continue
+        match = re.fullmatch(r"--([\w-]+)\s*=\s*(['\"]?)(.*)\2", line)
+        if not match:
+            raise at(path, number, f"cannot read '{line}'. Write one --name=value a line.")
+        name, _, text = match.groups()
+        settings.append(Setting(name.replace("_", "-"), text, f"{path}:{number}"))
     return settings
 
 
@@ -130,5 +144,6 @@ def write_conf(path: Path, options: Any) -> None:
 
 
 def describe(flag: Flag) -> str:
+    """A flag's help text, followed by any choices."""
     choices = f" ({', '.join(flag.metadata['choices'])})" if flag.metadata["choices"] else ""
     return flag.metadata["help"] + choices

@@ -1,4 +1,4 @@
-"""What a step was given and what it made, so that its time is not spent twice."""
+"""A step's record of its settings, inputs and outputs, by which a rerun skips or resumes it."""
 
 import json
 import shutil
@@ -22,16 +22,17 @@ settings: list[str] = []  # the running step's paths and options
 
 
 def _load(path: Path) -> dict[str, Any] | None:
-    """None for anything but a record of this version: the worst that follows is work done again."""
+    """The record, or None for anything but one of this version: at worst, work is done again."""
     try:
         record = json.loads(path.read_bytes())
-        shapes = [type(record[name]) for name in ("settings", "reads", "writes")]
-        return record if record["format_version"] == FORMAT_VERSION and shapes == [list, dict, list] else None
+        types = [type(record[name]) for name in ("settings", "reads", "writes")]
+        return record if record["format_version"] == FORMAT_VERSION and types == [list, dict, list] else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
 
 def write_record(path: Path) -> None:
+    """Record the running step's settings, and the files that it has read and written."""
     writes = sorted(name for name in ledger.writes if Path(name).exists())
     record = {"format_version": FORMAT_VERSION, "settings": settings, "reads": ledger.reads, "writes": writes}
     write_bytes(path, json.dumps(record, indent=1).encode())
@@ -44,26 +45,34 @@ def retire(path: Path) -> None:
     """
     if record := _load(path):
         is_outdated = ledger.first_change(record["reads"])
-        for result in (Path(name) for name in record["writes"] if Path(name).name == RESULTS_FILE):
-            if is_outdated and result.is_relative_to(path.absolute().parent.parent):
-                result.unlink(missing_ok=True)
+        step_folder = path.absolute().parent.parent
+        for output in map(Path, record["writes"]):
+            if output.name != RESULTS_FILE:
+                continue
+            if is_outdated and output.is_relative_to(step_folder):
+                output.unlink(missing_ok=True)
             else:
-                ledger.note_write(result)
+                ledger.note_write(output)
     path.unlink(missing_ok=True)
 
 
 def why_stale(path: Path) -> str | None:
-    """None if the step that left this record need not run again; empty if there is no record.
+    """Why the step that left this record must run again: None if it need not, empty if there is no record.
 
     An output that the user has edited stays: the steps that read it are the stale ones.
     """
-    if not (record := _load(path)):
+    record = _load(path)
+    if not record:
         return ""
     if record["settings"] != settings:
         new = [setting for setting in settings if setting not in record["settings"]]
         return f"{' '.join(new)} is new" if new else "its options have changed"
-    gone = next((name for name in record["writes"] if not Path(name).exists()), None)
-    return ledger.first_change(record["reads"]) or (gone and f"{gone} is gone")
+    if change := ledger.first_change(record["reads"]):
+        return change
+    for name in record["writes"]:
+        if not Path(name).exists():
+            return f"{name} is gone"
+    return None
 
 
 def outdated(work: Path) -> Iterator[str]:
@@ -84,13 +93,14 @@ class Checkpoint:
         write_arrays(self.path, {**state, "origin": np.frombuffer(origin.encode(), np.uint8)})
 
     def load(self) -> Arrays | None:
+        """The saved state, or None if there is none or its settings or inputs have changed."""
         ledger.note_write(self.path)  # the step's own file, not an input
         try:
             state = read_arrays(self.path)
-            version, then, reads = json.loads(state.pop("origin").tobytes())
+            version, saved_settings, reads = json.loads(state.pop("origin").tobytes())
         except (FileNotFoundError, InputError):
             return None
-        if version != FORMAT_VERSION or then != settings or ledger.first_change(reads):
+        if version != FORMAT_VERSION or saved_settings != settings or ledger.first_change(reads):
             return None
         ledger.adopt(reads, ())
         return state
@@ -98,7 +108,7 @@ class Checkpoint:
 
 @contextmanager
 def scratch_folder(exp: Path) -> Iterator[Path]:
-    """For checkpoints, and the files that pass between a step and its jobs. It outlives a failure."""
+    """exp/scratch, for checkpoints and files that pass between a step and its jobs. A failure keeps it."""
     yield exp / "scratch"
     shutil.rmtree(exp / "scratch", ignore_errors=True)
     ledger.forget(exp / "scratch")

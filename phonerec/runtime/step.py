@@ -22,7 +22,7 @@ from phonerec.runtime.job_arguments import to_plain
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.options import Setting, apply, conf_lines, read_conf, write_conf
 
-_TABLE_KINDS = "attributes", "spe", "ipa"
+_TABLE_KINDS = "attributes", "spe", "ipa"  # the subfolders of a conf folder that hold tables
 
 
 class ConfDirs(list[Path]):
@@ -36,12 +36,13 @@ class _LogFile(logging.FileHandler):
 
 @contextmanager
 def logged(path: Path) -> Iterator[None]:
-    """Keep the command, everything that it reports, its times, its memory and its exit status."""
+    """Write a log file: the command, all that it reports, its times, its memory and its exit status."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handler = _LogFile(path, "w", "utf-8", errors="backslashreplace")
     log.addHandler(handler)
     log.debug(f"# {shlex.join(sys.argv)}\n# started {time.strftime('%F %T %z')}")
-    began, status = time.monotonic(), 0
+    began = time.monotonic()
+    status = 0
     try:
         yield
     except BaseException as error:
@@ -58,12 +59,15 @@ def logged(path: Path) -> Iterator[None]:
 
 
 def _conf_settings(folders: Sequence[Path], name: str, variant: str | None) -> list[Setting]:
+    """The settings of NAME.conf in every folder, then those of the file `variant` (--config) in each."""
     for folder in folders:
         if not folder.is_dir():
             raise at(folder, None, "no such folder. Check --conf-dir.")
     if variant and not any((folder / variant).is_file() for folder in folders):
         raise InputError(f"--config: no conf folder holds {variant}. Check the name.")
-    files = [folder / file for file in (f"{name}.conf", variant) if file for folder in folders]
+    files = [folder / f"{name}.conf" for folder in folders]
+    if variant:
+        files += [folder / variant for folder in folders]
     return [setting for path in files if path.is_file() for setting in read_conf(path)]
 
 
@@ -85,16 +89,24 @@ def _command_line(main: Callable[..., object], defaults: object, name: str) -> C
     return line
 
 
-def _settings(script: Path, given: dict[str, Any], options: object) -> list[str]:
+def _jobs(count: int, cmd: str | None, recipe: Path, folder: Path) -> Jobs:
+    if not cmd:
+        return Jobs(count)
+    return ClusterJobs(count, launcher_words(cmd, recipe), recipe, folder / "log/jobs")
+
+
+def _holds_tables(conf_dir: Path) -> bool:
+    return any((conf_dir / kind).is_dir() for kind in _TABLE_KINDS)
+
+
+def _recorded_settings(script: Path, main_arguments: dict[str, Any], options: object) -> list[str]:
     """All that decides a step's output, apart from the content of files."""
-    places = {name: value for name, value in given.items() if name not in ("options", "jobs")}
-    if "conf_dirs" in places:  # beyond options, only their tables matter
-        places["conf_dirs"] = [
-            path for path in places["conf_dirs"] if any((path / kind).is_dir() for kind in _TABLE_KINDS)
-        ]
+    paths = {name: value for name, value in main_arguments.items() if name not in ("options", "jobs")}
+    if "conf_dirs" in paths:  # beyond options, only their tables matter
+        paths["conf_dirs"] = list(filter(_holds_tables, paths["conf_dirs"]))
     return [
         script.name,
-        *(f"{name}={to_plain(value)}" for name, value in places.items()),
+        *(f"{name}={to_plain(value)}" for name, value in paths.items()),
         *conf_lines(options),
     ]
 
@@ -106,40 +118,44 @@ def run_step(main: Callable[..., object], home: str, defaults: object = None, ro
     Scripts that write the same files name one `role`, and so share a record.
     """
     with command():
-        script, wanted = Path(sys.argv[0]), typing.get_type_hints(main)
+        script = Path(sys.argv[0])
         recipe = script.absolute().parent.parent
-        defaults = defaults or wanted.get("options", NoOptions)()
-        line = _command_line(main, defaults, script.stem)
-        arguments, flags = line.parse()
+        parameters = typing.get_type_hints(main)
+        defaults = defaults or parameters.get("options", NoOptions)()
+        command_line = _command_line(main, defaults, script.stem)
+        arguments, flag_settings = command_line.parse()
         if arguments.nj < 1:
             raise InputError(f"--nj is {arguments.nj}. It must be at least 1.")
-        folders = ConfDirs([recipe / "conf"] * (recipe / "conf").is_dir() + arguments.conf_dir)
-        options = apply(defaults, _conf_settings(folders, script.stem, arguments.config) + flags)
-        paths = line.paths(arguments)
+
+        conf_dirs = ConfDirs(arguments.conf_dir)
+        if (recipe / "conf").is_dir():
+            conf_dirs.insert(0, recipe / "conf")
+        options = apply(defaults, _conf_settings(conf_dirs, script.stem, arguments.config) + flag_settings)
+        paths = command_line.paths(arguments)
         folder = paths[home][0] if isinstance(paths[home], list) else paths[home]
-        launcher = launcher_words(arguments.cmd, recipe) if arguments.cmd else None
-        jobs = (
-            ClusterJobs(arguments.nj, launcher, recipe, folder / "log/jobs")
-            if launcher
-            else Jobs(arguments.nj)
-        )
-        offered = {"options": options, "jobs": jobs, "conf_dirs": folders}
-        offered["corpus_dir"] = getattr(arguments, "corpus_dir", None)
-        given = paths | {name: value for name, value in offered.items() if name in wanted}
+        offered = {
+            "options": options,
+            "jobs": _jobs(arguments.nj, arguments.cmd, recipe, folder),
+            "conf_dirs": conf_dirs,
+            "corpus_dir": getattr(arguments, "corpus_dir", None),
+        }
+        main_arguments = paths | {name: value for name, value in offered.items() if name in parameters}
 
         ledger.start()  # only now: of conf files, just the values that they give matter
         ledger.note_read(script)
-        records.settings[:] = _settings(script, given, options)
+        records.settings[:] = _recorded_settings(script, main_arguments, options)
         record = folder / "log" / f"{role or script.stem}.json"
         if arguments.if_stale:
-            if (reason := records.why_stale(record)) is None:
+            reason = records.why_stale(record)
+            if reason is None:
                 log.info(f"{script.stem}: {folder.name} is up to date")
                 return
             if reason:
                 log.info(f"{script.stem}: redoing {folder.name}, since {reason}")
+
         records.retire(record)
         with logged(record.with_suffix(".log")):
-            main(**given)
+            main(**main_arguments)
             if conf_lines(options):
                 write_conf(folder / "conf" / f"{script.stem}.conf", options)
             records.write_record(record)

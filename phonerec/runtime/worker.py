@@ -21,12 +21,20 @@ TASK = "task.json"
 
 
 def refusal_file(folder: Path, number: int) -> Path:
-    """Holds the message of a job that met bad input, which no second try would get past."""
+    """The file for the message of a job that met bad input, which no second try would get past."""
     return folder / f"refusal.{number}.txt"
 
 
 def _result_file(folder: Path, number: int) -> Path:
     return folder / f"result.{number}.npz"
+
+
+def _save_result(folder: Path, number: int, result: Arrays) -> None:
+    """The arrays go under their indexes; `about` holds their names and the stamps of the job's files."""
+    writes = {name: ledger.stamp(Path(name)) for name in ledger.writes}
+    about = json.dumps([list(result), ledger.reads, writes])
+    numbered = {str(index): array for index, array in enumerate(result.values())}
+    write_arrays(_result_file(folder, number), {"about": np.frombuffer(about.encode(), np.uint8), **numbered})
 
 
 def load_result(folder: Path, number: int) -> Arrays | None:
@@ -44,6 +52,7 @@ def load_result(folder: Path, number: int) -> Arrays | None:
 
 
 def work(folder: Path, number: int) -> None:
+    """Run job `number` (from 1) of the task in `folder`, and leave its result there."""
     ledger.start()
     task = json.loads((folder / TASK).read_bytes())
     if not task["module"].startswith("phonerec.recipe."):
@@ -56,11 +65,7 @@ def work(folder: Path, number: int) -> None:
     except InputError as error:
         write_lines(refusal_file(folder, number), [str(error)])
         raise
-    about = json.dumps(
-        [list(result), ledger.reads, {name: ledger.stamp(Path(name)) for name in ledger.writes}]
-    )
-    numbered = {str(index): array for index, array in enumerate(result.values())}
-    write_arrays(_result_file(folder, number), {"about": np.frombuffer(about.encode(), np.uint8), **numbered})
+    _save_result(folder, number, result)
 
 
 if __name__ == "__main__":

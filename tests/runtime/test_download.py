@@ -62,7 +62,8 @@ def test_a_download_is_unpacked_and_then_cached(mirror):
     ],
 )
 def test_a_bad_download_leaves_nothing_in_the_cache(mirror, tmp_path, names, cut, message):
-    pack(path := mirror / "tiny.tar.gz", names)
+    path = mirror / "tiny.tar.gz"
+    pack(path, names)
     path.write_bytes(path.read_bytes()[:cut])
     with pytest.raises(DownloadError, match=f"(?s){message}.*Ask for it.*--corpus-dir"):
         TINY.into_cache("tiny")
@@ -83,9 +84,8 @@ def test_without_a_named_corpus_the_run_falls_back_and_says_so(tmp_path):
     done = run("run.sh", "--work-dir", tmp_path / "work", "--stop-stage=1")
     assert done.stderr.index("SYNTHETIC") < done.stderr.index("Stage 1")
     assert "NOT REAL SPEECH" in done.stdout and "SYNTHETIC" in done.stdout
-    assert (tmp_path / "work/synthetic/data/lang/phones.txt").exists() and not (
-        tmp_path / "work/data/train"
-    ).exists()
+    assert (tmp_path / "work/synthetic/data/lang/phones.txt").exists()
+    assert not (tmp_path / "work/data/train").exists()
 
 
 @pytest.mark.usefixtures("offline")

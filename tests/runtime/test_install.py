@@ -15,7 +15,8 @@ needs_installing = pytest.mark.skipif(
 
 
 def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
-    lay_recipe(recipe := tmp_path / "my recipe", Path(sys.executable))
+    recipe = tmp_path / "my recipe"
+    lay_recipe(recipe, Path(sys.executable))
     subprocess.run([recipe / "egs/synthetic/run.sh", "--stop-stage=1"], check=True)
     assert (recipe / "egs/synthetic/data/lang/phones.txt").exists() and not (recipe / ".venv").exists()
     write(recipe / "conf/decode.conf", "--beam=9\n")
@@ -26,7 +27,8 @@ def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
 
 @needs_installing
 def test_a_clone_under_an_awkward_name_sets_itself_up(tmp_path):
-    subprocess.run(["git", "clone", "--quiet", ROOT, clone := tmp_path / "my clöne $x"], check=True)
+    clone = tmp_path / "my clöne $x"
+    subprocess.run(["git", "clone", "--quiet", ROOT, clone], check=True)
     run(clone / "run.sh", "--corpus=synthetic", "--stop-stage=1", env={"PYTHON": sys.executable})
     assert (clone / "egs/synthetic/data/lang/phones.txt").exists()
 
@@ -49,5 +51,6 @@ def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_pat
     assert (work / "data/lang/phones.txt").exists() and not (tmp_path / "my recipe/.venv").exists()
     if source == "wheel":
         assert results(work)["stc_kb", "test", "PER"] < 30
-        assert "Did not appear" in (page := (work / "report.html").read_text()) or "Appeared" in page
+        page = (work / "report.html").read_text()
+        assert "Did not appear" in page or "Appeared" in page
         assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))

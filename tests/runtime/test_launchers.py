@@ -38,8 +38,8 @@ def test_stages_0_to_5_on_slurm_give_the_same_hypotheses(quick, quick_work, tmp_
     work = tmp_path / AWKWARD
     run("run.sh", *quick, "--work-dir", work, "--nj=2", "--cmd=slurm", "--stop-stage=5")
     assert hypotheses(work) == hypotheses(quick_work, TO_STAGE_5)
-    passes = {path.parent.name.partition("-")[0] for path in work.rglob("job.2.log")}
-    assert passes >= {"extract", "accumulate", "align", "decode", "detect", "rescore"}
+    job_names = {path.parent.name.partition("-")[0] for path in work.rglob("job.2.log")}
+    assert job_names >= {"extract", "accumulate", "align", "decode", "detect", "rescore"}
 
 
 def test_the_local_launcher_of_cmd_sh_gives_the_same_hypotheses(quick, quick_work, tmp_path):
@@ -50,7 +50,7 @@ def test_the_local_launcher_of_cmd_sh_gives_the_same_hypotheses(quick, quick_wor
 
 
 def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, tmp_path, monkeypatch):
-    """Steps and jobs run in this process: starting one for each of their passes would take a minute."""
+    """Steps and jobs run in this process: starting one for each array job would take a minute."""
 
     def launch(_, folder, numbers):
         for number in numbers:
@@ -75,9 +75,9 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     step("adapt", dev, test, lang, exp / "tri_sat")
     step("decode", "--config=decode_sat.conf", dev, test, lang, exp / "tri_sat")
     step("compare_lattices", dev, test, lang, mono, mono, exp / "lattice_quality")
-    detectors, machines = quick_work / "exp/plrm_detectors", (exp / "mono_plrm_disjoint", exp / "mono_plrm")
-    step("train_plrm", train, dev, lang, mono, detectors, *machines)
-    step("rescore_plrm", dev, test, lang, mono, machines[1])
+    detectors, plrms = quick_work / "exp/plrm_detectors", (exp / "mono_plrm_disjoint", exp / "mono_plrm")
+    step("train_plrm", train, dev, lang, mono, detectors, *plrms)
+    step("rescore_plrm", dev, test, lang, mono, plrms[1])
     step("decode_words", dev, test, words, mono, exp / "words_mono")
     step("rescore_words", dev, test, words, exp / "words_mono", exp / "tri", exp / "words_tri")
     det_ml, det_mce = exp / "det_ml", exp / "det_mce_filterbank"
@@ -86,8 +86,9 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     step("score_mce", dev, test, lang, det_ml, det_mce)
     sets, stc, mlp = (train, dev, test), quick_work / "exp/stc", exp / "mlp"
     step("train_mlp", *sets, lang, stc, mlp)
-    step("enhance_hmm", *sets, lang, mlp, hmm := exp / "mlp_enh_hmm")
-    step("enhance_mlp", *sets, lang, stc, mlp, enhanced := exp / "mlp_enh_mlp")
+    hmm, enhanced = exp / "mlp_enh_hmm", exp / "mlp_enh_mlp"
+    step("enhance_hmm", *sets, lang, mlp, hmm)
+    step("enhance_mlp", *sets, lang, stc, mlp, enhanced)
     step("train_tandem", *sets, lang, mono, mlp, hmm, enhanced, exp / "tandem")
     step("penalty_curve", test, lang, quick_work / "exp/mlp", mlp, hmm, enhanced, exp / "posteriors")
     step("spot_keywords", train, test, lang, stc, enhanced, exp / "kws")
@@ -107,14 +108,16 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
         "oov/decode_test/words.tsv",
     ):
         assert (exp / name).read_text() == (quick_work / "exp" / name).read_text() != ""
-    heard = hypotheses(tmp_path)
-    assert len(heard) == 34 and heard.items() <= hypotheses(quick_work).items()
+    decoded = hypotheses(tmp_path)
+    assert len(decoded) == 34 and decoded.items() <= hypotheses(quick_work).items()
 
-    (deep := tmp_path / "deep/exp").mkdir(parents=True)
+    deep = tmp_path / "deep/exp"
+    deep.mkdir(parents=True)
     sources = [deep / name for name in ("stc_kb", "stc_plrm", "mlp_enh_mlp", "stc", "tri_sat", "landmarks")]
     for link in *sources, *(deep / name for name in ("detectors", "speech_detector")):
         link.symlink_to(quick_work / "exp" / link.name)
-    step("train_tdnn", train, dev, lang, stc, tdnn := deep / "tdnn")
+    tdnn = deep / "tdnn"
+    step("train_tdnn", train, dev, lang, stc, tdnn)
     step("decode", "--config=decode_tdnn.conf", dev, test, lang, tdnn)
     step("combine", *sets, lang, stc, tdnn, tdnn, *sources, deep / "final")
     step("pack_model", *sets, lang, tmp_path / "no_words", deep / "final")
@@ -165,8 +168,8 @@ bash "$@"
         f'{local} "$1" "$2" bash {tmp_path}/job "$4" "$5"',
     )
     broken = write(tmp_path / "broken")
-    said = align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch", status=1).stderr
-    assert "job 2 of 3 failed" in said and "job.2.log" in said and "node on fire" in said
+    stderr = align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch", status=1).stderr
+    assert "job 2 of 3 failed" in stderr and "job.2.log" in stderr and "node on fire" in stderr
     broken.unlink()
     align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch")
     assert sorted((tmp_path / "calls").read_text().split()) == ["1", "2", "2", "2", "3"]
@@ -222,6 +225,6 @@ print(add_deltas(numpy.ones((3, 1))).sum().round(), len(filter_frames.stats.cach
         )
         for _ in range(4)
     ]
-    assert sorted(job.communicate()[0] for job in jobs) == ["3.0 0\n" if has_cache else "3.0 1\n"] * 3 + [
-        "3.0 1\n"
-    ]
+    loaded, compiled = "3.0 0\n", "3.0 1\n"
+    expected = [loaded, loaded, loaded, compiled] if has_cache else [compiled] * 4
+    assert sorted(job.communicate()[0] for job in jobs) == expected

@@ -16,8 +16,10 @@ SCRIPTS = sorted([*ROOT.glob("steps/*.py"), *ROOT.glob("local/prepare_*.py")])
 
 
 def step_defaults(script):
+    """A script's default options, or None if it has none."""
     spec = importlib.util.spec_from_file_location(script.stem, script)
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
     function = next(getattr(module, name) for name in ("main", "read", "generate") if hasattr(module, name))
     return typing.get_type_hints(function).get("options", lambda: None)()
 
@@ -25,11 +27,9 @@ def step_defaults(script):
 def test_options_come_back_from_a_conf_file(tmp_path):
     settings = [("lower-hidden-units", "3, 4"), ("norm-vars", "False"), ("merger-dropout", "1e-5")]
     options = apply(StcOptions(), [Setting(*setting, "here") for setting in settings])
-    assert (options.lower.hidden_units, options.inputs.norm_vars, options.merger.dropout) == (
-        (3, 4),
-        False,
-        1e-5,
-    )
+    assert options.lower.hidden_units == (3, 4)
+    assert options.inputs.norm_vars is False
+    assert options.merger.dropout == 1e-5
     write_conf(tmp_path / "x.conf", options)
     assert apply(StcOptions(), read_conf(tmp_path / "x.conf")) == options
 

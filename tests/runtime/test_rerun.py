@@ -20,6 +20,7 @@ from tests.helpers import (
 
 
 def redone(done):
+    """The (step, folder) pairs that a run said it was redoing."""
     return re.findall(r"(\w+): redoing (\w+)", done.stderr)
 
 
@@ -39,7 +40,8 @@ def test_only_what_is_stale_is_redone_and_the_reason_is_given(quick, tmp_path):
     assert "since --knowledge-weights=1 is new" in done.stderr and "is gone" in done.stderr
 
     table = work / "data/lang/attributes.txt"
-    write(table, edited := table.read_text().replace("AA vowel low", "AA vowel mid"))
+    edited = table.read_text().replace("AA vowel low", "AA vowel mid")
+    write(table, edited)
     assert "Out of date" in run("run.sh", *arguments, "--stop-stage=0").stdout
     done = run("run.sh", *arguments)
     assert redone(done)[0] == ("train_detectors", "detectors") and f"{table} has changed" in done.stderr
@@ -70,7 +72,8 @@ def test_stage_13_needs_only_stages_0_to_5(quick, quick_work, tmp_path):
 
 
 def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, quick_work, tmp_path):
-    arguments, said = (*quick, "--work-dir", tmp_path, "--stop-stage=5"), ""
+    arguments = *quick, "--work-dir", tmp_path, "--stop-stage=5"
+    stderr = ""
     for index, name in enumerate(
         [
             "mono/scratch/checkpoint",
@@ -80,11 +83,11 @@ def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, qu
         ]
     ):
         process = start("run.sh", *arguments, f"--nj={index % 2 + 1}")
-        said += kill_once_there(process, tmp_path / f"exp/{name}.npz")
+        stderr += kill_once_there(process, tmp_path / f"exp/{name}.npz")
     write(tmp_path / "exp/mono/.final.mdl.host-1-1.partial")
-    said += run("run.sh", *arguments).stderr
-    assert said.count("resuming at iteration") == 2
-    assert "round 2, left network: resuming" in said and "merger of stc_kb: resuming" in said
+    stderr += run("run.sh", *arguments).stderr
+    assert stderr.count("resuming at iteration") == 2
+    assert "round 2, left network: resuming" in stderr and "merger of stc_kb: resuming" in stderr
     for model in ("mono/final.mdl", "stc/final.npz", "detectors/final.npz", "stc_kb/final.npz"):
         assert (tmp_path / "exp" / model).read_bytes() == (quick_work / "exp" / model).read_bytes()
     assert hypotheses(tmp_path) == hypotheses(quick_work, TO_STAGE_5)
@@ -98,8 +101,8 @@ def test_after_a_failed_write_the_next_run_finishes(quick, quick_work, tmp_path)
         process = start(
             "run.sh", *arguments, preexec_fn=partial(resource.setrlimit, resource.RLIMIT_FSIZE, (most, most))
         )
-        said = process.communicate()[1]
-        assert process.returncode == 1 and f"error: {tmp_path}" in said and "Traceback" not in said
+        stderr = process.communicate()[1]
+        assert process.returncode == 1 and f"error: {tmp_path}" in stderr and "Traceback" not in stderr
     run("run.sh", *arguments)
     assert hypotheses(tmp_path) == hypotheses(quick_work, TO_STAGE_5)
 
