@@ -15,30 +15,37 @@ _ROUNDING = 1e-9
 
 
 class Grammar(NamedTuple):
-    """Sentences start in state 0. A word without an arc in a state is looked for in that state's back-off."""
+    """Kaldi's G, with back-off as failure arcs. Sentences start in state 0.
 
-    keys: Ints  # of arcs: `paired` state and word, sorted
-    target: Ints
-    weight: Floats  # natural log probability
-    back_off: Ints  # per state; -1 for none
-    back_off_weight: Floats
+    A word without an arc in a state is looked for in that state's back-off.
+    """
+
+    keys: Ints  # per arc: its source state and word, `paired` and sorted
+    target: Ints  # per arc
+    weight: Floats  # per arc: a natural log probability
+    back_off: Ints  # per state: the state to back off to, or -1 for none
+    back_off_weight: Floats  # per state: a natural log
 
     def step(self, states: Ints, words: Ints) -> tuple[Ints, Floats]:
-        """The next states and the weights, which are -inf where a word cannot follow."""
-        targets, weights = states.astype(np.int32), np.full(len(states), -np.inf)
-        pending, paid = np.arange(len(states)), np.zeros(len(states))
+        """For each pair of a state and a word, the next state and the log probability (-inf if none)."""
+        targets = states.astype(np.int32)
+        weights = np.full(len(states), -np.inf)
+        pending = np.arange(len(states))  # the pairs that have no arc yet
+        back_off_sum = np.zeros(len(states))
         while len(pending):
-            wanted = paired(states, words[pending])
-            arcs = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
-            found = self.keys[arcs] == wanted
-            targets[pending[found]] = self.target[arcs[found]]
-            weights[pending[found]] = paid[found] + self.weight[arcs[found]]
-            more = ~found & (self.back_off[states] >= 0)
-            paid = (paid + self.back_off_weight[states])[more]
-            pending, states = pending[more], self.back_off[states[more]]
+            keys = paired(states, words[pending])
+            arcs = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
+            has_arc = self.keys[arcs] == keys
+            targets[pending[has_arc]] = self.target[arcs[has_arc]]
+            weights[pending[has_arc]] = back_off_sum[has_arc] + self.weight[arcs[has_arc]]
+            backs_off = ~has_arc & (self.back_off[states] >= 0)
+            back_off_sum = (back_off_sum + self.back_off_weight[states])[backs_off]
+            pending = pending[backs_off]
+            states = self.back_off[states[backs_off]]
         return targets, weights
 
     def final(self, states: Ints) -> Floats:
+        """The log probability that the sentence ends, for each of `states`."""
         return self.step(states, np.full(len(states), END_WORD))[1]
 
     def undercut(self) -> Array:
@@ -54,12 +61,12 @@ class Grammar(NamedTuple):
         # Per state: the most that any continuation scores higher from its back-off than from itself.
         advantage = -self.back_off_weight
         while True:
-            gain = (
-                shorter_weight - self.weight[arcs] + np.where(target == shorter_target, 0, advantage[target])
-            )
-            before, advantage = advantage, -self.back_off_weight
+            later_gain = np.where(target == shorter_target, 0, advantage[target])
+            gain = shorter_weight - self.weight[arcs] + later_gain
+            previous = advantage
+            advantage = -self.back_off_weight
             np.maximum.at(advantage, source, gain)
-            if np.array_equal(advantage, before):
+            if np.array_equal(advantage, previous):
                 break
         undercut = np.zeros(len(self.keys), bool)
         undercut[arcs] = gain + self.back_off_weight[source] > _ROUNDING
@@ -72,41 +79,47 @@ def make_grammar(
     """`arcs` maps (state, word) to (target, weight); `back_offs` has (state, weight) for each state."""
     keys = paired(*int32(list(arcs)).T)
     order = np.argsort(keys)
-    (target, weight), (back_off, paid) = float64(list(arcs.values()))[order].T, float64(back_offs).T
-    return Grammar(keys[order], int32(target), float64(weight), int32(back_off), float64(paid))
+    target, weight = float64(list(arcs.values()))[order].T
+    back_off, back_off_weight = float64(back_offs).T
+    return Grammar(keys[order], int32(target), float64(weight), int32(back_off), float64(back_off_weight))
 
 
 def ngram_grammar(model: Arpa, word_ids: Mapping[str, int]) -> Grammar:
-    """A state for each history that matters. N-grams with words that have no id are left out."""
-    ids, order = {**word_ids, END: END_WORD}, max(map(len, model.log_probs))
+    """An n-gram as a grammar, with a state for each history that has n-grams or a back-off weight.
+
+    N-grams with words that have no id are left out.
+    """
+    ids = {**word_ids, END: END_WORD}
+    order = max(map(len, model.log_probs))
 
     def is_history(words: Ngram) -> bool:
-        return len(words) < order and all(word in word_ids for word in words[words[:1] == (START,) :])
+        after_start = words[1:] if words[:1] == (START,) else words
+        return len(words) < order and all(word in word_ids for word in after_start)
 
-    ngrams = dict.fromkeys(n for n in model.log_probs if n[-1] in ids and is_history(n[:-1]))
+    ngrams = dict.fromkeys(ngram for ngram in model.log_probs if ngram[-1] in ids and is_history(ngram[:-1]))
+    histories = [ngram[:-1] for ngram in ngrams]
+    histories += [history for history, weight in model.back_offs.items() if weight and is_history(history)]
     state_of: dict[Ngram, int] = {(START,): 0, (): 1}
-    weighted = (history for history, weight in model.back_offs.items() if weight and is_history(history))
-    for history in [*(ngram[:-1] for ngram in ngrams), *weighted]:
+    for history in histories:
         while history not in state_of:
             state_of[history] = len(state_of)
             ngrams[history] = None  # a pruned model may lack the n-gram that leads here
             history = history[:-1]
 
     def state_after(words: Ngram) -> int:
+        """The state of the longest suffix that has one."""
         while words not in state_of:
             words = words[1:]
         return state_of[words]
 
     floor = NEVER * math.log(10)
-    arcs = {
-        (state_of[n[:-1]], ids[n[-1]]): (state_after(n), max(log_prob(model, n[:-1], n[-1]), floor))
-        for n in ngrams
-    }
-    back_offs = [
-        (
-            state_after(h[1:]) if h else -1,
-            max(model.back_offs.get(h, 0) * math.log(10), floor) if order > 1 else 0,
-        )
-        for h in state_of
-    ]
+    arcs = {}
+    for ngram in ngrams:
+        history, word = ngram[:-1], ngram[-1]
+        arcs[state_of[history], ids[word]] = state_after(ngram), max(log_prob(model, history, word), floor)
+    back_offs = []
+    for history in state_of:
+        state = state_after(history[1:]) if history else -1
+        weight = max(model.back_offs.get(history, 0) * math.log(10), floor) if order > 1 else 0
+        back_offs.append((state, weight))
     return make_grammar(arcs, back_offs)

@@ -10,9 +10,11 @@ from phonerec.lang.lang_dir import Lang
 
 
 def read_ipa(path: Path) -> dict[str, str]:
+    """Each phone's IPA symbol, from lines of `phone symbol`."""
     table = {}
     for number, line in read_lines(path):
-        if len(fields := without_comment(line).split()) == 2:
+        fields = without_comment(line).split()
+        if len(fields) == 2:
             table[fields[0]] = fields[1]
         elif fields:
             raise at(path, number, f"cannot read '{line[:80]}'. Write a phone, a space and its IPA symbol.")
@@ -20,18 +22,21 @@ def read_ipa(path: Path) -> dict[str, str]:
 
 
 def _symbol(phone: str, table: dict[str, str]) -> str | None:
-    forms = (form for own in (phone, bare_phone(phone)) for form in (own, own.upper(), own.lower()))
-    return next((table[form] for form in forms if form in table), None)
+    for name in phone, bare_phone(phone):
+        for spelling in name, name.upper(), name.lower():
+            if spelling in table:
+                return table[spelling]
+    return None
 
 
 def ipa_symbols(lang: Lang, tables: Sequence[Path]) -> list[str]:
-    """By phone id, from the first table that has every phone but silence. Empty if none has.
+    """IPA symbols by phone id, from the first table that has every phone but silence. Empty if none has.
 
     A set with letters beyond ASCII that no table has is taken to be IPA already.
     """
     names = lang.phones.names
-    spoken = [name for name in names[1:] if SILENCE not in lang.attributes.of_phone.get(name, ())]
+    speech = [name for name in names[1:] if SILENCE not in lang.attributes.of_phone.get(name, ())]
     for table in map(read_ipa, tables):
-        if all(_symbol(name, table) for name in spoken):
+        if all(_symbol(name, table) for name in speech):
             return [_symbol(name, table) or name for name in names]
-    return [] if all(name.isascii() for name in spoken) else names
+    return [] if all(name.isascii() for name in speech) else names

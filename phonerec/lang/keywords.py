@@ -1,7 +1,7 @@
 """A user's list of keywords."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,21 +12,22 @@ from phonerec.lang.lang_dir import Lang, PronunciationVariants
 
 class Keyword(NamedTuple):
     words: tuple[str, ...]  # none if it was given as phones alone
-    places: tuple[PronunciationVariants, ...]
+    places: tuple[PronunciationVariants, ...]  # for each word; a single entry if it was given as phones
     name: str
 
     @property
     def length(self) -> int:
-        """In phones, by the first pronunciations."""
-        return sum(len(place[0]) for place in self.places)
+        """The number of phones, by each word's first pronunciation."""
+        return sum(len(variants[0]) for variants in self.places)
 
 
 def word_keyword(lang: Lang, *words: str) -> Keyword:
+    """The keyword that is these words of the lexicon, in all their pronunciations."""
     return Keyword(words, tuple(map(lang.variants, words)), "_".join(words))
 
 
 def long_words(lang: Lang, least_phones: int) -> list[str]:
-    """Those whose first pronunciation has at least so many phones."""
+    """The words whose first pronunciation has at least `least_phones` phones, sorted."""
     return sorted(word for word, variants in lang.lexicon.items() if len(variants[0]) >= least_phones)
 
 
@@ -39,37 +40,65 @@ def read_keywords(path: Path, lang: Lang) -> list[Keyword]:
     return parse_keywords(read_lines(path), path, lang)
 
 
+def _respelled(names: Iterable[str], known: Mapping[str, str]) -> tuple[str, ...]:
+    """Each name in the letter case that `known`, from `spellings`, has it in. An unknown one stays."""
+    return tuple(known.get(name) or known.get(name.casefold(), name) for name in names)
+
+
+def _phones_problem(phones: Sequence[str], lang: Lang) -> str | None:
+    if unknown := [phone for phone in phones or [""] if phone not in lang.phone_ids]:
+        return f"{unknown[0]!r} is no phone. Use: {' '.join(lang.phone_ids)}"
+    return None
+
+
+def _words_problem(words: Sequence[str], line: str, lang: Lang) -> str | None:
+    unknown = [word for word in words if word not in lang.lexicon]
+    if not unknown:
+        return None
+    if "/" in line:
+        return "phones stand between two slashes that end the line. Mend it."
+    example = " ".join(lang.phones.names[phone] for phone in lang.phones.speech[:3])
+    return f"{unknown[0]!r} is not in the lexicon. Add its phones, like: {line} /{example}/"
+
+
+def _add_pronunciation(
+    keywords: dict[str, Keyword], words: tuple[str, ...], phones: Sequence[str], lang: Lang
+) -> None:
+    """Lines of one name give its variants. They replace the lexicon's for a phrase of several words."""
+    name = "_".join(words or phones)
+    variant = tuple(lang.phone_ids[phone] for phone in phones)
+    earlier: PronunciationVariants = ()
+    if name in keywords and len(keywords[name].places) == 1:
+        earlier = keywords[name].places[0]
+    variants = tuple(dict.fromkeys([*earlier, variant]))
+    keywords[name] = Keyword(words, (variants,), name)
+
+
 def parse_keywords(lines: Iterable[tuple[int | None, str]], path: Path | str, lang: Lang) -> list[Keyword]:
-    """A line is words of the lexicon, or phones between slashes, or a name and then such phones."""
+    """Keywords from numbered lines: words of the lexicon, or `/phones/`, or `name /phones/`.
+
+    `path` and the numbers are for error messages.
+    """
     known_words, known_phones = spellings(lang.lexicon), spellings(lang.phone_ids)
     keywords: dict[str, Keyword] = {}
     problems = []
     for number, line in lines:
-        if not (line := without_comment(line)):
+        line = without_comment(line)
+        if not line:
             continue
-        spelled = re.fullmatch(r"(.*?\s|)/(.*)/", line)
-        given, symbols = (spelled[1].split(), spelled[2].split()) if spelled else (line.split(), [])
-        words = tuple(known_words.get(word) or known_words.get(word.casefold(), word) for word in given)
-        phones = [known_phones.get(name) or known_phones.get(name.casefold(), name) for name in symbols]
-        if spelled and (unknown := [name for name in phones or [""] if name not in lang.phone_ids]):
-            problems.append(
-                f"{at(path, number, repr(unknown[0]))} is no phone. Use: {' '.join(lang.phone_ids)}"
-            )
-        elif spelled:
-            name, variant = "_".join(words or phones), tuple(lang.phone_ids[phone] for phone in phones)
-            earlier = keywords[name].places[0] if name in keywords and len(keywords[name].places) == 1 else ()
-            keywords[name] = Keyword(words, (tuple(dict.fromkeys([*earlier, variant])),), name)
-        elif "/" in line and not set(words) <= lang.lexicon.keys():
-            problems.append(
-                str(at(path, number, "phones stand between two slashes that end the line. Mend it."))
-            )
-        elif unknown := [word for word in words if word not in lang.lexicon]:
-            example = f"{line} /{' '.join(lang.phones.names[phone] for phone in lang.phones.speech[:3])}/"
-            problems.append(
-                f"{at(path, number, repr(unknown[0]))} is not in the lexicon. Add its phones, like: {example}"
-            )
+        if with_phones := re.fullmatch(r"(.*?\s|)/(.*)/", line):
+            words = _respelled(with_phones[1].split(), known_words)
+            phones = _respelled(with_phones[2].split(), known_phones)
+            problem = _phones_problem(phones, lang)
+            if not problem:
+                _add_pronunciation(keywords, words, phones, lang)
         else:
-            keywords.setdefault("_".join(words), word_keyword(lang, *words))
+            words = _respelled(line.split(), known_words)
+            problem = _words_problem(words, line, lang)
+            if not problem:
+                keywords.setdefault("_".join(words), word_keyword(lang, *words))
+        if problem:
+            problems.append(str(at(path, number, problem)))
     raise_together(problems)
     if not keywords:
         raise at(path, None, "names no keyword. Write one a line.")

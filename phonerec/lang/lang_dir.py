@@ -1,5 +1,6 @@
 """A lang folder, and transcripts in its terms."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -20,50 +21,80 @@ WORD_BREAK = "|"
 PronunciationVariants = tuple[tuple[int, ...], ...]  # the alternative phone strings for one word
 
 
+def word_boundaries(phones: Sequence[int], words: Sequence[PronunciationVariants]) -> list[int] | None:
+    """Where in `phones` each word starts, and the last ends; None if no choice of variants spells them."""
+    paths = {0: [0]}  # the boundaries so far, by the number of phones that they cover
+    for variants in words:
+        longer_paths = {}
+        for start, boundaries in paths.items():
+            for variant in variants:
+                end = start + len(variant)
+                if tuple(phones[start:end]) == variant:
+                    longer_paths[end] = [*boundaries, end]
+        paths = longer_paths
+    return paths.get(len(phones))
+
+
 class PhoneSet(NamedTuple):
+    """A symbol table, of phones or (in word recognition) of words."""
+
     names: list[str]  # by id; 0 is <eps>
     silences: tuple[int, ...]  # neither scored nor counted by n-grams
 
     @property
     def speech(self) -> list[int]:
+        """The ids of all symbols but <eps> and the silences."""
         return [phone for phone in range(1, len(self.names)) if phone not in self.silences]
 
 
+def _read_silences(path: Path, phone_ids: dict[str, int]) -> list[int]:
+    silences = []
+    for number, name in read_lines(path):
+        if name not in phone_ids:
+            raise at(path, number, f"phones.txt lacks '{name}'. Run stage 1 again.")
+        silences.append(phone_ids[name])
+    if not silences:
+        raise at(path, None, "names no phone. Run stage 1 again.")
+    return silences
+
+
+def _read_folding(path: Path, phone_ids: dict[str, int]) -> Table:
+    """Which phone each is scored as, by name. The file is optional."""
+    folding = read_table(path) if ledger.exists(path) else Table(path)
+    for name, target in folding.items():
+        if name not in phone_ids or target not in phone_ids:
+            raise folding.error(name, "expected two phones. Mend it.")
+    return folding
+
+
 class Lang:
+    """A lang folder for phone recognition. `pause` is the id of the optional silence."""
+
     metric = "PER"
 
     def __init__(self, path: Path) -> None:
         self.path = path
         names = read_symbols(path / "phones.txt")
         self.phone_ids = {name: index for index, name in enumerate(names) if index}
-        silences = []
-        for number, name in read_lines(path / "silence_phones.txt"):
-            if name not in self.phone_ids:
-                raise at(
-                    path / "silence_phones.txt", number, f"phones.txt lacks '{name}'. Run stage 1 again."
-                )
-            silences.append(self.phone_ids[name])
-        if not silences:
-            raise at(path / "silence_phones.txt", None, "names no phone. Run stage 1 again.")
+        silences = _read_silences(path / "silence_phones.txt", self.phone_ids)
         self.pause = silences[0]
-        self.scored_as = list(range(len(names)))  # by phone id
-        file = path / "scored_as.txt"
-        folding = read_table(file) if ledger.exists(file) else Table(file)
+
+        folding = _read_folding(path / "scored_as.txt", self.phone_ids)
+        self.scored_as = list(range(len(names)))  # by phone id, the phone that it is scored as
         for name, target in folding.items():
-            if name not in self.phone_ids or target not in self.phone_ids:
-                raise folding.error(name, "expected two phones. Mend it.")
             self.scored_as[self.phone_ids[name]] = self.phone_ids[target]
+
         # Silence that is scored, as in TIMIT, is a phone like any other, and stands only where it is written.
         self.phones = PhoneSet(names, tuple(phone for phone in silences if names[phone] not in folding))
         self.has_optional_pause = self.pause in self.phones.silences
 
     @property
     def symbols(self) -> PhoneSet:
-        """What is recognised and scored."""
+        """The symbols that are recognised and scored: here, the phones."""
         return self.phones
 
     def scored_names(self) -> list[str]:
-        """The names of the ids that `spoken` has given."""
+        """The names, by id, of the symbols in the references that `spoken` has given so far."""
         return list(self.phones.names)
 
     @cached_property
@@ -75,6 +106,7 @@ class Lang:
         return read_attributes(self.path / "attributes.txt")
 
     def ngram(self, order: int) -> Arpa:
+        """The phone n-gram of this order, checked to cover every speech phone."""
         path = self.path / f"phone_{order}gram.arpa"
         model = read_arpa(path)
         for name in (*(self.phones.names[phone] for phone in self.phones.speech), END):
@@ -83,10 +115,15 @@ class Lang:
         return model
 
     def variants(self, word: str) -> PronunciationVariants:
+        """A word's pronunciations, as phone ids."""
         return tuple(tuple(map(self.phone_ids.__getitem__, phones)) for phones in self.lexicon[word])
 
     def transcript(self, data: DataDir, key: str) -> list[PronunciationVariants]:
-        """A pause may fall between any two places."""
+        """An utterance's words, each as its pronunciation variants. A pause may fall between any two.
+
+        In a phone transcript, a word is a stretch between word breaks or pauses. If it marks neither,
+        each phone is a word.
+        """
         if data.phone_text is None:
             words = data.text[key].split()
             if unknown := [word for word in words if word not in self.lexicon]:
@@ -107,9 +144,10 @@ class Lang:
         return [(tuple(stretch),) for stretch in stretches if stretch]
 
     def spoken(self, data: DataDir, key: str) -> list[PronunciationVariants]:
-        """The transcript without silence: what is scored, and what n-grams count."""
+        """The reference, which is scored and which n-grams count: `transcript` without silence phones."""
         silences = self.phones.silences
-        return [
-            tuple(tuple(phone for phone in phones if phone not in silences) for phones in place)
-            for place in self.transcript(data, key)
-        ]
+
+        def without_silence(phones: tuple[int, ...]) -> tuple[int, ...]:
+            return tuple(phone for phone in phones if phone not in silences)
+
+        return [tuple(map(without_silence, variants)) for variants in self.transcript(data, key)]

@@ -1,34 +1,39 @@
-"""Interpolated Witten-Bell n-grams. It suits a few dozen phones, and counts that are fractions."""
+"""Back-off n-grams, and their interpolated Witten-Bell estimate.
+
+Witten-Bell suits a vocabulary of a few dozen phones, and counts that are fractions.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from phonerec.io.arpa import Arpa, Ngram
 
 START, END = "<s>", "</s>"
 NEVER = -99.0  # ARPA's log probability of <s>
 
-Sentence = Sequence[Sequence[Sequence[str]]]  # for each place, its alternative strings
+Sentence = Sequence[Sequence[Sequence[str]]]  # for each word, its pronunciation variants
 
 
 def expected_counts(sentences: Iterable[Sentence], order: int) -> dict[Ngram, float]:
-    """Counts of n-grams of every order up to `order`, with the alternatives of a place equally likely."""
+    """Counts of n-grams of every order up to `order`, with the variants of a word equally likely."""
     counts: dict[Ngram, float] = defaultdict(float)
     for sentence in sentences:
-        histories: dict[Ngram, float] = {(START,)[: order - 1]: 1.0}
-        for alternatives in (*sentence, [[END]]):
-            following: dict[Ngram, float] = defaultdict(float)
-            for before, mass in histories.items():
-                for symbols in alternatives:
-                    history = before
+        # The probability of each history that the words so far may end in.
+        histories: dict[Ngram, float] = {(START,) if order > 1 else (): 1.0}
+        for variants in (*sentence, [[END]]):
+            next_histories: dict[Ngram, float] = defaultdict(float)
+            for word_history, probability in histories.items():
+                share = probability / len(variants)
+                for symbols in variants:
+                    history = word_history
                     for symbol in symbols:
                         ngram = (*history, symbol)
                         for start in range(len(ngram)):
-                            counts[ngram[start:]] += mass / len(alternatives)
-                        history = ngram[len(ngram) == order :]
-                    following[history] += mass / len(alternatives)
-            histories = following
+                            counts[ngram[start:]] += share
+                        history = ngram[1:] if len(ngram) == order else ngram
+                    next_histories[history] += share
+            histories = next_histories
     return dict(counts)
 
 
@@ -36,13 +41,15 @@ def log_prob(model: Arpa, history: Ngram, symbol: str) -> float:
     """The natural log of P(symbol | history), or -inf for an unknown symbol."""
     back_off = 0.0
     for start in range(len(history) + 1):
-        if (found := model.log_probs.get((*history[start:], symbol))) is not None:
-            return (back_off + found) * math.log(10)
+        log10_prob = model.log_probs.get((*history[start:], symbol))
+        if log10_prob is not None:
+            return (back_off + log10_prob) * math.log(10)
         back_off += model.back_offs.get(history[start:], 0.0)
     return -math.inf
 
 
 def zerogram(vocabulary: Sequence[str]) -> Arpa:
+    """The uniform model over `vocabulary` and the sentence's end."""
     uniform = -math.log10(len(vocabulary) + 1)
     return Arpa({(START,): NEVER, **{(symbol,): uniform for symbol in (*vocabulary, END)}}, {})
 
@@ -56,12 +63,45 @@ def witten_bell(counts: dict[Ngram, float], vocabulary: Sequence[str], order: in
             followers[ngram[:-1]][ngram[-1]] = count
     model = zerogram(vocabulary)
     for history in sorted(followers, key=len):
-        seen = followers[history]
-        types = sum(min(count, 1.0) for count in seen.values()) or 1.0
-        total = sum(seen.values()) + types
-        for symbol, count in seen.items():
-            shorter = math.exp(log_prob(model, history[1:], symbol))
-            model.log_probs[(*history, symbol)] = math.log10((count + types * shorter) / total)
+        symbol_counts = followers[history]
+        types = sum(min(count, 1.0) for count in symbol_counts.values()) or 1.0
+        total = sum(symbol_counts.values()) + types
+        for symbol, count in symbol_counts.items():
+            lower_order = math.exp(log_prob(model, history[1:], symbol))
+            model.log_probs[(*history, symbol)] = math.log10((count + types * lower_order) / total)
         if history:
             model.back_offs[history] = math.log10(types / total)
     return model
+
+
+def unigram_words(model: Arpa) -> set[str]:
+    return {ngram[0] for ngram in model.log_probs if len(ngram) == 1}
+
+
+def truncated(model: Arpa, order: int) -> Arpa:
+    """The model without its n-grams above `order`, and without the back-off weights that those needed."""
+    log_probs = {ngram: value for ngram, value in model.log_probs.items() if len(ngram) <= order}
+    back_offs = {history: value for history, value in model.back_offs.items() if len(history) < order}
+    return Arpa(log_probs, back_offs)
+
+
+def case_corrections(lm_words: Collection[str], vocabulary: Collection[str]) -> dict[str, str]:
+    """The spelling in `vocabulary`, or of <s> or </s>, for each of `lm_words` that differs only in case.
+
+    No two words get the same spelling, and none gets one that `lm_words` has already.
+    """
+    unused = {word.casefold(): word for word in (*sorted(vocabulary), START, END) if word not in lm_words}
+    corrections = {}
+    for word in sorted(lm_words):
+        if word not in vocabulary and word.casefold() in unused:
+            corrections[word] = unused.pop(word.casefold())
+    return corrections
+
+
+def with_words_renamed(model: Arpa, new_names: Mapping[str, str]) -> Arpa:
+    def renamed(ngram: Ngram) -> Ngram:
+        return tuple(new_names.get(word, word) for word in ngram)
+
+    log_probs = {renamed(ngram): value for ngram, value in model.log_probs.items()}
+    back_offs = {renamed(history): value for history, value in model.back_offs.items()}
+    return Arpa(log_probs, back_offs)

@@ -10,6 +10,7 @@ _SPOKEN_MARKS = "%&@#"  # Unicode calls them punctuation, but they stand for wor
 
 
 def is_pause(label: str) -> bool:
+    """Whether a label is one that corpora and aligners use for silence or noise, such as sil, sp or h#."""
     return label.lower() in _PAUSE_LABELS
 
 
@@ -18,6 +19,7 @@ def _is_punctuation(character: str) -> bool:
 
 
 def _trimmed(token: str) -> str:
+    """A token without the punctuation around it."""
     return token.strip("".join(filter(_is_punctuation, token)))
 
 
@@ -26,6 +28,8 @@ def _folded(token: str) -> str:
 
 
 class Speller:
+    """Text normalisation against the words of a lexicon."""
+
     def __init__(self, words: Iterable[str]) -> None:
         self._words = set(words)
         self._by_folded = {_folded(word): word for word in sorted(self._words)}
@@ -37,17 +41,20 @@ class Speller:
         return token if token in self._words else self._by_folded.get(_folded(token))
 
     def _spell(self, token: str) -> list[str]:
+        """The words of one token: none for punctuation, and several for a compound like well-known."""
         if re.fullmatch(r"<.*>|\[.*\]", token):  # such as [noise]: without its brackets it is a false word
             return [self._find(token) or token]
-        if not (bare := _trimmed(token)):
-            return [token] if token in self._words and not re.fullmatch(r"[.,;:!?]+", token) else []
+        bare = _trimmed(token)
+        if not bare:
+            is_word = token in self._words and not re.fullmatch(r"[.,;:!?]+", token)
+            return [token] if is_word else []
         # A full stop is tried last: "no." ends a sentence more often than it stands for "number".
         for spelling in (token.rstrip(".,;:!?") or token, bare, f"{bare}."):
             if word := self._find(spelling):
                 return [word]
-        parts = "".join(" " if _is_punctuation(c) and c not in "'\u2019" else c for c in bare).split()
-        found = [self._find(_trimmed(part)) for part in parts]
-        return [word for word in found if word] if all(found) else [bare]
+        spaced = "".join(" " if _is_punctuation(char) and char not in "'\u2019" else char for char in bare)
+        words = [self._find(_trimmed(part)) for part in spaced.split()]
+        return [word for word in words if word] if all(words) else [bare]
 
     def spell(self, tokens: Sequence[str]) -> list[str]:
         """Each word as the lexicon has it; one that it lacks stays, without the punctuation around it."""

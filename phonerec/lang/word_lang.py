@@ -6,24 +6,27 @@ from pathlib import Path
 
 from phonerec.base.errors import at
 from phonerec.io import ledger
-from phonerec.io.arpa import Arpa, read_arpa
+from phonerec.io.arpa import read_arpa
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.grammar import Grammar, ngram_grammar
 from phonerec.lang.lang_dir import EPSILON, Lang, PhoneSet, PronunciationVariants
 from phonerec.lang.lexicon import Lexicon
-from phonerec.lang.ngram import END, START
+from phonerec.lang.ngram import END, START, truncated
 
 LM_FILE = "lm.arpa"
 
 
 def fillers(lexicon: Lexicon, silences: Collection[str]) -> set[str]:
     """The entries that are no words, such as !SIL and <NOISE>. They are neither counted nor scored."""
-    silent = (word for word, variants in lexicon.items() if all(p in silences for v in variants for p in v))
-    return {EPSILON, START, END, *silent}
+    words = {EPSILON, START, END}
+    for word, variants in lexicon.items():
+        if all(phone in silences for phones in variants for phone in phones):
+            words.add(word)
+    return words
 
 
 class WordLang(Lang):
-    """Its symbols are words, so transcripts are scored as words."""
+    """A lang folder whose symbols are words, so that hypotheses are scored as words."""
 
     metric = "WER"
 
@@ -42,11 +45,12 @@ class WordLang(Lang):
         return list(self._ids)
 
     def spoken(self, data: DataDir, key: str) -> list[PronunciationVariants]:
+        """The reference as word ids, without fillers. An out-of-vocabulary word gets a new id."""
         words = (word for word in data.text[key].split() if word not in self._fillers)
         return [((self._ids.setdefault(word, len(self._ids)),),) for word in words]
 
     def pronunciations(self) -> list[PronunciationVariants]:
-        """By word id."""
+        """The pronunciation variants of each word, by word id; <eps> has none."""
         return [(), *map(self.variants, self._words[1:])]
 
     @cached_property
@@ -54,11 +58,11 @@ class WordLang(Lang):
         return self.grammar_to(None)
 
     def grammar_to(self, order: int | None) -> Grammar:
-        """Without the n-grams above `order`."""
-        model = read_arpa(path := self.path / LM_FILE)
+        """The grammar of lm.arpa without its n-grams above `order`, or with all of them for None."""
+        path = self.path / LM_FILE
+        model = read_arpa(path)
         if order:
-            sizes = zip(model, (order, order - 1), strict=True)
-            model = Arpa._make({n: v for n, v in table.items() if len(n) <= size} for table, size in sizes)
+            model = truncated(model, order)
         if (END,) not in model.log_probs:
             raise at(path, None, f"has no unigram for {END}. Add one.")
         if not any((word,) in model.log_probs for word in self._words[1:]):
@@ -67,4 +71,5 @@ class WordLang(Lang):
 
 
 def open_lang(path: Path) -> Lang:
+    """A `WordLang` if the folder has a word n-gram, and a phone `Lang` otherwise."""
     return WordLang(path) if ledger.exists(path / LM_FILE) else Lang(path)

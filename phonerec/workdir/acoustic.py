@@ -29,13 +29,16 @@ from phonerec.workdir.model_features import FIRST_PASS_MODEL, ModelFeatures
 from phonerec.workdir.streams import PRIORS, Stream, read_priors
 
 SCORED = "imported_from.txt"  # marks a system whose scores were made elsewhere
+_NO_GAUSSIANS = "holds no Gaussians. Name the folder of a GMM system."
 
 
 def scores_dir(exp: Path, data: DataDir) -> Path:
+    """Where an imported system keeps its log-likelihoods of a data folder."""
     return exp / f"scores_{data.path.name}"
 
 
 def check_phones(exp: Path, lang: Lang) -> None:
+    """Refuse a system that was trained with another phones.txt than the lang folder's."""
     if read_symbols(exp / "phones.txt") != lang.phones.names:
         raise at(
             exp / "phones.txt", None, f"differs from {lang.path / 'phones.txt'}. Train {exp.name} again."
@@ -43,6 +46,7 @@ def check_phones(exp: Path, lang: Lang) -> None:
 
 
 def keep_phones(exp: Path, lang: Lang) -> None:
+    """Copy phones.txt beside a new model, for `check_phones`."""
     copy(lang.path / "phones.txt", exp / "phones.txt")
 
 
@@ -53,15 +57,15 @@ def read_transitions(exp: Path) -> Transitions:
 def read_gmms(exp: Path) -> tuple[Transitions, Gmms]:
     transitions, gaussians = read_model(exp / "final.mdl")
     if not gaussians:
-        raise at(exp / "final.mdl", None, "holds no Gaussians. Name the folder of a GMM system.")
+        raise at(exp / "final.mdl", None, _NO_GAUSSIANS)
     return Transitions(transitions), Gmms(gaussians)
 
 
-def _network(path: Path) -> Stc | Tdnn:
+def _load_network(path: Path) -> Stc | Tdnn:
     return Tdnn.load(path) if kind_of(path) == tdnn.KIND else Stc.load(path)
 
 
-class _Stored(NamedTuple):
+class _StoredPosteriors(NamedTuple):
     stream: Stream
     log_priors: Floats
 
@@ -69,20 +73,21 @@ class _Stored(NamedTuple):
 class AcousticModel:
     """The model in an exp folder, on the utterances of a data folder. One thread at a time.
 
-    With `first_pass`, a speaker-adaptive system gives its model for speech that has no transform yet.
+    It is a GMM, a network, a stream of stored posteriors, or an archive of imported scores.
+    With `first_pass`, a SAT system gives final.alimdl, its model for speech that has no fMLLR transform yet.
     """
 
     def __init__(self, exp: Path, data: DataDir, *, first_pass: bool = False) -> None:
-        self._tree_file = exp / "tree"
+        self._tree_file = exp / "tree"  # read only for a context-dependent model
         transitions, gaussians = read_model(exp / (FIRST_PASS_MODEL if first_pass else "final.mdl"))
         self.transitions = Transitions(transitions)
-        self.model: Gmms | Stc | Tdnn | _Stored | Scp
+        self.model: Gmms | Stc | Tdnn | _StoredPosteriors | Scp
         if not gaussians and ledger.exists(exp / SCORED):
             self.model = Scp(scores_dir(exp, data) / "scores.scp")
         elif not gaussians and ledger.exists(exp / PRIORS):
-            self.model = _Stored(Stream(exp, data), np.log(read_priors(exp)))
+            self.model = _StoredPosteriors(Stream(exp, data), np.log(read_priors(exp)))
         else:
-            self.model = Gmms(gaussians) if gaussians else _network(exp / "final.npz")
+            self.model = Gmms(gaussians) if gaussians else _load_network(exp / "final.npz")
             self.features = ModelFeatures(exp, data, adapted=not first_pass)
 
     @cached_property
@@ -97,7 +102,7 @@ class AcousticModel:
 
     @property
     def tying(self) -> Tying | None:
-        """None for a context-independent model, whose units are its phones."""
+        """The state tying of triphones; None for a context-independent model, whose units are its phones."""
         return self._units[0]
 
     @property
@@ -106,30 +111,32 @@ class AcousticModel:
 
     @property
     def has_priors(self) -> bool:
+        """Whether the model gives posteriors, so that `prior_weight` changes its scores."""
         return not isinstance(self.model, Gmms | Scp)
 
     @property
     def gmms(self) -> Gmms:
         if not isinstance(self.model, Gmms):
-            raise at(self._tree_file.parent, None, "holds no Gaussians. Name the folder of a GMM system.")
+            raise at(self._tree_file.parent, None, _NO_GAUSSIANS)
         return self.model
 
     def scores(self, key: str, prior_weight: float, pdfs: Ints | None = None) -> Floats:
-        """Only `pdfs` need be right, if they are given."""
+        """Log-likelihoods, frames x pdfs. If `pdfs` are given, only those columns need be right.
+
+        Posteriors become scaled likelihoods: they are divided by the priors to the power `prior_weight`.
+        """
         if isinstance(self.model, Scp):
             return self.model[key]
-        if isinstance(self.model, _Stored):
-            return scaled_likelihoods(
-                floored_log(self.model.stream(key)), self.model.log_priors, prior_weight
-            )
-        if isinstance(self.model, Stc | Tdnn):
-            return scaled_likelihoods(
-                self.model.score(self.features(key)), self.model.log_priors, prior_weight
-            )
-        return self.model.score(self.features(key), pdfs)
+        if isinstance(self.model, Gmms):
+            return self.model.score(self.features(key), pdfs)
+        if isinstance(self.model, _StoredPosteriors):
+            log_posteriors = floored_log(self.model.stream(key))
+        else:
+            log_posteriors = self.model.score(self.features(key))
+        return scaled_likelihoods(log_posteriors, self.model.log_priors, prior_weight)
 
     def for_search(self, key: str, prior_weight: float) -> Scores:
-        """Gaussians are scored only where the search gets to."""
+        """As `scores`, but a GMM's are computed on demand, for the states that the search reaches."""
         if isinstance(self.model, Gmms):
             return self.model.deferred(self.features(key))
         return self.scores(key, prior_weight)

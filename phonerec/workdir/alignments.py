@@ -13,6 +13,7 @@ from phonerec.workdir.acoustic import read_transitions
 
 
 def checked_ids(ids: Array, transitions: Transitions, path: Path, key: str) -> Ints:
+    """`ids`, if they are transition-ids of this model. `path` and `key` are for the error message."""
     if ids.dtype.kind != "i" or ((ids < 1) | (ids >= len(transitions))).any():
         raise at(path, None, f"'{key}' holds no transition-ids of this model. Align with it again.")
     return ids
@@ -26,6 +27,7 @@ class Alignments:
         self.index = Scp(folder / "ali.scp")
 
     def ids(self, key: str, num_frames: int | None = None) -> Ints:
+        """An utterance's transition-ids, one a frame. Their number must be `num_frames`, if that is given."""
         ids = checked_ids(self.index[key], self.transitions, self.index.path, key)
         if num_frames not in (None, len(ids)):
             raise at(self.index.path, None, f"'{key}' has {len(ids)} frames, not {num_frames}. Align again.")
@@ -34,22 +36,24 @@ class Alignments:
     def with_frames(
         self, keys: Iterable[str], features: Callable[[str], Floats]
     ) -> Iterator[tuple[Floats, Ints]]:
-        """The frames and transition-ids of those of `keys` that are aligned."""
+        """The features (frames x dim) and transition-ids (frames) of those of `keys` that are aligned."""
         for key in keys:
             if key in self.index:
                 frames = features(key)
                 yield frames, self.ids(key, len(frames))
 
     def segments(self, key: str, num_frames: int | None = None) -> Segments:
+        """An utterance's phones, with their start and end frames."""
         return self.transitions.segments(self.ids(key, num_frames))
 
 
 def has_alignments(exp: Path, data: DataDir) -> bool:
+    """Whether exp/ali_SET holds alignments. Those of the training set, in `exp` itself, do not count."""
     return ledger.exists(exp / f"ali_{data.path.name}" / "ali.scp")
 
 
 def alignments_of(exp: Path, data: DataDir) -> Alignments:
-    """Those in exp/ali_SET or, for the set that the system was trained on, in `exp` itself."""
+    """The alignments in exp/ali_SET or, for the set that the system was trained on, in `exp` itself."""
     alignments = Alignments(exp / f"ali_{data.path.name}" if has_alignments(exp, data) else exp)
     if not any(key in alignments.index for key in data.ids):
         raise at(

@@ -20,14 +20,16 @@ from phonerec.workdir.streams import posteriors_dir
 
 
 def check_length(folder: Path, key: str, frames: int, lattice_frames: int) -> None:
+    """Refuse an utterance whose scores from `folder` have another number of frames than its lattice."""
     if frames != lattice_frames:
         raise at(folder, None, f"'{key}' differs in length from its lattice. Decode again.")
 
 
 class ArcScorer:
-    """Call it for PS of eq. 2 on each arc of a lattice. One thread at a time.
+    """Call it for the phone score of each arc of a lattice: PS in eq. 2 of the lattice rescoring paper.
 
     The folder holds a merger with its saved posteriors, a PLRM, or a context-independent acoustic model.
+    One thread at a time.
     """
 
     def __init__(
@@ -37,7 +39,9 @@ class ArcScorer:
         options: ArcScoreOptions,
         plrm_options: ArcScoreOptions | None = None,
     ) -> None:
-        self._folder, self._options, self._plrm_options = folder, options, plrm_options or options
+        self._folder = folder
+        self._options = options
+        self._plrm_options = plrm_options or options
         self._model: AcousticModel | Merger | plrm.Plrm
         if ledger.exists(folder / "final.mdl"):
             self._model = AcousticModel(folder, data)
@@ -49,7 +53,7 @@ class ArcScorer:
             self._posteriors = Scp(posteriors_dir(folder, data) / "post.scp")
 
     def _source(self, key: str) -> tuple[KnowledgeSource, int]:
-        """And its number of frames."""
+        """An utterance's knowledge source, and its number of frames."""
         if isinstance(self._model, plrm.Plrm):
             frames = self._features(key)
             return plrm.PlrmSource(self._model, frames, self._plrm_options), len(frames)
@@ -60,6 +64,7 @@ class ArcScorer:
         return FrameSource(self._model.transitions.hmms, scores, self._options.length_power), len(scores)
 
     def source(self, key: str, num_frames: int) -> KnowledgeSource:
+        """The knowledge source of an utterance, which must have `num_frames` frames."""
         source, frames = self._source(key)
         check_length(self._folder, key, frames, num_frames)
         return source

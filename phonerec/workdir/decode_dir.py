@@ -29,17 +29,20 @@ class WeightOptions:
 
 
 def read_weights(folder: Path) -> Weights:
+    """The LM weight and insertion penalty that a decode folder's hypotheses were made with."""
     options = apply(WeightOptions(), read_conf(folder / "weights.conf"))
     return Weights(options.lm_weight, options.insertion_penalty)
 
 
 def order_suffix(order: int) -> str:
-    """What a system's name gets for its n-gram. The bigram is the headline."""
+    """The suffix of a system's name for its n-gram order. The bigram, the default, has none."""
     return "" if order == 2 else f"_{order}gram"
 
 
 @dataclass(frozen=True)
 class DecodeDir:
+    """The folder EXP/decode_SET, or EXP/decode_SET_SUFFIX for a variant of the system."""
+
     exp: Path
     set_name: str
     suffix: str = ""
@@ -50,6 +53,7 @@ class DecodeDir:
 
     @property
     def system(self) -> str:
+        """The system's name in results.tsv."""
         return self.exp.absolute().name + self.suffix
 
     def variant(self, suffix: str) -> "DecodeDir":
@@ -70,20 +74,23 @@ class DecodeDir:
         return next((float(row["value"]) for row in rows if row["metric"] == "prior_weight"), 0.0)
 
     def write_seconds(self, seconds: float | None) -> None:
-        """Processor time, summed over the jobs. It is kept out of results.tsv, which a second run repeats."""
+        """Keep the processor time, summed over the jobs. Not in results.tsv, which a rerun must repeat."""
         write_lines(self.path / "seconds", [] if seconds is None else [f"{seconds:.2f}"])
 
     def seconds(self) -> str:
-        """Empty for lattices that no search of their own made. A new time makes no reader stale."""
-        return path.read_text().strip() if (path := self.path / "seconds").exists() else ""
+        """The processor time as written; empty for lattices that no search of their own made."""
+        path = self.path / "seconds"
+        # Read past the ledger, so that a new time makes no reader stale.
+        return path.read_text().strip() if path.exists() else ""
 
     def close_lattices(self, num_jobs: int, phones: PhoneSet) -> None:
+        """Once the jobs are done, write num_jobs and words.txt, and drop lattices of a run with more jobs."""
         write_lines(self.path / "num_jobs", [str(num_jobs)])
         write_symbols(self.path / "words.txt", phones.names)
         remove_parts(self.path, "lat", ".gz", keep=num_jobs)
 
     def lattices(self, *, aligned: bool = False) -> Iterator[tuple[str, Lattice]]:
-        """Their alignments take most of the memory, and are kept only if asked for."""
+        """Each utterance's id and lattice. Alignments take most of the memory: only `aligned` keeps them."""
         for job in range(1, self.num_jobs() + 1):
             for key, lattice in load_lattices(self.lattice_file(job)):
                 yield key, lattice if aligned else replace(lattice, alignments=int32([]))
@@ -91,17 +98,21 @@ class DecodeDir:
     def write_hypotheses(
         self, data: DataDir, rows: Mapping[str, Floats], weights: Weights, phones: PhoneSet
     ) -> None:
-        """`rows` is what `transcribe` gave for each utterance that has a lattice."""
+        """Write hyp.txt, hyp.ctm and weights.conf.
+
+        `rows` has what `transcribe` gave for each utterance with a lattice: symbols x 4, each row being
+        the symbol's id, start frame, end frame and confidence.
+        """
         if missing := [key for key in data.ids if key not in rows]:
             log.warning(
                 f"{self.system}: {len(missing)} utterance(s) have no path, so no text: {some(missing)}"
             )
         text, ctm = {}, []
         for key in data.ids:
-            own = rows[key].tolist() if key in rows else []  # Python's numbers are quicker to print
-            names = [phones.names[int(row[0])] for row in own]
+            hypothesis = rows[key].tolist() if key in rows else []  # Python's numbers are quicker to print
+            names = [phones.names[int(row[0])] for row in hypothesis]
             text[key] = " ".join(names)
-            for name, (_, start, end, confidence) in zip(names, own, strict=True):
+            for name, (_, start, end, confidence) in zip(names, hypothesis, strict=True):
                 ctm.append(ctm_line(key, start * FRAME_SHIFT, end * FRAME_SHIFT, name, confidence))
         write_conf(self.path / "weights.conf", WeightOptions(*weights))
         write_lines(self.path / "hyp.ctm", ctm)

@@ -19,6 +19,7 @@ _TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt"
 
 
 def copy_tables(source: Path, folder: Path) -> None:
+    """Copy the tables that do not depend on features. One that `source` lacks is removed from `folder`."""
     for name in _TABLES:
         if ledger.exists(source / name):
             copy(source / name, folder / name)
@@ -27,22 +28,25 @@ def copy_tables(source: Path, folder: Path) -> None:
 
 
 def write_features(shard: Shard, folder: Path, compute: Callable[[str], Floats]) -> Arrays:
-    """The end of a job whose results go to `derived_data`."""
+    """Archive `compute(key)`, frames x dim, for a shard. A job returns this, for `derived_data`."""
     shapes = []
     with writing_ark(shard.ark(folder / "data", "feats")) as ark:
         for key in shard:
-            ark.write(key, frames := float32(compute(key)))
+            frames = float32(compute(key))
+            ark.write(key, frames)
             shapes.append(frames.shape)
     return {"shapes": np.array(shapes, int)}
 
 
 def derived_data(data: DataDir, folder: Path, results: Sequence[Arrays], jobs: Jobs) -> DataDir:
-    """Its speakers' statistics are ones that leave the features as they are."""
+    """Make `folder` a data folder of the features that the jobs wrote. Its CMVN changes nothing."""
     copy_tables(data.path, folder)
     jobs.join(folder / "data", "feats", folder / "feats.scp")
     lengths, widths = zip(*listed(results, "shapes"), strict=True)
     write_table(folder / "utt2num_frames", dict(zip(data.ids, lengths, strict=True)))
+    # Two frames, of -1 and of 1, have mean 0 and variance 1.
+    identity_stats = cmvn_stats(np.outer([-1, 1], np.ones(widths[0])))
     with writing_ark(folder / "cmvn.ark") as ark:
         for speaker in sorted(set(data.speakers.values())):
-            ark.write(speaker, cmvn_stats(np.outer([-1, 1], np.ones(widths[0]))))
+            ark.write(speaker, identity_stats)
     return DataDir(folder)

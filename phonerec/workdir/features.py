@@ -1,4 +1,4 @@
-"""Reading a data folder's features, normalised by speaker."""
+"""Reading a data folder's features, with per-speaker CMVN and deltas."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +19,7 @@ from phonerec.runtime.options import apply, read_conf, write_conf
 
 @dataclass(frozen=True)
 class InputOptions:
-    """What a model sees. A copy stays with the model, as features.conf."""
+    """A model's input features. A copy stays with the model, as features.conf."""
 
     features: str = option("mfcc", "which features of the data folder", choices=tuple(FEATURE_INDEXES))
     norm_vars: bool = option(True, "normalise each speaker's variance as well as the mean")
@@ -34,15 +34,21 @@ class InputOptions:
 
 
 class Features:
-    """Call it with an utterance id. One thread at a time."""
+    """Call it with an utterance id for its features after CMVN and deltas, frames x dim.
+
+    One thread at a time.
+    """
 
     def __init__(self, data: DataDir, options: InputOptions) -> None:
-        self._speakers, self._options = data.speakers, options
-        self._frames, self._stats = (Scp(data.path / name) for name in FEATURE_INDEXES[options.features])
+        self._speakers = data.speakers
+        self._options = options
+        frames_index, stats_index = FEATURE_INDEXES[options.features]
+        self._frames = Scp(data.path / frames_index)
+        self._stats = Scp(data.path / stats_index)
         self._norms: dict[str, tuple[Floats, Floats]] = {}
 
     def norm(self, key: str) -> tuple[Floats, Floats]:
-        """The mean and the scale of its speaker."""
+        """The CMVN mean and scale of an utterance's speaker: a value for each feature, before deltas."""
         speaker = self._speakers[key]
         if speaker not in self._norms:
             stats = self._stats[speaker]
@@ -53,17 +59,20 @@ class Features:
 
     def __call__(self, key: str) -> Floats:
         mean, scale = self.norm(key)
-        if not len(frames := self._frames[key]):
+        frames = self._frames[key]
+        if not len(frames):
             frames = np.empty((0, len(mean)))
-        normal = np.empty(frames.shape, np.float32)
-        if frames.shape[1:] != mean.shape or not normalise(float32(frames), mean, scale, normal):
+        normalised = np.empty(frames.shape, np.float32)
+        if frames.shape[1:] != mean.shape or not normalise(float32(frames), mean, scale, normalised):
             raise at(self._frames.path, None, f"'{key}' has the wrong width, or NaNs. Run stage 2 again.")
-        return add_deltas(normal, self._options.delta_order) if self._options.delta_order else normal
+        return add_deltas(normalised, self._options.delta_order) if self._options.delta_order else normalised
 
 
 def stage_2_options(data: DataDir) -> MelOptions:
+    """The front end's options that a data folder's features were made with."""
     return apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf"))
 
 
 def sample_frequency(data: DataDir) -> int:
+    """The rate in Hz that a data folder's audio was resampled to for its features."""
     return stage_2_options(data).sample_frequency

@@ -11,6 +11,8 @@ FILE = RESULTS_FILE
 
 
 class Result(NamedTuple):
+    """A row of results.tsv. The field names are its header."""
+
     system: str
     set: str
     metric: str
@@ -23,17 +25,22 @@ class Result(NamedTuple):
 
 
 def write_results(folder: Path, results: Iterable[Result]) -> None:
-    rows = [(*row[:-2], "" if row.p_value is None else f"{row.p_value:.2g}", row.note) for row in results]
+    rows = []
+    for *leading, p_value, note in results:
+        rows.append((*leading, "" if p_value is None else f"{p_value:.2g}", note))
     write_tsv(folder / FILE, [Result._fields, *rows])
 
 
 def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:
-    """Write work/results.tsv; return the corpus's description and the rows."""
-    about = work / "data" / "corpus.txt"
-    corpus = read_table(about) if about.exists() else {}
-    columns, name = (*Result._fields[:-1], "corpus", "note"), {"corpus": corpus.get("name", "")}
-    found = (row | name for path in sorted((work / "exp").rglob(FILE)) for row in read_tsv(path))
-    rows = [{column: row.get(column, "") for column in columns} for row in found]
+    """Write work/results.tsv from all those under exp/; return the corpus's description and the rows."""
+    corpus_file = work / "data" / "corpus.txt"
+    corpus = read_table(corpus_file) if corpus_file.exists() else {}
+    columns = (*Result._fields[:-1], "corpus", "note")
+    rows = []
+    for path in sorted((work / "exp").rglob(FILE)):
+        for row in read_tsv(path):
+            row["corpus"] = corpus.get("name", "")
+            rows.append({column: row.get(column, "") for column in columns})
     rows.sort(key=lambda row: (row["system"], row["set"]))
     write_tsv(work / FILE, [columns, *(list(row.values()) for row in rows)])
     return corpus.get("description", str(work)), rows

@@ -24,6 +24,7 @@ _LEAST_PRIOR = 1e-4  # or dividing by it would let a phone without training fram
 
 
 def hybrid_states() -> int:
+    """The option for the number of HMM states a phone, shared by the steps that write a stream."""
     return option(5, "for each phone, when these posteriors are decoded", least=1, most=10)
 
 
@@ -36,27 +37,30 @@ def detector_scores_dir(detectors: Path, data: DataDir) -> Path:
 
 
 def stream_phones(exp: Path) -> list[str]:
-    """By column."""
+    """The names of a stream's phones, by column of its posteriors."""
     return read_symbols(exp / "phones.txt")[1:]
 
 
 def read_priors(exp: Path) -> Floats:
-    table, priors = read_table(exp / PRIORS), []
+    """A stream's prior probability of each phone, by column of its posteriors."""
+    table = read_table(exp / PRIORS)
+    priors = []
     for phone in stream_phones(exp):
         try:
-            priors.append(float(table[phone]))
+            prior = float(table[phone])
         except (KeyError, ValueError):
-            priors.append(0)
-        if not 0 < priors[-1] <= 1:
+            prior = 0
+        if not 0 < prior <= 1:
             raise table.error(phone, f"expected '{phone}' and a probability above 0. Mend it.")
+        priors.append(prior)
     return float32(priors)
 
 
 class Stream:
-    """Call it with an utterance id. One thread at a time."""
+    """Call it with an utterance id for its posteriors, frames x phones. One thread at a time."""
 
     def __init__(self, exp: Path, data: DataDir, width: int = 0) -> None:
-        """`width` is for posteriors of states, and not of phones."""
+        """`width` is the number of columns, for posteriors of states rather than of phones."""
         self._width = width or len(stream_phones(exp))
         self._index = Scp(posteriors_dir(exp, data) / "post.scp")
 
@@ -70,7 +74,10 @@ class Stream:
 
 
 def write_shard(shard: Shard, exp: Path, compute: Callable[[str], Floats]) -> Arrays:
-    """The end of a job whose results go to `write_stream`."""
+    """Archive `compute(key)`, frames x phones, for a shard. A job returns this, for `write_stream`.
+
+    The result holds each phone's posteriors summed over the frames, or nothing for an empty shard.
+    """
     total = np.zeros(1)
     with writing_ark(shard.ark(posteriors_dir(exp, shard.data), "post")) as ark:
         for key in shard:
@@ -89,10 +96,15 @@ def write_stream(
     run: Callable[[DataDir], list[Arrays]],
     priors: Floats | None = None,
 ) -> None:
-    """`run` maps jobs that end in `write_shard`. The priors default to the first set's mean posteriors."""
+    """Write a stream: the posteriors of each set, the phones, their priors, and HMMs of `states` states.
+
+    `run` maps jobs that end in `write_shard`. The priors default to the first set's mean posteriors.
+    """
     for data in sets:
-        total = summed(list(filter(None, run(data))), "total")
-        priors = np.maximum(total / max(total.sum(), 1), _LEAST_PRIOR) if priors is None else priors
+        results = [result for result in run(data) if result]
+        if priors is None:
+            total = summed(results, "total")
+            priors = np.maximum(total / max(total.sum(), 1), _LEAST_PRIOR)
         jobs.join(posteriors_dir(exp, data), "post")
     assert priors is not None
     write_symbols(exp / "phones.txt", [EPSILON, *phones])
@@ -101,5 +113,6 @@ def write_stream(
 
 
 def check_distinct(source: Path, exp: Path) -> None:
+    """Refuse to write a stream over the one that it is made from."""
     if exp.resolve() == source.resolve():
         raise at(exp, None, "holds the posteriors that are read. Name another folder for the new ones.")

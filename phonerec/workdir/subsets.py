@@ -8,8 +8,10 @@ from phonerec.workdir.alignments import Alignments
 
 
 def thinned(data: DataDir, most_frames: int) -> set[str]:
-    """Evenly spaced utterances with about so many frames, or all."""
-    return set(data.ids[:: -(-sum(data.num_frames() or [1]) // most_frames) or 1])
+    """The ids of evenly spaced utterances with about `most_frames` frames in all, or of all if fewer."""
+    total_frames = sum(data.num_frames() or [1])
+    stride = -(-total_frames // most_frames)  # rounded up
+    return set(data.ids[:: stride or 1])
 
 
 def aligned_sample(shard: Shard, alignments: Alignments, most_frames: int) -> Iterator[str]:
@@ -19,9 +21,11 @@ def aligned_sample(shard: Shard, alignments: Alignments, most_frames: int) -> It
 
 
 def speaker_folds(data: DataDir, count: int) -> dict[str, int]:
-    """By speaker where there are enough, as the test speakers are new too."""
-    speakers = {speaker: index for index, speaker in enumerate(sorted(set(data.speakers.values())))}
-    by_speaker = len(speakers) >= 2 * count
-    return {
-        key: (speakers[data.speakers[key]] if by_speaker else i) % count for i, key in enumerate(data.ids)
-    }
+    """Each utterance's cross-validation fold, from 0 to `count` - 1.
+
+    Speakers stay whole where there are two a fold, since the test speakers are unseen too.
+    """
+    speaker_index = {speaker: index for index, speaker in enumerate(sorted(set(data.speakers.values())))}
+    if len(speaker_index) >= 2 * count:
+        return {key: speaker_index[data.speakers[key]] % count for key in data.ids}
+    return {key: index % count for index, key in enumerate(data.ids)}

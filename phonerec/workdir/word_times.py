@@ -1,6 +1,5 @@
-"""When the words and phones of the reference were spoken, from a forced alignment."""
+"""The times of the reference's words and phones, from a forced alignment."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,56 +8,58 @@ import numpy as np
 from phonerec.base.errors import some
 from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
-from phonerec.lang.lang_dir import Lang, PronunciationVariants
+from phonerec.lang.lang_dir import Lang, word_boundaries
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
 
 
-class Timed(NamedTuple):
+class TimedSymbol(NamedTuple):
     symbol: str
-    start: int
-    end: int
+    start: int  # in frames
+    end: int  # one past the last frame
 
 
 class Spoken(NamedTuple):
-    phones: list[Timed]  # without silence
-    words: list[Timed] | None  # None where the phones cannot be shared out among them
+    """An utterance's reference with its times."""
+
+    phones: list[TimedSymbol]  # without silence
+    words: list[TimedSymbol] | None  # None where the phones cannot be shared out among them
 
 
-def _boundaries(phones: Sequence[int], places: Sequence[PronunciationVariants]) -> list[int] | None:
-    """Where in `phones` each place starts, and the last ends."""
-    ways = {0: [0]}
-    for place in places:
-        ways = {
-            at + len(variant): [*way, at + len(variant)]
-            for at, way in ways.items()
-            for variant in place
-            if tuple(phones[at : at + len(variant)]) == variant
-        }
-    return ways.get(len(phones))
+def _timed_words(
+    data: DataDir, lang: Lang, key: str, phones: list[int], starts: list[int], ends: list[int]
+) -> list[TimedSymbol] | None:
+    """An utterance's words with the times of their aligned phones; None if those do not spell the words."""
+    words = data.text[key].split()
+    pronunciations = lang.spoken(data, key)
+    if len(pronunciations) != len(words):  # the corpus's own phones, without a break after every word
+        pronunciations = [lang.variants(word) if word in lang.lexicon else () for word in words]
+    boundaries = word_boundaries(phones, pronunciations)
+    if boundaries is None:
+        return None
+    return [
+        TimedSymbol(word, starts[first], ends[after - 1])
+        for word, first, after in zip(words, boundaries, boundaries[1:], strict=False)
+        if after > first
+    ]
 
 
 def spoken_times(data: DataDir, lang: Lang, ali: Path) -> dict[str, Spoken]:
-    """For the utterances that are aligned. Words that are only silence are left out."""
+    """The timed reference of each utterance that is aligned. Words that are only silence are left out."""
     check_phones(ali, lang)
-    alignments, times = alignments_of(ali, data), {}
-    for key in (key for key in data.ids if key in alignments.index):
-        segments = alignments.transitions.segments(alignments.ids(key))
+    alignments = alignments_of(ali, data)
+    times = {}
+    for key in data.ids:
+        if key not in alignments.index:
+            continue
+        segments = alignments.segments(key)
         is_speech = ~np.isin(segments.symbol, lang.phones.silences)
         phones, starts, ends = (column[is_speech].tolist() for column in segments)
-        words, places = data.text[key].split(), lang.spoken(data, key)
-        if len(places) != len(words):  # the corpus's own phones, without a break after every word
-            places = [lang.variants(word) if word in lang.lexicon else () for word in words]
-        timed = None
-        if bounds := _boundaries(phones, places):
-            spans = zip(words, bounds, bounds[1:], strict=False)
-            timed = [
-                Timed(word, starts[first], ends[last - 1]) for word, first, last in spans if last > first
-            ]
-        names = map(lang.phones.names.__getitem__, phones)
-        times[key] = Spoken(list(map(Timed, names, starts, ends)), timed)
-    if lost := [key for key in data.ids if key not in times]:
+        names = [lang.phones.names[phone] for phone in phones]
+        timed_phones = list(map(TimedSymbol, names, starts, ends))
+        times[key] = Spoken(timed_phones, _timed_words(data, lang, key, phones, starts, ends))
+    if missing := [key for key in data.ids if key not in times]:
         log.warning(
-            f"{len(lost)} utterance(s) of {data.path.name} are not aligned, so not scored: {some(lost)}"
+            f"{len(missing)} utterance(s) of {data.path.name} are not aligned, so not scored: {some(missing)}"
         )
     return times

@@ -21,7 +21,8 @@ TEXTS = {
 
 
 def zipf_text(sentences=300):
-    rng, odds = np.random.default_rng(0), 1 / np.arange(1, 56) ** 1.7
+    rng = np.random.default_rng(0)
+    odds = 1 / np.arange(1, 56) ** 1.7
     return [
         rng.choice(WORDS[:55], rng.integers(1, 9), p=odds / odds.sum()).tolist() for _ in range(sentences)
     ]
@@ -60,7 +61,8 @@ def test_the_estimate_is_chen_and_goodmans_formula():
         discount = [0, 1 - 2 * y * n[2] / n[1], 2 - 3 * y * n[3] / n[2], 3 - 4 * y * n[4] / n[3]]
         after = {w: table.get((*history, w), 0) for w in (*WORDS, END)}
         lower = probability(word, history[1:]) if history else 1 / len(after)
-        if not (total := sum(after.values())):
+        total = sum(after.values())
+        if not total:
             return lower
         gamma = sum(discount[min(c, 3)] for c in after.values()) / total
         return (after[word] - discount[min(after[word], 3)]) / total + gamma * lower
@@ -77,8 +79,10 @@ def test_more_words_share_their_mass_and_every_sum_stays_one():
 
 
 def test_another_reader_of_the_file_gives_the_decoders_probabilities(tmp_path):
-    write_arpa(path := tmp_path / "lm.arpa", kneser_ney(zipf_text(200), WORDS, 3).model)
-    (theirs,), ids = arpa.loadf(path), {word: index for index, word in enumerate(WORDS, 1)}
+    path = tmp_path / "lm.arpa"
+    write_arpa(path, kneser_ney(zipf_text(200), WORDS, 3).model)
+    (theirs,) = arpa.loadf(path)
+    ids = {word: index for index, word in enumerate(WORDS, 1)}
     grammar = ngram_grammar(read_arpa(path), ids)
     for sentence in [*zipf_text()[150:], ["w59", "w58", "w0"]]:
         state, total = np.array([0]), 0.0

@@ -1,6 +1,6 @@
 import math
 from collections import Counter
-from itertools import product
+from itertools import accumulate, product
 
 import numpy as np
 import pytest
@@ -10,9 +10,19 @@ from hypothesis import strategies as st
 from phonerec.base.errors import InputError
 from phonerec.io.arpa import read_arpa, write_arpa
 from phonerec.lang.attributes import attributes_for, best_table, read_attributes
-from phonerec.lang.lang_dir import PhoneSet
+from phonerec.lang.lang_dir import PhoneSet, word_boundaries
 from phonerec.lang.lexicon import english_lexicon, read_lexicon
-from phonerec.lang.ngram import END, START, expected_counts, log_prob, witten_bell
+from phonerec.lang.ngram import (
+    END,
+    START,
+    case_corrections,
+    expected_counts,
+    log_prob,
+    truncated,
+    unigram_words,
+    with_words_renamed,
+    witten_bell,
+)
 from phonerec.lang.spelling import Speller
 from phonerec.search.graph import phone_loop
 from tests.helpers import ROOT
@@ -42,9 +52,33 @@ def test_probabilities_sum_to_one_after_a_trip_through_arpa(tmp_path_factory, te
     write_arpa(path, witten_bell(expected_counts(text, order), "abcd", order))
     model = read_arpa(path)
     for history in product([START, *"abcd"], repeat=order - 1):
-        assert sum(math.exp(log_prob(model, history, s)) for s in [*"abcd", END]) == pytest.approx(
-            1, abs=1e-4
-        )
+        total = sum(math.exp(log_prob(model, history, symbol)) for symbol in [*"abcd", END])
+        assert total == pytest.approx(1, abs=1e-4)
+
+
+@given(sentences, st.integers(1, 3))
+def test_a_truncated_witten_bell_model_is_that_of_the_lower_order(text, order):
+    counts = expected_counts(text, 4)
+    assert truncated(witten_bell(counts, "abc", 4), order) == witten_bell(counts, "abc", order)
+
+
+def test_a_model_takes_the_lexicons_letter_case_and_keeps_its_probabilities():
+    def bigram(words):
+        return witten_bell(expected_counts([[[words]]], 2), words, 2)
+
+    model = bigram(["Go", "go", "home", "NOW", "now", "oov"])
+    corrections = case_corrections(unigram_words(model), {"GO", "HOME", "NOW"})
+    assert corrections == {"Go": "GO", "home": "HOME"}
+    assert with_words_renamed(model, corrections) == bigram(["GO", "go", "HOME", "NOW", "now", "oov"])
+
+
+@given(st.lists(st.lists(strings.map(tuple), max_size=3), max_size=3), st.text("abc", max_size=4))
+def test_word_boundaries_are_those_of_some_choice_of_variants(words, other_phones):
+    readings = list(product(*words))
+    for phones in [tuple(other_phones), *(sum(reading, ()) for reading in readings)]:
+        matching = [reading for reading in readings if sum(reading, ()) == phones]
+        expected = [[0, *accumulate(map(len, reading))] for reading in matching]
+        assert word_boundaries(phones, words) in (expected or [None])
 
 
 def test_witten_bell_by_hand():
@@ -115,8 +149,8 @@ def attributes(phones):
     ],
 )
 def test_any_phone_set_gets_attributes(phones, expected):
-    found = attributes(phones)
-    assert found[phones.split()[0]] == tuple(expected.split()) and found["pau"] == ("silence",)
+    of_phone = attributes(phones)
+    assert of_phone[phones.split()[0]] == tuple(expected.split()) and of_phone["pau"] == ("silence",)
 
 
 @pytest.mark.parametrize(("phones", "table"), [("AA QQ", "arpabet"), ("\u0283 \u0259 sh", "ipa")])

@@ -24,7 +24,7 @@ from phonerec.runtime.step import ConfDirs, run_step
 
 @dataclass(frozen=True)
 class Corpus:
-    """A set that is left empty is split off `train`."""
+    """What a prepare script returns. A dev or test set that is left empty is split off `train`."""
 
     description: str  # one line, shown above the results
     train: Sequence[Utterance]
@@ -33,7 +33,8 @@ class Corpus:
     lexicon: Lexicon = field(default_factory=dict)  # not needed if every utterance has `phones`
     silence: str = "SIL"
     noises: Sequence[str] = ()  # further phones that are not scored
-    scored_as: Mapping[str, str] = field(default_factory=dict)  # a folding; if it names silence, that counts
+    # A folding of phones for scoring, such as TIMIT's 48 to 39. If it names silence, silence is scored.
+    scored_as: Mapping[str, str] = field(default_factory=dict)
     attributes: Path | None = None  # a table of the corpus's own
     problems: Sequence[str] = ()  # found while reading, to be reported with all others
     left_out: Mapping[str, str] = field(default_factory=dict)  # files that were passed over, and why
@@ -47,11 +48,22 @@ def find(root: Path, pattern: str, corpus: str) -> Path:
     return matches[0]
 
 
+def _phones_without_breaks(utterance: Utterance) -> list[str]:
+    return [phone for phone in utterance.phones or () if phone != WORD_BREAK]
+
+
+def _with_text(utterance: Utterance) -> Utterance:
+    """An utterance without words has its phones as its text."""
+    return utterance if utterance.text else replace(utterance, text=_phones_without_breaks(utterance))
+
+
 def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: Path) -> None:
-    phones = {phone for variants in corpus.lexicon.values() for spoken in variants for phone in spoken}
-    phones.update(
-        phone for utterance in utterances for phone in utterance.phones or () if phone != WORD_BREAK
-    )
+    """Write a Kaldi dict folder. Without a lexicon, each phone is a word."""
+    phones: set[str] = set()
+    for variants in corpus.lexicon.values():
+        phones.update(*variants)
+    for utterance in utterances:
+        phones.update(_phones_without_breaks(utterance))
     silences = list(dict.fromkeys([corpus.silence, *corpus.noises]))
     write_lexicon(folder / "lexicon.txt", corpus.lexicon or {phone: [(phone,)] for phone in phones})
     write_lines(folder / "nonsilence_phones.txt", sorted(phones - set(silences)))
@@ -68,27 +80,37 @@ def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: P
 
 
 def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
-    """Nothing is written unless the whole corpus is sound."""
+    """Write data/{train,dev,test} and data/local. Nothing is written unless the whole corpus is sound."""
     sets = dict(zip(SETS, (corpus.train, corpus.dev, corpus.test), strict=True))
     checked = check_corpus(sets, corpus.lexicon, corpus.problems, corpus.left_out, jobs)
-    _write_dictionary(corpus, [u for part in checked.sets.values() for u in part], data / "local" / "dict")
-    write_tsv(data / "local" / "left_out.tsv", [("what", "why"), *checked.left_out.items()])
-    write_tsv(data / "local" / "missing_words.tsv", [("word", "count"), *checked.missing_words.most_common()])
+
+    local = data / "local"
+    usable = [utterance for utterances in checked.sets.values() for utterance in utterances]
+    _write_dictionary(corpus, usable, local / "dict")
+    write_tsv(local / "left_out.tsv", [("what", "why"), *checked.left_out.items()])
+    write_tsv(local / "missing_words.tsv", [("word", "count"), *checked.missing_words.most_common()])
     if checked.left_out:
-        log.warning(f"{len(checked.left_out)} left out; {data / 'local' / 'left_out.tsv'} names all")
+        log.warning(f"{len(checked.left_out)} left out; {local / 'left_out.tsv'} names all")
     write_table(data / "corpus.txt", {"name": name, "description": " ".join(corpus.description.split())})
     log.info(corpus.description)
-    for part, utterances in checked.sets.items():
-        spelled = [
-            u if u.text else replace(u, text=[p for p in u.phones or () if p != WORD_BREAK])
-            for u in utterances
-        ]
-        write_data_dir(data / part, spelled)
-        speakers, minutes = (
-            {u.speaker for u in utterances},
-            sum(checked.seconds[u.id] for u in utterances) / 60,
-        )
-        log.info(f"{part}: {len(utterances)} utterances, {len(speakers)} speaker(s), {minutes:.1f} min")
+
+    for set_name, utterances in checked.sets.items():
+        write_data_dir(data / set_name, list(map(_with_text, utterances)))
+        speakers = {utterance.speaker for utterance in utterances}
+        minutes = sum(checked.seconds[utterance.id] for utterance in utterances) / 60
+        log.info(f"{set_name}: {len(utterances)} utterances, {len(speakers)} speaker(s), {minutes:.1f} min")
+
+
+def _corpus_root(name: str, corpus_dir: Path | None, download: Download | None) -> Path:
+    """The folder that --corpus-dir names, or else the download in the cache."""
+    if corpus_dir:
+        if not corpus_dir.is_dir():
+            advice = download.by_hand if download else ""
+            raise at(corpus_dir, None, f"no such folder. Check --corpus-dir. {advice}")
+        return corpus_dir
+    if not download:
+        raise InputError(f"{name} cannot be downloaded. Say where it is with --corpus-dir DIR.")
+    return download.into_cache(name)
 
 
 def prepare(
@@ -98,7 +120,8 @@ def prepare(
 
     It may also take `options`, annotated with a dataclass of them, and `conf_dirs`.
     """
-    name, wanted = Path(sys.argv[0]).stem.removeprefix("prepare_"), typing.get_type_hints(read)
+    name = Path(sys.argv[0]).stem.removeprefix("prepare_")
+    parameters = typing.get_type_hints(read)
 
     def main(data: Path, corpus_dir: Path | None, options: Any, conf_dirs: ConfDirs, jobs: Jobs) -> None:
         """Stage 0: write <data>/{train,dev,test} and <data>/local/dict."""
@@ -106,21 +129,10 @@ def prepare(
             if corpus_dir:
                 raise InputError(f"{name} is generated, and reads no folder. Leave out --corpus-dir.")
             root = data / "local" / name
-        elif corpus_dir and not corpus_dir.is_dir():
-            raise at(
-                corpus_dir,
-                None,
-                f"no such folder. Check --corpus-dir. {download.by_hand if download else ''}",
-            )
-        elif corpus_dir:
-            root = ledger.note_read(corpus_dir)
-        elif download:
-            root = ledger.note_read(download.into_cache(name))
         else:
-            raise InputError(f"{name} cannot be downloaded. Say where it is with --corpus-dir DIR.")
-        extras = {
-            key: value for key, value in (("options", options), ("conf_dirs", conf_dirs)) if key in wanted
-        }
+            root = ledger.note_read(_corpus_root(name, corpus_dir, download))
+        offered = {"options": options, "conf_dirs": conf_dirs}
+        extras = {key: value for key, value in offered.items() if key in parameters}
         write_corpus(name, read(root.absolute(), **extras), data, jobs)
 
-    run_step(main, home="data", defaults=wanted.get("options", NoOptions)(), role="prepare")
+    run_step(main, home="data", defaults=parameters.get("options", NoOptions)(), role="prepare")

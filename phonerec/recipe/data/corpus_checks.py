@@ -5,7 +5,7 @@ What is damaged or ambiguous is an error. What is sound but of no use is named a
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -21,34 +21,39 @@ from phonerec.recipe.data.splits import hold_out, in_kaldis_order
 from phonerec.runtime.jobs import Jobs
 
 SETS = ("train", "dev", "test")
-_WINDOW, _FRAMES_PER_PHONE = 0.025, 3  # as the default front end and HMMs have them
+_WINDOW = 0.025  # seconds, as in the default front end
+_FRAMES_PER_PHONE = 3  # the fewest that the default HMMs allow
 _OVERRUN = 0.5  # seconds that a segment may reach past its recording, as in Kaldi
-_SHOWN = 10
+_MAX_WARNINGS = 10  # about what is left out; left_out.tsv has all
 
 
-class Checked(NamedTuple):
+class CheckedCorpus(NamedTuple):
     sets: dict[str, list[Utterance]]
-    seconds: dict[str, float]
-    left_out: dict[str, str]
+    seconds: dict[str, float]  # by utterance id
+    left_out: dict[str, str]  # the reason, by file or segment
     missing_words: Counter[str]
 
 
 class AudioCheck(NamedTuple):
+    """What reading an utterance's audio showed. `problem` is the error message, if it could not be read."""
+
     seconds: float = 0.0
     is_silent: bool = False
     problem: str = ""
 
 
-def _where(utterance: Utterance) -> str:
+def _location(utterance: Utterance) -> str:
     return f"{utterance.audio} at {utterance.start:g} s" if utterance.is_segment else str(utterance.audio)
 
 
 def naming_problems(utterances: Sequence[Utterance]) -> Iterator[str]:
+    """Messages for names that Kaldi's tables cannot hold, and for phone transcripts that only some have."""
     first_with_id: dict[str, Utterance] = {}
     for utterance in utterances:
         if any(name.split() != [name] for name in (utterance.id, utterance.speaker)):
             yield f"{utterance.audio}: id '{utterance.id}' or speaker '{utterance.speaker}' is not one word."
-        if (other := first_with_id.setdefault(utterance.id, utterance)) is not utterance:
+        other = first_with_id.setdefault(utterance.id, utterance)
+        if other is not utterance:
             yield f"{utterance.audio}: has the id '{utterance.id}', as {other.audio} has. Rename one."
         if not utterance.fits_wav_scp:
             yield f"{str(utterance.audio)!r}: a wav.scp cannot hold this name. Give it a plain UTF-8 one."
@@ -57,55 +62,63 @@ def naming_problems(utterances: Sequence[Utterance]) -> Iterator[str]:
         yield f"some utterances have phone transcripts, but not {lacking}. Give them to all, or to none."
 
 
+def _check_utterance(reader: AudioReader, utterance: Utterance) -> AudioCheck:
+    try:
+        samples, rate = reader.read(utterance.span)
+    except InputError as error:
+        return AudioCheck(problem=str(error))
+    except OSError as error:
+        return AudioCheck(problem=f"{utterance.audio}: {error.strerror}. Check its permissions.")
+    seconds = len(samples) / rate
+    if utterance.end is not None and utterance.end - utterance.start > seconds + _OVERRUN:
+        return AudioCheck(
+            problem=f"{_location(utterance)}: '{utterance.id}' ends after the recording. Mend its times."
+        )
+    return AudioCheck(seconds, is_silent=len(samples) > 0 and samples.min() == samples.max())
+
+
 def check_audio(utterances: Sequence[Utterance], jobs: Jobs) -> list[AudioCheck]:
-    """Read all the audio: only that shows a cut FLAC, or a recording of zeros."""
-
-    def hear(reader: AudioReader, utterance: Utterance) -> AudioCheck:
-        try:
-            samples, rate = reader.read(utterance.span)
-        except InputError as error:
-            return AudioCheck(problem=str(error))
-        except OSError as error:
-            return AudioCheck(problem=f"{utterance.audio}: {error.strerror}. Check its permissions.")
-        if utterance.end is not None and utterance.end - utterance.start > len(samples) / rate + _OVERRUN:
-            return AudioCheck(
-                problem=f"{_where(utterance)}: '{utterance.id}' ends after the recording. Mend its times."
-            )
-        return AudioCheck(len(samples) / rate, bool(len(samples)) and samples.min() == samples.max())
-
+    """A check for each utterance. All its audio is read: only that shows a cut FLAC, or one of zeros."""
     with bar("checking audio", len(utterances), "utt") as progress:
 
-        def hear_all(part: Sequence[Utterance]) -> list[AudioCheck]:
-            reader, heard = AudioReader(), []
-            for utterance in part:
-                heard.append(hear(reader, utterance))
+        def check_chunk(chunk: Sequence[Utterance]) -> list[AudioCheck]:
+            reader = AudioReader()
+            checks = []
+            for utterance in chunk:
+                checks.append(_check_utterance(reader, utterance))
                 progress.update()
                 stop_if_asked()
-            return heard
+            return checks
 
         size = len(utterances) // jobs.count + 1
-        parts = [utterances[start : start + size] for start in range(0, len(utterances) + 1, size)]
-        return [
-            heard for part in jobs.side_by_side([partial(hear_all, part) for part in parts]) for heard in part
-        ]
+        chunks = [utterances[start : start + size] for start in range(0, len(utterances) + 1, size)]
+        results = jobs.side_by_side([partial(check_chunk, chunk) for chunk in chunks])
+    return [check for checks in results for check in checks]
 
 
-def _audio_defect(utterance: Utterance, heard: AudioCheck, lexicon: Lexicon) -> str | None:
-    if heard.seconds < _WINDOW:
+def audio_problems(checks: Iterable[AudioCheck]) -> list[str]:
+    """The error messages, each once: the segments of one damaged recording all give the same."""
+    return list(dict.fromkeys(check.problem for check in checks if check.problem))
+
+
+def _audio_defect(utterance: Utterance, check: AudioCheck, lexicon: Lexicon) -> str | None:
+    """Why readable audio cannot be aligned with its transcript, or None if it can."""
+    if check.seconds < _WINDOW:
         return "the audio is shorter than a frame"
-    if heard.is_silent:
+    if check.is_silent:
         return "the audio is all zeros, or constant"
     if utterance.phones is None:
-        phones = sum(min(map(len, lexicon[word])) for word in utterance.text)
+        num_phones = sum(min(map(len, lexicon[word])) for word in utterance.text)
     else:
-        phones = sum(phone != WORD_BREAK for phone in utterance.phones)
-    if round((heard.seconds - _WINDOW) / FRAME_SHIFT, 6) + 1 < _FRAMES_PER_PHONE * phones:
-        return f"{heard.seconds:.2f} s of audio is too short for its {phones} phones"
+        num_phones = sum(phone != WORD_BREAK for phone in utterance.phones)
+    num_frames = round((check.seconds - _WINDOW) / FRAME_SHIFT, 6) + 1
+    if num_frames < _FRAMES_PER_PHONE * num_phones:
+        return f"{check.seconds:.2f} s of audio is too short for its {num_phones} phones"
     return None
 
 
 def _sortable(utterances: list[Utterance]) -> list[Utterance]:
-    """With each speaker's name in front of the id, if Kaldi's tools would otherwise refuse them."""
+    """The utterances, with the speaker in front of each id if Kaldi's tools would otherwise refuse them."""
     if in_kaldis_order(utterances):
         return utterances
     log.info("utterance ids get their speaker in front, so that both sort alike as Kaldi's tools require")
@@ -117,57 +130,71 @@ def _sortable(utterances: list[Utterance]) -> list[Utterance]:
     ]
 
 
+def _oov_words(utterance: Utterance, lexicon: Lexicon) -> list[str]:
+    """The words that the lexicon lacks. An utterance with a phone transcript needs none."""
+    if utterance.phones is not None:
+        return []
+    return [word for word in utterance.text if word not in lexicon]
+
+
+def _warn_of_left_out(left_out: Mapping[str, str], missing_words: Counter[str]) -> None:
+    if missing_words:
+        counts = some([f"{word} ({count})" for word, count in missing_words.most_common()], 30)
+        log.warning(
+            f"the lexicon lacks {len(missing_words)} word(s), whose utterances are left out: {counts}"
+        )
+    others = [(location, why) for location, why in left_out.items() if not why.startswith("the lexicon")]
+    for location, why in others[:_MAX_WARNINGS]:
+        log.warning(f"{location} is left out: {why}")
+
+
 def check_corpus(
     given: Mapping[str, Sequence[Utterance]],
     lexicon: Lexicon,
     problems: Sequence[str],
     left_out: Mapping[str, str],
     jobs: Jobs,
-) -> Checked:
-    """The usable utterances, with any empty set split off train."""
-    everything = [utterance for part in given.values() for utterance in part]
-    heard = dict(zip(map(id, everything), check_audio(everything, jobs), strict=True))
-    raise_together(
-        [
-            *problems,
-            *naming_problems(everything),
-            *dict.fromkeys(h.problem for h in heard.values() if h.problem),
-        ]
-    )
+) -> CheckedCorpus:
+    """The usable utterances of the `given` sets, with any empty set split off train.
 
-    left_out, missing = dict(left_out), Counter[str]()
+    `problems` and `left_out` are what the prepare script met. Its problems are raised with those found here.
+    """
+    all_utterances = [utterance for utterances in given.values() for utterance in utterances]
+    # Keyed by object, since utterance ids are not yet known to be unique.
+    checks = dict(zip(map(id, all_utterances), check_audio(all_utterances, jobs), strict=True))
+    raise_together([*problems, *naming_problems(all_utterances), *audio_problems(checks.values())])
+
+    left_out = dict(left_out)
+    missing_words = Counter[str]()
     sets: dict[str, list[Utterance]] = {name: [] for name in SETS}
-    for name, part in given.items():
-        for utterance in part:
-            if unknown := [
-                word for word in utterance.text if utterance.phones is None and word not in lexicon
-            ]:
-                missing.update(unknown)
-                left_out[_where(utterance)] = f"the lexicon lacks {some(unknown)}"
+    for name, utterances in given.items():
+        for utterance in utterances:
+            location = _location(utterance)
+            if oov_words := _oov_words(utterance, lexicon):
+                missing_words.update(oov_words)
+                left_out[location] = f"the lexicon lacks {some(oov_words)}"
                 continue
-            defect = _audio_defect(utterance, heard[id(utterance)], lexicon)
+            defect = _audio_defect(utterance, checks[id(utterance)], lexicon)
             if defect and name == "train":
-                left_out[_where(utterance)] = defect
+                left_out[location] = defect
                 continue
             if defect:  # to drop it would flatter the error rate
-                log.warning(
-                    f"{_where(utterance)}: {defect}. It stays in the {name} set, and will count as errors"
-                )
+                log.warning(f"{location}: {defect}. It stays in the {name} set, and will count as errors")
             sets[name].append(utterance)
-    if missing:
-        counts = some([f"{word} ({count})" for word, count in missing.most_common()], 30)
-        log.warning(f"the lexicon lacks {len(missing)} word(s), whose utterances are left out: {counts}")
-    for where, why in [item for item in left_out.items() if not item[1].startswith("the lexicon")][:_SHOWN]:
-        log.warning(f"{where} is left out: {why}")
+    _warn_of_left_out(left_out, missing_words)
 
-    if empty := [name for name in SETS if not sets[name] and (given[name] or name == "train")]:
-        raise InputError(
-            f"the {empty[0]} set has no usable utterance. Check --corpus-dir, and any warnings above."
-        )
-    if wanted := [name for name in SETS if not sets[name]]:
-        sets.update(zip(["train", *wanted], hold_out(sets["train"], len(wanted)), strict=True))
-    seconds: dict[str, float] = {}
-    for name, part in sets.items():
-        sets[name] = _sortable(part)
-        seconds |= {new.id: heard[id(old)].seconds for new, old in zip(sets[name], part, strict=True)}
-    return Checked(sets, seconds, left_out, missing)
+    empty_sets = [name for name in SETS if not sets[name]]
+    for name in empty_sets:
+        if given[name] or name == "train":
+            raise InputError(
+                f"the {name} set has no usable utterance. Check --corpus-dir, and any warnings above."
+            )
+    if empty_sets:
+        sets.update(zip(["train", *empty_sets], hold_out(sets["train"], len(empty_sets)), strict=True))
+
+    seconds = {}
+    for name, utterances in sets.items():
+        sets[name] = _sortable(utterances)
+        for renamed, original in zip(sets[name], utterances, strict=True):
+            seconds[renamed.id] = checks[id(original)].seconds
+    return CheckedCorpus(sets, seconds, left_out, missing_words)

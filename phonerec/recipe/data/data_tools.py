@@ -1,7 +1,7 @@
 """Checking, mending and recombining data folders."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,43 +19,54 @@ from phonerec.io.data_dir import (
 )
 from phonerec.io.tables import read_table, write_table
 from phonerec.io.text import read_lines
-from phonerec.recipe.data.corpus_checks import check_audio, naming_problems
+from phonerec.recipe.data.corpus_checks import audio_problems, check_audio, naming_problems
 from phonerec.recipe.data.splits import in_kaldis_order
 from phonerec.runtime.jobs import Jobs
 
-_FRAMES, _BY_SPEAKER = zip(*FEATURE_INDEXES.values(), strict=True)
-_BY_UTTERANCE = "utt2spk", "text", "phone_text", "segments", *_FRAMES, "utt2num_frames"
+# The tables of a data folder, by what their keys are.
+_FRAME_INDEXES, _BY_SPEAKER = zip(*FEATURE_INDEXES.values(), strict=True)
+_BY_UTTERANCE = "utt2spk", "text", "phone_text", "segments", *_FRAME_INDEXES, "utt2num_frames"
+_RUN_FIX = "Run utils/fix_data_dir.py."
+
+
+def _table_problems(data: DataDir, name: str) -> Iterator[str]:
+    """Messages if a table is unsorted or disagrees with utt2spk. Only spk2utt has to exist."""
+    path = data.path / name
+    if not path.exists():
+        if name == "spk2utt":
+            yield f"{path}: is missing. {_RUN_FIX}"
+        return
+    table = read_table(path, allow_empty=True)
+    if unsorted := [key for previous, key in pairwise(table) if key < previous]:
+        yield str(table.error(unsorted[0], f"is not sorted. {_RUN_FIX}"))
+    if name in FEATURE_TABLES:
+        expected_keys = data.speakers.keys() if name in _BY_UTTERANCE else set(data.speakers.values())
+        if table.keys() != expected_keys:
+            yield f"{table.path}: does not match utt2spk. Run stage 2 again."
+    if name == "spk2utt":
+        utt2spk = [(key, speaker) for speaker, keys in table.items() for key in keys.split()]
+        if sorted(utt2spk) != sorted(data.speakers.items()):
+            yield f"{table.path}: does not match utt2spk. {_RUN_FIX}"
 
 
 def validate(folder: Path, jobs: Jobs | None) -> int:
     """Raise all that is wrong, or return the number of utterances. With `jobs`, the audio is read too."""
-    data, fix = DataDir(folder), "Run utils/fix_data_dir.py."
+    data = DataDir(folder)
     raise_together(data.problems())
-    utterances, problems = data.utterances(), []
+    utterances = data.utterances()
+    problems: list[str] = []
     for name in ("wav.scp", "spk2utt", *_BY_UTTERANCE, *_BY_SPEAKER):
-        if not (folder / name).exists():
-            problems += [f"{folder / name}: is missing. {fix}"] * (name == "spk2utt")
-            continue
-        table = read_table(folder / name, allow_empty=True)
-        if unsorted := [b for a, b in pairwise(table) if b < a]:
-            problems.append(str(table.error(unsorted[0], f"is not sorted. {fix}")))
-        owners = data.speakers.keys() if name in _BY_UTTERANCE else set(data.speakers.values())
-        if name in FEATURE_TABLES and table.keys() != owners:
-            problems.append(f"{table.path}: does not match utt2spk. Run stage 2 again.")
-        if name == "spk2utt" and sorted((u, s) for s in table for u in table[s].split()) != sorted(
-            data.speakers.items()
-        ):
-            problems.append(f"{table.path}: does not match utt2spk. {fix}")
+        problems += _table_problems(data, name)
     if not in_kaldis_order(utterances):
         problems.append(f"{folder / 'utt2spk'}: sorts differently by speaker. Start each id with SPEAKER-.")
     if jobs:
-        problems += dict.fromkeys(heard.problem for heard in check_audio(utterances, jobs) if heard.problem)
+        problems += audio_problems(check_audio(utterances, jobs))
     raise_together(problems)
     return len(utterances)
 
 
 def _without_repeats(path: Path) -> dict[str, str]:
-    """A line that stands twice is harmless. A key with two values is not ours to settle."""
+    """A table in which a line may stand twice. A key with two values is an error, for the user to settle."""
     table: dict[str, str] = {}
     for number, line in read_lines(path, compose=path.suffix != ".scp"):
         key, value, *_ = *line.split(None, 1), ""
@@ -64,61 +75,78 @@ def _without_repeats(path: Path) -> dict[str, str]:
     return table
 
 
+def _back_up(folder: Path, names: Iterable[str]) -> Path:
+    """Copy those of the files that exist into a new folder .backup/N, and return that."""
+    number = 1
+    while (folder / ".backup" / str(number)).exists():
+        number += 1
+    backup = folder / ".backup" / str(number)
+    backup.mkdir(parents=True)
+    for name in names:
+        if (folder / name).exists():
+            shutil.copy2(folder / name, backup)
+    return backup
+
+
 def fix(folder: Path) -> None:
     """Sort the tables, keep the utterances that all of them have, and remake spk2utt."""
-    names = [name for name in ("wav.scp", *_BY_UTTERANCE, *_BY_SPEAKER) if (folder / name).exists()]
-    tables = {
-        name: _without_repeats(folder / name)
-        for name in dict.fromkeys(["utt2spk", "wav.scp", "text", *names])
-    }
-    segments = tables.get("segments")
-    audio_of = (
-        {key: "".join(value.split()[:1]) for key, value in segments.items()} if segments is not None else {}
-    )
-    needed = [tables[name].keys() for name in ("utt2spk", "text", "phone_text", "segments") if name in tables]
-    everyone = set[str]().union(*needed, () if segments is not None else tables["wav.scp"])
-    kept = {
-        key
-        for key in everyone
-        if all(key in keys for keys in needed) and audio_of.get(key, key) in tables["wav.scp"]
-    }
+    optional = [name for name in (*_BY_UTTERANCE, *_BY_SPEAKER) if (folder / name).exists()]
+    names = dict.fromkeys(["utt2spk", "wav.scp", "text", *optional])
+    tables = {name: _without_repeats(folder / name) for name in names}
+
+    if "segments" in tables:
+        recording_of = {key: "".join(value.split()[:1]) for key, value in tables["segments"].items()}
+    else:
+        recording_of = {key: key for key in tables["wav.scp"]}
+    key_sets = [set(tables[name]) for name in ("utt2spk", "text", "phone_text") if name in tables]
+    all_keys = set(recording_of).union(*key_sets)
+    with_audio = {key for key, recording in recording_of.items() if recording in tables["wav.scp"]}
+    kept = with_audio.intersection(*key_sets)
     if not kept:
         raise at(folder, None, "no utterance is in all of utt2spk, text and wav.scp. Check their ids.")
-    backup = next(path for n in range(1, 9999) if not (path := folder / ".backup" / str(n)).exists())
-    backup.mkdir(parents=True)
-    for name in (*tables, *["spk2utt"] * (folder / "spk2utt").exists()):
-        shutil.copy2(folder / name, backup)
+
+    backup = _back_up(folder, [*tables, "spk2utt"])
     speakers = {key: tables["utt2spk"][key] for key in kept}
-    wanted = {"wav.scp": {audio_of.get(key, key) for key in kept}} | {
-        name: set(speakers.values()) for name in _BY_SPEAKER
-    }
     for name, table in tables.items():
-        write_table(folder / name, {key: table[key] for key in wanted.get(name, kept) & table.keys()})
+        if name == "wav.scp":
+            keys = {recording_of[key] for key in kept}
+        elif name in _BY_SPEAKER:
+            keys = set(speakers.values())
+        else:
+            keys = kept
+        write_table(folder / name, {key: table[key] for key in keys & table.keys()})
     write_speakers(folder, speakers)
-    dropped = f"; dropped {some(sorted(everyone - kept))}" if everyone - kept else ""
-    log.info(f"kept {len(kept)} of {len(everyone)} utterances{dropped}. The old files are in {backup}")
+    dropped = f"; dropped {some(sorted(all_keys - kept))}" if all_keys - kept else ""
+    log.info(f"kept {len(kept)} of {len(all_keys)} utterances{dropped}. The old files are in {backup}")
+
+
+def _share_features(target: Path, utterances: Sequence[Utterance], sources: Sequence[Path]) -> None:
+    """Index the features of `sources` in `target`, if all have them, made alike, and share no speaker."""
+    names = [name for name in FEATURE_TABLES if all((source / name).exists() for source in sources)]
+    mel_confs = [source / "conf/mel.conf" for source in sources]
+    if not set(names) >= set(STAGE_2_TABLES) or not all(path.exists() for path in mel_confs):
+        return
+    speakers = [speaker for source in sources for speaker in read_table(source / "cmvn.scp", paths=True)]
+    if len(set(speakers)) < len(speakers) or len({path.read_bytes() for path in mel_confs}) > 1:
+        log.info("the folders share speakers or differ in their features: run steps/make_features.py on it")
+        return
+    for name in names:
+        table: dict[str, str] = {}
+        for source in sources:
+            table.update(read_table(source / name, paths=True))
+        keys = {utterance.speaker if name in _BY_SPEAKER else utterance.id for utterance in utterances}
+        write_table(target / name, {key: table[key] for key in keys & table.keys()})
+    copy(mel_confs[0], target / "conf/mel.conf")
 
 
 def write_selection(target: Path, utterances: Sequence[Utterance], sources: Sequence[Path]) -> None:
-    """A new data folder. It shares the features of `sources`, if they all have them and they agree."""
+    """Write a new data folder of `utterances`. It shares the features of `sources` where it can."""
     if (target / "utt2spk").exists():
         raise at(target, None, "is a data folder already. Name a new one, or delete it first.")
     if not utterances:
         raise InputError(f"{target} would be empty. Choose more utterances.")
     raise_together(list(naming_problems(utterances)))
     write_data_dir(target, utterances)
-    log.info(f"{target}: {len(utterances)} utterances, {len({u.speaker for u in utterances})} speaker(s)")
-    tables = [name for name in FEATURE_TABLES if all((source / name).exists() for source in sources)]
-    if not set(tables) >= set(STAGE_2_TABLES) or not all((s / "conf/mel.conf").exists() for s in sources):
-        return
-    speakers = [speaker for source in sources for speaker in read_table(source / "cmvn.scp", paths=True)]
-    if len(set(speakers)) < len(speakers) or len({(s / "conf/mel.conf").read_bytes() for s in sources}) > 1:
-        log.info("the folders share speakers or differ in their features: run steps/make_features.py on it")
-        return
-    for name in tables:
-        table = {
-            key: value for source in sources for key, value in read_table(source / name, paths=True).items()
-        }
-        keys = {u.speaker if name in _BY_SPEAKER else u.id for u in utterances}
-        write_table(target / name, {key: table[key] for key in keys & table.keys()})
-    copy(sources[0] / "conf/mel.conf", target / "conf/mel.conf")
+    speakers = {utterance.speaker for utterance in utterances}
+    log.info(f"{target}: {len(utterances)} utterances, {len(speakers)} speaker(s)")
+    _share_features(target, utterances, sources)

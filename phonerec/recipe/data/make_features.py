@@ -1,4 +1,4 @@
-"""Writing a data folder's features, and its speakers' statistics."""
+"""Stage 2: a data folder's features, and its speakers' CMVN statistics."""
 
 import zlib
 from collections import Counter
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from phonerec.base.arrays import Floats
 from phonerec.base.errors import some
 from phonerec.base.progress import log
 from phonerec.features.cmvn import cmvn_stats
@@ -18,36 +19,46 @@ from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import FEATURE_INDEXES, DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_table
-from phonerec.runtime.jobs import Jobs, Shard, listed
+from phonerec.runtime.jobs import Jobs, Shard, listed, summed
 from phonerec.runtime.options import write_conf
 from phonerec.training.augment import at_speed
 from phonerec.workdir.features import stage_2_options
 
 
 def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
+    """`options` with a sample rate: if none is set, 16 or 8 kHz, by the commonest rate in `train`."""
     if options.sample_frequency:
         return options
     recordings = list(dict.fromkeys(span.audio for span in train.spans.values()))
-    rates = Counter(AudioReader().info(audio).rate for audio in recordings[:: len(recordings) // 200 + 1])
+    sample = recordings[:: len(recordings) // 200 + 1]  # at most 200
+    rates = Counter(AudioReader().info(audio).rate for audio in sample)
     commonest = max(sorted(rates), key=rates.__getitem__)
     # Other rates would not give a whole number of samples a frame, or spend bands above speech.
     return replace(options, sample_frequency=16000 if commonest >= 16000 else 8000)
 
 
+def _features(front_end: PlpFrontEnd, kinds: list[str], samples: Floats, dither_seed: int) -> list[Floats]:
+    """Frames x dim for each of `kinds`, which are plp, or hires, or fbank and mfcc."""
+    if kinds == ["plp"]:
+        return [front_end.plp(samples, dither_seed)]
+    fbank = front_end.fbank(samples, dither_seed)
+    if kinds == ["hires"]:
+        return [fbank]
+    return [fbank, front_end.mfcc(fbank)]
+
+
 def _extract(shard: Shard, kinds: list[str], options: MelOptions, folder: Path, speed: float) -> Arrays:
-    front_end, reader, lengths = PlpFrontEnd(options), AudioReader(), []
+    """Archive a shard's features. Returns frame counts as `lengths`, CMVN statistics as `KIND SPEAKER`."""
+    front_end = PlpFrontEnd(options)
+    reader = AudioReader()
+    lengths = []
     stats: Arrays = {}
     with ExitStack() as stack:
         arks = [stack.enter_context(writing_ark(shard.ark(folder, kind))) for kind in kinds]
         for key in shard:
             samples = reader.resampled(shard.data.spans[key], options.sample_frequency)
-            audio = at_speed(samples, speed), zlib.crc32(key.encode())
-            if kinds == ["plp"]:
-                features = [front_end.plp(*audio)]
-            elif kinds == ["hires"]:
-                features = [front_end.fbank(*audio)]
-            else:
-                features = [fbank := front_end.fbank(*audio), front_end.mfcc(fbank)]
+            dither_seed = zlib.crc32(key.encode())  # the same however the jobs are split
+            features = _features(front_end, kinds, at_speed(samples, speed), dither_seed)
             lengths.append(len(features[0]))
             for kind, ark, frames in zip(kinds, arks, features, strict=True):
                 ark.write(key, frames)
@@ -59,7 +70,7 @@ def _extract(shard: Shard, kinds: list[str], options: MelOptions, folder: Path, 
 def _write_features(
     data: DataDir, kinds: list[str], options: MelOptions, jobs: Jobs, home: Path, speed: float = 1.0
 ) -> list[Arrays]:
-    """The indexes go into `home`."""
+    """Write the archives into home/data and their indexes into `home`. Returns the jobs' results."""
     folder = home / "data"
     results = jobs.map(f"features of {data.path.name}", data, _extract, kinds, options, folder, speed)
     for kind in kinds:
@@ -67,23 +78,24 @@ def _write_features(
         jobs.join(folder, kind, home / frames_index)
         with writing_ark(folder / f"{kind}_cmvn.ark") as ark:
             for speaker in sorted(set(data.speakers.values())):
-                ark.write(
-                    speaker, np.sum([r[name] for r in results if (name := f"{kind} {speaker}") in r], axis=0)
-                )
+                name = f"{kind} {speaker}"
+                ark.write(speaker, summed([result for result in results if name in result], name))
         (folder / f"{kind}_cmvn.scp").replace(home / stats_index)
     return results
 
 
 def make_plp(data: DataDir, jobs: Jobs) -> None:
+    """Add PLP features to a data folder, with its options of stage 2."""
     _write_features(data, ["plp"], stage_2_options(data), jobs, data.path)
 
 
 def make_hires(data: DataDir, jobs: Jobs, home: Path | None = None, speed: float = 1.0) -> None:
-    """Those at another speed need a `home` of their own."""
+    """Add high-resolution log mel energies. Speed-perturbed ones need a folder of their own, `home`."""
     _write_features(data, ["hires"], hires_options(stage_2_options(data)), jobs, home or data.path, speed)
 
 
 def make_features(data: DataDir, options: MelOptions, jobs: Jobs) -> None:
+    """Write a data folder's log mel energies and MFCCs, utt2num_frames and conf/mel.conf."""
     results = _write_features(data, ["fbank", "mfcc"], options, jobs, data.path)
     lengths = dict(zip(data.ids, listed(results, "lengths"), strict=True))
     write_table(data.path / "utt2num_frames", lengths)

@@ -14,7 +14,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_symbols
 from phonerec.io.text import read_lines
 from phonerec.lang.attributes import attributes_for, best_table, write_attributes
-from phonerec.lang.lang_dir import EPSILON, WORD_BREAK, Lang
+from phonerec.lang.lang_dir import EPSILON, WORD_BREAK, Lang, PronunciationVariants
 from phonerec.lang.lexicon import read_lexicon, write_lexicon
 from phonerec.lang.ngram import END, START, expected_counts, witten_bell, zerogram
 
@@ -30,6 +30,7 @@ class LangOptions:
 
 
 def _read_phones(path: Path, taken: Sequence[str] = ()) -> list[str]:
+    """A dict folder's list of phones, none of which may be among those already `taken`."""
     phones: list[str] = []
     for number, line in read_lines(path):
         for phone in line.split():
@@ -46,7 +47,10 @@ def _read_phones(path: Path, taken: Sequence[str] = ()) -> list[str]:
 def attribute_tables(
     conf_dirs: Sequence[Path], name: str, kind: str = "attributes", flag: str = "--attributes"
 ) -> list[Path]:
-    """Those of later conf folders first; a table hides an earlier one of its name."""
+    """The table KIND/NAME.txt of the conf folders, or all their tables if `name` is auto.
+
+    Those of later folders come first, and hide earlier ones of their name. `flag` is for the error message.
+    """
     tables: dict[str, Path] = {}
     for folder in reversed(conf_dirs):
         for path in sorted(ledger.note_read(folder / kind).glob("*.txt")):
@@ -57,6 +61,7 @@ def attribute_tables(
 
 
 def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], options: LangOptions) -> Lang:
+    """Write the lang folder's phones, words, lexicon and attributes from the dict folder `dictionary`."""
     pause = _read_phones(dictionary / "optional_silence.txt")[0]
     silences = list(dict.fromkeys([pause, *_read_phones(dictionary / "silence_phones.txt")]))
     speech = _read_phones(dictionary / "nonsilence_phones.txt", silences)
@@ -64,8 +69,13 @@ def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], option
     if len(speech) + len(silences) > MAX_PHONES:
         problem = f"lists {len(speech)} phones, and the limit is {MAX_PHONES}. Were words taken for phones?"
         raise at(dictionary / "nonsilence_phones.txt", None, f"{problem} If not, merge rare ones.")
-    has_own = ledger.exists(own := dictionary / "attributes.txt") and options.attributes == "auto"
-    table, source = best_table(speech, [own] if has_own else attribute_tables(conf_dirs, options.attributes))
+
+    corpus_table = dictionary / "attributes.txt"
+    if ledger.exists(corpus_table) and options.attributes == "auto":
+        candidates = [corpus_table]
+    else:
+        candidates = attribute_tables(conf_dirs, options.attributes)
+    table, source = best_table(speech, candidates)
     attributes = attributes_for(speech, silences, table, source)
     if ledger.exists(dictionary / "scored_as.txt"):
         copy(dictionary / "scored_as.txt", folder / "scored_as.txt")
@@ -81,11 +91,13 @@ def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], option
 
 
 def write_ngrams(lang: Lang, train: DataDir, options: LangOptions) -> None:
+    """Write phone_Ngram.arpa for every order from 0, with Witten-Bell smoothing and without silence."""
     names = lang.phones.names
-    sentences = (
-        [[[names[phone] for phone in phones] for phones in place] for place in lang.spoken(train, key)]
-        for key in train.ids
-    )
+
+    def named(variants: PronunciationVariants) -> list[list[str]]:
+        return [[names[phone] for phone in phones] for phones in variants]
+
+    sentences = (list(map(named, lang.spoken(train, key))) for key in train.ids)
     counts = expected_counts(sentences, options.max_order)
     vocabulary = [names[phone] for phone in lang.phones.speech]
     if unseen := [phone for phone in vocabulary if (phone,) not in counts]:

@@ -14,8 +14,8 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_tsv
 from phonerec.lang.kneser_ney import kneser_ney, with_more_words
 from phonerec.lang.lang_dir import WORD_BREAK, Lang
-from phonerec.lang.lexicon import read_lexicon, write_lexicon
-from phonerec.lang.ngram import END, START
+from phonerec.lang.lexicon import Lexicon, read_lexicon, write_lexicon
+from phonerec.lang.ngram import END, case_corrections, unigram_words, with_words_renamed
 from phonerec.lang.word_lang import LM_FILE, fillers
 
 _UNKNOWN = "<unk>"
@@ -32,30 +32,31 @@ class WordOptions:
 
 
 def _has_words(train: DataDir, lang: Lang) -> bool:
-    """A corpus of phones has them as its text too, and each as its own pronunciation."""
+    """False for a corpus of phones, which has them as its text too, and each as its own pronunciation."""
     if all(variants == [(word,)] for word, variants in lang.lexicon.items()):
         return False
-    return train.phone_text is None or any(
-        train.text[key].split() not in ([], [p for p in phones.split() if p != WORD_BREAK])
-        for key, phones in train.phone_text.items()
-    )
+    if train.phone_text is None:
+        return True
+    for key, phone_text in train.phone_text.items():
+        words = train.text[key].split()
+        phones = [phone for phone in phone_text.split() if phone != WORD_BREAK]
+        if words and words != phones:
+            return True
+    return False
 
 
-def _users_model(path: Path, vocabulary: Collection[str]) -> Arpa:
-    """With its words in the lexicon's letter case, where only that differs."""
-    model = read_arpa(path)
-    listed = {ngram[0] for ngram in model.log_probs if len(ngram) == 1}
-    spelling = {word.casefold(): word for word in (*sorted(vocabulary), START, END) if word not in listed}
-    renamed = {
-        w: spelling.pop(w.casefold())
-        for w in sorted(listed)
-        if w not in vocabulary and w.casefold() in spelling
+def _merged_lexicon(lexicon: Lexicon, extra: Lexicon) -> Lexicon:
+    return {
+        word: list(dict.fromkeys(lexicon.get(word, []) + extra.get(word, []))) for word in lexicon | extra
     }
-    if renamed:
-        log.info(f"{len(renamed)} word(s) of {path.name} take the lexicon's letter case")
-        model = Arpa._make(
-            {tuple(renamed.get(w, w) for w in n): v for n, v in table.items()} for table in model
-        )
+
+
+def _read_users_model(path: Path, vocabulary: Collection[str]) -> Arpa:
+    """The model of --arpa, with its words in the lexicon's letter case where only that differs."""
+    model = read_arpa(path)
+    if corrections := case_corrections(unigram_words(model), vocabulary):
+        log.info(f"{len(corrections)} word(s) of {path.name} take the lexicon's letter case")
+        model = with_words_renamed(model, corrections)
     if (END,) not in model.log_probs:
         raise at(path, None, f"has no unigram for {END}, so no sentence can end. Add one.")
     if not any((word,) in model.log_probs for word in vocabulary):
@@ -65,65 +66,59 @@ def _users_model(path: Path, vocabulary: Collection[str]) -> Arpa:
     return model
 
 
-def _report(folder: Path, problems: dict[str, Counter[str]]) -> None:
-    rows = [
-        (word, problem, count) for problem, words in problems.items() for word, count in words.most_common()
-    ]
-    write_tsv(path := folder / "missing.tsv", [("word", "problem", "training_count"), *rows])
+def _report_missing(path: Path, counts: Counter[str], vocabulary: set[str], lm_words: set[str]) -> None:
+    """List the words on which the training text (`counts`), the lexicon and the n-gram disagree."""
+    problems = {
+        "of the training text have no pronunciation": counts.keys() - vocabulary,
+        "of the n-gram are not in the lexicon": {
+            word for word in lm_words - vocabulary if word.casefold() != _UNKNOWN
+        },
+        "of the lexicon are not in the n-gram": vocabulary - lm_words,
+    }
+    rows = []
     for problem, words in problems.items():
+        commonest_first = sorted(words, key=lambda word: (-counts[word], word))
+        rows += [(word, problem, counts[word]) for word in commonest_first]
         if words:
-            log.warning(
-                f"{len(words)} word(s) {problem}: {some([w for w, _ in words.most_common()])} (all in {path})"
-            )
+            log.warning(f"{len(words)} word(s) {problem}: {some(commonest_first)} (all in {path})")
+    write_tsv(path, [("word", "problem", "training_count"), *rows])
 
 
 def prepare_words(train: DataDir, lang: Lang, folder: Path, options: WordOptions) -> None:
+    """Write the word lang folder `folder`. For a corpus without word transcripts it gets no lm.arpa."""
     if folder.resolve() == lang.path.resolve():
         raise at(folder, None, "is the lang folder of the phones. Name a new folder for the words.")
     if not _has_words(train, lang):
         (folder / LM_FILE).unlink(missing_ok=True)
         log.info("the corpus has no word transcripts, so word recognition is passed over")
         return
-    extra = (
-        read_lexicon(Path(options.extra_lexicon).expanduser(), lang.phone_ids)
-        if options.extra_lexicon
-        else {}
-    )
-    lexicon = {
-        word: list(dict.fromkeys(lang.lexicon.get(word, []) + extra.get(word, [])))
-        for word in lang.lexicon | extra
-    }
-    silent = fillers(lexicon, {lang.phones.names[phone] for phone in lang.phones.silences})
-    vocabulary = lexicon.keys() - silent
-    sentences = [[word for word in train.text[key].split() if word not in silent] for key in train.ids]
+
+    extra: Lexicon = {}
+    if options.extra_lexicon:
+        extra = read_lexicon(Path(options.extra_lexicon).expanduser(), lang.phone_ids)
+    lexicon = _merged_lexicon(lang.lexicon, extra)
+    filler_words = fillers(lexicon, {lang.phones.names[phone] for phone in lang.phones.silences})
+    vocabulary = lexicon.keys() - filler_words
+    sentences = [[word for word in train.text[key].split() if word not in filler_words] for key in train.ids]
     counts = Counter(word for sentence in sentences for word in sentence)
 
     if options.arpa:
-        model = _users_model(Path(options.arpa).expanduser(), vocabulary)
+        model = _read_users_model(Path(options.arpa).expanduser(), vocabulary)
     else:
-        model, fixed = kneser_ney(
-            sentences, sorted(w for w in vocabulary if w in lang.lexicon or w in counts), options.order
-        )
-        if fixed:
-            orders = ", ".join(map(str, fixed))
+        # Extra words that the training text lacks get their probability from --extra-mass instead.
+        trained_words = sorted(word for word in vocabulary if word in lang.lexicon or word in counts)
+        model, fixed_orders = kneser_ney(sentences, trained_words, options.order)
+        if fixed_orders:
+            orders = ", ".join(map(str, fixed_orders))
             log.info(f"too little text to estimate discounts for order {orders}; fixed ones are used")
-    if options.extra_mass and (new := [w for w in extra if w in vocabulary and (w,) not in model.log_probs]):
-        model = with_more_words(model, new, options.extra_mass)
+    new_words = [word for word in extra if word in vocabulary and (word,) not in model.log_probs]
+    if options.extra_mass and new_words:
+        model = with_more_words(model, new_words, options.extra_mass)
 
-    modelled = {ngram[0] for ngram in model.log_probs if len(ngram) == 1} - silent
-    problems = {
-        "of the training text have no pronunciation": counts.keys() - vocabulary,
-        "of the n-gram are not in the lexicon": {
-            w for w in modelled - vocabulary if w.casefold() != _UNKNOWN
-        },
-        "of the lexicon are not in the n-gram": vocabulary - modelled,
-    }
-    _report(
-        folder,
-        {problem: Counter({w: counts[w] for w in sorted(words)}) for problem, words in problems.items()},
-    )
+    lm_words = unigram_words(model) - filler_words
+    _report_missing(folder / "missing.tsv", counts, vocabulary, lm_words)
     for name in "phones.txt", "silence_phones.txt", "attributes.txt":
         copy(lang.path / name, folder / name)
     write_lexicon(folder / "lexicon.txt", lexicon)
     write_arpa(folder / LM_FILE, model)
-    log.info(f"{len(vocabulary & modelled)} words can be recognised; {len(model.log_probs)} n-grams")
+    log.info(f"{len(vocabulary & lm_words)} words can be recognised; {len(model.log_probs)} n-grams")

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,24 +16,26 @@ from phonerec.lang.passages import TRANSCRIPT_SUFFIXES
 
 _TRANSCRIPT_FOLDER = re.compile(r"te?xt|lab|phn|trans|annot", re.I)
 _SET_FOLDERS = {"train": "train", "dev": "dev", "valid": "dev", "validation": "dev", "test": "test"}
+_NO_TRANSCRIPT = re.compile(r"lexicon|attributes|readme|licen[cs]e")  # text files that belong to no audio
+_COPY_TOLERANCE = 0.2  # seconds by which two copies of a recording may differ
 
 
 class Recording(NamedTuple):
     id: str
     speaker: str
-    set: str | None
+    set: str | None  # train, dev or test, if it lies in such a folder
     audio: Path
     transcripts: dict[str, Path]  # by lower-case suffix
 
 
 class Survey(NamedTuple):
     recordings: list[Recording]
-    problems: list[str]
-    left_out: dict[str, str]
+    problems: list[str]  # error messages
+    left_out: dict[str, str]  # the reason, by file
 
 
 def _stem(path: Path) -> str:
-    """SA1.WAV.wav and sa1.phn share one."""
+    """A file's name without its suffix and any audio suffixes: SA1.WAV.wav and SA1.PHN share one."""
     stem = path.stem
     while Path(stem).suffix.lower() in AUDIO_SUFFIXES:
         stem = Path(stem).stem
@@ -40,12 +43,13 @@ def _stem(path: Path) -> str:
 
 
 def _as_name(text: str, banned: str) -> str:
+    """A file name as an id: _ replaces what is unprintable, or matches the pattern `banned`."""
     text = unicodedata.normalize("NFC", os.fsencode(text).decode(errors="replace"))
-    return "".join(c if c.isprintable() and not re.match(banned, c) else "_" for c in text)
+    return "".join(char if char.isprintable() and not re.match(banned, char) else "_" for char in text)
 
 
 def _one_copy(copies: Sequence[Path]) -> Path:
-    """Files of one stem are copies of one recording if they are equally long."""
+    """The preferred one of audio files that share a stem. They must be equally long, to count as copies."""
 
     def rank(path: Path) -> tuple[int, int]:
         suffix = path.suffix.lower()
@@ -53,7 +57,7 @@ def _one_copy(copies: Sequence[Path]) -> Path:
 
     first, *others = sorted(copies, key=rank)
     for other in others:
-        if abs(AudioReader().info(other).seconds - AudioReader().info(first).seconds) > 0.2:
+        if abs(AudioReader().info(other).seconds - AudioReader().info(first).seconds) > _COPY_TOLERANCE:
             raise InputError(
                 f"{other}: shares a transcript with {first.name}, but differs in length. Rename one."
             )
@@ -73,23 +77,35 @@ def _by_stem(root: Path) -> Iterator[tuple[str, list[Path]]]:
                 yield spelling, [path for path in paths if _stem(path) == spelling]
 
 
-def _mirrors(audio: Path, transcript: Path, root: Path) -> bool:
-    """Whether the paths differ in one folder only, whose name says that it holds transcripts."""
-    ours, theirs = audio.parent.relative_to(root).parts, transcript.parent.relative_to(root).parts
-    differing = [b for a, b in zip(ours, theirs, strict=False) if a != b]
-    return len(ours) == len(theirs) and len(differing) == 1 and bool(_TRANSCRIPT_FOLDER.match(differing[0]))
+def _mirrors(audio: Path, transcripts: dict[str, Path], root: Path) -> bool:
+    """Whether their paths differ in one folder only, whose name says that it holds transcripts."""
+    audio_folders = audio.parent.relative_to(root).parts
+    text_folders = next(iter(transcripts.values())).parent.relative_to(root).parts
+    if len(audio_folders) != len(text_folders):
+        return False
+    differing = [name for name, other in zip(text_folders, audio_folders, strict=True) if name != other]
+    return len(differing) == 1 and bool(_TRANSCRIPT_FOLDER.match(differing[0]))
+
+
+def _audio_and_transcripts(paths: Sequence[Path]) -> tuple[list[Path], dict[str, Path]]:
+    """Sort the files of one stem. Beside a transcript, audio is known by its content too."""
+    transcripts = {path.suffix.lower(): path for path in paths if path.suffix.lower() in TRANSCRIPT_SUFFIXES}
+    others = [path for path in paths if path.suffix.lower() not in TRANSCRIPT_SUFFIXES]
+    audio = [
+        path
+        for path in others
+        if path.suffix.lower() in AUDIO_SUFFIXES or (transcripts and looks_like_audio(path))
+    ]
+    return audio, transcripts
 
 
 def _pairs(root: Path, survey: Survey) -> list[tuple[Path, dict[str, Path]]]:
-    pairs, lone_transcripts, lone_audio = [], defaultdict(list), defaultdict(list)
+    """Each audio file with its transcripts, sorted. What has no partner is noted in `survey`."""
+    pairs = []
+    lone_audio = defaultdict(list)
+    lone_transcripts = defaultdict(list)
     for stem, paths in _by_stem(root):
-        transcripts = {
-            path.suffix.lower(): path for path in paths if path.suffix.lower() in TRANSCRIPT_SUFFIXES
-        }
-        rest = [path for path in paths if path.suffix.lower() not in TRANSCRIPT_SUFFIXES]
-        copies = [
-            p for p in rest if p.suffix.lower() in AUDIO_SUFFIXES or (transcripts and looks_like_audio(p))
-        ]
+        copies, transcripts = _audio_and_transcripts(paths)
         try:
             if copies and transcripts:
                 pairs.append((_one_copy(copies), transcripts))
@@ -99,66 +115,87 @@ def _pairs(root: Path, survey: Survey) -> list[tuple[Path, dict[str, Path]]]:
                 lone_transcripts[stem].append(transcripts)
         except InputError as error:
             survey.problems.append(str(error))
+
     # Transcripts may lie in a tree of their own: wav/anna/1.wav and txt/anna/1.txt.
-    for stem, files in lone_audio.items():
-        for audio in files:
-            found = [
-                each for each in lone_transcripts[stem] if _mirrors(audio, next(iter(each.values())), root)
-            ]
-            if len(found) == 1:
-                pairs.append((audio, found[0]))
-                lone_transcripts[stem].remove(found[0])
+    for stem, audio_files in lone_audio.items():
+        for audio in audio_files:
+            matches = [candidate for candidate in lone_transcripts[stem] if _mirrors(audio, candidate, root)]
+            if len(matches) == 1:
+                pairs.append((audio, matches[0]))
+                lone_transcripts[stem].remove(matches[0])
             else:
                 survey.left_out[str(audio)] = "it has no transcript of the same name"
-    for transcripts in (each for found in lone_transcripts.values() for each in found):
+
+    for transcripts in chain.from_iterable(lone_transcripts.values()):
         path = next(iter(transcripts.values()))
-        if not re.match(r"lexicon|attributes|readme|licen[cs]e", path.name.lower()):
+        if not _NO_TRANSCRIPT.match(path.name.lower()):
             survey.left_out[str(path)] = "it has no audio of the same name"
     return sorted(pairs, key=lambda pair: pair[0])
 
 
-def _without_wrappers(places: list[tuple[str, ...]], sets: list[str | None]) -> list[tuple[str, ...]]:
+def _without_wrappers(folder_paths: list[tuple[str, ...]], sets: list[str | None]) -> list[tuple[str, ...]]:
     """Drop leading folders that all of a set share, such as wav/, as long as another lies below."""
-    while places and all(len(place) > 1 for place in places):
-        if len({(part, place[0]) for part, place in zip(sets, places, strict=True)}) > len(set(sets)):
+    while folder_paths and all(len(folders) > 1 for folders in folder_paths):
+        top_folders = {(name, folders[0]) for name, folders in zip(sets, folder_paths, strict=True)}
+        if len(top_folders) > len(set(sets)):
             break
-        places = [place[1:] for place in places]
-    return places
+        folder_paths = [folders[1:] for folders in folder_paths]
+    return folder_paths
+
+
+def _set_name(folders: Sequence[str]) -> str | None:
+    """The set that the first of the folders named like one stands for."""
+    return next((_SET_FOLDERS[name.lower()] for name in folders if name.lower() in _SET_FOLDERS), None)
+
+
+def _speaker_folder(folders: tuple[str, ...], speaker_is_parent: bool) -> tuple[str, tuple[str, ...]]:
+    """The folder that names a recording's speaker, and the folders below it."""
+    if not folders:
+        return "speaker", ()
+    if speaker_is_parent:
+        return folders[-1], ()
+    return folders[0], folders[1:]
 
 
 def survey_folder(root: Path, speaker_is_parent: bool) -> Survey:
+    """The recordings below `root` that have transcripts, with ids of the form SPEAKER-FOLDERS-STEM.
+
+    The speaker is the top folder or, if `speaker_is_parent`, the recording's own. Set folders do not count.
+    """
     survey = Survey([], [], {})
     pairs = _pairs(root, survey)
-    placed, sets, places = [], [], []
-    in_sets = any(
-        folder.lower() in _SET_FOLDERS for audio, _ in pairs for folder in audio.relative_to(root).parts
-    )
+    has_set_folders = any(_set_name(audio.relative_to(root).parts) for audio, _ in pairs)
+    kept_pairs, sets, folder_paths = [], [], []
     for audio, transcripts in pairs:
         folders = audio.parent.relative_to(root).parts
-        part = next((_SET_FOLDERS[f.lower()] for f in folders if f.lower() in _SET_FOLDERS), None)
-        if in_sets and not part:
+        set_name = _set_name(folders)
+        if has_set_folders and not set_name:
             survey.left_out[str(audio)] = "it lies outside the train, dev and test folders"
             continue
-        placed.append((audio, transcripts))
-        sets.append(part)
-        places.append(tuple(folder for folder in folders if folder.lower() not in _SET_FOLDERS))
-    speakers: dict[str, str] = {}
-    taken: set[str] = set()
-    for (audio, transcripts), part, place in zip(placed, sets, _without_wrappers(places, sets), strict=True):
-        folder, below = (
-            ("speaker", ()) if not place else (place[-1], ()) if speaker_is_parent else (place[0], place[1:])
-        )
+        kept_pairs.append((audio, transcripts))
+        sets.append(set_name)
+        folder_paths.append(tuple(folder for folder in folders if folder.lower() not in _SET_FOLDERS))
+    folder_paths = _without_wrappers(folder_paths, sets)
+
+    speakers: dict[str, str] = {}  # by folder name
+    keys: set[str] = set()
+    for (audio, transcripts), set_name, folders in zip(kept_pairs, sets, folder_paths, strict=True):
+        folder, below = _speaker_folder(folders, speaker_is_parent)
         if folder not in speakers:
             # Nothing in a speaker's name may sort before the - that follows it in an id.
             speakers[folder] = _unique(_as_name(folder, r"[\s!-\-/]"), set(speakers.values()))
-        key = _unique(_as_name("-".join([speakers[folder], *below, _stem(audio)]), r"\s"), taken)
-        taken.add(key)
-        survey.recordings.append(Recording(key, speakers[folder], part, audio, transcripts))
+        name = "-".join([speakers[folder], *below, _stem(audio)])
+        key = _unique(_as_name(name, r"\s"), keys)
+        keys.add(key)
+        survey.recordings.append(Recording(key, speakers[folder], set_name, audio, transcripts))
     return survey
 
 
 def _unique(name: str, taken: set[str]) -> str:
-    candidate, number = name, 1
+    """`name`, or else the first of NAME_2, NAME_3 and so on that is not taken."""
+    candidate = name
+    number = 1
     while candidate in taken:
-        candidate = f"{name}_{(number := number + 1)}"
+        number += 1
+        candidate = f"{name}_{number}"
     return candidate

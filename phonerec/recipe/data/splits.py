@@ -11,12 +11,15 @@ MIN_SPEAKERS = 5  # with fewer, holding two out would cost too much of the speec
 
 
 def shuffled(names: Iterable[str]) -> list[str]:
-    """Names that are added later leave the order of the others as it is."""
+    """The distinct names in the order of their hashes: adding names does not reorder the others."""
     return sorted(set(names), key=lambda name: hashlib.sha256(name.encode()).digest())
 
 
 def hold_out(utterances: Sequence[Utterance], count: int, share: float = 0.1) -> list[list[Utterance]]:
-    """The rest, then `count` parts of about `share` each: whole speakers, if there are enough."""
+    """The remaining utterances, then `count` held-out parts of about `share` each.
+
+    The parts are whole speakers, if there are enough.
+    """
     speakers = {utterance.speaker for utterance in utterances}
     by_speaker = len(speakers) >= MIN_SPEAKERS
     names = shuffled(speakers if by_speaker else (utterance.id for utterance in utterances))
@@ -36,6 +39,6 @@ def hold_out(utterances: Sequence[Utterance], count: int, share: float = 0.1) ->
 
 
 def in_kaldis_order(utterances: Collection[Utterance]) -> bool:
-    """Kaldi wants utt2spk sorted by utterance and by speaker at once; 1x and 13a, say, are not."""
+    """Whether utt2spk sorts by utterance and by speaker at once, as Kaldi requires. 1x and 13a do not."""
     speakers = [utterance.speaker for utterance in sorted(utterances, key=lambda utterance: utterance.id)]
     return speakers == sorted(speakers)

@@ -36,9 +36,8 @@ def test_prompts_split(tmp_path):
     for name in ["a/beep", "a/odd", *(f"b/{n:02}" for n in range(20))]:
         write(tmp_path / f"{name}.wav")
     corpus = prepare_prompts.read(tmp_path)
-    assert [u.id for u in (*corpus.dev, *corpus.test)] == ["b_04", "b_14", "b_09", "b_19"] and len(
-        corpus.train
-    ) == 16
+    assert [u.id for u in (*corpus.dev, *corpus.test)] == ["b_04", "b_14", "b_09", "b_19"]
+    assert len(corpus.train) == 16
 
 
 def test_festvox_ru_split(tmp_path):
@@ -65,12 +64,11 @@ def test_speechocean762_split_and_phones(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("phones", "places"),
+    ("phones", "words"),
     [("S IY T", ["S", "IY", "T"]), ("S IY | T", ["S IY", "T"]), ("SIL S SIL SIL IY T", ["S", "IY T"])],
 )
-def test_a_phone_transcript_says_where_pauses_may_fall(work, tmp_path, phones, places):
+def test_a_phone_transcript_says_where_pauses_may_fall(work, tmp_path, phones, words):
     write_data_dir(tmp_path, [Utterance("u", "s", tmp_path, [], phones.split())])
     lang = Lang(work / "data/lang")
-    assert [
-        " ".join(lang.phones.names[p] for p in only) for (only,) in lang.transcript(DataDir(tmp_path), "u")
-    ] == places
+    transcript = lang.transcript(DataDir(tmp_path), "u")
+    assert [" ".join(lang.phones.names[phone] for phone in variant) for (variant,) in transcript] == words

@@ -36,10 +36,8 @@ def test_a_messy_folder_trains_a_recogniser(quick, quick_work, tmp_path):
         u for name in ("train", "dev", "test") for u in DataDir(quick_work / "data" / name).utterances()
     ]
     for index, utterance in enumerate(utterances):
-        samples, stem = (
-            soundfile.read(utterance.audio)[0],
-            root / f"Speaker {utterance.speaker[-2:]}" / f"take {index % 12}",
-        )
+        samples = soundfile.read(utterance.audio)[0]
+        stem = root / f"Speaker {utterance.speaker[-2:]}" / f"take {index % 12}"
         text = " ".join(utterance.text).capitalize() + ".\r\n"
         if index % 4:
             suffix, encoding = [(".txt", "utf-8-sig"), (".LAB", "utf-16"), (".TXT", "utf-8")][index % 3]
@@ -72,7 +70,8 @@ def test_a_messy_folder_trains_a_recogniser(quick, quick_work, tmp_path):
 
 def test_awkward_names_sort_as_kaldi_needs_and_the_split_repeats(root):
     data, _ = prepare("folder", root)
-    speakers, before = table(data, "utt2spk"), (data / "test/utt2spk").read_text()
+    speakers = table(data, "utt2spk")
+    before = (data / "test/utt2spk").read_text()
     assert len(speakers) == 10 and [speakers[key] for key in sorted(speakers)] == sorted(speakers.values())
     assert (data / "local/dict/lexicon.txt").read_text() == "go G OW\nhome HH OW M\n"
     moved = root.rename(root.with_name("elsewhere"))
@@ -82,9 +81,9 @@ def test_awkward_names_sort_as_kaldi_needs_and_the_split_repeats(root):
 def test_set_folders_are_respected_and_few_speakers_get_a_warning(tmp_path):
     for name in ("TRAIN/anna/1", "TRAIN/anna/2", "TRAIN/anna/3", "test/bob/1", "stray"):
         add(tmp_path / "corpus/wav" / name, "go")
-    data, said = prepare("folder", tmp_path / "corpus")
+    data, stderr = prepare("folder", tmp_path / "corpus")
     assert DataDir(data / "test").ids == ["bob-1"] and len(DataDir(data / "train").ids) == 2
-    assert "split is by utterance" in said and "stray.wav is left out" in said
+    assert "split is by utterance" in stderr and "stray.wav is left out" in stderr
 
 
 def test_what_is_of_no_use_is_named_and_the_rest_goes_on(root):
@@ -98,8 +97,8 @@ def test_what_is_of_no_use_is_named_and_the_rest_goes_on(root):
     write_wav(root / "a/untranscribed.wav", NOISE, 16000)
     write(root / "a/._one.wav", "what macOS leaves")
     shutil.copy(root / "a/one.wav", root / "a/one.WAV.wav")
-    data, said = prepare("folder", root)
-    assert table(data, "text") == clean and "zzqx (2)" in said
+    data, stderr = prepare("folder", root)
+    assert table(data, "text") == clean and "zzqx (2)" in stderr
     reasons = {row["what"].rpartition("/")[2]: row["why"] for row in read_tsv(data / "local/left_out.tsv")}
     expected = {
         "zeros": "zeros",
@@ -121,8 +120,8 @@ def test_all_damage_is_reported_together_and_nothing_is_lost(root):
     write(root / "13/two.TextGrid", "not one")
     soundfile.write(root / "a/one.flac", np.ones(99), 16000)
     write(root / "lexicon.txt", "go G OW\nhome\n")
-    data, said = prepare("folder", root, status=1)
-    for place in (
+    data, stderr = prepare("folder", root, status=1)
+    for message in (
         "1/one.wav: is empty",
         "1/two.wav: is cut short",
         "13/one.txt:2:",
@@ -130,8 +129,8 @@ def test_all_damage_is_reported_together_and_nothing_is_lost(root):
         "one.flac:",
         "lexicon.txt:2:",
     ):
-        assert place in said
-    assert "6 problems" in said and table(data, "text") == before
+        assert message in stderr
+    assert "6 problems" in stderr and table(data, "text") == before
 
 
 def test_a_file_name_never_becomes_a_command(root):
@@ -166,7 +165,6 @@ def test_a_table_of_ones_own_and_transcripts_in_their_own_tree(tmp_path):
     write(tmp_path / "corpus/attributes.txt", "attributes: open shut\n@ open\nr\\ shut\n")
     data, _ = prepare("folder", tmp_path / "corpus")
     run("steps/prepare_lang.py", data / "local/dict", data / "train", data / "lang")
-    assert (
-        data / "lang/attributes.txt"
-    ).read_text() == "attributes: open shut silence\nSIL silence\n@ open\nr\\ shut\n"
+    attributes = (data / "lang/attributes.txt").read_text()
+    assert attributes == "attributes: open shut silence\nSIL silence\n@ open\nr\\ shut\n"
     assert sorted(table(data, "utt2spk").values()) == list("abcde")

@@ -46,14 +46,14 @@ def test_problems_of_every_folder_come_together(root):
     write(root / "train/wav.scp", "rec cat audio/long.wav missing.wav |\n")
     write(root / "dev/segments", "1xdev other 0 1\n13dev rec 2 1\n")
     write(root / "test/segments", "1xtest rec 3 9\n13test rec 0 1\n")
-    said = prepare("kaldi", root, status=1)[1]
+    stderr = prepare("kaldi", root, status=1)[1]
     for message in (
         "exit status 1 (cat: missing.wav",
         "dev/segments:1:",
         "dev/segments:2:",
         "'1xtest' ends after",
     ):
-        assert message in said
+        assert message in stderr
 
 
 def test_an_ambiguous_folder_needs_its_option(root):
@@ -66,6 +66,5 @@ def test_an_ambiguous_folder_needs_its_option(root):
 def test_going_back_to_a_corpus_prepares_it_again(root):
     data, _ = prepare("kaldi", root, "--if-stale")
     run("local/prepare_synthetic.py", "--if-stale", data)
-    assert (
-        "since prepare_kaldi.py" in prepare("kaldi", root, "--if-stale")[1] and len(table(data, "text")) == 6
-    )
+    assert "since prepare_kaldi.py" in prepare("kaldi", root, "--if-stale")[1]
+    assert len(table(data, "text")) == 6

@@ -31,7 +31,8 @@ SPEAKERS = {"TRAIN": [f"MXX{n}0" for n in range(9)], "TEST": ["FAKS0", "MGWT0", 
 
 @pytest.fixture(scope="module")
 def timit(tmp_path_factory):
-    root, rng = tmp_path_factory.mktemp("timit") / "TIMIT", np.random.default_rng(0)
+    root = tmp_path_factory.mktemp("timit") / "TIMIT"
+    rng = np.random.default_rng(0)
     write(root / "DOC/PROMPTS.TXT")
     for part, speakers in SPEAKERS.items():
         for speaker in speakers:
@@ -40,10 +41,8 @@ def timit(tmp_path_factory):
                 sounds = [
                     SOUNDS.get(label, label.upper()) for label in labels if label != "q" and "cl" not in label
                 ]
-                samples, stem = (
-                    speak(sounds, Voice(120, 1, 1), rng) / 32768,
-                    root / part / "DR1" / speaker / sentence,
-                )
+                samples = speak(sounds, Voice(120, 1, 1), rng) / 32768
+                stem = root / part / "DR1" / speaker / sentence
                 write(
                     stem.with_suffix(".PHN"),
                     "".join(f"{900 * i} {900 * i + 900} {x}\n" for i, x in enumerate(labels)),
@@ -62,9 +61,8 @@ def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path)
     arguments = "--corpus=timit", "--corpus-dir", timit, quick[1], "--work-dir", tmp_path
     run("run.sh", *arguments, "--stop-stage=5")
     done = run("run.sh", *arguments, "--stage=10", "--stop-stage=11")
-    assert {("landmark_detected", "test", "PER"), ("landmark_oracle_all", "test", "PER")} < results(
-        tmp_path
-    ).keys()
+    figures = results(tmp_path)
+    assert {("landmark_detected", "test", "PER"), ("landmark_oracle_all", "test", "PER")} < figures.keys()
     assert "word recognition is passed over" in done.stderr and "word error rate" not in done.stdout
     assert speakers(tmp_path / "data")[1:] == [["faks0", "mgwt0"], ["felc0", "mdab0"]]
     assert len(DataDir(tmp_path / "data/train").ids) == 9 * 8
@@ -105,9 +103,8 @@ def test_the_papers_settings_run(timit, tmp_path):
 
 
 def test_the_posteriors_papers_split(timit):
-    assert [
-        len(part) for part in speakers(prepare("timit", timit, "--split=posteriors", "--phones=39")[0])
-    ] == [7, 2, 5]
+    data, _ = prepare("timit", timit, "--split=posteriors", "--phones=39")
+    assert [len(part) for part in speakers(data)] == [7, 2, 5]
 
 
 @pytest.mark.parametrize(
@@ -126,14 +123,11 @@ def test_foldings(phones, expected):
 
 
 def test_the_sizes_of_the_phone_sets_and_speaker_lists():
-    assert [len(prepare_timit.TO_48), len(prepare_timit.TO_39), len(set(prepare_timit.TO_39.values()))] == [
-        60,
-        48,
-        39,
-    ]
-    assert [
-        len(set(names.split())) for names in (prepare_timit.DEV_SPEAKERS, prepare_timit.CORE_TEST_SPEAKERS)
-    ] == [50, 24]
+    assert len(prepare_timit.TO_48) == 60
+    assert len(prepare_timit.TO_39) == 48
+    assert len(set(prepare_timit.TO_39.values())) == 39
+    assert len(set(prepare_timit.DEV_SPEAKERS.split())) == 50
+    assert len(set(prepare_timit.CORE_TEST_SPEAKERS.split())) == 24
 
 
 @pytest.mark.skipif("KALDI_ROOT" not in os.environ, reason="needs Kaldi's egs/timit; set KALDI_ROOT")
