@@ -14,10 +14,12 @@ DOWNLOAD = Download(
 
 
 def read_set(etc: Path, name: str) -> list[Utterance]:
+    """The utterances of AN4's train or test set, from the lists in its etc/ folder."""
     transcription, file_ids = etc / f"an4_{name}.transcription", etc / f"an4_{name}.fileids"
     texts = {}
     for number, line in read_lines(transcription):
-        if not (match := re.fullmatch(r"(.*)\((\S+)\)", line)):
+        match = re.fullmatch(r"(.*)\((\S+)\)", line)
+        if not match:
             raise at(transcription, number, "the line does not end in '(file name)'. Get the corpus again.")
         texts[match[2]] = [word for word in match[1].split() if word not in ("<s>", "</s>", "<sil>")]
     utterances = []
@@ -33,7 +35,7 @@ def read_set(etc: Path, name: str) -> list[Utterance]:
 def read(root: Path) -> Corpus:
     dictionary = find(root, "an4.dic", "an4")
     training = read_set(dictionary.parent, "train")
-    dev_speakers = sorted({utterance.speaker for utterance in training})[9::10]
+    dev_speakers = sorted({utterance.speaker for utterance in training})[9::10]  # every tenth
     return Corpus(
         "an4: English letters, digits and commands",
         train=[utterance for utterance in training if utterance.speaker not in dev_speakers],

@@ -14,6 +14,7 @@ DOWNLOAD = Download(
 
 
 def read_phones(path: Path) -> list[str]:
+    """The phones of a Festival label file, without their times."""
     phones = []
     for number, line in read_lines(path):
         if line != "#":

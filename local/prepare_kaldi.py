@@ -11,6 +11,7 @@ from phonerec.corpus import (
     Corpus,
     DataDir,
     InputError,
+    Lexicon,
     Pipe,
     Speller,
     Utterance,
@@ -38,6 +39,7 @@ class KaldiOptions:
 
 
 def folders_holding(root: Path, *names: str) -> list[Path]:
+    """The folders that hold one of these files, where a Kaldi recipe or its data/ would have them."""
     patterns = ("", "*/", "data/*/", "local/*/", "data/local/*/")
     return sorted(
         {path.parent for pattern in patterns for name in names for path in root.glob(pattern + name)}
@@ -45,6 +47,7 @@ def folders_holding(root: Path, *names: str) -> list[Path]:
 
 
 def choose(root: Path, candidates: Sequence[Path], role: str, given: str) -> Path | None:
+    """The folder for `role`: the one `given` by its option, or named exactly so, or the only candidate."""
     if given:
         return root / given
     candidates = [path for path in candidates if path.name.lower() == role] or candidates
@@ -55,67 +58,85 @@ def choose(root: Path, candidates: Sequence[Path], role: str, given: str) -> Pat
 
 
 def anchored(audio: Path | Pipe, folder: Path) -> Path | Pipe:
-    """Kaldi's relative paths start at the recipe's folder, which is one of those above the data."""
+    """An entry of the wav.scp in `folder`, made independent of the working directory.
+
+    Kaldi's relative paths start at the recipe's folder, which is one of those above the data.
+    """
     words = audio.words if isinstance(audio, Pipe) else [str(audio)]
     relative = [word for word in words if not word.startswith("/") and len(word) < 250]
-    for base in (*list(folder.parents)[1::-1], folder, *list(folder.parents)[2:3], Path.cwd()):
+    parents = list(folder.parents)
+    # The grandparent is tried first: it is the recipe's folder for RECIPE/data/train.
+    for base in (*reversed(parents[:2]), folder, *parents[2:3], Path.cwd()):
         if any((base / word).is_file() for word in relative):
-            return (
-                Pipe(f"cd {shlex.quote(str(base))} && {audio.command}")
-                if isinstance(audio, Pipe)
-                else base / audio
-            )
+            if isinstance(audio, Pipe):
+                return Pipe(f"cd {shlex.quote(str(base))} && {audio.command}")
+            return base / audio
     return audio
 
 
 def read_phones(folder: Path | None, name: str) -> list[str]:
+    """The phones that a file of the dict folder lists; none if the folder or the file is missing."""
     if not folder or not (folder / name).exists():
         return []
     return [phone for _, line in read_lines(folder / name) for phone in line.split()]
 
 
-def read(root: Path, options: KaldiOptions) -> Corpus:
-    data = folders_holding(root, "wav.scp")
+def choose_data_folders(root: Path, options: KaldiOptions) -> dict[str, Path | None]:
+    """The data folders of train, dev and test. Only train must exist."""
+    candidates = folders_holding(root, "wav.scp")
     folders = {}
     for role, pattern in ("train", "train"), ("dev", "dev|valid"), ("test", "test|eval"):
-        named = [path for path in data if path != root and re.match(pattern, path.name, re.I)]
+        named = [path for path in candidates if path != root and re.match(pattern, path.name, re.I)]
         folders[role] = choose(root, named, role, getattr(options, role))
-    folders["train"] = folders["train"] or choose(
-        root, [p for p in data if p not in folders.values()], "train", ""
-    )
+    if not folders["train"]:
+        unused = [path for path in candidates if path not in folders.values()]
+        folders["train"] = choose(root, unused, "train", "")
     if not folders["train"]:
         raise at(root, None, "holds no folder with a wav.scp to train on. Check --corpus-dir.")
-    dictionary = choose(root, folders_holding(root, "lexicon.txt", "lexiconp.txt"), "dict", options.dict)
-    log.info(
-        ", ".join(f"{role} is {path}" for role, path in (*folders.items(), ("dict", dictionary)) if path)
-    )
+    return folders
 
-    problems, lexicon = [], {}
-    silences = read_phones(dictionary, "optional_silence.txt") + read_phones(dictionary, "silence_phones.txt")
-    if dictionary:
-        listed = read_phones(dictionary, "nonsilence_phones.txt")
-        name = "lexicon.txt" if (dictionary / "lexicon.txt").exists() else "lexiconp.txt"
-        try:
-            lexicon = read_lexicon(dictionary / name, {*listed, *silences} if listed and silences else None)
-        except InputError as error:
-            problems.append(str(error))
-    speller = Speller(lexicon if dictionary else english_words())
-    sets: dict[str, list[Utterance]] = {role: [] for role in folders}
-    for role, folder in folders.items():
-        if folder and not (found := DataDir(folder).problems()):
-            utterances = DataDir(folder).utterances()
-            sets[role] = [
-                replace(u, audio=anchored(u.audio, folder), text=speller.spell(u.text)) for u in utterances
-            ]
-        elif folder:
-            problems += found
-    if not dictionary:
-        lexicon = english_lexicon({word for part in sets.values() for u in part for word in u.text})
-    used = {phone for variants in lexicon.values() for phones in variants for phone in phones}
-    silences = silences or sorted(filter(is_pause, used)) or ["SIL"]
-    attributes = [
-        path / "attributes.txt" for path in (dictionary, root) if path and (path / "attributes.txt").exists()
+
+def read_dict_lexicon(dictionary: Path, silences: Sequence[str], problems: list[str]) -> Lexicon:
+    """The dict folder's lexicon, checked against its phone lists if it has both. Errors go to `problems`."""
+    speech = read_phones(dictionary, "nonsilence_phones.txt")
+    phones = {*speech, *silences} if speech and silences else None
+    name = "lexicon.txt" if (dictionary / "lexicon.txt").exists() else "lexiconp.txt"
+    try:
+        return read_lexicon(dictionary / name, phones)
+    except InputError as error:
+        problems.append(str(error))
+        return {}
+
+
+def read_set(folder: Path, speller: Speller, problems: list[str]) -> list[Utterance]:
+    """A data folder's utterances; none if its tables have errors, which go to `problems`."""
+    data = DataDir(folder)
+    if table_problems := data.problems():
+        problems += table_problems
+        return []
+    return [
+        replace(utterance, audio=anchored(utterance.audio, folder), text=speller.spell(utterance.text))
+        for utterance in data.utterances()
     ]
+
+
+def read(root: Path, options: KaldiOptions) -> Corpus:
+    folders = choose_data_folders(root, options)
+    dictionary = choose(root, folders_holding(root, "lexicon.txt", "lexiconp.txt"), "dict", options.dict)
+    chosen = folders | {"dict": dictionary}
+    log.info(", ".join(f"{role} is {path}" for role, path in chosen.items() if path))
+
+    problems: list[str] = []
+    silences = read_phones(dictionary, "optional_silence.txt") + read_phones(dictionary, "silence_phones.txt")
+    lexicon = read_dict_lexicon(dictionary, silences, problems) if dictionary else {}
+    speller = Speller(lexicon if dictionary else english_words())
+    sets = {role: read_set(folder, speller, problems) if folder else [] for role, folder in folders.items()}
+    if not dictionary:
+        words = {word for utterances in sets.values() for utterance in utterances for word in utterance.text}
+        lexicon = english_lexicon(words)
+    lexicon_phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
+    silences = silences or sorted(filter(is_pause, lexicon_phones)) or ["SIL"]
+    tables = [folder / "attributes.txt" for folder in (dictionary, root) if folder]
     return Corpus(
         f"kaldi: {root.name}",
         sets["train"],
@@ -124,7 +145,7 @@ def read(root: Path, options: KaldiOptions) -> Corpus:
         lexicon,
         silence=silences[0],
         noises=silences[1:],
-        attributes=next(iter(attributes), None),
+        attributes=next((path for path in tables if path.exists()), None),
         problems=problems,
     )
 

@@ -30,7 +30,7 @@ KEYS = dict(zip("0123456789*#", KEY_NAMES.split(), strict=True))
 
 
 def spoken_words(text: str) -> list[str]:
-    """Empty for a tone, and for a longer number, which may have been read in several ways."""
+    """A prompt's words in upper case; empty for a tone, or if a long number has several readings."""
     text = re.sub(r"\[.*?\]|\(.*?\)|<.*?>", " ", text.lower())
     if re.search(r"\d[.,]?\d", text):
         return []
@@ -43,11 +43,16 @@ def read(root: Path) -> Corpus:
     prompts = {}
     for _, line in read_lines(transcripts):
         name, colon, text = line.partition(":")
-        if colon and not name.startswith(";") and (audio := sounds / f"{name}.wav").is_file():
+        audio = sounds / f"{name}.wav"
+        if colon and not name.startswith(";") and audio.is_file():
             key = name.replace("/", "_")
             prompts[key] = Utterance(key, "allison", audio, spoken_words(text))
     lexicon = english_lexicon({word for prompt in prompts.values() for word in prompt.text})
-    usable = [p for _, p in sorted(prompts.items()) if p.text and all(word in lexicon for word in p.text)]
+    usable = [
+        prompt
+        for _, prompt in sorted(prompts.items())
+        if prompt.text and all(word in lexicon for word in prompt.text)
+    ]
     left_out = sorted(prompts.keys() - {prompt.id for prompt in usable})
     log.info(
         f"{len(left_out)} prompts are left out: tones, silences, long numbers, and words that cmudict lacks"

@@ -35,12 +35,14 @@ def lookup(table: Table, key: str) -> str:
 
 
 def read_set(folder: Path, word_phones: Table) -> list[Utterance]:
+    """A data folder's utterances. `word_phones` has each word's canonical phones, under UTTERANCE.INDEX."""
     text, speakers = read_table(folder / "text"), read_table(folder / "utt2spk")
     utterances = []
     for key, audio in read_table(folder / "wav.scp", paths=True).items():
         words = lookup(text, key).split()
-        marked = f" {WORD_BREAK} ".join(lookup(word_phones, f"{key}.{index}") for index in range(len(words)))
-        phones = without_stress([phone.partition("_")[0] for phone in marked.split()])
+        pronunciations = [lookup(word_phones, f"{key}.{index}") for index in range(len(words))]
+        labels = f" {WORD_BREAK} ".join(pronunciations).split()
+        phones = without_stress([label.partition("_")[0] for label in labels])  # OW1_E becomes OW
         utterances.append(Utterance(key, lookup(speakers, key), folder.parent / audio, words, phones))
     return utterances
 

@@ -17,22 +17,29 @@ WEEK W IY K, CAMP K AE M P
 """
 SPEAKERS = {"train": 10, "dev": 3, "test": 3}
 UTTERANCES_PER_SPEAKER = 12
+PAUSE_PROBABILITY = 0.2  # after each word
 
 
 def generate(folder: Path) -> Corpus:
+    """Synthesise the audio into `folder`. The seed is fixed, so every run makes the same corpus."""
     lexicon: dict[str, list[tuple[str, ...]]] = {}
     for word, *phones in map(str.split, WORDS.split(",")):
         lexicon.setdefault(word, []).append(tuple(phones))
     rng = np.random.default_rng(0)
     sets: dict[str, list[Utterance]] = {name: [] for name in SPEAKERS}
-    for number, name in enumerate(name for name, count in SPEAKERS.items() for _ in range(count)):
-        speaker, size = f"synthetic{number:02}", rng.random()
-        voice = Voice(pitch=95 + 120 * size, tract=0.92 + 0.22 * size, tempo=rng.uniform(0.85, 1.2))
+    set_of_speaker = [name for name, count in SPEAKERS.items() for _ in range(count)]
+    for number, name in enumerate(set_of_speaker):
+        speaker = f"synthetic{number:02}"
+        register = rng.random()  # from 0 to 1: a higher voice has higher formants too
+        voice = Voice(pitch=95 + 120 * register, tract=0.92 + 0.22 * register, tempo=rng.uniform(0.85, 1.2))
         for index in range(UTTERANCES_PER_SPEAKER):
             words = rng.choice(list(lexicon), rng.integers(3, 7)).tolist()
             phones = ["SIL"]
             for word in words:
-                phones += [*lexicon[word][rng.integers(len(lexicon[word]))], *["SIL"] * (rng.random() < 0.2)]
+                variants = lexicon[word]
+                phones += variants[rng.integers(len(variants))]
+                if rng.random() < PAUSE_PROBABILITY:
+                    phones.append("SIL")
             audio = folder / f"{speaker}-{index:02}.wav"
             write_wav(audio, speak([*phones, "SIL"], voice, rng), RATE)
             sets[name].append(Utterance(audio.stem, speaker, audio, words))

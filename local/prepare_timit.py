@@ -4,11 +4,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from phonerec.corpus import (
     Corpus,
     InputError,
+    Recording,
     Utterance,
     at,
     option,
@@ -30,11 +32,11 @@ mlnt0 mnjm0 mpam0 mtas1 mtls0 mwbt0 mwew0
 # The papers give these numbers, of 462 training speakers, but not the names.
 HELD_OUT = {"lattice-rescoring": 50, "posteriors": 87}
 
-KEPT = """
+UNCHANGED_IN_48 = """
 aa ae ah ao aw ax ay b ch d dh dx eh el en epi er ey f g hh ih ix iy jh k l m n ng ow oy p r s sh t th uh uw
 v w y z zh
 """
-TO_48 = {phone: phone for phone in KEPT.split()}
+TO_48 = {phone: phone for phone in UNCHANGED_IN_48.split()}
 TO_48 |= {"ax-h": "ax", "axr": "er", "em": "m", "eng": "ng", "hv": "hh", "nx": "n", "ux": "uw"}
 TO_48 |= {
     "bcl": "vcl",
@@ -58,6 +60,7 @@ TO_39 |= {
     "vcl": "sil",
     "epi": "sil",
 }
+# The releases that may follow each closure. The first is the closure's own stop.
 BURSTS = {"bcl": ("b",), "dcl": ("d", "jh"), "gcl": ("g",), "pcl": ("p",), "tcl": ("t", "ch"), "kcl": ("k",)}
 # The MCE paper's set for feature detectors. It keeps every other label, closures too.
 TO_56 = {"jh": ["zh"], "ch": ["sh"], "aw": ["aa", "w"], "ay": ["aa", "y"], "oy": ["ao", "y"], "h#": ["sil"]}
@@ -75,17 +78,50 @@ class TimitOptions:
     )
 
 
+def with_closures_merged(labels: Sequence[str]) -> list[str]:
+    """The labels without closures that their burst follows. A closure without a burst becomes its stop."""
+    merged = []
+    for label, following in pairwise([*labels, ""]):
+        if label not in BURSTS:
+            merged.append(label)
+        elif following not in BURSTS[label]:
+            merged.append(BURSTS[label][0])
+    return merged
+
+
 def fold(labels: Sequence[str], phones: str) -> list[str]:
-    """The glottal stop q is dropped from the 48 and the 39. A closure without a burst stands for its stop."""
+    """TIMIT's 61 labels in the phone set that --phones names. The 48 and the 39 drop the glottal stop q."""
     if phones == "56":
         return [phone for label in labels for phone in TO_56.get(label, [label])]
     labels = [label for label in labels if label != "q"]
     if phones == "39-merged":
-        pairs = zip(labels, [*labels[1:], ""], strict=True)
-        labels = [
-            BURSTS.get(label, [label])[0] for label, after in pairs if after not in BURSTS.get(label, ())
-        ]
+        labels = with_closures_merged(labels)
     return [TO_48[label] if phones == "48" else TO_39[TO_48[label]] for label in labels]
+
+
+def read_timit_labels(recording: Recording) -> list[str]:
+    path = recording.transcripts.get(".phn")
+    if not path:
+        raise at(recording.audio, None, "has no .PHN file beside it. Copy the corpus again.")
+    labels = read_labels(path)
+    if unknown := [label for label in labels if label not in TO_48 and label != "q"]:
+        raise at(path, None, f"'{unknown[0]}' is none of TIMIT's 61 labels. Copy the file again.")
+    return labels
+
+
+def split_sets(
+    train: list[Utterance], test: list[Utterance], split: str
+) -> tuple[list[Utterance], list[Utterance], list[Utterance]]:
+    """Train, dev and test from TIMIT's two sets. Dev is a part of TEST or, in a paper's split, of TRAIN."""
+    if split == "standard":
+        dev = [utterance for utterance in test if utterance.speaker in DEV_SPEAKERS.split()]
+        core_test = [utterance for utterance in test if utterance.speaker in CORE_TEST_SPEAKERS.split()]
+        return train, dev, core_test
+    speakers = shuffled(utterance.speaker for utterance in train)
+    num_held_out = max(round(len(speakers) * HELD_OUT[split] / 462), 1)
+    held_out = speakers[:num_held_out]
+    dev = [utterance for utterance in train if utterance.speaker in held_out]
+    return [utterance for utterance in train if utterance.speaker not in held_out], dev, test
 
 
 def read(root: Path, options: TimitOptions) -> Corpus:
@@ -97,15 +133,12 @@ def read(root: Path, options: TimitOptions) -> Corpus:
         if re.match(r"s[ix]\d+\.", Path(name).name.lower())
     ]
     for recording in survey.recordings:
-        sentence, speaker = recording.audio.name.lower().partition(".")[0], recording.speaker.lower()
+        sentence = recording.audio.name.lower().partition(".")[0]
+        speaker = recording.speaker.lower()
         if recording.set not in official or not re.fullmatch(r"s[ix]\d+", sentence):
             continue
         try:
-            if not (path := recording.transcripts.get(".phn")):
-                raise at(recording.audio, None, "has no .PHN file beside it. Copy the corpus again.")
-            labels = read_labels(path)
-            if unknown := [label for label in labels if label not in TO_48 and label != "q"]:
-                raise at(path, None, f"'{unknown[0]}' is none of TIMIT's 61 labels. Copy the file again.")
+            labels = read_timit_labels(recording)
         except InputError as error:
             problems.append(str(error))
             continue
@@ -113,16 +146,8 @@ def read(root: Path, options: TimitOptions) -> Corpus:
         official[recording.set].append(
             Utterance(f"{speaker}_{sentence}", speaker, recording.audio, phones, phones)
         )
-    train, test = official["train"], official["test"]
-    if options.split == "standard":
-        dev = [utterance for utterance in test if utterance.speaker in DEV_SPEAKERS.split()]
-        test = [utterance for utterance in test if utterance.speaker in CORE_TEST_SPEAKERS.split()]
-    else:
-        speakers = shuffled(utterance.speaker for utterance in train)
-        held_out = speakers[: max(round(len(speakers) * HELD_OUT[options.split] / 462), 1)]
-        dev = [utterance for utterance in train if utterance.speaker in held_out]
-        train = [utterance for utterance in train if utterance.speaker not in held_out]
-    if not (problems or (train and dev and test)):
+    train, dev, test = split_sets(official["train"], official["test"], options.split)
+    if not problems and not (train and dev and test):
         raise at(
             root, None, "lacks TIMIT's TRAIN folder, or its dev or core test speakers. Check --corpus-dir."
         )

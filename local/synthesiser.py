@@ -14,6 +14,8 @@ _SIZE = 4 * _HOP
 
 
 class Sound(NamedTuple):
+    """One articulatory target of a phone. Frequencies are in Hz; `voicing` and `noise` are amplitudes."""
+
     milliseconds: float
     formants: tuple[float, float, float]
     voicing: float = 1.0
@@ -27,12 +29,18 @@ class Voice(NamedTuple):
     tempo: float
 
 
-_LIPS, _RIDGE, _VELUM, _NEUTRAL = (250, 900, 2200), (250, 1750, 2650), (250, 2000, 2300), (500, 1500, 2500)
+_LABIAL, _ALVEOLAR, _VELAR, _NEUTRAL = (
+    (250, 900, 2200),
+    (250, 1750, 2650),
+    (250, 2000, 2300),
+    (500, 1500, 2500),
+)
 
 
 def _stop(place: tuple[float, float, float], burst: float, voiced: bool) -> list[Sound]:
-    hum = 0.08 * voiced
-    return [Sound(50, place, hum), Sound(15 if voiced else 45, place, hum, 0.25, burst)]
+    """A closure and its burst. `place` is the formant locus, and `burst` the noise's centre, in Hz."""
+    voice_bar = 0.08 * voiced
+    return [Sound(50, place, voice_bar), Sound(15 if voiced else 45, place, voice_bar, 0.25, burst)]
 
 
 PHONES = {
@@ -49,24 +57,24 @@ PHONES = {
     "W": [Sound(60, (300, 620, 2200), 0.5)],
     "L": [Sound(65, (350, 1100, 2900), 0.5)],
     "R": [Sound(65, (340, 1100, 1450), 0.5)],
-    "M": [Sound(75, _LIPS, 0.3)],
-    "N": [Sound(70, _RIDGE, 0.3)],
-    "F": [Sound(100, _LIPS, 0, 0.05, 2500)],
+    "M": [Sound(75, _LABIAL, 0.3)],
+    "N": [Sound(70, _ALVEOLAR, 0.3)],
+    "F": [Sound(100, _LABIAL, 0, 0.05, 2500)],
     "TH": [Sound(100, (300, 1400, 2700), 0, 0.04, 5500)],
-    "S": [Sound(110, _RIDGE, 0, 0.3, 6000)],
-    "Z": [Sound(85, _RIDGE, 0.15, 0.18, 6000)],
+    "S": [Sound(110, _ALVEOLAR, 0, 0.3, 6000)],
+    "Z": [Sound(85, _ALVEOLAR, 0.15, 0.18, 6000)],
     "SH": [Sound(110, (300, 1900, 2600), 0, 0.3, 3200)],
     "HH": [Sound(70, _NEUTRAL, 0, 0.06, 1400)],
-    "P": _stop(_LIPS, 900, voiced=False),
-    "B": _stop(_LIPS, 900, voiced=True),
-    "T": _stop(_RIDGE, 4500, voiced=False),
-    "D": _stop(_RIDGE, 4500, voiced=True),
-    "K": _stop(_VELUM, 2000, voiced=False),
+    "P": _stop(_LABIAL, 900, voiced=False),
+    "B": _stop(_LABIAL, 900, voiced=True),
+    "T": _stop(_ALVEOLAR, 4500, voiced=False),
+    "D": _stop(_ALVEOLAR, 4500, voiced=True),
+    "K": _stop(_VELAR, 2000, voiced=False),
 }
 
 
 def _tracks(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:
-    """Rows of (F1, F2, F3, noise centre, voicing, noise), gliding between targets that are a little off."""
+    """Frames x (F1, F2, F3, noise centre, voicing, noise), gliding between randomly perturbed targets."""
     sounds = [sound for phone in phones for sound in PHONES[phone]]
     targets = np.array([(*s.formants, s.noise_centre, s.voicing, s.noise) for s in sounds])
     targets *= rng.lognormal(0, [0.07, 0.07, 0.05, 0.1, 0.3, 0.3], targets.shape)
@@ -84,13 +92,13 @@ def _tracks(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Fl
 
 
 def _resonance(centre: Floats, bandwidth: float | Floats) -> Floats:
-    """Frames x bins: the gain of a two-pole resonator, 1 at 0 Hz."""
+    """The gain of a two-pole resonator, frames x bins; 1 at 0 Hz. `centre` and `bandwidth` are in Hz."""
     hertz, centre = np.fft.rfftfreq(_SIZE, 1 / RATE), centre[:, None]
     return centre**2 / np.abs(centre**2 - hertz**2 + 1j * np.reshape(bandwidth, (-1, 1)) * hertz)
 
 
 def _filtered(source: Floats, gains: Floats) -> Floats:
-    """Overlap-add, with one filter for each frame."""
+    """The `source` samples filtered by overlap-add, with `gains` (frames x bins) as each frame's filter."""
     window = np.hanning(_SIZE)
     rows = np.arange(len(gains))[:, None] * _HOP + np.arange(_SIZE)
     frames = np.fft.irfft(np.fft.rfft(source[rows] * window) * gains) * window
@@ -98,14 +106,14 @@ def _filtered(source: Floats, gains: Floats) -> Floats:
 
 
 def speak(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:
-    """Samples at RATE, on the 16-bit scale."""
+    """The phones as audio: samples at RATE, on the 16-bit scale."""
     f1, f2, f3, centre, voicing, noise = _tracks(phones, voice, rng).T
     length = (len(f1) - 1) * _HOP + _SIZE
     pitch = voice.pitch * np.linspace(1.15, 0.85, length) * rng.lognormal(0, 0.05)
     pulses = np.diff(np.floor(np.cumsum(pitch / RATE)), prepend=0)
     tract = _resonance(f1, 90) * _resonance(f2, 120) * _resonance(f3, 170)
     tract *= _resonance(np.full_like(f1, 3600 * voice.tract), 300)
-    hiss = _resonance(centre, 0.4 * centre) * np.fft.rfftfreq(_SIZE, 1 / RATE) / centre[:, None]
+    frication = _resonance(centre, 0.4 * centre) * np.fft.rfftfreq(_SIZE, 1 / RATE) / centre[:, None]
     speech = _filtered(pulses, voicing[:, None] * tract)
-    speech += _filtered(0.1 * rng.standard_normal(length), noise[:, None] * hiss)
+    speech += _filtered(0.1 * rng.standard_normal(length), noise[:, None] * frication)
     return 12000 * speech / np.abs(speech).max() + 40 * rng.standard_normal(length)

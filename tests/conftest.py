@@ -25,9 +25,8 @@ settings.load_profile("quick")
 def pytest_collection_modifyitems(items):
     """`-m fast` chooses the tests that need no run of the recipe."""
     for item in items:
-        if not {"finished_run", "quick", "release"} & set(item.fixturenames) and not item.get_closest_marker(
-            "slow"
-        ):
+        needs_a_run = {"finished_run", "quick", "release"} & set(item.fixturenames)
+        if not needs_a_run and not item.get_closest_marker("slow"):
             item.add_marker(pytest.mark.fast)
 
 
@@ -64,6 +63,7 @@ def finished_run(common):
 
 @pytest.fixture(scope="session")
 def work(finished_run):
+    """The work folder of the whole recipe on the synthetic corpus."""
     return finished_run[0]
 
 
@@ -75,20 +75,21 @@ def quick(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def quick_work(quick, common):
-    """What that run gives when nothing disturbs it."""
+    """The work folder of the `quick` run, made with one job and undisturbed."""
     run_once(common / "quick", *quick, "--nj=1")
     return common / "quick"
 
 
 @pytest.fixture(scope="session")
 def model(work):
+    """The packed model of `work`."""
     return phonerec.load(work)
 
 
 @pytest.fixture(scope="session")
 def said(work):
     """The test set's audio files and their words."""
-    return [(own.audio, own.text) for own in DataDir(work / "data/test").utterances()]
+    return [(utterance.audio, utterance.text) for utterance in DataDir(work / "data/test").utterances()]
 
 
 @pytest.fixture(scope="session")

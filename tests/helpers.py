@@ -32,13 +32,13 @@ def _command(script, arguments):
 
 
 def start(script, *arguments, **settings):
-    """In a process group of its own, so that a test can kill all of it."""
+    """Start a script in a process group of its own, so that a test can kill all of it."""
     command = _command(script, arguments)
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings)
 
 
 def kill_once_there(process, path):
-    """Returns what the process had said."""
+    """Kill a process of `start` as soon as `path` exists. Returns its standard error."""
     while not path.exists():
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.002)
@@ -47,6 +47,7 @@ def kill_once_there(process, path):
 
 
 def run(script, *arguments, status=0, env=None, cwd=None):
+    """Run a script of the recipe, which must end with this exit status and without a traceback."""
     command = _command(script, arguments)
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
     assert done.returncode == status, done.stderr
@@ -55,7 +56,7 @@ def run(script, *arguments, status=0, env=None, cwd=None):
 
 
 def run_once(work, *arguments, script="run.sh", env=None):
-    """The first worker to ask makes the run. Each gets what it printed."""
+    """Make a run that pytest's workers share: the first to ask makes it, and each gets its output."""
     with work.with_name(f"{work.name}.json").open("a+") as printed:
         fcntl.flock(printed, fcntl.LOCK_EX)
         if not printed.seek(0, os.SEEK_END):
@@ -73,7 +74,7 @@ def reference_folder(name):
 
 
 def command(*arguments, status=0, stdin=None, cwd=None):
-    """The installed `phonerec`, without what path.sh sets. `stdin` is bytes."""
+    """Run the installed `phonerec`, without what path.sh sets. `stdin` is bytes."""
     words = [Path(sys.executable).with_name("phonerec"), *map(str, arguments)]
     done = subprocess.run(words, input=stdin, capture_output=True, cwd=cwd)
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
@@ -82,15 +83,16 @@ def command(*arguments, status=0, stdin=None, cwd=None):
 
 
 def missing(what):
-    """Skips the test. CI provides every tool, so there it fails."""
+    """Skip the test for want of a tool. CI provides every tool, so there it fails."""
     (pytest.fail if os.environ.get("PHONEREC_TEST_TOOLS") else pytest.skip)(f"needs {what}")
 
 
 def outside_tool(*names):
-    """The first that is installed."""
-    if not (found := next(filter(None, map(shutil.which, names)), None)):
+    """The path of the first of these programs that is installed. Without any, the test is skipped."""
+    program = next(filter(None, map(shutil.which, names)), None)
+    if not program:
         missing(names[0])
-    return found
+    return program
 
 
 def write(path, content=""):
@@ -100,7 +102,7 @@ def write(path, content=""):
 
 
 def quick_conf(folder):
-    """Settings that take every path of the recipe in few passes."""
+    """Write conf files that take every path of the recipe in few iterations and epochs."""
     for step, lines in {
         "train_mono": "iterations=4 baum-welch-iterations=1 total-gaussians=150",
         "train_stc": "lower-epochs=2 merger-epochs=2 lower-hidden-units=64 merger-hidden-units=64",
@@ -140,6 +142,7 @@ def quick_conf(folder):
 
 
 def hypotheses(work, systems=("*",)):
+    """The text of every hyp.txt of these systems, by its path within `work`."""
     paths = (path for system in systems for path in work.glob(f"exp/{system}/**/hyp.txt"))
     return {str(path.relative_to(work)): path.read_text() for path in paths}
 
@@ -149,6 +152,7 @@ def all_results_printed(work):
 
 
 def results(work):
+    """The values of a work folder's results.tsv, by (system, set, metric)."""
     return {
         (row["system"], row["set"], row["metric"]): float(row["value"])
         for row in read_tsv(work / "results.tsv")
@@ -184,14 +188,18 @@ def random_triphones(rng, num_phones, num_states):
         return Question(int(rng.choice([0, 2])), values, grown(depth - 1), grown(depth - 1))
 
     roots = [Lookup(PDF_CLASS, tuple(grown(2) for _ in range(num_states))) for _ in range(num_phones)]
-    tree, mono = Tree(3, 1, Lookup(1, (None, *roots))), monophone_transitions(num_phones, num_states)
+    tree = Tree(3, 1, Lookup(1, (None, *roots)))
+    mono = monophone_transitions(num_phones, num_states)
     tying = Tying(tree, mono.num_states)
     transitions = mono.with_triples(tying.triples())
     return tree, tying, transitions.updated(rng.uniform(5, 20, len(transitions)))
 
 
 def find_pdf(tree, context, pdf_class):
-    """`context` holds the tree's window of phones, with 0 past the ends of the utterance."""
+    """The pdf that a plain walk down the tree reaches.
+
+    `context` holds the tree's window of phones, with 0 past the ends of the utterance.
+    """
     node = tree.root
     while isinstance(node, Lookup | Question):
         value = pdf_class if node.key == PDF_CLASS else context[node.key]
@@ -203,8 +211,9 @@ def find_pdf(tree, context, pdf_class):
 
 
 def string_score(phones, transitions, scores, tree=None):
-    """The best alignment of a string of phones, by plain dynamic programming over its states."""
-    padded, states = [0, *phones, 0], []
+    """The Viterbi score of a string of phones on `scores` (frames x pdfs), by plain dynamic programming."""
+    padded = [0, *phones, 0]
+    states = []  # rows of (pdf, log probability of staying, of leaving)
     for index, phone in enumerate(phones):
         for state in range(transitions.num_states[phone]):
             ids = (transitions.phone == phone) & (transitions.state == state)
@@ -217,7 +226,8 @@ def string_score(phones, transitions, scores, tree=None):
     pdf, stay, leave = map(np.array, zip(*states, strict=True))
     best = np.full(len(states), -np.inf)
     for t, frame in enumerate(scores):
-        best = np.maximum(best + stay, np.append(-np.inf if t else 0, (best + leave)[:-1])) + frame[pdf]
+        entering = np.append(-np.inf if t else 0, (best + leave)[:-1])
+        best = np.maximum(best + stay, entering) + frame[pdf]
     return best[-1] + leave[-1]
 
 
@@ -242,7 +252,8 @@ def all_paths(graph, hmms, scores):
         yield from in_state(
             arc, state, start, t + 1, score + hmms.stay[state], segments, [*steps, (state, False)]
         )
-        score, steps = score + hmms.leave[state], [*steps, (state, True)]
+        score = score + hmms.leave[state]
+        steps = [*steps, (state, True)]
         if state + 1 < hmms.first[graph.unit[arc] + 1]:
             yield from in_state(arc, state + 1, start, t + 1, score, segments, steps)
         else:
@@ -254,6 +265,7 @@ def all_paths(graph, hmms, scores):
 
 
 def lattice_paths(lattice, node=0):
+    """Every path from `node` to the lattice's end, as a list of arcs."""
     if node == len(lattice.times) - 1:
         return [[]]
     arcs = np.flatnonzero(lattice.source == node)
@@ -261,7 +273,7 @@ def lattice_paths(lattice, node=0):
 
 
 def write_textgrid(path, seconds, tiers, form="long_textgrid"):
-    """Written by praatio, so that our reader is not checked against itself."""
+    """Write a TextGrid with praatio, so that our reader is not checked against itself."""
     grid = textgrid.Textgrid()
     for name, intervals in tiers.items():
         grid.addTier(textgrid.IntervalTier(name, intervals, 0, seconds))

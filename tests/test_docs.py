@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 
 
 def run_examples(page, folder, monkeypatch):
-    """Returns the names that its Python has set."""
+    """Run a page's Python and shell examples in `folder`. Returns the names that its Python has set."""
     monkeypatch.chdir(folder)
     monkeypatch.setenv("PATH", os.pathsep.join([sys.exec_prefix + "/bin", os.environ["PATH"]]))
     names = {}
@@ -58,9 +58,8 @@ def test_the_prepare_script_of_the_corpus_page_runs(quick_work, tmp_path):
     write(tmp_path / "recipe/local/prepare_mine.py", code)
     corpus = shutil.copytree(quick_work / "data/local/synthetic", tmp_path / "corpus")
     shutil.copy(quick_work / "data/local/dict/lexicon.txt", corpus)
-    rows = [
-        (u.audio.name, u.speaker, " ".join(u.text)) for u in DataDir(quick_work / "data/train").utterances()
-    ]
+    utterances = DataDir(quick_work / "data/train").utterances()
+    rows = [(utterance.audio.name, utterance.speaker, " ".join(utterance.text)) for utterance in utterances]
     write(corpus / "index.tsv", "\n".join(map("\t".join, rows)))
     run(tmp_path / "recipe/run.sh", "--corpus=mine", "--corpus-dir", corpus, "--stop-stage=2")
     assert len(table(tmp_path / "recipe/egs/mine/data", "feats.scp")) == 120 and len(code.splitlines()) <= 20

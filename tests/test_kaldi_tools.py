@@ -22,6 +22,7 @@ pytestmark = pytest.mark.skipif("KALDI_ROOT" not in os.environ, reason="needs a 
 
 
 def tool(name, *arguments, stdin=None):
+    """Run the program at this path within KALDI_ROOT. Returns its standard output."""
     done = subprocess.run(
         [KALDI / name, *map(str, arguments)], input=stdin, capture_output=True, cwd=KALDI / "egs/wsj/s5"
     )
@@ -30,6 +31,7 @@ def tool(name, *arguments, stdin=None):
 
 
 def named(text, symbols):
+    """Each utterance's symbols as text, from Kaldi's lines of `utterance id id ...`."""
     rows = [line.split() for line in text.splitlines()]
     return {key: " ".join(symbols[int(i)] for i in ids) for key, *ids in rows}
 
@@ -53,7 +55,8 @@ def test_convert_ali_finds_our_tied_states_in_our_tree(work, tmp_path):
 
 def test_the_adapted_features_are_kaldis(work, tmp_path):
     data, exp = work / "data/dev", work / "exp/tri_sat"
-    speakers, source = f"--utt2spk=ark:{data}/utt2spk", f"scp:{data}/feats.scp"
+    speakers = f"--utt2spk=ark:{data}/utt2spk"
+    source = f"scp:{data}/feats.scp"
     for number, (name, *flags) in enumerate(
         [
             ("apply-cmvn", "--norm-vars=true", speakers, f"scp:{data}/cmvn.scp"),
@@ -62,7 +65,9 @@ def test_the_adapted_features_are_kaldis(work, tmp_path):
             ("transform-feats", speakers, f"scp:{exp}/trans_dev/trans.scp"),
         ]
     ):
-        tool(f"src/featbin/{name}", *flags, source, source := f"ark:{tmp_path}/{number}.ark")
+        target = f"ark:{tmp_path}/{number}.ark"
+        tool(f"src/featbin/{name}", *flags, source, target)
+        source = target
     ours, theirs = AcousticModel(exp, DataDir(data)).features, dict(read_ark(tmp_path / "3.ark"))
     assert len(theirs) == 36
     for key, frames in theirs.items():
@@ -72,7 +77,8 @@ def test_the_adapted_features_are_kaldis(work, tmp_path):
 @pytest.mark.parametrize("system", ["mono", "tri", "tri_sat"])
 def test_gmm_compute_likes(work, tmp_path, system):
     data = DataDir(work / "data/dev")
-    model, key = AcousticModel(work / "exp" / system, data), data.ids[0]
+    model = AcousticModel(work / "exp" / system, data)
+    key = data.ids[0]
     with writing_ark(tmp_path / "feats.ark") as ark:
         ark.write(key, model.features(key))
     tool(
@@ -113,7 +119,8 @@ def test_lattice_best_path(work, tmp_path, system):
 
 def test_validate_data_dir_and_features(work):
     for name in ("train", "dev", "test"):
-        (link := work.parent / name).symlink_to(work / "data" / name)  # the script cannot take spaces
+        link = work.parent / name
+        link.symlink_to(work / "data" / name)  # the script cannot take spaces
         assert "Successfully validated" in tool("egs/wsj/s5/utils/validate_data_dir.sh", link)
         lengths = tool("src/featbin/feat-to-len", f"scp:{link}/feats.scp", "ark,t:-")
         assert dict(map(str.split, lengths.splitlines())) == read_table(link / "utt2num_frames")

@@ -43,18 +43,20 @@ def test_a_run_ends_with_the_ladder_and_a_flag_prints_everything(finished_run):
 
 
 def test_the_papers_tables(work):
-    found = results(work)
+    figures = results(work)
     for system in ("stc_kb", "stc_kb_0gram", "stc_kb_paper", "stc_kb_paper_0gram"):
         for variant in ("", "_equal", "_alone"):
             baseline = "stc_0gram" if "0gram" in system else "stc"
-            assert found[f"{baseline}_oracle", "test", "PER"] <= found[system + variant, "test", "PER"] < 15
-    assert found["stc", "test", "density"] > 1
-    assert sum(key[1:] == ("test", "accuracy") and value > 85 for key, value in found.items()) == 15
+            assert (
+                figures[f"{baseline}_oracle", "test", "PER"] <= figures[system + variant, "test", "PER"] < 15
+            )
+    assert figures["stc", "test", "density"] > 1
+    assert sum(key[1:] == ("test", "accuracy") and value > 85 for key, value in figures.items()) == 15
     curve = {
         float(row["w_kb"]): float(row["PER"]) for row in read_tsv(work / "exp/stc_kb/decode_test/curve.tsv")
     }
-    assert curve[1] == found["stc_kb_equal", "test", "PER"]
-    assert curve[found["stc_kb", "dev", "w_kb"]] == found["stc_kb", "test", "PER"]
+    assert curve[1] == figures["stc_kb_equal", "test", "PER"]
+    assert curve[figures["stc_kb", "dev", "w_kb"]] == figures["stc_kb", "test", "PER"]
 
 
 def test_kaldiio_opens_every_scp(work):
@@ -62,18 +64,18 @@ def test_kaldiio_opens_every_scp(work):
     tables = [*work.glob("data/*/utt2num_frames"), *work.glob("exp/speakers*/data/*/utt2num_frames")]
     lengths = {key: n for path in tables for key, n in read_table(path).items()}
     assert len(paths) > 25
+    rows_by_speaker = {
+        "cmvn.scp": 2,
+        "fbank_cmvn.scp": 2,
+        "plp_cmvn.scp": 2,
+        "hires_cmvn.scp": 2,
+        "trans.scp": 40,
+    }
     for path in paths:
         arrays = kaldiio.load_scp(str(path))
         assert len(arrays) > 2 or "speakers" in str(path.relative_to(work))
         for key in list(arrays)[::11]:
-            by_speaker = {
-                "cmvn.scp": 2,
-                "fbank_cmvn.scp": 2,
-                "plp_cmvn.scp": 2,
-                "hires_cmvn.scp": 2,
-                "trans.scp": 40,
-            }
-            assert len(arrays[key]) == (by_speaker.get(path.name) or int(lengths[key]))
+            assert len(arrays[key]) == (rows_by_speaker.get(path.name) or int(lengths[key]))
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,8 @@ def test_kaldiio_opens_every_scp(work):
 )
 def test_hypotheses_ctm_and_lattices_agree(work, system):
     folder = work / "exp" / system / "decode_test"
-    texts, timed = read_table(folder / "hyp.txt"), [line.split() for line in (folder / "hyp.ctm").open()]
+    texts = read_table(folder / "hyp.txt")
+    timed = [line.split() for line in (folder / "hyp.ctm").open()]
     assert [(row[0], row[4]) for row in timed] == [
         (k, phone) for k, text in texts.items() for phone in text.split()
     ]
@@ -103,7 +106,7 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     text = tmp_path / "data/test/text"
     write_table(text, dict.fromkeys(read_table(text), "MOON"))
     run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
-    heard, before = (
+    after, before = (
         {
             name: text
             for name, text in hypotheses(work).items()
@@ -112,27 +115,29 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
         for work in (tmp_path, quick_work)
     )
     # Who the true speaker of a breath group is goes by the reference alignment.
-    assert {name for name in before if heard[name] != before[name] and "oracle_speakers" not in name} == set()
-    assert len(heard) == 147
+    assert {name for name in before if after[name] != before[name] and "oracle_speakers" not in name} == set()
+    assert len(after) == 147
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
     assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 81
 
 
 def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
     shutil.copytree(work / "data", tmp_path / "data")
-    victims = {}
+    too_short = {}
     for name in ("train", "dev", "test"):
         table = read_table(tmp_path / "data" / name / "wav.scp", paths=True)
-        victims[name] = list(table)[:2]
-        for key, samples in zip(victims[name], (100, 600), strict=True):
+        too_short[name] = list(table)[:2]
+        for key, samples in zip(too_short[name], (100, 600), strict=True):
             write_wav(tmp_path / f"{key}.wav", np.zeros(samples), 16000)
             table[key] = tmp_path / f"{key}.wav"
         write_table(table.path, table)
     with (quick_conf(tmp_path) / "train_stc.conf").open("a") as conf:
         conf.write("--first-labels=even\n--relabel=viterbi\n")
     done = run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--conf-dir", tmp_path, "--stage=2")
-    assert re.search(f"2 of 120 utterances of train cannot be aligned .*: {victims['train'][0]}", done.stderr)
-    assert (tmp_path / "exp/mono/unaligned.txt").read_text().split() == victims["train"]
+    assert re.search(
+        f"2 of 120 utterances of train cannot be aligned .*: {too_short['train'][0]}", done.stderr
+    )
+    assert (tmp_path / "exp/mono/unaligned.txt").read_text().split() == too_short["train"]
     for system in (
         "mono",
         "stc",

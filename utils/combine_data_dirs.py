@@ -9,9 +9,8 @@ from phonerec.runtime.command import run_tool
 
 
 def main(data: list[Path], combined: Path) -> None:
-    write_selection(
-        combined, [utterance for folder in data for utterance in DataDir(folder).utterances()], data
-    )
+    utterances = [utterance for folder in data for utterance in DataDir(folder).utterances()]
+    write_selection(combined, utterances, data)
 
 
 if __name__ == "__main__":

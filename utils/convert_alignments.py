@@ -22,12 +22,12 @@ class Options:
 
 
 def main(model: Path, phone_table: Path, alignments: Path, options: Options) -> None:
-    transitions, names = Transitions(read_model(model)[0]), read_symbols(phone_table)
+    transitions = Transitions(read_model(model)[0])
+    names = read_symbols(phone_table)
     if transitions.phone.max() >= len(names):
         raise at(phone_table, None, f"has fewer phones than {model}. Give that model's phones.txt.")
-    for key, array in (
-        Scp(alignments).items() if alignments.suffix.lower() == ".scp" else read_ark(alignments)
-    ):
+    entries = Scp(alignments).items() if alignments.suffix.lower() == ".scp" else read_ark(alignments)
+    for key, array in entries:
         ids = checked_ids(array, transitions, alignments, key)
         if options.to == "pdfs":
             print(key, *transitions.pdf[ids])

@@ -22,13 +22,16 @@ class Options:
 
 
 def main(detector: Path, audio: list[Path], options: Options) -> None:
-    listener, reader = FilterbankDetector.load(detector), AudioReader()
-    classes = named_classes(listener.classes, options.detectors, "--detectors")
+    model = FilterbankDetector.load(detector)
+    classes = named_classes(model.classes, options.detectors, "--detectors")
+    reader = AudioReader()
     for path in audio:
-        segments = listener.decode(reader.resampled(Span(path), listener.filterbank.rate))
+        key = "_".join(path.stem.split())
+        segments = model.decode(reader.resampled(Span(path), model.filterbank.rate))
         for phone, start, end in zip(*segments, strict=True):
-            for name in (each.name for each in classes if each.members[phone]):
-                print(ctm_line("_".join(path.stem.split()), start * FRAME_SHIFT, end * FRAME_SHIFT, name))
+            for phone_class in classes:
+                if phone_class.members[phone]:
+                    print(ctm_line(key, start * FRAME_SHIFT, end * FRAME_SHIFT, phone_class.name))
 
 
 if __name__ == "__main__":

@@ -28,11 +28,12 @@ def main(lattices: list[Path], options: Options) -> None:
     for path in lattices:
         weights = Weights(options.lm_weight, 0.0) if options.lm_weight else read_weights(path.parent)
         for key, lattice, symbols in load_with_symbols([path]):
-            free = [label for label, symbol in enumerate(symbols) if symbol in options.ignore]
-            for rank, (score, arcs) in enumerate(
-                lattice.n_best(lattice.scores(weights, free), options.n, free), 1
-            ):
-                name, segments = f"{key}-{rank}", lattice.segments(arcs[lattice.symbols(free)[arcs] != 0])
+            ignored = [label for label, symbol in enumerate(symbols) if symbol in options.ignore]
+            n_best = lattice.n_best(lattice.scores(weights, ignored), options.n, ignored)
+            for rank, (score, arcs) in enumerate(n_best, 1):
+                name = f"{key}-{rank}"
+                has_symbol = lattice.symbols(ignored)[arcs] != 0
+                segments = lattice.segments(arcs[has_symbol])
                 if options.to == "scores":
                     print(name, f"{score:.3f}")
                 elif options.to == "text":

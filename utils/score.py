@@ -30,8 +30,9 @@ def main(reference: Path, hypothesis: Path, options: Options) -> None:
     errors = list(map(count_errors, pairs.values()))
     line = summary(sum_errors(errors), bootstrap_interval(errors))
     if options.baseline:
-        others = align_hypotheses(Path(options.baseline), references, names, options.ignore)
-        line += f"; p = {paired_p_value(errors, list(map(count_errors, others.values()))):.2g}"
+        baseline_pairs = align_hypotheses(Path(options.baseline), references, names, options.ignore)
+        baseline_errors = list(map(count_errors, baseline_pairs.values()))
+        line += f"; p = {paired_p_value(errors, baseline_errors):.2g}"
     if options.output:
         speakers: dict[str, str] = read_table(Path(options.utt2spk)) if options.utt2spk else {}
         write_report(Path(options.output), pairs, speakers, names)

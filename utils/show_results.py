@@ -19,7 +19,8 @@ class Options:
 
 def main(work: Path, options: Options) -> None:
     description, rows = collect_results(work)
-    print(description, *(result_lines if options.all else ladder_lines)(rows), sep="\n")
+    lines = result_lines(rows) if options.all else ladder_lines(rows)
+    print(description, *lines, sep="\n")
     steps = list(outdated(work))
     if len(steps) > 1 and not options.all:
         steps = [f"{steps[0]}; and {len(steps) - 1} more step(s)"]

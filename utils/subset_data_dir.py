@@ -21,11 +21,12 @@ class Options:
 
 
 def main(data: Path, subset: Path, options: Options) -> None:
-    everything = chosen = DataDir(data).utterances()
+    utterances = DataDir(data).utterances()
+    chosen = utterances
     for file, field in (options.utterances, "id"), (options.speakers, "speaker"):
         if file:
             names = read_table(Path(file), allow_empty=True)
-            if unknown := sorted(names.keys() - {getattr(utterance, field) for utterance in everything}):
+            if unknown := sorted(names.keys() - {getattr(utterance, field) for utterance in utterances}):
                 raise names.error(unknown[0], f"{data} has no {some(unknown)}. Mend the list.")
             chosen = [utterance for utterance in chosen if getattr(utterance, field) in names]
     kept = set(shuffled(utterance.id for utterance in chosen)[: options.count or None])
