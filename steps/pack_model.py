@@ -26,16 +26,9 @@ def main(
     conf_dirs: ConfDirs,
     jobs: Jobs,
 ) -> None:
-    pack(
-        DataDir(train),
-        list(map(DataDir, dict.fromkeys([dev, test]))),
-        Lang(lang),
-        words,
-        final,
-        attribute_tables(conf_dirs, "auto", "ipa"),
-        options,
-        jobs,
-    )
+    sets = list(map(DataDir, dict.fromkeys([dev, test])))
+    ipa_tables = attribute_tables(conf_dirs, "auto", "ipa")
+    pack(DataDir(train), sets, Lang(lang), words, final, ipa_tables, options, jobs)
 
 
 if __name__ == "__main__":

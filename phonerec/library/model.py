@@ -1,7 +1,9 @@
 """A trained model, as users hold it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
+from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
 from phonerec.io.sound import Sound
@@ -25,8 +27,16 @@ from phonerec.packed.recognition import recognise
 MOST_HYPOTHESES = 1000
 
 
+def _segments(rows: Floats, names: Sequence[str]) -> tuple[Segment, ...]:
+    """`rows` are (index in `names`, start, end, confidence), with times in frames."""
+    return tuple(
+        Segment(names[int(symbol)], seconds(start), seconds(end), confidence)
+        for symbol, start, end, confidence in rows.tolist()
+    )
+
+
 class Model:
-    """Get one from `load`. Threads may share it.
+    """A trained recogniser, as `load` returns it. Threads may share it.
 
     Audio is a file in any form that the recipe reads, or an array with its `rate`: samples, or samples and
     channels; floats from -1 to 1, or integers. What the caller can mend raises `InputError`.
@@ -34,34 +44,38 @@ class Model:
 
     def __init__(self, path: File, *, threads: int | None = None) -> None:
         self._path = model_file(Path(path))
-        self._packed, self._threads = PackedModel.load(self._path), threads or usable_cores()
+        self._packed = PackedModel.load(self._path)
+        self._threads = threads or usable_cores()
 
     def __repr__(self) -> str:
         return f"<phonerec.Model {self._path}: {len(self.phones)} phones, {len(self.words)} words>"
 
     @property
     def phones(self) -> tuple[str, ...]:
+        """The phones that it can recognise, without silence."""
         return tuple(self._packed.phones.names[phone] for phone in self._packed.phones.speech)
 
     @property
     def words(self) -> tuple[str, ...]:
-        """Those that it can recognise."""
+        """The words that it can recognise; none if it was trained without words."""
         return tuple(self._packed.tasks[WORDS].symbols[1:]) if WORDS in self._packed.tasks else ()
 
     @property
     def attributes(self) -> tuple[str, ...]:
+        """The phonetic attributes that `detect` has tracks for."""
         return tuple(self._packed.attributes)
 
     @property
     def sample_rate(self) -> int:
-        """Audio at another rate is resampled to it."""
+        """The model's rate in Hz. Audio at another rate is resampled to it."""
         return self._packed.front_end.sample_frequency
 
     def _sound(self, audio: Audio, rate: float | None) -> Sound:
         return sound_of(audio, rate, self.sample_rate)
 
     def _phone_names(self, ipa: bool) -> list[str]:
-        if not (names := self._packed.ipa if ipa else self._packed.phones.names):
+        names = self._packed.ipa if ipa else self._packed.phones.names
+        if not names:
             problem = "has no IPA for its phones. Add a table to conf/ipa, then run the recipe again."
             raise at(self._path, None, problem)
         return names
@@ -84,16 +98,9 @@ class Model:
             raise InputError(f"nbest is {nbest}. It must be from 1 to {MOST_HYPOTHESES}.")
         names = self._packed.symbols(WORDS).names if words else self._phone_names(ipa)
         sound = self._sound(audio, rate)
-        hypotheses = (
-            Hypothesis(
-                score,
-                tuple(Segment(names[int(s)], seconds(a), seconds(b), c) for s, a, b, c in rows.tolist()),
-            )
-            for score, rows in recognise(
-                self._packed, sound, WORDS if words else PHONES, nbest, self._threads
-            )
-        )
-        return Recognition(sound.seconds, tuple(hypotheses))
+        ranked = recognise(self._packed, sound, WORDS if words else PHONES, nbest, self._threads)
+        hypotheses = tuple(Hypothesis(score, _segments(rows, names)) for score, rows in ranked)
+        return Recognition(sound.seconds, hypotheses)
 
     def align(
         self,
@@ -106,17 +113,13 @@ class Model:
         tier: str = "",
         ipa: bool = False,
     ) -> Alignment:
-        """Times and goodness for each word and phone, and the places where the transcript does not match.
+        """Times and goodness for each word and phone, and the stretches where the transcript does not match.
 
         `transcript` is the text, its words, or the `Path` of a file; `tier` picks one of a TextGrid's.
         `phones` says whether it holds phones, which is otherwise told from its symbols. `lexicon` adds
         pronunciations: a file, or a mapping such as {"gnu": "N UW"}, with a list where a word has several.
         """
-        names = self._phone_names(ipa)
-        said = transcript_of(transcript, vocabulary_with(self._packed.vocabulary, lexicon), phones, tier)
-        sound = self._sound(audio, rate)
-        aligned = align(self._packed, sound, said.places, self._threads)
-        return alignment_of(self._packed, aligned, said, names, sound.seconds)
+        return Aligner(self, lexicon, ipa)(audio, transcript, rate=rate, phones=phones, tier=tier)
 
     def detect(
         self,
@@ -131,18 +134,48 @@ class Model:
         Those are a list, a text with commas between them, or the `Path` of a file with one a line. Each is
         one or more words, or a name and its phones between slashes.
         """
-        wanted = keywords_of(keywords, vocabulary_with(self._packed.vocabulary, lexicon))
-        sound, classes = self._sound(audio, rate), self._packed.classes.names
-        tracks, landmarks, hits = detect(self._packed, sound, wanted, self._threads)
-        return Detection(
-            sound.seconds,
-            dict(zip(self.attributes, tracks.T, strict=True)),
-            tuple(
-                Segment(classes[k], seconds(a), seconds(b), float(c))
-                for k, a, b, c in zip(*landmarks, strict=True)
-            ),
-            tuple(Segment(wanted[k].name, seconds(a), seconds(b), min(c, 1.0)) for k, a, b, _, c in hits),
+        return EventDetector(self, keywords, lexicon)(audio, rate=rate)
+
+
+class Aligner:
+    """`Model.align` for any number of recordings. It reads the lexicon once."""
+
+    def __init__(self, model: Model, lexicon: Pronunciations | None, ipa: bool) -> None:
+        self._model = model
+        self._names = model._phone_names(ipa)
+        self._vocabulary = vocabulary_with(model._packed.vocabulary, lexicon)
+
+    def __call__(
+        self, audio: Audio, text: Text, *, rate: float | None = None, phones: bool | None, tier: str = ""
+    ) -> Alignment:
+        model = self._model
+        transcript = transcript_of(text, self._vocabulary, phones, tier)
+        sound = model._sound(audio, rate)
+        aligned = align(model._packed, sound, transcript.pronunciations, model._threads)
+        return alignment_of(model._packed, aligned, transcript, self._names, sound.seconds)
+
+
+class EventDetector:
+    """`Model.detect` for any number of recordings. It reads the keywords and the lexicon once."""
+
+    def __init__(self, model: Model, keywords: Text, lexicon: Pronunciations | None) -> None:
+        self._model = model
+        self._keywords = keywords_of(keywords, vocabulary_with(model._packed.vocabulary, lexicon))
+
+    def __call__(self, audio: Audio, *, rate: float | None = None) -> Detection:
+        model = self._model
+        sound = model._sound(audio, rate)
+        detected = detect(model._packed, sound, self._keywords, model._threads)
+        tracks = dict(zip(model.attributes, detected.tracks.T, strict=True))
+        landmarks = tuple(
+            Segment(model._packed.classes.names[kind], seconds(start), seconds(end), float(confidence))
+            for kind, start, end, confidence in zip(*detected.landmarks, strict=True)
         )
+        hits = tuple(
+            Segment(self._keywords[keyword].name, seconds(start), seconds(end), min(confidence, 1.0))
+            for keyword, start, end, _, confidence in detected.keywords
+        )
+        return Detection(sound.seconds, tracks, landmarks, hits)
 
 
 def load(path: File, *, threads: int | None = None) -> Model:

@@ -9,6 +9,7 @@ _SHORTEST_ATTRIBUTE = 2  # frames
 
 
 def seconds(frame: float) -> float:
+    """The time at which a frame starts."""
     return round(float(frame) * FRAME_SHIFT, 2)
 
 
@@ -24,7 +25,7 @@ class Segment:
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """`score` is its log odds against the best one."""
+    """An entry of an N-best list. `score` is its log odds against the best one."""
 
     score: float
     segments: tuple[Segment, ...]
@@ -36,7 +37,10 @@ class Hypothesis:
 
 @dataclass(frozen=True)
 class Recognition:
-    """`nbest` holds distinct strings, the best first, and at least one. Silence is left out."""
+    """What `recognize` returns.
+
+    `nbest` holds distinct strings, the best first, and at least one. Silence is left out.
+    """
 
     duration: float
     nbest: tuple[Hypothesis, ...]
@@ -52,9 +56,10 @@ class Recognition:
 
 @dataclass(frozen=True)
 class AlignedPhone:
-    """`goodness` is the probability of this phone over its frames, and `heard` the likeliest one there.
+    """A phone of the transcript. `goodness` is its mean posterior over its frames, from 0 to 1.
 
-    Where the two differ, `missing` has its attributes that were not heard, and `extra` others that were.
+    `heard` is the phone with the highest posterior there. If that is another one, `missing` has this phone's
+    attributes that were not detected, and `extra` others that were.
     """
 
     label: str
@@ -67,20 +72,23 @@ class AlignedPhone:
 
     @property
     def remark(self) -> str:
-        """Such as 'like S: expected dental, heard coronal'. Empty if the phone was heard as written."""
+        """Such as 'like S: expected dental, heard coronal'. Empty if `heard` is the phone itself."""
         if self.heard == self.label:
             return ""
         parts = [
-            f"{verb} {' and '.join(own)}"
-            for verb, own in (("expected", self.missing), ("heard", self.extra))
-            if own
+            f"{verb} {' and '.join(attributes)}"
+            for verb, attributes in (("expected", self.missing), ("heard", self.extra))
+            if attributes
         ]
         return f"like {self.heard}" + (f": {', '.join(parts)}" if parts else "")
 
 
 @dataclass(frozen=True)
 class AlignedWord:
-    """`goodness` is the mean of its phones'. A word that was not spoken has no phones, and no duration."""
+    """A word of the transcript. `goodness` is the mean of its phones'.
+
+    A word that was not spoken has no phones, and no duration.
+    """
 
     label: str
     start: float
@@ -91,7 +99,10 @@ class AlignedWord:
 
 @dataclass(frozen=True)
 class Mismatch:
-    """Where the transcript has `expected`, and the audio the phones `heard`. Either may be empty."""
+    """A stretch in which the transcript has `expected`, and the audio the phones `heard`.
+
+    `expected` is empty for an insertion, and `heard` for a deletion.
+    """
 
     start: float
     end: float
@@ -109,7 +120,7 @@ class Mismatch:
 
 @dataclass(frozen=True)
 class Alignment:
-    """`words` has each word of the transcript, and is empty for phones that mark no words."""
+    """What `align` returns. `words` has each word of the transcript; none for phones that mark no words."""
 
     duration: float
     words: tuple[AlignedWord, ...]
@@ -119,7 +130,7 @@ class Alignment:
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """`tracks` has each attribute's probability, every 10 ms."""
+    """What `detect` returns. `tracks` has each attribute's probability, every 10 ms."""
 
     duration: float
     tracks: dict[str, Floats]
@@ -129,10 +140,10 @@ class Detection:
     @property
     def attributes(self) -> tuple[Segment, ...]:
         """The stretches in which an attribute is likelier than not, in the order of time."""
-        found = (
+        segments = (
             Segment(name, seconds(start), seconds(end), float(track[start:end].mean()))
             for name, track in self.tracks.items()
             for start, end in runs(track > 0.5)
             if end - start >= _SHORTEST_ATTRIBUTE
         )
-        return tuple(sorted(found, key=lambda segment: segment.start))
+        return tuple(sorted(segments, key=lambda segment: segment.start))

@@ -1,4 +1,4 @@
-"""Cutting a recording into the pieces that a model hears one at a time, and working on them side by side."""
+"""Cutting a recording into chunks that are each decoded as an utterance, and working on them in threads."""
 
 import math
 from collections.abc import Callable, Generator, Sequence
@@ -19,7 +19,7 @@ from phonerec.speakers.front_end import band_options, read_bands
 T = TypeVar("T")
 
 WHOLE_SECONDS = 30.0  # a shorter recording is one utterance
-_ACTIVITY = ActivityOptions(speech_bonus=2.0)  # speech that is missed costs more than noise that is heard
+_ACTIVITY = ActivityOptions(speech_bonus=2.0)  # missed speech costs more than a false alarm
 _BREATH = BreathOptions(longest=20.0)
 
 
@@ -28,24 +28,27 @@ class Chunk(NamedTuple):
     end: int
 
 
-def cut(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
-    """Only where there is speech: silence that is normalised by itself sounds like anything."""
+def speech_chunks(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
+    """The breath groups of a long recording, or the whole of a short one.
+
+    There is none without speech, since per-utterance CMVN would make silence look like any phone.
+    """
     if sound.seconds <= WHOLE_SECONDS:
-        is_quiet = is_steady(
-            mel_front_end(band_options(sound.rate)).log_bands(sound.between(0, WHOLE_SECONDS))
-        )
-        return [] if is_quiet else [Chunk(0, math.ceil(sound.seconds / FRAME_SHIFT))]
+        bands = mel_front_end(band_options(sound.rate)).log_bands(sound.between(0, WHOLE_SECONDS))
+        return [] if is_steady(bands) else [Chunk(0, math.ceil(sound.seconds / FRAME_SHIFT))]
     bands = read_bands(sound)
-    speech = np.where(detector.classify(bands, _ACTIVITY) & 1, 0, NOBODY)
-    return [Chunk(*span) for span in breath_groups(bands, speech, sound.rate, _BREATH)[:, :2].tolist()]
+    is_speech = detector.classify(bands, _ACTIVITY) & 1
+    speakers = np.where(is_speech, 0, NOBODY)  # all speech counts as one speaker's
+    groups = breath_groups(bands, speakers, sound.rate, _BREATH)
+    return [Chunk(start, end) for start, end in groups[:, :2].tolist()]
 
 
-def samples_of(sound: Sound, piece: Chunk) -> Floats:
-    return sound.between(piece.start * FRAME_SHIFT, piece.end * FRAME_SHIFT)
+def samples_of(sound: Sound, chunk: Chunk) -> Floats:
+    return sound.between(chunk.start * FRAME_SHIFT, chunk.end * FRAME_SHIFT)
 
 
 def in_threads(function: Callable[..., T], items: Sequence[object], threads: int) -> Generator[T, None, None]:
-    """In the order of `items`."""
+    """The results of `function`, in the order of `items`."""
     if min(threads, len(items)) < 2:
         yield from map(function, items)
         return

@@ -11,13 +11,13 @@ from phonerec.io.sound import Sound
 from phonerec.landmarks.penalty import Landmarks
 from phonerec.lang.attributes import SILENCE
 from phonerec.lang.keywords import Keyword
-from phonerec.packed.chunks import Chunk, cut, in_threads, samples_of
+from phonerec.packed.chunks import Chunk, in_threads, samples_of, speech_chunks
 from phonerec.packed.model import PackedModel
 from phonerec.posteriors.enhancement import HmmOptions
 from phonerec.posteriors.spotting import Candidate, Spotter
 
 _KEYWORD_HMM = HmmOptions(acoustic_scale=1.0)
-_FRAMES_A_PHONE = 4.0
+_LEAST_FRAMES_PER_PHONE = 4.0  # that must vote for a keyword
 
 
 class Detected(NamedTuple):
@@ -26,28 +26,40 @@ class Detected(NamedTuple):
     keywords: list[Candidate]
 
 
+def _keyword_hits(spotter: Spotter, phone_posteriors: Floats, first_frame: int) -> list[Candidate]:
+    """The hits in a chunk that starts at `first_frame`, in the order of time."""
+    candidates = spotter.candidates(*spotter.word_posteriors(phone_posteriors))
+    return [
+        hit._replace(start=hit.start + first_frame, end=hit.end + first_frame)
+        for hit in sorted(candidates, key=lambda hit: hit.start)
+        if hit.frames_a_phone >= _LEAST_FRAMES_PER_PHONE
+    ]
+
+
 def detect(model: PackedModel, sound: Sound, keywords: Sequence[Keyword], threads: int = 1) -> Detected:
-    detector, classes = model.class_detector, model.classes
-    # An attribute that no phone has is never heard.
-    choice = float32(np.equal.outer([classes.names[kind] for kind in detector.kinds], model.attributes))
-    tracks = np.tile(float32(np.equal(model.attributes, SILENCE)), (int(sound.seconds / FRAME_SHIFT), 1))
+    """Times are in frames. Outside the chunks of speech, the tracks show silence."""
+    detector = model.class_detector
+    classes = model.classes
+    # Classes x attributes. An attribute that no phone has is no class, so its track stays at 0.
+    class_names = [classes.names[kind] for kind in detector.kinds]
+    to_attributes = float32(np.equal.outer(class_names, model.attributes))
+    silent_frame = float32(np.equal(model.attributes, SILENCE))
+    tracks = np.tile(silent_frame, (int(sound.seconds / FRAME_SHIFT), 1))
     priors = model.phone_posteriors(model.network.log_priors[None])[0]
     spotter = Spotter(keywords, priors, model.vocabulary.pause, _KEYWORD_HMM) if keywords else None
 
-    def of_piece(piece: Chunk) -> tuple[Floats, list[Candidate]]:
-        utterance = model.utterance(samples_of(sound, piece))
-        posteriors = model.phone_posteriors(model.log_posteriors(utterance))
-        evidence = model.class_scores(utterance, posteriors)
-        tracks[piece.start :][: len(posteriors)] = detector.tracks(evidence).T @ choice
-        marks = detector.detect(evidence)
-        rows = np.column_stack(marks.only(np.isin(marks.kind, classes.broad)))
-        hits = spotter.candidates(*spotter.word_posteriors(posteriors)) if spotter else ()
-        return rows + np.array([0, piece.start, piece.start, 0]), [
-            hit._replace(start=hit.start + piece.start, end=hit.end + piece.start)
-            for hit in sorted(hits, key=lambda hit: hit.start)
-            if hit.frames_a_phone >= _FRAMES_A_PHONE
-        ]
+    def detect_in_chunk(chunk: Chunk) -> tuple[Floats, list[Candidate]]:
+        """Fills in its tracks. Returns landmarks, as rows of (class, start, end, confidence), and hits."""
+        posteriors, class_scores = model.posteriors_and_class_scores(samples_of(sound, chunk))
+        tracks[chunk.start : chunk.start + len(posteriors)] = detector.tracks(class_scores).T @ to_attributes
+        landmarks = detector.detect(class_scores)
+        broad = landmarks.only(np.isin(landmarks.kind, classes.broad))
+        rows = np.column_stack(broad) + np.array([0, chunk.start, chunk.start, 0])
+        return rows, _keyword_hits(spotter, posteriors, chunk.start) if spotter else []
 
-    found = list(in_threads(of_piece, cut(sound, model.speech_detector), threads))
-    landmarks = Landmarks.of(np.concatenate([np.empty((0, 4)), *(rows for rows, _ in found)]))
-    return Detected(tracks, landmarks, [hit for _, hits in found for hit in hits])
+    landmark_rows: list[Floats] = [np.empty((0, 4))]
+    hits: list[Candidate] = []
+    for rows, chunk_hits in in_threads(detect_in_chunk, speech_chunks(sound, model.speech_detector), threads):
+        landmark_rows.append(rows)
+        hits += chunk_hits
+    return Detected(tracks, Landmarks.of(np.concatenate(landmark_rows)), hits)

@@ -1,29 +1,25 @@
-"""One utterance of an unknown speaker as every model takes it, and the packed models as knowledge sources."""
+"""The features of one utterance by an unknown speaker, in the form that each packed model reads."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32
-from phonerec.detectors.bank import DetectorBank
-from phonerec.detectors.merger import ArcScoreOptions, Merger
-from phonerec.detectors.plrm import Plrm, PlrmSource
+from phonerec.base.arrays import Floats
 from phonerec.features.cmvn import normalised_alone
 from phonerec.features.cmvn_estimator import CmvnEstimator
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import MelOptions, hires_options, mel_front_end, with_dither
 from phonerec.features.plp import PlpFrontEnd
-from phonerec.io.npz import Arrays, unnest
-from phonerec.models.stc import Stc
-from phonerec.models.transitions import duration_transitions, monophone_transitions
-from phonerec.posteriors.distributions import floored_log
-from phonerec.posteriors.hierarchy import PhoneNetworks
-from phonerec.search.rescoring import FrameSource, KnowledgeSource
+from phonerec.io.npz import Arrays
+
+_FILTERBANK_OF = {"fbank": "fbank", "mfcc": "fbank", "hires": "hires"}  # PLP has a front end of its own
 
 
 class Inputs(NamedTuple):
-    features: str
+    """What a model reads. The fields' names are keys of model.npz."""
+
+    features: str  # fbank, hires, mfcc or plp
     norm_vars: bool
     delta_order: int
 
@@ -35,73 +31,52 @@ class Inputs(NamedTuple):
         return cls(*(arrays[name].item() for name in cls._fields))
 
 
-class Utterance:
-    """Call it for the features that a model takes. Its own mean normalises them, until `shares` is set."""
+class UtteranceFeatures:
+    """Call it for a model's input, frames x dim. Each kind of features is computed once, on first use.
 
-    def __init__(self, samples: Floats, options: MelOptions, guesses: Mapping[str, CmvnEstimator]) -> None:
-        self._samples, self._options, self._guesses = samples, options, guesses
+    CMVN is per utterance until `occupancy` is set. From then on it is the speaker's, as far as `estimators`,
+    which are by kind of features, can estimate it.
+    """
+
+    def __init__(
+        self,
+        samples: Floats,
+        options: MelOptions,
+        estimators: Mapping[str, CmvnEstimator],
+        expected: Collection[Inputs],
+    ) -> None:
+        """The inputs that are `expected` share one FFT. Any other can be had too, at the price of another."""
+        self._samples = samples
+        self._options = options
+        self._estimators = estimators
+        self._expected_kinds = {inputs.features for inputs in expected}
         self._raw: dict[str, Floats] = {}
-        self.shares: Floats | None = None  # of the frames, for each state
+        self.occupancy: Floats | None = None  # each HMM state's share of the frames
 
-    def _features(self, kind: str) -> Floats:
+    def _compute_filterbanks(self, kind: str) -> None:
+        """The filterbank of `kind`, and those that the expected inputs still lack."""
+        needed = {_FILTERBANK_OF.get(name) for name in (kind, *self._expected_kinds)} - self._raw.keys()
+        options = {"fbank": self._options, "hires": hires_options(self._options)}
+        banks = {name: mel_front_end(options[name]) for name in options if name in needed}
+        dithered = with_dither(self._samples, self._options.dither, 0)
+        log_bands = banks[kind].shared_log_bands(dithered, list(banks.values()))
+        self._raw.update(zip(banks, log_bands, strict=True))
+
+    def _unnormalised(self, kind: str) -> Floats:
         if kind not in self._raw:
             if kind == "mfcc":
-                self._raw[kind] = mel_front_end(self._options).mfcc(self._features("fbank"))
+                self._raw[kind] = mel_front_end(self._options).mfcc(self._unnormalised("fbank"))
             elif kind == "plp":
                 self._raw[kind] = PlpFrontEnd(self._options).plp(self._samples)
             else:
-                banks = [mel_front_end(own) for own in (self._options, hires_options(self._options))]
-                dithered = with_dither(self._samples, self._options.dither, 0)
-                self._raw["fbank"], self._raw["hires"] = banks[0].shared_log_bands(dithered, banks)
+                self._compute_filterbanks(kind)
         return self._raw[kind]
 
     def __call__(self, inputs: Inputs) -> Floats:
-        frames, guess = self._features(inputs.features), self._guesses.get(inputs.features)
-        if guess and self.shares is not None:
-            frames = guess.normalised(frames, self.shares, inputs.norm_vars)
+        frames = self._unnormalised(inputs.features)
+        estimator = self._estimators.get(inputs.features)
+        if estimator and self.occupancy is not None:
+            frames = estimator.normalised(frames, self.occupancy, inputs.norm_vars)
         else:
             frames = normalised_alone(frames, inputs.norm_vars)
         return add_deltas(frames, inputs.delta_order) if inputs.delta_order else frames
-
-
-PackedSource = Callable[[Utterance], KnowledgeSource]
-
-
-def _stc(arrays: Arrays, inputs: Inputs, num_phones: int) -> PackedSource:
-    stc = Stc.from_arrays(unnest("model", arrays))
-    hmms = monophone_transitions(num_phones, len(stc.log_priors) // num_phones).hmms
-    return lambda utterance: FrameSource(hmms, stc.score(utterance(inputs)))
-
-
-def _merger(arrays: Arrays, inputs: Inputs, _: int) -> PackedSource:
-    bank, merger = (
-        DetectorBank.from_arrays(unnest("detectors", arrays)),
-        Merger.from_arrays(unnest("model", arrays)),
-    )
-
-    def source(utterance: Utterance) -> KnowledgeSource:
-        frames = utterance(inputs)
-        ratios = bank.score(frames).llr if merger.inputs == "llr" else bank.state_llr(bank.gmms.score(frames))
-        return merger.source(merger.score(ratios), ArcScoreOptions())
-
-    return source
-
-
-def _plrm(arrays: Arrays, inputs: Inputs, _: int) -> PackedSource:
-    model = Plrm.from_arrays(unnest("model", arrays))
-    return lambda utterance: PlrmSource(model, utterance(inputs), ArcScoreOptions(length_power=1.0))
-
-
-def _posteriors(arrays: Arrays, inputs: Inputs, num_phones: int) -> PackedSource:
-    first, second = (PhoneNetworks.from_arrays(unnest(name, arrays)) for name in ("regular", "model"))
-    hmms = duration_transitions(num_phones, 1).hmms
-    return lambda utterance: FrameSource(
-        hmms, float32(floored_log(second.posteriors(first.posteriors(utterance(inputs)))))
-    )
-
-
-_BUILDERS = {"stc": _stc, "merger": _merger, "plrm": _plrm, "posteriors": _posteriors}
-
-
-def packed_source(kind: str, arrays: Arrays, num_phones: int) -> PackedSource:
-    return _BUILDERS[kind](arrays, Inputs.from_arrays(unnest("inputs", arrays)), num_phones)

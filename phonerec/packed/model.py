@@ -1,7 +1,6 @@
 """model.npz: all that recognition needs, with no path in it."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,19 +13,18 @@ from phonerec.detectors.bank import DetectorBank
 from phonerec.features.cmvn_estimator import CmvnEstimator
 from phonerec.features.mel import MelOptions
 from phonerec.io.npz import Arrays, read_npz, unnest, write_npz
-from phonerec.kernels.types import Graph
 from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.detector import LandmarkDetector, evidence
-from phonerec.lang.grammar import Grammar
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.network import floored_exp
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.tdnn import Tdnn
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
-from phonerec.packed.front_end import Inputs, Utterance, packed_source
+from phonerec.packed.front_end import Inputs, UtteranceFeatures
+from phonerec.packed.sources import PackedSource, packed_source
 from phonerec.packed.task import Task, plain_values
 from phonerec.packed.vocabulary import Vocabulary
-from phonerec.search.graph import Arcs, graph_of
+from phonerec.search.graph import grammar_phone_loop
 from phonerec.search.lattice import Lattice
 from phonerec.search.scored_lattice import LatticeRescorer, ScoredLattice
 from phonerec.search.viterbi import best_path, make_lattice, weighted_graph
@@ -36,11 +34,14 @@ from phonerec.speakers.activity import SpeechDetector
 
 KIND, FORMAT_VERSION = "phonerec model", 1
 FILE = "model.npz"
-PHONES, WORDS = "phones", "words"
+PHONES, WORDS = "phones", "words"  # the tasks
+CMVN_PREFIX = "guess"  # of the CMVN estimators' keys in the file
+
+_Search = Callable[[Floats], Lattice | None]  # a first pass, given scores of frames x pdfs
 
 
 def model_file(path: Path) -> Path:
-    """A work folder, its exp/ and its exp/final each stand for the model in them."""
+    """The model.npz that `path` means: the file itself, a work folder, its exp/ or its exp/final."""
     for file in path, path / FILE, path / "final" / FILE, path / "exp/final" / FILE:
         if file.is_file():
             return file
@@ -48,79 +49,117 @@ def model_file(path: Path) -> Path:
     raise at(path, None, f"{problem}. Give exp/final/{FILE}, which stage 13 of the recipe makes.")
 
 
-def _phone_loop(phones: PhoneSet, bigram: Grammar, silence_probability: float) -> Graph:
-    """As `search.graph.phone_loop`, with a node for each state of the grammar."""
-    states, speech = np.arange(len(bigram.back_off)), int32(phones.speech)
-    source, phone = np.repeat(states, len(speech)), np.tile(speech, len(states))
-    target, weight = bigram.step(source, phone)
-    pauses = [Arcs(states, states, unit, unit, math.log(silence_probability)) for unit in phones.silences]
-    return graph_of([*pauses, Arcs(source, target, phone, phone, weight)], bigram.final(states))
+def _transitions(log_probs: Floats, num_phones: int, num_states: int) -> Transitions:
+    """Monophone HMMs of `num_states` in all, with the stored transition probabilities."""
+    model = monophone_transitions(num_phones, num_states // num_phones).model
+    return Transitions(model._replace(log_probs=log_probs.reshape(model.log_probs.shape)))
+
+
+def _sources(arrays: Arrays, kinds: set[str], num_phones: int) -> dict[str, PackedSource]:
+    detectors = {name: array for name, array in arrays.items() if name.startswith("detectors.")}
+    return {
+        kind: packed_source(kind, unnest(f"source.{kind}", arrays) | detectors, num_phones) for kind in kinds
+    }
+
+
+def _cmvn_estimators(arrays: Arrays, num_states: int) -> dict[str, CmvnEstimator]:
+    """By kind of features. A model may have none."""
+    kinds = {name.partition(".")[0] for name in arrays}
+    estimators = {kind: CmvnEstimator(**unnest(kind, arrays)) for kind in kinds}
+    if not all(estimator.fits(num_states) for estimator in estimators.values()):
+        raise ValueError("its CMVN estimator does not fit its states")
+    return estimators
+
+
+def _class_detector(arrays: Arrays, classes: Classes) -> LandmarkDetector:
+    """The detector of broad classes and attributes. Without `arrays`, one that believes the TDNN."""
+    kinds = [classes.names.index(name) for name in classes.general]
+    if not arrays:
+        return LandmarkDetector.plain(kinds)
+    detector = LandmarkDetector.from_arrays(arrays)
+    # A class has weights for the TDNN's posterior and the attribute detector's ratio, and a bias.
+    if detector.kinds.tolist() != kinds or detector.frame_weights.shape != (len(kinds), 3):
+        raise ValueError("its detector of classes does not fit its attributes")
+    return detector
 
 
 class PackedModel:
+    """A whole recogniser, for one utterance at a time. Samples are on the 16-bit scale, at its own rate."""
+
     def __init__(self, arrays: Arrays) -> None:
-        """Raises KeyError, TypeError or ValueError if something is missing or does not fit."""
-        self.arrays, self.front_end = arrays, MelOptions(**plain_values(unnest("front_end", arrays)))
+        """Raises KeyError, TypeError or ValueError if an array is missing or does not fit."""
+        self.arrays = arrays
         self.phones = PhoneSet(arrays["phone_names"].tolist(), tuple(arrays["silences"].tolist()))
-        self.network, self.inputs = (
-            Tdnn.from_arrays(unnest("tdnn", arrays)),
-            Inputs.from_arrays(unnest("inputs", arrays)),
-        )
-        count = len(self.phones.names) - 1
-        model = monophone_transitions(count, len(self.network.log_priors) // count).model
-        self.transitions = Transitions(
-            model._replace(log_probs=arrays["transitions"].reshape(model.log_probs.shape))
-        )
+        num_phones = len(self.phones.names) - 1  # id 0 is <eps>
+        self.ipa = arrays["ipa"].reshape(num_phones + 1).tolist() if "ipa" in arrays else None
+
+        # The acoustic model.
+        self.front_end = MelOptions(**plain_values(unnest("front_end", arrays)))
+        self.network = Tdnn.from_arrays(unnest("tdnn", arrays))
+        self.inputs = Inputs.from_arrays(unnest("inputs", arrays))
+        num_states = len(self.network.log_priors)
+        self.transitions = _transitions(arrays["transitions"], num_phones, num_states)
+        self._cmvn_estimators = _cmvn_estimators(unnest(CMVN_PREFIX, arrays), num_states)
+
+        # Detection.
         self.attributes = arrays["attribute_names"].tolist()
-        self.phone_attributes = arrays["phone_attributes"].reshape(count + 1, len(self.attributes))
+        self.phone_attributes = arrays["phone_attributes"].reshape(num_phones + 1, len(self.attributes))
         self.detectors = DetectorBank.from_arrays(unnest("detectors", arrays))
         self.detector_inputs = Inputs.from_arrays(unnest("detector_inputs", arrays))
         self.speech_detector = SpeechDetector.from_arrays(unnest("speech_detector", arrays))
+        self.classes = Classes(Vocabulary(self.phones, self.attributes, self.phone_attributes, {}))
+        self.class_detector = _class_detector(unnest("class_detector", arrays), self.classes)
+
+        # Search and rescoring.
         self.lexicon = Pronunciations(*(int32(arrays[f"lexicon.{name}"]) for name in Pronunciations._fields))
         self.tasks = {name: Task.from_arrays(unnest(name, arrays)) for name in arrays["tasks"].tolist()}
-        banks = {name: array for name, array in arrays.items() if name.startswith("detectors.")}
-        self._sources = {
-            kind: packed_source(kind, unnest(f"source.{kind}", arrays) | banks, count)
-            for kind in {kind for task in self.tasks.values() for kind in task.sources}
-        }
-        self._searches: dict[str, Callable[[Floats], Lattice | None]] = {}
-        self._loop = _phone_loop(
-            self.phones, self.tasks[PHONES].ngram, self.tasks[PHONES].silence_probability
-        )
-        self._guesses = {
-            kind: CmvnEstimator(**unnest(f"guess.{kind}", arrays))
-            for kind in {name.partition(".")[0] for name in unnest("guess", arrays)}
-        }
-        if not all(guess.fits(len(self.network.log_priors)) for guess in self._guesses.values()):
-            raise ValueError("its normalisation does not fit its states")
-        self.ipa = arrays["ipa"].reshape(count + 1).tolist() if "ipa" in arrays else None
-        self.classes = Classes(Vocabulary(self.phones, self.attributes, self.phone_attributes, {}))
-        kinds = [self.classes.names.index(name) for name in self.classes.general]
-        self.class_detector = LandmarkDetector.plain(kinds)
-        if fitted := unnest("class_detector", arrays):
-            self.class_detector = LandmarkDetector.from_arrays(fitted)
-            if self.class_detector.kinds.tolist() != kinds or fitted["frame_weights"].shape != (
-                len(kinds),
-                3,
-            ):
-                raise ValueError("its detector of classes does not fit its attributes")
+        used = {kind for task in self.tasks.values() for kind in task.sources}
+        self._sources = _sources(arrays, used, num_phones)
+        phone_task = self.tasks[PHONES]
+        self._loop = grammar_phone_loop(self.phones, phone_task.ngram, phone_task.silence_probability)
+        self._searches: dict[str, _Search] = {}  # by task, each built on first use
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
         words = self.tasks[WORDS].symbols if WORDS in self.tasks else []
-        lexicon = {
-            words[word]: [
-                tuple(self.phones.names[p] for p in phones) for phones in self.lexicon.variants(word)
-            ]
-            for word in range(1, len(words))
-        }
+        names = self.phones.names
+        lexicon = {}
+        for word in range(1, len(words)):
+            variants = self.lexicon.variants(word)
+            lexicon[words[word]] = [tuple(names[phone] for phone in phones) for phones in variants]
         return Vocabulary(self.phones, self.attributes, self.phone_attributes, lexicon)
 
     def symbols(self, task: str) -> PhoneSet:
+        """The phones or the words that the task recognises."""
         return self.phones if task == PHONES else PhoneSet(self.tasks[task].symbols, ())
 
-    def _search(self, name: str) -> Callable[[Floats], Lattice | None]:
-        task, hmms, silences = self.tasks[name], self.transitions.hmms, self.phones.silences
+    def features(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> UtteranceFeatures:
+        """The features for the TDNN, and for `other_inputs`, normalised by an estimate of the speaker's CMVN.
+
+        The estimate needs the state occupancies. They come from a quick run of the TDNN with per-utterance
+        CMVN.
+        """
+        expected = [self.inputs, *other_inputs]
+        features = UtteranceFeatures(samples, self.front_end, self._cmvn_estimators, expected)
+        if self._cmvn_estimators:
+            frames = features(self.inputs)
+            if len(frames):
+                quick_network = replace(self.network, phases=1)
+                features.occupancy = floored_exp(quick_network.score(frames)).mean(axis=0)
+        return features
+
+    def log_posteriors(self, features: UtteranceFeatures) -> Floats:
+        """The TDNN's output, frames x pdfs."""
+        return self.network.score(features(self.inputs))
+
+    def phone_posteriors(self, log_posteriors: Floats) -> Floats:
+        """Frames x phones, summed over each phone's states. Column p - 1 is phone p."""
+        return np.add.reduceat(floored_exp(log_posteriors), self.transitions.hmms.first[1:-1], axis=1)
+
+    def _build_search(self, name: str) -> _Search:
+        task = self.tasks[name]
+        hmms = self.transitions.hmms
+        silences = self.phones.silences
         if name == PHONES:
             return lambda scores: make_lattice(self._loop, hmms, scores, task.weights, silences, task.lattice)
         graph = word_graph(task.ngram, self.lexicon, silences, task.silence_probability)
@@ -128,63 +167,50 @@ class PackedModel:
         return lambda scores: search.lattice(hmms, scores, task.weights, task.lattice)
 
     def decode(self, samples: Floats, name: str) -> tuple[LatticeRescorer, ScoredLattice] | None:
-        """`samples` are on the 16-bit scale, at the front end's rate. None if too few for any path."""
-        task, utterance = self.tasks[name], self.utterance(samples)
+        """The first pass of the task `name`, scored by its sources; None if too short for any path."""
+        task = self.tasks[name]
+        sources = [self._sources[kind] for kind in task.sources]
+        features = self.features(samples, [source.inputs for source in sources])
         if name not in self._searches:
-            self._searches[name] = self._search(name)
-        scores = scaled_likelihoods(
-            self.log_posteriors(utterance), self.network.log_priors, task.prior_weight
-        )
-        if not (lattice := self._searches[name](scores)):
+            self._searches[name] = self._build_search(name)
+        scores = scaled_likelihoods(self.log_posteriors(features), self.network.log_priors, task.prior_weight)
+        lattice = self._searches[name](scores)
+        if not lattice:
             return None
-        rescorer = LatticeRescorer(
-            lattice, self.transitions, [self._sources[kind](utterance) for kind in task.sources]
-        )
-        if not task.mix.ngram_share:
+        knowledge = [source.source_of(features(source.inputs)) for source in sources]
+        rescorer = LatticeRescorer(lattice, self.transitions, knowledge)
+        if not task.combination.ngram_share:
             return rescorer, rescorer.without_ngram()
-        return rescorer, rescorer.with_ngram(
-            task.longer_ngram, task.weights, self.symbols(name).silences, task.expansion
-        )
+        silences = self.symbols(name).silences
+        return rescorer, rescorer.with_ngram(task.longer_ngram, task.weights, silences, task.expansion)
 
-    def utterance(self, samples: Floats) -> Utterance:
-        """A quick first hearing says roughly what was said, and so how the speaker would be normalised."""
-        utterance = Utterance(samples, self.front_end, self._guesses)
-        if self._guesses and len(frames := utterance(self.inputs)):
-            utterance.shares = floored_exp(replace(self.network, phases=1).score(frames)).mean(axis=0)
-        return utterance
-
-    def log_posteriors(self, utterance: Utterance) -> Floats:
-        return self.network.score(utterance(self.inputs))
-
-    def phone_posteriors(self, log_posteriors: Floats) -> Floats:
-        """Column p - 1 is phone p."""
-        return np.add.reduceat(floored_exp(log_posteriors), self.transitions.hmms.first[1:-1], axis=1)
-
-    def first_phones(self, log_posteriors: Floats) -> Segments:
-        """The first pass's best path, with its silences."""
+    def first_pass_phones(self, log_posteriors: Floats) -> Segments:
+        """The best path through the phone loop, with its silences; empty if there is none."""
         task = self.tasks[PHONES]
         graph = weighted_graph(self._loop, task.weights, self.phones.silences)
         scores = scaled_likelihoods(log_posteriors, self.network.log_priors, task.prior_weight)
         path = best_path(graph, self.transitions.hmms, scores, task.lattice.search_width(task.weights))
         return path.segments if path else Segments(*np.empty((3, 0), np.int32))
 
-    def class_scores(self, utterance: Utterance, phone_posteriors: Floats) -> Floats:
-        """What `class_detector` weighs: the network's posteriors, and the attribute detectors' ratios."""
-        kinds, ratios = (
-            self.class_detector.kinds,
-            self.detectors.score(utterance(self.detector_inputs)).llr,
-        )
-        posteriors = phone_posteriors @ float32(self.classes.members[kinds, 1:].T)
-        return evidence(
-            [posteriors], ratios @ self.classes.ratio_choice(kinds.tolist(), self.detectors.names)
-        )
+    def posteriors_and_class_scores(self, samples: Floats) -> tuple[Floats, Floats]:
+        """The phone posteriors (frames x phones), and the input of `class_detector` (classes x frames x 2).
+
+        That input is the log odds of a class by the TDNN, and its attribute detector's log-likelihood ratio.
+        """
+        features = self.features(samples, [self.detector_inputs])
+        phone_posteriors = self.phone_posteriors(self.log_posteriors(features))
+        kinds = self.class_detector.kinds
+        class_posteriors = phone_posteriors @ float32(self.classes.members[kinds, 1:].T)
+        ratios = self.detectors.score(features(self.detector_inputs)).llr
+        class_ratios = ratios @ self.classes.ratio_choice(kinds.tolist(), self.detectors.names)
+        return phone_posteriors, evidence([class_posteriors], class_ratios)
 
     def save(self, path: Path) -> None:
-        """Sources that no task uses are left out."""
+        """Write the model, without the sources that no task uses."""
         used = tuple(f"source.{kind}." for kind in self._sources)
         kept = {
-            name: own
-            for name, own in self.arrays.items()
+            name: array
+            for name, array in self.arrays.items()
             if name.startswith(used) or not name.startswith("source.")
         }
         write_npz(path, KIND, FORMAT_VERSION, kept)

@@ -1,41 +1,48 @@
-"""The best strings of a recording of any length."""
+"""The N best hypotheses for a recording of any length."""
 
 import numpy as np
 
 from phonerec.base.arrays import Floats
 from phonerec.io.sound import Sound
-from phonerec.packed.chunks import Chunk, cut, in_threads, samples_of
+from phonerec.packed.chunks import Chunk, in_threads, samples_of, speech_chunks
 from phonerec.packed.model import PackedModel
 from phonerec.scoring.confidence import calibrated
 from phonerec.search.transcription import transcriptions
 
-Ranked = list[tuple[float, Floats]]  # log odds against the first; rows of (symbol, start, end, confidence)
+# An N-best list. An entry is its log odds against the first, and rows of (symbol, start, end, confidence),
+# with times in frames.
+Ranked = list[tuple[float, Floats]]
 
 
 def best_joins(lists: list[Ranked], count: int) -> Ranked:
-    """The best ways to take one entry from each list, with their rows end to end."""
+    """The `count` best ways to take one entry from each list, with their rows end to end."""
     best: list[tuple[float, tuple[Floats, ...]]] = [(0.0, (np.empty((0, 4)),))]
     for ranked in lists:
         totals = np.add.outer([total for total, _ in best], [score for score, _ in ranked])
         order = np.argsort(-totals, axis=None, kind="stable")[:count]
-        best = [
-            (float(totals[a, b]), (*best[a][1], ranked[b][1]))
-            for a, b in zip(*divmod(order, len(ranked)), strict=True)
-        ]
+        extended = []
+        for prefix, entry in zip(*divmod(order, len(ranked)), strict=True):
+            _, parts = best[prefix]
+            _, rows = ranked[entry]
+            extended.append((float(totals[prefix, entry]), (*parts, rows)))
+        best = extended
     return [(total, np.concatenate(parts)) for total, parts in best]
 
 
 def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threads: int = 1) -> Ranked:
-    """`name` is the task. There is always a first entry, if an empty one."""
-    task, symbols = model.tasks[name], model.symbols(name)
+    """Up to `count` hypotheses of the task `name`. There is always a first, which may have no rows."""
+    task = model.tasks[name]
+    symbols = model.symbols(name)
 
-    def of_piece(piece: Chunk) -> Ranked:
-        if not (heard := model.decode(samples_of(sound, piece), name)):
+    def recognise_chunk(chunk: Chunk) -> Ranked:
+        decoded = model.decode(samples_of(sound, chunk), name)
+        if not decoded:
             return []
-        found = transcriptions(heard[1].mixed(task.mix), task.mix.weights, symbols, count)
-        shift = np.array([0, piece.start, piece.start, 0])
-        return [(score, calibrated(rows, task.confidence) + shift) for score, rows in found]
+        _, scored = decoded
+        lattice = scored.combined(task.combination)
+        hypotheses = transcriptions(lattice, task.combination.weights, symbols, count)
+        shift = np.array([0, chunk.start, chunk.start, 0])
+        return [(score, calibrated(rows, task.confidence) + shift) for score, rows in hypotheses]
 
-    return best_joins(
-        list(filter(None, in_threads(of_piece, cut(sound, model.speech_detector), threads))), count
-    )
+    lists = in_threads(recognise_chunk, speech_chunks(sound, model.speech_detector), threads)
+    return best_joins([ranked for ranked in lists if ranked], count)

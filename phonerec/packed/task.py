@@ -1,4 +1,4 @@
-"""Recognising phones, or words: a first pass and what rescores it."""
+"""The packed model's settings for recognising phones, or words: the first pass, and its rescoring."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,74 +14,82 @@ from phonerec.search.viterbi import LatticeOptions
 
 
 def plain_arrays(options: object) -> Arrays:
-    """Of a dataclass of numbers."""
+    """A dataclass of numbers as arrays without dimensions, by field."""
     return {name: np.array(value) for name, value in vars(options).items()}
 
 
 def plain_values(arrays: Arrays) -> dict[str, Any]:
+    """The fields that `plain_arrays` has stored."""
     return {name: value.item() for name, value in arrays.items()}
 
 
-def _grammar(arrays: Arrays) -> Grammar:
-    """A kernel checks no index."""
-    keys, target, weight, back_off, paid = (arrays[name].reshape(-1) for name in Grammar._fields)
-    grammar = Grammar(keys.astype(np.int64), int32(target), float64(weight), int32(back_off), float64(paid))
-    states = np.concatenate([unpaired(grammar.keys)[0], grammar.target, np.maximum(grammar.back_off, 0)])
-    if not (
-        len(keys) == len(target) == len(weight)
-        and 0 <= states.min() <= states.max() < len(back_off) == len(paid)
-    ):
+def _checked_grammar(arrays: Arrays) -> Grammar:
+    """The stored n-gram. Its indices are checked here, since a kernel checks none."""
+    keys, target, weight, back_off, back_off_weight = (arrays[name].reshape(-1) for name in Grammar._fields)
+    grammar = Grammar(
+        keys.astype(np.int64), int32(target), float64(weight), int32(back_off), float64(back_off_weight)
+    )
+    source, _ = unpaired(grammar.keys)
+    states = np.concatenate([source, grammar.target, np.maximum(grammar.back_off, 0)])
+    lengths_agree = len(keys) == len(target) == len(weight) and len(back_off) == len(back_off_weight)
+    if not lengths_agree or states.min() < 0 or states.max() >= len(back_off):
         raise ValueError("an n-gram does not fit together")
     return grammar
 
 
 @dataclass(frozen=True)
 class Task:
-    symbols: list[str]  # by label
+    symbols: list[str]  # the phones or words, by label
+
+    # The first pass.
     ngram: Grammar
     silence_probability: float
-    prior_weight: float
+    prior_weight: float  # the power of the state priors that posteriors are divided by
     weights: Weights
     lattice: LatticeOptions
+
+    # Rescoring.
     longer_ngram: Grammar
     expansion: ExpansionOptions
-    sources: list[str]
-    mix: CombinationWeights
-    confidence: Floats
+    sources: list[str]  # their kinds, in the order of `combination.sources`
+    combination: CombinationWeights  # `mix` in the file
+    confidence: Floats  # the four weights of `scoring.confidence.calibrated`
 
     def to_arrays(self) -> Arrays:
-        arrays = {
-            name: np.array(getattr(self, name))
-            for name in ("symbols", "silence_probability", "prior_weight", "weights", "confidence")
-        }
-        arrays |= {
+        return {
+            "symbols": np.array(self.symbols),
+            "silence_probability": np.array(self.silence_probability),
+            "prior_weight": np.array(self.prior_weight),
+            "weights": np.array(self.weights),
+            "confidence": np.array(self.confidence),
             "sources": np.array(self.sources, str),
-            **nest("mix", {name: np.array(own) for name, own in self.mix._asdict().items()}),
+            "mix.sources": np.array(self.combination.sources),
+            "mix.ngram_share": np.array(self.combination.ngram_share),
+            "mix.weights": np.array(self.combination.weights),
+            **nest("ngram", self.ngram._asdict()),
+            **nest("longer_ngram", self.longer_ngram._asdict()),
+            **nest("lattice", plain_arrays(self.lattice)),
+            **nest("expansion", plain_arrays(self.expansion)),
         }
-        arrays |= nest("ngram", self.ngram._asdict()) | nest("longer_ngram", self.longer_ngram._asdict())
-        return (
-            arrays
-            | nest("lattice", plain_arrays(self.lattice))
-            | nest("expansion", plain_arrays(self.expansion))
-        )
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Task":
-        sources, mix = arrays["sources"].tolist(), unnest("mix", arrays)
+        sources = arrays["sources"].tolist()
+        combination = CombinationWeights(
+            tuple(arrays["mix.sources"].reshape(len(sources)).tolist()),
+            float(arrays["mix.ngram_share"]),
+            Weights(*arrays["mix.weights"].tolist()),
+        )
         return cls(
-            arrays["symbols"].tolist(),
-            _grammar(unnest("ngram", arrays)),
-            float(arrays["silence_probability"]),
-            float(arrays["prior_weight"]),
-            Weights(*arrays["weights"].tolist()),
-            LatticeOptions(**plain_values(unnest("lattice", arrays))),
-            _grammar(unnest("longer_ngram", arrays)),
-            ExpansionOptions(**plain_values(unnest("expansion", arrays))),
-            sources,
-            CombinationWeights(
-                tuple(mix["sources"].reshape(len(sources)).tolist()),
-                float(mix["ngram_share"]),
-                Weights(*mix["weights"].tolist()),
-            ),
-            arrays["confidence"].reshape(4),
+            symbols=arrays["symbols"].tolist(),
+            ngram=_checked_grammar(unnest("ngram", arrays)),
+            silence_probability=float(arrays["silence_probability"]),
+            prior_weight=float(arrays["prior_weight"]),
+            weights=Weights(*arrays["weights"].tolist()),
+            lattice=LatticeOptions(**plain_values(unnest("lattice", arrays))),
+            longer_ngram=_checked_grammar(unnest("longer_ngram", arrays)),
+            expansion=ExpansionOptions(**plain_values(unnest("expansion", arrays))),
+            sources=sources,
+            combination=combination,
+            confidence=arrays["confidence"].reshape(4),
         )

@@ -1,4 +1,4 @@
-"""Copying a lattice's arcs until each has one n-gram history, or one phone to each side."""
+"""Lattice expansion: copying arcs until each has one n-gram history, or one phone to each side."""
 
 from typing import NamedTuple
 
@@ -17,20 +17,22 @@ class Copies(NamedTuple):
 
 
 def _copies(lattice: Lattice, origin: Ints, source: Ints, target: Ints) -> tuple[Copies, Ints]:
-    """`source` and `target` give the new nodes numbers that rise along arcs. Also returns the arcs' order."""
+    """A lattice of copies of the arcs `origin`, and the permutation that has sorted them.
+
+    `source` and `target` name each copy's nodes, by any numbers that rise along arcs.
+    """
     order = np.argsort(source, kind="stable")
-    nodes, inverse = np.unique(np.concatenate([source[order], target[order]]), return_inverse=True)
-    (source, target), origin, times = (
-        np.split(int32(inverse), 2),
-        origin[order],
-        np.zeros(len(nodes), np.int32),
-    )
+    origin = origin[order]
+    nodes, renumbered = np.unique(np.concatenate([source[order], target[order]]), return_inverse=True)
+    source, target = np.split(int32(renumbered), 2)
+    times = np.zeros(len(nodes), np.int32)
     times[target] = lattice.times[lattice.target[origin]]
     columns = lattice.label[origin], lattice.graph[origin], lattice.acoustic[origin]
     return Copies(Lattice(source, target, *columns, times, int32([]), lattice.is_partial), origin), order
 
 
-def whole(lattice: Lattice) -> Copies:
+def unexpanded(lattice: Lattice) -> Copies:
+    """One copy of every arc."""
     return _copies(lattice, np.arange(len(lattice.source)), lattice.source, lattice.target)[0]
 
 
@@ -43,12 +45,15 @@ def with_histories(
     slots: int,
     most_arcs: float,
 ) -> tuple[Copies, Floats]:
-    """And each copy's log probability in `grammar`, which `symbols` are words of.
+    """Copies that each have one history in `grammar`, and each copy's log probability in it.
 
-    By `scores` plus `scale` times that, a node keeps its best `slots` histories, and the whole its best arcs.
+    `symbols` and `scores` are by arc; symbol 0 leaves the history as it is. Pruning goes by `scores` plus
+    `scale` times the log probability: a node keeps its best `slots` histories, and the lattice about
+    `most_arcs` arcs.
     """
-    states = np.full((len(lattice.times), slots), -1, np.int32)
-    rows, weights = np.empty((len(symbols) * slots, 3), np.int32), np.empty(len(symbols) * slots)
+    states = np.full((len(lattice.times), slots), -1, np.int32)  # the grammar's, in each slot of each node
+    rows = np.empty((len(symbols) * slots, 3), np.int32)
+    log_probs = np.empty(len(symbols) * slots)
     first = offsets(np.bincount(lattice.source, minlength=len(states)))
     count = expand(
         first,
@@ -59,37 +64,49 @@ def with_histories(
         float(scale),
         states,
         rows,
-        weights,
+        log_probs,
     )
-    arc, slot, state = rows[:count].T
-    copy, end_slot = np.nonzero(states[lattice.target[arc]] == state[:, None])
-    arc = arc[copy]
-    every, order = _copies(
-        lattice, arc, paired(lattice.source[arc], slot[copy]), paired(lattice.target[arc], end_slot)
-    )
-    weights = weights[copy[order]]
-    slacks = every.lattice.slacks(scores[every.origin] + scale * weights)
+
+    # A new node is an old one and a slot. A copy whose history has lost its slot at the target is dropped.
+    arc, source_slot, target_state = rows[:count].T
+    survivors, target_slot = np.nonzero(states[lattice.target[arc]] == target_state[:, None])
+    arc = arc[survivors]
+    source = paired(lattice.source[arc], source_slot[survivors])
+    target = paired(lattice.target[arc], target_slot)
+    (expanded, origin), order = _copies(lattice, arc, source, target)
+    log_probs = log_probs[survivors[order]]
+
+    slacks = expanded.slacks(scores[origin] + scale * log_probs)
     kept = np.flatnonzero(slacks <= slack_limit(slacks, np.inf, most_arcs))
-    close, order = _copies(
-        lattice, every.origin[kept], every.lattice.source[kept], every.lattice.target[kept]
-    )
-    return close, weights[kept[order]]
+    pruned, order = _copies(lattice, origin[kept], expanded.source[kept], expanded.target[kept])
+    return pruned, log_probs[kept[order]]
 
 
-def with_neighbours(lattice: Lattice, opening: Ints, closing: Ints) -> tuple[Copies, Ints, Ints]:
-    """And the phones before and after each copy, given each arc's first and last. 0 is the edge."""
-    last, size = len(lattice.times) - 1, 1 + int(max(opening.max(), closing.max()))
+def _phones_at(wanted: Ints, nodes: Ints, phones: Ints, edge_node: int) -> tuple[Ints, Ints]:
+    """The distinct phones at each of the `wanted` nodes, and for each phone its node's index in `wanted`.
 
-    def choices(nodes: Ints, phones: Ints, edge: int, at: Ints) -> tuple[Ints, Ints]:
-        node, phone = unpaired(np.unique(np.append(paired(nodes, phones), edge << 32)))
-        picks, owner = members(offsets(np.bincount(node)), at)
-        return phone[picks], owner
+    Node nodes[i] has phones[i], and `edge_node` has phone 0.
+    """
+    node, phone = unpaired(np.unique(np.append(paired(nodes, phones), edge_node << 32)))
+    indices, owner = members(offsets(np.bincount(node)), wanted)
+    return phone[indices], owner
 
-    before, arc = choices(lattice.target, closing, 0, lattice.source)
-    after, copy = choices(lattice.source, opening, last, lattice.target[arc])
+
+def with_neighbours(lattice: Lattice, first_phone: Ints, last_phone: Ints) -> tuple[Copies, Ints, Ints]:
+    """Copies that each have one triphone context, and the phones before and after each copy.
+
+    `first_phone` and `last_phone` are by arc. Phone 0 stands for the edge of the utterance.
+    """
+    last_node = len(lattice.times) - 1
+    # Each arc is copied for every phone that can precede it, and each copy for every phone that can follow.
+    before, arc = _phones_at(lattice.source, lattice.target, last_phone, 0)
+    after, copy = _phones_at(lattice.target[arc], lattice.source, first_phone, last_node)
     before, arc = before[copy], arc[copy]
+
+    # A new node is an old one and the pair of phones that meet there. The start and the end stay single.
+    num_phones = 1 + int(max(first_phone.max(), last_phone.max()))
     source, target = lattice.source[arc], lattice.target[arc]
-    source = paired(source, (before * size + opening[arc]) * (source > 0))
-    target = paired(target, (closing[arc].astype(np.int64) * size + after) * (target < last))
-    copies, order = _copies(lattice, arc, source, target)
+    source_pair = (before * num_phones + first_phone[arc]) * (source > 0)
+    target_pair = (last_phone[arc].astype(np.int64) * num_phones + after) * (target < last_node)
+    copies, order = _copies(lattice, arc, paired(source, source_pair), paired(target, target_pair))
     return copies, before[order], after[order]

@@ -12,36 +12,38 @@ from phonerec.kernels.types import Hmms
 from phonerec.lang.grammar import Grammar
 from phonerec.models.transitions import Segments, Transitions
 from phonerec.models.tying import Tying
-from phonerec.search.expansion import Copies, whole, with_histories, with_neighbours
+from phonerec.search.expansion import Copies, unexpanded, with_histories, with_neighbours
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.rescoring import KnowledgeSource
 from phonerec.search.segments import best_states
 
-_NGRAM_SHARE = 0.9  # of the language model, while the expansion is pruned
+_PRUNING_NGRAM_SHARE = 0.9  # the longer n-gram's share of the LM score, while the expansion is pruned
 
 
 @dataclass(frozen=True)
 class ExpansionOptions:
-    histories: int = option(12, "of the longer n-gram that a node keeps", least=1, most=1000)
-    arcs_per_frame: float = option(6.0, "that a lattice keeps once it has those histories", least=1)
-    least_lm_weight: float = option(
-        4.0, "the least weight that the n-grams have while those are chosen", least=0
+    histories: int = option(
+        12, "histories of the longer n-gram that a lattice node keeps", least=1, most=1000
     )
+    arcs_per_frame: float = option(
+        6.0, "arcs that the expanded lattice is pruned to, for each frame", least=1
+    )
+    least_lm_weight: float = option(4.0, "floor on the LM weight during that pruning", least=0)
 
 
 class ContextSource(NamedTuple):
-    """A model of phones in context, as a knowledge source."""
+    """A triphone model as a knowledge source."""
 
     tying: Tying
     hmms: Hmms
-    scores: Callable[[Ints], Floats]  # frames x pdfs, right for the pdfs given
+    scores: Callable[[Ints], Floats]  # frames x pdfs; only the columns of the pdfs given need be filled
 
 
 Source = KnowledgeSource | ContextSource
 
 
 class ArcPhones(NamedTuple):
-    """Arc a has the segments first[a] to first[a + 1]."""
+    """The phones on a lattice's arcs, with their frames. Arc a has the segments first[a] to first[a + 1]."""
 
     segments: Segments
     first: Ints
@@ -49,103 +51,117 @@ class ArcPhones(NamedTuple):
     @classmethod
     def of(cls, lattice: Lattice, transitions: Transitions) -> "ArcPhones":
         _, start, end = lattice.segments()
-        phones, bounds = transitions.segments(lattice.alignments), offsets(end - start)
+        # The arcs' alignments lie end to end, so these times must be shifted to the utterance's.
+        phones = transitions.segments(lattice.alignments)
+        bounds = offsets(end - start)
         first = np.searchsorted(phones.start, bounds)
         shift = np.repeat(start - bounds[:-1], np.diff(first))
         return cls(Segments(phones.symbol, phones.start + shift, phones.end + shift), first)
 
     def only(self, arcs: Ints) -> "ArcPhones":
-        picks = members(self.first, arcs)[0]
-        return ArcPhones(
-            Segments(*(column[picks] for column in self.segments)), offsets(np.diff(self.first)[arcs])
-        )
+        """The phones of `arcs`, in that order. An arc may be given several times."""
+        indices, _ = members(self.first, arcs)
+        segments = Segments(*(column[indices] for column in self.segments))
+        return ArcPhones(segments, offsets(np.diff(self.first)[arcs]))
 
     def sums(self, score: KnowledgeSource) -> Floats:
-        """For each arc. Segments that are alike are scored once."""
+        """For each arc, the sum of its phones' scores. Equal segments are scored once."""
         symbol, start, end = self.segments
-        spans = np.unique(paired(start, end), return_inverse=True)[1]
-        _, example, inverse = np.unique(paired(spans, symbol), return_index=True, return_inverse=True)
-        values = score(Segments(symbol[example], start[example], end[example]))[inverse]
-        return np.diff(np.append(0, values.cumsum(dtype=np.float64))[self.first])
+        _, span = np.unique(paired(start, end), return_inverse=True)
+        _, distinct, inverse = np.unique(paired(span, symbol), return_index=True, return_inverse=True)
+        scores = score(Segments(symbol[distinct], start[distinct], end[distinct]))[inverse]
+        totals = np.append(0, scores.cumsum(dtype=np.float64))
+        return np.diff(totals[self.first])
 
     def edges(self) -> tuple[Ints, Ints]:
         """Each arc's first phone and its last; 0 if it has no frames."""
-        phones, has_frames = np.append(self.segments.symbol, 0), np.diff(self.first) > 0
+        phones = np.append(self.segments.symbol, 0)
+        has_frames = np.diff(self.first) > 0
         return phones[self.first[:-1]] * has_frames, phones[self.first[1:] - 1] * has_frames
 
     def in_context(self, tying: Tying, before: Ints, after: Ints) -> "ArcPhones":
-        """With units in the place of phones, given the phones around each arc."""
-        phones, has_frames = self.segments.symbol, np.diff(self.first) > 0
+        """The same segments as triphone units, given the phone before and the phone after each arc."""
+        phones = self.segments.symbol
+        has_frames = np.diff(self.first) > 0
         left, right = np.roll(phones, 1), np.roll(phones, -1)
-        left[self.first[:-1][has_frames]], right[self.first[1:][has_frames] - 1] = (
-            before[has_frames],
-            after[has_frames],
-        )
-        return self._replace(segments=self.segments._replace(symbol=tying.units_between(left, phones, right)))
+        left[self.first[:-1][has_frames]] = before[has_frames]
+        right[self.first[1:][has_frames] - 1] = after[has_frames]
+        units = tying.units_between(left, phones, right)
+        return self._replace(segments=self.segments._replace(symbol=units))
 
 
 class CombinationWeights(NamedTuple):
-    """The first pass's acoustic score has the weight 1."""
+    """Log-linear weights, beside 1 for the first pass's acoustic score."""
 
     sources: tuple[float, ...]
-    ngram_share: float  # of the language model; the rest is the first pass's
-    weights: Weights
+    ngram_share: float  # the longer n-gram's share of the LM score; the rest is the first pass's
+    weights: Weights  # the LM weight and the insertion penalty
 
 
 class ScoredLattice(NamedTuple):
     lattice: Lattice  # with the first pass's scores, and without alignments
-    origin: Ints  # the first pass's arc for each
-    ngram: Floats
+    origin: Ints  # for each arc, the first pass's arc that it is a copy of
+    ngram: Floats  # for each arc, the longer n-gram's log probability
     sources: Floats  # arcs x sources
 
-    def mixed(self, mix: CombinationWeights) -> Lattice:
-        graph = (1 - mix.ngram_share) * self.lattice.graph + mix.ngram_share * self.ngram
-        return replace(self.lattice, graph=graph, acoustic=self.lattice.acoustic + self.sources @ mix.sources)
+    def combined(self, combination: CombinationWeights) -> Lattice:
+        """The lattice with the longer n-gram in its graph scores, and the sources in its acoustic ones."""
+        share = combination.ngram_share
+        graph = (1 - share) * self.lattice.graph + share * self.ngram
+        acoustic = self.lattice.acoustic + self.sources @ combination.sources
+        return replace(self.lattice, graph=graph, acoustic=acoustic)
 
 
 class LatticeRescorer:
-    """The sources of one utterance, heard on its first-pass lattice."""
+    """Scores the arcs of one utterance's first-pass lattice with every knowledge source."""
 
     def __init__(self, lattice: Lattice, transitions: Transitions, sources: Sequence[Source]) -> None:
-        self.lattice, self.phones, self._sources = lattice, ArcPhones.of(lattice, transitions), sources
-        self._plain = [None if isinstance(own, ContextSource) else self.phones.sums(own) for own in sources]
+        self.lattice = lattice
+        self.phones = ArcPhones.of(lattice, transitions)
+        # A source that needs no context gives all copies of an arc the same score, so it is asked once, here.
+        self._sources: list[ContextSource | Floats] = [
+            source if isinstance(source, ContextSource) else self.phones.sums(source) for source in sources
+        ]
 
-    def _in_context(self, source: ContextSource, origin: Ints, before: Ints, after: Ints) -> Floats:
+    def _triphone_scores(self, source: ContextSource, origin: Ints, before: Ints, after: Ints) -> Floats:
+        """The Viterbi score of each copy of an arc, between the phones `before` and `after` it."""
         units = self.phones.only(origin).in_context(source.tying, before, after)
-        states = members(source.hmms.first, np.unique(units.segments.symbol))[0]
+        states, _ = members(source.hmms.first, np.unique(units.segments.symbol))
         scores = source.scores(np.unique(source.hmms.pdf[states]))
         return units.sums(lambda segments: best_states(source.hmms, scores, segments)[0])
 
-    def _evidence(self, copies: Copies, ngram: Floats) -> ScoredLattice:
+    def _scored(self, copies: Copies, ngram: Floats) -> ScoredLattice:
         lattice, origin = copies
         if any(isinstance(source, ContextSource) for source in self._sources):
-            (lattice, arcs), before, after = with_neighbours(
-                lattice, *(edge[origin] for edge in self.phones.edges())
-            )
+            first_phone, last_phone = self.phones.edges()
+            (lattice, arcs), before, after = with_neighbours(lattice, first_phone[origin], last_phone[origin])
             origin, ngram = origin[arcs], ngram[arcs]
         columns: list[Floats] = [np.empty((len(origin), 0))]
-        for source, plain in zip(self._sources, self._plain, strict=True):
+        for source in self._sources:
             if isinstance(source, ContextSource):
-                columns.append(self._in_context(source, origin, before, after))
-            elif plain is not None:
-                columns.append(plain[origin])
+                columns.append(self._triphone_scores(source, origin, before, after))
+            else:
+                columns.append(source[origin])
         return ScoredLattice(lattice, origin, ngram, float32(np.column_stack(columns)))
 
     def without_ngram(self) -> ScoredLattice:
-        """No arc is pruned, so the longer n-gram has no say at all."""
-        copies = whole(self.lattice)
-        return self._evidence(copies, copies.lattice.graph)
+        """The scored lattice with no longer n-gram, which has no say even in pruning: every arc stays."""
+        copies = unexpanded(self.lattice)
+        return self._scored(copies, copies.lattice.graph)
 
     def with_ngram(
         self, grammar: Grammar, weights: Weights, free: Sequence[int], options: ExpansionOptions
     ) -> ScoredLattice:
-        """`weights` are the first pass's. Labels in `free` are no symbols of `grammar`."""
+        """The scored lattice, expanded with the histories of `grammar` and pruned.
+
+        `weights` are the first pass's. Labels in `free` (silence) are no symbols of `grammar`.
+        """
+        lattice = self.lattice
         weights = Weights(*np.multiply(weights, max(options.least_lm_weight / weights.lm_weight, 1)))
-        lattice, scale = self.lattice, _NGRAM_SHARE * weights.lm_weight
-        scores, most = (
-            lattice.scores(weights, free) - scale * lattice.graph,
-            options.arcs_per_frame * lattice.times[-1],
+        ngram_weight = _PRUNING_NGRAM_SHARE * weights.lm_weight
+        other_scores = lattice.scores(weights, free) - ngram_weight * lattice.graph
+        most_arcs = options.arcs_per_frame * lattice.times[-1]
+        copies, ngram = with_histories(
+            lattice, lattice.symbols(free), other_scores, grammar, ngram_weight, options.histories, most_arcs
         )
-        return self._evidence(
-            *with_histories(lattice, lattice.symbols(free), scores, grammar, scale, options.histories, most)
-        )
+        return self._scored(copies, ngram)

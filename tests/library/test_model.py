@@ -17,6 +17,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
 from phonerec.library import inputs
+from phonerec.library.model import Aligner, EventDetector
 from phonerec.packed.recognition import best_joins
 from phonerec.workdir.alignments import alignments_of
 from tests.helpers import write, write_textgrid
@@ -50,7 +51,7 @@ def test_silence_and_noise_hold_nothing(model, size):
     assert wrong.expected.split() == list(model.words[:3]) and not wrong.heard
 
 
-def test_what_the_caller_can_mend_is_said(model, said, tmp_path):
+def test_what_the_caller_can_mend_is_reported(model, said, tmp_path):
     audio, words = said[0]
     for call, message in (
         (lambda: phonerec.load(tmp_path), "holds no model"),
@@ -79,34 +80,37 @@ def test_an_n_best_list_has_distinct_strings_in_order(model, said):
     results = [(model.recognize(audio, nbest=5), model.recognize(audio)) for audio, _ in said[:8]]
     assert any(len(many.nbest) > 1 for many, _ in results)
     for many, one in results:
-        assert many.text == one.text and len({own.text for own in many.nbest}) == len(many.nbest) <= 5
+        assert many.text == one.text and len({entry.text for entry in many.nbest}) == len(many.nbest) <= 5
         assert many.nbest[0].score == 0 and all(a.score >= b.score for a, b in pairwise(many.nbest))
 
 
-def test_the_lists_of_pieces_join_as_brute_force_has_it():
+def test_the_lists_of_chunks_join_as_brute_force_has_it():
     rng = np.random.default_rng(0)
     lists = [[(score, rng.random((2, 4))) for score in -rng.random(size).cumsum()] for size in (3, 1, 4, 2)]
     expected = sorted(product(*lists), key=lambda parts: -sum(score for score, _ in parts))[:6]
     for (total, rows), parts in zip(best_joins(lists, 6), expected, strict=True):
         assert total == pytest.approx(sum(score for score, _ in parts))
-        assert np.array_equal(rows, np.concatenate([own for _, own in parts]))
+        assert np.array_equal(rows, np.concatenate([part for _, part in parts]))
 
 
 def test_a_long_recording_is_cut_at_its_pauses(model, said, long_speech, work):
     samples, rate, spans = long_speech
-    result, words = model.recognize(samples, rate=rate, words=True), [w for _, own in said for w in own]
+    result = model.recognize(samples, rate=rate, words=True)
+    words = [word for _, transcript in said for word in transcript]
     assert result.duration > 60 and edit_distance(words, result.text.split())["err_rate"] < 0.06
-    assert all(any(a - 0.1 <= own.start < own.end <= b + 0.1 for a, b in spans) for own in result.segments)
+    assert all(any(a - 0.1 <= word.start < word.end <= b + 0.1 for a, b in spans) for word in result.segments)
     assert phonerec.load(work, threads=1).recognize(samples, rate=rate, words=True) == result
 
 
 def test_alignment_agrees_with_the_recipes_and_takes_any_form_of_transcript(model, said, work, tmp_path):
-    test, (audio, words) = DataDir(work / "data/test"), said[0]
+    test = DataDir(work / "data/test")
+    audio, words = said[0]
     result = model.align(audio, words)
     assert [word.label for word in result.words] == words and not result.mismatches
     assert result.phones == tuple(phone for word in result.words for phone in word.phones)
     theirs = alignments_of(work / "exp/stc", test).segments(test.ids[0])
-    assert abs(theirs.start[theirs.symbol != 1] / 100 - [own.start for own in result.phones]).mean() < 0.02
+    starts = [phone.start for phone in result.phones]
+    assert abs(theirs.start[theirs.symbol != 1] / 100 - starts).mean() < 0.02
 
     phones = [" ".join(phone.label for phone in word.phones) for word in result.words]
     grid = write_textgrid(
@@ -127,7 +131,9 @@ def test_alignment_agrees_with_the_recipes_and_takes_any_form_of_transcript(mode
 
 
 def test_a_lexicon_file_is_read_again_only_once_it_has_changed(model, said, tmp_path, monkeypatch):
-    (audio, _), (one, other), reads = said[0], model.phones[:2], []
+    audio, _ = said[0]
+    one, other = model.phones[:2]
+    reads = []
     monkeypatch.setattr(inputs, "read_lexicon", lambda path: reads.append(path) or read_lexicon(path))
 
     def phones(lexicon):
@@ -138,20 +144,34 @@ def test_a_lexicon_file_is_read_again_only_once_it_has_changed(model, said, tmp_
     assert set(phones(write(path, f"zzz {other}"))) == {other}
 
 
+def test_a_batch_needs_its_lexicon_and_keywords_only_at_the_start(model, said, tmp_path):
+    audio, words = said[0]
+    lexicon = write(tmp_path / "lexicon.txt", f"zzz {model.phones[0]}")
+    keywords = write(tmp_path / "keywords.txt", f"{words[0]}\nzzz")
+    alignment = model.align(audio, ["zzz", *words], lexicon=lexicon)
+    hits = model.detect(audio, keywords=keywords, lexicon=lexicon).keywords
+    align, detect = Aligner(model, lexicon, False), EventDetector(model, keywords, lexicon)
+    lexicon.unlink()
+    keywords.unlink()
+    assert align(audio, ["zzz", *words], phones=None) == alignment and detect(audio).keywords == hits
+
+
 def test_goodness_finds_swapped_phones_and_names_the_attributes(model, said, work):
-    rng, has = np.random.default_rng(0), Lang(work / "data/lang").attributes.of_phone
+    rng = np.random.default_rng(0)
+    has = Lang(work / "data/lang").attributes.of_phone
     is_true, scores, named = [], [], []
     for audio, words in said[:15]:
         true = [phone.label for phone in model.align(audio, words).phones]
-        written, at = list(true), rng.integers(len(true))
+        written = list(true)
+        at = rng.integers(len(true))
         written[at] = rng.choice(sorted(set(model.phones) - {true[at]}))
-        found = model.align(audio, " ".join(written) + " |").phones
+        aligned = model.align(audio, " ".join(written) + " |").phones
         is_true += [a == b for a, b in zip(true, written, strict=True)]
-        scores += [phone.goodness for phone in found]
-        wanted, heard = set(has[written[at]]), set(has[true[at]])
+        scores += [phone.goodness for phone in aligned]
+        wanted, actual = set(has[written[at]]), set(has[true[at]])
         named.append(
-            (found[at].heard, {*found[at].missing}, {*found[at].extra})
-            == (true[at], wanted - heard, heard - wanted)
+            (aligned[at].heard, {*aligned[at].missing}, {*aligned[at].extra})
+            == (true[at], wanted - actual, actual - wanted)
         )
     assert roc_auc_score(is_true, scores) > 0.97 and np.mean(named) > 0.8
     remark = phonerec.AlignedPhone("TH", 0, 1, 0.1, "S", ("dental",), ("coronal",)).remark
@@ -164,22 +184,17 @@ def test_a_long_transcript_is_flagged_only_where_it_is_wrong(model, said, long_s
     extra = np.random.default_rng(0).choice(model.words, 150).tolist()
     written = [*texts[:5], *texts[9:25], extra, *texts[25:]]
     result = model.align(samples, [word for words in written for word in words], rate=rate)
-    unwritten, unspoken = (
-        max(result.mismatches, key=lambda own: len(own.heard)),
-        max(result.mismatches, key=lambda own: len(own.expected)),
-    )
-    assert abs(unwritten.start - spans[5][0]) < 1.5 and abs(unwritten.end - spans[8][1]) < 1.5
-    assert abs(unspoken.start - spans[24][1]) < 2 and len(unspoken.expected.split()) >= 145
+    insertion = max(result.mismatches, key=lambda mismatch: len(mismatch.heard))
+    deletion = max(result.mismatches, key=lambda mismatch: len(mismatch.expected))
+    assert abs(insertion.start - spans[5][0]) < 1.5 and abs(insertion.end - spans[8][1]) < 1.5
+    assert abs(deletion.start - spans[24][1]) < 2 and len(deletion.expected.split()) >= 145
     assert len(result.mismatches) <= 4
-    homes = [
-        span
-        for span, words in zip([*spans[:5], *spans[9:25], None, *spans[25:]], written, strict=True)
-        for _ in words
-    ]
+    written_spans = [*spans[:5], *spans[9:25], None, *spans[25:]]
+    true_spans = [span for span, words in zip(written_spans, written, strict=True) for _ in words]
     inside = [
-        home[0] - 0.1 <= word.start < word.end <= home[1] + 0.1
-        for word, home in zip(result.words, homes, strict=True)
-        if home
+        span[0] - 0.1 <= word.start < word.end <= span[1] + 0.1
+        for word, span in zip(result.words, true_spans, strict=True)
+        if span
     ]
     assert np.mean(inside) > 0.96
 
@@ -189,17 +204,19 @@ def test_another_utterances_transcript_is_flagged(model, said):
 
 
 def test_detection_follows_the_alignment(model, said, work):
-    (audio, words), has = said[0], Lang(work / "data/lang").attributes.of_phone
-    aligned, result = model.align(audio, words), model.detect(audio, keywords=words[:1])
+    audio, words = said[0]
+    has = Lang(work / "data/lang").attributes.of_phone
+    aligned = model.align(audio, words)
+    result = model.detect(audio, keywords=words[:1])
     assert tuple(result.tracks) == model.attributes
     agreed = [
-        (track[round(50 * (own.start + own.end))] > 0.5) == (name in has[own.label])
+        (track[round(50 * (phone.start + phone.end))] > 0.5) == (name in has[phone.label])
         for name, track in result.tracks.items()
-        for own in aligned.phones
+        for phone in aligned.phones
     ]
     assert np.mean(agreed) > 0.97
-    vowels = [(own.start, own.end) for own in aligned.phones if "vowel" in has[own.label]]
-    for found in result.landmarks, result.attributes:
-        middles = [(own.start + own.end) / 2 for own in found if own.label == "vowel"]
+    vowels = [(phone.start, phone.end) for phone in aligned.phones if "vowel" in has[phone.label]]
+    for events in result.landmarks, result.attributes:
+        middles = [(event.start + event.end) / 2 for event in events if event.label == "vowel"]
         assert middles and all(any(a <= time <= b for a, b in vowels) for time in middles)
     assert result.keywords[0].label == words[0] and abs(result.keywords[0].end - aligned.words[0].end) < 0.05

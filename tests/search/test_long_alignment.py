@@ -11,7 +11,7 @@ from phonerec.base.arrays import int32, offsets
 from phonerec.kernels.long_edit import crossing_columns
 from phonerec.models.transitions import Segments, duration_transitions
 from phonerec.search.anchors import cuts, positions
-from phonerec.search.lenient import UNWRITTEN, Leniency, align_leniently
+from phonerec.search.lenient import INSERTED, Leniency, align_leniently
 
 strings = st.lists(st.integers(1, 3), min_size=1, max_size=80)
 
@@ -21,17 +21,20 @@ def distance(a, b):
 
 
 @given(strings, strings)
-def test_without_cheap_gaps_the_positions_are_those_of_edit_distance(heard, said):
-    place = positions(int32(heard), int32(said), (1, 1000, 1))
-    assert place[0] == 0 and place[-1] == len(said) and (np.diff(place) >= 0).all()
-    steps = (distance([symbol], said[a:b]) for symbol, (a, b) in zip(heard, pairwise(place), strict=True))
-    assert sum(steps) == distance(heard, said)
+def test_without_cheap_gaps_the_positions_are_those_of_edit_distance(hypothesis, reference):
+    position = positions(int32(hypothesis), int32(reference), (1, 1000, 1))
+    assert position[0] == 0 and position[-1] == len(reference) and (np.diff(position) >= 0).all()
+    steps = (
+        distance([symbol], reference[a:b])
+        for symbol, (a, b) in zip(hypothesis, pairwise(position), strict=True)
+    )
+    assert sum(steps) == distance(hypothesis, reference)
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_crossing_lies_on_a_best_path_with_gaps(seed):
     rng = np.random.default_rng(seed)
-    heard, said = (tuple(rng.integers(1, 4, rng.integers(2, 12))) for _ in range(2))
+    hypothesis, reference = (tuple(rng.integers(1, 4, rng.integers(2, 12))) for _ in range(2))
 
     @cache
     def cost(a, b):
@@ -40,30 +43,34 @@ def test_a_crossing_lies_on_a_best_path_with_gaps(seed):
         moves += [min(3 * n, 4 + n) + cost(a, b[n:]) for n in range(1, len(b) + 1)]
         return min(moves, default=0)
 
-    row = len(heard) // 2
-    (column,) = crossing_columns(int32(heard), int32(said), 3, 5, 1, int32([row]))
+    row = len(hypothesis) // 2
+    (column,) = crossing_columns(int32(hypothesis), int32(reference), 3, 5, 1, int32([row]))
     # A gap that the row cuts in two is opened twice.
-    assert cost(heard[:row], said[:column]) + cost(heard[row:], said[column:]) <= cost(heard, said) + 4
+    assert (
+        cost(hypothesis[:row], reference[:column]) + cost(hypothesis[row:], reference[column:])
+        <= cost(hypothesis, reference) + 4
+    )
 
 
 def test_long_gaps_on_either_side_do_not_derail_it():
     rng = np.random.default_rng(0)
     text = rng.integers(1, 40, 6000)
     spoken = np.r_[0:2000, 3000:6000]
-    heard = np.where(rng.random(5000) < 0.4, rng.integers(1, 40, 5000), text[spoken])
-    heard = np.insert(heard, 4000, rng.integers(1, 40, 700))
-    place = np.delete(positions(int32(heard), int32(text))[:-1], np.s_[4000:4700])
-    assert (place == spoken).mean() > 0.99
+    hypothesis = np.where(rng.random(5000) < 0.4, rng.integers(1, 40, 5000), text[spoken])
+    hypothesis = np.insert(hypothesis, 4000, rng.integers(1, 40, 700))
+    position = np.delete(positions(int32(hypothesis), int32(text))[:-1], np.s_[4000:4700])
+    assert (position == spoken).mean() > 0.99
 
 
 def test_cuts_prefer_pauses_between_words_and_leave_no_long_stretch():
-    said, word_starts = int32(np.arange(900) % 7 + 1), offsets([3] * 300)
+    reference = int32(np.arange(900) % 7 + 1)
+    word_starts = offsets([3] * 300)
     start = 10 * np.arange(900) + 50 * (np.arange(900) // 90) + 9000 * (np.arange(900) >= 450)
-    heard = Segments(said, start, start + 10)
-    found = list(cuts(heard, said, np.arange(901), word_starts, 18500))
-    assert found[0] == (0, 0) and found[-1] == (18500, 300)
-    assert all(0 < b[0] - a[0] <= 2000 and a[1] <= b[1] for a, b in pairwise(found))
-    assert all(word % 30 == 0 and (heard.end <= frame).sum() == 3 * word for frame, word in found)
+    hypothesis = Segments(reference, start, start + 10)
+    anchors = list(cuts(hypothesis, reference, np.arange(901), word_starts, 18500))
+    assert anchors[0] == (0, 0) and anchors[-1] == (18500, 300)
+    assert all(0 < b[0] - a[0] <= 2000 and a[1] <= b[1] for a, b in pairwise(anchors))
+    assert all(word % 30 == 0 and (hypothesis.end <= frame).sum() == 3 * word for frame, word in anchors)
 
 
 @pytest.mark.parametrize(
@@ -71,16 +78,16 @@ def test_cuts_prefer_pauses_between_words_and_leave_no_long_stretch():
     [
         ([[(2, 3)], [(4,), (5, 4)]], [(0, 2, 10), (0, 3, 20), (1, 5, 40), (1, 4, 50)]),
         ([[(2, 4)], [(5, 4)]], [(0, 2, 10), (0, 4, 20), (1, 5, 40), (1, 4, 50)]),
-        ([[(5, 4)]], [(UNWRITTEN, 2, 10), (UNWRITTEN, 3, 20), (0, 5, 40), (0, 4, 50)]),
+        ([[(5, 4)]], [(INSERTED, 2, 10), (INSERTED, 3, 20), (0, 5, 40), (0, 4, 50)]),
         ([[(2, 3)], [(2, 2, 2, 2)], [(5, 4)]], [(0, 2, 10), (0, 3, 20), (2, 5, 40), (2, 4, 50)]),
-        ([], [(UNWRITTEN, 2, 10), (UNWRITTEN, 3, 20), (UNWRITTEN, 5, 40), (UNWRITTEN, 4, 50)]),
+        ([], [(INSERTED, 2, 10), (INSERTED, 3, 20), (INSERTED, 5, 40), (INSERTED, 4, 50)]),
     ],
-    ids=["variant", "other phone", "unwritten", "unspoken", "nothing"],
+    ids=["variant", "substitution", "insertion", "deletion", "nothing"],
 )
 def test_a_departure_from_the_transcript_moves_no_other_boundary(words, expected):
     scores = np.where(np.repeat([1, 2, 3, 1, 5, 4, 1], 10)[:, None] == np.arange(1, 6), 0, -20.0)
-    found = align_leniently(
+    phones = align_leniently(
         words, int32([2, 3, 4, 5]), 1, duration_transitions(5, 3).hmms, scores, Leniency()
     )
-    assert list(zip(found.word, found.phone, found.start, strict=True)) == expected
-    assert (found.end - found.start == 10).all()
+    assert list(zip(phones.word, phones.phone, phones.start, strict=True)) == expected
+    assert (phones.end - phones.start == 10).all()

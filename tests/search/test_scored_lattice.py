@@ -32,16 +32,17 @@ LOOPS = {
 
 
 def problem(seed, loop):
-    """Label 1 is silence."""
+    """A rescorer, a 4-gram, and the scores of each path by brute force. Label 1 is silence."""
     rng = np.random.default_rng(seed)
     first, second = np.float32(rng.normal(size=(2, FRAMES, 3)))
     lattice = make_lattice(LOOPS[loop], MONO.hmms, first, WEIGHTS, [1], LatticeOptions(lattice_beam=2.5))
     _, tying, transitions = random_triphones(rng, 3, 1)
-    hmms, third = tying.hmms(transitions), np.float32(rng.normal(size=(FRAMES, transitions.num_pdfs)))
+    hmms = tying.hmms(transitions)
+    third = np.float32(rng.normal(size=(FRAMES, transitions.num_pdfs)))
     sources = [FrameSource(MONO.hmms, second), ContextSource(tying, hmms, lambda _: third)]
     model = kneser_ney([rng.choice(["2", "3"], 6).tolist() for _ in range(9)], ["2", "3"], 4).model
 
-    def alone(path):
+    def scores_of(path):
         """Its log probability, and its score from each source."""
         symbols = [START, *(str(label) for label in lattice.label[path] if label > 1), END]
         ngram = sum(
@@ -52,27 +53,30 @@ def problem(seed, loop):
         units = phones._replace(symbol=tying.units_between(around[:-2], phones.symbol, around[2:]))
         return ngram, sources[0](phones).sum(), FrameSource(hmms, third)(units).sum()
 
-    expected = {tuple(path): alone(path) for path in lattice_paths(lattice)}
+    expected = {tuple(path): scores_of(path) for path in lattice_paths(lattice)}
     return LatticeRescorer(lattice, MONO, sources), ngram_grammar(model, {"2": 2, "3": 3}), expected
 
 
-def paths_of(evidence):
-    paths = lattice_paths(evidence.lattice)
-    found = {
-        tuple(evidence.origin[path]): (evidence.ngram[path].sum(), *evidence.sources[path].sum(0))
-        for path in paths
+def paths_of(scored):
+    """By the first pass's arcs along it: each path's n-gram score, and its score from each source."""
+    paths = lattice_paths(scored.lattice)
+    path_scores = {
+        tuple(scored.origin[path]): (scored.ngram[path].sum(), *scored.sources[path].sum(0)) for path in paths
     }
-    assert len(found) == len(paths)
-    return found
+    assert len(path_scores) == len(paths)
+    return path_scores
 
 
 @pytest.mark.parametrize("loop", LOOPS)
 @pytest.mark.parametrize("seed", range(8))
 def test_every_path_stays_once_and_has_its_own_scores(seed, loop):
     rescorer, grammar, expected = problem(seed, loop)
-    found = paths_of(rescorer.with_ngram(grammar, WEIGHTS, [1], ExpansionOptions(50, 1000)))
-    assert found.keys() == expected.keys() == paths_of(rescorer.without_ngram()).keys() and len(found) > 3
-    assert np.array([found[path] for path in expected]) == pytest.approx(
+    path_scores = paths_of(rescorer.with_ngram(grammar, WEIGHTS, [1], ExpansionOptions(50, 1000)))
+    assert (
+        path_scores.keys() == expected.keys() == paths_of(rescorer.without_ngram()).keys()
+        and len(path_scores) > 3
+    )
+    assert np.array([path_scores[path] for path in expected]) == pytest.approx(
         np.array(list(expected.values())), abs=1e-4
     )
 
@@ -80,14 +84,17 @@ def test_every_path_stays_once_and_has_its_own_scores(seed, loop):
 @pytest.mark.parametrize("seed", range(8))
 def test_pruning_leaves_fewer_paths_that_are_still_scored_exactly(seed):
     rescorer, grammar, expected = problem(seed, "phones")
-    evidence = rescorer.with_ngram(grammar, WEIGHTS, [1], ExpansionOptions(2, 1))
-    found, mix = paths_of(evidence), CombinationWeights((0.5, 2.0), 0.25, WEIGHTS)
-    assert 0 < len(found) < len(expected)
-    assert all(scores == pytest.approx(expected[path], abs=1e-4) for path, scores in found.items())
-    first, mixed = rescorer.lattice, evidence.mixed(mix)
-    arcs = evidence.origin[path := lattice_paths(mixed)[0]]
+    scored = rescorer.with_ngram(grammar, WEIGHTS, [1], ExpansionOptions(2, 1))
+    path_scores = paths_of(scored)
+    combination = CombinationWeights((0.5, 2.0), 0.25, WEIGHTS)
+    assert 0 < len(path_scores) < len(expected)
+    assert all(scores == pytest.approx(expected[path], abs=1e-4) for path, scores in path_scores.items())
+    first = rescorer.lattice
+    combined = scored.combined(combination)
+    path = lattice_paths(combined)[0]
+    arcs = scored.origin[path]
     ngram, one, other = expected[tuple(arcs)]
-    assert mixed.graph[path].sum() == pytest.approx(0.75 * first.graph[arcs].sum() + 0.25 * ngram)
-    assert mixed.acoustic[path].sum() == pytest.approx(
+    assert combined.graph[path].sum() == pytest.approx(0.75 * first.graph[arcs].sum() + 0.25 * ngram)
+    assert combined.acoustic[path].sum() == pytest.approx(
         first.acoustic[arcs].sum() + 0.5 * one + 2 * other, abs=1e-4
     )

@@ -21,11 +21,12 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import open_lang
 from phonerec.recipe.decoding.passes import Pass, check_new
 from phonerec.recipe.decoding.score import references, write_confident
-from phonerec.recipe.final.ablation import NGRAM, Trial, ablation_rows, ablation_trials
+from phonerec.recipe.final.ablation import ablation_rows
 from phonerec.recipe.final.sources import is_system, open_source
-from phonerec.recipe.final.tuning import TuningOptions, combiner, example_arrays, longer_ngram
+from phonerec.recipe.final.tuning import TuningOptions, example_arrays, longer_ngram, make_combiner
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
+from phonerec.scoring.ablation import ALL_SOURCES, Trial, ablation_trials
 from phonerec.scoring.confidence import calibrated, fit_confidence
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.scored_lattice import (
@@ -40,7 +41,12 @@ from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.decode_dir import DecodeDir, read_weights
 from phonerec.workdir.subsets import thinned
 
+# Each lattice is scored in two forms: expanded with the longer n-gram, and as it is.
+_NGRAM = "ngram"  # also the longer n-gram's name among the sources
 _PLAIN = "plain"
+
+# The trials that are written as systems, by the suffix of the system's name.
+_SYSTEMS = {"": ALL_SOURCES, "_no_ngram": ("without", _NGRAM), "_only_ngram": ("only", _NGRAM)}
 
 
 @dataclass(frozen=True)
@@ -52,69 +58,111 @@ class CombineOptions:
 
 class _Inputs(NamedTuple):
     lang: Path
-    system: Path
+    system: Path  # of the first pass
     lattices: DecodeDir
     sources: list[Path]
     ngram: Path
     expansion: ExpansionOptions
 
 
-def _heard(
+def _source_names(sources: list[Path]) -> list[str]:
+    """The names in the tables, with the longer n-gram's first."""
+    return [_NGRAM, *(path.absolute().name for path in sources)]
+
+
+def _scored_lattices(
     shard: Shard, lang: Lang, inputs: _Inputs, keys: set[str]
 ) -> Iterator[tuple[str, LatticeRescorer, dict[str, ScoredLattice]]]:
-    transitions, weights = read_transitions(inputs.system), read_weights(inputs.lattices.path)
-    sources, grammar = (
-        [open_source(path, shard.data, lang) for path in inputs.sources],
-        Grammar(**read_arrays(inputs.ngram)),
-    )
+    """For each of `keys` that has a lattice: the key, its rescorer, and the scored lattice in both forms."""
+    transitions = read_transitions(inputs.system)
+    weights = read_weights(inputs.lattices.path)
+    sources = [open_source(path, shard.data, lang) for path in inputs.sources]
+    grammar = Grammar(**read_arrays(inputs.ngram))
     for key, lattice in load_lattices(inputs.lattices.lattice_file(shard.number)):
         if key in keys:
-            rescorer = LatticeRescorer(
-                lattice, transitions, [source(key, int(lattice.times[-1])) for source in sources]
-            )
-            longer = rescorer.with_ngram(grammar, weights, lang.symbols.silences, inputs.expansion)
-            yield key, rescorer, {NGRAM: longer, _PLAIN: rescorer.without_ngram()}
+            num_frames = int(lattice.times[-1])
+            rescorer = LatticeRescorer(lattice, transitions, [source(key, num_frames) for source in sources])
+            expanded = rescorer.with_ngram(grammar, weights, lang.symbols.silences, inputs.expansion)
+            yield key, rescorer, {_NGRAM: expanded, _PLAIN: rescorer.without_ngram()}
         shard.tick()
 
 
 def _examples(shard: Shard, inputs: _Inputs, ali: Path, most_frames: int) -> Arrays:
-    lang, alignments, arrays = open_lang(inputs.lang), alignments_of(ali, shard.data), Arrays()
+    lang = open_lang(inputs.lang)
+    alignments = alignments_of(ali, shard.data)
     keys = thinned(shard.data, most_frames) & set(alignments.index)
-    for key, rescorer, evidence in _heard(shard, lang, inputs, keys):
-        for kind, own in evidence.items():
-            arrays |= example_arrays(f"{kind} {key}", rescorer, own, alignments.segments(key), lang)
+    arrays = Arrays()
+    for key, rescorer, forms in _scored_lattices(shard, lang, inputs, keys):
+        for kind, scored in forms.items():
+            arrays |= example_arrays(kind, key, rescorer, scored, alignments.segments(key), lang)
     return arrays
 
 
-def _rescore(shard: Shard, inputs: _Inputs, mixes: list[CombinationWeights], target: DecodeDir) -> Arrays:
-    """Hypotheses for every mix, and lattices for the first."""
-    lang, rows = open_lang(inputs.lang), {}
+def _rescore(
+    shard: Shard, inputs: _Inputs, combinations: list[CombinationWeights], target: DecodeDir
+) -> Arrays:
+    """Returns the hypotheses of every combination, named 'INDEX.KEY', and writes the first one's lattices."""
+    lang = open_lang(inputs.lang)
+    hypotheses = Arrays()
     with writing_lattices(target.lattice_file(shard.number)) as write:
-        for key, rescorer, evidence in _heard(shard, lang, inputs, set(shard.data.ids)):
-            for index, mix in enumerate(mixes):
-                mixed = (own := evidence[NGRAM if mix.ngram_share else _PLAIN]).mixed(mix)
-                rows[f"{index}.{key}"] = transcribe(mixed, mix.weights, lang.symbols)
+        for key, rescorer, forms in _scored_lattices(shard, lang, inputs, set(shard.data.ids)):
+            for index, combination in enumerate(combinations):
+                scored = forms[_NGRAM if combination.ngram_share else _PLAIN]
+                lattice = scored.combined(combination)
+                hypotheses[f"{index}.{key}"] = transcribe(lattice, combination.weights, lang.symbols)
                 if index == 0:
-                    write(key, to_compact(replace(mixed, alignments=rescorer.lattice.alignment(own.origin))))
-    return rows
+                    alignments = rescorer.lattice.alignment(scored.origin)
+                    write(key, to_compact(replace(lattice, alignments=alignments)))
+    return hypotheses
 
 
 def _tune(
     dev: DataDir, lang: Lang, inputs: _Inputs, ali: Path, options: CombineOptions, jobs: Jobs
 ) -> dict[Trial, CombinationWeights]:
-    names, tuning = [NGRAM, *(path.absolute().name for path in inputs.sources)], options.tuning
+    """Selects the sources on dev, and fits the weights of each trial."""
+    tuning = options.tuning
     results = jobs.map_split(
-        inputs.lattices.num_jobs(), "hearing the sources", dev, _examples, inputs, ali, tuning.most_frames
+        inputs.lattices.num_jobs(), "scoring dev's arcs", dev, _examples, inputs, ali, tuning.most_frames
     )
     start = read_weights(inputs.lattices.path)
-    longer, plain = jobs.side_by_side(
-        [partial(combiner, results, kind, dev, lang, start, tuning.combination) for kind in (NGRAM, _PLAIN)]
+    with_ngram, without_ngram = jobs.side_by_side(
+        [
+            partial(make_combiner, results, kind, dev, lang, start, tuning.combination)
+            for kind in (_NGRAM, _PLAIN)
+        ]
     )
-    trials = ablation_trials(
-        names, longer.choose(np.ones(len(names), bool), jobs.side_by_side), options.ablation
-    )
-    mixes = jobs.side_by_side([partial((longer if own[0] else plain).mix, own) for own in trials.values()])
-    return dict(zip(trials, mixes, strict=True))
+    names = _source_names(inputs.sources)
+    selected = with_ngram.choose(np.ones(len(names), bool), jobs.side_by_side)
+    trials = ablation_trials(names, selected, options.ablation)
+    fits = []
+    for selection in trials.values():
+        combiner = with_ngram if selection[0] else without_ngram
+        fits.append(partial(combiner.fit_weights, selection))
+    return dict(zip(trials, jobs.side_by_side(fits), strict=True))
+
+
+def _write_weights(path: Path, names: list[str], combination: CombinationWeights) -> None:
+    weights = dict(zip(names, [combination.ngram_share, *combination.sources], strict=True))
+    write_tsv(path, [("source", "weight"), *((name, f"{weight:g}") for name, weight in weights.items())])
+    kept = ", ".join(f"{name} ({weight:g})" for name, weight in weights.items() if weight)
+    log.info(f"dev keeps {kept or 'no source'}")
+
+
+def _rescore_set(
+    data: DataDir,
+    lang: Lang,
+    inputs: _Inputs,
+    combinations: dict[Trial, CombinationWeights],
+    target: DecodeDir,
+    jobs: Jobs,
+) -> dict[Trial, Arrays]:
+    """Writes the new lattices. Returns, by trial and utterance, rows of (symbol, start, end, posterior)."""
+    num_jobs = inputs.lattices.num_jobs()
+    title = f"rescoring {data.path.name}"
+    results = jobs.map_split(num_jobs, title, data, _rescore, inputs, list(combinations.values()), target)
+    target.close_lattices(num_jobs, lang.symbols)
+    hypotheses = merged(results)
+    return {trial: unnest(str(index), hypotheses) for index, trial in enumerate(combinations)}
 
 
 def combine(
@@ -128,62 +176,42 @@ def combine(
     options: CombineOptions,
     jobs: Jobs,
 ) -> None:
-    """The first of `sets` is dev: the sources, their weights and the confidences are fitted to it alone."""
-    sources = [*sources, *map(Path, filter(None, options.more_sources))]
-    if len({NGRAM, *(names := [path.absolute().name for path in sources])}) <= len(sources):
+    """Rescore the lattices of the `first` pass with `sources` and a longer n-gram of `train`.
+
+    The first of `sets` is dev: the sources, their weights and the confidences are fitted to it alone.
+    """
+    sources = [*sources, *(Path(path) for path in options.more_sources if path)]
+    names = _source_names(sources)
+    if len(set(names)) < len(names):
         raise InputError(
-            f"The sources need names that differ from each other and from '{NGRAM}': {' '.join(names)}"
+            f"The sources need names that differ from each other and from '{_NGRAM}': {' '.join(names[1:])}"
         )
     for folder in ali, first.system, *filter(is_system, sources):
         check_phones(folder, lang)
     check_new(exp, (*first, *sources))
     keep_phones(exp, lang)
+
     table: list[tuple[object, ...]] = []
-    confidence: dict[str, Floats] = {}
+    calibration: dict[Trial, Floats] = {}
     with scratch_folder(exp) as scratch:
-        write_arrays(ngram := scratch / "ngram.npz", longer_ngram(train, lang, ali, options.tuning)._asdict())
+        ngram = scratch / "ngram.npz"
+        write_arrays(ngram, longer_ngram(train, lang, ali, options.tuning)._asdict())
         for data in sets:
-            source, target = DecodeDir(first.tuned, data.path.name), DecodeDir(exp, data.path.name)
-            inputs = _Inputs(lang.path, first.system, source, sources, ngram, options.tuning.expansion)
-            if data is sets[0]:
-                mixes = _tune(data, lang, inputs, ali, options, jobs)
-                weights = dict(
-                    zip([NGRAM, *names], [(best := mixes["all", ""]).ngram_share, *best.sources], strict=True)
-                )
-                write_tsv(
-                    exp / "weights.tsv",
-                    [("source", "weight"), *((name, f"{w:g}") for name, w in weights.items())],
-                )
-                log.info(
-                    "dev keeps "
-                    + (", ".join(f"{name} ({w:g})" for name, w in weights.items() if w) or "no source")
-                )
-            found = merged(
-                jobs.map_split(
-                    source.num_jobs(),
-                    f"rescoring {data.path.name}",
-                    data,
-                    _rescore,
-                    inputs,
-                    list(mixes.values()),
-                    target,
-                )
-            )
-            target.close_lattices(source.num_jobs(), lang.symbols)
-            rows = {trial: unnest(str(index), found) for index, trial in enumerate(mixes)}
-            for suffix, trial in (
-                ("", ("all", "")),
-                ("_no_ngram", ("without", NGRAM)),
-                ("_only_ngram", ("only", NGRAM)),
-            ):
-                if data is sets[0]:
-                    confidence[suffix] = fit_confidence(rows[trial], references(data, lang))
-                sure = {key: calibrated(own, confidence[suffix]) for key, own in rows[trial].items()}
-                write_confident(
-                    target.variant(suffix), data, lang, sure, mixes[trial].weights, source, rows[trial]
-                )
-            table += ablation_rows(data, lang, rows)
-    write_tsv(
-        exp / "ablation.tsv",
-        [("set", "sources", "name", lang.metric, "change", "low", "high", "p_value"), *table],
-    )
+            is_dev = data is sets[0]
+            baseline = DecodeDir(first.tuned, data.path.name)
+            target = DecodeDir(exp, data.path.name)
+            inputs = _Inputs(lang.path, first.system, baseline, sources, ngram, options.tuning.expansion)
+            if is_dev:
+                combinations = _tune(data, lang, inputs, ali, options, jobs)
+                _write_weights(exp / "weights.tsv", names, combinations[ALL_SOURCES])
+            hypotheses = _rescore_set(data, lang, inputs, combinations, target, jobs)
+            for suffix, trial in _SYSTEMS.items():
+                raw = hypotheses[trial]
+                if is_dev:
+                    calibration[trial] = fit_confidence(raw, references(data, lang))
+                confident = {key: calibrated(rows, calibration[trial]) for key, rows in raw.items()}
+                weights = combinations[trial].weights
+                write_confident(target.variant(suffix), data, lang, confident, weights, baseline, raw)
+            table += ablation_rows(data, lang, hypotheses)
+    header = "set", "sources", "name", lang.metric, "change", "low", "high", "p_value"
+    write_tsv(exp / "ablation.tsv", [header, *table])

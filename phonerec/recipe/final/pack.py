@@ -1,4 +1,4 @@
-"""Stage 13: gathering the recogniser into one file, with weights for utterances that come alone."""
+"""Stage 13: gathering the recogniser into one file, tuned for single utterances of unknown speakers."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,14 +17,14 @@ from phonerec.landmarks.detector import Example, LandmarkDetector
 from phonerec.lang.ipa import ipa_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import LM_FILE, WordLang, open_lang
-from phonerec.packed.model import FILE, PHONES, WORDS, PackedModel
+from phonerec.packed.model import CMVN_PREFIX, FILE, PHONES, WORDS, PackedModel
 from phonerec.packed.recognition import recognise
 from phonerec.packed.task import Task
 from phonerec.recipe.decoding.passes import beside
 from phonerec.recipe.decoding.score import references, write_confident
-from phonerec.recipe.final.pack_contents import SOURCES, first_task, fixed_arrays, source_arrays
+from phonerec.recipe.final.pack_contents import SOURCES, fixed_arrays, source_arrays, untuned_task
 from phonerec.recipe.final.train_cmvn_estimator import train_cmvn_estimator
-from phonerec.recipe.final.tuning import TuningOptions, combiner, example_arrays
+from phonerec.recipe.final.tuning import TuningOptions, example_arrays, make_combiner
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.confidence import fit_confidence
@@ -33,63 +33,76 @@ from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.subsets import aligned_sample
 
-_KIND = "alone"
+_KIND = "alone"  # of the examples: each utterance is decoded without its speaker's CMVN
 
 
 @dataclass(frozen=True)
 class PackOptions:
     sources: tuple[str, ...] = option(
-        tuple(SOURCES), "those that dev may choose from", choices=(*SOURCES, "none")
+        tuple(SOURCES), "knowledge sources that dev may choose from", choices=(*SOURCES, "none")
     )
     tuning: TuningOptions = group(TuningOptions())
 
 
 def _samples(shard: Shard, model: PackedModel, key: str) -> Floats:
-    return shard.keep(AudioReader, AudioReader).resampled(
-        shard.data.spans[key], model.front_end.sample_frequency
-    )
+    reader = shard.keep(AudioReader, AudioReader)
+    return reader.resampled(shard.data.spans[key], model.front_end.sample_frequency)
 
 
 def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, most_frames: int) -> Arrays:
-    model, lang, alignments, arrays = (
-        PackedModel.load(file),
-        open_lang(lang_dir),
-        alignments_of(ali, shard.data),
-        Arrays(),
-    )
+    model = PackedModel.load(file)
+    lang = open_lang(lang_dir)
+    alignments = alignments_of(ali, shard.data)
+    arrays = Arrays()
     for key in aligned_sample(shard, alignments, most_frames):
-        if heard := model.decode(_samples(shard, model, key), task):
-            arrays |= example_arrays(f"{_KIND} {key}", *heard, alignments.segments(key), lang)
+        if decoded := model.decode(_samples(shard, model, key), task):
+            rescorer, scored = decoded
+            arrays |= example_arrays(_KIND, key, rescorer, scored, alignments.segments(key), lang)
     return arrays
 
 
 def _recognise(shard: Shard, file: Path, task: str) -> Arrays:
+    """Each utterance's best hypothesis, as the `phonerec` command would give it."""
     model = PackedModel.load(file)
-    rate, reader = model.front_end.sample_frequency, AudioReader()
-    sounds = ((key, reader.recording(shard.data.spans[key], rate)) for key in shard)
-    return {key: recognise(model, sound, task)[0][1] for key, sound in sounds}
+    reader = AudioReader()
+    hypotheses = Arrays()
+    for key in shard:
+        sound = reader.recording(shard.data.spans[key], model.front_end.sample_frequency)
+        _, hypotheses[key] = recognise(model, sound, task)[0]
+    return hypotheses
 
 
 def _class_examples(shard: Shard, file: Path, ali: Path, most_frames: int) -> Arrays:
-    model, alignments, arrays = PackedModel.load(file), alignments_of(ali, shard.data), Arrays()
+    """For each utterance, the class detector's input, and its targets (classes x frames)."""
+    model = PackedModel.load(file)
+    alignments = alignments_of(ali, shard.data)
     members = model.classes.members[model.class_detector.kinds]
+    arrays = Arrays()
     for key in aligned_sample(shard, alignments, most_frames):
-        utterance = model.utterance(_samples(shard, model, key))
-        posteriors = model.phone_posteriors(model.log_posteriors(utterance))
-        arrays[f"evidence.{key}"] = model.class_scores(utterance, posteriors)
-        arrays[f"truth.{key}"] = members[
-            :, alignments.transitions.phone[alignments.ids(key, len(posteriors))]
-        ]
+        posteriors, scores = model.posteriors_and_class_scores(_samples(shard, model, key))
+        phones = alignments.transitions.phone[alignments.ids(key, len(posteriors))]
+        arrays[f"scores.{key}"] = scores
+        arrays[f"targets.{key}"] = members[:, phones]
     return arrays
 
 
-def _class_detector(draft: Path, dev: DataDir, ali: Path, most_frames: int, jobs: Jobs) -> Arrays:
-    found = merged(jobs.map("attributes of dev", dev, _class_examples, draft, ali, most_frames))
-    examples = [Example(own, found[f"truth.{key}"]) for key, own in unnest("evidence", found).items()]
-    plain = PackedModel.load(draft).class_detector
-    return nest(
-        "class_detector", LandmarkDetector.fit(examples, plain.kinds.tolist(), plain.width).to_arrays()
-    )
+def _train_class_detector(draft: Path, dev: DataDir, ali: Path, most_frames: int, jobs: Jobs) -> Arrays:
+    arrays = merged(jobs.map("attributes of dev", dev, _class_examples, draft, ali, most_frames))
+    examples = [Example(scores, arrays[f"targets.{key}"]) for key, scores in unnest("scores", arrays).items()]
+    unfitted = PackedModel.load(draft).class_detector
+    detector = LandmarkDetector.fit(examples, unfitted.kinds.tolist(), unfitted.width)
+    return nest("class_detector", detector.to_arrays())
+
+
+def _train_cmvn_estimators(arrays: Arrays, train: DataDir, ali: Path, scratch: Path, jobs: Jobs) -> Arrays:
+    """An estimator for each kind of features that a model in `arrays` reads."""
+    kinds = {str(kind) for name, kind in arrays.items() if name.endswith("inputs.features")}
+    num_states = len(arrays["tdnn.log_priors"])
+    estimators = Arrays()
+    for kind in sorted(kinds):
+        estimator = train_cmvn_estimator(train, kind, ali, num_states, scratch, jobs)
+        estimators |= nest(f"{CMVN_PREFIX}.{kind}", estimator._asdict())
+    return estimators
 
 
 def _tuned(
@@ -102,35 +115,34 @@ def _tuned(
     options: TuningOptions,
     jobs: Jobs,
 ) -> Task:
-    results = jobs.map(
-        f"{name} of dev, each utterance alone",
-        dev,
-        _examples,
-        draft,
-        name,
-        lang.path,
-        ali,
-        options.most_frames,
+    """`task` with the sources that help on dev, their weights, and the calibration of its confidences."""
+    title = f"{name} of dev, each utterance alone"
+    results = jobs.map(title, dev, _examples, draft, name, lang.path, ali, options.most_frames)
+    combiner = make_combiner(results, _KIND, dev, lang, task.weights, options.combination)
+    offered = np.ones(1 + len(task.sources), bool)
+    # As a task of `jobs`, the fit has BLAS on one thread.
+    (combination,) = jobs.side_by_side(
+        [lambda: combiner.fit_weights(combiner.choose(offered, jobs.side_by_side))]
     )
-    fitter = combiner(results, _KIND, dev, lang, task.weights, options.combination)
-    (mix,) = jobs.side_by_side(
-        [lambda: fitter.mix(fitter.choose(np.ones(1 + len(task.sources), bool), jobs.side_by_side))]
-    )
-    rows = {
-        key: transcribe(own.evidence.mixed(mix), mix.weights, lang.symbols)
-        for key, own in fitter.examples.items()
+    hypotheses = {
+        key: transcribe(example.scored.combined(combination), combination.weights, lang.symbols)
+        for key, example in combiner.examples.items()
     }
-    kept = {kind: weight for kind, weight in zip(task.sources, mix.sources, strict=True) if weight}
-    log.info(
-        f"for {name}, dev keeps: {' '.join(['ngram'] * bool(mix.ngram_share) + list(kept)) or 'no source'}"
+    kept = {kind: weight for kind, weight in zip(task.sources, combination.sources, strict=True) if weight}
+    kept_names = ["ngram", *kept] if combination.ngram_share else list(kept)
+    log.info(f"for {name}, dev keeps: {' '.join(kept_names) or 'no source'}")
+    return replace(
+        task,
+        sources=list(kept),
+        combination=combination._replace(sources=tuple(kept.values())),
+        confidence=fit_confidence(hypotheses, references(dev, lang)),
     )
-    mix, confidence = mix._replace(sources=tuple(kept.values())), fit_confidence(rows, references(dev, lang))
-    return replace(task, sources=list(kept), mix=mix, confidence=confidence)
 
 
-def _model(arrays: Arrays, tasks: dict[str, Task]) -> PackedModel:
-    own = {name: array for task in tasks for name, array in nest(task, tasks[task].to_arrays()).items()}
-    return PackedModel(arrays | own | {"tasks": np.array(list(tasks))})
+def _save(path: Path, arrays: Arrays, tasks: dict[str, Task]) -> None:
+    for name, task in tasks.items():
+        arrays = arrays | nest(name, task.to_arrays())
+    PackedModel(arrays | {"tasks": np.array(list(tasks))}).save(path)
 
 
 def pack(
@@ -143,8 +155,13 @@ def pack(
     options: PackOptions,
     jobs: Jobs,
 ) -> None:
-    """The systems are those beside `final`, under their usual names. The first of `sets` is dev."""
-    exp, dev = final.absolute().parent, sets[0]
+    """Write model.npz into `final`, and score it on `sets`, of which the first is dev.
+
+    The systems that go into it are those beside `final`, under their usual names.
+    """
+    exp = final.absolute().parent
+    ali = exp / "stc"
+    dev = sets[0]
     if not ledger.exists(exp / "speech_detector/final.npz"):
         raise at(
             exp / "speech_detector",
@@ -152,39 +169,34 @@ def pack(
             "has no detector, which every packed model holds. Run steps/train_speech_detector.py.",
         )
     words = WordLang(words_dir) if ledger.exists(words_dir / LM_FILE) else None
-    langs = {PHONES: lang} | ({WORDS: words} if words else {})
-    sources = {
-        kind: found
-        for kind in SOURCES
-        if kind in options.sources and (found := source_arrays(kind, exp, lang))
-    }
+    langs = {PHONES: lang, WORDS: words} if words else {PHONES: lang}
+
+    # What other stages have trained.
+    offered = {kind: source_arrays(kind, exp, lang) for kind in SOURCES if kind in options.sources}
+    sources = [kind for kind in offered if offered[kind]]
     arrays = fixed_arrays(train, lang, words, exp)
     if symbols := ipa_symbols(lang, ipa_tables):
         arrays["ipa"] = np.array(symbols)
     for kind in sources:
-        arrays |= nest(f"source.{kind}", sources[kind])
-    tasks = {
-        name: first_task(train, dev, own, exp, list(sources), options.tuning) for name, own in langs.items()
-    }
+        arrays |= nest(f"source.{kind}", offered[kind])
+    tasks = {name: untuned_task(train, dev, langs[name], exp, sources, options.tuning) for name in langs}
+
+    # What is fitted here. The jobs decode dev with a draft of the model, which has every source.
     with scratch_folder(final) as scratch:
-        for kind in sorted({str(own) for name, own in arrays.items() if name.endswith("inputs.features")}):
-            guess = train_cmvn_estimator(
-                train, kind, exp / "stc", len(arrays["tdnn.log_priors"]), scratch, jobs
-            )
-            arrays |= nest(f"guess.{kind}", guess._asdict())
-        _model(arrays, tasks).save(draft := scratch / "draft.npz")
-        arrays |= _class_detector(draft, dev, exp / "stc", options.tuning.most_frames, jobs)
-        tasks = {
-            name: _tuned(tasks[name], name, draft, dev, own, exp / "stc", options.tuning, jobs)
-            for name, own in langs.items()
-        }
-    _model(arrays, tasks).save(file := final / FILE)
+        arrays |= _train_cmvn_estimators(arrays, train, ali, scratch, jobs)
+        draft = scratch / "draft.npz"
+        _save(draft, arrays, tasks)
+        arrays |= _train_class_detector(draft, dev, ali, options.tuning.most_frames, jobs)
+        for name in langs:
+            tasks[name] = _tuned(tasks[name], name, draft, dev, langs[name], ali, options.tuning, jobs)
+    file = final / FILE
+    _save(file, arrays, tasks)
     log.info(f"{file}: {file.stat().st_size / 1e6:.1f} MB")
-    for name, own in langs.items():
+
+    for name, task in tasks.items():
         system = final if name == PHONES else exp / f"words_{final.absolute().name}"
         for data in sets:
-            rows = merged(jobs.map(f"{name} of {data.path.name}", data, _recognise, file, name))
+            hypotheses = merged(jobs.map(f"{name} of {data.path.name}", data, _recognise, file, name))
             folder = DecodeDir(beside(system, "packed"), data.path.name)
-            write_confident(
-                folder, data, own, rows, tasks[name].mix.weights, DecodeDir(system, data.path.name)
-            )
+            baseline = DecodeDir(system, data.path.name)
+            write_confident(folder, data, langs[name], hypotheses, task.combination.weights, baseline)

@@ -1,6 +1,7 @@
-"""What goes into the packed model, from the folders of the systems."""
+"""Collecting the packed model's arrays from the folders of the trained systems."""
 
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 
@@ -33,65 +34,76 @@ SOURCES = {
 }
 
 
-def _stored(prefix: str, folder: Path, kind: str, version: int) -> Arrays:
-    return nest(prefix, read_npz(folder / "final.npz", kind, version, dict))
+def _model_arrays(prefix: str, folder: Path, module: ModuleType) -> Arrays:
+    """The folder's final.npz, whose kind and format `module` defines."""
+    return nest(prefix, read_npz(folder / "final.npz", module.KIND, module.FORMAT_VERSION, dict))
 
 
-def _inputs(prefix: str, options: InputOptions) -> Arrays:
+def _input_arrays(prefix: str, options: InputOptions) -> Arrays:
     return nest(prefix, Inputs(**vars(options)).to_arrays())
 
 
 def source_arrays(kind: str, exp: Path, lang: Lang) -> Arrays:
-    """Empty if its stage has not run."""
+    """The model and input options of one of `SOURCES`; empty if its stage has not run."""
     name, module = SOURCES[kind]
     if not ledger.exists(exp / name / "final.npz"):
         return {}
     check_phones(exp / name, lang)
-    arrays = _stored("model", exp / name, module.KIND, module.FORMAT_VERSION)
-    if kind == "posteriors":
-        return (
-            arrays
-            | _stored("regular", exp / "mlp", module.KIND, module.FORMAT_VERSION)
-            | _inputs("inputs", PLP)
-        )
-    return arrays | _inputs("inputs", InputOptions.load(exp / ("detectors" if kind == "merger" else name)))
+    arrays = _model_arrays("model", exp / name, module)
+    if kind == "posteriors":  # the enhancing network reads the regular one's posteriors
+        arrays |= _model_arrays("regular", exp / "mlp", module)
+        inputs = PLP
+    elif kind == "merger":  # it reads the attribute detectors' scores
+        inputs = InputOptions.load(exp / "detectors")
+    else:
+        inputs = InputOptions.load(exp / name)
+    return arrays | _input_arrays("inputs", inputs)
 
 
 def fixed_arrays(train: DataDir, lang: Lang, words: WordLang | None, exp: Path) -> Arrays:
-    """All but the sources and the tasks."""
+    """What every packed model holds: the phones, front end, lexicon, TDNN and detectors."""
     for name in "tdnn", "detectors":
         check_phones(exp / name, lang)
-    arrays = {"phone_names": np.array(lang.phones.names), "silences": np.array(lang.phones.silences, int)}
-    arrays |= {
+    arrays = {
+        "phone_names": np.array(lang.phones.names),
+        "silences": np.array(lang.phones.silences, int),
         "attribute_names": np.array(lang.attributes.names),
         "phone_attributes": lang.attributes.membership(lang.phones.names),
-    }
-    arrays |= {
         "transitions": read_transitions(exp / "tdnn").model.log_probs,
-        **nest("front_end", plain_arrays(stage_2_options(train))),
     }
+    arrays |= nest("front_end", plain_arrays(stage_2_options(train)))
     arrays |= nest("lexicon", Pronunciations.of(words.pronunciations() if words else [])._asdict())
-    arrays |= _stored("tdnn", exp / "tdnn", tdnn.KIND, tdnn.FORMAT_VERSION) | _inputs(
-        "inputs", InputOptions.load(exp / "tdnn")
-    )
-    arrays |= _stored("detectors", exp / "detectors", bank.KIND, bank.FORMAT_VERSION)
-    arrays |= _inputs("detector_inputs", InputOptions.load(exp / "detectors"))
-    return arrays | _stored(
-        "speech_detector", exp / "speech_detector", activity.KIND, activity.FORMAT_VERSION
-    )
+    arrays |= _model_arrays("tdnn", exp / "tdnn", tdnn)
+    arrays |= _input_arrays("inputs", InputOptions.load(exp / "tdnn"))
+    arrays |= _model_arrays("detectors", exp / "detectors", bank)
+    arrays |= _input_arrays("detector_inputs", InputOptions.load(exp / "detectors"))
+    arrays |= _model_arrays("speech_detector", exp / "speech_detector", activity)
+    return arrays
 
 
-def first_task(
+def untuned_task(
     train: DataDir, dev: DataDir, lang: Lang, exp: Path, sources: list[str], options: TuningOptions
 ) -> Task:
-    """With every source on offer, and none weighted yet."""
-    first = Pass(exp / "tdnn", exp / ("words_tdnn" if isinstance(lang, WordLang) else "tdnn"))
-    decoding, (weights, prior) = first_pass_options(lang, first.tuned), first.settings(dev)
-    ids = {lang.phones.names[phone]: phone for phone in lang.phones.speech}
-    ngram = lang.grammar if isinstance(lang, WordLang) else ngram_grammar(lang.ngram(2), ids)
-    search = lang.symbols.names, ngram, decoding.silence_probability, prior, weights, decoding.lattice
-    longer, mix = (
-        longer_ngram(train, lang, exp / "stc", options),
-        CombinationWeights((0.0,) * len(sources), 0.5, weights),
+    """The TDNN's first pass as it was tuned on dev, with all `sources` at weight 0."""
+    first_pass = Pass(exp / "tdnn", exp / ("words_tdnn" if isinstance(lang, WordLang) else "tdnn"))
+    decoding = first_pass_options(lang, first_pass.tuned)
+    weights, prior_weight = first_pass.settings(dev)
+    if isinstance(lang, WordLang):
+        ngram = lang.grammar
+    else:
+        ids = {lang.phones.names[phone]: phone for phone in lang.phones.speech}
+        ngram = ngram_grammar(lang.ngram(2), ids)
+    return Task(
+        symbols=lang.symbols.names,
+        ngram=ngram,
+        silence_probability=decoding.silence_probability,
+        prior_weight=prior_weight,
+        weights=weights,
+        lattice=decoding.lattice,
+        longer_ngram=longer_ngram(train, lang, exp / "stc", options),
+        expansion=options.expansion,
+        sources=sources,
+        # Any share above 0 has the lattices expanded, as tuning needs them.
+        combination=CombinationWeights((0.0,) * len(sources), 0.5, weights),
+        confidence=np.zeros(4),
     )
-    return Task(*search, longer, options.expansion, sources, mix, np.zeros(4))

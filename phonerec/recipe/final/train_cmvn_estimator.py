@@ -1,12 +1,10 @@
-"""Fitting the packed model's guess at a speaker's normalisation, on the training set."""
+"""Training the packed model's estimator of a speaker's CMVN, in two sweeps over the training set."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from phonerec.base.arrays import Floats, float64
-from phonerec.features.cmvn_estimator import CmvnEstimator
+from phonerec.base.arrays import Floats, Ints, float64
+from phonerec.features.cmvn_estimator import CmvnEstimator, moment_stats
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.runtime.jobs import Jobs, Shard, summed
@@ -17,46 +15,51 @@ from phonerec.workdir.subsets import aligned_sample
 _MOST_FRAMES = 500_000
 
 
-def _utterances(
-    shard: Shard, kind: str, ali: Path, num_states: int
-) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
-    """Normalised frames; states x frames, 1 where aligned; the speaker's mean and scale."""
-    alignments, features = alignments_of(ali, shard.data), Features(shard.data, InputOptions(kind, True, 0))
-    source = alignments.transitions
-    state_of = source.monophone_states(source.num_states.max())
+def _utterances(shard: Shard, kind: str, ali: Path) -> Iterator[tuple[Floats, Ints, Floats, Floats]]:
+    """Each utterance's frames after speaker CMVN; their monophone states; the speaker's mean and scale."""
+    alignments = alignments_of(ali, shard.data)
+    features = Features(shard.data, InputOptions(kind, True, 0))
+    transitions = alignments.transitions
+    state_of = transitions.monophone_states(transitions.num_states.max())
     for key in aligned_sample(shard, alignments, _MOST_FRAMES):
         frames = float64(features(key))
-        yield (
-            frames,
-            float64(np.arange(num_states)[:, None] == state_of[alignments.ids(key, len(frames))]),
-            *features.norm(key),
-        )
+        states = state_of[alignments.ids(key, len(frames))]
+        mean, scale = features.norm(key)
+        yield frames, states, mean, scale
 
 
-def _moments(shard: Shard, kind: str, ali: Path, num_states: int) -> Arrays:
+def _accumulate(sums: Arrays, **stats: Floats) -> None:
+    for name, term in stats.items():
+        sums[name] = sums.get(name, 0) + term
+
+
+def _moment_sums(shard: Shard, kind: str, ali: Path, num_states: int) -> Arrays:
     sums = Arrays()
-    for frames, is_in, _, scale in _utterances(shard, kind, ali, num_states):
-        sums["powers"] = sums.get("powers", 0) + is_in @ np.stack([frames**power for power in range(3)])
-        sums["log_scale"] = sums.get("log_scale", 0) + len(frames) * np.log(float64(scale))
+    for frames, states, _, scale in _utterances(shard, kind, ali):
+        moments, log_scale = moment_stats(frames, states, num_states, scale)
+        _accumulate(sums, moments=moments, log_scale=log_scale)
     return sums
 
 
-def _products(shard: Shard, kind: str, ali: Path, file: Path) -> Arrays:
-    guess, sums = CmvnEstimator(**read_arrays(file)), Arrays()
-    for frames, is_in, mean, scale in _utterances(shard, kind, ali, len(guess.means)):
-        norm, cues = guess.rough(frames / scale + mean, is_in.mean(axis=1))
-        sums["squares"] = sums.get("squares", 0) + np.outer(cues, cues)
-        sums["products"] = sums.get("products", 0) + np.outer(cues, np.append(mean, np.log(scale)) - norm)
+def _regression_sums(shard: Shard, kind: str, ali: Path, estimator_file: Path) -> Arrays:
+    estimator = CmvnEstimator(**read_arrays(estimator_file))
+    sums = Arrays()
+    for frames, states, mean, scale in _utterances(shard, kind, ali):
+        xx, xy = estimator.regression_stats(frames, states, mean, scale)
+        _accumulate(sums, xx=xx, xy=xy)
     return sums
 
 
 def train_cmvn_estimator(
     train: DataDir, kind: str, ali: Path, num_states: int, scratch: Path, jobs: Jobs
 ) -> CmvnEstimator:
-    """For one kind of features, and the states of monophones."""
-    results = list(filter(None, jobs.map(f"{kind} of each state", train, _moments, kind, ali, num_states)))
-    powers = summed(results, "powers")
-    guess = CmvnEstimator.of(powers, summed(results, "log_scale") / powers[0].sum(axis=0))
-    write_arrays(file := scratch / f"{kind}.npz", guess._asdict())
-    results = list(filter(None, jobs.map(f"{kind} of each speaker", train, _products, kind, ali, file)))
-    return guess.corrected(summed(results, "squares"), summed(results, "products"))
+    """The estimator for one `kind` of features, such as mfcc. `num_states` counts monophone states."""
+    results = jobs.map(f"{kind} moments of each state", train, _moment_sums, kind, ali, num_states)
+    results = list(filter(None, results))  # a shard may have no aligned utterance
+    estimator = CmvnEstimator.from_moments(summed(results, "moments"), summed(results, "log_scale"))
+
+    estimator_file = scratch / f"{kind}.npz"
+    write_arrays(estimator_file, estimator._asdict())
+    results = jobs.map(f"{kind} CMVN regression", train, _regression_sums, kind, ali, estimator_file)
+    results = list(filter(None, results))
+    return estimator.with_correction(summed(results, "xx"), summed(results, "xy"))

@@ -1,4 +1,4 @@
-"""What both `final` and the packed model need to tune their weights: a longer n-gram, and dev's evidence."""
+"""What both `final` and the packed model tune their weights with: a longer n-gram, and dev's lattices."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.transitions import Segments
 from phonerec.recipe.decoding.score import references
-from phonerec.scoring.combination import CombinationOptions, Combiner, Example, phone_accuracies
+from phonerec.scoring.combination import CombinationOptions, Combiner, Example, arc_accuracies
 from phonerec.scoring.tuning import ErrorMeter
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.scored_lattice import ExpansionOptions, LatticeRescorer, ScoredLattice
@@ -29,41 +29,62 @@ _LATTICE_FIELDS = "source", "target", "label", "graph", "acoustic", "times"
 
 @dataclass(frozen=True)
 class TuningOptions:
-    phone_order: int = option(6, "of the longer n-gram, for phones", least=2, most=10)
-    word_order: int = option(4, "the same for words", least=2, most=10)
-    most_frames: int = option(100_000, "a larger dev set is thinned to about this", least=1)
+    phone_order: int = option(6, "order of the longer n-gram, for phones", least=2, most=10)
+    word_order: int = option(4, "order of the longer n-gram, for words", least=2, most=10)
+    most_frames: int = option(100_000, "a larger dev set is thinned to about so many frames", least=1)
     expansion: ExpansionOptions = group(ExpansionOptions())
     combination: CombinationOptions = group(CombinationOptions())
 
 
 def longer_ngram(train: DataDir, lang: Lang, ali: Path, options: TuningOptions) -> Grammar:
-    """Of the training set alone. For phones, the alignment says which pronunciation was used."""
-    names, free = lang.symbols.names, lang.symbols.silences
+    """A Kneser-Ney n-gram of the training set alone, for rescoring."""
     if isinstance(lang, WordLang):
-        order, spoken = (
-            options.word_order,
-            [[place[0][0] for place in lang.spoken(train, key)] for key in train.ids],
-        )
+        order = options.word_order
+        transcripts = [[variants[0][0] for variants in lang.spoken(train, key)] for key in train.ids]
     else:
-        order, alignments = options.phone_order, alignments_of(ali, train)
-        spoken = [alignments.segments(key).symbol.tolist() for key in train.ids if key in alignments.index]
-    known = lang.scored_names()
-    sentences = ([known[symbol] for symbol in own if symbol not in free] for own in spoken)
-    ids = {names[symbol]: symbol for symbol in lang.symbols.speech}
+        order = options.phone_order
+        alignments = alignments_of(ali, train)  # they say which pronunciation was used
+        aligned = [key for key in train.ids if key in alignments.index]
+        transcripts = [alignments.segments(key).symbol.tolist() for key in aligned]
+    names = lang.scored_names()
+    silences = lang.symbols.silences
+    sentences = ([names[symbol] for symbol in symbols if symbol not in silences] for symbols in transcripts)
+    ids = {lang.symbols.names[symbol]: symbol for symbol in lang.symbols.speech}
     return ngram_grammar(kneser_ney(sentences, list(ids), order).model, ids)
 
 
 def example_arrays(
-    name: str, rescorer: LatticeRescorer, evidence: ScoredLattice, said: Segments, lang: Lang
+    kind: str, key: str, rescorer: LatticeRescorer, scored: ScoredLattice, reference: Segments, lang: Lang
 ) -> Arrays:
-    """For a job to return. `name` is a kind without spaces, a space, and the utterance."""
-    accuracy = rescorer.phones.sums(lambda heard: phone_accuracies(heard, said, lang.phones.silences))
-    arrays = {field: getattr(evidence.lattice, field) for field in _LATTICE_FIELDS}
-    arrays |= {"ngram": evidence.ngram, "sources": evidence.sources, "accuracy": accuracy[evidence.origin]}
-    return {f"{name} {field}": array for field, array in arrays.items()}
+    """An utterance's `Example` as arrays that a job can return, named 'KIND KEY FIELD'.
+
+    `kind`, which has no spaces, tells apart several lattices of one utterance. `reference` has its phones.
+    """
+    accuracy = arc_accuracies(rescorer.phones, reference, lang.phones.silences)
+    arrays = {field: getattr(scored.lattice, field) for field in _LATTICE_FIELDS}
+    arrays |= {"ngram": scored.ngram, "sources": scored.sources, "accuracy": accuracy[scored.origin]}
+    return {f"{kind} {key} {field}": array for field, array in arrays.items()}
 
 
-def combiner(
+def _example(arrays: Arrays) -> Example:
+    """Without the alignments and the arcs' origins, which tuning does not need."""
+    columns = {field: arrays[field] for field in _LATTICE_FIELDS}
+    lattice = Lattice(**columns, alignments=int32([]), is_partial=False)
+    scored = ScoredLattice(lattice, np.empty(0, int), arrays["ngram"], arrays["sources"])
+    return Example(scored, arrays["accuracy"])
+
+
+def _examples(results: Sequence[Arrays], kind: str) -> dict[str, Example]:
+    by_utterance: dict[str, Arrays] = {}
+    for result in results:
+        for name, array in result.items():
+            array_kind, key, field = name.split(" ")
+            if array_kind == kind:
+                by_utterance.setdefault(key, {})[field] = array
+    return {key: _example(arrays) for key, arrays in by_utterance.items()}
+
+
+def make_combiner(
     results: Sequence[Arrays],
     kind: str,
     dev: DataDir,
@@ -71,21 +92,11 @@ def combiner(
     start: Weights,
     options: CombinationOptions,
 ) -> Combiner:
-    fields: dict[str, Arrays] = {}
-    for name, array in (item for result in results for item in result.items()):
-        if (parts := name.split(" "))[0] == kind:
-            fields.setdefault(parts[1], {})[parts[2]] = array
-    if not fields:
+    """A combiner on the jobs' `example_arrays` of one `kind`. `start` has the first pass's weights."""
+    examples = _examples(results, kind)
+    if not examples:
         raise at(
             dev.path, None, "has no utterance with both a lattice and an alignment. Check its transcripts."
-        )
-    examples = {}
-    for key, own in fields.items():
-        lattice = Lattice(
-            **{field: own[field] for field in _LATTICE_FIELDS}, alignments=int32([]), is_partial=False
-        )
-        examples[key] = Example(
-            ScoredLattice(lattice, np.empty(0, int), own["ngram"], own["sources"]), own["accuracy"]
         )
     refs = references(dev, lang)
     meter = ErrorMeter({key: refs[key] for key in examples}, lang.symbols.silences)

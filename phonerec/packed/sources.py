@@ -1,0 +1,66 @@
+"""The rescoring models of model.npz, as knowledge sources."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from phonerec.base.arrays import Floats, float32
+from phonerec.detectors.bank import DetectorBank
+from phonerec.detectors.merger import ArcScoreOptions, Merger
+from phonerec.detectors.plrm import Plrm, PlrmSource
+from phonerec.io.npz import Arrays, unnest
+from phonerec.models.stc import Stc
+from phonerec.models.transitions import duration_transitions, monophone_transitions
+from phonerec.packed.front_end import Inputs
+from phonerec.posteriors.distributions import floored_log
+from phonerec.posteriors.hierarchy import PhoneNetworks
+from phonerec.search.rescoring import FrameSource, KnowledgeSource
+
+SourceOf = Callable[[Floats], KnowledgeSource]  # given an utterance's features, frames x dim
+
+
+class PackedSource(NamedTuple):
+    inputs: Inputs
+    source_of: SourceOf
+
+
+def _stc(arrays: Arrays, num_phones: int) -> SourceOf:
+    stc = Stc.from_arrays(unnest("model", arrays))
+    hmms = monophone_transitions(num_phones, len(stc.log_priors) // num_phones).hmms
+    return lambda frames: FrameSource(hmms, stc.score(frames))
+
+
+def _merger(arrays: Arrays, _: int) -> SourceOf:
+    bank = DetectorBank.from_arrays(unnest("detectors", arrays))
+    merger = Merger.from_arrays(unnest("model", arrays))
+
+    def source_of(frames: Floats) -> KnowledgeSource:
+        ratios = bank.score(frames).llr if merger.inputs == "llr" else bank.state_llr(bank.gmms.score(frames))
+        return merger.source(merger.score(ratios), ArcScoreOptions())
+
+    return source_of
+
+
+def _plrm(arrays: Arrays, _: int) -> SourceOf:
+    model = Plrm.from_arrays(unnest("model", arrays))
+    return lambda frames: PlrmSource(model, frames, ArcScoreOptions(length_power=1.0))
+
+
+def _enhanced_posteriors(arrays: Arrays, num_phones: int) -> SourceOf:
+    regular = PhoneNetworks.from_arrays(unnest("regular", arrays))
+    enhancer = PhoneNetworks.from_arrays(unnest("model", arrays))
+    hmms = duration_transitions(num_phones, 1).hmms
+
+    def source_of(frames: Floats) -> KnowledgeSource:
+        posteriors = enhancer.posteriors(regular.posteriors(frames))
+        return FrameSource(hmms, float32(floored_log(posteriors)))
+
+    return source_of
+
+
+_BUILDERS = {"stc": _stc, "merger": _merger, "plrm": _plrm, "posteriors": _enhanced_posteriors}
+
+
+def packed_source(kind: str, arrays: Arrays, num_phones: int) -> PackedSource:
+    """`arrays` are those under `source.KIND` in model.npz, and the attribute detectors' `detectors.*`."""
+    inputs = Inputs.from_arrays(unnest("inputs", arrays))
+    return PackedSource(inputs, _BUILDERS[kind](arrays, num_phones))
