@@ -35,11 +35,12 @@ def _add_model(command: argparse.ArgumentParser) -> None:
 
 
 def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMATS, tiers: str = "") -> None:
+    """The first of `formats` is the default. `tiers` has the choices of --only, with spaces between."""
     command.add_argument(
         "--format", type=str.lower, choices=formats, default=formats[0], help=f"[{formats[0]}]"
     )
     command.add_argument("--output", type=Path, metavar="DIR", help="write a file for each input [print]")
-    command.add_argument("--overwrite", action="store_true", help="let that replace files beside the inputs")
+    command.add_argument("--overwrite", action="store_true", help="let --output replace files beside inputs")
     if tiers:
         command.add_argument("--only", choices=tiers.split(), help="give this tier alone, as a CTM must")
     command.add_argument("--nj", type=_count, default=usable_cores(), metavar="N", help="cores to use [all]")
@@ -54,7 +55,7 @@ def _recognize(command: argparse.ArgumentParser) -> None:
     command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
     command.add_argument("--words", action="store_true", help="words, and not phones")
     command.add_argument("--ipa", action="store_true", help="phones in IPA")
-    command.add_argument("--nbest", type=_count, default=1, metavar="N", help="the N best strings [1]")
+    command.add_argument("--nbest", type=_count, default=1, metavar="N", help="the N best hypotheses [1]")
     _add_output(command)
 
 
@@ -95,7 +96,9 @@ def _diarize(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--model", type=Path, help="tell speech from music by its detector [whatever is loud is speech]"
     )
-    command.add_argument("--bic-weight", type=float, metavar="W", help="less finds more speakers [0.7]")
+    command.add_argument(
+        "--bic-weight", type=float, metavar="W", help="BIC penalty; less finds more speakers [0.7]"
+    )
     _add_output(command, ("rttm", "textgrid", "csv", "json"))
 
 
@@ -130,9 +133,6 @@ def parser() -> argparse.ArgumentParser:
         ("show", _show, "any file of the recipe, as text or a picture"),
         ("init", _init, "lay the recipe into a folder, to run on this installation"),
     ):
-        add_arguments(
-            commands.add_parser(
-                name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False
-            )
-        )
+        sentence = f"{text[0].upper()}{text[1:]}."
+        add_arguments(commands.add_parser(name, help=text, description=sentence, allow_abbrev=False))
     return main

@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing, suppress
 from itertools import groupby
 from pathlib import Path
@@ -11,16 +11,20 @@ import numpy as np
 
 from phonerec.base.errors import InputError, at
 from phonerec.base.progress import bar, log
-from phonerec.cli.formats import SUFFIXES, Found, lines
+from phonerec.cli.formats import SUFFIXES, Output, lines
 from phonerec.cli.recordings import STDIN, Recording
 from phonerec.cli.workers import in_processes
 from phonerec.io.atomic import write_bytes
 from phonerec.runtime.command import explain
 
-NO_AUDIO = np.empty(0)  # a command tries its flags on this, so that a wrong one fails once
+# A command runs on this first, so that a wrong flag fails once, and what it loads is there before any fork.
+NO_AUDIO = np.empty(0)
 _SMALL_BYTES = 1 << 21  # a larger file gets all the threads to itself, which bounds the memory
 
-Lines = Callable[[str, str, Found], Iterable[str]]
+Lines = Callable[[str, str, Output], Iterable[str]]  # as `formats.lines`
+
+# Of one recording: the lines to print and the warnings, or else an error message.
+_Outcome = tuple[list[str], Sequence[str]] | str
 
 
 def _is_small(recording: Recording) -> bool:
@@ -30,55 +34,72 @@ def _is_small(recording: Recording) -> bool:
 
 
 def _save(path: Path, text: Iterable[str], guarded: set[Path]) -> None:
-    """Beside the inputs, a file of this name is likely the user's own transcript."""
+    """Replaces no file in the `guarded` folders of the inputs, where it is likely the user's transcript."""
     content = "".join(f"{line}\n" for line in text).encode(errors="surrogateescape")
     if path.parent.resolve() in guarded and path.exists() and path.read_bytes() != content:
         raise at(path, None, "exists beside the inputs. Choose another --output, or add --overwrite.")
     write_bytes(path, content)
 
 
+def _outcomes(
+    attempt: Callable[[Recording], _Outcome], recordings: Sequence[Recording], cores: int
+) -> Generator[_Outcome, None, None]:
+    """In the order of `recordings`. Small files are done side by side, and large ones in turn."""
+    for are_small, group in groupby(recordings, _is_small):
+        yield from in_processes(attempt, list(group), cores if are_small else 1)
+
+
 def run_batch(
     arguments: Namespace,
     recordings: Sequence[Recording],
-    work: Callable[[Recording, Path], Found],
+    work: Callable[[Recording, Path], Output],
     as_lines: Lines = lines,
     other_inputs: Iterable[Path] = (),
 ) -> None:
-    """`work` gets each recording, and a file that holds it."""
+    """Print or save the output of `work`, which gets each recording and a file that holds it.
+
+    Exits with status 1 at the end if any recording has failed.
+    """
     form, folder = arguments.format, arguments.output
     if form == "textgrid" and not folder and len(recordings) > 1:
         raise InputError("a TextGrid holds one recording. Add --output DIR.")
     if folder and folder.exists() and not folder.is_dir():
         raise at(folder, None, "is a file. --output takes a folder.")
-    inputs = [*(own.path for own in recordings if own.path != STDIN), *other_inputs]
+    inputs = [*(recording.path for recording in recordings if recording.path != STDIN), *other_inputs]
     guarded = set() if arguments.overwrite else {path.parent.resolve() for path in inputs}
 
-    def attempt(recording: Recording) -> tuple[list[str], Sequence[str]] | str:
+    def attempt(recording: Recording) -> _Outcome:
         try:
             with recording.as_file() as file:
-                found = work(recording, file)
-            text = as_lines(form, recording.name, found)
-            if folder:
-                _save(folder / f"{recording.name}{SUFFIXES[form]}", text, guarded)
-            return [] if folder else list(text), found.warnings
+                output = work(recording, file)
+            text = as_lines(form, recording.name, output)
+            if not folder:
+                return list(text), output.warnings
+            _save(folder / f"{recording.name}{SUFFIXES[form]}", text, guarded)
+            return [], output.warnings
         except (InputError, OSError) as error:
             return explain(error)[0]
 
-    failures, has_header = 0, False
-    with bar(arguments.command, len(recordings), "file") as progress:
-        for are_small, run in groupby(recordings, _is_small):
-            with closing(in_processes(attempt, list(run), arguments.nj if are_small else 1)) as outcomes:
-                for outcome in outcomes:
-                    if isinstance(outcome, str):
-                        failures += 1
-                        progress.write(f"phonerec: error: {outcome}", sys.stderr)
-                    else:
-                        if text := outcome[0][has_header:]:
-                            progress.write("\n".join(text), sys.stdout)
-                        has_header = form == "csv"
-                        for warning in outcome[1]:
-                            log.warning(warning)
-                    progress.update()
+    failures = 0
+    is_header_printed = False  # the recordings of a CSV share one
+    with (
+        bar(arguments.command, len(recordings), "file") as progress,
+        closing(_outcomes(attempt, recordings, arguments.nj)) as outcomes,
+    ):
+        for outcome in outcomes:
+            if isinstance(outcome, str):
+                failures += 1
+                progress.write(f"phonerec: error: {outcome}", sys.stderr)
+            else:
+                text, warnings = outcome
+                if is_header_printed:
+                    text = text[1:]
+                if text:
+                    progress.write("\n".join(text), sys.stdout)
+                is_header_printed = form == "csv"
+                for warning in warnings:
+                    log.warning(warning)
+            progress.update()
     if failures:
         if len(recordings) > 1:
             log.info(f"{failures} of {len(recordings)} inputs failed")

@@ -1,44 +1,57 @@
 """`phonerec detect`."""
 
 from argparse import Namespace
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.errors import InputError
 from phonerec.cli.batch import NO_AUDIO, run_batch
-from phonerec.cli.formats import Found, Row, score_text, tier_of
+from phonerec.cli.formats import Output, Row, score_text, tier_of
 from phonerec.cli.recordings import find_recordings
-from phonerec.library.model import load
+from phonerec.io.textgrid import Tier
+from phonerec.library.model import EventDetector, load
 from phonerec.library.results import Detection, seconds
 
+_LONGEST_PATH = 200  # characters; a longer --keywords is a list
 
-def _found(result: Detection, kinds: list[str], with_tracks: bool) -> Found:
-    segments = {kind: getattr(result, kind) for kind in kinds}
-    tiers = {
-        kind: [Row(s.start, s.end, s.label, s.confidence) for s in own] for kind, own in segments.items()
-    }
+
+def _grid(tiers: dict[str, list[Row]], attributes: Iterable[str]) -> list[Tier]:
+    """Attributes overlap in time, so each gets a tier of its own."""
     grid = [
         tier_of(kind, rows, lambda row: f"{row.label} {score_text(row)}")
         for kind, rows in tiers.items()
         if kind != "attributes"
     ]
-    for name in result.tracks if "attributes" in tiers else ():
-        grid.append(tier_of(name, [row for row in tiers["attributes"] if row.label == name]))
-    record = {"duration": result.duration, **{kind: list(map(vars, own)) for kind, own in segments.items()}}
+    if "attributes" in tiers:
+        for name in attributes:
+            grid.append(tier_of(name, [row for row in tiers["attributes"] if row.label == name]))
+    return grid
+
+
+def _output(result: Detection, kinds: list[str], with_tracks: bool) -> Output:
+    """`kinds` are the tiers to give: keywords, landmarks or attributes."""
+    tiers = {}
+    record: dict[str, object] = {"duration": result.duration}
+    for kind in kinds:
+        segments = getattr(result, kind)
+        tiers[kind] = [Row(event.start, event.end, event.label, event.confidence) for event in segments]
+        record[kind] = list(map(vars, segments))
+    grid = _grid(tiers, result.tracks)
     if not with_tracks:
-        return Found(result.duration, tiers, grid, record)
+        return Output(result.duration, tiers, grid, record)
     record["tracks"] = {name: track.tolist() for name, track in result.tracks.items()}
     frames = np.column_stack(list(result.tracks.values())).tolist()
     table = [("time", *result.tracks), *((seconds(frame), *row) for frame, row in enumerate(frames))]
-    return Found(result.duration, tiers, grid, record, table)
+    return Output(result.duration, tiers, grid, record, table)
 
 
 def _keywords(given: str) -> Path | str:
-    """What looks like the name of a file is one, so that a slip in it is reported as that."""
+    """A file or a list. What looks like a file's name is one, so that a slip in it is reported as that."""
     path = Path(given)
-    return path if len(given) < 200 and (path.is_file() or path.suffix.lower() == ".txt") else given
+    is_file = len(given) < _LONGEST_PATH and (path.is_file() or path.suffix.lower() == ".txt")
+    return path if is_file else given
 
 
 def run(arguments: Namespace) -> None:
@@ -48,13 +61,13 @@ def run(arguments: Namespace) -> None:
         raise InputError("--only keywords needs some. Add --keywords.")
     model = load(arguments.model, threads=arguments.nj)
     keywords = _keywords(arguments.keywords) if arguments.keywords else ()
-    detect = partial(model.detect, rate=model.sample_rate, keywords=keywords, lexicon=arguments.lexicon)
-    detect(NO_AUDIO)
-    kinds = (
-        [arguments.only] if arguments.only else ["keywords"] * bool(keywords) + ["landmarks", "attributes"]
-    )
-    run_batch(
-        arguments,
-        find_recordings(arguments.audio),
-        lambda _, file: _found(detect(file), kinds, arguments.tracks),
-    )
+    detect = EventDetector(model, keywords, arguments.lexicon)
+    detect(NO_AUDIO, rate=model.sample_rate)
+    if arguments.only:
+        kinds = [arguments.only]
+    elif keywords:
+        kinds = ["keywords", "landmarks", "attributes"]
+    else:
+        kinds = ["landmarks", "attributes"]
+    recordings = find_recordings(arguments.audio)
+    run_batch(arguments, recordings, lambda _, file: _output(detect(file), kinds, arguments.tracks))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from phonerec.base.errors import InputError
 from phonerec.cli.batch import run_batch
-from phonerec.cli.formats import Found, Row, tier_of
+from phonerec.cli.formats import Output, Row, tier_of
 from phonerec.cli.recordings import find_recordings
 from phonerec.io.audio import AudioReader
 from phonerec.library.inputs import sound_of
@@ -15,28 +15,30 @@ from phonerec.speakers.activity import ActivityOptions, SpeechDetector, loud_fra
 from phonerec.speakers.diarizer import BIC_WEIGHT, Diarizer, DiarizerOptions, label_runs, turns_of
 from phonerec.speakers.front_end import read_bands
 
-_WIDE, _NARROW = 16000, 8000
+_WIDEBAND, _NARROWBAND = 16000, 8000  # Hz
 
 
-def _diarize(file: Path, detector: SpeechDetector | None, weight: float) -> Found:
-    """Voices are compared in all the band that the recording has, whatever the detector's is."""
-    sound = sound_of(file, None, _WIDE if AudioReader().info(file).rate >= _WIDE else _NARROW)
-    bands, options = read_bands(sound), ActivityOptions()
+def _diarize(file: Path, detector: SpeechDetector | None, bic_weight: float) -> Output:
+    """Voices are compared in all the bandwidth that the recording has, whatever the detector's is."""
+    rate = _WIDEBAND if AudioReader().info(file).rate >= _WIDEBAND else _NARROWBAND
+    sound = sound_of(file, None, rate)
+    bands = read_bands(sound)
     if detector and len(bands):
-        rate = detector.sample_frequency
-        own = bands if rate == sound.rate else read_bands(sound_of(file, None, rate))
-        is_speech = detector.classify(own, options)[: len(bands)] & 1 > 0
+        detector_bands = bands
+        if detector.sample_frequency != sound.rate:
+            detector_bands = read_bands(sound_of(file, None, detector.sample_frequency))
+        classes = detector.classify(detector_bands, ActivityOptions())[: len(bands)]
+        is_speech = (classes & 1) > 0
     else:
-        is_speech = loud_frames(bands, options)
-    speakers = Diarizer(bands[: len(is_speech)], is_speech, DiarizerOptions()).speakers(weight)
+        is_speech = loud_frames(bands, ActivityOptions())
+    speakers = Diarizer(bands[: len(is_speech)], is_speech, DiarizerOptions()).speakers(bic_weight)
     turns = turns_of(label_runs(speakers), "speaker")
+
     rows = [Row(*turn) for turn in turns]
-    grid = [
-        tier_of(name, [row for row in rows if row.label == name])
-        for name in sorted({row.label for row in rows})
-    ]
+    names = sorted({row.label for row in rows})
+    grid = [tier_of(name, [row for row in rows if row.label == name]) for name in names]
     record = {"duration": sound.seconds, "turns": [turn._asdict() for turn in turns]}
-    return Found(sound.seconds, {"speakers": rows}, grid or [tier_of("speakers", [])], record)
+    return Output(sound.seconds, {"speakers": rows}, grid or [tier_of("speakers", [])], record)
 
 
 def run(arguments: Namespace) -> None:

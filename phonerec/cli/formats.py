@@ -1,4 +1,4 @@
-"""What a command found in one recording, in each output format."""
+"""A command's result for one recording, in each output format."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,28 +21,33 @@ COLUMNS = "file", "tier", "start", "end", "label", "score", "remark"
 
 
 class Row(NamedTuple):
-    start: float
+    """An interval of a tier."""
+
+    start: float  # seconds
     end: float
     label: str
     score: float | None = None
     remark: str = ""
 
 
-class Found(NamedTuple):
-    duration: float
-    tiers: Mapping[str, Sequence[Row]]
-    grid: Sequence[Tier]  # as Praat shows it best
+class Output(NamedTuple):
+    """One recording's result, in the shapes that the formats need."""
+
+    duration: float  # seconds
+    tiers: Mapping[str, Sequence[Row]]  # for text, CSV, CTM and RTTM
+    grid: Sequence[Tier]  # for a TextGrid, as Praat shows it best
     record: Mapping[str, object]  # for JSON
-    table: Sequence[Sequence[object]] | None = None  # a header and rows, in the place of the tiers
+    table: Sequence[Sequence[object]] | None = None  # a header and rows, to print instead of the tiers
     warnings: Sequence[str] = ()
 
 
 def one_word(name: str) -> str:
-    """For formats whose fields end at a space, and in which ;; starts a comment."""
+    """`name` as it can stand in formats whose fields end at a space, and in which ;; starts a comment."""
     return "_".join(name.replace(";", " ").split()) or "_"
 
 
 def tier_of(name: str, rows: Sequence[Row], text: Callable[[Row], str] = lambda row: row.label) -> Tier:
+    """A TextGrid's tier, in which `text` labels each row."""
     return Tier(name, [Interval(row.start, row.end, text(row)) for row in rows])
 
 
@@ -50,36 +55,39 @@ def score_text(row: Row) -> str:
     return f"{row.score:.2f}"
 
 
-def _table(name: str, found: Found) -> list[Sequence[object]]:
-    if found.table:
-        return [("file", *found.table[0]), *((name, *row) for row in found.table[1:])]
-    return [COLUMNS, *((name, tier, *row) for tier, rows in found.tiers.items() for row in rows)]
+def _table(name: str, output: Output) -> list[Sequence[object]]:
+    """A header and rows, with the recording's name as the first column."""
+    if output.table:
+        return [("file", *output.table[0]), *((name, *row) for row in output.table[1:])]
+    return [COLUMNS, *((name, tier, *row) for tier, rows in output.tiers.items() for row in rows)]
 
 
 def _rounded(value: object) -> object:
     if isinstance(value, Mapping):
-        return {name: _rounded(own) for name, own in value.items()}
+        return {name: _rounded(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_rounded, value))
     return round(value, 4) if isinstance(value, float) else value
 
 
-def lines(form: str, name: str, found: Found) -> Iterator[str]:
-    """A CSV starts with its header. CTM and RTTM take the first tier."""
-    rows = next(iter(found.tiers.values()))
+def _cell_text(cell: object) -> str:
+    return f"{cell:.2f}" if isinstance(cell, float) else str(cell)
+
+
+def lines(form: str, name: str, output: Output) -> Iterator[str]:
+    """The lines of the recording `name` in a format. A CSV has a header; CTM and RTTM take the first tier."""
+    rows = next(iter(output.tiers.values()))
     if form == "textgrid":
-        yield from textgrid_lines(found.duration, found.grid)
+        yield from textgrid_lines(output.duration, output.grid)
     elif form == "json":
-        yield json.dumps(_rounded({"file": name, **found.record}), ensure_ascii=False)
+        yield json.dumps(_rounded({"file": name, **output.record}), ensure_ascii=False)
     elif form == "csv":
-        yield from table_lines(_table(name, found), ",")
+        yield from table_lines(_table(name, output), ",")
     elif form == "ctm":
         yield from (ctm_line(one_word(name), *row[:4]) for row in rows if row.end > row.start)
     elif form == "rttm":
         yield from (rttm_line(one_word(name), Turn(*row[:3])) for row in rows)
     else:
-        for row in _table(one_word(name), found)[not found.table :]:
-            cells = (
-                f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row if cell is not None
-            )
-            yield " ".join(cells).rstrip()
+        table = _table(one_word(name), output)
+        for row in table if output.table else table[1:]:  # in text, tiers have no header
+            yield " ".join(_cell_text(cell) for cell in row if cell is not None).rstrip()

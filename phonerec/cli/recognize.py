@@ -6,41 +6,47 @@ from dataclasses import asdict
 from functools import partial
 
 from phonerec.cli.batch import NO_AUDIO, run_batch
-from phonerec.cli.formats import Found, Row, lines, one_word, score_text, tier_of
+from phonerec.cli.formats import Output, Row, lines, one_word, score_text, tier_of
 from phonerec.cli.recordings import find_recordings
 from phonerec.library.model import load
 from phonerec.library.results import Recognition
 
 
-def _found(result: Recognition, unit: str, is_ranked: bool) -> Found:
-    tiers, grid = {}, []
-    for rank, own in enumerate(result.nbest, 1):
-        ending, remark = (f"-{rank}", f"log odds {own.score:.2f}") if is_ranked else ("", "")
-        rows = tiers[unit + ending] = [
-            Row(s.start, s.end, s.label, s.confidence, remark) for s in own.segments
+def _output(result: Recognition, unit: str, is_nbest: bool) -> Output:
+    """The tier is named `unit`: phones or words. An N-best list has the tiers UNIT-1, UNIT-2 and so on."""
+    tiers = {}
+    grid = []
+    for rank, hypothesis in enumerate(result.nbest, 1):
+        suffix = f"-{rank}" if is_nbest else ""
+        remark = f"log odds {hypothesis.score:.2f}" if is_nbest else ""
+        rows = [
+            Row(segment.start, segment.end, segment.label, segment.confidence, remark)
+            for segment in hypothesis.segments
         ]
-        grid += [tier_of(unit + ending, rows), tier_of(f"confidence{ending}", rows, score_text)]
+        tiers[unit + suffix] = rows
+        grid += [tier_of(unit + suffix, rows), tier_of(f"confidence{suffix}", rows, score_text)]
     record = {
         "duration": result.duration,
         "text": result.text,
-        "segments": [vars(s) for s in result.segments],
+        "segments": [vars(segment) for segment in result.segments],
     }
-    if is_ranked:
-        record["nbest"] = [{"text": own.text, **asdict(own)} for own in result.nbest]
-    return Found(result.duration, tiers, grid, record)
+    if is_nbest:
+        record["nbest"] = [{"text": hypothesis.text, **asdict(hypothesis)} for hypothesis in result.nbest]
+    return Output(result.duration, tiers, grid, record)
 
 
-def _lines(form: str, name: str, found: Found) -> Iterator[str]:
+def _lines(form: str, name: str, output: Output) -> Iterator[str]:
     """In text and CTM, the entries of an N-best list are NAME-1, NAME-2 and so on, as in Kaldi."""
     if form not in ("text", "ctm"):
-        yield from lines(form, name, found)
+        yield from lines(form, name, output)
         return
-    for tier, rows in found.tiers.items():
-        key = one_word(name) + "".join(tier.partition("-")[1:])
+    for tier, rows in output.tiers.items():
+        _, dash, rank = tier.partition("-")
+        key = one_word(name) + dash + rank
         if form == "text":
             yield " ".join([key, *(row.label for row in rows)])
         else:
-            yield from lines(form, key, found._replace(tiers={tier: rows}))
+            yield from lines(form, key, output._replace(tiers={tier: rows}))
 
 
 def run(arguments: Namespace) -> None:
@@ -57,6 +63,6 @@ def run(arguments: Namespace) -> None:
     run_batch(
         arguments,
         find_recordings(arguments.audio),
-        lambda _, file: _found(recognize(file), unit, arguments.nbest > 1),
+        lambda _, file: _output(recognize(file), unit, arguments.nbest > 1),
         _lines,
     )

@@ -19,18 +19,19 @@ STDIN = Path("-")
 
 class Recording(NamedTuple):
     path: Path
-    name: str
+    name: str  # in the output; no other recording has it
 
     @contextmanager
     def as_file(self) -> Iterator[Path]:
-        """A stream is copied first, since audio is read out of order."""
-        if self.path == STDIN and sys.stdin.isatty():
-            raise InputError("standard input is a terminal. Pipe audio into it, or name a file.")
-        if self.path != STDIN and self.path.is_dir():
+        """A regular file with the audio. A stream is copied first, since audio is read out of order."""
+        if self.path == STDIN:
+            if sys.stdin.isatty():
+                raise InputError("standard input is a terminal. Pipe audio into it, or name a file.")
+        elif self.path.is_dir():
             raise at(self.path, None, "holds no audio files. Check the path.")
-        if self.path != STDIN and not self.path.exists():
+        elif not self.path.exists():
             raise at(self.path, None, "no such file. Check the path.")
-        if self.path != STDIN and self.path.is_file():
+        elif self.path.is_file():
             yield self.path
             return
         with (
@@ -47,43 +48,54 @@ class Recording(NamedTuple):
 
 
 def _is_audio(path: Path) -> bool:
-    """A file that only has the name of one counts too, so that it is reported and not passed over."""
+    """A file that only has an audio suffix counts too, so that it is reported and not passed over."""
     with suppress(OSError):
         if looks_like_audio(path):
             return True
     return path.suffix.lower() in AUDIO_SUFFIXES
 
 
-def _names(paths: Sequence[Path]) -> list[str]:
-    """The stem, with as much of its folders as sets it apart. Two forms of one file keep their suffixes."""
+def _candidate_names(path: Path) -> list[str]:
+    """From the shortest up: the stem, then with one folder before it, with two, and so on."""
+    if path == STDIN:
+        return ["stdin"]
+    folders = path.absolute().parts[1:-1]
+    return ["_".join([*folders[len(folders) - count :], path.stem]) for count in range(len(folders) + 1)]
 
-    def forms(path: Path) -> list[str]:
-        if path == STDIN:
-            return ["stdin"]
-        folders = path.absolute().parts[1:-1]
-        return ["_".join([*folders[len(folders) - size :], path.stem]) for size in range(len(folders) + 1)]
 
-    def folded(name: str) -> str:  # as some file systems and every table compare them
-        return unicodedata.normalize("NFC", "_".join(name.split())).casefold()
+def _folded(name: str) -> str:
+    """The name as some file systems, and every table, compare it."""
+    return unicodedata.normalize("NFC", "_".join(name.split())).casefold()
 
-    options, chosen = list(map(forms, paths)), dict[int, str]()
-    siblings = Counter(folded(own[-1]) for own in options)
+
+def _unique_names(paths: Sequence[Path]) -> list[str]:
+    """Each path's stem, with as many of its folders as set it apart; or, if none do, with its number."""
+    candidates = [_candidate_names(path) for path in paths]
+    # Two forms of one file, such as x.wav and x.flac, keep their suffixes.
+    full_names = Counter(_folded(names[-1]) for names in candidates)
     for index, path in enumerate(paths):
-        if siblings[folded(options[index][-1])] > 1:
-            options[index] = [name + path.suffix.replace(".", "_") for name in options[index]]
-    for level in range(max(map(len, options))):
-        names = [own[min(level, len(own) - 1)] for own in options]
-        counts = Counter(folded(chosen.get(index, name)) for index, name in enumerate(names))
-        chosen = {index: name for index, name in enumerate(names) if counts[folded(name)] == 1} | chosen
-    return [chosen.get(index, f"{own[0]}_{index + 1}") for index, own in enumerate(options)]
+        if full_names[_folded(candidates[index][-1])] > 1:
+            candidates[index] = [name + path.suffix.replace(".", "_") for name in candidates[index]]
+
+    chosen: dict[int, str] = {}
+    for depth in range(max(map(len, candidates))):
+        proposed = [names[min(depth, len(names) - 1)] for names in candidates]
+        counts = Counter(_folded(chosen.get(index, name)) for index, name in enumerate(proposed))
+        for index, name in enumerate(proposed):
+            if index not in chosen and counts[_folded(name)] == 1:
+                chosen[index] = name
+    return [chosen.get(index, f"{names[0]}_{index + 1}") for index, names in enumerate(candidates)]
 
 
-def find_recordings(words: Sequence[str]) -> list[Recording]:
-    """A folder stands for the audio below it. One without any stays, to be reported in its turn."""
+def find_recordings(arguments: Sequence[str]) -> list[Recording]:
+    """The recordings that the arguments name, each once.
+
+    A folder stands for the audio below it. One without any stays, to be reported in its turn.
+    """
     paths = []
-    for path in map(Path, words):
-        paths += (
-            list(filter(_is_audio, visible_files(path))) if path != STDIN and path.is_dir() else []
-        ) or [path]
+    for path in map(Path, arguments):
+        is_folder = path != STDIN and path.is_dir()
+        below = list(filter(_is_audio, visible_files(path))) if is_folder else []
+        paths += below or [path]
     paths = list({path.absolute(): path for path in paths}.values())
-    return list(map(Recording, paths, _names(paths)))
+    return list(map(Recording, paths, _unique_names(paths)))

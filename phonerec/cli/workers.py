@@ -14,10 +14,11 @@ from phonerec.packed.chunks import in_threads
 
 T = TypeVar("T")
 
-_LEAST_EACH = 4  # tasks, for a process to be worth its start
+_LEAST_TASKS = 4  # for a process to be worth its start
 
 
 def _serve(function: Callable[[T], object], items: Sequence[T], descriptor: int) -> NoReturn:
+    """A child's whole life: it writes a line of JSON for each item to the pipe `descriptor`."""
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # so that a partial file is removed
@@ -40,8 +41,12 @@ def _end(child: int) -> None:
 def in_processes(
     function: Callable[[T], object], items: Sequence[T], count: int
 ) -> Generator[Any, None, None]:
-    """In the order of `items`, and through JSON. Only Linux forks safely, so elsewhere they are threads."""
-    if sys.platform != "linux" or (forks := min(count, len(items) // _LEAST_EACH)) < 2:
+    """The results of `function` in the order of `items`, from up to `count` processes and through JSON.
+
+    Only Linux forks safely, so elsewhere the workers are threads.
+    """
+    forks = min(count, len(items) // _LEAST_TASKS)
+    if sys.platform != "linux" or forks < 2:
         yield from in_threads(function, items, count)
         return
     with ExitStack() as stack:
@@ -49,13 +54,15 @@ def in_processes(
         for number in range(forks):
             reading, writing = os.pipe()
             pipes.append(stack.enter_context(os.fdopen(reading)))
-            if not (child := os.fork()):
+            child = os.fork()
+            if child == 0:
                 for pipe in pipes:
                     pipe.close()
                 _serve(function, items[number::forks], writing)
             os.close(writing)
             stack.callback(_end, child)
         for index in range(len(items)):
-            if not (line := pipes[index % forks].readline()).endswith("\n"):
+            line = pipes[index % forks].readline()
+            if not line.endswith("\n"):
                 raise InputError("a worker process has died, perhaps for lack of memory. Try --nj 1.")
             yield json.loads(line)

@@ -63,7 +63,8 @@ def test_the_test_audio_gives_final_packed(work):
 
 
 def test_a_folder_of_many_forms_with_bad_files_among_them(work, said, tmp_path):
-    (audio, words), folder = said[0], tmp_path / "in"
+    audio, words = said[0]
+    folder = tmp_path / "in"
     samples, rate = soundfile.read(audio)
     for name, new_rate in ("a/x.flac", 44100), ("b/x.ogg", 48000), ("y.mp3", 22050), ("z.aiff", rate):
         soundfile.write(write(folder / name), resample_poly(samples, new_rate, rate), new_rate)
@@ -75,9 +76,9 @@ def test_a_folder_of_many_forms_with_bad_files_among_them(work, said, tmp_path):
     done = command(
         "recognize", "--words", work, folder, "-", "gone.wav", "empty", status=1, stdin=streamed, cwd=tmp_path
     )
-    heard = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines()}
-    assert list(heard) == ["y", "z", "a_x", "b_x", "stdin"] and all(heard.values())
-    assert heard["z"] == heard["a_x"] == heard["stdin"] == words
+    hypotheses = {line.split()[0]: line.split()[1:] for line in done.stdout.splitlines()}
+    assert list(hypotheses) == ["y", "z", "a_x", "b_x", "stdin"] and all(hypotheses.values())
+    assert hypotheses["z"] == hypotheses["a_x"] == hypotheses["stdin"] == words
     assert re.fullmatch(
         r".*c\.wav: is cut short.*\n.*gone\.wav: no such.*\n.*empty: holds no.*\n.*3 of 8.*\n", done.stderr
     )
@@ -85,12 +86,13 @@ def test_a_folder_of_many_forms_with_bad_files_among_them(work, said, tmp_path):
 
 def test_each_recording_gets_a_name_of_its_own(tmp_path):
     paths = "a/x.wav", "a/x.flac", "b/y.wav", "c/Y.wav", "c/z z.wav", "c/z_z.wav", "k.wav", "k.wav"
-    names = [own.name for own in find_recordings([str(tmp_path / path) for path in paths])]
+    names = [recording.name for recording in find_recordings([str(tmp_path / path) for path in paths])]
     assert names == ["x_wav", "x_flac", "b_y", "c_Y", "z z_wav_5", "z_z_wav_6", "k"]
 
 
 def test_wrong_flags_fail_once_and_overwrite_nothing(work, said, tmp_path):
-    audio, text = shutil.copy(said[0][0], tmp_path / "a.wav"), write(tmp_path / "a.txt", " ".join(said[0][1]))
+    audio = shutil.copy(said[0][0], tmp_path / "a.wav")
+    text = write(tmp_path / "a.txt", " ".join(said[0][1]))
     for arguments, status, message in (
         (("recognize", work, audio, said[1][0], "--words", "--ipa"), 1, "not both"),
         (("recognize", work, audio, "--nbest=0"), 2, "whole number"),
@@ -109,23 +111,20 @@ def test_names_stay_text_and_the_formats_agree(model, work, said, tmp_path):
     expected = model.recognize(audio, ipa=True)
     labels = expected.text.split()
     assert labels != model.recognize(audio).text.split()
-    rows = list(
-        csv.DictReader(
-            io.StringIO(command("recognize", work, audio, said[1][0], "--ipa", "--format=csv").stdout)
-        )
-    )
-    assert [row["label"] for row in rows if row["file"] == f"'{AWKWARD}"] == labels and len(
-        {row["file"] for row in rows}
-    ) == 2
+    printed = command("recognize", work, audio, said[1][0], "--ipa", "--format=csv").stdout
+    rows = list(csv.DictReader(io.StringIO(printed)))
+    assert [row["label"] for row in rows if row["file"] == f"'{AWKWARD}"] == labels
+    assert len({row["file"] for row in rows}) == 2
     record = json.loads(command("recognize", work, audio, "--ipa", "--nbest=3", "--format=json").stdout)
     assert record["file"] == AWKWARD and record["nbest"][0]["text"] == record["text"] == expected.text
-    assert [own["start"] for own in record["segments"]] == [own.start for own in expected.segments]
+    assert [phone["start"] for phone in record["segments"]] == [phone.start for phone in expected.segments]
 
 
 @pytest.fixture(scope="module")
 def aligned_grid(model, work, said, tmp_path_factory):
     """From a folder, with a word that is awkward and one that is not spoken."""
-    folder, (audio, words) = tmp_path_factory.mktemp("aligned"), said[0]
+    folder = tmp_path_factory.mktemp("aligned")
+    audio, words = said[0]
     shutil.copy(audio, folder / "a.wav")
     phones = " ".join(phone.label for phone in model.align(audio, words).words[0].phones)
     lexicon = write(folder / "lexicon", f'a"é"b {phones}\nlong {" ".join(model.phones)}\n')
@@ -140,13 +139,15 @@ def aligned_grid(model, work, said, tmp_path_factory):
 def test_an_alignment_has_its_tiers(aligned_grid, said):
     grid = textgrid.openTextgrid(str(aligned_grid), False, reportingMode="error")
     assert grid.tierNames == ("words", "phones", "goodness", "remarks", "mismatches")
-    assert [own.label for own in grid.getTier("words").entries] == ['a"é"b', *said[0][1][1:]]
-    assert [own.label for own in grid.getTier("mismatches").entries] == ["not spoken: long"]
+    assert [entry.label for entry in grid.getTier("words").entries] == ['a"é"b', *said[0][1][1:]]
+    assert [entry.label for entry in grid.getTier("mismatches").entries] == ["not spoken: long"]
 
 
 def test_praat_opens_the_textgrids(aligned_grid, work, said, tmp_path):
-    praat, script = outside_tool("praat_nogui", "praat"), write(tmp_path / "list.praat", PRAAT_SCRIPT)
-    soundfile.write(empty := tmp_path / "empty.wav", [], 8000)
+    praat = outside_tool("praat_nogui", "praat")
+    script = write(tmp_path / "list.praat", PRAAT_SCRIPT)
+    empty = tmp_path / "empty.wav"
+    soundfile.write(empty, [], 8000)
     for name, *inputs in ("recognize", work), ("detect", work), ("diarize",):
         command(name, *inputs, said[0][0], empty, "--format=textgrid", "--output", tmp_path / name)
     files = [aligned_grid, *tmp_path.glob("*/*.TextGrid")]
@@ -157,7 +158,9 @@ def test_praat_opens_the_textgrids(aligned_grid, work, said, tmp_path):
         )
         rows = [line.split("\t") for line in done.stdout.decode().splitlines()]
         tiers = textgrid.openTextgrid(str(file), True).tiers
-        expected = [(tier.name, round(own.start, 2), own.label) for tier in tiers for own in tier.entries]
+        expected = [
+            (tier.name, round(entry.start, 2), entry.label) for tier in tiers for entry in tier.entries
+        ]
         assert [(name, float(start), label) for name, start, label in rows] == expected
 
 
@@ -169,7 +172,8 @@ def test_the_nist_tools_read_ctm_and_rttm(work, said, long_speech, tmp_path):
 
     outside_tool("sctk")
     samples, rate, spans = long_speech
-    soundfile.write(audio := tmp_path / "long.wav", samples, rate)
+    audio = tmp_path / "long.wav"
+    soundfile.write(audio, samples, rate)
     command("recognize", work, audio, "--words", "--format=ctm", "--output", tmp_path)
     command("diarize", audio, "--model", work, "--output", tmp_path)
     assert "Validated" in nist("ctmValidator", "-i", "long.ctm")
@@ -194,10 +198,11 @@ def test_the_nist_tools_read_ctm_and_rttm(work, said, long_speech, tmp_path):
 
 def test_diarizing_needs_no_model(long_speech, tmp_path):
     samples, rate, spans = long_speech
-    soundfile.write(audio := tmp_path / "long.flac", samples, rate)
+    audio = tmp_path / "long.flac"
+    soundfile.write(audio, samples, rate)
     turns = json.loads(command("diarize", audio, "--format=json").stdout)["turns"]
-    assert all(any(own["start"] < b and a < own["end"] for own in turns) for a, b in spans)
-    assert not any(own["start"] < b + 0.5 < own["end"] for own in turns for _, b in spans)
+    assert all(any(turn["start"] < b and a < turn["end"] for turn in turns) for a, b in spans)
+    assert not any(turn["start"] < b + 0.5 < turn["end"] for turn in turns for _, b in spans)
 
 
 def test_detect_gives_tracks_and_landmarks_that_the_recipe_reads(model, work, said, tmp_path):
@@ -205,12 +210,11 @@ def test_detect_gives_tracks_and_landmarks_that_the_recipe_reads(model, work, sa
     expected = model.detect(audio)
     command("detect", work, audio, "--format=ctm", "--output", tmp_path)
     marks = [(mark.key, mark.name, mark.start) for mark in read_marks(tmp_path, "")]
-    assert marks == [(audio.stem, own.label, own.start) for own in expected.landmarks]
-    rows = list(
-        csv.DictReader(io.StringIO(command("detect", work, audio, "--tracks", "--format=csv").stdout))
-    )
+    assert marks == [(audio.stem, mark.label, mark.start) for mark in expected.landmarks]
+    printed = command("detect", work, audio, "--tracks", "--format=csv").stdout
+    rows = list(csv.DictReader(io.StringIO(printed)))
     assert [float(row["vowel"]) for row in rows] == pytest.approx(expected.tracks["vowel"], abs=0.006)
-    found = command(
+    done = command(
         "detect", work, audio, "--keywords", write(tmp_path / "k", words[0].lower()), "--only=keywords"
     )
-    assert found.stdout.split()[1:5:3] == ["keywords", words[0]]
+    assert done.stdout.split()[1:5:3] == ["keywords", words[0]]

@@ -16,14 +16,15 @@ def key(quick_work):
 
 
 def test_the_text_is_what_other_readers_find(show, quick_work, key):
-    features, stc = kaldiio.load_scp(str(scp := quick_work / "data/test/feats.scp")), quick_work / "exp/stc"
+    scp = quick_work / "data/test/feats.scp"
+    stc = quick_work / "exp/stc"
+    features = kaldiio.load_scp(str(scp))
     assert show(scp) == [f"{name} {len(features[name])} x 13" for name in features]
     for file in scp, quick_work / "data/test/data/mfcc.1.ark":
         np.testing.assert_allclose(np.loadtxt(show(file, key)), features[key], rtol=1e-5)
     header, *rows = show(stc / "post_test/post.scp", key)
-    assert len(header.split()) == 1 + np.loadtxt(rows).shape[1] and np.allclose(
-        np.loadtxt(rows).sum(axis=1), 1, 1e-3
-    )
+    posteriors = np.loadtxt(rows)
+    assert len(header.split()) == 1 + posteriors.shape[1] and np.allclose(posteriors.sum(axis=1), 1, 1e-3)
     phones = run(
         "utils/convert_alignments.py",
         "--to=phones",
@@ -31,15 +32,13 @@ def test_the_text_is_what_other_readers_find(show, quick_work, key):
         stc / "phones.txt",
         stc / "ali_test/ali.scp",
     )
-    assert [line.split()[2] for line in show(stc / "ali_test/ali.scp", key)] == phones.stdout.splitlines()[
-        -1
-    ].split()[1:]
+    expected_phones = phones.stdout.splitlines()[-1].split()[1:]
+    assert [line.split()[2] for line in show(stc / "ali_test/ali.scp", key)] == expected_phones
     arcs = [line.split() for line in show(stc / "decode_test/lat.1.gz", key)[1:]]
     assert sum(float(arc[-1]) for arc in arcs if arc[0] == "0") == pytest.approx(1, abs=0.01)
     states = [line.split() for line in show(quick_work / "exp/tri/final.mdl", "S")[2:]]
-    assert {line.split()[-1] for line in show(quick_work / "exp/tri/tree", "S") if "pdf" in line} == {
-        row[2] for row in states
-    }
+    leaves = {line.split()[-1] for line in show(quick_work / "exp/tri/tree", "S") if "pdf" in line}
+    assert leaves == {row[2] for row in states}
     assert "format_version = 1" in show(quick_work / "exp/final/model.npz")
 
 

@@ -12,6 +12,7 @@ from phonerec.io.audio import looks_like_audio
 from phonerec.io.text import read_head
 
 _PICTURES = ".png", ".pdf", ".svg"
+# How each kind of file starts, as a regular expression. The first that matches counts.
 _KINDS: dict[bytes, Callable[[Request], View]] = {
     rb"PK": models.show_arrays,
     rb"\0B<TransitionModel>": models.show_model,
@@ -24,11 +25,10 @@ _KINDS: dict[bytes, Callable[[Request], View]] = {
 
 
 def _view(request: Request) -> View:
+    if request.file.is_dir():
+        raise at(request.file, None, "is a folder. Name a file in it.")
     if not request.file.is_file():
-        problem = (
-            "is a folder. Name a file in it." if request.file.is_dir() else "no such file. Check the path."
-        )
-        raise at(request.file, None, problem)
+        raise at(request.file, None, "no such file. Check the path.")
     if looks_like_audio(request.file):
         return archives.show_audio(request)
     head = read_head(request.file)
@@ -56,5 +56,6 @@ def run(arguments: Namespace) -> None:
         raise at(arguments.file, None, f"has no picture as it is. {advice}")
     else:
         name = "_".join(filter(None, [arguments.file.stem, arguments.key])).replace("/", "_")
-        view.draw(picture := Path(arguments.plot or f"{name}.png"))
+        picture = Path(arguments.plot or f"{name}.png")
+        view.draw(picture)
         print(picture)

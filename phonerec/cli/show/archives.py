@@ -1,6 +1,6 @@
 """Showing files that have an entry for each utterance, and audio."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
@@ -26,43 +26,44 @@ _KALDI_WEIGHTS = Weights(10.0, 0.0)  # for lattices that come without their own
 
 
 def _over_speech(request: Request, labels: Sequence[Interval]) -> Draw:
+    """Draws `labels` over the key's audio, which is looked for only then."""
     return lambda path: drawn("plot_speech", request.title, *request.speech(), labels)(path)
 
 
 def _alignment(request: Request, ids: Array, model: Path) -> View:
-    transitions, names = read_transitions(model.parent), request.phones()
+    transitions = read_transitions(model.parent)
+    names = request.phones()
     segments = transitions.segments(checked_ids(ids, transitions, request.file, str(request.key)))
     labels = [
         Interval(start * FRAME_SHIFT, end * FRAME_SHIFT, names[phone] if phone < len(names) else str(phone))
         for phone, start, end in zip(*segments, strict=True)
     ]
-    return View(
-        (f"{start:.2f} {end:.2f} {name}" for start, end, name in labels), _over_speech(request, labels)
-    )
+    lines = (f"{start:.2f} {end:.2f} {name}" for start, end, name in labels)
+    return View(lines, _over_speech(request, labels))
 
 
-def _named(request: Request, matrix: Array) -> tuple[Array, Sequence[str]]:
-    """With its columns' names, where they can be told. The posteriors of a phone's states are summed."""
-    for name, first in ("attributes.txt", []), ("keywords.txt", ["garbage"]):
-        if (table := request.near(name)) and len(
-            names := first + [line for _, line in read_lines(table)]
-        ) == matrix.shape[1]:
-            return matrix, names
+def _are_posteriors(matrix: Array) -> bool:
+    return matrix.min() >= 0 and np.allclose(matrix.sum(axis=1), 1, 0.02)
+
+
+def _with_column_names(request: Request, matrix: Array) -> tuple[Array, Sequence[str]]:
+    """The matrix and its columns' names, if they can be told. State posteriors are summed by phone."""
+    for file_name, leading in ("attributes.txt", []), ("keywords.txt", ["garbage"]):
+        if table := request.near(file_name):
+            names = leading + [line for _, line in read_lines(table)]
+            if len(names) == matrix.shape[1]:
+                return matrix, names
     phones = request.phones()[1:]
-    if (
-        phones
-        and not matrix.shape[1] % len(phones)
-        and matrix.min() >= 0
-        and np.allclose(matrix.sum(axis=1), 1, 0.02)
-    ):
+    if phones and matrix.shape[1] % len(phones) == 0 and _are_posteriors(matrix):
         return matrix.reshape(len(matrix), len(phones), -1).sum(axis=2), phones
     return matrix, ()
 
 
 def _entry(request: Request, array: Array) -> View:
+    """An entry of an archive. Integers near a final.mdl are an alignment."""
     if array.dtype.kind == "i" and (model := request.near("final.mdl")):
         return _alignment(request, array, model)
-    matrix, columns = _named(request, array) if array.ndim == 2 and array.size else (array, ())
+    matrix, columns = _with_column_names(request, array) if array.ndim == 2 and array.size else (array, ())
     is_timed = not any(word in request.file.name for word in ("cmvn", "trans", "segments", "arcs"))
     return array_view(request.title, matrix, columns, is_timed)
 
@@ -92,12 +93,14 @@ def show_ark(request: Request) -> View:
 
 
 def _lattice(request: Request, lattice: Lattice) -> View:
-    table, tuned = request.near("words.txt"), request.near("weights.conf")
+    table = request.near("words.txt")
+    tuned = request.near("weights.conf")
     names = read_symbols(table) if table else []
-    names += map(str, range(len(names), lattice.label.max(initial=0) + 1))
+    names += map(str, range(len(names), lattice.label.max(initial=0) + 1))  # numbers for the nameless
     weights = read_weights(tuned.parent) if tuned else _KALDI_WEIGHTS
     # The lang folder is not known here, but stage 1 numbers the pause first.
-    scores = lattice.scores(weights, [1] if table and names == request.phones() else []) / weights.lm_weight
+    silences = [1] if table and names == request.phones() else []
+    scores = lattice.scores(weights, silences) / weights.lm_weight
     columns = lattice.source, lattice.target, *lattice.segments(), lattice.graph, lattice.acoustic
     rows = (
         f"{source} {target} {start * FRAME_SHIFT:.2f} {end * FRAME_SHIFT:.2f} {names[label]} "
@@ -110,13 +113,14 @@ def _lattice(request: Request, lattice: Lattice) -> View:
     return View(chain([header], rows), drawn("plot_lattice", request.title, lattice, scores, names))
 
 
+def _size_text(lattice: Lattice) -> str:
+    return f"{lattice.times[-1] * FRAME_SHIFT:.2f} s, {len(lattice.times)} nodes, {len(lattice.source)} arcs"
+
+
 def show_lattices(request: Request) -> View:
-    """A key is also looked for in the other jobs' files."""
+    """The lattices' sizes, or the key's arcs. A key is also looked for in the other jobs' files."""
     if request.key is None:
-        return View(
-            f"{key} {own.times[-1] * FRAME_SHIFT:.2f} s, {len(own.times)} nodes, {len(own.source)} arcs"
-            for key, own in load_lattices(request.file)
-        )
+        return View(f"{key} {_size_text(lattice)}" for key, lattice in load_lattices(request.file))
     others = sorted(request.file.parent.glob("lat.*.gz")) if request.file.match("lat.*.gz") else []
     keys = []
     for key, lattice in chain.from_iterable(map(load_lattices, dict.fromkeys([request.file, *others]))):
@@ -142,9 +146,10 @@ def show_text(request: Request) -> View:
     lines = [line for _, line in read_lines(request.file)]
     if request.key is None:
         return View(lines)
-    if not (own := [line for line in lines if line.split()[0] == request.key]):
+    matching = [line for line in lines if line.split()[0] == request.key]
+    if not matching:
         raise request.missing({line.split()[0] for line in lines})
-    marks: Iterator[Interval] = iter(())
+    labels = []
     if request.file.suffix.lower() == ".ctm":
-        marks = (Interval(*mark[1:4]) for mark in read_marks(request.file, "") if mark.key == request.key)
-    return View(own, _over_speech(request, list(marks)))
+        labels = [Interval(*mark[1:4]) for mark in read_marks(request.file, "") if mark.key == request.key]
+    return View(matching, _over_speech(request, labels))

@@ -19,8 +19,8 @@ def show_arrays(request: Request) -> View:
     arrays = read_arrays(request.file)
     if request.key is None:
         return View(
-            f"{name} {own.dtype} {shape_text(own)}" if own.ndim else f"{name} = {own}"
-            for name, own in arrays.items()
+            f"{name} {array.dtype} {shape_text(array)}" if array.ndim else f"{name} = {array}"
+            for name, array in arrays.items()
         )
     if request.key not in arrays:
         raise request.missing(arrays)
@@ -34,44 +34,50 @@ def show_matrix(request: Request) -> View:
 
 
 def show_model(request: Request) -> View:
-    """The key is a phone. Its picture is the means of its states' Gaussians."""
-    (model, gaussians), names = read_model(request.file), request.phones()
+    """A final.mdl's HMM states, or with a phone as the key, that phone's. The picture shows their means."""
+    model, gaussians = read_model(request.file)
+    names = request.phones()
+    summary = f"# {len(model.phones)} phones, {model.triples[:, 2].max() + 1} pdfs"
     triples = model.triples.tolist()
-    summary = f"{len(model.phones)} phones, {model.triples[:, 2].max() + 1} pdfs"
-    if gaussians:
-        summary += ", {} Gaussians of {} dimensions".format(*gaussians.inverse_variances.shape)
-    if request.key is not None and not (
-        triples := [row for row in triples if _name(names, row[0]) == request.key]
-    ):
-        raise request.missing(names)
-    sizes = np.diff(gaussians.first) if gaussians else None
-    lines = [f"# {summary}", "# phone state pdf" + " Gaussians" * bool(gaussians)]
-    lines += [
-        f"{_name(names, phone)} {state} {pdf}" + ("" if sizes is None else f" {sizes[pdf]}")
-        for phone, state, pdf in triples
-    ]
+    if request.key is not None:
+        triples = [triple for triple in triples if _name(names, triple[0]) == request.key]
+        if not triples:
+            raise request.missing(names)
+    states = [f"{_name(names, phone)} {state} {pdf}" for phone, state, pdf in triples]
     if not gaussians:
-        return View(lines)
-    rows = np.concatenate([np.arange(gaussians.first[pdf], gaussians.first[pdf + 1]) for *_, pdf in triples])
+        return View([summary, "# phone state pdf", *states])
+
+    num_gaussians, dim = gaussians.inverse_variances.shape
+    pdfs = [pdf for _, _, pdf in triples]
+    sizes = np.diff(gaussians.first)
+    lines = [f"{summary}, {num_gaussians} Gaussians of {dim} dimensions", "# phone state pdf Gaussians"]
+    lines += [f"{state} {sizes[pdf]}" for state, pdf in zip(states, pdfs, strict=True)]
+    rows = np.concatenate([np.arange(gaussians.first[pdf], gaussians.first[pdf + 1]) for pdf in pdfs])
     means = gaussians.means_over_variances[rows] / gaussians.inverse_variances[rows]
     return View(lines, array_view(f"{request.title}: the Gaussians' means", means).draw)
 
 
 def show_tree(request: Request) -> View:
-    """The key is a phone."""
-    tree, names = read_tree(request.file), request.phones()
-    places = {tree.centre - 1: "left", tree.centre: "phone", tree.centre + 1: "right", PDF_CLASS: "state"}
+    """A phonetic decision tree as indented questions. With a phone as the key, only the branches it takes."""
+    tree = read_tree(request.file)
+    names = request.phones()
+    subjects = {tree.centre - 1: "left", tree.centre: "phone", tree.centre + 1: "right", PDF_CLASS: "state"}
     if request.key is not None and request.key not in names:
         raise request.missing(names)
 
-    def branch(key: int, values: Sequence[int], child: Node, depth: int, word: str) -> Iterator[str]:
+    def branch(key: int, values: Sequence[int], child: Node, depth: int, answer: str) -> Iterator[str]:
+        """The branch on which the tree's `key` 'is' or is 'not' among `values`."""
+        if child is None:
+            return
         shown = [str(value) if key == PDF_CLASS else _name(names, value) for value in values]
-        if child is not None and not (
-            request.key and key == tree.centre and (request.key in shown) == (word == "not")
-        ):
-            test = f"{'  ' * depth}{places.get(key, f'position {key}')} {word} {' '.join(shown)}:"
-            yield f"{test} pdf {child}" if isinstance(child, int) else test
-            yield from below(child, depth + 1)
+        if request.key and key == tree.centre:
+            phones_answer = "is" if request.key in shown else "not"
+            if answer != phones_answer:
+                return
+        subject = subjects.get(key, f"position {key}")
+        question = f"{'  ' * depth}{subject} {answer} {' '.join(shown)}:"
+        yield f"{question} pdf {child}" if isinstance(child, int) else question
+        yield from below(child, depth + 1)
 
     def below(node: Node, depth: int) -> Iterator[str]:
         if isinstance(node, Lookup):

@@ -14,15 +14,19 @@ from phonerec.io.audio import AudioReader, Span
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_symbols, read_table
 
-Draw = Callable[[Path], None]
+Draw = Callable[[Path], None]  # writes a picture to that file
 
 
 class View(NamedTuple):
+    """A file or one of its entries as text, and as a picture if it has one."""
+
     lines: Iterable[str]
     draw: Draw | None = None
 
 
 class Request(NamedTuple):
+    """The command's FILE, KEY and --audio."""
+
     file: Path
     key: str | None
     audio: Path | None
@@ -32,18 +36,22 @@ class Request(NamedTuple):
         return ": ".join(filter(None, ["/".join(self.file.absolute().parts[-3:]), self.key]))
 
     def missing(self, keys: Collection[str]) -> InputError:
+        """The error for a key that is none of the file's `keys`."""
         nearest = difflib.get_close_matches(str(self.key), keys, 1)
         advice = f"Did you mean {nearest[0]}?" if nearest else "Leave out the key to list them."
         return at(self.file, None, f"has no entry '{self.key}'. {advice}")
 
     def near(self, name: str) -> Path | None:
-        """In the file's folder, or the one above."""
-        return next(
-            (own for folder in self.file.absolute().parents[:2] if (own := folder / name).is_file()), None
-        )
+        """The file of this name in the same folder, or in the one above."""
+        for folder in self.file.absolute().parents[:2]:
+            if (folder / name).is_file():
+                return folder / name
+        return None
 
     def phones(self) -> list[str]:
-        return read_symbols(table) if (table := self.near("phones.txt")) else []
+        """The phones' names by id; empty if no phones.txt is near."""
+        table = self.near("phones.txt")
+        return read_symbols(table) if table else []
 
     def speech(self) -> tuple[Floats, int]:
         """The key's samples and their rate, from the data folders of the nearest work folder."""
@@ -59,7 +67,7 @@ class Request(NamedTuple):
 
 
 def drawn(name: str, *arguments: object) -> Draw:
-    """A function of `plots.utterance`, which is slow to import."""
+    """Draws with the function `name` of `plots.utterance`, which is imported only then, as that is slow."""
     return lambda path: getattr(import_module("phonerec.plots.utterance"), name)(path, *arguments)
 
 
@@ -70,11 +78,13 @@ def shape_text(array: Array) -> str:
 def _rows(array: Array, columns: Sequence[str]) -> Iterator[str]:
     if columns:
         yield " ".join(["#", *columns])
-    for row in array.reshape(-1, array.shape[-1]) if array.ndim > 1 and array.size else [array.ravel()]:
+    rows = array.reshape(-1, array.shape[-1]) if array.ndim > 1 and array.size else [array.ravel()]
+    for row in rows:
         yield " ".join(f"{value:.6g}" if isinstance(value, float) else str(value) for value in row.tolist())
 
 
 def array_view(title: str, array: Array, columns: Sequence[str] = (), is_timed: bool = False) -> View:
+    """`columns` has the columns' names, and `is_timed` says that the rows are frames."""
     if array.dtype.kind not in "fiub" or not array.ndim or not array.size:
         return View(_rows(array, columns))
     matrix = np.float64(array).reshape(len(array), -1)
