@@ -17,7 +17,7 @@ from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, TAPS, Tdnn
 from phonerec.recipe.nnet.train_tdnn import TdnnOptions
 from phonerec.training.criterion import Criterion
-from phonerec.training.tdnn import Speech, run_epoch
+from phonerec.training.tdnn import TrainingSet, run_epoch
 
 BANDS, PHONES = 40, 51
 CHUNKS, FRAMES = 12, 213  # the chunks of a batch, and the frames of each
@@ -44,7 +44,7 @@ def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequenc
     bigram = np.full((PHONES, PHONES), 1 / PHONES)
     losses = replace(training.criterion, sequence_weight=sequence_weight)
     criterion = Criterion(self_loops, bigram, np.zeros((STATES, 0), np.float32), losses)
-    speech = Speech([""] * CHUNKS * STEPS, lambda *_: (frames, states), criterion)
+    speech = TrainingSet([""] * CHUNKS * STEPS, lambda *_: (frames, states), criterion)
     optimiser = Adam(network.parameters, 0.1)
     return _best_of_three(
         lambda: run_epoch(network, optimiser, speech, 0, training, rng, pool.map, lambda _: None)

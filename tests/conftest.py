@@ -87,16 +87,16 @@ def model(work):
 
 
 @pytest.fixture(scope="session")
-def said(work):
+def recordings(work):
     """The test set's audio files and their words."""
     return [(utterance.audio, utterance.text) for utterance in DataDir(work / "data/test").utterances()]
 
 
 @pytest.fixture(scope="session")
-def long_speech(said):
+def long_speech(recordings):
     """The test set end to end, with a quiet second after each utterance: samples, rate, and their times."""
     parts, spans = [], []
-    for audio, _ in said:
+    for audio, _ in recordings:
         samples, rate = soundfile.read(audio, dtype="int16")
         start = sum(map(len, parts)) / rate
         spans.append((start, start + len(samples) / rate))

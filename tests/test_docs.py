@@ -37,8 +37,8 @@ def test_the_examples_of_the_files_page_run(work, tmp_path, monkeypatch):
     assert {"posteriors", "vowel", "arcs"} <= set(names) and (tmp_path / "nbest.txt").stat().st_size
 
 
-def test_the_examples_of_the_commands_and_the_library_run(work, said, tmp_path, monkeypatch):
-    audio, words = said[0]
+def test_the_examples_of_the_commands_and_the_library_run(work, recordings, tmp_path, monkeypatch):
+    audio, words = recordings[0]
     (tmp_path / "model.npz").symlink_to(work / "exp/final/model.npz")
     for folder in tmp_path, tmp_path / "recordings":
         write(folder / "speech.wav", audio.read_bytes())

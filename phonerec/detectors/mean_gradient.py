@@ -63,7 +63,7 @@ class TrainedMeans:
         densities = self._natural @ self._bank.gmms.expand(frames, padding).T  # logs, until the kernel
         totals = np.empty((len(self._first) - 1, densities.shape[1]), np.float32)
         scores = np.empty(totals.shape[::-1], np.float32)
-        kernels.share_mixtures(densities, self._first, totals, scores)
+        kernels.mixture_densities(densities, self._first, totals, scores)
         trained, states = best_states(self._hmms, scores[: len(frames)], spans.for_each(self._units))
         likelihoods = fixed.copy()
         likelihoods[:, self._units - 1] = trained.reshape(-1, len(self._units))

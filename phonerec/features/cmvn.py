@@ -25,7 +25,7 @@ def mean_and_scale(stats: Floats, norm_vars: bool) -> tuple[Floats, Floats]:
     return float32(mean), float32(scale)
 
 
-def normalised_alone(frames: Floats, norm_vars: bool = True) -> Floats:
+def per_utterance_cmvn(frames: Floats, norm_vars: bool = True) -> Floats:
     """Per-utterance CMVN, for an unknown speaker: frames x dim, normalised by their own statistics."""
     mean, scale = mean_and_scale(cmvn_stats(frames), norm_vars)
     normalised = np.empty(frames.shape, np.float32)

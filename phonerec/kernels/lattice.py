@@ -56,7 +56,7 @@ def arc_slacks(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> Fl
 
 
 @kernel
-def weigh_arcs(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> tuple[float, Floats]:
+def arc_posteriors(source: Ints, target: Ints, scores: Floats, num_nodes: int) -> tuple[float, Floats]:
     """Forward-backward. Returns the log of the sum over all paths, and each arc's posterior."""
     alpha = np.empty(num_nodes, np.float64)
     beta = np.empty(num_nodes, np.float64)

@@ -12,7 +12,7 @@ from phonerec.kernels.exp_log import exp_negative, log_positive
 
 
 @vector_kernel
-def share_mixtures(densities: Floats, first: Ints, totals: Floats, scores: Floats) -> None:
+def mixture_densities(densities: Floats, first: Ints, totals: Floats, scores: Floats) -> None:
     """Turn weighted log densities, in place, into densities relative to the highest in their pdf.
 
     Fills `totals` with their sums, and `scores`, frames x pdfs, with the log-likelihoods.
@@ -55,7 +55,7 @@ def add_mean_statistics(
 
     The derivatives are pooled by frame first, so overlapping segments cost no more Gaussians than one.
 
-    densities, totals: as `share_mixtures` left them; `densities` is overwritten
+    densities, totals: as `mixture_densities` left them; `densities` is overwritten
     starts, ends: for each segment, its first frame and the one past its last
     pdfs: the pdf at each frame of each segment's Viterbi path, end to end
     by_scores: for each segment, the criterion's derivative by its score

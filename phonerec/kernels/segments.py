@@ -57,7 +57,7 @@ def align_segments(
 
 
 @kernel
-def name_transitions(hmms: Hmms, states: Ints, lengths: Ints, ids: Ints) -> None:
+def fill_transition_ids(hmms: Hmms, states: Ints, lengths: Ints, ids: Ints) -> None:
     """Fill `ids` with a transition-id for each of `states`, the frames of segments with these `lengths`.
 
     As Kaldi reorders them, the first frame in a state carries the transition that leaves it.

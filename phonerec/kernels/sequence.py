@@ -18,7 +18,9 @@ from phonerec.kernels.compile import kernel, vector_kernel
 
 
 @vector_kernel
-def loop_posteriors(emissions: Floats, stay: Floats, bigram: Floats, sign: float, out: Floats) -> float:
+def denominator_posteriors(
+    emissions: Floats, stay: Floats, bigram: Floats, sign: float, out: Floats
+) -> float:
     """The denominator: any string of phones. A chunk of speech may start and end in any state."""
     frames, count = emissions.shape
     phones = len(bigram)
@@ -69,7 +71,7 @@ def loop_posteriors(emissions: Floats, stay: Floats, bigram: Floats, sign: float
 
 
 @kernel
-def chain_posteriors(
+def numerator_posteriors(
     emissions: Floats, labels: Ints, tolerance: int, stay: Floats, bigram: Floats, sign: float, out: Floats
 ) -> float:
     """The numerator: the states of an alignment in their order, each within `tolerance` frames of it.

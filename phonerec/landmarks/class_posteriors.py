@@ -21,5 +21,5 @@ def lattice_class_posteriors(
     `members` is classes x phone ids, and must cover every label of the lattice.
     """
     arc_posteriors = lattice.posteriors(lattice.scores(weights, silences) / weights.lm_weight)
-    phone_posteriors = lattice.by_frame(arc_posteriors, members.shape[1])
+    phone_posteriors = lattice.frame_posteriors(arc_posteriors, members.shape[1])
     return float32(members @ phone_posteriors).T

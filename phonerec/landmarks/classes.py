@@ -67,7 +67,7 @@ class Classes:
         """The indices of the paper's broad classes that this language has."""
         return [self._index[name] for name in BROAD if name in self.general]
 
-    def ratio_choice(self, kinds: Sequence[int], attributes: Sequence[str]) -> Floats:
+    def attribute_of_class(self, kinds: Sequence[int], attributes: Sequence[str]) -> Floats:
         """Attributes x kinds: 1 where the attribute's log-likelihood ratio is the class's detector score."""
         names = [self.names[kind] for kind in kinds]
         return float32(np.equal.outer(attributes, [BROAD.get(name, name) for name in names]))

@@ -11,7 +11,7 @@ from phonerec.base.arrays import Array, Floats, Ints, int32, runs
 from phonerec.io.npz import Arrays
 from phonerec.landmarks.oracle import PAPERS_WIDTH, central
 from phonerec.landmarks.penalty import Landmarks
-from phonerec.scoring.calibration import fit_odds, log_odds, probability
+from phonerec.scoring.calibration import fit_logistic, log_odds, probability
 
 
 class Example(NamedTuple):
@@ -21,7 +21,7 @@ class Example(NamedTuple):
     reference: Array  # classes x frames: whether the aligned phone is in the class
 
 
-def evidence(posteriors: Sequence[Floats], ratios: Floats) -> Floats:
+def stacked_scores(posteriors: Sequence[Floats], ratios: Floats) -> Floats:
     """The detector's input: log odds, classes x frames x sources.
 
     The sources are each stream of class `posteriors`, then the attribute detectors' log-likelihood `ratios`.
@@ -76,14 +76,14 @@ class LandmarkDetector:
     def fit(cls, examples: Sequence[Example], kinds: Sequence[int], width: float) -> "LandmarkDetector":
         scores = np.concatenate([example.scores for example in examples], axis=1)
         reference = np.concatenate([example.reference for example in examples], axis=1)
-        frame_weights = np.array(list(map(fit_odds, scores, reference)))
+        frame_weights = np.array(list(map(fit_logistic, scores, reference)))
 
         features, is_correct = [], []
         for example in examples:
             landmarks, landmark_features = _candidates(_frame_odds(frame_weights, example.scores), width)
             features.append(landmark_features)
             is_correct.append(are_correct(landmarks, example.reference))
-        confidence_weights = fit_odds(np.concatenate(features), np.concatenate(is_correct))
+        confidence_weights = fit_logistic(np.concatenate(features), np.concatenate(is_correct))
         return cls(int32(kinds), frame_weights, confidence_weights, width)
 
     @classmethod

@@ -67,7 +67,7 @@ def _failed(result: object) -> bool:
     return result is None or (isinstance(result, Lattice) and result.is_partial)
 
 
-def guided(
+def constrained_search(
     search: Callable[[Floats], T | None], scores: Floats, violations: Floats, weight: float, fallback: float
 ) -> tuple[T | None, bool]:
     """The result of `search` on the penalised scores, and whether it fell back.

@@ -12,13 +12,15 @@ from phonerec.lang.lang_dir import Lang, PronunciationVariants
 
 class Keyword(NamedTuple):
     words: tuple[str, ...]  # none if it was given as phones alone
-    places: tuple[PronunciationVariants, ...]  # for each word; a single entry if it was given as phones
+    pronunciations: tuple[
+        PronunciationVariants, ...
+    ]  # for each word; a single entry if it was given as phones
     name: str
 
     @property
     def length(self) -> int:
         """The number of phones, by each word's first pronunciation."""
-        return sum(len(variants[0]) for variants in self.places)
+        return sum(len(variants[0]) for variants in self.pronunciations)
 
 
 def word_keyword(lang: Lang, *words: str) -> Keyword:
@@ -68,8 +70,8 @@ def _add_pronunciation(
     name = "_".join(words or phones)
     variant = tuple(lang.phone_ids[phone] for phone in phones)
     earlier: PronunciationVariants = ()
-    if name in keywords and len(keywords[name].places) == 1:
-        earlier = keywords[name].places[0]
+    if name in keywords and len(keywords[name].pronunciations) == 1:
+        earlier = keywords[name].pronunciations[0]
     variants = tuple(dict.fromkeys([*earlier, variant]))
     keywords[name] = Keyword(words, (variants,), name)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.features.cmvn import normalised_alone
+from phonerec.features.cmvn import per_utterance_cmvn
 from phonerec.features.cmvn_estimator import CmvnEstimator
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import MelOptions, hires_options, mel_front_end, with_dither
@@ -78,5 +78,5 @@ class UtteranceFeatures:
         if estimator and self.occupancy is not None:
             frames = estimator.normalised(frames, self.occupancy, inputs.norm_vars)
         else:
-            frames = normalised_alone(frames, inputs.norm_vars)
+            frames = per_utterance_cmvn(frames, inputs.norm_vars)
         return add_deltas(frames, inputs.delta_order) if inputs.delta_order else frames

@@ -14,7 +14,7 @@ from phonerec.features.cmvn_estimator import CmvnEstimator
 from phonerec.features.mel import MelOptions
 from phonerec.io.npz import Arrays, read_npz, unnest, write_npz
 from phonerec.landmarks.classes import Classes
-from phonerec.landmarks.detector import LandmarkDetector, evidence
+from phonerec.landmarks.detector import LandmarkDetector, stacked_scores
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.network import floored_exp
 from phonerec.models.stc import scaled_likelihoods
@@ -189,7 +189,7 @@ class PackedModel:
         task = self.tasks[PHONES]
         graph = weighted_graph(self._loop, task.weights, self.phones.silences)
         scores = scaled_likelihoods(log_posteriors, self.network.log_priors, task.prior_weight)
-        path = best_path(graph, self.transitions.hmms, scores, task.lattice.search_width(task.weights))
+        path = best_path(graph, self.transitions.hmms, scores, task.lattice.scaled_beam(task.weights))
         return path.segments if path else Segments(*np.empty((3, 0), np.int32))
 
     def posteriors_and_class_scores(self, samples: Floats) -> tuple[Floats, Floats]:
@@ -202,8 +202,8 @@ class PackedModel:
         kinds = self.class_detector.kinds
         class_posteriors = phone_posteriors @ float32(self.classes.members[kinds, 1:].T)
         ratios = self.detectors.score(features(self.detector_inputs)).llr
-        class_ratios = ratios @ self.classes.ratio_choice(kinds.tolist(), self.detectors.names)
-        return phone_posteriors, evidence([class_posteriors], class_ratios)
+        class_ratios = ratios @ self.classes.attribute_of_class(kinds.tolist(), self.detectors.names)
+        return phone_posteriors, stacked_scores([class_posteriors], class_ratios)
 
     def save(self, path: Path) -> None:
         """Write the model, without the sources that no task uses."""

@@ -53,8 +53,8 @@ class _KeywordLoop:
     def _add_keyword(self, keyword: Keyword, pause: int) -> None:
         """Add its words in a row, each in all its pronunciation variants, with optional pauses between."""
         start = 0
-        for number, variants in enumerate(keyword.places, 1):
-            is_last = number == len(keyword.places)
+        for number, variants in enumerate(keyword.pronunciations, 1):
+            is_last = number == len(keyword.pronunciations)
             end = 0 if is_last else self._new_node()
             for variant in variants:
                 nodes = [start, *(self._new_node() for _ in variant[1:]), end]

@@ -21,7 +21,7 @@ def probability(odds: Floats) -> Floats:
     return 0.5 + 0.5 * np.tanh(0.5 * odds)
 
 
-def fit_odds(cues: Floats, is_true: Array) -> Floats:
+def fit_logistic(cues: Floats, is_true: Array) -> Floats:
     """Logistic regression by Newton's method: a weight for each column of `cues`, then the bias.
 
     `cues` is examples x features, and `is_true` has a boolean for each example.

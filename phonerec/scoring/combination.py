@@ -17,7 +17,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, float32, int32, offsets
 from phonerec.base.option import option
-from phonerec.kernels.lattice import weigh_arcs
+from phonerec.kernels.lattice import arc_posteriors
 from phonerec.models.transitions import Segments
 from phonerec.scoring.tuning import ErrorMeter, tune
 from phonerec.search.lattice import Weights
@@ -104,7 +104,7 @@ class Fold:
 
     def _forward_backward(self, scores: Floats) -> tuple[float, Floats]:
         """The log of the sum over all paths, and each arc's posterior."""
-        return weigh_arcs(self._source, self._target, scores, int(self._target.max()) + 1)
+        return arc_posteriors(self._source, self._target, scores, int(self._target.max()) + 1)
 
     def loss(self, weights: Floats) -> tuple[float, Floats]:
         """The differenced MMI loss and its gradient, given a weight for each feature."""

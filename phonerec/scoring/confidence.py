@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats, int32
-from phonerec.scoring.calibration import calibration_error, fit_odds, log_odds, probability
+from phonerec.scoring.calibration import calibration_error, fit_logistic, log_odds, probability
 from phonerec.scoring.error_rate import Reference
 
 
@@ -34,7 +34,7 @@ def _are_correct(hypotheses: Mapping[str, Floats], references: Mapping[str, Refe
 def fit_confidence(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> Floats:
     """The weights for `calibrated`, by logistic regression: one for each of three predictors, and a bias."""
     predictors = np.concatenate([np.empty((0, 3)), *map(_predictors, hypotheses.values())])
-    return fit_odds(predictors, _are_correct(hypotheses, references))
+    return fit_logistic(predictors, _are_correct(hypotheses, references))
 
 
 def calibrated(rows: Floats, weights: Floats) -> Floats:
@@ -42,7 +42,9 @@ def calibrated(rows: Floats, weights: Floats) -> Floats:
     return np.column_stack([rows[:, :3], probability(_predictors(rows) @ weights[:-1] + weights[-1])])
 
 
-def confidence_error(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> float:
+def hypothesis_calibration_error(
+    hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]
+) -> float:
     """The expected calibration error of the hypotheses' confidences, in percent."""
     confidences = np.concatenate([np.empty(0), *(rows[:, 3] for rows in hypotheses.values())])
     return calibration_error(confidences, _are_correct(hypotheses, references))

@@ -8,7 +8,7 @@ import numpy as np
 
 from phonerec.scoring.error_rate import Errors, Reference, sum_errors
 from phonerec.search.lattice import Lattice, Weights
-from phonerec.search.lattice_edits import pruned, slack_limit
+from phonerec.search.lattice_edits import pruned, pruning_threshold
 
 _BEAMS = np.arange(0, 32, 0.25).tolist()  # in units of the n-gram's log probability
 
@@ -23,7 +23,7 @@ def beam_for_arcs(
 ) -> float:
     """The widest beam that leaves at most `num_arcs` in all lattices together. Best paths always stay."""
     slacks = [lattice.slacks(lattice.scores(weights, silences)) for lattice in lattices]
-    return slack_limit(np.concatenate([np.zeros(0), *slacks]), math.inf, num_arcs)
+    return pruning_threshold(np.concatenate([np.zeros(0), *slacks]), math.inf, num_arcs)
 
 
 def beam_for_oracle_error(

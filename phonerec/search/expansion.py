@@ -8,7 +8,7 @@ from phonerec.base.arrays import Floats, Ints, float64, int32, members, offsets,
 from phonerec.kernels.ngram_expansion import expand
 from phonerec.lang.grammar import Grammar
 from phonerec.search.lattice import Lattice
-from phonerec.search.lattice_edits import slack_limit
+from phonerec.search.lattice_edits import pruning_threshold
 
 
 class Copies(NamedTuple):
@@ -77,7 +77,7 @@ def with_histories(
     log_probs = log_probs[survivors[order]]
 
     slacks = expanded.slacks(scores[origin] + scale * log_probs)
-    kept = np.flatnonzero(slacks <= slack_limit(slacks, np.inf, most_arcs))
+    kept = np.flatnonzero(slacks <= pruning_threshold(slacks, np.inf, most_arcs))
     pruned, order = _copies(lattice, origin[kept], expanded.source[kept], expanded.target[kept])
     return pruned, log_probs[kept[order]]
 

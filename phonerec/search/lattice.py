@@ -67,7 +67,7 @@ class Lattice:
 
     def posteriors(self, scores: Floats) -> Floats:
         """Each arc's posterior probability, by forward-backward over `scores` as they are scaled."""
-        return kernels.weigh_arcs(self.source, self.target, self._checked(scores), len(self.times))[1]
+        return kernels.arc_posteriors(self.source, self.target, self._checked(scores), len(self.times))[1]
 
     def slacks(self, scores: Floats) -> Floats:
         """How far the best path through each arc falls short of the best path."""
@@ -95,7 +95,7 @@ class Lattice:
             hypotheses.append(Hypothesis(float(suffix_score[0, rank]), int32(path)))
         return hypotheses
 
-    def by_frame(self, posteriors: Floats, num_labels: int) -> Floats:
+    def frame_posteriors(self, posteriors: Floats, num_labels: int) -> Floats:
         """Frame posteriors, labels x frames: the summed posteriors of a label's arcs that cover a frame."""
         label, start, end = self.segments()
         change = np.zeros((num_labels, self.times[-1] + 1))

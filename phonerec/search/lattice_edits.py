@@ -9,7 +9,7 @@ from phonerec.base.arrays import Floats, Ints, int32, members, offsets
 from phonerec.search.lattice import Lattice
 
 
-def slack_limit(slacks: Floats, beam: float, most: float) -> float:
+def pruning_threshold(slacks: Floats, beam: float, most: float) -> float:
     """The pruning threshold on `Lattice.slacks`: `beam`, or less if over `most` arcs would be within that.
 
     The best path is always within the threshold.
@@ -48,7 +48,7 @@ def _merge_chains(lattice: Lattice, arcs: Ints, first: Ints) -> Lattice:
 def pruned(lattice: Lattice, scores: Floats, beam: float, most_arcs: float) -> Lattice:
     """The arcs on paths within `beam` of the best by `scores`. The beam narrows to keep `most_arcs`."""
     slacks = lattice.slacks(scores)
-    arcs = np.flatnonzero(slacks <= slack_limit(slacks, beam, most_arcs))
+    arcs = np.flatnonzero(slacks <= pruning_threshold(slacks, beam, most_arcs))
     return _merge_chains(lattice, arcs, np.arange(len(arcs) + 1))
 
 

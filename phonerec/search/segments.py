@@ -3,7 +3,7 @@
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, int32
-from phonerec.kernels.segments import align_segments, name_transitions
+from phonerec.kernels.segments import align_segments, fill_transition_ids
 from phonerec.kernels.types import Hmms
 from phonerec.models.gmm import Scores
 from phonerec.models.transitions import Segments
@@ -34,7 +34,7 @@ def transition_ids(hmms: Hmms, states: Ints, lengths: Ints) -> Ints:
     if len(states) and (states.min() < 0 or states.max() >= len(hmms.pdf)):
         raise ValueError(f"a state is not among the model's {len(hmms.pdf)}")
     ids = np.empty(len(states), np.int32)
-    name_transitions(hmms, int32(states), int32(lengths), ids)
+    fill_transition_ids(hmms, int32(states), int32(lengths), ids)
     return ids
 
 

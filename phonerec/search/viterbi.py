@@ -16,7 +16,7 @@ from phonerec.models.gmm import Scores
 from phonerec.models.transitions import Segments
 from phonerec.search.graph import checked_scores, max_states, mixtures_of
 from phonerec.search.lattice import Lattice, Weights
-from phonerec.search.lattice_edits import joined, slack_limit
+from phonerec.search.lattice_edits import joined, pruning_threshold
 from phonerec.search.segments import segment_alignment
 
 _FIRST_CAPACITY = 1 << 21  # points and links of a trellis; pages that are never touched cost nothing
@@ -35,7 +35,7 @@ class LatticeOptions:
         0.0, "the beams are as wide as if the n-gram had at least this weight", least=0
     )
 
-    def search_width(self, weights: Weights) -> float:
+    def scaled_beam(self, weights: Weights) -> float:
         """The search beam in log-likelihood.
 
         Tuning trades the LM weight against the insertion penalty, and a token must survive paying both.
@@ -43,7 +43,7 @@ class LatticeOptions:
         weight = max(weights.lm_weight, self.least_beam_weight)
         return float(self.beam * (weight + max(weights.insertion_penalty, 0) / _TYPICAL_COST))
 
-    def lattice_width(self, weights: Weights) -> float:
+    def scaled_lattice_beam(self, weights: Weights) -> float:
         """The lattice beam in log-likelihood."""
         return float(self.lattice_beam * max(weights.lm_weight, self.least_beam_weight))
 
@@ -149,7 +149,7 @@ def _prune_trellis(
     kernels.link_slacks(trellis, point_slack, slack)
     within = np.flatnonzero(slack <= beam)
     labelled = within[graph.label[trellis.arc[within]] != 0]
-    threshold = slack_limit(slack[labelled], beam, most_arcs)
+    threshold = pruning_threshold(slack[labelled], beam, most_arcs)
     return within[slack[within] <= threshold], ends[end_slack <= threshold]
 
 
@@ -203,7 +203,7 @@ def make_lattice(
     if not len(scores):
         return None
     weighted = weighted_graph(graph, weights, free)
-    beam, lattice_beam = options.search_width(weights), options.lattice_width(weights)
+    beam, lattice_beam = options.scaled_beam(weights), options.scaled_lattice_beam(weights)
     # The second try leaves every token time to reach the end of its arc.
     for unpruned_frames in 1, max_states(hmms):
         pruning = Pruning(beam, lattice_beam, options.max_active, unpruned_frames)

@@ -96,7 +96,7 @@ class WordSearch(NamedTuple):
             return None
         exact = _with_exact_weights(raw, self.grammar, math.log(self.pause_probability), self.has_context)
         most_arcs = options.max_arcs_per_frame * len(scores)
-        return pruned(exact, exact.scores(weights, ()), options.lattice_width(weights), most_arcs)
+        return pruned(exact, exact.scores(weights, ()), options.scaled_lattice_beam(weights), most_arcs)
 
 
 def lattice_grammar(lattice: Lattice) -> Grammar:

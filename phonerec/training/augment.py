@@ -9,7 +9,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints, float32
 from phonerec.base.option import option
-from phonerec.features.cmvn import mean_and_scale, normalised_alone
+from phonerec.features.cmvn import mean_and_scale, per_utterance_cmvn
 from phonerec.io.resampling import resample
 from phonerec.kernels.frames import normalise
 
@@ -51,7 +51,7 @@ class SpeedVersion:
         mean, scale = self._cmvn[self._speakers[key]]
         frames = self._features[key].reshape(-1, len(mean))  # an empty matrix is stored without its width
         if per_utterance:
-            return normalised_alone(frames)
+            return per_utterance_cmvn(frames)
         normalised = np.empty(frames.shape, np.float32)
         normalise(float32(frames), mean, scale, normalised)
         return normalised

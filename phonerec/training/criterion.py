@@ -7,7 +7,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, int32
 from phonerec.base.option import option
-from phonerec.kernels.sequence import chain_posteriors, loop_posteriors
+from phonerec.kernels.sequence import denominator_posteriors, numerator_posteriors
 from phonerec.models.network import floored_exp, log_softmax
 from phonerec.models.tdnn import padded_length
 
@@ -45,8 +45,8 @@ class Criterion:
         options = self.options
         emissions = np.exp(options.acoustic_scale * np.maximum(log_posteriors, _LOG_FLOOR))
         scale = options.sequence_weight * options.acoustic_scale
-        log_denominator = loop_posteriors(emissions, self.stay, self.bigram, scale, gradient)
-        log_numerator = chain_posteriors(
+        log_denominator = denominator_posteriors(emissions, self.stay, self.bigram, scale, gradient)
+        log_numerator = numerator_posteriors(
             emissions, int32(states), options.tolerance, self.stay, self.bigram, -scale, gradient
         )
         return options.sequence_weight * (log_denominator - log_numerator)

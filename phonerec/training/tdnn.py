@@ -42,7 +42,7 @@ class TdnnTrainingOptions:
     masks: MaskOptions = group(MaskOptions())
 
 
-class Speech(NamedTuple):
+class TrainingSet(NamedTuple):
     """The training set, and the criterion that is minimised on it."""
 
     keys: Sequence[str]
@@ -91,7 +91,7 @@ def _shuffled_batches(chunks: list[_Chunk], batch_size: int, rng: np.random.Gene
 
 
 def _batches(
-    speech: Speech, options: TdnnTrainingOptions, rng: np.random.Generator
+    speech: TrainingSet, options: TdnnTrainingOptions, rng: np.random.Generator
 ) -> Iterator[tuple[list[_Chunk], float]]:
     """An epoch's batches, each with the share of the epoch that it stands for."""
 
@@ -142,7 +142,7 @@ def _rate_factor(done: float) -> float:
 def run_epoch(
     network: Tdnn,
     optimiser: Adam,
-    speech: Speech,
+    speech: TrainingSet,
     epoch: int,
     options: TdnnTrainingOptions,
     rng: np.random.Generator,
@@ -198,7 +198,7 @@ def _resume(store: Store, network: Tdnn, optimiser: Adam) -> int:
 
 def train_tdnn(
     network: Tdnn,
-    speech: Speech,
+    speech: TrainingSet,
     dev: Examples,
     options: TdnnTrainingOptions,
     rng: np.random.Generator,

@@ -28,12 +28,12 @@ from phonerec.posteriors.distributions import floored_log
 from phonerec.workdir.model_features import FIRST_PASS_MODEL, ModelFeatures
 from phonerec.workdir.streams import PRIORS, Stream, read_priors
 
-SCORED = "imported_from.txt"  # marks a system whose scores were made elsewhere
+IMPORTED_FROM = "imported_from.txt"  # marks a system whose scores were made elsewhere
 _NO_GAUSSIANS = "holds no Gaussians. Name the folder of a GMM system."
 
 
 def scores_dir(exp: Path, data: DataDir) -> Path:
-    """Where an imported system keeps its log-likelihoods of a data folder."""
+    """Where the attribute detectors, or an imported system, keep their frame scores of a data folder."""
     return exp / f"scores_{data.path.name}"
 
 
@@ -45,7 +45,7 @@ def check_phones(exp: Path, lang: Lang) -> None:
         )
 
 
-def keep_phones(exp: Path, lang: Lang) -> None:
+def copy_phones(exp: Path, lang: Lang) -> None:
     """Copy phones.txt beside a new model, for `check_phones`."""
     copy(lang.path / "phones.txt", exp / "phones.txt")
 
@@ -82,7 +82,7 @@ class AcousticModel:
         transitions, gaussians = read_model(exp / (FIRST_PASS_MODEL if first_pass else "final.mdl"))
         self.transitions = Transitions(transitions)
         self.model: Gmms | Stc | Tdnn | _StoredPosteriors | Scp
-        if not gaussians and ledger.exists(exp / SCORED):
+        if not gaussians and ledger.exists(exp / IMPORTED_FROM):
             self.model = Scp(scores_dir(exp, data) / "scores.scp")
         elif not gaussians and ledger.exists(exp / PRIORS):
             self.model = _StoredPosteriors(Stream(exp, data), np.log(read_priors(exp)))

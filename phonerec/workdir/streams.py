@@ -32,10 +32,6 @@ def posteriors_dir(exp: Path, data: DataDir) -> Path:
     return exp / f"post_{data.path.name}"
 
 
-def detector_scores_dir(detectors: Path, data: DataDir) -> Path:
-    return detectors / f"scores_{data.path.name}"
-
-
 def stream_phones(exp: Path) -> list[str]:
     """The names of a stream's phones, by column of its posteriors."""
     return read_symbols(exp / "phones.txt")[1:]

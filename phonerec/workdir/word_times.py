@@ -19,7 +19,7 @@ class TimedSymbol(NamedTuple):
     end: int  # one past the last frame
 
 
-class Spoken(NamedTuple):
+class TimedReference(NamedTuple):
     """An utterance's reference with its times."""
 
     phones: list[TimedSymbol]  # without silence
@@ -44,7 +44,7 @@ def _timed_words(
     ]
 
 
-def spoken_times(data: DataDir, lang: Lang, ali: Path) -> dict[str, Spoken]:
+def reference_times(data: DataDir, lang: Lang, ali: Path) -> dict[str, TimedReference]:
     """The timed reference of each utterance that is aligned. Words that are only silence are left out."""
     check_phones(ali, lang)
     alignments = alignments_of(ali, data)
@@ -57,7 +57,7 @@ def spoken_times(data: DataDir, lang: Lang, ali: Path) -> dict[str, Spoken]:
         phones, starts, ends = (column[is_speech].tolist() for column in segments)
         names = [lang.phones.names[phone] for phone in phones]
         timed_phones = list(map(TimedSymbol, names, starts, ends))
-        times[key] = Spoken(timed_phones, _timed_words(data, lang, key, phones, starts, ends))
+        times[key] = TimedReference(timed_phones, _timed_words(data, lang, key, phones, starts, ends))
     if missing := [key for key in data.ids if key not in times]:
         log.warning(
             f"{len(missing)} utterance(s) of {data.path.name} are not aligned, so not scored: {some(missing)}"

@@ -62,8 +62,8 @@ def test_the_test_audio_gives_final_packed(work):
         assert lines == [f"{test.spans[key].audio.stem} {expected[key]}" for key in test.ids]
 
 
-def test_a_folder_of_many_forms_with_bad_files_among_them(work, said, tmp_path):
-    audio, words = said[0]
+def test_a_folder_of_many_forms_with_bad_files_among_them(work, recordings, tmp_path):
+    audio, words = recordings[0]
     folder = tmp_path / "in"
     samples, rate = soundfile.read(audio)
     for name, new_rate in ("a/x.flac", 44100), ("b/x.ogg", 48000), ("y.mp3", 22050), ("z.aiff", rate):
@@ -90,28 +90,28 @@ def test_each_recording_gets_a_name_of_its_own(tmp_path):
     assert names == ["x_wav", "x_flac", "b_y", "c_Y", "z z_wav_5", "z_z_wav_6", "k"]
 
 
-def test_wrong_flags_fail_once_and_overwrite_nothing(work, said, tmp_path):
-    audio = shutil.copy(said[0][0], tmp_path / "a.wav")
-    text = write(tmp_path / "a.txt", " ".join(said[0][1]))
+def test_wrong_flags_fail_once_and_overwrite_nothing(work, recordings, tmp_path):
+    audio = shutil.copy(recordings[0][0], tmp_path / "a.wav")
+    text = write(tmp_path / "a.txt", " ".join(recordings[0][1]))
     for arguments, status, message in (
-        (("recognize", work, audio, said[1][0], "--words", "--ipa"), 1, "not both"),
+        (("recognize", work, audio, recordings[1][0], "--words", "--ipa"), 1, "not both"),
         (("recognize", work, audio, "--nbest=0"), 2, "whole number"),
         (("recognize", audio, work), 1, "is damaged"),
         (("detect", work, audio, "--keywords=mine.txt"), 1, "mine.txt: no such file"),
-        (("diarize", audio, said[1][0], "--format=textgrid"), 1, "Add --output"),
+        (("diarize", audio, recordings[1][0], "--format=textgrid"), 1, "Add --output"),
         (("align", work, audio, text, "--output", tmp_path), 1, "a.txt: exists beside the inputs"),
     ):
         done = command(*arguments, status=status)
         assert message in done.stderr and done.stderr.count("\n") == 1 and not done.stdout
-    assert text.read_text().split() == said[0][1]
+    assert text.read_text().split() == recordings[0][1]
 
 
-def test_names_stay_text_and_the_formats_agree(model, work, said, tmp_path):
-    audio = shutil.copy(said[0][0], tmp_path / f"{AWKWARD}.wav")
+def test_names_stay_text_and_the_formats_agree(model, work, recordings, tmp_path):
+    audio = shutil.copy(recordings[0][0], tmp_path / f"{AWKWARD}.wav")
     expected = model.recognize(audio, ipa=True)
     labels = expected.text.split()
     assert labels != model.recognize(audio).text.split()
-    printed = command("recognize", work, audio, said[1][0], "--ipa", "--format=csv").stdout
+    printed = command("recognize", work, audio, recordings[1][0], "--ipa", "--format=csv").stdout
     rows = list(csv.DictReader(io.StringIO(printed)))
     assert [row["label"] for row in rows if row["file"] == f"'{AWKWARD}"] == labels
     assert len({row["file"] for row in rows}) == 2
@@ -121,10 +121,10 @@ def test_names_stay_text_and_the_formats_agree(model, work, said, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def aligned_grid(model, work, said, tmp_path_factory):
+def aligned_grid(model, work, recordings, tmp_path_factory):
     """From a folder, with a word that is awkward and one that is not spoken."""
     folder = tmp_path_factory.mktemp("aligned")
-    audio, words = said[0]
+    audio, words = recordings[0]
     shutil.copy(audio, folder / "a.wav")
     phones = " ".join(phone.label for phone in model.align(audio, words).words[0].phones)
     lexicon = write(folder / "lexicon", f'a"é"b {phones}\nlong {" ".join(model.phones)}\n')
@@ -136,20 +136,20 @@ def aligned_grid(model, work, said, tmp_path_factory):
     return folder / "a.TextGrid"
 
 
-def test_an_alignment_has_its_tiers(aligned_grid, said):
+def test_an_alignment_has_its_tiers(aligned_grid, recordings):
     grid = textgrid.openTextgrid(str(aligned_grid), False, reportingMode="error")
     assert grid.tierNames == ("words", "phones", "goodness", "remarks", "mismatches")
-    assert [entry.label for entry in grid.getTier("words").entries] == ['a"é"b', *said[0][1][1:]]
+    assert [entry.label for entry in grid.getTier("words").entries] == ['a"é"b', *recordings[0][1][1:]]
     assert [entry.label for entry in grid.getTier("mismatches").entries] == ["not spoken: long"]
 
 
-def test_praat_opens_the_textgrids(aligned_grid, work, said, tmp_path):
+def test_praat_opens_the_textgrids(aligned_grid, work, recordings, tmp_path):
     praat = outside_tool("praat_nogui", "praat")
     script = write(tmp_path / "list.praat", PRAAT_SCRIPT)
     empty = tmp_path / "empty.wav"
     soundfile.write(empty, [], 8000)
     for name, *inputs in ("recognize", work), ("detect", work), ("diarize",):
-        command(name, *inputs, said[0][0], empty, "--format=textgrid", "--output", tmp_path / name)
+        command(name, *inputs, recordings[0][0], empty, "--format=textgrid", "--output", tmp_path / name)
     files = [aligned_grid, *tmp_path.glob("*/*.TextGrid")]
     assert len(files) == 7
     for file in files:
@@ -164,7 +164,7 @@ def test_praat_opens_the_textgrids(aligned_grid, work, said, tmp_path):
         assert [(name, float(start), label) for name, start, label in rows] == expected
 
 
-def test_the_nist_tools_read_ctm_and_rttm(work, said, long_speech, tmp_path):
+def test_the_nist_tools_read_ctm_and_rttm(work, recordings, long_speech, tmp_path):
     def nist(*words):
         return subprocess.run(
             [outside_tool("sctk"), *words], capture_output=True, text=True, check=True, cwd=tmp_path
@@ -180,7 +180,7 @@ def test_the_nist_tools_read_ctm_and_rttm(work, said, long_speech, tmp_path):
     assert "ERROR" not in nist("rttmValidator", "-p", "-i", "long.rttm")
     stm = (
         f"long 1 s {a:.2f} {b:.2f} {' '.join(words)}\n"
-        for (a, b), (_, words) in zip(spans, said, strict=True)
+        for (a, b), (_, words) in zip(spans, recordings, strict=True)
     )
     write(tmp_path / "ref.stm", "".join(stm))
     summary = nist("sclite", "-r", "ref.stm", "stm", "-h", "long.ctm", "ctm", "-o", "dtl", "stdout")
@@ -205,8 +205,8 @@ def test_diarizing_needs_no_model(long_speech, tmp_path):
     assert not any(turn["start"] < b + 0.5 < turn["end"] for turn in turns for _, b in spans)
 
 
-def test_detect_gives_tracks_and_landmarks_that_the_recipe_reads(model, work, said, tmp_path):
-    audio, words = said[0]
+def test_detect_gives_tracks_and_landmarks_that_the_recipe_reads(model, work, recordings, tmp_path):
+    audio, words = recordings[0]
     expected = model.detect(audio)
     command("detect", work, audio, "--format=ctm", "--output", tmp_path)
     marks = [(mark.key, mark.name, mark.start) for mark in read_marks(tmp_path, "")]

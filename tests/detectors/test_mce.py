@@ -49,7 +49,7 @@ class Case:
         self.pdfs, self.transitions = rng.integers(6, size=(4, 14)), rng.normal(0, 1, 4)
         self.pdfs[:, 5:8] = self.pdfs[0, 5:8]
 
-    def by_frame(self, means, filters):
+    def frame_posteriors(self, means, filters):
         """Each transcription's log-likelihood of each frame."""
         frames = plain_features(self.spectra, filters, 3)
         densities = norm.logpdf(frames[:, None], means, np.sqrt(self.variances)).sum(axis=2)
@@ -59,7 +59,9 @@ class Case:
 
     def objective(self, means, filters, moving=True):
         """Where `moving` is false, a frame keeps the score that it has now."""
-        scores = np.where(moving, self.by_frame(means, filters), self.by_frame(self.means, self.filters))
+        scores = np.where(
+            moving, self.frame_posteriors(means, filters), self.frame_posteriors(self.means, self.filters)
+        )
         g = (scores.sum(axis=1) + self.transitions) / 14
         return expit(OPTIONS.slope * (g[0] - np.log(np.mean(np.exp(OPTIONS.eta * g[1:]))) / OPTIONS.eta))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from phonerec.features.cmvn import normalised_alone
+from phonerec.features.cmvn import per_utterance_cmvn
 from phonerec.features.cmvn_estimator import CmvnEstimator, moment_stats
 
 MEANS = np.array([[-1.0, 0.9], [1.0, -0.9]])
@@ -23,7 +23,7 @@ def test_the_phonetic_content_does_not_pass_for_the_speaker(estimator):
     occupancy = np.bincount(states) / 2000
     assert abs(estimator.normalised(frames, occupancy, True) - normal).mean() < 0.02
     assert abs(estimator.normalised(frames, occupancy, False) - (frames - 7)).mean() < 0.08
-    assert abs(normalised_alone(frames) - normal).mean() > 0.5
+    assert abs(per_utterance_cmvn(frames) - normal).mean() > 0.5
     np.testing.assert_allclose(
         estimator.rough_estimate(frames + np.array([3, -5]), occupancy)[1],
         estimator.rough_estimate(frames, occupancy)[1],

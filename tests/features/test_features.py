@@ -4,7 +4,7 @@ import pytest
 import scipy.fft
 
 from phonerec.base.errors import InputError
-from phonerec.features.cmvn import cmvn_stats, mean_and_scale, normalised_alone
+from phonerec.features.cmvn import cmvn_stats, mean_and_scale, per_utterance_cmvn
 from phonerec.features.context import centred_context, split_context
 from phonerec.features.deltas import add_deltas
 from phonerec.features.fft import rfft
@@ -84,7 +84,7 @@ def test_per_utterance_cmvn_is_the_plain_formula_to_the_bit(dtype, norm_vars, le
     frames = np.random.default_rng(0).normal(5, 3, (length, 23)).astype(dtype)
     mean, scale = mean_and_scale(cmvn_stats(frames), norm_vars)
     expected = ((frames - mean) * scale).astype(np.float32)
-    normalised = normalised_alone(frames, norm_vars)
+    normalised = per_utterance_cmvn(frames, norm_vars)
     assert normalised.shape == expected.shape and normalised.tobytes() == expected.tobytes()
 
 

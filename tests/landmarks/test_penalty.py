@@ -4,7 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from phonerec.landmarks.penalty import Landmarks, barred_pdfs, contradictions, guided, penalised
+from phonerec.landmarks.penalty import Landmarks, barred_pdfs, constrained_search, contradictions, penalised
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search.graph import transcript_graph
 from phonerec.search.viterbi import best_path
@@ -65,7 +65,9 @@ def test_with_no_path_left_the_weight_becomes_finite():
 
     def search(kind):
         violations = contradictions(Landmarks.of([(kind, 1, 3, 1.0)]), barred, 4)
-        return guided(partial(best_path, graph, transitions.hmms), scores, violations, math.inf, 7.0)
+        return constrained_search(
+            partial(best_path, graph, transitions.hmms), scores, violations, math.inf, 7.0
+        )
 
     (kept, was_relaxed), (broken, is_relaxed) = search(1), search(0)
     assert (was_relaxed, is_relaxed) == (False, True)

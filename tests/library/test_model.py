@@ -29,8 +29,8 @@ def test_importing_it_loads_no_numerical_library():
     assert all(getattr(phonerec, name).__name__ == name for name in phonerec.__all__)
 
 
-def test_every_form_of_array_gives_what_the_file_does(model, said):
-    audio, words = said[0]
+def test_every_form_of_array_gives_what_the_file_does(model, recordings):
+    audio, words = recordings[0]
     samples, rate = soundfile.read(audio, dtype="int16")
     stereo = np.column_stack([samples, samples])
     for array in samples, samples / 32768, samples.astype(np.int32) << 16, stereo, stereo.T, samples.tolist():
@@ -51,8 +51,8 @@ def test_silence_and_noise_hold_nothing(model, size):
     assert wrong.expected.split() == list(model.words[:3]) and not wrong.heard
 
 
-def test_what_the_caller_can_mend_is_reported(model, said, tmp_path):
-    audio, words = said[0]
+def test_what_the_caller_can_mend_is_reported(model, recordings, tmp_path):
+    audio, words = recordings[0]
     for call, message in (
         (lambda: phonerec.load(tmp_path), "holds no model"),
         (lambda: phonerec.load(audio), "is damaged"),
@@ -76,8 +76,8 @@ def test_what_the_caller_can_mend_is_reported(model, said, tmp_path):
             call()
 
 
-def test_an_n_best_list_has_distinct_strings_in_order(model, said):
-    results = [(model.recognize(audio, nbest=5), model.recognize(audio)) for audio, _ in said[:8]]
+def test_an_n_best_list_has_distinct_strings_in_order(model, recordings):
+    results = [(model.recognize(audio, nbest=5), model.recognize(audio)) for audio, _ in recordings[:8]]
     assert any(len(many.nbest) > 1 for many, _ in results)
     for many, one in results:
         assert many.text == one.text and len({entry.text for entry in many.nbest}) == len(many.nbest) <= 5
@@ -93,18 +93,20 @@ def test_the_lists_of_chunks_join_as_brute_force_has_it():
         assert np.array_equal(rows, np.concatenate([part for _, part in parts]))
 
 
-def test_a_long_recording_is_cut_at_its_pauses(model, said, long_speech, work):
+def test_a_long_recording_is_cut_at_its_pauses(model, recordings, long_speech, work):
     samples, rate, spans = long_speech
     result = model.recognize(samples, rate=rate, words=True)
-    words = [word for _, transcript in said for word in transcript]
+    words = [word for _, transcript in recordings for word in transcript]
     assert result.duration > 60 and edit_distance(words, result.text.split())["err_rate"] < 0.06
     assert all(any(a - 0.1 <= word.start < word.end <= b + 0.1 for a, b in spans) for word in result.segments)
     assert phonerec.load(work, threads=1).recognize(samples, rate=rate, words=True) == result
 
 
-def test_alignment_agrees_with_the_recipes_and_takes_any_form_of_transcript(model, said, work, tmp_path):
+def test_alignment_agrees_with_the_recipes_and_takes_any_form_of_transcript(
+    model, recordings, work, tmp_path
+):
     test = DataDir(work / "data/test")
-    audio, words = said[0]
+    audio, words = recordings[0]
     result = model.align(audio, words)
     assert [word.label for word in result.words] == words and not result.mismatches
     assert result.phones == tuple(phone for word in result.words for phone in word.phones)
@@ -130,8 +132,8 @@ def test_alignment_agrees_with_the_recipes_and_takes_any_form_of_transcript(mode
     )
 
 
-def test_a_lexicon_file_is_read_again_only_once_it_has_changed(model, said, tmp_path, monkeypatch):
-    audio, _ = said[0]
+def test_a_lexicon_file_is_read_again_only_once_it_has_changed(model, recordings, tmp_path, monkeypatch):
+    audio, _ = recordings[0]
     one, other = model.phones[:2]
     reads = []
     monkeypatch.setattr(inputs, "read_lexicon", lambda path: reads.append(path) or read_lexicon(path))
@@ -144,8 +146,8 @@ def test_a_lexicon_file_is_read_again_only_once_it_has_changed(model, said, tmp_
     assert set(phones(write(path, f"zzz {other}"))) == {other}
 
 
-def test_a_batch_needs_its_lexicon_and_keywords_only_at_the_start(model, said, tmp_path):
-    audio, words = said[0]
+def test_a_batch_needs_its_lexicon_and_keywords_only_at_the_start(model, recordings, tmp_path):
+    audio, words = recordings[0]
     lexicon = write(tmp_path / "lexicon.txt", f"zzz {model.phones[0]}")
     keywords = write(tmp_path / "keywords.txt", f"{words[0]}\nzzz")
     alignment = model.align(audio, ["zzz", *words], lexicon=lexicon)
@@ -156,11 +158,11 @@ def test_a_batch_needs_its_lexicon_and_keywords_only_at_the_start(model, said, t
     assert align(audio, ["zzz", *words], phones=None) == alignment and detect(audio).keywords == hits
 
 
-def test_goodness_finds_swapped_phones_and_names_the_attributes(model, said, work):
+def test_goodness_finds_swapped_phones_and_names_the_attributes(model, recordings, work):
     rng = np.random.default_rng(0)
     has = Lang(work / "data/lang").attributes.of_phone
     is_true, scores, named = [], [], []
-    for audio, words in said[:15]:
+    for audio, words in recordings[:15]:
         true = [phone.label for phone in model.align(audio, words).phones]
         written = list(true)
         at = rng.integers(len(true))
@@ -178,9 +180,9 @@ def test_goodness_finds_swapped_phones_and_names_the_attributes(model, said, wor
     assert remark == "like S: expected dental, heard coronal"
 
 
-def test_a_long_transcript_is_flagged_only_where_it_is_wrong(model, said, long_speech):
+def test_a_long_transcript_is_flagged_only_where_it_is_wrong(model, recordings, long_speech):
     samples, rate, spans = long_speech
-    texts = [words for _, words in said]
+    texts = [words for _, words in recordings]
     extra = np.random.default_rng(0).choice(model.words, 150).tolist()
     written = [*texts[:5], *texts[9:25], extra, *texts[25:]]
     result = model.align(samples, [word for words in written for word in words], rate=rate)
@@ -199,12 +201,12 @@ def test_a_long_transcript_is_flagged_only_where_it_is_wrong(model, said, long_s
     assert np.mean(inside) > 0.96
 
 
-def test_another_utterances_transcript_is_flagged(model, said):
-    assert all(model.align(audio, other).mismatches for (audio, _), (_, other) in pairwise(said[:8]))
+def test_another_utterances_transcript_is_flagged(model, recordings):
+    assert all(model.align(audio, other).mismatches for (audio, _), (_, other) in pairwise(recordings[:8]))
 
 
-def test_detection_follows_the_alignment(model, said, work):
-    audio, words = said[0]
+def test_detection_follows_the_alignment(model, recordings, work):
+    audio, words = recordings[0]
     has = Lang(work / "data/lang").attributes.of_phone
     aligned = model.align(audio, words)
     result = model.detect(audio, keywords=words[:1])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phonerec.features.cmvn import normalised_alone
+from phonerec.features.cmvn import per_utterance_cmvn
 from phonerec.features.mel import MelFrontEnd, MelOptions, hires_options
 from phonerec.packed.front_end import Inputs, UtteranceFeatures
 
@@ -27,6 +27,6 @@ def test_only_expected_filterbanks_are_computed_and_sharing_changes_no_bit(
 
     monkeypatch.setattr(MelFrontEnd, "shared_log_bands", recorded)
     features = UtteranceFeatures(samples, OPTIONS, {}, expected)
-    assert np.array_equal(features(HIRES), normalised_alone(hires))
-    assert np.array_equal(features(MFCC), normalised_alone(mfcc))
+    assert np.array_equal(features(HIRES), per_utterance_cmvn(hires))
+    assert np.array_equal(features(MFCC), per_utterance_cmvn(mfcc))
     assert calls == bins_of_each_fft

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 
-from phonerec.scoring.calibration import calibration_error, fit_odds
+from phonerec.scoring.calibration import calibration_error, fit_logistic
 from phonerec.scoring.tuning import smoothed_argmin
 
 
@@ -11,12 +11,12 @@ def test_the_fit_is_scikit_learns():
     cues = rng.normal(0, 3, (400, 2))
     is_true = cues @ [1, -0.3] + 1 > rng.logistic(size=400)
     theirs = LogisticRegression(fit_intercept=False, tol=1e-10).fit(np.c_[cues, np.ones(400)], is_true)
-    assert fit_odds(cues, is_true) == pytest.approx(theirs.coef_[0], abs=1e-4)
+    assert fit_logistic(cues, is_true) == pytest.approx(theirs.coef_[0], abs=1e-4)
 
 
 @pytest.mark.parametrize("count", [0, 1, 50])
 def test_examples_that_are_all_true_give_finite_weights(count):
-    assert np.isfinite(fit_odds(np.full((count, 2), 9.0), np.ones(count, bool))).all()
+    assert np.isfinite(fit_logistic(np.full((count, 2), 9.0), np.ones(count, bool))).all()
 
 
 def test_the_expected_calibration_error_weighs_each_bin_by_its_size():

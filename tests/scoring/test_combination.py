@@ -12,7 +12,7 @@ from phonerec.scoring.combination import (
     arc_accuracies,
     phone_accuracies,
 )
-from phonerec.scoring.confidence import calibrated, confidence_error, fit_confidence
+from phonerec.scoring.confidence import calibrated, fit_confidence, hypothesis_calibration_error
 from phonerec.scoring.error_rate import Errors, Reference
 from phonerec.scoring.significance import difference_interval
 from phonerec.scoring.tuning import ErrorMeter
@@ -107,8 +107,8 @@ def test_overconfidence_is_calibrated_away_on_new_speech():
 
     weights = fit_confidence(*utterances())
     rows, refs = utterances()
-    assert confidence_error(rows, refs) > 10
-    assert confidence_error({key: calibrated(rows[key], weights) for key in rows}, refs) < 3
+    assert hypothesis_calibration_error(rows, refs) > 10
+    assert hypothesis_calibration_error({key: calibrated(rows[key], weights) for key in rows}, refs) < 3
     assert calibrated(np.empty((0, 4)), weights).shape == (0, 4)
 
 

@@ -9,7 +9,7 @@ from phonerec.training import shuffle_buffer
 from phonerec.training.augment import MaskOptions, SpeedVersion, at_speed, masked, random_version, stretched
 from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.network import Examples, frame_error
-from phonerec.training.tdnn import Speech, TdnnTrainingOptions, train_tdnn
+from phonerec.training.tdnn import TdnnTrainingOptions, TrainingSet, train_tdnn
 
 OPTIONS = TdnnTrainingOptions(
     epochs=6, piece_frames=40, batch_size=150, learning_rate=0.02, masks=MaskOptions(0, 0, 0, 0, 0)
@@ -38,7 +38,7 @@ class Store:
 def trained(store, threads):
     rng = np.random.default_rng(0)
     network = Tdnn.initial(2, 16, [1], np.log(np.float32([0.5, 0.5])), 0, rng)
-    speech = Speech(EXAMPLES.keys, lambda key, _: (FRAMES[key], EXAMPLES.labels(key)), CRITERION)
+    speech = TrainingSet(EXAMPLES.keys, lambda key, _: (FRAMES[key], EXAMPLES.labels(key)), CRITERION)
     train_tdnn(network, speech, EXAMPLES, OPTIONS, rng, store, threads)
     return network
 

@@ -11,13 +11,13 @@ from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.decoding.rescore import RescoreOptions, rescore_with
 from phonerec.runtime.jobs import Jobs, Shard
-from phonerec.workdir.acoustic import check_phones
-from phonerec.workdir.streams import detector_scores_dir, posteriors_dir
+from phonerec.workdir.acoustic import check_phones, scores_dir
+from phonerec.workdir.streams import posteriors_dir
 
 
 def _write_posteriors(shard: Shard, detectors: Path, exp: Path) -> Arrays:
     merger = Merger.load(exp / "final.npz")
-    llrs = Scp(detector_scores_dir(detectors, shard.data) / f"{merger.inputs}.scp")
+    llrs = Scp(scores_dir(detectors, shard.data) / f"{merger.inputs}.scp")
     with writing_ark(shard.ark(posteriors_dir(exp, shard.data), "post")) as ark:
         for key in shard:
             ark.write(key, np.exp(merger.score(llrs[key])))

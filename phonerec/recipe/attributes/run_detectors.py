@@ -17,16 +17,16 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.attributes.train_detectors import attribute_membership
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.scoring.detection import Detections, confusion_counts
+from phonerec.workdir.acoustic import scores_dir
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.results import Result, write_results
-from phonerec.workdir.streams import detector_scores_dir
 
 
 def _detect(shard: Shard, detectors: Path) -> Arrays:
     bank = DetectorBank.load(detectors / "final.npz")
     features = Features(shard.data, InputOptions.load(detectors))
-    folder = detector_scores_dir(detectors, shard.data)
+    folder = scores_dir(detectors, shard.data)
     with ExitStack() as stack:
         arks = [stack.enter_context(writing_ark(shard.ark(folder, name))) for name in DetectorScores._fields]
         for key in shard:
@@ -38,7 +38,7 @@ def _detect(shard: Shard, detectors: Path) -> Arrays:
 def detect_attributes(data: DataDir, detectors: Path, jobs: Jobs) -> None:
     """Write an archive for each field of `DetectorScores`, and the attributes' names in their order."""
     jobs.map(f"attributes of {data.path.name}", data, _detect, detectors)
-    folder = detector_scores_dir(detectors, data)
+    folder = scores_dir(detectors, data)
     write_lines(folder / "attributes.txt", DetectorBank.load(detectors / "final.npz").names)
     for name in DetectorScores._fields:
         jobs.join(folder, name)
@@ -59,7 +59,7 @@ def _frame_detections(folder: Path, lang: Lang, ali: Path, names: Sequence[str])
 
 def score_detectors(data: DataDir, lang: Lang, ali: Path, detectors: Path) -> None:
     """Score each detector's decisions, frame by frame, against the attributes of the aligned phones."""
-    folder = detector_scores_dir(detectors, data)
+    folder = scores_dir(detectors, data)
     scores = _frame_detections(folder, lang, ali, DetectorBank.load(detectors / "final.npz").names)
     table: list[Sequence[object]] = [
         ("attribute", "accuracy", "precision", "recall", "F", *Detections._fields)

@@ -20,7 +20,7 @@ from phonerec.runtime.records import Checkpoint, scratch_folder
 from phonerec.training import gmm
 from phonerec.training.gmm import GmmOptions
 from phonerec.training.isolated_units import SegmentStatistics, split_schedule, update_and_split
-from phonerec.workdir.acoustic import check_phones, keep_phones
+from phonerec.workdir.acoustic import check_phones, copy_phones
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 
@@ -118,6 +118,6 @@ def train_detectors(
             gmms = update_and_split(bank.gmms, sums, schedule[iteration], options.gmm, rng)
             bank = replace(bank, gmms=gmms, transitions=bank.transitions.updated(counts))
         log.info(f"{len(bank.names)} detectors: {summary}")
-        keep_phones(exp, lang)
+        copy_phones(exp, lang)
         options.inputs.save(exp)
         bank.save(exp / "final.npz")

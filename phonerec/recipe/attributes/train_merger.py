@@ -17,9 +17,8 @@ from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.records import Checkpoint, scratch_folder
 from phonerec.search.graph import max_states
 from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
-from phonerec.workdir.acoustic import check_phones, keep_phones
+from phonerec.workdir.acoustic import check_phones, copy_phones, scores_dir
 from phonerec.workdir.alignments import Alignments
-from phonerec.workdir.streams import detector_scores_dir
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def _examples(
 ) -> Examples:
     """The aligned utterances' LLRs and frame labels. `class_of_id` has the class of each transition-id."""
     alignments = Alignments(ali)
-    llrs = Scp(detector_scores_dir(detectors, data) / f"{options.inputs}.scp")
+    llrs = Scp(scores_dir(detectors, data) / f"{options.inputs}.scp")
 
     def frames(key: str) -> Floats:
         matrix = llrs[key]
@@ -87,5 +86,5 @@ def train_merger(
     with scratch_folder(exp) as scratch:
         # As a task, so that BLAS has one thread.
         (merger,) = jobs.side_by_side([lambda: fit(Checkpoint(scratch / "checkpoint.npz"))])
-        keep_phones(exp, lang)
+        copy_phones(exp, lang)
         merger.save(exp / "final.npz")

@@ -33,7 +33,7 @@ from phonerec.search.forward_backward import Posteriors, forward_backward
 from phonerec.search.graph import transcript_graph
 from phonerec.search.segments import segment_alignment
 from phonerec.search.viterbi import best_path
-from phonerec.workdir.acoustic import AcousticModel, check_phones, keep_phones
+from phonerec.workdir.acoustic import AcousticModel, check_phones, copy_phones
 
 T = TypeVar("T")
 
@@ -143,5 +143,5 @@ def align(data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOpti
     failed = write_alignments(data, lang, exp, folder, options, jobs)
     if folder != exp:
         copy(exp / "final.mdl", folder / "final.mdl")
-        keep_phones(folder, lang)
+        copy_phones(folder, lang)
     report_unaligned(data, failed, folder)

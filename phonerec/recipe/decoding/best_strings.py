@@ -31,7 +31,7 @@ class BestString:
         self._graph = weighted_graph(graph, weights, [PAUSE_LABEL])
         self._hmms = hmms
         self._pruning = Pruning(
-            beam=options.search_width(weights),
+            beam=options.scaled_beam(weights),
             lattice_beam=0.0,
             max_active=options.max_active,
             unpruned_frames=max_states(hmms),

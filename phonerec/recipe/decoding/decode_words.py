@@ -31,7 +31,7 @@ from phonerec.search.lattice_files import load_lattices
 from phonerec.search.viterbi import LatticeOptions
 from phonerec.search.word_graph import Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch, lattice_grammar
-from phonerec.workdir.acoustic import AcousticModel, check_phones, keep_phones
+from phonerec.workdir.acoustic import AcousticModel, check_phones, copy_phones
 from phonerec.workdir.decode_dir import DecodeDir
 
 _FIRST_PASS = LatticeOptions(beam=20.0, lattice_beam=8.0, max_arcs_per_frame=5.0, max_active=3000)
@@ -125,7 +125,7 @@ def _second_pass(
 def _decode_sets(decoder: Decoder, sets: list[DataDir], system: Path, options: WordDecodeOptions) -> None:
     dev, *tests = sets
     is_network = AcousticModel(system, dev).has_priors
-    keep_phones(decoder.exp, decoder.lang)
+    copy_phones(decoder.exp, decoder.lang)
     default_lm_weight = _NETWORK_LM_WEIGHT if is_network else _GMM_LM_WEIGHT
     weights = Weights(options.lm_weight or default_lm_weight, options.insertion_penalty)
     prior_weights = options.prior_weights if is_network else (0.0,)

@@ -19,7 +19,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.landmarks import Mark, read_marks
 from phonerec.io.npz import Arrays
 from phonerec.landmarks.classes import Classes
-from phonerec.landmarks.penalty import Landmarks, barred_pdfs, contradictions, guided
+from phonerec.landmarks.penalty import Landmarks, barred_pdfs, constrained_search, contradictions
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Scores, complete
 from phonerec.models.transitions import Transitions
@@ -156,7 +156,7 @@ class LandmarkConstraints:
             return search(scores)
         contradicted = contradictions(self._landmarks[key], self._barred, len(scores))
         weight, fallback = self._options.landmark_weight, self._options.landmark_fallback
-        result, is_relaxed = guided(search, complete(scores), contradicted, weight, fallback)
+        result, is_relaxed = constrained_search(search, complete(scores), contradicted, weight, fallback)
         if is_relaxed:
             self._relaxed.append(key)
         return result

@@ -22,7 +22,7 @@ from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices, to_compact
 from phonerec.search.rescoring import rescored
 from phonerec.search.transcription import transcribe
-from phonerec.workdir.acoustic import check_phones, keep_phones
+from phonerec.workdir.acoustic import check_phones, copy_phones
 from phonerec.workdir.arc_scorer import ArcScorer
 from phonerec.workdir.decode_dir import DecodeDir, order_suffix, read_weights
 from phonerec.workdir.results import Result, write_results
@@ -147,7 +147,7 @@ def rescore_with(
     if exp.resolve() == baseline.resolve():
         raise at(exp, None, "holds the lattices to rescore. Name another folder for the new ones.")
     if exp != knows:
-        keep_phones(exp, lang)
+        copy_phones(exp, lang)
     meters = [ErrorMeter(references(data, lang), lang.phones.silences) for data in sets]
     grid = sorted({*options.knowledge_weights, 1.0})
     for order in options.ngram_orders:

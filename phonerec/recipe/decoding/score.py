@@ -16,7 +16,7 @@ from phonerec.io.trn import read_trn
 from phonerec.lang.lang_dir import EPSILON, Lang
 from phonerec.lang.word_lang import open_lang
 from phonerec.runtime.jobs import Jobs, Shard, merged
-from phonerec.scoring.confidence import confidence_error
+from phonerec.scoring.confidence import hypothesis_calibration_error
 from phonerec.scoring.error_rate import Errors, Reference, count_errors, sum_errors
 from phonerec.scoring.report import summary, write_report
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
@@ -135,7 +135,7 @@ def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> 
     ]
 
 
-def write_confident(
+def write_calibrated(
     folder: DecodeDir,
     data: DataDir,
     lang: Lang,
@@ -153,5 +153,7 @@ def write_confident(
     results = score_hypotheses(folder, data, lang, baseline)
     for metric, version in ("calibration_error", hypotheses), ("raw_calibration_error", raw):
         if version is not None:
-            results.append(Result(folder.system, folder.set_name, metric, confidence_error(version, refs)))
+            results.append(
+                Result(folder.system, folder.set_name, metric, hypothesis_calibration_error(version, refs))
+            )
     write_results(folder.path, results)

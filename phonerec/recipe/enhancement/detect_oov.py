@@ -30,7 +30,7 @@ from phonerec.workdir.alignments import has_alignments
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result, write_results
 from phonerec.workdir.streams import Stream, read_priors
-from phonerec.workdir.word_times import spoken_times
+from phonerec.workdir.word_times import reference_times
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def _scored_words(
 ) -> list[_ScoredWord]:
     vocabulary = lang.lexicon.keys() - left_out
     words = []
-    for key, reference in spoken_times(data, lang, ali).items():
+    for key, reference in reference_times(data, lang, ali).items():
         frame_scores = scores[key]
         for word, start, end in reference.words or ():
             divergence, entropy = frame_scores[start:end].max(axis=0).tolist()

@@ -28,7 +28,7 @@ from phonerec.workdir.alignments import has_alignments
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result, write_results
 from phonerec.workdir.streams import Stream, check_distinct, posteriors_dir, read_priors, write_shard
-from phonerec.workdir.word_times import Spoken, spoken_times
+from phonerec.workdir.word_times import TimedReference, reference_times
 
 _CURVE_THRESHOLDS = np.arange(0, 14.5, 0.5).tolist()  # in frames for each phone
 _COLUMNS = "hits", "misses", "false_alarms", "precision", "recall", "F"
@@ -93,17 +93,17 @@ def _hit_lines(candidates: _Candidates, keywords: Sequence[Keyword], threshold: 
                 yield ctm_line(key, start, end, keywords[hit.keyword].name, min(hit.confidence, 1))
 
 
-def _reference_spans(keyword: Keyword, reference: Spoken, lang: Lang) -> list[Span]:
+def _reference_spans(keyword: Keyword, reference: TimedReference, lang: Lang) -> list[Span]:
     """Where the reference has the keyword: by words or, where those cannot tell, by first pronunciation."""
     is_in_lexicon = bool(keyword.words) and all(word in lang.lexicon for word in keyword.words)
     if is_in_lexicon and reference.words is not None:
         return occurrences(keyword.words, reference.words)
-    phones = [lang.phones.names[phone] for variants in keyword.places for phone in variants[0]]
+    phones = [lang.phones.names[phone] for variants in keyword.pronunciations for phone in variants[0]]
     return occurrences(phones, reference.phones)
 
 
 def _trials(
-    keywords: Sequence[Keyword], candidates: _Candidates, references: Mapping[str, Spoken], lang: Lang
+    keywords: Sequence[Keyword], candidates: _Candidates, references: Mapping[str, TimedReference], lang: Lang
 ) -> list[KeywordTrial]:
     """A trial for each keyword in each aligned utterance that has it in the reference or as a candidate."""
     trials = []
@@ -192,7 +192,7 @@ def spot_keywords(
         candidates = {key: _as_candidates(rows[key]) for key in data.ids}
         write_lines(folder.path / "hits.ctm", _hit_lines(candidates, keywords, threshold))
         if has_alignments(ali, data):
-            trials = _trials(keywords, candidates, spoken_times(data, lang, ali), lang)
+            trials = _trials(keywords, candidates, reference_times(data, lang, ali), lang)
             _report(folder, keywords, trials, threshold)
         else:
             log.info(f"{ali} has no alignment of {data.path.name}, so its hits are not scored")

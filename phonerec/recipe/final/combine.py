@@ -20,7 +20,7 @@ from phonerec.lang.grammar import Grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import open_lang
 from phonerec.recipe.decoding.passes import Pass, check_new
-from phonerec.recipe.decoding.score import references, write_confident
+from phonerec.recipe.decoding.score import references, write_calibrated
 from phonerec.recipe.final.ablation import ablation_rows
 from phonerec.recipe.final.sources import is_system, open_source
 from phonerec.recipe.final.tuning import TuningOptions, example_arrays, longer_ngram, make_combiner
@@ -36,7 +36,7 @@ from phonerec.search.scored_lattice import (
     ScoredLattice,
 )
 from phonerec.search.transcription import transcribe
-from phonerec.workdir.acoustic import check_phones, keep_phones, read_transitions
+from phonerec.workdir.acoustic import check_phones, copy_phones, read_transitions
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.decode_dir import DecodeDir, read_weights
 from phonerec.workdir.subsets import thinned
@@ -189,7 +189,7 @@ def combine(
     for folder in ali, first.system, *filter(is_system, sources):
         check_phones(folder, lang)
     check_new(exp, (*first, *sources))
-    keep_phones(exp, lang)
+    copy_phones(exp, lang)
 
     table: list[tuple[object, ...]] = []
     calibration: dict[Trial, Floats] = {}
@@ -211,7 +211,7 @@ def combine(
                     calibration[trial] = fit_confidence(raw, references(data, lang))
                 confident = {key: calibrated(rows, calibration[trial]) for key, rows in raw.items()}
                 weights = combinations[trial].weights
-                write_confident(target.variant(suffix), data, lang, confident, weights, baseline, raw)
+                write_calibrated(target.variant(suffix), data, lang, confident, weights, baseline, raw)
             table += ablation_rows(data, lang, hypotheses)
     header = "set", "sources", "name", lang.metric, "change", "low", "high", "p_value"
     write_tsv(exp / "ablation.tsv", [header, *table])

@@ -21,7 +21,7 @@ from phonerec.packed.model import CMVN_PREFIX, FILE, PHONES, WORDS, PackedModel
 from phonerec.packed.recognition import recognise
 from phonerec.packed.task import Task
 from phonerec.recipe.decoding.passes import beside
-from phonerec.recipe.decoding.score import references, write_confident
+from phonerec.recipe.decoding.score import references, write_calibrated
 from phonerec.recipe.final.pack_contents import SOURCES, fixed_arrays, source_arrays, untuned_task
 from phonerec.recipe.final.train_cmvn_estimator import train_cmvn_estimator
 from phonerec.recipe.final.tuning import TuningOptions, example_arrays, make_combiner
@@ -199,4 +199,4 @@ def pack(
             hypotheses = merged(jobs.map(f"{name} of {data.path.name}", data, _recognise, file, name))
             folder = DecodeDir(beside(system, "packed"), data.path.name)
             baseline = DecodeDir(system, data.path.name)
-            write_confident(folder, data, langs[name], hypotheses, task.combination.weights, baseline)
+            write_calibrated(folder, data, langs[name], hypotheses, task.combination.weights, baseline)

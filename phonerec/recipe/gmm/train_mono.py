@@ -22,7 +22,7 @@ from phonerec.runtime.jobs import Jobs, listed, summed
 from phonerec.runtime.records import Checkpoint, scratch_folder
 from phonerec.training import gmm
 from phonerec.training.gmm import GmmOptions
-from phonerec.workdir.acoustic import keep_phones
+from phonerec.workdir.acoustic import copy_phones
 from phonerec.workdir.features import Features, InputOptions
 
 
@@ -115,7 +115,7 @@ def train_mono(
             gmms = _next_gmms(gmms, summed(results, "sums"), iteration, options)
             transitions = transitions.updated(transition_counts)
         log.info(f"{exp.name}: {summary}")
-        keep_phones(exp, lang)
+        copy_phones(exp, lang)
         options.inputs.save(exp)
         write_tree(exp / "tree", monophone_tree(transitions.hmms))
         write_model(exp / "final.mdl", transitions.model, gmms.gaussians)

@@ -19,15 +19,15 @@ from phonerec.io.text import read_lines
 from phonerec.landmarks.accuracy import accuracy_by_class
 from phonerec.landmarks.class_posteriors import lattice_class_posteriors, pdf_membership
 from phonerec.landmarks.classes import BROAD, Classes
-from phonerec.landmarks.detector import Example, LandmarkDetector, are_correct, evidence
+from phonerec.landmarks.detector import Example, LandmarkDetector, are_correct, stacked_scores
 from phonerec.landmarks.penalty import Landmarks
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.decoding.landmark_constraints import write_landmarks
-from phonerec.workdir.acoustic import check_phones, read_transitions
+from phonerec.workdir.acoustic import check_phones, read_transitions, scores_dir
 from phonerec.workdir.alignments import Alignments, alignments_of, has_alignments
 from phonerec.workdir.decode_dir import DecodeDir, read_weights
 from phonerec.workdir.results import Result, write_results
-from phonerec.workdir.streams import Stream, detector_scores_dir, posteriors_dir
+from phonerec.workdir.streams import Stream, posteriors_dir
 from phonerec.workdir.subsets import thinned
 
 KIND, FORMAT_VERSION = "landmark detector", 1
@@ -93,12 +93,12 @@ class _ClassScores:
     def __init__(
         self, data: DataDir, lang: Lang, kinds: list[int], detectors: Path, systems: Sequence[Path]
     ) -> None:
-        folder = detector_scores_dir(detectors, data)
+        folder = scores_dir(detectors, data)
         classes = Classes(lang)
         self._ratios = Scp(folder / "llr.scp")
         self._streams = [_class_posteriors(system, data, lang, classes.members[kinds]) for system in systems]
         attributes = [name for _, name in read_lines(folder / "attributes.txt")]
-        self._attribute_of_class = classes.ratio_choice(kinds, attributes)
+        self._attribute_of_class = classes.attribute_of_class(kinds, attributes)
 
     def __call__(self, key: str) -> Floats:
         """Log odds, classes x frames x sources."""
@@ -112,7 +112,7 @@ class _ClassScores:
                 problem = f"'{key}' has other frames than its posteriors. Make both again."
                 raise at(self._ratios.path, None, problem)
             sources.append(posteriors)
-        return evidence(sources, ratios)
+        return stacked_scores(sources, ratios)
 
 
 def _reference(alignments: Alignments, key: str, members: Array, num_frames: int | None = None) -> Array:

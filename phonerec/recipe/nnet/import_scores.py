@@ -12,7 +12,7 @@ from phonerec.posteriors.importing import as_log_likelihoods
 from phonerec.recipe.nnet.import_posteriors import checked_index, frame_counts
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
-from phonerec.workdir.acoustic import SCORED, read_transitions, scores_dir
+from phonerec.workdir.acoustic import IMPORTED_FROM, read_transitions, scores_dir
 
 
 def _convert(shard: Shard, source: Path, index: Path, num_pdfs: int, exp: Path) -> Arrays:
@@ -41,5 +41,5 @@ def import_scores(sets: list[DataDir], source: Path, system: Path, exp: Path, jo
     copy(system / "phones.txt", exp / "phones.txt")
     if transitions.has_context:
         copy(system / "tree", exp / "tree")
-    write_lines(exp / SCORED, [str(source.absolute())])
+    write_lines(exp / IMPORTED_FROM, [str(source.absolute())])
     write_model(exp / "final.mdl", transitions.model, None)

@@ -23,7 +23,7 @@ from phonerec.runtime.jobs import Jobs, Shard, listed
 from phonerec.runtime.records import Checkpoint, scratch_folder
 from phonerec.training.from_alignments import with_even_states
 from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
-from phonerec.workdir.acoustic import AcousticModel, check_phones, keep_phones, read_transitions
+from phonerec.workdir.acoustic import AcousticModel, check_phones, copy_phones, read_transitions
 from phonerec.workdir.features import Features, InputOptions
 
 
@@ -166,7 +166,7 @@ def train_stc(
                     write_labels(data, folder, scratch, options.relabel)
             stc = _Round(number, sets, transitions.num_pdfs, options, scratch).train(stc, jobs)
             _save(stc, transitions, options.inputs, scratch if number < options.rounds else exp)
-        keep_phones(exp, lang)
+        copy_phones(exp, lang)
         copy(gmm / "tree", exp / "tree")
         align(train, lang, exp, exp, options.align, jobs)
         align(dev, lang, exp, exp / f"ali_{dev.path.name}", options.align, jobs)

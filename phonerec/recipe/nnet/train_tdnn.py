@@ -25,7 +25,7 @@ from phonerec.training.augment import SpeedVersion, random_version
 from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.from_alignments import estimate_bigram, estimate_self_loops
 from phonerec.training.network import Examples, log_priors
-from phonerec.workdir.acoustic import check_phones, keep_phones
+from phonerec.workdir.acoustic import check_phones, copy_phones
 from phonerec.workdir.alignments import Alignments, alignments_of
 from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.model_features import start_features
@@ -84,7 +84,7 @@ def _speed_version(data: DataDir, speed: float, scratch: Path, jobs: Jobs) -> Sp
 
 
 def _save(network: Tdnn, transitions: Transitions, lang: Lang, exp: Path) -> None:
-    keep_phones(exp, lang)
+    copy_phones(exp, lang)
     start_features(exp, HIRES)
     write_tree(exp / "tree", monophone_tree(transitions.hmms))
     write_model(exp / "final.mdl", transitions.model, None)
@@ -117,7 +117,7 @@ def train_tdnn(
         def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
             return random_version(versions, key, examples.labels(key), options.alone, rng)
 
-        speech = tdnn.Speech(examples.keys, draw, criterion)
+        speech = tdnn.TrainingSet(examples.keys, draw, criterion)
         store = Checkpoint(scratch / "training.npz")
         jobs.side_by_side(  # which holds BLAS to one thread
             [lambda: tdnn.train_tdnn(network, speech, dev_examples, options.training, rng, store, jobs.cores)]

@@ -26,7 +26,7 @@ from phonerec.recipe.plrm.segments import GarbageOptions, write_segments
 from phonerec.runtime.jobs import Jobs, Shard, summed
 from phonerec.runtime.records import Checkpoint, scratch_folder
 from phonerec.training.logistic import Regression, feature_gradients, penalty_scales
-from phonerec.workdir.acoustic import check_phones, keep_phones
+from phonerec.workdir.acoustic import check_phones, copy_phones
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.features import Features, InputOptions
 
@@ -224,5 +224,5 @@ def train_plrm(
             joint_models[delta] = _train_jointly(f"{exp.name}, delta {delta:g}", model, criterion, objective)
         for folder, by_delta in (disjoint, disjoint_models), (exp, joint_models):
             save_models(folder, by_delta)
-            keep_phones(folder, lang)
+            copy_phones(folder, lang)
             inputs.save(folder)
