@@ -48,6 +48,11 @@ class Grammar(NamedTuple):
         """The log probability that the sentence ends, for each of `states`."""
         return self.step(states, np.full(len(states), END_WORD))[1]
 
+    def flattened(self, share: float, uniform: float) -> "Grammar":
+        """Each word's log probability becomes `share` of itself, and the rest of `uniform`."""
+        weight = share * self.weight + (1 - share) * uniform
+        return self._replace(weight=weight, back_off_weight=share * self.back_off_weight)
+
     def undercut(self) -> Array:
         """For each arc, whether a path could score more by backing off, although the arc is there.
 

@@ -17,6 +17,7 @@ from phonerec.lang.ngram import END
 
 EPSILON = "<eps>"
 WORD_BREAK = "|"
+GUESSED = "guessed_lexicon.txt"  # in a dict or lang folder: the entries of lexicon.txt that are guesses
 
 PronunciationVariants = tuple[tuple[int, ...], ...]  # the alternative phone strings for one word
 
@@ -100,6 +101,17 @@ class Lang:
     @cached_property
     def lexicon(self) -> Lexicon:
         return read_lexicon(self.path / "lexicon.txt", self.phone_ids)
+
+    def unscored(self, data: DataDir) -> set[str]:
+        """The utterances that the error rate leaves out, since a guess is no reference.
+
+        There are none if fewer than a third would be left.
+        """
+        if not ledger.exists(self.path / GUESSED):
+            return set()
+        guessed = read_lexicon(self.path / GUESSED).keys()
+        keys = {key for key in data.ids if not guessed.isdisjoint(data.text[key].split())}
+        return keys if 3 * len(keys) <= 2 * len(data.ids) else set()
 
     @cached_property
     def attributes(self) -> AttributeTable:
