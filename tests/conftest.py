@@ -1,5 +1,8 @@
+import functools
+import http.server
 import os
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -118,3 +121,18 @@ def show(monkeypatch, capsys, tmp_path):
         return capsys.readouterr().out.splitlines()
 
     return call
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A folder served on loopback, and an empty cache."""
+    folder = tmp_path / "mirror"
+    folder.mkdir()
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("PHONEREC_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield folder
+        server.shutdown()

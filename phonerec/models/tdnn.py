@@ -27,18 +27,24 @@ def padded_length(num_frames: int) -> int:
 class Steps(NamedTuple):
     """Chunks of speech end to end, with a row for each time step."""
 
-    inputs: Floats  # steps x (STRIDE * bands)
+    inputs: Floats  # steps x (pooled + STRIDE * bands)
     chunk: Ints  # the chunk that each step belongs to
 
     @classmethod
-    def of(cls, chunks: Sequence[Floats]) -> "Steps":
-        """Each chunk, frames x bands, is padded to whole steps with its last frame."""
+    def of(cls, chunks: Sequence[Floats], pooled: int = 0) -> "Steps":
+        """Each chunk, frames x (pooled + bands), is padded to whole steps with its last frame.
+
+        A step has the mean of its frames' first `pooled` features, and then each frame's bands.
+        """
         padded = []
         for frames in chunks:
             rows = np.minimum(np.arange(padded_length(len(frames))), len(frames) - 1)
             padded.append(frames[rows])
         chunk = np.repeat(np.arange(len(padded)), [len(frames) // STRIDE for frames in padded])
-        inputs = np.concatenate(padded).reshape(len(chunk), STRIDE * padded[0].shape[1])
+        by_step = np.concatenate(padded).reshape(len(chunk), STRIDE, padded[0].shape[1])
+        inputs = by_step[:, :, pooled:].reshape(len(chunk), STRIDE * (by_step.shape[2] - pooled))
+        if pooled:
+            inputs = np.hstack([by_step[:, :, :pooled].mean(axis=1), inputs])
         return cls(float32(inputs), int32(chunk))
 
 
@@ -60,6 +66,7 @@ class Tdnn:
     moments: Floats  # layers x (2 * width): batch normalisation's running means and then variances
     log_priors: Floats  # of the states. Any further outputs are attributes
     phases: int = 1  # scores are averaged over so many of the three frame offsets of the steps
+    pooled: int = 0  # leading features that change too slowly to be worth a weight for each frame
 
     @classmethod
     def initial(
@@ -70,9 +77,10 @@ class Tdnn:
         log_priors: Floats,
         attributes: int,
         rng: np.random.Generator,
+        pooled: int = 0,
     ) -> "Tdnn":
-        """A network on `dim` bands that gives the priors. `dilations` are those of the residual layers."""
-        input_sizes = [STRIDE * dim] + [width] * len(dilations)
+        """A network on `dim` features that gives the priors. `dilations` are those of the residual layers."""
+        input_sizes = [pooled + STRIDE * (dim - pooled)] + [width] * len(dilations)
         weights = [
             float32(rng.standard_normal((size, TAPS * width)) / np.sqrt(TAPS * size)) for size in input_sizes
         ]
@@ -80,7 +88,14 @@ class Tdnn:
         moments = float32([np.repeat([0, 1], width) for _ in input_sizes])
         output_biases = float32(np.tile(np.pad(log_priors, (0, attributes)), STRIDE))
         output_weights = np.zeros((width, len(output_biases)), np.float32)
-        return cls([1, *dilations], [*weights, output_weights], [*norms, output_biases], moments, log_priors)
+        return cls(
+            [1, *dilations],
+            [*weights, output_weights],
+            [*norms, output_biases],
+            moments,
+            log_priors,
+            pooled=pooled,
+        )
 
     @property
     def parameters(self) -> list[Floats]:
@@ -93,9 +108,8 @@ class Tdnn:
 
     def _check_bands(self, steps: Steps) -> None:
         if steps.inputs.shape[1] != len(self.weights[0]):
-            raise InputError(
-                f"The network takes {len(self.weights[0]) // STRIDE} bands. Train it again on these."
-            )
+            bands = (len(self.weights[0]) - self.pooled) // STRIDE
+            raise InputError(f"The network takes {bands} bands. Train it again on these.")
 
     def _forward(self, steps: Steps, num_chunks: int) -> Floats:
         """The last hidden layer in recognition, steps x width: with the running moments, and no dropout."""
@@ -171,7 +185,7 @@ class Tdnn:
         if len(frames):
             # Phase p is the utterance delayed by p frames. All go in at once: larger products are faster.
             delayed = [np.concatenate([frames[:1]] * phase + [frames]) for phase in range(self.phases)]
-            steps = Steps.of(delayed)
+            steps = Steps.of(delayed, self.pooled)
             logits = self._logits(self._forward(steps, self.phases))
             for phase in range(self.phases):
                 first = STRIDE * np.searchsorted(steps.chunk, phase) + phase
@@ -182,6 +196,8 @@ class Tdnn:
         arrays = {
             name: np.array(getattr(self, name)) for name in ("dilations", "moments", "log_priors", "phases")
         }
+        if self.pooled:
+            arrays["pooled"] = np.array(self.pooled)
         arrays |= {f"weights{index}": weights for index, weights in enumerate(self.weights)}
         return arrays | {f"norm{index}": norm for index, norm in enumerate(self.norms)}
 
@@ -210,7 +226,7 @@ class Tdnn:
         if not fits:
             raise ValueError("its layers do not fit together")
         moments = float32(arrays["moments"]).reshape(num_hidden, 2 * width)
-        return cls(dilations, weights, norms, moments, log_priors, phases)
+        return cls(dilations, weights, norms, moments, log_priors, phases, int(arrays.get("pooled", 0)))
 
     def save(self, path: Path) -> None:
         write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())

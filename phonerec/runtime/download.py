@@ -1,5 +1,6 @@
-"""Getting a corpus into the cache."""
+"""Getting a corpus, or an encoder, into the cache."""
 
+import hashlib
 import http.client
 import lzma
 import os
@@ -59,6 +60,35 @@ def _unpack_tar(path: Path, target: Path) -> None:
                     shutil.copyfileobj(content, file)
 
 
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _mirrored(url: str) -> str:
+    mirror = os.environ.get("PHONEREC_MIRROR")
+    return f"{mirror.rstrip('/')}/{url.rpartition('/')[2]}" if mirror else url
+
+
+@dataclass(frozen=True)
+class CheckedFile:
+    """One file on the web, or of the same name under $PHONEREC_MIRROR, with its SHA-256."""
+
+    url: str
+    checksum: str
+
+    def __str__(self) -> str:
+        return _mirrored(self.url)
+
+    def fetch(self, scratch: Path, target: Path) -> None:
+        """Download into the folder `target`."""
+        target.mkdir()
+        path = target / self.url.rpartition("/")[2]
+        _download(str(self), path)
+        if sha256(path) != self.checksum:
+            raise InputError(f"its SHA-256 is not {self.checksum}")
+
+
 @dataclass(frozen=True)
 class Archive:
     """A tar file on the web, or of the same name under $PHONEREC_MIRROR."""
@@ -66,8 +96,7 @@ class Archive:
     url: str
 
     def __str__(self) -> str:
-        mirror = os.environ.get("PHONEREC_MIRROR")
-        return f"{mirror.rstrip('/')}/{self.url.rpartition('/')[2]}" if mirror else self.url
+        return _mirrored(self.url)
 
     def fetch(self, scratch: Path, target: Path) -> None:
         """Download into `scratch`, and unpack into `target`."""
@@ -111,7 +140,7 @@ class DebianPackages:
 class Download:
     """Where a corpus can be downloaded from, and how to tell that it is complete."""
 
-    sources: Sequence[Archive | DebianPackages]  # tried in turn
+    sources: Sequence[Archive | CheckedFile | DebianPackages]  # tried in turn
     files: dict[str, int]  # how many files must match each glob pattern
     by_hand: str  # how a user gets the corpus without us
     then: str = ""  # the advice that follows `by_hand`, for a download that is no corpus for --corpus-dir
@@ -132,7 +161,7 @@ class Download:
             log.info(f"Downloading {source} into {folder}")
             try:
                 folder.parent.mkdir(parents=True, exist_ok=True)
-                with tempfile.TemporaryDirectory(prefix=f".{name}-", dir=folder.parent) as scratch:
+                with tempfile.TemporaryDirectory(prefix=f".{folder.name}-", dir=folder.parent) as scratch:
                     unpacked = Path(scratch) / "unpacked"
                     source.fetch(Path(scratch), unpacked)
                     self._check(unpacked)

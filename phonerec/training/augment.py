@@ -36,6 +36,20 @@ def stretched(labels: Ints, length: int) -> Ints:
     return labels[((np.arange(length) + 0.5) * len(labels) / max(length, 1)).astype(int)]
 
 
+def with_silence(states: Ints, silence: Ints, before: int, after: int) -> Ints:
+    """Frame labels with so many more frames of silence at each end. `silence` is its HMM's states.
+
+    Silence that is there already is stretched. Otherwise a new one passes through all its states.
+    """
+    is_speech = ~np.isin(states, silence)
+    if not is_speech.any():
+        return stretched(silence, before + len(states) + after)
+    start, end = int(is_speech.argmax()), len(states) - int(is_speech[::-1].argmax())
+    leading = stretched(states[:start] if start else silence, start + before)
+    trailing = stretched(states[end:] if end < len(states) else silence, len(states) - end + after)
+    return np.concatenate([leading, states[start:end], trailing])
+
+
 class SpeedVersion:
     """The training set at one speed: features and speakers by utterance, and CMVN statistics by speaker."""
 
@@ -84,14 +98,16 @@ def _mask_rows(matrix: Floats, num_masks: int, max_width: int, rng: np.random.Ge
         matrix[start : start + width] = 0
 
 
-def masked(frames: Floats, options: MaskOptions, rng: np.random.Generator) -> Floats:
+def masked(frames: Floats, options: MaskOptions, rng: np.random.Generator, first_band: int = 0) -> Floats:
     """A copy of features, frames x bands, shifted in frequency and with frequency and time masks.
 
-    The features must be normalised, so that a mask's 0 stands for the mean.
+    The features must be normalised, so that a mask's 0 stands for the mean. Those before `first_band`
+    are no spectrum, and get only the time masks.
     """
-    frames = _shifted(frames, rng.uniform(-options.warp, options.warp))
+    bands = _shifted(frames[:, first_band:], rng.uniform(-options.warp, options.warp))
     # Rounded up or down at random, so that the rate holds for short chunks too.
     num_time_masks = math.floor(options.time_masks * len(frames) / _FRAMES_A_SECOND + rng.random())
-    _mask_rows(frames.T, options.band_masks, options.band_mask_width, rng)
+    _mask_rows(bands.T, options.band_masks, options.band_mask_width, rng)
+    frames = np.hstack([frames[:, :first_band], bands]) if first_band else bands
     _mask_rows(frames, num_time_masks, options.time_mask_width, rng)
     return frames

@@ -31,7 +31,7 @@ _DEV_UTTERANCES = 60  # for the frame error in those lines
 
 @dataclass(frozen=True)
 class TdnnTrainingOptions:
-    epochs: int = option(24, "training epochs; each takes an utterance at one of the speeds", least=1)
+    epochs: int = option(24, "training epochs; each takes one version of every utterance", least=1)
     piece_frames: int = option(240, "utterances are cut into chunks of about this, at most", least=30)
     batch_size: int = option(2560, "frames in each minibatch", least=1)
     batch_parts: int = option(2, "parts of a minibatch, and so the most cores used", least=1, most=64)
@@ -127,7 +127,9 @@ def _part_gradients(
     rng: np.random.Generator,
 ) -> tuple[float, list[Floats]]:
     """`Tdnn.gradients` for part of a batch, with masked features and dropout."""
-    steps = Steps.of([masked(chunk.frames, options.masks, rng) for chunk in part])
+    steps = Steps.of(
+        [masked(chunk.frames, options.masks, rng, network.pooled) for chunk in part], network.pooled
+    )
     is_on = rng.random((len(network.dilations), len(part), network.width)) >= options.dropout
     dropout_masks = float32(is_on / (1 - options.dropout))
     loss_of = partial(criterion, [chunk.states for chunk in part])

@@ -1,10 +1,7 @@
-import functools
-import http.server
 import io
 import os
 import shutil
 import tarfile
-import threading
 
 import pytest
 
@@ -12,21 +9,6 @@ from phonerec.runtime.download import Archive, Download, DownloadError
 from tests.helpers import results, run
 
 TINY = Download([Archive("https://example.invalid/tiny.tar.gz")], {"*.wav": 2}, "Ask for it.")
-
-
-@pytest.fixture
-def mirror(tmp_path, monkeypatch):
-    """A folder served on loopback, and an empty cache."""
-    folder = tmp_path / "mirror"
-    folder.mkdir()
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("PHONEREC_MIRROR", f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        yield folder
-        server.shutdown()
 
 
 @pytest.fixture

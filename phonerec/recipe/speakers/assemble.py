@@ -16,11 +16,12 @@ from phonerec.io.data_dir import DataDir, by_speaker, write_data_dir
 from phonerec.io.long_recordings import NOTE, REFERENCE, SOUND_FILE
 from phonerec.io.rttm import Turn, write_rttm
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.speakers.music import Excerpts, read_tracks
+from phonerec.recipe.speakers.music import read_tracks
 from phonerec.recipe.speakers.score_diarization import sound_lines
 from phonerec.speakers.activity import MUSIC, SHORTEST_PAUSE, SPEECH, bridged
 from phonerec.speakers.assembly import AssemblyOptions, Music, Rendered, Show, plan_shows, render
 from phonerec.speakers.diarizer import label_runs
+from phonerec.training.excerpts import Excerpts
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.features import sample_frequency

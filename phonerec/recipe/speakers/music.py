@@ -3,16 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from phonerec.base.arrays import Floats, float32
 from phonerec.base.errors import at
 from phonerec.base.machine import cache_dir
 from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.io import ledger
 from phonerec.io.atomic import write_lines
-from phonerec.io.audio import MAX_SECONDS, AudioReader, Span, looks_like_audio
+from phonerec.io.audio import AudioReader, looks_like_audio
 from phonerec.io.text import read_lines
 from phonerec.runtime.download import Archive, DebianPackages, Download, DownloadError
 
@@ -24,7 +21,6 @@ _DOWNLOAD = Download(
     "Then write --music=DIR into prepare_music.conf.",
 )
 _LEAST_SECONDS = 1.0
-_BACKWARDS = 0.3  # share of the varied excerpts
 
 
 @dataclass(frozen=True)
@@ -72,30 +68,3 @@ def prepare_music(lists: Path, options: MusicOptions) -> None:
 def read_tracks(lists: Path, name: str) -> list[Path]:
     """The audio files that `prepare_music` listed for the set `name`."""
     return [Path(line) for _, line in read_lines(lists / f"{name}.txt", compose=False)]
-
-
-class Excerpts:
-    """Random excerpts of the tracks, as a `speakers.assembly.Music`.
-
-    `varied` ones are for training, where a few tracks must stand for all music. They play at half to twice
-    the speed, and some backwards.
-    """
-
-    def __init__(self, tracks: list[Path], rate: int, *, varied: bool = False) -> None:
-        self._tracks = tracks
-        self._rate = rate
-        self._varied = varied
-        self._reader = AudioReader()
-
-    def __call__(self, size: int, rng: np.random.Generator) -> Floats:
-        """`size` samples. A track that is too short is looped."""
-        track = self._tracks[rng.integers(len(self._tracks))]
-        octaves = rng.uniform(-1, 1)  # drawn even if unused: the later draws depend on it
-        speed = 2**octaves if self._varied else 1.0
-        seconds = min(size * speed / self._rate + 0.1, MAX_SECONDS - 1)
-        start = rng.uniform(0, max(self._reader.info(track).seconds - seconds, 0))
-        samples = self._reader.resampled(Span(track, start, start + seconds), self._rate)
-        positions = np.arange(size) * speed % max(len(samples) - 1, 1)
-        if self._varied and rng.random() < _BACKWARDS:
-            positions = positions[::-1]
-        return float32(np.interp(positions, np.arange(len(samples)), samples))

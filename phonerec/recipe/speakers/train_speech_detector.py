@@ -15,11 +15,12 @@ from phonerec.io.data_dir import DataDir, by_speaker
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
 from phonerec.recipe.speakers.assemble import Assembler
-from phonerec.recipe.speakers.music import Excerpts, read_tracks
+from phonerec.recipe.speakers.music import read_tracks
 from phonerec.runtime.jobs import Jobs
 from phonerec.speakers.activity import SOUNDS, SpeechDetector
 from phonerec.speakers.assembly import AssemblyOptions, Show, plan_shows
 from phonerec.speakers.front_end import band_options, sound_features
+from phonerec.training.excerpts import Excerpts
 from phonerec.training.gmm import GmmOptions, fit_mixture
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.features import sample_frequency

@@ -1,0 +1,90 @@
+"""A time-delay network on a pretrained encoder's vectors, with filterbanks beside them for sharp times."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32
+from phonerec.io.npz import Arrays, read_npz, write_npz
+from phonerec.models.encoder import BANDS, FRAMES_PER_ROW, as_frames
+from phonerec.models.tdnn import STRIDE, Tdnn
+
+KIND, FORMAT_VERSION = "network on an encoder", 1
+
+
+@dataclass(frozen=True)
+class EncoderNetwork:
+    """Its inputs are normalised by fixed statistics, so it needs none of a speaker or an utterance."""
+
+    encoder: str  # the checksum of its weights
+    mean: Floats  # of each column of `Encoder.rows` in the training set
+    scale: Floats
+    tdnn: Tdnn
+
+    @classmethod
+    def initial(
+        cls,
+        encoder: str,
+        sample: Floats,
+        width: int,
+        dilations: Sequence[int],
+        log_priors: Floats,
+        rng: np.random.Generator,
+    ) -> "EncoderNetwork":
+        """`sample` is some of the training set's rows."""
+        pooled = sample.shape[1] - FRAMES_PER_ROW * BANDS
+        tdnn = Tdnn.initial(pooled + BANDS, width, dilations, log_priors, 0, rng, pooled)
+        deviations = np.maximum(sample.std(axis=0, dtype=np.float64), 1e-3)
+        return cls(encoder, float32(sample.mean(axis=0, dtype=np.float64)), float32(1 / deviations), tdnn)
+
+    @property
+    def log_priors(self) -> Floats:
+        return self.tdnn.log_priors
+
+    def frames(self, rows: Floats, count: int) -> Floats:
+        """The input of `score`: `count` normalised frames of 10 ms, from `Encoder.rows`."""
+        return as_frames((rows - self.mean) * self.scale, count)
+
+    def score(self, frames: Floats) -> Floats:
+        """Log posteriors of the states, frames x pdfs."""
+        return self.tdnn.score(frames)
+
+    def with_states(self, states: Ints) -> "EncoderNetwork":
+        """For another phone set, whose states are these of ours. One may stand several times."""
+        tdnn = self.tdnn
+        columns = (np.arange(STRIDE)[:, None] * len(tdnn.log_priors) + states).ravel()
+        shares = np.log(np.bincount(states)[states])
+        log_priors = tdnn.log_priors[states] - shares
+        outputs = replace(
+            tdnn,
+            weights=[*tdnn.weights[:-1], float32(tdnn.weights[-1][:, columns])],
+            norms=[*tdnn.norms[:-1], float32(tdnn.norms[-1][columns] - np.tile(shares, STRIDE))],
+            log_priors=float32(log_priors - np.logaddexp.reduce(log_priors)),
+        )
+        return replace(self, tdnn=outputs)
+
+    def to_arrays(self) -> Arrays:
+        return self.tdnn.to_arrays() | {
+            "encoder": np.array(self.encoder),
+            "mean": self.mean,
+            "scale": self.scale,
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "EncoderNetwork":
+        tdnn, encoder = Tdnn.from_arrays(arrays), str(arrays["encoder"])
+        if not re.fullmatch(r"[0-9a-f]{64}", encoder):
+            raise ValueError("its encoder has no checksum")
+        columns = tdnn.pooled + FRAMES_PER_ROW * BANDS
+        mean, scale = (float32(arrays[name]).reshape(columns) for name in ("mean", "scale"))
+        return cls(encoder, mean, scale, tdnn)
+
+    def save(self, path: Path) -> None:
+        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
+
+    @classmethod
+    def load(cls, path: Path) -> "EncoderNetwork":
+        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

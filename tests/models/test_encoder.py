@@ -1,0 +1,143 @@
+import multiprocessing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from faster_whisper.feature_extractor import FeatureExtractor
+from scipy.special import logsumexp
+
+from phonerec.base.errors import InputError
+from phonerec.features.mel import MelFrontEnd, MelOptions
+from phonerec.features.whisper_mel import num_frames, whisper_mel
+from phonerec.models import encoder_files
+from phonerec.models.encoder import BANDS, Encoder, as_frames, windows
+from phonerec.models.encoder_network import EncoderNetwork
+from phonerec.models.tdnn import Steps
+from phonerec.runtime.download import CheckedFile, DownloadError, sha256
+from tests.helpers import write
+from tests.tiny_encoder import WIDTH, make_encoder
+
+TIME = np.arange(40000) / 16000
+SOUND = np.float32(
+    3000 * np.sin(3000 * TIME**2) + np.random.default_rng(0).normal(0, 30, len(TIME)) * (TIME > 1)
+)
+
+
+@pytest.fixture(scope="module")
+def encoder(tmp_path_factory):
+    return Encoder(make_encoder(tmp_path_factory.mktemp("encoder")) / "model.bin")
+
+
+@pytest.mark.parametrize("bands", [80, 128])
+def test_the_spectrogram_is_that_of_faster_whisper(bands):
+    theirs = FeatureExtractor(bands)(SOUND / 32768, padding=0).T
+    ours = whisper_mel(np.pad(SOUND, 200, "reflect")[:-1], bands)
+    np.testing.assert_allclose(ours, theirs, atol=1e-3)
+
+
+@pytest.mark.parametrize("length", [0, 399, 400, 559, 560, 40000])
+def test_its_frames_are_kaldis(length):
+    kaldi = MelFrontEnd(MelOptions(16000)).num_frames(length)
+    assert len(whisper_mel(SOUND[:length], 80)) == num_frames(length) == kaldi
+
+
+@pytest.mark.parametrize("rows", [1, 800, 801, 1500, 1501, 9999])
+def test_windows_keep_each_row_once_and_away_from_a_cut(rows):
+    indexes = np.arange(rows)
+    assert np.array_equal(np.concatenate([indexes[window][kept] for window, kept in windows(rows)]), indexes)
+    for window, kept in windows(rows):
+        seen, used = indexes[window], indexes[window][kept]
+        assert len(seen) <= 800 and (seen[0], seen[-1]) == (
+            max(used[0] - 50, 0),
+            min(used[-1] + 50, rows - 1),
+        )
+
+
+def test_rows_come_every_20_ms_whatever_the_level_and_length(encoder):
+    rows = encoder.rows(SOUND)
+    assert rows.shape == (124, WIDTH + 2 * BANDS) and rows[:, :WIDTH].std(axis=0).min() > 0
+    np.testing.assert_allclose(encoder.rows(SOUND / 30), rows, atol=0.1)
+    assert [len(encoder.rows(np.resize(SOUND, size))) for size in (0, 560, 720, 640400)] == [1, 1, 2, 2001]
+    frames = as_frames(rows, 250)
+    assert np.array_equal(frames[21], [*rows[10, :WIDTH], *rows[10, -BANDS:]]) and len(frames) == 250
+
+
+def test_an_encoder_with_128_bands_gives_as_many_of_ours(tmp_path):
+    rows = Encoder(make_encoder(tmp_path, bands=128) / "model.bin").rows(SOUND)
+    assert rows.shape[1] == WIDTH + 2 * BANDS and np.isfinite(rows).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_it_works_in_a_fork_of_a_process_that_has_used_it(encoder):
+    expected, context = encoder.rows(SOUND), multiprocessing.get_context("fork")
+    child = context.Process(target=lambda: np.testing.assert_array_equal(encoder.rows(SOUND), expected))
+    child.start()
+    child.join(60)
+    child.kill()
+    assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("size", [0, 3, 5000])
+def test_a_cut_file_gets_one_message(tmp_path, size):
+    path = make_encoder(tmp_path) / "model.bin"
+    with pytest.raises(InputError, match=r"model\.bin: is no Whisper model"):
+        Encoder(write(path, path.read_bytes()[:size])).rows(SOUND)
+
+
+def test_a_wrong_device_is_named(tmp_path):
+    with pytest.raises(InputError, match="--device is 'abacus'"):
+        Encoder(make_encoder(tmp_path) / "model.bin", "abacus").rows(SOUND)
+
+
+def test_an_encoder_is_found_again_by_its_checksum(tmp_path, monkeypatch):
+    monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path / "cache"))
+    monkeypatch.delenv("PHONEREC_ENCODER", raising=False)
+    weights = encoder_files.named_encoder(str(make_encoder(tmp_path / "mine")))
+    assert encoder_files.find_encoder(weights.checksum).path.resolve() == weights.path
+    moved = (tmp_path / "mine").rename(tmp_path / "moved")
+    with pytest.raises(
+        InputError, match=f"no encoder with the SHA-256 {weights.checksum}. Set PHONEREC_ENCODER"
+    ):
+        encoder_files.find_encoder(weights.checksum)
+    monkeypatch.setenv("PHONEREC_ENCODER", str(moved))
+    assert encoder_files.find_encoder(weights.checksum).path == moved / "model.bin"
+    make_encoder(moved, seed=1)
+    with pytest.raises(InputError, match="is damaged, or is not the encoder"):
+        encoder_files.find_encoder(weights.checksum)
+
+
+def test_the_default_is_downloaded_once_and_checked(mirror, monkeypatch):
+    monkeypatch.delenv("PHONEREC_ENCODER", raising=False)
+    checksum = sha256(make_encoder(mirror) / "model.bin")
+    with pytest.raises(DownloadError, match=r"(?s)SHA-256 is not 1a5afae.*PHONEREC_ENCODER=DIR"):
+        encoder_files.named_encoder("tiny.en")
+    source = CheckedFile(encoder_files._URL, checksum)
+    monkeypatch.setattr(encoder_files, "_DOWNLOAD", replace(encoder_files._DOWNLOAD, sources=[source]))
+    monkeypatch.setattr(encoder_files, "DEFAULT_CHECKSUM", checksum)
+    weights = encoder_files.named_encoder("tiny.en")
+    (mirror / "model.bin").unlink()
+    assert encoder_files.named_encoder("tiny.en") == weights
+    write(weights.path, weights.path.read_bytes()[:-1])
+    with pytest.raises(InputError, match=r"is damaged.* Delete .*whisper-tiny\.en"):
+        encoder_files.named_encoder("tiny.en")
+
+
+def test_a_step_has_the_mean_of_its_pooled_features_and_each_frames_bands():
+    frames = np.float32([[1, 10], [2, 20], [6, 30], [4, 40]])
+    assert Steps.of([frames], pooled=1).inputs.tolist() == [[3, 10, 20, 30], [4, 40, 40, 40]]
+
+
+def test_a_network_comes_back_from_its_file_and_serves_other_phones(encoder, tmp_path):
+    rng, rows = np.random.default_rng(0), encoder.rows(SOUND)
+    network = EncoderNetwork.initial("ab" * 32, rows, 16, [1], np.log(np.float32([0.1, 0.2, 0.3, 0.4])), rng)
+    network.tdnn.weights[-1][...] = rng.normal(0, 0.3, network.tdnn.weights[-1].shape)
+    network.save(tmp_path / "a.npz")
+    frames = network.frames(rows, 248)
+    scores = EncoderNetwork.load(tmp_path / "a.npz").score(frames)
+    assert np.array_equal(scores, network.score(frames)) and scores.std(axis=0).min() > 0.1
+    expected = scores[:, [3, 0, 0]] - np.log([1, 2, 2])
+    other = network.with_states(np.array([3, 0, 0]))
+    np.testing.assert_allclose(
+        other.score(frames), expected - logsumexp(expected, 1, keepdims=True), atol=1e-4
+    )
+    np.testing.assert_allclose(np.exp(other.log_priors), [0.8, 0.1, 0.1], rtol=1e-5)
