@@ -199,4 +199,56 @@ if stage 14 "The report (report.html), which every run also writes as it ends"; 
   write_report
 fi
 
+# Stage 15 without stages 3 to 14. Its alignments come from a shipped model if one has the corpus's phones,
+# and its network then starts from that model's. Otherwise they come from triphones.
+align_and_train_alone() {
+  local aligner=$exp/shipped config=(--config fine_tune.conf)
+  step import_model "$train" "$lang" "$aligner"
+  if [ -f "$aligner/final.npz" ]; then
+    step align "$train" "$lang" "$aligner" "$aligner/ali_train"
+  else
+    aligner=$exp/tri config=()
+    step train_mono "$train" "$lang" "$exp/mono"
+    step train_tri "$train" "$lang" "$exp/mono" "$aligner"
+  fi
+  step align "$dev" "$lang" "$aligner" "$aligner/ali_dev"
+  step train_pretrained ${config[@]+"${config[@]}"} "$train" "$dev" "$lang" "$aligner" "$exp/pretrained"
+}
+
+if stage 15 "A network on a pretrained encoder (pretrained, pretrained_ngram, pretrained_packed)"; then
+  has_features=false
+  if "$model_only" || [ -f "$exp/stc/ali_dev/ali.scp" ]; then
+    step make_encoder_features "$train" "$dev" "$test"
+    [ ! -f "$train/encoder.txt" ] || has_features=true
+  else
+    echo "  this stage needs the alignments of stage 4, or --model-only, and is passed over" >&2
+  fi
+
+  if "$has_features"; then
+    system=$exp/pretrained
+    if "$model_only"; then
+      align_and_train_alone
+      step prepare_words "$train" "$lang" "$words"
+    else
+      step train_pretrained "$train" "$dev" "$lang" "$exp/stc" "$system"
+    fi
+    step decode --config decode_pretrained.conf "$dev" "$test" "$lang" "$system"
+    step align "$train" "$lang" "$system" "$system/ali_train"
+    step align "$dev" "$lang" "$system" "$system/ali_dev"
+    if [ -f "$words/lm.arpa" ]; then
+      step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$system" "$exp/words_pretrained"
+    fi
+    step pack_pretrained "$train" "$dev" "$test" "$lang" "$words" "$system"
+    if ! "$model_only"; then
+      step compute_posteriors "$dev" "$test" "$system"
+      step combine "$train" "$dev" "$test" "$lang" "$system" "$system" "$system" "$system" "$system"_ngram
+      step sum_posteriors "$dev" "$test" "$system" "$system"_phones
+      step spot_keywords "$train" "$dev" "$test" "$lang" "$exp/stc" "$system"_phones "$exp/kws_pretrained"
+      [ ! -f "$words/lm.arpa" ] || step detect_oov "$dev" "$test" "$words" "$exp/stc" "$system"_phones "$exp/oov_pretrained"
+    fi
+  elif "$model_only"; then
+    fail "--model-only needs the pretrained encoder. See above for how to get it."
+  fi
+fi
+
 finish

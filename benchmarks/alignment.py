@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """How well `phonerec align` places boundaries, finds swapped phones and flags wrong transcripts.
 
-<work> is a work folder after stage 13. Run it after `. ./path.sh`.
+<work> is a work folder with a packed model. Run it after `. ./path.sh`.
 """
 
 from collections import defaultdict

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Time and peak memory of the `phonerec` commands on three seconds and on an hour, each beside a peer.
 
-<work> is a work folder after stage 13. The hour is one of its sets, end to end and over again. Run it on a
-quiet machine, after `. ./path.sh`.
+<work> is a work folder with a packed model. The hour is one of its sets, end to end and over again. Run it
+on a quiet machine, after `. ./path.sh`.
 """
 
 import json
@@ -32,6 +32,7 @@ PHONEREC = sys.executable, "-m", "phonerec"
 class Options:
     set: str = option("test", "the data folder")
     minutes: float = option(60.0, "of the long recording", above=0)
+    model: str = option("", "as the commands take it; by default, the work folder's best")
 
 
 def write_long(path: Path, data: DataDir, minutes: float) -> list[tuple[str, float]]:
@@ -90,6 +91,7 @@ def placed_words(
 def main(work: Path, options: Options) -> None:
     data, lang = DataDir(work / "data" / options.set), Lang(work / "data/lang")
     spoken = {key: lang.spoken(data, key) for key in data.ids}
+    model = options.model or work
     print("| command | seconds | ratio to the peer | peak MB | ratio | result |\n" + f"|{'---|' * 6}")
     with tempfile.TemporaryDirectory(dir=work) as name:
         long, short, text, out = (Path(name, file) for file in ("long.wav", "short.wav", "long.txt", "out"))
@@ -108,14 +110,14 @@ def main(work: Path, options: Options) -> None:
         start = best_of_five(sys.executable, "-c", "import numba")
         row("peer: importing numba", start, start)
         row("`--help`", best_of_five(*PHONEREC, "--help"), start)
-        row("`recognize`, 3 s", best_of_five(*PHONEREC, "recognize", work, short), start)
+        row("`recognize`, 3 s", best_of_five(*PHONEREC, "recognize", model, short), start)
         peer = measure_command([*PHONEREC, "diarize", long], out)
         row(f"peer: `diarize`, {options.minutes:g} min", peer, peer)
-        cost = measure_command([*PHONEREC, "recognize", "--format=json", work, long], out)
+        cost = measure_command([*PHONEREC, "recognize", "--format=json", model, long], out)
         row("`recognize`", cost, peer, f"PER {phone_error(out, ends, spoken, lang):.2f}")
-        cost = measure_command([*PHONEREC, "align", "--format=json", work, long, text], out)
+        cost = measure_command([*PHONEREC, "align", "--format=json", model, long, text], out)
         row("`align`", cost, peer, placed_words(out, ends, spoken))
-        row("`detect`", measure_command([*PHONEREC, "detect", work, long], out), peer)
+        row("`detect`", measure_command([*PHONEREC, "detect", model, long], out), peer)
 
 
 if __name__ == "__main__":

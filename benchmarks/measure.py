@@ -20,7 +20,7 @@ began = time.monotonic()
 actions = [(os.POSIX_SPAWN_DUP2, output, 1)]
 child = os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ, file_actions=actions)
 _, status, usage = os.wait4(child, 0)
-print(time.monotonic() - began, usage.ru_maxrss)
+print(time.monotonic() - began, usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
 sys.exit(bool(status))
 """
 
@@ -28,6 +28,7 @@ sys.exit(bool(status))
 class Cost(NamedTuple):
     seconds: float
     megabytes: float = 0.0  # of the largest process; 0 if it was not measured
+    processor_seconds: float = 0.0  # likewise, of all its processes
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,8 @@ def measure_command(words: Sequence[str | Path], output: Path | None = None) -> 
     )
     if report.returncode:
         raise InputError(f"{' '.join(texts[:4])} failed. See its message above.")
-    seconds, ru_maxrss = map(float, report.stdout.split())
-    return Cost(seconds, maxrss_megabytes(ru_maxrss))
+    seconds, ru_maxrss, processor_seconds = map(float, report.stdout.split())
+    return Cost(seconds, maxrss_megabytes(ru_maxrss), processor_seconds)
 
 
 def measure(step: str | Path, *arguments: str | Path) -> Cost:

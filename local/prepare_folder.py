@@ -15,6 +15,7 @@ from phonerec.corpus import (
     Recording,
     Speller,
     Survey,
+    UnknownWordOptions,
     Utterance,
     at,
     attribute_tables,
@@ -28,13 +29,14 @@ from phonerec.corpus import (
     read_lexicon,
     read_passages,
     survey_folder,
+    with_unknown_words,
 )
 
 SILENCE = "SIL"
 
 
 @dataclass(frozen=True)
-class FolderOptions:
+class FolderOptions(UnknownWordOptions):
     units: str = option("auto", "what the transcripts hold", choices=("auto", "words", "phones"))
     tier: str = option("", "the TextGrid tier to use; by default it is found by its name")
     speaker: str = option(
@@ -162,7 +164,7 @@ def read(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corpus:
         words = {word for utterances in sets.values() for utterance in utterances for word in utterance.text}
         lexicon = english_lexicon(words)
     lexicon_phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
-    return Corpus(
+    corpus = Corpus(
         f"folder: {root.name}",
         sets["train"],
         sets["dev"],
@@ -173,6 +175,7 @@ def read(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corpus:
         problems=survey.problems,
         left_out=survey.left_out,
     )
+    return with_unknown_words(corpus, options, is_cmudict=not lexicon_file)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from phonerec.corpus import (
     Lexicon,
     Pipe,
     Speller,
+    UnknownWordOptions,
     Utterance,
     at,
     english_lexicon,
@@ -25,11 +26,12 @@ from phonerec.corpus import (
     read_lexicon,
     read_lines,
     some,
+    with_unknown_words,
 )
 
 
 @dataclass(frozen=True)
-class KaldiOptions:
+class KaldiOptions(UnknownWordOptions):
     train: str = option(
         "", "the data folder to train on, within --corpus-dir; by default the one named train*"
     )
@@ -137,7 +139,7 @@ def read(root: Path, options: KaldiOptions) -> Corpus:
     lexicon_phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
     silences = silences or sorted(filter(is_pause, lexicon_phones)) or ["SIL"]
     tables = [folder / "attributes.txt" for folder in (dictionary, root) if folder]
-    return Corpus(
+    corpus = Corpus(
         f"kaldi: {root.name}",
         sets["train"],
         sets["dev"],
@@ -148,6 +150,7 @@ def read(root: Path, options: KaldiOptions) -> Corpus:
         attributes=next((path for path in tables if path.exists()), None),
         problems=problems,
     )
+    return with_unknown_words(corpus, options, is_cmudict=not dictionary)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from phonerec.recipe.data.corpus import Corpus, find, prepare
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.data.recordings import Recording, Survey, survey_folder
 from phonerec.recipe.data.splits import shuffled
+from phonerec.recipe.data.unknown_words import UnknownWordOptions, with_unknown_words
 from phonerec.runtime.download import Archive, DebianPackages, Download
 from phonerec.runtime.step import ConfDirs
 
@@ -36,6 +37,7 @@ __all__ = [
     "Speller",
     "Survey",
     "Table",
+    "UnknownWordOptions",
     "Utterance",
     "at",
     "attribute_tables",
@@ -55,6 +57,7 @@ __all__ = [
     "shuffled",
     "some",
     "survey_folder",
+    "with_unknown_words",
     "without_stress",
     "write_wav",
 ]

@@ -36,7 +36,10 @@ def test_a_run_ends_with_the_ladder_and_a_flag_prints_everything(finished_run):
     work, done = finished_run
     lines = done.stdout.splitlines()
     ladder = [line.split()[0] for line in lines if re.match(r"\w+ +[\d.]+ +[\d.]+ ", line)]
-    assert ladder == [*PHONE_SYSTEMS, *WORD_SYSTEMS] and len(lines) <= 30
+    assert (
+        ladder == [name for name in (*PHONE_SYSTEMS, *WORD_SYSTEMS) if "pretrained" not in name]
+        and len(lines) <= 30
+    )
     everything = all_results_printed(work)
     assert len(everything.splitlines()) > 120
     assert re.search(r"^stc_kb_paper .* p = \S+ against stc$", everything, re.MULTILINE)
@@ -184,7 +187,7 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 def test_help_lists_the_stages():
     assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list(
-        map(str, range(15))
+        map(str, range(16))
     )
 
 

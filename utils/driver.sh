@@ -3,6 +3,7 @@
 : "${root:?}"
 
 readonly DOWNLOAD_FAILED=3 # a prepare script's exit status
+readonly REPORT_STAGE=14
 
 fail() {
   printf 'run.sh: error: %s\n' "$*" >&2
@@ -34,6 +35,7 @@ Usage: ./run.sh [options]
   --nj N            parallel jobs [one a core]
   --cmd LAUNCHER    local, slurm, or Kaldi's run.pl, queue.pl or slurm.pl [conf/cmd.sh]
   --conf-dir DIR    conf files that override conf/ and egs/NAME/conf/
+  --model-only      the shortest way to a good exp/pretrained/model.npz: stages 0 to 2, and 15
 
 Stages:
 $(stage_titles)
@@ -54,15 +56,19 @@ absolute() {
 }
 
 parse_options() {
-  local name value folder file
+  local name value folder file final_stage
   corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' given_cmd='' if_stale=--if-stale first_stage=0 last_stage=99999 fell_back=''
-  current_stage='' has_report=false
+  current_stage='' has_report=false model_only=false
   while [ $# -gt 0 ]; do
     name=${1%%=*}
     case $name in
     -h | --help) usage && exit ;;
+    --model-only)
+      [ "$name" = "$1" ] || fail "--model-only takes no value."
+      model_only=true && shift && continue
+      ;;
     --corpus | --corpus-dir | --work-dir | --stage | --stop-stage | --nj | --cmd | --conf-dir) ;;
-    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj, --cmd and --conf-dir." ;;
+    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj, --cmd, --conf-dir and --model-only." ;;
     esac
     if [ "$name" = "$1" ]; then
       shift
@@ -123,15 +129,16 @@ claim_work_folder() {
 stage() {
   local number=$1 title=$2 product
   shift 2
+  ! "$model_only" || [ "$number" -le 2 ] || [ "$number" -gt "$REPORT_STAGE" ] || return 1
   if [ "$number" -lt "$first_stage" ]; then
     for product in "$@"; do
-      [ -e "$work/$product" ] || [ "$first_stage" -eq "$final_stage" ] ||
+      [ -e "$work/$product" ] || [ "$first_stage" -eq "$REPORT_STAGE" ] ||
         fail "stage $number ($title) has not finished: $work/$product is missing. Use --stage $number, or leave out --stage."
     done
     return 1
   fi
   [ "$number" -le "$last_stage" ] || return 1
-  current_stage=$number
+  current_stage=$number has_report=false
   printf '\n== Stage %s: %s [%s, %s s]\n' "$number" "$title" "$corpus" "$SECONDS" >&2
 }
 

@@ -64,7 +64,7 @@ def _output(result: Alignment, transcript: Path, only: str | None) -> Output:
         grid = [tier_of(only, tiers[only])]
     else:
         grid = _grid(tiers, result.duration)
-    return Output(result.duration, tiers, grid, _record(result), warnings=warnings)
+    return Output(result.duration, tiers, grid, _record(result), warnings=warnings, guessed=result.guessed)
 
 
 class _Transcripts:
@@ -99,7 +99,7 @@ class _Transcripts:
 
 def run(arguments: Namespace) -> None:
     model = load(arguments.model, threads=arguments.nj)
-    align = Aligner(model, arguments.lexicon, arguments.ipa)
+    align = Aligner(model, arguments.lexicon, arguments.ipa, arguments.guess)
     align(NO_AUDIO, model.phones[:1], rate=model.sample_rate, phones=True)
     transcripts = _Transcripts(arguments.transcript, Path(arguments.audio), bool(arguments.phones))
     only = arguments.only or ("phones" if arguments.format == "ctm" else None)

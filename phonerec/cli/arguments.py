@@ -31,7 +31,9 @@ def _count(text: str) -> int:
 
 
 def _add_model(command: argparse.ArgumentParser) -> None:
-    command.add_argument("model", type=Path, metavar="MODEL", help="exp/final/model.npz, or its work folder")
+    command.add_argument(
+        "model", type=Path, metavar="MODEL", help="english, a model.npz, or a work folder for its best"
+    )
 
 
 def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMATS, tiers: str = "") -> None:
@@ -48,6 +50,18 @@ def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMA
 
 def _add_lexicon(command: argparse.ArgumentParser) -> None:
     command.add_argument("--lexicon", type=Path, metavar="FILE", help="more lines of `word phone phone ...`")
+    command.add_argument(
+        "--no-guess",
+        dest="guess",
+        action="store_false",
+        help="refuse unknown words, and guess no pronunciation",
+    )
+    command.add_argument(
+        "--guesses",
+        type=Path,
+        metavar="FILE",
+        help="lists the guesses [guessed_lexicon.txt, in --output or here]",
+    )
 
 
 def _recognize(command: argparse.ArgumentParser) -> None:
@@ -56,6 +70,13 @@ def _recognize(command: argparse.ArgumentParser) -> None:
     command.add_argument("--words", action="store_true", help="words, and not phones")
     command.add_argument("--ipa", action="store_true", help="phones in IPA")
     command.add_argument("--nbest", type=_count, default=1, metavar="N", help="the N best hypotheses [1]")
+    command.add_argument(
+        "--ngram-weight",
+        type=float,
+        default=1.0,
+        metavar="W",
+        help="turns the phone n-gram down, as far as 0 [1]",
+    )
     _add_output(command)
 
 

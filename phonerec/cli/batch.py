@@ -12,6 +12,7 @@ import numpy as np
 from phonerec.base.errors import InputError, at
 from phonerec.base.progress import bar, log
 from phonerec.cli.formats import SUFFIXES, Output, lines
+from phonerec.cli.guesses import report_guesses
 from phonerec.cli.recordings import STDIN, Recording
 from phonerec.cli.workers import in_processes
 from phonerec.io.atomic import write_bytes
@@ -23,8 +24,8 @@ _SMALL_BYTES = 1 << 21  # a larger file gets all the threads to itself, which bo
 
 Lines = Callable[[str, str, Output], Iterable[str]]  # as `formats.lines`
 
-# Of one recording: the lines to print and the warnings, or else an error message.
-_Outcome = tuple[list[str], Sequence[str]] | str
+# Of one recording: the lines to print, the warnings and the guesses, or else an error message.
+_Outcome = tuple[list[str], Sequence[str], Sequence[tuple[str, str]]] | str
 
 
 def _is_small(recording: Recording) -> bool:
@@ -74,13 +75,14 @@ def run_batch(
                 output = work(recording, file)
             text = as_lines(form, recording.name, output)
             if not folder:
-                return list(text), output.warnings
+                return list(text), output.warnings, output.guessed
             _save(folder / f"{recording.name}{SUFFIXES[form]}", text, guarded)
-            return [], output.warnings
+            return [], output.warnings, output.guessed
         except (InputError, OSError) as error:
             return explain(error)[0]
 
     failures = 0
+    all_guessed: list[tuple[str, str]] = []
     is_header_printed = False  # the recordings of a CSV share one
     with (
         bar(arguments.command, len(recordings), "file") as progress,
@@ -91,7 +93,8 @@ def run_batch(
                 failures += 1
                 progress.write(f"phonerec: error: {outcome}", sys.stderr)
             else:
-                text, warnings = outcome
+                text, warnings, guessed = outcome
+                all_guessed += guessed
                 if is_header_printed:
                     text = text[1:]
                 if text:
@@ -100,6 +103,7 @@ def run_batch(
                 for warning in warnings:
                     log.warning(warning)
             progress.update()
+    report_guesses(all_guessed, arguments)
     if failures:
         if len(recordings) > 1:
             log.info(f"{failures} of {len(recordings)} inputs failed")

@@ -40,11 +40,11 @@ def _output(result: Detection, kinds: list[str], with_tracks: bool) -> Output:
         record[kind] = list(map(vars, segments))
     grid = _grid(tiers, result.tracks)
     if not with_tracks:
-        return Output(result.duration, tiers, grid, record)
+        return Output(result.duration, tiers, grid, record, guessed=result.guessed)
     record["tracks"] = {name: track.tolist() for name, track in result.tracks.items()}
     frames = np.column_stack(list(result.tracks.values())).tolist()
     table = [("time", *result.tracks), *((seconds(frame), *row) for frame, row in enumerate(frames))]
-    return Output(result.duration, tiers, grid, record, table)
+    return Output(result.duration, tiers, grid, record, table, guessed=result.guessed)
 
 
 def _keywords(given: str) -> Path | str:
@@ -61,7 +61,7 @@ def run(arguments: Namespace) -> None:
         raise InputError("--only keywords needs some. Add --keywords.")
     model = load(arguments.model, threads=arguments.nj)
     keywords = _keywords(arguments.keywords) if arguments.keywords else ()
-    detect = EventDetector(model, keywords, arguments.lexicon)
+    detect = EventDetector(model, keywords, arguments.lexicon, arguments.guess)
     detect(NO_AUDIO, rate=model.sample_rate)
     if arguments.only:
         kinds = [arguments.only]

@@ -10,25 +10,24 @@ from phonerec.cli.formats import Output, Row, tier_of
 from phonerec.cli.recordings import find_recordings
 from phonerec.io.audio import AudioReader
 from phonerec.library.inputs import sound_of
-from phonerec.packed.model import PackedModel, model_file
-from phonerec.speakers.activity import ActivityOptions, SpeechDetector, loud_frames
+from phonerec.packed.files import model_file
+from phonerec.packed.model import PackedModel
+from phonerec.packed.speech import speech_frames
+from phonerec.speakers.activity import ActivityOptions, loud_frames
 from phonerec.speakers.diarizer import BIC_WEIGHT, Diarizer, DiarizerOptions, label_runs, turns_of
 from phonerec.speakers.front_end import read_bands
 
 _WIDEBAND, _NARROWBAND = 16000, 8000  # Hz
 
 
-def _diarize(file: Path, detector: SpeechDetector | None, bic_weight: float) -> Output:
-    """Voices are compared in all the bandwidth that the recording has, whatever the detector's is."""
+def _diarize(file: Path, model: PackedModel | None, bic_weight: float, threads: int) -> Output:
+    """Voices are compared in all the bandwidth that the recording has, whatever the model's is."""
     rate = _WIDEBAND if AudioReader().info(file).rate >= _WIDEBAND else _NARROWBAND
     sound = sound_of(file, None, rate)
     bands = read_bands(sound)
-    if detector and len(bands):
-        detector_bands = bands
-        if detector.sample_frequency != sound.rate:
-            detector_bands = read_bands(sound_of(file, None, detector.sample_frequency))
-        classes = detector.classify(detector_bands, ActivityOptions())[: len(bands)]
-        is_speech = (classes & 1) > 0
+    if model and len(bands):
+        at_model_rate = sound if model.sample_rate == rate else sound_of(file, None, model.sample_rate)
+        is_speech = speech_frames(model, at_model_rate, threads)[: len(bands)]
     else:
         is_speech = loud_frames(bands, ActivityOptions())
     speakers = Diarizer(bands[: len(is_speech)], is_speech, DiarizerOptions()).speakers(bic_weight)
@@ -45,5 +44,9 @@ def run(arguments: Namespace) -> None:
     weight = BIC_WEIGHT if arguments.bic_weight is None else arguments.bic_weight
     if not 0 <= weight < math.inf:
         raise InputError(f"--bic-weight is {weight}. It must be a number from 0.")
-    detector = PackedModel.load(model_file(arguments.model)).speech_detector if arguments.model else None
-    run_batch(arguments, find_recordings(arguments.audio), lambda _, file: _diarize(file, detector, weight))
+    model = PackedModel.load(model_file(arguments.model)) if arguments.model else None
+    run_batch(
+        arguments,
+        find_recordings(arguments.audio),
+        lambda _, file: _diarize(file, model, weight, arguments.nj),
+    )

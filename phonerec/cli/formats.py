@@ -39,6 +39,7 @@ class Output(NamedTuple):
     record: Mapping[str, object]  # for JSON
     table: Sequence[Sequence[object]] | None = None  # a header and rows, to print instead of the tiers
     warnings: Sequence[str] = ()
+    guessed: Sequence[tuple[str, str]] = ()  # words, and the phones that were guessed for them
 
 
 def one_word(name: str) -> str:

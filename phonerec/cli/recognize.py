@@ -57,6 +57,7 @@ def run(arguments: Namespace) -> None:
         words=arguments.words,
         nbest=arguments.nbest,
         ipa=arguments.ipa,
+        ngram_weight=arguments.ngram_weight,
     )
     recognize(NO_AUDIO)
     unit = "words" if arguments.words else "phones"

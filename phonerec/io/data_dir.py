@@ -19,6 +19,7 @@ FEATURE_INDEXES = {
 }
 STAGE_2_TABLES = (*FEATURE_INDEXES["mfcc"], *FEATURE_INDEXES["fbank"], "utt2num_frames")
 FEATURE_TABLES = (*(name for pair in FEATURE_INDEXES.values() for name in pair), "utt2num_frames")
+ENCODER_TABLE = "encoder.txt"  # names the encoder that made encoder.scp
 
 
 @dataclass(frozen=True)
@@ -220,5 +221,5 @@ def write_data_dir(
         (path / "phone_text").unlink(missing_ok=True)
     write_speakers(path, {u.id: u.speaker for u in utterances})
     if sources() != before:
-        for name in FEATURE_TABLES:
+        for name in *FEATURE_TABLES, ENCODER_TABLE:
             (path / name).unlink(missing_ok=True)

@@ -2,11 +2,11 @@
 
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32
+from phonerec.base.arrays import Floats, Ints, float32
 
 _IN_MEMORY_BYTES = 1 << 24
 _SAMPLE_BYTES = 4
@@ -38,3 +38,31 @@ class Sound:
 
     def __del__(self) -> None:
         self._file.close()
+
+
+class _Part(Sound):
+    """Some of a sound, which is not copied."""
+
+    def __init__(self, whole: Sound, first: int, size: int) -> None:
+        self._whole, self._start, self.rate, self.size = whole, first / whole.rate, whole.rate, size
+
+    def between(self, start: float, end: float) -> Floats:
+        return self._whole.between(*(self._start + min(time, self.seconds) for time in (start, end)))
+
+    def __del__(self) -> None:
+        """The file is the whole's."""
+
+
+def without_digital_silence(sound: Sound) -> tuple[Sound, float]:
+    """The sound from its first sample that is not 0 to its last, and the seconds before that."""
+
+    def nonzero_samples(seconds: Iterable[int]) -> Iterator[Ints]:
+        found = (
+            second * sound.rate + np.flatnonzero(sound.between(second, second + 1)) for second in seconds
+        )
+        return filter(len, found)
+
+    seconds = range(sound.size // sound.rate + 1)
+    first = next((int(samples[0]) for samples in nonzero_samples(seconds)), 0)
+    end = next((int(samples[-1]) + 1 for samples in nonzero_samples(reversed(seconds))), 0)
+    return _Part(sound, first, end - first), first / sound.rate

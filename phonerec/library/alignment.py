@@ -42,6 +42,19 @@ def _mismatches(
             yield Mismatch(seconds(start), seconds(end), " ".join(reference), " ".join(hypothesis))
 
 
+def _chosen_guesses(
+    model: PackedModel, aligned: Aligned, transcript: Transcript
+) -> tuple[tuple[str, str], ...]:
+    """Each guessed word with the phones that it was aligned to; with its first guess if it was not spoken."""
+    pairs = []
+    for index, word in enumerate(transcript.words):
+        if word in transcript.guessed:
+            phones = aligned.phones.phone[aligned.phones.word == index].tolist()
+            names = (model.phones.names[phone] for phone in phones or transcript.pronunciations[index][0])
+            pairs.append((word, " ".join(names)))
+    return tuple(dict.fromkeys(pairs))
+
+
 def alignment_of(
     model: PackedModel, aligned: Aligned, transcript: Transcript, names: Sequence[str], duration: float
 ) -> Alignment:
@@ -60,4 +73,10 @@ def alignment_of(
         words.append(AlignedWord(label, seconds(starts[index]), seconds(ends[index]), goodness, phones))
 
     flagged = _mismatches(aligned, transcript, names, model.vocabulary.pause)
-    return Alignment(duration, tuple(words), tuple(chain.from_iterable(by_word)), tuple(flagged))
+    return Alignment(
+        duration,
+        tuple(words),
+        tuple(chain.from_iterable(by_word)),
+        tuple(flagged),
+        _chosen_guesses(model, aligned, transcript),
+    )

@@ -18,7 +18,7 @@ from phonerec.io.resampling import resampled_blocks
 from phonerec.io.sound import Sound
 from phonerec.io.text import plain_text, read_lines
 from phonerec.lang.keywords import Keyword, parse_keywords
-from phonerec.lang.lexicon import read_lexicon
+from phonerec.lang.lexicon import Lexicon, read_lexicon
 from phonerec.lang.passages import read_passages
 from phonerec.packed.vocabulary import Transcript, UnknownSymbols, Vocabulary
 
@@ -114,28 +114,33 @@ def _file_tokens(path: Path, are_phones: bool | None, tier: str) -> tuple[list[s
     return text, are_phones
 
 
-def transcript_of(text: Text, vocabulary: Vocabulary, are_phones: bool | None, tier: str) -> Transcript:
+def transcript_of(
+    text: Text, vocabulary: Vocabulary, are_phones: bool | None, tier: str, guess: bool
+) -> Transcript:
     """The transcript in a string, a list of tokens or a file. `tier` picks one of a TextGrid's."""
     if isinstance(text, os.PathLike):
         tokens, are_phones = _file_tokens(Path(text), are_phones, tier)
     else:
         tokens = plain_text(text if isinstance(text, str) else " ".join(text)).split()
     with _locating_unknown(text, "transcript"):
-        transcript = vocabulary.read(tokens, are_phones)
+        transcript = vocabulary.read(tokens, are_phones, guess)
     if not transcript.pronunciations:
         name = Path(text) if isinstance(text, os.PathLike) else "transcript"
         raise at(name, None, "holds no words or phones. Write what is said.")
     return transcript
 
 
-def keywords_of(keywords: Text, vocabulary: Vocabulary) -> list[Keyword]:
-    """The keywords in a string with commas between them, in a list, or in a file with one a line."""
+def keywords_of(keywords: Text, vocabulary: Vocabulary, guess: bool) -> tuple[list[Keyword], Lexicon]:
+    """The keywords in a string with commas between them, in a list, or in a file with one a line.
+
+    With them come the pronunciations that were guessed.
+    """
     lines: list[tuple[int | None, str]]
     if isinstance(keywords, os.PathLike):
         origin = str(keywords)
         lines = [*read_lines(Path(keywords))]
     elif not keywords:
-        return []
+        return [], {}
     else:
         origin = "keywords"
         given = keywords.split(",") if isinstance(keywords, str) else keywords
@@ -143,4 +148,5 @@ def keywords_of(keywords: Text, vocabulary: Vocabulary) -> list[Keyword]:
     # A line with slashes brings its own phones.
     to_look_up = [line for _, line in lines if "/" not in line and not line.startswith("#")]
     words = [word for line in to_look_up for word in line.split()]
-    return parse_keywords(lines, origin, vocabulary.with_english(words))
+    vocabulary = vocabulary.covering(words, guess)
+    return parse_keywords(lines, origin, vocabulary), vocabulary.guessed

@@ -21,7 +21,8 @@ from phonerec.library.inputs import (
 from phonerec.library.results import Alignment, Detection, Hypothesis, Recognition, Segment, seconds
 from phonerec.packed.alignment import align
 from phonerec.packed.detection import detect
-from phonerec.packed.model import PHONES, WORDS, PackedModel, model_file
+from phonerec.packed.files import model_file
+from phonerec.packed.model import PHONES, WORDS, PackedModel
 from phonerec.packed.recognition import recognise
 
 MOST_HYPOTHESES = 1000
@@ -68,7 +69,7 @@ class Model:
     @property
     def sample_rate(self) -> int:
         """The model's rate in Hz. Audio at another rate is resampled to it."""
-        return self._packed.front_end.sample_frequency
+        return self._packed.sample_rate
 
     def _sound(self, audio: Audio, rate: float | None) -> Sound:
         return sound_of(audio, rate, self.sample_rate)
@@ -88,17 +89,26 @@ class Model:
         words: bool = False,
         nbest: int = 1,
         ipa: bool = False,
+        ngram_weight: float = 1.0,
     ) -> Recognition:
-        """Phones or `words`, each with its times and the probability that it is right."""
+        """Phones or `words`, each with its times and the probability that it is right.
+
+        An `ngram_weight` below 1 turns the phone n-gram down; at 0 every string of phones is as likely.
+        """
+        if not 0 <= ngram_weight <= 1:
+            raise InputError(f"the n-gram's weight is {ngram_weight}. It must be from 0 to 1.")
+        if words and ngram_weight != 1:
+            raise InputError("the n-gram's weight is for phones. Leave it out for words.")
         if words and not self.words:
-            raise at(self._path, None, "was trained without words. Ask for phones.")
+            raise at(self._path, None, "has no word n-gram, so it recognises no words. Ask for phones.")
         if words and ipa:
             raise InputError("IPA is for phones. Ask for words or for IPA, not both.")
         if not 1 <= nbest <= MOST_HYPOTHESES:
             raise InputError(f"nbest is {nbest}. It must be from 1 to {MOST_HYPOTHESES}.")
         names = self._packed.symbols(WORDS).names if words else self._phone_names(ipa)
         sound = self._sound(audio, rate)
-        ranked = recognise(self._packed, sound, WORDS if words else PHONES, nbest, self._threads)
+        packed = self._packed if ngram_weight == 1 else self._packed.with_ngram_weight(ngram_weight)
+        ranked = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
         hypotheses = tuple(Hypothesis(score, _segments(rows, names)) for score, rows in ranked)
         return Recognition(sound.seconds, hypotheses)
 
@@ -112,14 +122,16 @@ class Model:
         lexicon: Pronunciations | None = None,
         tier: str = "",
         ipa: bool = False,
+        guess: bool = True,
     ) -> Alignment:
         """Times and goodness for each word and phone, and the stretches where the transcript does not match.
 
         `transcript` is the text, its words, or the `Path` of a file; `tier` picks one of a TextGrid's.
         `phones` says whether it holds phones, which is otherwise told from its symbols. `lexicon` adds
         pronunciations: a file, or a mapping such as {"gnu": "N UW"}, with a list where a word has several.
+        Other words' pronunciations are guessed, or are an error if `guess` is false.
         """
-        return Aligner(self, lexicon, ipa)(audio, transcript, rate=rate, phones=phones, tier=tier)
+        return Aligner(self, lexicon, ipa, guess)(audio, transcript, rate=rate, phones=phones, tier=tier)
 
     def detect(
         self,
@@ -128,20 +140,22 @@ class Model:
         rate: float | None = None,
         keywords: Text = (),
         lexicon: Pronunciations | None = None,
+        guess: bool = True,
     ) -> Detection:
         """Attribute tracks, landmarks of broad classes, and any `keywords`.
 
         Those are a list, a text with commas between them, or the `Path` of a file with one a line. Each is
-        one or more words, or a name and its phones between slashes.
+        one or more words, or a name and its phones between slashes. `lexicon` and `guess` are as in `align`.
         """
-        return EventDetector(self, keywords, lexicon)(audio, rate=rate)
+        return EventDetector(self, keywords, lexicon, guess)(audio, rate=rate)
 
 
 class Aligner:
     """`Model.align` for any number of recordings. It reads the lexicon once."""
 
-    def __init__(self, model: Model, lexicon: Pronunciations | None, ipa: bool) -> None:
+    def __init__(self, model: Model, lexicon: Pronunciations | None, ipa: bool, guess: bool = True) -> None:
         self._model = model
+        self._guess = guess
         self._names = model._phone_names(ipa)
         self._vocabulary = vocabulary_with(model._packed.vocabulary, lexicon)
 
@@ -149,7 +163,7 @@ class Aligner:
         self, audio: Audio, text: Text, *, rate: float | None = None, phones: bool | None, tier: str = ""
     ) -> Alignment:
         model = self._model
-        transcript = transcript_of(text, self._vocabulary, phones, tier)
+        transcript = transcript_of(text, self._vocabulary, phones, tier, self._guess)
         sound = model._sound(audio, rate)
         aligned = align(model._packed, sound, transcript.pronunciations, model._threads)
         return alignment_of(model._packed, aligned, transcript, self._names, sound.seconds)
@@ -158,9 +172,14 @@ class Aligner:
 class EventDetector:
     """`Model.detect` for any number of recordings. It reads the keywords and the lexicon once."""
 
-    def __init__(self, model: Model, keywords: Text, lexicon: Pronunciations | None) -> None:
+    def __init__(
+        self, model: Model, keywords: Text, lexicon: Pronunciations | None, guess: bool = True
+    ) -> None:
         self._model = model
-        self._keywords = keywords_of(keywords, vocabulary_with(model._packed.vocabulary, lexicon))
+        self._keywords, guessed = keywords_of(
+            keywords, vocabulary_with(model._packed.vocabulary, lexicon), guess
+        )
+        self._guessed = tuple((word, " ".join(phones)) for word in guessed for phones in guessed[word])
 
     def __call__(self, audio: Audio, *, rate: float | None = None) -> Detection:
         model = self._model
@@ -175,9 +194,12 @@ class EventDetector:
             Segment(self._keywords[keyword].name, seconds(start), seconds(end), min(confidence, 1.0))
             for keyword, start, end, _, confidence in detected.keywords
         )
-        return Detection(sound.seconds, tracks, landmarks, hits)
+        return Detection(sound.seconds, tracks, landmarks, hits, self._guessed)
 
 
 def load(path: File, *, threads: int | None = None) -> Model:
-    """Open a model.npz, or that of a work folder. A long recording is shared among `threads`: one a core."""
+    """Open "english", a model.npz, or the best one of a work folder.
+
+    A long recording is shared among `threads`: by default, one a core.
+    """
     return Model(path, threads=threads)

@@ -126,6 +126,7 @@ class Alignment:
     words: tuple[AlignedWord, ...]
     phones: tuple[AlignedPhone, ...]
     mismatches: tuple[Mismatch, ...]
+    guessed: tuple[tuple[str, str], ...] = ()  # (word, phones): the guesses that the audio chose
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +137,7 @@ class Detection:
     tracks: dict[str, Floats]
     landmarks: tuple[Segment, ...]
     keywords: tuple[Segment, ...]
+    guessed: tuple[tuple[str, str], ...] = ()  # (word, phones): every guess that was searched for
 
     @property
     def attributes(self) -> tuple[Segment, ...]:

@@ -12,7 +12,7 @@ from phonerec.io.sound import Sound
 from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
-from phonerec.packed.chunks import Chunk, in_threads, samples_of, speech_chunks
+from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PHONES, PackedModel
 from phonerec.search.anchors import cuts, positions
 from phonerec.search.lenient import INSERTED, Leniency, TimedPhones, align_leniently
@@ -46,17 +46,17 @@ class Stretch(NamedTuple):
 
 
 def _first_pass(model: PackedModel, sound: Sound, threads: int) -> tuple[Floats, Segments]:
-    """The TDNN's log posteriors (frames x pdfs) for the whole recording, and its phones without pauses."""
-    chunks = speech_chunks(sound, model.speech_detector)
+    """The network's log posteriors (frames x pdfs) for the whole recording, and its phones without pauses."""
+    chunks = model.acoustics.chunks(sound)
     pause = model.vocabulary.pause
-    num_pdfs = len(model.network.log_priors)
+    num_pdfs = len(model.log_priors)
     states_per_phone = num_pdfs // (len(model.phones.names) - 1)
     # What no chunk overwrites is a pause.
     log_posteriors = np.full((int(sound.seconds / FRAME_SHIFT), num_pdfs), _NOT_SPEECH, np.float32)
     log_posteriors[:, (pause - 1) * states_per_phone : pause * states_per_phone] = -np.log(states_per_phone)
 
     def decode_chunk(chunk: Chunk) -> Array:
-        chunk_scores = model.log_posteriors(model.features(samples_of(sound, chunk)))
+        chunk_scores = model.log_posteriors(samples_of(sound, chunk))
         log_posteriors[chunk.start : chunk.start + len(chunk_scores)] = chunk_scores
         phone, start, end = model.first_pass_phones(chunk_scores)
         return np.stack([phone, start + chunk.start, end + chunk.start])[:, phone != pause]
@@ -100,7 +100,7 @@ def align(
         indices = first_word + np.flatnonzero(is_tried[first_word:end_word])
         tried = [words[index] for index in indices.tolist()]
         frames = log_posteriors[start:end]
-        scores = scaled_likelihoods(frames, model.network.log_priors, model.tasks[PHONES].prior_weight)
+        scores = scaled_likelihoods(frames, model.log_priors, model.tasks[PHONES].prior_weight)
         phones = align_leniently(tried, speech, pause, model.transitions.hmms, scores, Leniency())
         word = np.append(indices, INSERTED)[phones.word]  # INSERTED is -1, so it maps to itself
         columns = np.stack([word, phones.phone, start + phones.start, start + phones.end])

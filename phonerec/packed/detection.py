@@ -11,7 +11,7 @@ from phonerec.io.sound import Sound
 from phonerec.landmarks.penalty import Landmarks
 from phonerec.lang.attributes import SILENCE
 from phonerec.lang.keywords import Keyword
-from phonerec.packed.chunks import Chunk, in_threads, samples_of, speech_chunks
+from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PackedModel
 from phonerec.posteriors.enhancement import HmmOptions
 from phonerec.posteriors.spotting import Candidate, Spotter
@@ -45,7 +45,7 @@ def detect(model: PackedModel, sound: Sound, keywords: Sequence[Keyword], thread
     to_attributes = float32(np.equal.outer(class_names, model.attributes))
     silent_frame = float32(np.equal(model.attributes, SILENCE))
     tracks = np.tile(silent_frame, (int(sound.seconds / FRAME_SHIFT), 1))
-    priors = model.phone_posteriors(model.network.log_priors[None])[0]
+    priors = model.phone_posteriors(model.log_priors[None])[0]
     spotter = Spotter(keywords, priors, model.vocabulary.pause, _KEYWORD_HMM) if keywords else None
 
     def detect_in_chunk(chunk: Chunk) -> tuple[Floats, list[Candidate]]:
@@ -59,7 +59,7 @@ def detect(model: PackedModel, sound: Sound, keywords: Sequence[Keyword], thread
 
     landmark_rows: list[Floats] = [np.empty((0, 4))]
     hits: list[Candidate] = []
-    for rows, chunk_hits in in_threads(detect_in_chunk, speech_chunks(sound, model.speech_detector), threads):
+    for rows, chunk_hits in in_threads(detect_in_chunk, model.acoustics.chunks(sound), threads):
         landmark_rows.append(rows)
         hits += chunk_hits
     return Detected(tracks, Landmarks.of(np.concatenate(landmark_rows)), hits)

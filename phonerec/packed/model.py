@@ -1,28 +1,25 @@
 """model.npz: all that recognition needs, with no path in it."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, float32, int32
-from phonerec.base.errors import at
-from phonerec.detectors.bank import DetectorBank
-from phonerec.features.cmvn_estimator import CmvnEstimator
-from phonerec.features.mel import MelOptions
 from phonerec.io.npz import Arrays, read_npz, unnest, write_npz
 from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.detector import LandmarkDetector, stacked_scores
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.network import floored_exp
 from phonerec.models.stc import scaled_likelihoods
-from phonerec.models.tdnn import Tdnn
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
-from phonerec.packed.front_end import Inputs, UtteranceFeatures
+from phonerec.packed.acoustics import EncoderAcoustics, acoustics_of
 from phonerec.packed.sources import PackedSource, packed_source
-from phonerec.packed.task import Task, plain_values
+from phonerec.packed.task import Task
 from phonerec.packed.vocabulary import Vocabulary
 from phonerec.search.graph import grammar_phone_loop
 from phonerec.search.lattice import Lattice
@@ -30,23 +27,12 @@ from phonerec.search.scored_lattice import LatticeRescorer, ScoredLattice
 from phonerec.search.viterbi import best_path, make_lattice, weighted_graph
 from phonerec.search.word_graph import Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch
-from phonerec.speakers.activity import SpeechDetector
 
-KIND, FORMAT_VERSION = "phonerec model", 1
-FILE = "model.npz"
+KIND = "phonerec model"
+FORMAT_VERSION = 2  # it adds the models on an encoder; all others are still written as version 1
 PHONES, WORDS = "phones", "words"  # the tasks
-CMVN_PREFIX = "guess"  # of the CMVN estimators' keys in the file
 
 _Search = Callable[[Floats], Lattice | None]  # a first pass, given scores of frames x pdfs
-
-
-def model_file(path: Path) -> Path:
-    """The model.npz that `path` means: the file itself, a work folder, its exp/ or its exp/final."""
-    for file in path, path / FILE, path / "final" / FILE, path / "exp/final" / FILE:
-        if file.is_file():
-            return file
-    problem = "holds no model" if path.is_dir() else "no such file"
-    raise at(path, None, f"{problem}. Give exp/final/{FILE}, which stage 13 of the recipe makes.")
 
 
 def _transitions(log_probs: Floats, num_phones: int, num_states: int) -> Transitions:
@@ -60,15 +46,6 @@ def _sources(arrays: Arrays, kinds: set[str], num_phones: int) -> dict[str, Pack
     return {
         kind: packed_source(kind, unnest(f"source.{kind}", arrays) | detectors, num_phones) for kind in kinds
     }
-
-
-def _cmvn_estimators(arrays: Arrays, num_states: int) -> dict[str, CmvnEstimator]:
-    """By kind of features. A model may have none."""
-    kinds = {name.partition(".")[0] for name in arrays}
-    estimators = {kind: CmvnEstimator(**unnest(kind, arrays)) for kind in kinds}
-    if not all(estimator.fits(num_states) for estimator in estimators.values()):
-        raise ValueError("its CMVN estimator does not fit its states")
-    return estimators
 
 
 def _class_detector(arrays: Arrays, classes: Classes) -> LandmarkDetector:
@@ -94,19 +71,13 @@ class PackedModel:
         self.ipa = arrays["ipa"].reshape(num_phones + 1).tolist() if "ipa" in arrays else None
 
         # The acoustic model.
-        self.front_end = MelOptions(**plain_values(unnest("front_end", arrays)))
-        self.network = Tdnn.from_arrays(unnest("tdnn", arrays))
-        self.inputs = Inputs.from_arrays(unnest("inputs", arrays))
-        num_states = len(self.network.log_priors)
-        self.transitions = _transitions(arrays["transitions"], num_phones, num_states)
-        self._cmvn_estimators = _cmvn_estimators(unnest(CMVN_PREFIX, arrays), num_states)
+        self.acoustics = acoustics_of(arrays)
+        self.log_priors, self.sample_rate = self.acoustics.log_priors, self.acoustics.sample_rate
+        self.transitions = _transitions(arrays["transitions"], num_phones, len(self.log_priors))
 
         # Detection.
         self.attributes = arrays["attribute_names"].tolist()
         self.phone_attributes = arrays["phone_attributes"].reshape(num_phones + 1, len(self.attributes))
-        self.detectors = DetectorBank.from_arrays(unnest("detectors", arrays))
-        self.detector_inputs = Inputs.from_arrays(unnest("detector_inputs", arrays))
-        self.speech_detector = SpeechDetector.from_arrays(unnest("speech_detector", arrays))
         self.classes = Classes(Vocabulary(self.phones, self.attributes, self.phone_attributes, {}))
         self.class_detector = _class_detector(unnest("class_detector", arrays), self.classes)
 
@@ -115,9 +86,22 @@ class PackedModel:
         self.tasks = {name: Task.from_arrays(unnest(name, arrays)) for name in arrays["tasks"].tolist()}
         used = {kind for task in self.tasks.values() for kind in task.sources}
         self._sources = _sources(arrays, used, num_phones)
+        self._build_phone_loop()
+
+    def _build_phone_loop(self) -> None:
         phone_task = self.tasks[PHONES]
         self._loop = grammar_phone_loop(self.phones, phone_task.ngram, phone_task.silence_probability)
         self._searches: dict[str, _Search] = {}  # by task, each built on first use
+
+    @lru_cache(maxsize=2)  # noqa: B019
+    def with_ngram_weight(self, weight: float) -> "PackedModel":
+        """A copy whose phone n-grams count for `weight`: from 1, as they are, to 0, all phones alike."""
+        task, uniform = self.tasks[PHONES], -math.log(len(self.phones.speech) + 1)
+        ngrams = {name: getattr(task, name).flattened(weight, uniform) for name in ("ngram", "longer_ngram")}
+        model = copy(self)
+        model.tasks = self.tasks | {PHONES: replace(task, **ngrams)}
+        model._build_phone_loop()
+        return model
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -133,24 +117,9 @@ class PackedModel:
         """The phones or the words that the task recognises."""
         return self.phones if task == PHONES else PhoneSet(self.tasks[task].symbols, ())
 
-    def features(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> UtteranceFeatures:
-        """The features for the TDNN, and for `other_inputs`, normalised by an estimate of the speaker's CMVN.
-
-        The estimate needs the state occupancies. They come from a quick run of the TDNN with per-utterance
-        CMVN.
-        """
-        expected = [self.inputs, *other_inputs]
-        features = UtteranceFeatures(samples, self.front_end, self._cmvn_estimators, expected)
-        if self._cmvn_estimators:
-            frames = features(self.inputs)
-            if len(frames):
-                quick_network = replace(self.network, phases=1)
-                features.occupancy = floored_exp(quick_network.score(frames)).mean(axis=0)
-        return features
-
-    def log_posteriors(self, features: UtteranceFeatures) -> Floats:
-        """The TDNN's output, frames x pdfs."""
-        return self.network.score(features(self.inputs))
+    def log_posteriors(self, samples: Floats) -> Floats:
+        """The network's output, frames x pdfs."""
+        return self.acoustics.analyse(samples)[0]
 
     def phone_posteriors(self, log_posteriors: Floats) -> Floats:
         """Frames x phones, summed over each phone's states. Column p - 1 is phone p."""
@@ -170,14 +139,14 @@ class PackedModel:
         """The first pass of the task `name`, scored by its sources; None if too short for any path."""
         task = self.tasks[name]
         sources = [self._sources[kind] for kind in task.sources]
-        features = self.features(samples, [source.inputs for source in sources])
+        log_posteriors, features = self.acoustics.analyse(samples, [source.inputs for source in sources])
         if name not in self._searches:
             self._searches[name] = self._build_search(name)
-        scores = scaled_likelihoods(self.log_posteriors(features), self.network.log_priors, task.prior_weight)
+        scores = scaled_likelihoods(log_posteriors, self.log_priors, task.prior_weight)
         lattice = self._searches[name](scores)
         if not lattice:
             return None
-        knowledge = [source.source_of(features(source.inputs)) for source in sources]
+        knowledge = [source.source_of(frames) for source, frames in zip(sources, features, strict=True)]
         rescorer = LatticeRescorer(lattice, self.transitions, knowledge)
         if not task.combination.ngram_share:
             return rescorer, rescorer.without_ngram()
@@ -188,21 +157,26 @@ class PackedModel:
         """The best path through the phone loop, with its silences; empty if there is none."""
         task = self.tasks[PHONES]
         graph = weighted_graph(self._loop, task.weights, self.phones.silences)
-        scores = scaled_likelihoods(log_posteriors, self.network.log_priors, task.prior_weight)
+        scores = scaled_likelihoods(log_posteriors, self.log_priors, task.prior_weight)
         path = best_path(graph, self.transitions.hmms, scores, task.lattice.scaled_beam(task.weights))
         return path.segments if path else Segments(*np.empty((3, 0), np.int32))
 
     def posteriors_and_class_scores(self, samples: Floats) -> tuple[Floats, Floats]:
         """The phone posteriors (frames x phones), and the input of `class_detector` (classes x frames x 2).
 
-        That input is the log odds of a class by the TDNN, and its attribute detector's log-likelihood ratio.
+        That input is the log odds of a class by the network, and its attribute detector's log-likelihood
+        ratio. A model on an encoder has no such detectors, so its ratios are 0.
         """
-        features = self.features(samples, [self.detector_inputs])
-        phone_posteriors = self.phone_posteriors(self.log_posteriors(features))
-        kinds = self.class_detector.kinds
+        acoustics, kinds = self.acoustics, self.class_detector.kinds
+        if isinstance(acoustics, EncoderAcoustics):
+            log_posteriors = self.log_posteriors(samples)
+            class_ratios = float32(np.zeros((len(log_posteriors), len(kinds))))
+        else:
+            log_posteriors, (frames,) = acoustics.analyse(samples, [acoustics.detector_inputs])
+            ratios = acoustics.detectors.score(frames).llr
+            class_ratios = ratios @ self.classes.attribute_of_class(kinds.tolist(), acoustics.detectors.names)
+        phone_posteriors = self.phone_posteriors(log_posteriors)
         class_posteriors = phone_posteriors @ float32(self.classes.members[kinds, 1:].T)
-        ratios = self.detectors.score(features(self.detector_inputs)).llr
-        class_ratios = ratios @ self.classes.attribute_of_class(kinds.tolist(), self.detectors.names)
         return phone_posteriors, stacked_scores([class_posteriors], class_ratios)
 
     def save(self, path: Path) -> None:
@@ -213,7 +187,7 @@ class PackedModel:
             for name, array in self.arrays.items()
             if name.startswith(used) or not name.startswith("source.")
         }
-        write_npz(path, KIND, FORMAT_VERSION, kept)
+        write_npz(path, KIND, FORMAT_VERSION if isinstance(self.acoustics, EncoderAcoustics) else 1, kept)
 
     @classmethod
     def load(cls, path: Path) -> "PackedModel":

@@ -4,7 +4,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats
 from phonerec.io.sound import Sound
-from phonerec.packed.chunks import Chunk, in_threads, samples_of, speech_chunks
+from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PackedModel
 from phonerec.scoring.confidence import calibrated
 from phonerec.search.transcription import transcriptions
@@ -44,5 +44,5 @@ def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threa
         shift = np.array([0, chunk.start, chunk.start, 0])
         return [(score, calibrated(rows, task.confidence) + shift) for score, rows in hypotheses]
 
-    lists = in_threads(recognise_chunk, speech_chunks(sound, model.speech_detector), threads)
+    lists = in_threads(recognise_chunk, model.acoustics.chunks(sound), threads)
     return best_joins([ranked for ranked in lists if ranked], count)

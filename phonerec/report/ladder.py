@@ -19,6 +19,8 @@ PHONE_SYSTEMS = {
     "final_no_ngram": "with all sources, and the bigram",
     "final": "with a longer n-gram too",
     "final_packed": "model.npz, each utterance alone",
+    "pretrained": "network on a pretrained encoder",
+    "pretrained_packed": "its model.npz, with a longer n-gram",
 }
 WORD_SYSTEMS = {
     "words_mono": "first pass, monophones",
@@ -27,6 +29,7 @@ WORD_SYSTEMS = {
     "words_tdnn": "time-delay network",
     "words_final": "with all sources",
     "words_final_packed": "model.npz, each utterance alone",
+    "words_pretrained": "network on a pretrained encoder",
 }
 
 

@@ -8,18 +8,19 @@ from pathlib import Path
 
 from phonerec.io.audio import Pipe
 from phonerec.io.data_dir import DataDir
+from phonerec.packed.files import models_in
 
 
 def recognize_lines(work: Path) -> Iterator[str]:
     """A heading and a command, which works from any folder and without path.sh. No lines without a model."""
-    model = work.absolute() / "exp/final/model.npz"
+    models = models_in(work.absolute())
     test = DataDir(work / "data/test")
-    if not model.is_file() or not (test.path / "utt2spk").is_file():
+    if not models or not (test.path / "utt2spk").is_file():
         return
     script = Path(sys.executable).with_name("phonerec")
     command = [str(script)] if os.access(script, os.X_OK) else [sys.executable, "-m", "phonerec"]
     audio = test.spans[test.ids[0]].audio
-    command += ["recognize", str(model)]
+    command += ["recognize", str(models[0])]
     yield "\nTo recognise a recording:"
     if isinstance(audio, Pipe):
         yield f"  {audio} {shlex.join([*command, '-'])}"

@@ -163,7 +163,8 @@ def _posteriors(run: Run) -> Iterator[Html]:
 
     metrics = {"F": "F", "precision": "precision", "recall": "recall", "AUC": "ROC area"}
     caption = "Section 6: keywords, and words outside the lexicon."
-    yield _comparison(run, caption, metrics, "", {"kws": [], "oov": []})
+    detectors = dict.fromkeys(["kws", "oov", "kws_pretrained", "oov_pretrained"], ())
+    yield _comparison(run, caption, metrics, "", detectors)
     yield run.picture("posteriors/posteriorgrams.png", "Regular and enhanced posteriors of one utterance.")
     yield run.picture("posteriors/penalty_curve.png", "Error against the insertion penalty.")
 

@@ -15,6 +15,7 @@ _LOG_END = re.compile(r"^# peak memory (\d+) MB\n# ended .* after ([\d.]+) s, ex
 _SIZES = {"_oracle": "oracle error", "arcs": "arcs", "nodes": "nodes"}
 _DETECTORS = "det_ml", "det_mce_means", "det_mce_filterbank"
 _CALIBRATION = {"calibration_error": "expected calibration error"}
+_DETECTION = {"F": "F", "precision": "precision", "recall": "recall", "AUC": "ROC area"}
 
 Table = list[str]  # lines of Markdown
 
@@ -191,9 +192,8 @@ def _posteriors(run: Run) -> Iterator[Table]:
     yield _rates(run, "Phone error rate of hybrids and of Tandem monophones.", "PER", streams + tandem)
     words = [f"words_{name}" for name in streams + tandem]
     yield _rates(run, "Word error rate. Tandem has triphones here.", "WER", words)
-    detection = {"F": "F", "precision": "precision", "recall": "recall", "AUC": "ROC area"}
     caption = "The default keywords, and unknown words with a fifth of the long words out of the lexicon."
-    yield _measures(run, caption, ["kws", "oov", "oov_entropy"], detection)
+    yield _measures(run, caption, ["kws", "oov", "oov_entropy"], _DETECTION)
 
 
 def _landmark_decay(run: Run) -> Table:
@@ -270,11 +270,18 @@ def _final(run: Run) -> Iterator[Table]:
     )
 
 
+def _pretrained(run: Run) -> Iterator[Table]:
+    systems = _names("pretrained", "- ngram packed")
+    yield _rates(run, "Phone error rate.", "PER", systems, _CALIBRATION)
+    yield _rates(run, "Word error rate.", "WER", [f"words_{name}" for name in systems], _CALIBRATION)
+    yield _measures(run, "Keywords and unknown words.", ["kws_pretrained", "oov_pretrained"], _DETECTION)
+
+
 def write_results_page(run: Run, page: Path) -> None:
     """Rewrite the generated part of `page`. Tables and sections without results are left out."""
     caption = "By test frame, against the forced alignment of `stc`."
     lines = [
-        *section("The best recogniser", *_final(run)),
+        *section("Time-delay network and system combination", *_final(run)),
         *section("Lattice rescoring", *_rescoring(run)),
         *section("Attribute detectors", table(caption, DETECTOR_COLUMNS, run.detector_accuracies())),
         *section("Joint training", *_plrm(run)),
@@ -282,6 +289,7 @@ def write_results_page(run: Run, page: Path) -> None:
         *section("Enhanced posteriors", *_posteriors(run)),
         *section("Words and phonetic landmarks", *_landmarks(run)),
         *section("Speakers, in assembled recordings", *_speakers(run)),
+        *section("With a pretrained encoder", *_pretrained(run)),
         *section("Time and memory", _cost(run)),
     ]
     rewrite(page, run.description, lines)

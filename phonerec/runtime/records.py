@@ -19,6 +19,7 @@ FORMAT_VERSION = 1
 RESULTS_FILE = "results.tsv"  # a step's figures, which outlive its record
 
 settings: list[str] = []  # the running step's paths and options
+_is_wanted = True  # whether it is to leave a record
 
 
 def _load(path: Path) -> dict[str, Any] | None:
@@ -31,8 +32,16 @@ def _load(path: Path) -> dict[str, Any] | None:
         return None
 
 
+def leave_no_record() -> None:
+    """For a step that had to pass over its work, such as for want of a network: the next run tries again."""
+    global _is_wanted
+    _is_wanted = False
+
+
 def write_record(path: Path) -> None:
     """Record the running step's settings, and the files that it has read and written."""
+    if not _is_wanted:
+        return
     writes = sorted(name for name in ledger.writes if Path(name).exists())
     record = {"format_version": FORMAT_VERSION, "settings": settings, "reads": ledger.reads, "writes": writes}
     write_bytes(path, json.dumps(record, indent=1).encode())

@@ -9,7 +9,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, int32
 from phonerec.scoring.calibration import calibration_error, fit_logistic, log_odds, probability
-from phonerec.scoring.error_rate import Reference
+from phonerec.scoring.error_rate import Reference, Unscored
 
 
 def _predictors(rows: Floats) -> Floats:
@@ -24,6 +24,10 @@ def _predictors(rows: Floats) -> Floats:
     return np.column_stack([odds, neighbours, log_duration])
 
 
+def _scored(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> Mapping[str, Floats]:
+    return {key: rows for key, rows in hypotheses.items() if not isinstance(references[key], Unscored)}
+
+
 def _are_correct(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> Array:
     """A boolean for each symbol of all the hypotheses."""
     pairs = [references[key].align(int32(rows[:, 0])) for key, rows in hypotheses.items()]
@@ -33,6 +37,7 @@ def _are_correct(hypotheses: Mapping[str, Floats], references: Mapping[str, Refe
 
 def fit_confidence(hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]) -> Floats:
     """The weights for `calibrated`, by logistic regression: one for each of three predictors, and a bias."""
+    hypotheses = _scored(hypotheses, references)
     predictors = np.concatenate([np.empty((0, 3)), *map(_predictors, hypotheses.values())])
     return fit_logistic(predictors, _are_correct(hypotheses, references))
 
@@ -46,5 +51,6 @@ def hypothesis_calibration_error(
     hypotheses: Mapping[str, Floats], references: Mapping[str, Reference]
 ) -> float:
     """The expected calibration error of the hypotheses' confidences, in percent."""
+    hypotheses = _scored(hypotheses, references)
     confidences = np.concatenate([np.empty(0), *(rows[:, 3] for rows in hypotheses.values())])
     return calibration_error(confidences, _are_correct(hypotheses, references))

@@ -86,3 +86,16 @@ class Reference:
         mask = (1 << BITS) - 1
         length, deletions, substitutions, total = ((cost >> (BITS * field)) & mask for field in range(4))
         return Errors(length, substitutions, deletions, total - substitutions - deletions)
+
+
+class Unscored(Reference):
+    """The reference of an utterance that does not count: against it, nothing has a length or an error."""
+
+    def __init__(self) -> None:
+        super().__init__([])
+
+    def align(self, hypothesis: Ints) -> Ints:
+        return np.empty((0, 2), np.int32)
+
+    def oracle(self, lattice: Lattice, silences: Sequence[int]) -> Errors:
+        return Errors(0, 0, 0, 0)

@@ -26,6 +26,8 @@ SHORTEST_PAUSE = 30  # frames; NIST's references bridge anything shorter
 _LEAST_FRAMES = 10  # the minimum duration of a label
 _BLOCK_FRAMES = 20_000  # are scored at a time
 _STEADY = 0.3  # standard deviation of a log band over time; noise has half of it, and music twice
+_LOCALLY_STEADY = 0.22  # the same within a second; it is lower, so that speech in loud noise passes
+_STEADY_REACH = 50  # frames
 
 # The energy-based detector. Speech lies within a share of the way from the peaks down to the background,
 # which is taken to be at most _LOUD_RANGE in log energy.
@@ -80,7 +82,14 @@ def is_steady(bands: Floats) -> bool:
     return not len(bands) or bool(moving_mean(bands, 5).std(axis=0).mean() < _STEADY)
 
 
-def _smoothed(is_speech: Array, shortest_seconds: float) -> Array:
+def changing_frames(bands: Floats) -> Array:
+    """A boolean for each frame: false only where the second around it is silence or even noise."""
+    smooth = moving_mean(bands - bands.mean(axis=0), 5)
+    variances = moving_mean(smooth**2, _STEADY_REACH) - moving_mean(smooth, _STEADY_REACH) ** 2
+    return np.sqrt(np.maximum(variances, 0)).mean(axis=1) >= _LOCALLY_STEADY
+
+
+def smoothed_speech(is_speech: Array, shortest_seconds: float) -> Array:
     """The mask with its short pauses filled, and then its short stretches of speech removed."""
     is_speech = bridged(is_speech, SHORTEST_PAUSE)
     for start, end in runs(is_speech):
@@ -96,7 +105,7 @@ def loud_frames(bands: Floats, options: ActivityOptions) -> Array:
     floor, peak = np.percentile(level, (_BACKGROUND_PERCENTILE, _PEAK_PERCENTILE))
     over_threshold = np.clip(level - peak + _LOUD_SHARE * min(peak - floor, _LOUD_RANGE), -1, 1)
     labels = viterbi_labels(np.column_stack([-over_threshold, over_threshold]), _LOUD_SWITCH_PENALTY)
-    return _smoothed(labels > 0, options.shortest_speech)
+    return smoothed_speech(labels > 0, options.shortest_speech)
 
 
 def _without_steady_music(sounds: Ints, bands: Floats) -> Ints:
@@ -164,7 +173,7 @@ class SpeechDetector:
             combined = scores + options.own_weight * _recording_scores(features, sounds, pdf_sounds)
             sounds = pdf_sounds[viterbi_labels(combined, options.switch_penalty)]
 
-        is_speech = _smoothed(sounds & SPEECH > 0, options.shortest_speech)
+        is_speech = smoothed_speech(sounds & SPEECH > 0, options.shortest_speech)
         # A recording of music alone gives those passes no true speech to compare with.
         if (
             is_speech.any()

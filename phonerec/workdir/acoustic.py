@@ -1,6 +1,7 @@
 """Any trained system as a source of frames x pdfs scores."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +19,15 @@ from phonerec.io.npz import kind_of
 from phonerec.io.tables import read_symbols
 from phonerec.kernels.types import Hmms
 from phonerec.lang.lang_dir import Lang
-from phonerec.models import tdnn
+from phonerec.models import encoder_network, tdnn
+from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.gmm import Gmms, Scores
 from phonerec.models.stc import Stc, scaled_likelihoods
 from phonerec.models.tdnn import Tdnn
 from phonerec.models.transitions import Transitions
 from phonerec.models.tying import Tying
 from phonerec.posteriors.distributions import floored_log
+from phonerec.workdir.encoder_features import EncoderFeatures
 from phonerec.workdir.model_features import FIRST_PASS_MODEL, ModelFeatures
 from phonerec.workdir.streams import PRIORS, Stream, read_priors
 
@@ -61,8 +64,11 @@ def read_gmms(exp: Path) -> tuple[Transitions, Gmms]:
     return Transitions(transitions), Gmms(gaussians)
 
 
-def _load_network(path: Path) -> Stc | Tdnn:
-    return Tdnn.load(path) if kind_of(path) == tdnn.KIND else Stc.load(path)
+def _load_network(path: Path) -> Stc | Tdnn | EncoderNetwork:
+    kind = kind_of(path)
+    if kind == encoder_network.KIND:
+        return EncoderNetwork.load(path)
+    return Tdnn.load(path) if kind == tdnn.KIND else Stc.load(path)
 
 
 class _StoredPosteriors(NamedTuple):
@@ -81,14 +87,18 @@ class AcousticModel:
         self._tree_file = exp / "tree"  # read only for a context-dependent model
         transitions, gaussians = read_model(exp / (FIRST_PASS_MODEL if first_pass else "final.mdl"))
         self.transitions = Transitions(transitions)
-        self.model: Gmms | Stc | Tdnn | _StoredPosteriors | Scp
+        self.model: Gmms | Stc | Tdnn | EncoderNetwork | _StoredPosteriors | Scp
+        self.features: Callable[[str], Floats]
         if not gaussians and ledger.exists(exp / IMPORTED_FROM):
             self.model = Scp(scores_dir(exp, data) / "scores.scp")
         elif not gaussians and ledger.exists(exp / PRIORS):
             self.model = _StoredPosteriors(Stream(exp, data), np.log(read_priors(exp)))
         else:
             self.model = Gmms(gaussians) if gaussians else _load_network(exp / "final.npz")
-            self.features = ModelFeatures(exp, data, adapted=not first_pass)
+            if isinstance(self.model, EncoderNetwork):
+                self.features = partial(EncoderFeatures(data).frames, self.model)
+            else:
+                self.features = ModelFeatures(exp, data, adapted=not first_pass)
 
     @cached_property
     def _units(self) -> tuple[Tying | None, Hmms]:

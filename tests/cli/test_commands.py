@@ -218,3 +218,16 @@ def test_detect_gives_tracks_and_landmarks_that_the_recipe_reads(model, work, re
         "detect", work, audio, "--keywords", write(tmp_path / "k", words[0].lower()), "--only=keywords"
     )
     assert done.stdout.split()[1:5:3] == ["keywords", words[0]]
+
+
+def test_guesses_go_into_a_file_that_keeps_the_users_corrections(work, recordings, tmp_path):
+    audio, words = recordings[0]
+    text, listed = write(tmp_path / "t.txt", " ".join(["Snoff", *words])), tmp_path / "guessed_lexicon.txt"
+    assert "guessed how to pronounce Snoff (S N" in command("align", work, audio, text, cwd=tmp_path).stderr
+    assert listed.read_text().startswith("Snoff S N")
+    write(listed, "snoff S N IY F\n")
+    write(text, " ".join(["Snoff", "Blem", *words]))
+    for lexicon in [f"--lexicon={listed}"], []:
+        command("align", work, audio, text, *lexicon, cwd=tmp_path)
+        assert listed.read_text() == "snoff S N IY F\nBlem B L EH M\n"
+    assert "no pronunciation is known" in command("align", work, audio, text, "--no-guess", status=1).stderr

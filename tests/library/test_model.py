@@ -14,11 +14,12 @@ from sklearn.metrics import roc_auc_score
 import phonerec
 from phonerec import InputError
 from phonerec.io.data_dir import DataDir
-from phonerec.lang.lang_dir import Lang
+from phonerec.lang.lang_dir import Lang, PhoneSet
 from phonerec.lang.lexicon import read_lexicon
 from phonerec.library import inputs
 from phonerec.library.model import Aligner, EventDetector
 from phonerec.packed.recognition import best_joins
+from phonerec.packed.vocabulary import Vocabulary
 from phonerec.workdir.alignments import alignments_of
 from tests.helpers import write, write_textgrid
 
@@ -62,15 +63,17 @@ def test_what_the_caller_can_mend_is_reported(model, recordings, tmp_path):
         (lambda: model.recognize(audio, nbest=0), "must be from 1"),
         (lambda: model.align(audio, " . "), "holds no words"),
         (
-            lambda: model.align(audio, write(tmp_path / "t.txt", f"{words[0]}\n\nqqq, zz9")),
+            lambda: model.align(audio, write(tmp_path / "t.txt", f"{words[0]}\n\nqqq, zz9"), guess=False),
             r"t\.txt:3: .*'qqq', 'zz9'",
         ),
+        (lambda: model.align(audio, "zz9 [noise]"), "no pronunciation is known for 'zz9', '.noise.'"),
+        (lambda: model.recognize(audio, ngram_weight=2), "must be from 0 to 1"),
         (lambda: model.align(audio, "S QQ", phones=True), "no phone 'QQ'"),
         (
             lambda: model.align(audio, "a", lexicon=write(tmp_path / "lex", "a S\nb QQ\n")),
             "lex:2: .*no phone 'QQ'",
         ),
-        (lambda: model.detect(audio, keywords=["qqq"]), "'qqq' is not in the lexicon"),
+        (lambda: model.detect(audio, keywords=["qqq"], guess=False), "'qqq' is not in the lexicon"),
     ):
         with pytest.raises(InputError, match=message):
             call()
@@ -222,3 +225,20 @@ def test_detection_follows_the_alignment(model, recordings, work):
         middles = [(event.start + event.end) / 2 for event in events if event.label == "vowel"]
         assert middles and all(any(a <= time <= b for a, b in vowels) for time in middles)
     assert result.keywords[0].label == words[0] and abs(result.keywords[0].end - aligned.words[0].end) < 0.05
+
+
+def test_the_audio_chooses_among_guessed_pronunciations(model, recordings):
+    audio, words = next((audio, words) for audio, words in recordings if "BLUE" in words)
+    alignment = model.align(audio, [word.replace("BLUE", "Blou") for word in words])
+    guesses = dict.fromkeys(phones for _, phones in model.detect(audio, keywords=["Blou"]).guessed)
+    assert alignment.guessed == (("Blou", "B L UW"),) and "B L UW" in guesses and len(guesses) > 1
+    assert model.align(audio, "blou", lexicon=dict(alignment.guessed)).guessed == ()
+    assert model.align(audio, words).guessed == ()
+
+
+def test_a_model_of_another_language_learns_to_guess_from_the_lexicon():
+    phones = PhoneSet(["<eps>", "sil", *"aimnot"], (1,))
+    lexicon = {word: [tuple(word)] for word in ("mano", "tomi", "nita")}
+    transcript = Vocabulary(phones, [], np.zeros((8, 0), bool), lexicon).read(["Mano", "timo-nata"])
+    assert transcript.words == ["mano", "timo", "nata"] and set(transcript.guessed) == {"timo", "nata"}
+    assert [phones.names[phone] for phone in transcript.pronunciations[1][0]] == list("timo")

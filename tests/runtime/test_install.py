@@ -7,7 +7,7 @@ import pytest
 
 from phonerec.base.errors import InputError
 from phonerec.runtime.install import lay_recipe
-from tests.helpers import ROOT, results, run, write
+from tests.helpers import ROOT, reference_folder, results, run, write
 
 needs_installing = pytest.mark.skipif(
     not os.environ.get("PHONEREC_TEST_INSTALL"), reason="installs into new venvs; set PHONEREC_TEST_INSTALL=1"
@@ -54,3 +54,10 @@ def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_pat
         page = (work / "report.html").read_text()
         assert "Did not appear" in page or "Appeared" in page
         assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))
+        if os.environ.get("PHONEREC_ENCODER"):
+            audio = next(reference_folder("corpora/an4").glob("wav/an4test_clstk/fcaw/an406*"))
+            text = write(tmp_path / "a.txt", "rubout glemping")
+            printed = subprocess.check_output(["env/bin/phonerec", "recognize", "english", audio], text=True)
+            assert " R AH B AW T " in printed
+            subprocess.run(["env/bin/phonerec", "align", "english", audio, text], check=True)
+            assert "glemping G L EH M P" in (tmp_path / "guessed_lexicon.txt").read_text()

@@ -14,12 +14,14 @@ from phonerec.io import ledger
 from phonerec.io.atomic import copy, write_lines
 from phonerec.io.data_dir import Utterance, write_data_dir
 from phonerec.io.tables import write_table, write_tsv
-from phonerec.lang.lang_dir import WORD_BREAK
+from phonerec.lang.lang_dir import GUESSED, WORD_BREAK
 from phonerec.lang.lexicon import Lexicon, write_lexicon
 from phonerec.recipe.data.corpus_checks import SETS, check_corpus
 from phonerec.runtime.download import Download
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import ConfDirs, run_step
+
+Downloader = Callable[[Any], Path]
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Corpus:
     attributes: Path | None = None  # a table of the corpus's own
     problems: Sequence[str] = ()  # found while reading, to be reported with all others
     left_out: Mapping[str, str] = field(default_factory=dict)  # files that were passed over, and why
+    guessed: Lexicon = field(default_factory=dict)  # those entries of `lexicon` that are guesses
 
 
 def find(root: Path, pattern: str, corpus: str) -> Path:
@@ -69,6 +72,11 @@ def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: P
     write_lines(folder / "nonsilence_phones.txt", sorted(phones - set(silences)))
     write_lines(folder / "silence_phones.txt", silences)
     write_lines(folder / "optional_silence.txt", [corpus.silence])
+    if corpus.guessed:
+        write_lexicon(folder / GUESSED, corpus.guessed)
+        log.info(f"guessed how {len(corpus.guessed)} word(s) are pronounced; {folder / GUESSED} lists them")
+    else:
+        (folder / GUESSED).unlink(missing_ok=True)
     if corpus.scored_as:
         write_table(folder / "scored_as.txt", corpus.scored_as)
     else:
@@ -101,24 +109,27 @@ def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
         log.info(f"{set_name}: {len(utterances)} utterances, {len(speakers)} speaker(s), {minutes:.1f} min")
 
 
-def _corpus_root(name: str, corpus_dir: Path | None, download: Download | None) -> Path:
+def _corpus_root(
+    name: str, corpus_dir: Path | None, download: Download | Downloader | None, options: Any
+) -> Path:
     """The folder that --corpus-dir names, or else the download in the cache."""
     if corpus_dir:
         if not corpus_dir.is_dir():
-            advice = download.by_hand if download else ""
+            advice = download.by_hand if isinstance(download, Download) else ""
             raise at(corpus_dir, None, f"no such folder. Check --corpus-dir. {advice}")
         return corpus_dir
     if not download:
         raise InputError(f"{name} cannot be downloaded. Say where it is with --corpus-dir DIR.")
-    return download.into_cache(name)
+    return download.into_cache(name) if isinstance(download, Download) else download(options)
 
 
 def prepare(
-    read: Callable[..., Corpus], download: Download | None = None, *, generated: bool = False
+    read: Callable[..., Corpus], download: Download | Downloader | None = None, *, generated: bool = False
 ) -> None:
     """Run a local/prepare_NAME.py. `read` gets the corpus's folder; if `generated`, one to fill.
 
-    It may also take `options`, annotated with a dataclass of them, and `conf_dirs`.
+    It may also take `options`, annotated with a dataclass of them, and `conf_dirs`. Where the options
+    decide what is downloaded, `download` is a function of them that returns the folder.
     """
     name = Path(sys.argv[0]).stem.removeprefix("prepare_")
     parameters = typing.get_type_hints(read)
@@ -130,7 +141,7 @@ def prepare(
                 raise InputError(f"{name} is generated, and reads no folder. Leave out --corpus-dir.")
             root = data / "local" / name
         else:
-            root = ledger.note_read(_corpus_root(name, corpus_dir, download))
+            root = ledger.note_read(_corpus_root(name, corpus_dir, download, options))
         offered = {"options": options, "conf_dirs": conf_dirs}
         extras = {key: value for key, value in offered.items() if key in parameters}
         write_corpus(name, read(root.absolute(), **extras), data, jobs)

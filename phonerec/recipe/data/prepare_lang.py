@@ -14,7 +14,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_symbols
 from phonerec.io.text import read_lines
 from phonerec.lang.attributes import attributes_for, best_table, write_attributes
-from phonerec.lang.lang_dir import EPSILON, WORD_BREAK, Lang, PronunciationVariants
+from phonerec.lang.lang_dir import EPSILON, GUESSED, WORD_BREAK, Lang, PronunciationVariants
 from phonerec.lang.lexicon import read_lexicon, write_lexicon
 from phonerec.lang.ngram import END, START, expected_counts, witten_bell, zerogram
 
@@ -77,10 +77,11 @@ def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], option
         candidates = attribute_tables(conf_dirs, options.attributes)
     table, source = best_table(speech, candidates)
     attributes = attributes_for(speech, silences, table, source)
-    if ledger.exists(dictionary / "scored_as.txt"):
-        copy(dictionary / "scored_as.txt", folder / "scored_as.txt")
-    else:
-        (folder / "scored_as.txt").unlink(missing_ok=True)
+    for name in "scored_as.txt", GUESSED:
+        if ledger.exists(dictionary / name):
+            copy(dictionary / name, folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
     write_symbols(folder / "phones.txt", [EPSILON, *silences, *speech])
     write_symbols(folder / "words.txt", [EPSILON, *sorted(lexicon.keys() - {EPSILON})])
     write_lines(folder / "silence_phones.txt", silences)

@@ -29,6 +29,7 @@ class WordOptions:
     extra_mass: float = option(
         0.1, "of the unigram, shared by those of its words that the n-gram lacks", least=0, below=1
     )
+    enabled: bool = option(True, "false leaves words out of every later stage")
 
 
 def _has_words(train: DataDir, lang: Lang) -> bool:
@@ -88,6 +89,9 @@ def prepare_words(train: DataDir, lang: Lang, folder: Path, options: WordOptions
     """Write the word lang folder `folder`. For a corpus without word transcripts it gets no lm.arpa."""
     if folder.resolve() == lang.path.resolve():
         raise at(folder, None, "is the lang folder of the phones. Name a new folder for the words.")
+    if not options.enabled:
+        (folder / LM_FILE).unlink(missing_ok=True)
+        return
     if not _has_words(train, lang):
         (folder / LM_FILE).unlink(missing_ok=True)
         log.info("the corpus has no word transcripts, so word recognition is passed over")

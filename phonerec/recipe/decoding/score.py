@@ -1,6 +1,6 @@
 """Scoring a decode folder against a data folder's transcripts."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ from phonerec.lang.lang_dir import EPSILON, Lang
 from phonerec.lang.word_lang import open_lang
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.scoring.confidence import hypothesis_calibration_error
-from phonerec.scoring.error_rate import Errors, Reference, count_errors, sum_errors
+from phonerec.scoring.error_rate import Errors, Reference, Unscored, count_errors, sum_errors
 from phonerec.scoring.report import summary, write_report
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 from phonerec.search.lattice import Weights
@@ -26,18 +26,19 @@ from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result, write_results
 
 
-def _reference(data: DataDir, lang: Lang, key: str) -> Reference:
-    return Reference(lang.spoken(data, key), lang.scored_as)
-
-
-def references(data: DataDir, lang: Lang) -> dict[str, Reference]:
-    return {key: _reference(data, lang, key) for key in data.ids}
+def references(data: DataDir, lang: Lang, keys: Iterable[str] | None = None) -> dict[str, Reference]:
+    """Those of `keys`, or of all utterances."""
+    unscored = lang.unscored(data)
+    return {
+        key: Unscored() if key in unscored else Reference(lang.spoken(data, key), lang.scored_as)
+        for key in (data.ids if keys is None else keys)
+    }
 
 
 def missing_errors(data: DataDir, lang: Lang, decoded: Container[str]) -> list[Errors]:
     """The errors of the utterances that are not among the `decoded`: all deletions."""
-    missing = (_reference(data, lang, key) for key in data.ids if key not in decoded)
-    return [count_errors(reference.align(int32([]))) for reference in missing]
+    missing = references(data, lang, (key for key in data.ids if key not in decoded))
+    return [count_errors(reference.align(int32([]))) for reference in missing.values()]
 
 
 def read_references(path: Path, ignored: Sequence[str]) -> tuple[dict[str, Reference], list[str]]:
@@ -91,30 +92,40 @@ def score_hypotheses(
     refs = references(data, lang)
     names = lang.scored_names()  # after the references, which may add unknown words
     silences = [names[phone] for phone in lang.symbols.silences]
-    pairs = align_hypotheses(folder.path / "hyp.txt", refs, names, silences)
+    scored = [key for key, reference in refs.items() if not isinstance(reference, Unscored)]
+
+    def aligned(decoded: DecodeDir) -> dict[str, Ints]:
+        pairs = align_hypotheses(decoded.path / "hyp.txt", refs, names, silences)
+        return {key: pairs[key] for key in scored}
+
+    pairs = aligned(folder)
     errors = list(map(count_errors, pairs.values()))
     total = sum_errors(errors)
     interval = bootstrap_interval(errors)
     result = Result(folder.system, folder.set_name, lang.metric, total.percent, *interval)
     line = summary(total, interval, lang.metric)
     if baseline:
-        baseline_pairs = align_hypotheses(baseline.path / "hyp.txt", refs, names, silences)
-        p_value = paired_p_value(errors, list(map(count_errors, baseline_pairs.values())))
+        p_value = paired_p_value(errors, list(map(count_errors, aligned(baseline).values())))
         result = result._replace(baseline=baseline.system, p_value=p_value)
         line += f"; p = {p_value:.2g} against {baseline.system}"
+    results = [result]
+    if len(scored) < len(refs):
+        results.append(Result(folder.system, folder.set_name, "utterances", len(scored)))
+        line += f"; on the {len(scored)} of {len(refs)} utterances without a guessed word"
     write_report(folder.path / "scoring", pairs, data.speakers, names, as_matrix=lang.metric == "PER")
     write_lines(folder.path / "scoring" / "summary.txt", [line])
     announce = log.debug if folder.suffix else log.info  # only the headline system is shown
     announce(f"{folder.system}, {folder.set_name}: {line}")
-    return [result]
+    return results
 
 
 def _measure_lattices(shard: Shard, lang_dir: Path, folder: DecodeDir) -> Arrays:
     """For each utterance: its lattice's arcs and nodes, and then the `Errors` of its oracle path."""
     lang = open_lang(lang_dir)
+    refs = references(shard.data, lang)
     measures = {}
     for key, lattice in load_lattices(folder.lattice_file(shard.number)):
-        errors = _reference(shard.data, lang, key).oracle(lattice, lang.symbols.silences)
+        errors = refs[key].oracle(lattice, lang.symbols.silences)
         measures[key] = np.array([len(lattice.source), len(lattice.times), *errors])
         shard.tick()
     return measures
@@ -127,11 +138,12 @@ def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> 
     oracle = sum_errors(oracle_errors + missing_errors(data, lang, measures))
     arcs = sum(int(row[0]) for row in measures.values())
     nodes = sum(int(row[1]) for row in measures.values())
+    scored_arcs = sum(int(measures[key][0]) for key in measures.keys() - lang.unscored(data))
     return [
         Result(f"{folder.system}_oracle", folder.set_name, lang.metric, oracle.percent),
         Result(folder.system, folder.set_name, "arcs", arcs),
         Result(folder.system, folder.set_name, "nodes", nodes),
-        Result(folder.system, folder.set_name, "density", arcs / max(oracle.length, 1)),
+        Result(folder.system, folder.set_name, "density", scored_arcs / max(oracle.length, 1)),
     ]
 
 

@@ -1,4 +1,4 @@
-"""Stage 13: gathering the recogniser into one file, tuned for single utterances of unknown speakers."""
+"""Stages 13 and 15: gathering a recogniser into one file, tuned for utterances of unknown speakers."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,12 +17,21 @@ from phonerec.landmarks.detector import Example, LandmarkDetector
 from phonerec.lang.ipa import ipa_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import LM_FILE, WordLang, open_lang
-from phonerec.packed.model import CMVN_PREFIX, FILE, PHONES, WORDS, PackedModel
+from phonerec.packed.acoustics import CMVN_PREFIX
+from phonerec.packed.files import FILE
+from phonerec.packed.model import PHONES, WORDS, PackedModel
 from phonerec.packed.recognition import recognise
 from phonerec.packed.task import Task
 from phonerec.recipe.decoding.passes import beside
 from phonerec.recipe.decoding.score import references, write_calibrated
-from phonerec.recipe.final.pack_contents import SOURCES, fixed_arrays, source_arrays, untuned_task
+from phonerec.recipe.final.pack_contents import (
+    SOURCES,
+    encoder_model_arrays,
+    filterbank_model_arrays,
+    for_words,
+    source_arrays,
+    untuned_task,
+)
 from phonerec.recipe.final.train_cmvn_estimator import train_cmvn_estimator
 from phonerec.recipe.final.tuning import TuningOptions, example_arrays, make_combiner
 from phonerec.runtime.jobs import Jobs, Shard, merged
@@ -46,7 +55,7 @@ class PackOptions:
 
 def _samples(shard: Shard, model: PackedModel, key: str) -> Floats:
     reader = shard.keep(AudioReader, AudioReader)
-    return reader.resampled(shard.data.spans[key], model.front_end.sample_frequency)
+    return reader.resampled(shard.data.spans[key], model.sample_rate)
 
 
 def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, most_frames: int) -> Arrays:
@@ -67,7 +76,7 @@ def _recognise(shard: Shard, file: Path, task: str) -> Arrays:
     reader = AudioReader()
     hypotheses = Arrays()
     for key in shard:
-        sound = reader.recording(shard.data.spans[key], model.front_end.sample_frequency)
+        sound = reader.recording(shard.data.spans[key], model.sample_rate)
         _, hypotheses[key] = recognise(model, sound, task)[0]
     return hypotheses
 
@@ -145,6 +154,70 @@ def _save(path: Path, arrays: Arrays, tasks: dict[str, Task]) -> None:
     PackedModel(arrays | {"tasks": np.array(list(tasks))}).save(path)
 
 
+def _langs(lang: Lang, words: WordLang | None) -> dict[str, Lang]:
+    """By task."""
+    return {PHONES: lang, WORDS: words} if words else {PHONES: lang}
+
+
+def _words(folder: Path) -> WordLang | None:
+    return WordLang(folder) if ledger.exists(folder / LM_FILE) else None
+
+
+def _ipa_arrays(lang: Lang, tables: list[Path]) -> Arrays:
+    symbols = ipa_symbols(lang, tables)
+    return {"ipa": np.array(symbols)} if symbols else {}
+
+
+def _finish(
+    arrays: Arrays,
+    tasks: dict[str, Task],
+    langs: dict[str, Lang],
+    sets: list[DataDir],
+    ali: Path,
+    folder: Path,
+    options: TuningOptions,
+    jobs: Jobs,
+) -> None:
+    """Fit the rest on dev, which is decoded with a draft that has every source. Then save and score."""
+    dev = sets[0]
+    with scratch_folder(folder) as scratch:
+        draft = scratch / "draft.npz"
+        _save(draft, arrays, tasks)
+        arrays = arrays | _train_class_detector(draft, dev, ali, options.most_frames, jobs)
+        tasks = {
+            name: _tuned(tasks[name], name, draft, dev, langs[name], ali, options, jobs) for name in tasks
+        }
+    file = folder / FILE
+    _save(file, arrays, tasks)
+    log.info(f"{file}: {file.stat().st_size / 1e6:.1f} MB")
+
+    for name, task in tasks.items():
+        system = folder if name == PHONES else for_words(folder)
+        for data in sets:
+            hypotheses = merged(jobs.map(f"{name} of {data.path.name}", data, _recognise, file, name))
+            scored = DecodeDir(beside(system, "packed"), data.path.name)
+            baseline = DecodeDir(system, data.path.name)
+            write_calibrated(scored, data, langs[name], hypotheses, task.combination.weights, baseline)
+
+
+def pack_pretrained(
+    train: DataDir,
+    sets: list[DataDir],
+    lang: Lang,
+    words_dir: Path,
+    system: Path,
+    ipa_tables: list[Path],
+    options: TuningOptions,
+    jobs: Jobs,
+) -> None:
+    """Write model.npz into `system`, a network on an encoder, and score it on `sets`. The first is dev."""
+    words = _words(words_dir)
+    langs = _langs(lang, words)
+    arrays = encoder_model_arrays(lang, words, system) | _ipa_arrays(lang, ipa_tables)
+    tasks = {name: untuned_task(train, sets[0], langs[name], system, system, [], options) for name in langs}
+    _finish(arrays, tasks, langs, sets, system, system, options, jobs)
+
+
 def pack(
     train: DataDir,
     sets: list[DataDir],
@@ -166,37 +239,19 @@ def pack(
         raise at(
             exp / "speech_detector",
             None,
-            "has no detector, which every packed model holds. Run steps/train_speech_detector.py.",
+            "has no detector, which this packed model holds. Run steps/train_speech_detector.py.",
         )
-    words = WordLang(words_dir) if ledger.exists(words_dir / LM_FILE) else None
-    langs = {PHONES: lang, WORDS: words} if words else {PHONES: lang}
-
-    # What other stages have trained.
+    words = _words(words_dir)
+    langs = _langs(lang, words)
     offered = {kind: source_arrays(kind, exp, lang) for kind in SOURCES if kind in options.sources}
     sources = [kind for kind in offered if offered[kind]]
-    arrays = fixed_arrays(train, lang, words, exp)
-    if symbols := ipa_symbols(lang, ipa_tables):
-        arrays["ipa"] = np.array(symbols)
+    arrays = filterbank_model_arrays(train, lang, words, exp) | _ipa_arrays(lang, ipa_tables)
     for kind in sources:
         arrays |= nest(f"source.{kind}", offered[kind])
-    tasks = {name: untuned_task(train, dev, langs[name], exp, sources, options.tuning) for name in langs}
-
-    # What is fitted here. The jobs decode dev with a draft of the model, which has every source.
+    tasks = {
+        name: untuned_task(train, dev, langs[name], exp / "tdnn", ali, sources, options.tuning)
+        for name in langs
+    }
     with scratch_folder(final) as scratch:
         arrays |= _train_cmvn_estimators(arrays, train, ali, scratch, jobs)
-        draft = scratch / "draft.npz"
-        _save(draft, arrays, tasks)
-        arrays |= _train_class_detector(draft, dev, ali, options.tuning.most_frames, jobs)
-        for name in langs:
-            tasks[name] = _tuned(tasks[name], name, draft, dev, langs[name], ali, options.tuning, jobs)
-    file = final / FILE
-    _save(file, arrays, tasks)
-    log.info(f"{file}: {file.stat().st_size / 1e6:.1f} MB")
-
-    for name, task in tasks.items():
-        system = final if name == PHONES else exp / f"words_{final.absolute().name}"
-        for data in sets:
-            hypotheses = merged(jobs.map(f"{name} of {data.path.name}", data, _recognise, file, name))
-            folder = DecodeDir(beside(system, "packed"), data.path.name)
-            baseline = DecodeDir(system, data.path.name)
-            write_calibrated(folder, data, langs[name], hypotheses, task.combination.weights, baseline)
+    _finish(arrays, tasks, langs, sets, ali, final, options.tuning, jobs)

@@ -12,7 +12,8 @@ from phonerec.io.npz import Arrays, nest, read_npz
 from phonerec.lang.grammar import ngram_grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
-from phonerec.models import stc, tdnn
+from phonerec.models import encoder_network, stc, tdnn
+from phonerec.packed.acoustics import ENCODER_PREFIX
 from phonerec.packed.front_end import Inputs
 from phonerec.packed.task import Task, plain_arrays
 from phonerec.posteriors import hierarchy
@@ -60,19 +61,33 @@ def source_arrays(kind: str, exp: Path, lang: Lang) -> Arrays:
     return arrays | _input_arrays("inputs", inputs)
 
 
-def fixed_arrays(train: DataDir, lang: Lang, words: WordLang | None, exp: Path) -> Arrays:
-    """What every packed model holds: the phones, front end, lexicon, TDNN and detectors."""
-    for name in "tdnn", "detectors":
-        check_phones(exp / name, lang)
-    arrays = {
+def _phone_arrays(lang: Lang, system: Path) -> Arrays:
+    check_phones(system, lang)
+    return {
         "phone_names": np.array(lang.phones.names),
         "silences": np.array(lang.phones.silences, int),
         "attribute_names": np.array(lang.attributes.names),
         "phone_attributes": lang.attributes.membership(lang.phones.names),
-        "transitions": read_transitions(exp / "tdnn").model.log_probs,
+        "transitions": read_transitions(system).model.log_probs,
     }
+
+
+def _lexicon_arrays(words: WordLang | None) -> Arrays:
+    return nest("lexicon", Pronunciations.of(words.pronunciations() if words else [])._asdict())
+
+
+def encoder_model_arrays(lang: Lang, words: WordLang | None, system: Path) -> Arrays:
+    """Of stage 15's model: the phones, lexicon and network."""
+    network = _model_arrays(ENCODER_PREFIX, system, encoder_network)
+    return _phone_arrays(lang, system) | _lexicon_arrays(words) | network
+
+
+def filterbank_model_arrays(train: DataDir, lang: Lang, words: WordLang | None, exp: Path) -> Arrays:
+    """Of stage 13's model: the phones, front end, lexicon, TDNN and detectors."""
+    arrays = _phone_arrays(lang, exp / "tdnn")
+    check_phones(exp / "detectors", lang)
     arrays |= nest("front_end", plain_arrays(stage_2_options(train)))
-    arrays |= nest("lexicon", Pronunciations.of(words.pronunciations() if words else [])._asdict())
+    arrays |= _lexicon_arrays(words)
     arrays |= _model_arrays("tdnn", exp / "tdnn", tdnn)
     arrays |= _input_arrays("inputs", InputOptions.load(exp / "tdnn"))
     arrays |= _model_arrays("detectors", exp / "detectors", bank)
@@ -81,11 +96,22 @@ def fixed_arrays(train: DataDir, lang: Lang, words: WordLang | None, exp: Path) 
     return arrays
 
 
+def for_words(system: Path) -> Path:
+    """The folder in which a system's words are decoded."""
+    return system.absolute().with_name(f"words_{system.absolute().name}")
+
+
 def untuned_task(
-    train: DataDir, dev: DataDir, lang: Lang, exp: Path, sources: list[str], options: TuningOptions
+    train: DataDir,
+    dev: DataDir,
+    lang: Lang,
+    system: Path,
+    ali: Path,
+    sources: list[str],
+    options: TuningOptions,
 ) -> Task:
-    """The TDNN's first pass as it was tuned on dev, with all `sources` at weight 0."""
-    first_pass = Pass(exp / "tdnn", exp / ("words_tdnn" if isinstance(lang, WordLang) else "tdnn"))
+    """The system's first pass as it was tuned on dev, with all `sources` at weight 0."""
+    first_pass = Pass(system, for_words(system) if isinstance(lang, WordLang) else system)
     decoding = first_pass_options(lang, first_pass.tuned)
     weights, prior_weight = first_pass.settings(dev)
     if isinstance(lang, WordLang):
@@ -100,7 +126,7 @@ def untuned_task(
         prior_weight=prior_weight,
         weights=weights,
         lattice=decoding.lattice,
-        longer_ngram=longer_ngram(train, lang, exp / "stc", options),
+        longer_ngram=longer_ngram(train, lang, ali, options),
         expansion=options.expansion,
         sources=sources,
         # Any share above 0 has the lattices expanded, as tuning needs them.

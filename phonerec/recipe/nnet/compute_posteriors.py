@@ -1,4 +1,4 @@
-"""Saving a hybrid system's state posteriors."""
+"""Saving a hybrid system's posteriors, of states or of phones."""
 
 from pathlib import Path
 
@@ -9,17 +9,42 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.workdir.acoustic import AcousticModel
-from phonerec.workdir.streams import posteriors_dir, write_shard
+from phonerec.workdir.streams import check_distinct, posteriors_dir, stream_phones, write_shard, write_stream
+
+_HYBRID_STATES = 3  # for each phone, if the stream is decoded
+
+
+def _hybrid(exp: Path, data: DataDir) -> AcousticModel:
+    model = AcousticModel(exp, data)
+    if not model.has_priors:
+        raise at(exp, None, "holds a GMM system, which gives no posteriors. Name a network's folder.")
+    return model
 
 
 def _posteriors(shard: Shard, exp: Path) -> Arrays:
-    model = AcousticModel(exp, shard.data)
-    if not model.has_priors:
-        raise at(exp, None, "holds a GMM system, which gives no posteriors. Name a network's folder.")
+    model = _hybrid(exp, shard.data)
     return write_shard(shard, exp, lambda key: np.exp(model.scores(key, prior_weight=0)))
+
+
+def _phone_posteriors(shard: Shard, system: Path, exp: Path) -> Arrays:
+    model = _hybrid(system, shard.data)
+    first_pdfs = model.hmms.pdf[model.hmms.first[1:-1]]
+    return write_shard(
+        shard, exp, lambda key: np.add.reduceat(np.exp(model.scores(key, prior_weight=0)), first_pdfs, axis=1)
+    )
 
 
 def write_posteriors(data: DataDir, exp: Path, jobs: Jobs) -> None:
     """Write exp/post_SET/post.scp: for each utterance, the posteriors of the hybrid `exp`, frames x pdfs."""
     jobs.map(f"posteriors of {data.path.name}", data, _posteriors, exp)
     jobs.join(posteriors_dir(exp, data), "post")
+
+
+def write_phone_posteriors(sets: list[DataDir], system: Path, exp: Path, jobs: Jobs) -> None:
+    """Make `exp` a stream, in which a phone's posterior is the sum of its states' in the hybrid `system`."""
+    check_distinct(system, exp)
+
+    def run(data: DataDir) -> list[Arrays]:
+        return jobs.map(f"phone posteriors of {data.path.name}", data, _phone_posteriors, system, exp)
+
+    write_stream(exp, sets, stream_phones(system), _HYBRID_STATES, jobs, run)

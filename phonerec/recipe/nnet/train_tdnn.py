@@ -1,7 +1,9 @@
 """Stage 13: the time-delay network, from any system's alignments."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,34 +85,52 @@ def _speed_version(data: DataDir, speed: float, scratch: Path, jobs: Jobs) -> Sp
     return SpeedVersion(features, data.speakers, cmvn_stats)
 
 
-def _save(network: Tdnn, transitions: Transitions, lang: Lang, exp: Path) -> None:
+class Targets(NamedTuple):
+    """What a hybrid takes from the alignments of its training set."""
+
+    examples: Examples  # labelled by monophone states, whatever tied them in the alignments
+    states: int  # of each phone
+    log_priors: Floats
+    transitions: Transitions
+    criterion: Criterion
+
+
+def training_targets(
+    train: DataDir, features: Callable[[str], Floats], lang: Lang, ali: Path, options: CriterionOptions
+) -> Targets:
+    check_phones(ali, lang)
+    num_phones = len(lang.phones.names[1:])
+    alignments = alignments_of(ali, train)
+    states = _states_a_phone(alignments, ali)
+    examples = labelled(train, features, alignments, states)
+    transitions = _transitions(examples, alignments, num_phones, states)
+    bigram = estimate_bigram((alignments.segments(key).symbol for key in examples.keys), num_phones)
+    attributes = _attribute_targets(lang, states, options)
+    criterion = Criterion(np.exp(transitions.hmms.stay), bigram, attributes, options)
+    return Targets(examples, states, log_priors(examples, states * num_phones), transitions, criterion)
+
+
+def write_hmms(transitions: Transitions, lang: Lang, exp: Path) -> None:
+    """All of a hybrid system but its network."""
     copy_phones(exp, lang)
-    start_features(exp, HIRES)
     write_tree(exp / "tree", monophone_tree(transitions.hmms))
     write_model(exp / "final.mdl", transitions.model, None)
-    network.save(exp / "final.npz")
 
 
 def train_tdnn(
     train: DataDir, dev: DataDir, lang: Lang, ali: Path, exp: Path, options: TdnnOptions, jobs: Jobs
 ) -> None:
     """Train the hybrid into `exp`. Its outputs are monophone states, whatever tied them in `ali`."""
-    check_phones(ali, lang)
-    num_phones = len(lang.phones.names[1:])
-    alignments = alignments_of(ali, train)
-    states = _states_a_phone(alignments, ali)
-    examples = labelled(train, Features(train, HIRES), alignments, states)
+    examples, states, priors, transitions, criterion = training_targets(
+        train, Features(train, HIRES), lang, ali, options.training.criterion
+    )
     dev_examples = labelled(dev, Features(dev, HIRES), alignments_of(ali, dev), states)
-
-    priors = log_priors(examples, states * num_phones)
-    transitions = _transitions(examples, alignments, num_phones, states)
-    bigram = estimate_bigram((alignments.segments(key).symbol for key in examples.keys), num_phones)
-    attributes = _attribute_targets(lang, states, options.training.criterion)
-    criterion = Criterion(np.exp(transitions.hmms.stay), bigram, attributes, options.training.criterion)
 
     rng = np.random.default_rng(options.seed)
     bands = examples.frames(examples.keys[0]).shape[1]
-    network = Tdnn.initial(bands, options.width, options.dilations, priors, attributes.shape[1], rng)
+    network = Tdnn.initial(
+        bands, options.width, options.dilations, priors, criterion.attributes.shape[1], rng
+    )
     with scratch_folder(exp) as scratch:
         versions = [_speed_version(train, speed, scratch, jobs) for speed in options.speeds]
 
@@ -122,4 +142,6 @@ def train_tdnn(
         jobs.side_by_side(  # which holds BLAS to one thread
             [lambda: tdnn.train_tdnn(network, speech, dev_examples, options.training, rng, store, jobs.cores)]
         )
-        _save(replace(network, phases=options.phases), transitions, lang, exp)
+        start_features(exp, HIRES)
+        write_hmms(transitions, lang, exp)
+        replace(network, phases=options.phases).save(exp / "final.npz")

@@ -1,0 +1,39 @@
+"""Which model.npz a user means."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+
+from phonerec.base.errors import InputError, at
+from phonerec.io.tables import read_tsv
+from phonerec.runtime.records import RESULTS_FILE
+from phonerec.shipped import MODELS
+
+FILE = "model.npz"
+_SYSTEMS = "pretrained", "final"  # the folders of exp/ that get one
+
+
+def _dev_error(file: Path) -> float:
+    """The phone error rate that the recipe measured with a packed model; infinite if it is not to be had."""
+    results = file.parent.with_name(f"{file.parent.name}_packed") / "decode_dev" / RESULTS_FILE
+    with suppress(OSError, InputError, KeyError, ValueError):
+        return min(float(row["value"]) for row in read_tsv(results) if row["metric"] == "PER")
+    return math.inf
+
+
+def models_in(path: Path) -> list[Path]:
+    """The packed models of a work folder or its exp/, from the lowest error on dev up."""
+    files = [exp / system / FILE for exp in (path, path / "exp") for system in _SYSTEMS]
+    return sorted(filter(Path.is_file, files), key=_dev_error)
+
+
+def model_file(path: Path) -> Path:
+    """The file itself, that of a system's folder, a work folder's best, or else a shipped model."""
+    for file in path, path / FILE, *models_in(path):
+        if file.is_file():
+            return file
+    if str(path) in MODELS:
+        return MODELS[str(path)]
+    problem = "holds no model" if path.is_dir() else "no such file"
+    advice = f"Give {' or '.join(MODELS)}, or a {FILE} that stage 13 or 15 of the recipe has made."
+    raise at(path, None, f"{problem}. {advice}")

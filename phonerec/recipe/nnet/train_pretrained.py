@@ -1,0 +1,79 @@
+"""Stage 15: a time-delay network on the frozen encoder's features, from any system's alignments."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.base.errors import at
+from phonerec.base.option import group, option
+from phonerec.io.data_dir import DataDir
+from phonerec.lang.lang_dir import Lang
+from phonerec.models.encoder_network import EncoderNetwork
+from phonerec.models.tdnn import STRIDE
+from phonerec.recipe.nnet.phone_networks import labelled
+from phonerec.recipe.nnet.train_tdnn import training_targets, write_hmms
+from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.records import Checkpoint, scratch_folder
+from phonerec.training import tdnn
+from phonerec.training.augment import MaskOptions, stretched, with_silence
+from phonerec.workdir.alignments import alignments_of
+from phonerec.workdir.encoder_features import EncoderFeatures
+
+_SAMPLE_UTTERANCES = 200  # for the statistics that normalise the features
+
+
+@dataclass(frozen=True)
+class PretrainedOptions:
+    width: int = option(256, "channels of each layer", least=2)
+    dilations: tuple[int, ...] = option(
+        (1, 1, 2), "one for each residual layer, in steps of three frames", least=1
+    )
+    phases: int = option(3, "frame offsets of those steps that decoding averages over", least=1, most=STRIDE)
+    fine_tune: bool = option(False, "start from the network that made the alignments, and keep its shape")
+    seed: int = option(0, "for first weights, batches, masks and dropout", least=0)
+    training: tdnn.TdnnTrainingOptions = group(
+        tdnn.TdnnTrainingOptions(epochs=12, learning_rate=0.004, masks=MaskOptions(time_masks=0.5))
+    )
+
+
+def train_pretrained(
+    train: DataDir, dev: DataDir, lang: Lang, ali: Path, exp: Path, options: PretrainedOptions, jobs: Jobs
+) -> None:
+    """Train the hybrid into `exp`. Each epoch takes an utterance as it is, or one of its augmented copies."""
+    if options.training.criterion.attribute_weight:
+        raise at(exp, None, "has no outputs for attributes. Set --attribute-weight to 0.")
+    features, dev_features = EncoderFeatures(train), EncoderFeatures(dev)
+    targets = training_targets(train, features.rows, lang, ali, options.training.criterion)
+    keys, rng = targets.examples.keys, np.random.default_rng(options.seed)
+    if options.fine_tune:
+        network = EncoderNetwork.load(ali / "final.npz")
+        network = replace(network, tdnn=replace(network.tdnn, log_priors=targets.log_priors))
+    else:
+        sample = np.concatenate(
+            [features.rows(key)[::4] for key in keys[:: len(keys) // _SAMPLE_UTTERANCES + 1]]
+        )
+        network = EncoderNetwork.initial(
+            features.checksum, sample, options.width, options.dilations, targets.log_priors, rng
+        )
+    silence = targets.states * (lang.pause - 1) + np.arange(targets.states)
+
+    def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        copy = int(rng.integers(features.copies + 1))
+        before, speech, after = features.lengths(key, copy)
+        states = with_silence(stretched(targets.examples.labels(key), speech), silence, before, after)
+        return features.frames(network, key, copy), states
+
+    dev_examples = labelled(
+        dev, partial(dev_features.frames, network), alignments_of(ali, dev), targets.states
+    )
+    with scratch_folder(exp) as scratch:
+        speech, store = tdnn.TrainingSet(keys, draw, targets.criterion), Checkpoint(scratch / "training.npz")
+        run = partial(
+            tdnn.train_tdnn, network.tdnn, speech, dev_examples, options.training, rng, store, jobs.cores
+        )
+        jobs.side_by_side([run])  # which holds BLAS to one thread
+        write_hmms(targets.transitions, lang, exp)
+        replace(network, tdnn=replace(network.tdnn, phases=options.phases)).save(exp / "final.npz")

@@ -1,0 +1,66 @@
+"""Reading what steps/make_encoder_features.py has left in a data folder."""
+
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import Floats, float32
+from phonerec.base.errors import at
+from phonerec.io import ledger
+from phonerec.io.ark import Scp
+from phonerec.io.data_dir import ENCODER_TABLE, DataDir
+from phonerec.io.tables import read_table
+from phonerec.models.encoder_network import EncoderNetwork
+
+_ADVICE = "Run steps/make_encoder_features.py on it"
+
+
+def rows_index(data: DataDir, copy: int = 0) -> Path:
+    """The index of the encoder's rows for the utterances themselves, or for augmented copy 1, 2, ..."""
+    return data.path / (f"encoder_copy{copy}.scp" if copy else "encoder.scp")
+
+
+def lengths_index(data: DataDir, copy: int) -> Path:
+    """For each utterance of a copy, three numbers of frames: added silence, speech, and added silence."""
+    return data.path / f"encoder_copy{copy}_lengths.scp"
+
+
+class EncoderFeatures:
+    """A data folder's features from an encoder. One thread at a time."""
+
+    def __init__(self, data: DataDir) -> None:
+        if not ledger.exists(data.path / ENCODER_TABLE):
+            raise at(data.path, None, f"has no features from an encoder. {_ADVICE}.")
+        about, lengths = read_table(data.path / ENCODER_TABLE), data.num_frames()
+        if "checksum" not in about or not about.get("copies", "").isdecimal() or lengths is None:
+            raise at(about.path, None, f"does not fit its folder. {_ADVICE}, after stage 2.")
+        self._data, self.checksum, self.copies = data, about["checksum"], int(about["copies"])
+        self._num_frames = dict(zip(data.ids, lengths, strict=True))
+        self._indexes: dict[Path, Scp] = {}
+
+    def _index(self, path: Path) -> Scp:
+        if path not in self._indexes:
+            self._indexes[path] = Scp(path)
+        return self._indexes[path]
+
+    def rows(self, key: str, copy: int = 0) -> Floats:
+        return float32(self._index(rows_index(self._data, copy))[key])
+
+    def lengths(self, key: str, copy: int) -> list[int]:
+        """The frames of added silence, of speech, and of added silence again."""
+        return (
+            self._index(lengths_index(self._data, copy))[key].tolist()
+            if copy
+            else [0, self._num_frames[key], 0]
+        )
+
+    def frames(self, network: EncoderNetwork, key: str, copy: int = 0) -> Floats:
+        """What `network` scores. The utterance itself gets as many frames as stage 2 gave it."""
+        if network.encoder != self.checksum:
+            raise at(
+                self._data.path, None, f"has the features of another encoder. {_ADVICE} with the system's."
+            )
+        rows = self.rows(key, copy)
+        if rows.shape[1:] != network.mean.shape or not len(rows) or not np.isfinite(rows).all():
+            raise at(rows_index(self._data, copy), None, f"'{key}' has the wrong width, or NaNs. {_ADVICE}.")
+        return network.frames(rows, sum(self.lengths(key, copy)))

@@ -1,0 +1,180 @@
+"""Stage 15 and --model-only, on synthetic speech and an encoder with random weights."""
+
+import fcntl
+import shutil
+
+import kaldiio
+import numpy as np
+import pytest
+import soundfile
+
+import phonerec
+from phonerec.io.data_dir import DataDir
+from phonerec.packed.files import model_file
+from tests.helpers import command, hypotheses, quick_conf, results, run, run_once, write
+from tests.tiny_encoder import WIDTH, make_encoder
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def cache(common, monkeypatch):
+    monkeypatch.setenv("PHONEREC_CACHE", str(common / "cache"))
+    monkeypatch.delenv("PHONEREC_ENCODER", raising=False)
+
+
+def arguments(common, folder, **options):
+    """Those of a short run with the tiny encoder. `options` has further lines for the steps' conf files."""
+    with (common / "encoder.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (common / "encoder").exists():
+            make_encoder(common / "encoder")
+    lines = {
+        "make_encoder_features": f"--encoder={common / 'encoder'}\n--copies=1\n--silence-share=0.5",
+        "train_pretrained": "--epochs=12\n--width=64\n--batch-size=640",
+        "decode_pretrained": "--tune=false\n--prior-weights=0",
+        "pack_pretrained": "--most-frames=2000\n--folds=2\n--phone-order=3",
+        "import_model": "--model=none",
+    }
+    quick_conf(folder)
+    for step, text in (lines | options).items():
+        write(folder / f"{step}.conf", text)
+    return "--corpus=synthetic", f"--conf-dir={folder}"
+
+
+@pytest.fixture
+def alone(common, tmp_path):
+    """The work folder of --model-only."""
+    run_once(common / "model-only", *arguments(common, tmp_path / "conf"), "--model-only", "--nj=2")
+    return common / "model-only"
+
+
+def test_the_stage_makes_a_system_like_any_other(common, tmp_path):
+    work = tmp_path / "work"
+    given = *arguments(common, tmp_path / "conf"), "--work-dir", work
+    run("run.sh", *given, "--stop-stage=5")
+    run("steps/prepare_words.py", work / "data/train", work / "data/lang", work / "data/lang_words")
+    done, found = run("run.sh", *given, "--stage=15"), results(work)
+    assert all(found[f"pretrained{ending}", "test", "PER"] < 10 for ending in ("", "_ngram", "_packed"))
+    assert found["words_pretrained", "test", "WER"] < 10 and found["kws_pretrained", "test", "F"] > 60
+    assert (
+        found["oov_pretrained", "test", "AUC"] > 60
+        and ("pretrained_packed", "dev", "calibration_error") in found
+    )
+    assert "\npretrained_packed " in done.stdout and "pretrained/model.npz" in done.stdout
+    assert "pretrained_packed" in (work / "report.html").read_text()
+    rows, posteriors, alignments = (
+        kaldiio.load_scp(str(work / name))
+        for name in (
+            "data/dev/encoder.scp",
+            "exp/pretrained/post_dev/post.scp",
+            "exp/pretrained/ali_dev/ali.scp",
+        )
+    )
+    for key, frames in zip(rows, DataDir(work / "data/dev").num_frames(), strict=True):
+        assert rows[key].shape == ((frames + 1) // 2, WIDTH + 80)
+        assert len(posteriors[key]) == len(alignments[key]) == frames
+
+
+def test_model_only_takes_few_steps_and_repeats_on_a_launcher(alone, common, tmp_path):
+    assert {path.name for path in (alone / "exp").iterdir() if (path / "final.mdl").exists()} == {
+        "mono",
+        "tri",
+        "pretrained",
+    }
+    given = arguments(common, tmp_path / "conf")
+    assert "redoing" not in run("run.sh", *given, "--work-dir", alone, "--model-only").stderr
+    data = shutil.copytree(alone / "data/dev", tmp_path / "dev")
+    run("steps/make_encoder_features.py", given[1], "--cmd=local", "--nj=2", "--copies=0", data)
+    assert all(
+        (data / name).read_bytes() == (alone / "data/dev" / name).read_bytes()
+        for name in ("data/encoder.1.ark", "data/encoder.2.ark")
+    )
+
+
+def test_its_model_gives_what_was_scored_whatever_silence_surrounds_the_speech(alone):
+    model, test = phonerec.load(alone), DataDir(alone / "data/test")
+    scored = dict(
+        line.split(maxsplit=1)
+        for line in hypotheses(alone)["exp/pretrained_packed/decode_test/hyp.txt"].splitlines()
+    )
+    for utterance in test.utterances()[:6]:
+        samples, rate = soundfile.read(utterance.audio, dtype="int16")
+        plain, padded = (
+            model.recognize(audio, rate=rate) for audio in (samples, np.pad(samples, (48077, 601234)))
+        )
+        assert plain.text == padded.text == scored[utterance.id]
+        assert [s.confidence for s in plain.segments] == [s.confidence for s in padded.segments]
+        assert [s.start + 3 for s in plain.segments] == pytest.approx(
+            [s.start for s in padded.segments], abs=0.011
+        )
+    hiss = np.random.default_rng(0).normal(0, 0.01, 80000)
+    assert [model.recognize(audio, rate=16000).text for audio in (hiss, 0 * hiss, hiss[:9], hiss[:0])] == [
+        ""
+    ] * 4
+
+
+def test_its_model_serves_every_command(alone, tmp_path):
+    utterances = DataDir(alone / "data/test").utterances()[:3]
+    model, first = phonerec.load(alone), utterances[0]
+    assert model.recognize(first.audio, words=True).text.split() == first.text
+    alignment = model.align(first.audio, first.text)
+    assert [word.label for word in alignment.words] == first.text and not alignment.mismatches
+    assert model.detect(first.audio, keywords=first.text[:1]).tracks["vowel"].max() > 0.9
+    lines = command("recognize", alone, *(u.audio for u in utterances), "--nj=2").stdout.splitlines()
+    assert [line.partition(" ")[2] for line in lines] == [model.recognize(u.audio).text for u in utterances]
+    turns = [line.split() for line in command("diarize", first.audio, "--model", alone).stdout.splitlines()]
+    assert float(turns[0][3]) == pytest.approx(alignment.words[0].start, abs=0.1)
+    assert "format_version = 2" in command("show", model_file(alone)).stdout
+
+
+def test_model_only_starts_from_a_model_that_has_the_phones(alone, common, tmp_path):
+    conf = {"import_model": f"--model={model_file(alone)}", "fine_tune": "--epochs=1\n--learning-rate=0.0001"}
+    done = run(
+        "run.sh", *arguments(common, tmp_path / "conf", **conf), "--work-dir", tmp_path, "--model-only"
+    )
+    assert "training starts from it" in done.stderr and not (tmp_path / "exp/mono").exists()
+    assert results(tmp_path)["pretrained", "test", "PER"] < results(alone)["pretrained", "test", "PER"] + 3
+
+    lang = shutil.copytree(alone / "data/lang", tmp_path / "lang")
+    write(lang / "phones.txt", (lang / "phones.txt").read_text().replace("TH", "θ"))
+    done = run(
+        "steps/import_model.py", conf["import_model"], alone / "data/train", lang, tmp_path / "exp/shipped"
+    )
+    assert "lacks the phones θ" in done.stderr and not (tmp_path / "exp/shipped/final.npz").exists()
+
+
+def test_a_missing_or_damaged_encoder_gets_one_message(alone, tmp_path, monkeypatch):
+    monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path))
+    audio = [utterance.audio for utterance in DataDir(alone / "data/test").utterances()[:2]]
+    (line,) = command("recognize", alone, *audio, status=1).stderr.splitlines()
+    assert "found no encoder" in line and "PHONEREC_ENCODER" in line
+    monkeypatch.setenv("PHONEREC_ENCODER", str(write(tmp_path / "model.bin", "cut").parent))
+    (line,) = command("recognize", alone, *audio, status=1).stderr.splitlines()
+    assert "model.bin: is damaged" in line
+
+
+def test_without_a_network_the_stage_says_how_and_is_tried_again(common, mirror, tmp_path):
+    given = (
+        *arguments(common, tmp_path / "conf", make_encoder_features="--encoder=tiny.en"),
+        "--work-dir",
+        tmp_path / "work",
+    )
+    for _ in range(2):
+        printed = run("run.sh", *given, "--model-only", status=1).stderr
+        assert "To get it by hand" in printed and "--model-only needs the pretrained encoder" in printed
+    write(tmp_path / "work/exp/stc/ali_dev/ali.scp")
+    assert "this stage is passed over" in run("run.sh", *given, "--stage=14").stderr
+
+
+def test_a_work_folder_means_the_model_that_dev_prefers(tmp_path):
+    for system, error in ("final", 9), ("pretrained", 12):
+        write(tmp_path / f"exp/{system}/model.npz")
+        write(
+            tmp_path / f"exp/{system}_packed/decode_dev/results.tsv",
+            f"metric\tvalue\nPER\t{error}\narcs\t1\n",
+        )
+    assert model_file(tmp_path) == model_file(tmp_path / "exp") == tmp_path / "exp/final/model.npz"
+    write(tmp_path / "exp/final_packed/decode_dev/results.tsv", "metric\tvalue\nPER\t13\n")
+    assert model_file(tmp_path) == tmp_path / "exp/pretrained/model.npz"
+    assert model_file(tmp_path / "exp/final") == tmp_path / "exp/final/model.npz"
