@@ -111,13 +111,12 @@ def main(speech: Path, options: Options) -> None:
         for condition in options.conditions:
             audio = files if condition == "clean" else degraded(files, condition, Path(scratch))
             for name, command in commands.items():
-                cost = measure_command([*command, *audio], printed := Path(scratch, "printed"))
+                printed = Path(scratch, "printed")
+                cost = measure_command([*command, *audio], printed, wall=False)
                 hypotheses = (int32(numbered(line.split()[1:])) for line in printed.read_text().splitlines())
                 errors = [count_errors(r.align(h)) for r, h in zip(references, hypotheses, strict=True)]
                 interval = "{:.2f} to {:.2f}".format(*bootstrap_interval(errors))
-                figures = (
-                    f"{sum_errors(errors).percent:.2f} | {interval} | {seconds / cost.processor_seconds:.0f}"
-                )
+                figures = f"{sum_errors(errors).percent:.2f} | {interval} | {seconds / cost.seconds:.0f}"
                 print(f"| {name} | {condition} | {figures} | {cost.megabytes:.0f} |", flush=True)
 
 

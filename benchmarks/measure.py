@@ -28,7 +28,6 @@ sys.exit(bool(status))
 class Cost(NamedTuple):
     seconds: float
     megabytes: float = 0.0  # of the largest process; 0 if it was not measured
-    processor_seconds: float = 0.0  # likewise, of all its processes
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,8 @@ class Row:
         return f"| {self.work} | {self.ours.seconds:.2f} | {self.peer} | {beside} | {sizes} | {self.note} |"
 
 
-def measure_command(words: Sequence[str | Path], output: Path | None = None) -> Cost:
-    """Wall seconds and peak resident megabytes of the whole process. `output` gets what it prints."""
+def measure_command(words: Sequence[str | Path], output: Path | None = None, *, wall: bool = True) -> Cost:
+    """Wall or processor seconds, and peak megabytes, of the whole process. `output` gets what it prints."""
     texts = list(map(str, words))
     report = subprocess.run(
         [sys.executable, "-S", "-c", _LAUNCHER, output or "", *texts], stdout=subprocess.PIPE
@@ -64,7 +63,7 @@ def measure_command(words: Sequence[str | Path], output: Path | None = None) -> 
     if report.returncode:
         raise InputError(f"{' '.join(texts[:4])} failed. See its message above.")
     seconds, ru_maxrss, processor_seconds = map(float, report.stdout.split())
-    return Cost(seconds, maxrss_megabytes(ru_maxrss), processor_seconds)
+    return Cost(seconds if wall else processor_seconds, maxrss_megabytes(ru_maxrss))
 
 
 def measure(step: str | Path, *arguments: str | Path) -> Cost:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, int32, paired
+from phonerec.base.arrays import Array, Floats, Ints, float64, int32, paired
 from phonerec.lang.grammar import END_WORD, Grammar
 from phonerec.lang.kneser_ney import FIXED_DISCOUNTS
 
@@ -94,7 +94,7 @@ def kneser_ney_grammar(symbols: Ints, lengths: Ints, order: int) -> Grammar:
     return Grammar(
         in_state_order[0],
         int32(in_state_order[1]),
-        in_state_order[2],
+        float64(in_state_order[2]),
         int32(np.concatenate([*back_offs, [-1]])),
         np.concatenate([*back_off_weights, [0]]),
     )
