@@ -1,6 +1,7 @@
 """model.npz: all that recognition needs, with no path in it."""
 
 import math
+import re
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
@@ -187,7 +188,12 @@ class PackedModel:
             for name, array in self.arrays.items()
             if name.startswith(used) or not name.startswith("source.")
         }
-        write_npz(path, KIND, FORMAT_VERSION if isinstance(self.acoustics, EncoderAcoustics) else 1, kept)
+        is_on_encoder = isinstance(self.acoustics, EncoderAcoustics)
+        if is_on_encoder:  # a shipped model must be small, and most of it is this n-gram
+            kept |= {
+                name: float32(kept[name]) for name in kept if re.search(r"longer_ngram\..*weight$", name)
+            }
+        write_npz(path, KIND, FORMAT_VERSION if is_on_encoder else 1, kept)
 
     @classmethod
     def load(cls, path: Path) -> "PackedModel":
