@@ -31,7 +31,7 @@ class PretrainedOptions:
     dilations: tuple[int, ...] = option(
         (1, 1, 2), "one for each residual layer, in steps of three frames", least=1
     )
-    phases: int = option(3, "frame offsets of those steps that decoding averages over", least=1, most=STRIDE)
+    phases: int = option(2, "frame offsets of those steps that decoding averages over", least=1, most=STRIDE)
     fine_tune: bool = option(False, "start from the network that made the alignments, and keep its shape")
     seed: int = option(0, "for first weights, batches, masks and dropout", least=0)
     training: tdnn.TdnnTrainingOptions = group(
