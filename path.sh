@@ -32,8 +32,8 @@ phonerec_install() {
       return 1
     fi
   fi
-  if ! (cd "$PHONEREC_ROOT" && "$venv/bin/python3" -m pip install --quiet --editable ".${1:+[$1]}" >&2); then
-    echo "path.sh: error: pip could not install the packages (see above). Check the network, then run again." >&2
+  if ! (cd "$PHONEREC_ROOT" && "$venv/bin/python3" -m pip install --quiet --prefer-binary --editable ".${1:+[$1]}" >&2); then
+    echo "path.sh: error: pip could not install the packages (see above). If it tried to build one, that has no wheel for this Python and system: set PYTHON to another and delete .venv. Otherwise check the network." >&2
     return 1
   fi
   # With LC_ALL=C, Python before 3.13 cannot start if a .pth file names a folder that is not ASCII.

@@ -6,10 +6,13 @@ from pathlib import Path
 
 from phonerec.corpus import Archive, Corpus, Download, Utterance, at, find, prepare, read_lexicon, read_lines
 
+# A mirror may have the pinned revision under the name HEAD. The digest holds for either.
+REVISIONS = "b567d132f43304e70a2b2eca6077f22255311812", "HEAD"
 DOWNLOAD = Download(
-    [Archive("https://github.com/cmusphinx/an4/archive/HEAD.tar.gz")],
-    {"*.wav": 1078, "an4.dic": 1},
+    [Archive(f"https://github.com/cmusphinx/an4/archive/{revision}.tar.gz") for revision in REVISIONS],
+    {"*.wav": 1078, "an4.dic": 1, "an4_t*.fileids": 2, "an4_t*.transcription": 2},
     "To get it by hand: git clone https://github.com/cmusphinx/an4 DIR.",
+    digest="91ac10b6cbf95224e7336beeb3c15bb18a9bd207380942c73b4f730b11e0c06d",
 )
 
 

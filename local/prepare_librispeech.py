@@ -3,6 +3,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from phonerec.corpus import (
     Archive,
@@ -18,14 +19,20 @@ from phonerec.corpus import (
     with_unknown_words,
 )
 
-# Each part's number at OpenSLR, and its utterances.
+
+class Part(NamedTuple):
+    resource: int  # its number at OpenSLR
+    utterances: int
+    md5: str
+
+
 PARTS = {
-    "train-clean-5": (31, 1519),
-    "train-clean-100": (12, 28539),
-    "train-clean-360": (12, 104014),
-    "train-other-500": (12, 148688),
-    "dev-clean": (12, 2703),
-    "test-clean": (12, 2620),
+    "train-clean-5": Part(31, 1519, "5df7d4e78065366204ca6845bb08f490"),
+    "train-clean-100": Part(12, 28539, "2a93770f6d5c6c964bc36631d331a522"),
+    "train-clean-360": Part(12, 104014, "c0e676e450a7ff2f54aeade5171606fa"),
+    "train-other-500": Part(12, 148688, "d1a0fd59409feb2c614ce4d30c387708"),
+    "dev-clean": Part(12, 2703, "42e2234ba48799c1f50f24a7926300a1"),
+    "test-clean": Part(12, 2620, "32fa31d27d2e1cad72775fee3f4849a9"),
 }
 TRAINABLE = tuple(part for part in PARTS if part != "test-clean")
 
@@ -38,7 +45,7 @@ class LibriSpeechOptions(UnknownWordOptions):
 
 
 def url(part: str) -> str:
-    return f"https://www.openslr.org/resources/{PARTS[part][0]}/{part}.tar.gz"
+    return f"https://www.openslr.org/resources/{PARTS[part].resource}/{part}.tar.gz"
 
 
 def download(options: LibriSpeechOptions) -> Path:
@@ -47,9 +54,8 @@ def download(options: LibriSpeechOptions) -> Path:
     by_hand = f"To get it by hand, unpack these into one folder DIR: {' '.join(map(url, parts))}."
     then = "Then run: ./run.sh --corpus librispeech --corpus-dir DIR"
     for part in parts:
-        folder = Download([Archive(url(part))], {"*.flac": PARTS[part][1]}, by_hand, then).into_cache(
-            f"librispeech/{part}"
-        )
+        sources, files = [Archive(url(part), PARTS[part].md5)], {"*.flac": PARTS[part].utterances}
+        folder = Download(sources, files, by_hand, then).into_cache(f"librispeech/{part}")
     return folder.parent
 
 

@@ -21,8 +21,9 @@ from phonerec.corpus import (
 )
 
 TARBALL = "https://www.openslr.org/resources/101/speechocean762.tar.gz"
+REVISION = "613968e3b0b789fc33936fb5eba1973176ba7d11"
 DOWNLOAD = Download(
-    [Archive(TARBALL), Archive("https://github.com/jimbozhang/speechocean762/archive/HEAD.tar.gz")],
+    [Archive(TARBALL), Archive(f"https://github.com/jimbozhang/speechocean762/archive/{REVISION}.tar.gz")],
     {"resource/text-phone": 1, "train/wav.scp": 1, "test/wav.scp": 1, "WAVE/SPEAKER*": 250},
     f"To get it by hand, unpack {TARBALL} into a folder DIR.",
 )

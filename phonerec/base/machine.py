@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-import resource
 import sys
 from pathlib import Path
 
@@ -39,4 +38,6 @@ def maxrss_megabytes(ru_maxrss: float) -> float:
 
 def peak_megabytes() -> float:
     """The peak resident memory of this process so far."""
+    import resource  # which Windows lacks
+
     return maxrss_megabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

@@ -1,61 +1,17 @@
 """How kernels are compiled: without the GIL, and cached on disk."""
 
-import fcntl
-import os
-import threading
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import caching
 from numba.core.runtime import rtsys
 
-from phonerec.base.machine import cache_dir
+from phonerec.kernels.cache import FOLDER, drop_stale_kernels
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _cache_folder() -> Path | None:
-    """The cache: beside the kernels or, if that is read-only, the user's. None if neither can be written."""
-    beside = Path(__file__).parent / "__pycache__"
-    for folder in (
-        [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else [beside, cache_dir() / "kernels"]
-    ):
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                if folder != beside:
-                    # numba reloads its settings from the environment.
-                    numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(folder)
-                return folder
-    return None
-
-
-class _OneProcessAtATime(event.Listener):  # type: ignore[misc]
-    """Locks the cache while numba loads or compiles.
-
-    numba's index is not safe against two writers. And of many jobs that start together, one compiles.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._depth, self._guard = path, 0, threading.Lock()
-        self._file: IO[bytes] | None = None
-
-    def on_start(self, _: object) -> None:
-        with self._guard, suppress(OSError):  # some cluster file systems have no locks
-            self._depth += 1
-            if self._depth == 1:
-                self._file = self._path.open("ab")
-                fcntl.flock(self._file, fcntl.LOCK_EX)
-
-    def on_end(self, _: object) -> None:
-        with self._guard:
-            self._depth -= 1
-            if self._depth == 0 and self._file:
-                self._file.close()
 
 
 class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
@@ -72,16 +28,15 @@ class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
             return self._load_overload(signature, context)
 
 
-_CACHE = _cache_folder()
-_SETTINGS = {"nogil": True, "cache": _CACHE is not None, "error_model": "numpy", "no_cfunc_wrapper": True}
-if _CACHE:
-    event.register("numba:compiler_lock", _OneProcessAtATime(_CACHE / "compiling.lock"))
+_SETTINGS = {"nogil": True, "cache": FOLDER is not None, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _compiled(function: F, **settings: object) -> F:
     dispatcher = numba.njit(**_SETTINGS, **settings)(function)
-    if _CACHE and numba.version_info.short == _QuickCache.RELEASE and not numba.config.DISABLE_JIT:
-        dispatcher._cache = _QuickCache(function)
+    if FOLDER and not numba.config.DISABLE_JIT:
+        drop_stale_kernels(Path(dispatcher.stats.cache_path))
+        if numba.version_info.short == _QuickCache.RELEASE:
+            dispatcher._cache = _QuickCache(function)
     return dispatcher
 
 

@@ -20,8 +20,8 @@ BANDS = 40  # of the filterbank beside it, for each 10 ms frame
 
 _PEAK = 1.3  # of every spectrogram, so that the level of a recording does not matter; usual in read speech
 _WINDOW_ROWS, _OVERLAP_ROWS = 800, 100  # attention costs the square of a window, and gains little past 16 s
-# CTranslate2 insists on a vocabulary, which only the decoder reads.
-_VOCABULARY = b"<|endoftext|>\n<|startoftranscript|>\n"
+# CTranslate2 insists on these, which only the decoder reads.
+_SMALL_FILES = {"vocabulary.txt": b"<|endoftext|>\n<|startoftranscript|>\n", "config.json": b"{}"}
 
 
 def windows(rows: int) -> list[tuple[slice, slice]]:
@@ -57,16 +57,16 @@ class Encoder:
         except (ValueError, RuntimeError) as error:
             raise InputError(f"--device is '{self._device}': {error}. Give cpu, cuda or cuda:N.") from None
         try:
-            with self._weights.open("rb") as file:
-                return ctranslate2.models.Whisper(
-                    "encoder",
-                    name,
-                    device_index=int(index or 0),
-                    compute_type="int8" if name == "cpu" else "auto",
-                    inter_threads=usable_cores() if name == "cpu" else 1,
-                    intra_threads=1,
-                    files={"model.bin": file, "vocabulary.txt": _VOCABULARY},
-                )
+            # As bytes, since CTranslate2 4.6 crashes on an open file.
+            return ctranslate2.models.Whisper(
+                "encoder",
+                name,
+                device_index=int(index or 0),
+                compute_type="int8" if name == "cpu" else "auto",
+                inter_threads=usable_cores() if name == "cpu" else 1,
+                intra_threads=1,
+                files={"model.bin": self._weights.read_bytes(), **_SMALL_FILES},
+            )
         except (ValueError, RuntimeError, IndexError, MemoryError) as error:
             problem = f"is no Whisper model that CTranslate2 can load ({error})."
             raise at(self._weights, None, f"{problem} Get the faster-whisper folder again.") from None

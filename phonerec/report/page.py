@@ -39,7 +39,7 @@ def _anchor(title: str) -> str:
 
 
 def _asset(name: str) -> Html:
-    return Html(Path(__file__).with_name(name).read_text())
+    return Html(Path(__file__).with_name(name).read_text("utf-8"))
 
 
 def _head(description: str, script: str) -> Html:

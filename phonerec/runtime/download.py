@@ -5,14 +5,20 @@ import http.client
 import lzma
 import os
 import shutil
+import ssl
 import subprocess
 import tarfile
 import tempfile
+import urllib.error
 import urllib.request
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from http import HTTPStatus
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from phonerec.base.errors import InputError
 from phonerec.base.machine import cache_dir
@@ -37,14 +43,74 @@ _FAILURES = (
 )
 
 
-def _download(url: str, path: Path) -> None:
-    with urllib.request.urlopen(url, timeout=_TIMEOUT) as response, path.open("wb") as file:
-        expected = int(response.headers.get("Content-Length") or 0)
-        with bar("downloading", expected or None, "B") as progress:
-            while block := response.read(1 << 18):
+def _request(url: str, start: int) -> Any:
+    """The response for the bytes from `start` on. A server may send all of them instead."""
+    import certifi
+
+    context = ssl.create_default_context()
+    context.load_verify_locations(certifi.where())  # some Pythons, as python.org's for macOS, have none
+    request = urllib.request.Request(url, headers={"Range": f"bytes={start}-"} if start else {})
+    try:
+        return urllib.request.urlopen(request, timeout=_TIMEOUT, context=context)
+    except urllib.error.URLError as error:
+        if start and getattr(error, "code", 0) == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+            return _request(url, 0)
+        if isinstance(error.reason, ssl.SSLCertVerificationError):
+            advice = "Behind a proxy, set SSL_CERT_FILE to a file with its certificate"
+            raise InputError(
+                f"its certificate is not trusted ({error.reason.verify_message}). {advice}"
+            ) from None
+        raise
+
+
+def _continue_download(url: str, path: Path) -> None:
+    with _request(url, _size(path)) as response:
+        is_resumed = response.status == HTTPStatus.PARTIAL_CONTENT
+        left = int(response.headers.get("Content-Length") or 0)
+        with (
+            path.open("ab" if is_resumed else "wb") as file,
+            bar("downloading", left or None, "B") as progress,
+        ):
+            expected = file.tell() + left
+            while block := response.read1(1 << 18):
                 progress.update(file.write(block))
-        if file.tell() < expected:
-            raise InputError(f"the download broke off after {file.tell()} of {expected} bytes")
+            if file.tell() < expected:
+                raise ConnectionError(f"the download broke off after {file.tell()} of {expected} bytes")
+
+
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+def _download(url: str, path: Path, checksum: str) -> None:
+    """Go on after a break for as long as that gets further. What is left unfinished, the next run resumes.
+
+    `checksum` is a SHA-256, an MD5 where that is what the publisher gives, or empty.
+    """
+    unfinished = cache_dir() / f".unfinished-{hashlib.sha256(url.encode()).hexdigest()[:16]}"
+    with suppress(FileNotFoundError):
+        unfinished.rename(path)  # so that no other run writes to it
+    try:
+        while True:
+            before = _size(path)
+            try:
+                _continue_download(url, path)
+                break
+            except (OSError, http.client.HTTPException):
+                if _size(path) <= before:
+                    raise
+    except BaseException:
+        if _size(path):
+            path.replace(unfinished)
+        raise
+    name, algorithm = (
+        ("MD5", partial(hashlib.md5, usedforsecurity=False))
+        if len(checksum) == 32
+        else ("SHA-256", hashlib.sha256)
+    )
+    with path.open("rb") as file:
+        if checksum and hashlib.file_digest(file, algorithm).hexdigest() != checksum:
+            raise InputError(f"its {name} is not {checksum}")
 
 
 def _unpack_tar(path: Path, target: Path) -> None:
@@ -58,11 +124,19 @@ def _unpack_tar(path: Path, target: Path) -> None:
                 (target / name).parent.mkdir(parents=True, exist_ok=True)
                 with (target / name).open("wb") as file:
                     shutil.copyfileobj(content, file)
+        while archive.fileobj.read(1 << 20):  # gzip checks its CRC only at the very end
+            pass
 
 
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def content_digest(folder: Path, patterns: Iterable[str]) -> str:
+    """A SHA-256 of the names and contents of the files that match, whichever subfolders they lie in."""
+    lines = sorted(f"{path.name} {sha256(path)}" for pattern in patterns for path in folder.rglob(pattern))
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
 
 def _mirrored(url: str) -> str:
@@ -83,10 +157,7 @@ class CheckedFile:
     def fetch(self, scratch: Path, target: Path) -> None:
         """Download into the folder `target`."""
         target.mkdir()
-        path = target / self.url.rpartition("/")[2]
-        _download(str(self), path)
-        if sha256(path) != self.checksum:
-            raise InputError(f"its SHA-256 is not {self.checksum}")
+        _download(str(self), target / self.url.rpartition("/")[2], self.checksum)
 
 
 @dataclass(frozen=True)
@@ -94,13 +165,14 @@ class Archive:
     """A tar file on the web, or of the same name under $PHONEREC_MIRROR."""
 
     url: str
+    checksum: str = ""  # its SHA-256 or MD5, if that is known
 
     def __str__(self) -> str:
         return _mirrored(self.url)
 
     def fetch(self, scratch: Path, target: Path) -> None:
         """Download into `scratch`, and unpack into `target`."""
-        _download(str(self), scratch / "tar")
+        _download(str(self), scratch / "tar", self.checksum)
         _unpack_tar(scratch / "tar", target)
 
 
@@ -144,12 +216,15 @@ class Download:
     files: dict[str, int]  # how many files must match each glob pattern
     by_hand: str  # how a user gets the corpus without us
     then: str = ""  # the advice that follows `by_hand`, for a download that is no corpus for --corpus-dir
+    digest: str = ""  # the `content_digest` of those files, where the archive's own bytes may change
 
     def _check(self, folder: Path) -> None:
         for pattern, expected in self.files.items():
             count = sum(1 for _ in folder.rglob(pattern))
             if count != expected:
                 raise InputError(f"it holds {count} files like {pattern}, not {expected}")
+        if self.digest and (digest := content_digest(folder, self.files)) != self.digest:
+            raise InputError(f"its files have the digest {digest}, not {self.digest}")
 
     def into_cache(self, name: str) -> Path:
         """The corpus's folder in the cache, downloaded if need be. It exists only once it is complete."""

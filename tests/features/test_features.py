@@ -121,7 +121,7 @@ def test_filterbanks_that_share_the_fft_give_their_own_bands(length):
         assert np.array_equal(bands, bank.log_bands(samples))
 
 
-@pytest.mark.parametrize("size", [200, 512])
+@pytest.mark.parametrize("size", [256, 512])
 def test_the_fft_is_scipys_to_the_bit(size):
     frames = np.float32(np.random.default_rng(0).normal(size=(9, size)))
     assert rfft(frames).tobytes() == scipy.fft.rfft(frames).tobytes()

@@ -1,7 +1,12 @@
+import http.server
 import io
 import os
 import shutil
+import ssl
 import tarfile
+import urllib.error
+import urllib.request
+from dataclasses import replace
 
 import pytest
 
@@ -50,6 +55,53 @@ def test_a_bad_download_leaves_nothing_in_the_cache(mirror, tmp_path, names, cut
     with pytest.raises(DownloadError, match=f"(?s){message}.*Ask for it.*--corpus-dir"):
         TINY.into_cache("tiny")
     assert not list((tmp_path / "cache").iterdir())
+
+
+def test_a_flipped_bit_a_wrong_checksum_and_other_contents_are_refused(mirror):
+    path = mirror / "tiny.tar.gz"
+    pack(path, ["a.wav", "b.wav"])
+    (source,) = TINY.sources
+    for download, message in (
+        (replace(TINY, sources=[replace(source, checksum="0" * 32)]), "its MD5 is not"),
+        (replace(TINY, digest="0" * 64), "its files have the digest"),
+    ):
+        with pytest.raises(DownloadError, match=message):
+            download.into_cache("tiny")
+    content = bytearray(path.read_bytes())
+    content[3000] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(DownloadError, match="CRC check failed"):
+        TINY.into_cache("tiny")
+
+
+def test_a_broken_download_is_resumed_within_a_run_and_by_the_next(mirror, monkeypatch):
+    pack(mirror / "tiny.tar.gz", ["a.wav", "b.wav"])
+    content, starts = (mirror / "tiny.tar.gz").read_bytes(), []
+
+    def send_a_part(handler):
+        starts.append(start := int(handler.headers.get("Range", "=0-").partition("=")[2][:-1]))
+        handler.send_response(206 if start else 200)
+        handler.send_header("Content-Length", len(content) - start)
+        handler.end_headers()
+        handler.wfile.write(content[start : start + 4000 * (len(starts) != 3)])
+
+    monkeypatch.setattr(http.server.SimpleHTTPRequestHandler, "do_GET", send_a_part)
+    with pytest.raises(DownloadError, match="broke off after 8000"):
+        TINY.into_cache("tiny")
+    assert (TINY.into_cache("tiny") / "b.wav").stat().st_size == 5000 and starts == [0, 4000, 8000, 8000]
+
+
+def test_an_untrusted_certificate_is_named_as_the_cause(mirror, monkeypatch):
+    def refuse(*_, context, **__):
+        assert context.cert_store_stats()["x509_ca"] > 50  # also where the system has none
+        error = ssl.SSLCertVerificationError()
+        error.verify_message = "self-signed certificate"
+        raise urllib.error.URLError(error)
+
+    monkeypatch.setattr(ssl, "create_default_context", lambda: ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+    monkeypatch.setattr(urllib.request, "urlopen", refuse)
+    with pytest.raises(DownloadError, match=r"not trusted \(self-signed.*SSL_CERT_FILE"):
+        TINY.into_cache("tiny")
 
 
 def test_an4_downloads_and_has_its_fixed_split(mirror, an4, tmp_path):
