@@ -64,7 +64,7 @@ def anchored(audio: Path | Pipe, folder: Path) -> Path | Pipe:
 
     Kaldi's relative paths start at the recipe's folder, which is one of those above the data.
     """
-    words = audio.words if isinstance(audio, Pipe) else [str(audio)]
+    words = audio.words if isinstance(audio, Pipe) else [re.sub(r":\d+$", "", str(audio)), str(audio)]
     relative = [word for word in words if not word.startswith("/") and len(word) < 250]
     parents = list(folder.parents)
     # The grandparent is tried first: it is the recipe's folder for RECIPE/data/train.

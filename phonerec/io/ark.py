@@ -4,15 +4,19 @@ kaldiio's own readers unpickle entries, run shell commands found in scp files an
 headers. So entries are found and checked here, and kaldiio only encodes them and expands compressed ones.
 """
 
+import gzip
 import io
 import math
 import os
 import re
 import struct
+import tempfile
+import threading
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 from kaldiio import matio
@@ -22,6 +26,7 @@ from phonerec.base.errors import InputError, at
 from phonerec.io import ledger
 from phonerec.io.atomic import replacing
 from phonerec.io.tables import read_table, write_table
+from phonerec.io.text import GZIP_MAGIC
 
 MAX_KEY_BYTES = 4096
 
@@ -30,22 +35,34 @@ _COMPRESSED = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}  # bytes per value
 _SIZED_INT = np.dtype([("size", "u1"), ("value", "<i4")])  # Kaldi puts its size before each integer
 _INT_VECTOR = b"\0B\4"  # the binary mark, and the size of the length that follows
 _MAX_OPEN_ARCHIVES = 64
+_MAX_UNPACKED_BYTES = 1 << 30
+_READ_BYTES = os.O_RDONLY | getattr(os, "O_BINARY", 0)
+_SEEKING = threading.Lock()
 
 
 def _damaged(path: Path, key: str, problem: str) -> InputError:
     return at(path, None, f"entry '{key}' {problem}. Write the archive again.")
 
 
+def _read_at(descriptor: int, position: int, size: int) -> bytearray:
+    """Up to `size` bytes. Threads may share the descriptor."""
+    if not hasattr(os, "preadv"):  # Windows
+        with _SEEKING:
+            os.lseek(descriptor, position, os.SEEK_SET)
+            return bytearray(os.read(descriptor, size))
+    content = bytearray(size)
+    del content[os.preadv(descriptor, [content], position) :]
+    return content
+
+
 def _read_entry(descriptor: int, position: int, path: Path, key: str) -> tuple[Array, int]:
-    """The array at `position` and where it ends. Threads may share the descriptor."""
-    head = os.pread(descriptor, 24, position)
+    """The array at `position` and where it ends."""
+    head = bytes(_read_at(descriptor, position, 24))
 
     def body(skip: int, size: int) -> bytearray:
         if size < 0 or position + skip + size > os.fstat(descriptor).st_size:
             raise _damaged(path, key, "claims more data than the file holds: it is cut short or damaged")
-        content = bytearray(size)
-        os.preadv(descriptor, [content], position + skip)
-        return content
+        return _read_at(descriptor, position + skip, size)
 
     def sizes(layout: str, skip: int) -> tuple[int, ...]:
         if len(head) < skip + struct.calcsize(layout) or min(struct.unpack_from(layout, head, skip)) < 0:
@@ -74,12 +91,35 @@ def _read_entry(descriptor: int, position: int, path: Path, key: str) -> tuple[A
     raise at(path, None, f"entry '{key}' is {what}. Write the archive in Kaldi's binary form (ark:).")
 
 
+def _is_gzipped(path: Path) -> bool:
+    with ledger.note_read(path).open("rb") as stream:
+        return stream.read(2) == GZIP_MAGIC
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """The file or, if it is gzipped as Kaldi's ali.1.gz is, a temporary one with its content."""
+    if not _is_gzipped(path):
+        with path.open("rb") as stream:
+            yield stream
+        return
+    with gzip.open(path) as packed, tempfile.TemporaryFile() as copy:
+        try:
+            while block := packed.read(1 << 20):
+                if copy.tell() + copy.write(block) > _MAX_UNPACKED_BYTES:
+                    raise at(path, None, "unpacks to over 1 GiB. Unpack it yourself, with gunzip.")
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise at(path, None, "the gzip data is damaged or cut short. Copy the file again.") from None
+        copy.flush()
+        yield copy
+
+
 def _entries(path: Path) -> Iterator[tuple[str, int, Array]]:
     """Each entry's key, the byte offset of its array, and the array."""
     seen = set()
-    with ledger.note_read(path).open("rb") as stream:
+    with _unpacked(path) as stream:
         position = 0
-        while head := os.pread(stream.fileno(), MAX_KEY_BYTES, position):
+        while head := bytes(_read_at(stream.fileno(), position, MAX_KEY_BYTES)):
             key = parse_key(head, path)
             if key in seen:
                 raise _damaged(path, key, "occurs twice")
@@ -96,6 +136,8 @@ def read_ark(path: Path) -> Iterator[tuple[str, Array]]:
 
 def index_ark(path: Path) -> dict[str, str]:
     """The archive's scp table: 'FILE:OFFSET' for each key."""
+    if _is_gzipped(path):
+        raise at(path, None, "is gzipped, so no index can point into it. Unpack it with gunzip.")
     return {key: f"{path.absolute()}:{offset}" for key, offset, _ in _entries(path)}
 
 
@@ -128,7 +170,7 @@ class Scp(Mapping[str, Array]):
             if len(self._descriptors) >= _MAX_OPEN_ARCHIVES:
                 self.close()
             try:
-                self._descriptors[ark] = os.open(ledger.note_read(Path(ark)), os.O_RDONLY)
+                self._descriptors[ark] = os.open(ledger.note_read(Path(ark)), _READ_BYTES)
             except FileNotFoundError:
                 problem = f"{ark} is missing. If the folder has moved, run the stage that wrote it again."
                 raise self._table.error(key, problem) from None

@@ -2,15 +2,18 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import at
 from phonerec.io.atomic import write_lines
-from phonerec.io.text import read_lines
+from phonerec.io.text import read_text
 
 Ngram = tuple[str, ...]
+
+_SPACES = re.compile("[ \t]+")  # a no-break space is part of a word
 
 
 class Arpa(NamedTuple):
@@ -22,7 +25,7 @@ class Arpa(NamedTuple):
 
 def _parse_ngram(path: Path, number: int, line: str, order: int) -> tuple[Ngram, list[float]]:
     """A line's n-gram; and its log probability, followed by its back-off weight if it has one."""
-    fields = line.split()
+    fields = _SPACES.split(line)
     try:
         values = [float(field) for field in fields[:1] + fields[order + 1 :]]
     except ValueError:
@@ -34,8 +37,25 @@ def _parse_ngram(path: Path, number: int, line: str, order: int) -> tuple[Ngram,
     return tuple(fields[1 : order + 1]), values
 
 
+def _composed(model: Arpa) -> Arpa:
+    """The model with its words in NFC, as lexicons are, but for those that would then merge with another."""
+    words = {ngram[0] for ngram in model.log_probs if len(ngram) == 1}
+    spelling = {}
+    for word in sorted(word for word in words if not unicodedata.is_normalized("NFC", word)):
+        if (composed := unicodedata.normalize("NFC", word)) not in words:
+            spelling[word] = composed
+            words.add(composed)
+    if not spelling:
+        return model
+    return Arpa(
+        *({tuple(map(spelling.get, key, key)): value for key, value in part.items()} for part in model)
+    )
+
+
 def read_arpa(path: Path) -> Arpa:
-    lines = list(read_lines(path))
+    """As in Kaldi, there may be fewer n-grams than the header declares, but not more."""
+    numbered = enumerate(read_text(path, compose=False).split("\n"), 1)
+    lines = [(number, line.strip(" \t")) for number, line in numbered if line.strip()]
     # A preamble may quote the keywords, so the model starts at the last line that is one by itself.
     starts = [index for index, (_, line) in enumerate(lines) if line == "\\data\\"]
     if not starts:
@@ -59,13 +79,13 @@ def read_arpa(path: Path) -> Arpa:
         raise at(path, lines[-1][0], "ends without \\end\\, so it is cut short. Copy it again.")
     counts = Counter(map(len, model.log_probs))
     for order, (expected, number) in declared.items():
-        if counts[order] != expected:
+        if counts[order] > expected:
             raise at(
                 path, number, f"declares {expected} {order}-grams but has {counts[order]}. Mend the count."
             )
     if not counts[1]:
         raise at(path, None, "has no unigrams. Give an n-gram model in ARPA form.")
-    return model
+    return _composed(model)
 
 
 def write_arpa(path: Path, model: Arpa) -> None:

@@ -3,42 +3,45 @@
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import soundfile
 
-from phonerec.base.arrays import Floats, float32
+from phonerec.base.arrays import Array, Floats
 from phonerec.base.errors import at
 from phonerec.io import ledger
-from phonerec.io.atomic import write_bytes
-from phonerec.io.audio_streams import checked_file, command_output, cut_short, with_true_length
+from phonerec.io.atomic import replacing, write_bytes
+from phonerec.io.audio_streams import (
+    archive_entry,
+    checked_file,
+    command_output,
+    cut_short,
+    has_true_length,
+    with_true_length,
+)
+from phonerec.io.av_audio import decoded_blocks, unreadable
+from phonerec.io.channels import check_floats, mono
 from phonerec.io.resampling import resample, resampled_blocks
 from phonerec.io.sound import Sound
 
 FULL_SCALE = 32768.0
 MIN_RATE, MAX_RATE = 4000, 768_000
-MAX_SECONDS = 300  # of one utterance; a recording that is cut into segments may be any length
+MAX_SECONDS = 300  # of one utterance
+MAX_HOURS = 24  # of a recording
 # Of two copies of a recording the earlier is taken, so the lossy ones come last.
-AUDIO_SUFFIXES = (
-    ".wav",
-    ".flac",
-    ".sph",
-    ".nist",
-    ".wv1",
-    ".aif",
-    ".aiff",
-    ".au",
-    ".ogg",
-    ".opus",
-    ".mp3",
-    ".m4a",
-)
+_LOSSLESS = ".wav .flac .sph .nist .wv1 .aif .aiff .aifc .au .w64 .wv .caf"
+_LOSSY = ".ogg .oga .opus .mp3 .m4a .m4b .aac .mka .weba .wma .amr .3ga .ac3"
+_VIDEO = ".mp4 .m4v .mov .webm .mkv .3gp .3gpp .avi .wmv .mpg .mpeg .mts .m2ts .ogv .flv"
+AUDIO_SUFFIXES = tuple(f"{_LOSSLESS} {_LOSSY} {_VIDEO}".split())
 
 _MAGIC = re.compile(
-    rb"(RIFF|RIFX|RF64)....WAVE|fLaC|OggS|ID3|NIST_1A|FORM....AIF|\.snd|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", re.S
+    rb"(RIFF|RIFX|RF64)....(WAVE|AVI )|fLaC|OggS|ID3|NIST_1A|FORM....AIF|\.snd|caff|#!AMR|\x1aE\xdf\xa3"
+    rb"|\xff[\xe2\xe3\xf1\xf2\xf3\xf9\xfa\xfb]|....ftyp(M4A|M4B|mp4|iso|qt|3gp)",
+    re.S,
 )
 _BLOCK_VALUES = 1 << 20
 
@@ -78,11 +81,24 @@ def looks_like_audio(path: Path) -> bool:
         return bool(_MAGIC.match(stream.read(16)))
 
 
-class AudioReader:
-    """Reads files and pipes. It keeps the last pipe's output, since a recording's segments come in turn."""
+def archive_of(audio: Path) -> tuple[Path, int | None]:
+    """The file that holds the audio and, for a wav.scp's ARCHIVE:OFFSET, the offset."""
+    name, _, offset = audio.name.rpartition(":")
+    if name and offset.isdecimal() and len(offset) < 19 and not audio.exists():
+        return audio.with_name(name), int(offset)
+    return audio, None
 
-    def __init__(self) -> None:
+
+class AudioReader:
+    """Reads files and pipes: their `channel`, counted from 1, or else the mean of all.
+
+    It keeps the last recording in which it could not seek, since a recording's segments come in turn.
+    """
+
+    def __init__(self, channel: int | None = None) -> None:
+        self._channel = channel
         self._piped: tuple[Pipe, bytes] | None = None
+        self._decoded: tuple[Path | Pipe, Sound] | None = None
 
     @contextmanager
     def _stream(self, audio: Path | Pipe) -> Iterator[BinaryIO]:
@@ -93,58 +109,114 @@ class AudioReader:
                         ledger.note_read(Path(word))
                 self._piped = audio, command_output(["bash", "-o", "pipefail", "-c", audio.command], audio)
             yield with_true_length(io.BytesIO(self._piped[1]))
-        elif not ledger.note_read(audio).is_file():
+            return
+        file, offset = archive_of(audio)
+        if not ledger.note_read(file).is_file():
             raise at(audio, None, "no such audio file. Restore it, or leave its utterance out.")
-        else:
-            with audio.open("rb") as stream:
-                yield checked_file(stream, audio)
+        with file.open("rb") as stream:
+            yield checked_file(stream if offset is None else archive_entry(stream, offset, audio), audio)
 
     @contextmanager
-    def _sound(self, audio: Path | Pipe) -> Iterator[Any]:
-        with self._stream(audio) as stream:
+    def _opened(self, audio: Path | Pipe) -> Iterator[tuple[BinaryIO, Any]]:
+        """The stream, and libsndfile's reader of it; None for that if it is a case for PyAV."""
+        with self._stream(audio) as stream, ExitStack() as stack:
             if not stream.seek(0, io.SEEK_END):
                 raise at(str(audio), None, "is empty. Copy it again, or leave its utterance out.")
-            stream.seek(0)
+            sound = None
+            if has_true_length(stream, audio):
+                stream.seek(0)
+                with suppress(soundfile.LibsndfileError):
+                    sound = stack.enter_context(soundfile.SoundFile(_Nameless(stream)))
+                    _check_rate(sound.samplerate, audio)
             try:
-                with soundfile.SoundFile(_Nameless(stream)) as sound:
-                    if not MIN_RATE <= sound.samplerate <= MAX_RATE:
-                        problem = f"claims {sound.samplerate} Hz. Resample it to {MIN_RATE} to {MAX_RATE} Hz."
-                        raise at(str(audio), None, problem)
-                    yield sound
+                yield stream, sound
             except soundfile.LibsndfileError as error:
-                reason = error.error_string.rstrip(".")
-                advice = "Copy it again, or convert it to WAV or FLAC."
-                raise at(str(audio), None, f"cannot be read as audio ({reason}). {advice}") from None
+                raise unreadable(audio, error.error_string) from None
+
+    def _mono(self, block: Array, audio: Path | Pipe) -> Floats:
+        """On the 16-bit scale, from samples x channels: 16-bit integers, or floats from -1 to 1."""
+        if block.dtype == np.int16:
+            return mono(block, self._channel, audio)
+        check_floats(block, audio)
+        return mono(block, self._channel, audio) * np.float32(FULL_SCALE)
+
+    def _decode(self, stream: BinaryIO, audio: Path | Pipe, rate: int | None = None) -> Sound:
+        """The whole stream through PyAV, at `rate` Hz or else at the rate that it starts with."""
+        pairs = decoded_blocks(stream, audio)
+        first = next(pairs)
+        new_rate = rate or first[0]
+
+        def blocks() -> Iterator[Floats]:
+            for old_rate, run in groupby(chain([first], pairs), key=lambda pair: pair[0]):
+                _check_rate(old_rate, audio)
+                yield from resampled_blocks(
+                    (self._mono(block, audio) for _, block in run), old_rate, new_rate
+                )
+
+        return Sound(_limited(blocks(), new_rate, audio), new_rate)
+
+    def _whole(self, stream: BinaryIO, audio: Path | Pipe) -> Sound:
+        if not self._decoded or self._decoded[0] != audio:
+            self._decoded = audio, self._decode(stream, audio)
+        return self._decoded[1]
+
+    def _blocks(self, stream: BinaryIO, sound: Any, span: Span) -> tuple[Iterator[Floats], int]:
+        """The span's samples, a block at a time, and their rate."""
+        if sound is None:
+            whole = self._whole(stream, span.audio)
+            return whole.blocks(span.start, span.end), whole.rate
+        return (self._mono(block, span.audio) for block in _sound_blocks(sound, span)), sound.samplerate
 
     def info(self, audio: Path | Pipe) -> AudioInfo:
-        with self._sound(audio) as sound:
+        with self._opened(audio) as (stream, sound):
+            if sound is None:
+                whole = self._whole(stream, audio)
+                return AudioInfo(whole.rate, whole.seconds)
             return AudioInfo(sound.samplerate, sound.frames / sound.samplerate)
 
     def read(self, span: Span) -> tuple[Floats, int]:
         """One utterance's samples, and their rate. Memory follows the data, not the header."""
-        with self._sound(span.audio) as sound:
-            blocks = [np.empty(0, np.float32)]
+        with self._opened(span.audio) as (stream, sound):
+            blocks, rate = self._blocks(stream, sound, span)
+            kept = [np.empty(0, np.float32)]
             count = 0
-            for block in _blocks(sound, span):
-                blocks.append(block)
+            for block in blocks:
+                kept.append(block)
                 count += len(block)
-                if count > MAX_SECONDS * sound.samplerate:
+                if count > MAX_SECONDS * rate:
                     problem = f"an utterance is over {MAX_SECONDS} s long."
-                    raise at(str(span.audio), None, f"{problem} Cut it with a TextGrid or segments.")
-            return np.concatenate(blocks), sound.samplerate
+                    raise at(str(span.audio), None, f"{problem} Cut it with a timed transcript or segments.")
+            return np.concatenate(kept), rate
 
     def resampled(self, span: Span, rate: int) -> Floats:
         """One utterance's samples at `rate` Hz."""
         return resample(*self.read(span), rate)
 
     def recording(self, span: Span, rate: int) -> Sound:
-        """A recording of any length at `rate` Hz. MAX_SECONDS does not apply."""
-        with self._sound(span.audio) as sound:
-            return Sound(resampled_blocks(_blocks(sound, span), sound.samplerate, rate), rate)
+        """A recording at `rate` Hz. MAX_SECONDS does not apply."""
+        with self._opened(span.audio) as (stream, sound):
+            if sound is None and span == Span(span.audio) and not self._decoded:
+                return self._decode(stream, span.audio, rate)
+            blocks, old_rate = self._blocks(stream, sound, span)
+            return Sound(_limited(resampled_blocks(blocks, old_rate, rate), rate, span.audio), rate)
 
 
-def _blocks(sound: Any, span: Span) -> Iterator[Floats]:
-    """The span's samples on the 16-bit scale, a block at a time, with the channels averaged."""
+def _check_rate(rate: int, audio: Path | Pipe) -> None:
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise at(str(audio), None, f"claims {rate} Hz. Resample it to {MIN_RATE} to {MAX_RATE} Hz.")
+
+
+def _limited(blocks: Iterator[Floats], rate: int, audio: Path | Pipe) -> Iterator[Floats]:
+    count = 0
+    for block in blocks:
+        count += len(block)
+        if count > 3600 * MAX_HOURS * rate:
+            raise at(str(audio), None, f"is over {MAX_HOURS} hours long. Cut it into parts.")
+        yield block
+
+
+def _sound_blocks(sound: Any, span: Span) -> Iterator[Array]:
+    """The span from libsndfile, in blocks of samples x channels."""
     rate = sound.samplerate
     kind = "int16" if sound.subtype == "PCM_16" else "float32"  # libsndfile converts in many small reads
     first = min(round(span.start * rate), sound.frames)
@@ -157,14 +229,8 @@ def _blocks(sound: Any, span: Span) -> Iterator[Floats]:
         block = sound.read(min(wanted - count, _BLOCK_VALUES // sound.channels), kind, always_2d=True)
         if not len(block):
             break
-        samples = float32(block.mean(axis=1, dtype=np.float32) if sound.channels > 1 else block[:, 0])
-        if kind != "int16":
-            samples = samples * np.float32(FULL_SCALE)
-            if not np.isfinite(samples).all():
-                problem = "holds samples that are not numbers. Export the recording again."
-                raise at(str(span.audio), None, problem)
-        count += len(samples)
-        yield samples
+        count += len(block)
+        yield block
     # An MP3's length is only an estimate, and a stream's may be unknown.
     tolerance = 0.1 * wanted if sound.format == "MP3" else 0
     has_length = sound.frames < 1 << 62
@@ -185,11 +251,21 @@ class _Nameless:
             return -1
 
 
+def _pcm(samples: Floats) -> Array:
+    return np.clip(np.round(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16)
+
+
+def write_sound(path: Path, sound: Sound) -> None:
+    """As `write_wav`, for a recording of any length."""
+    with replacing(path) as stream, soundfile.SoundFile(stream, "w", sound.rate, 1, format="WAV") as file:
+        for block in sound.blocks():
+            file.write(_pcm(block))
+
+
 def wav_bytes(samples: Floats, rate: int) -> bytes:
     """A 16-bit WAV file of samples on the 16-bit scale. Those beyond it are clipped."""
     content = io.BytesIO()
-    pcm = np.clip(np.round(samples), -FULL_SCALE, FULL_SCALE - 1).astype(np.int16)
-    soundfile.write(content, pcm, rate, format="WAV")
+    soundfile.write(content, _pcm(samples), rate, format="WAV")
     return content.getvalue()
 
 

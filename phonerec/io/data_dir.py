@@ -10,7 +10,7 @@ from pathlib import Path
 from phonerec.base.errors import InputError, at, raise_together, some
 from phonerec.io import ledger
 from phonerec.io.audio import AudioReader, Pipe, Span
-from phonerec.io.tables import Table, read_table, write_table
+from phonerec.io.tables import Table, read_table, read_tsv, write_table
 
 # For each kind of features: the index of its frames, and that of its speakers' statistics.
 FEATURE_INDEXES = {
@@ -20,6 +20,7 @@ FEATURE_INDEXES = {
 STAGE_2_TABLES = (*FEATURE_INDEXES["mfcc"], *FEATURE_INDEXES["fbank"], "utt2num_frames")
 FEATURE_TABLES = (*(name for pair in FEATURE_INDEXES.values() for name in pair), "utt2num_frames")
 ENCODER_TABLE = "encoder.txt"  # names the encoder that made encoder.scp
+MISFITS = "misfits.tsv"
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,11 @@ class DataDir:
                 spans[key] = Span(_audio(recordings[recording]), start, None if is_open_ended else end)
         raise_together(problems)
         return spans
+
+    def misfits(self) -> set[str]:
+        """The utterances that fit their transcripts too badly to be trained on."""
+        rows = read_tsv(self.path / MISFITS) if ledger.exists(self.path / MISFITS) else []
+        return {row.get("utterance", "") for row in rows}
 
     def problems(self) -> list[str]:
         """The messages of the errors that reading the tables would raise, each once."""

@@ -1,16 +1,19 @@
-"""One recording's transcript in a .txt, .lab or .phn file."""
+"""Label files: lines that start with two numbers, as TIMIT, HTK, Audacity and xlabel write them."""
 
 import re
+from itertools import takewhile
 from pathlib import Path
+from statistics import median
 
 from phonerec.base.errors import at
-from phonerec.io.text import read_lines
+from phonerec.io.text import read_text
 
-_NUMBER = r"\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?"
-_TIMED = re.compile(rf"({_NUMBER})\s+({_NUMBER})(?:\s+(.*))?")
-_TABULATED = re.compile(rf'"?{_NUMBER}"?\s*[,;\t]\s*"?\d+[.,]\d')
-_HTK_SCORE = re.compile(r"\s+-\d+\.\d+(\s.*)?$")  # which may follow the label
+_NUMBER = r"\d++(?:[.,]\d*+)?(?:[eE][-+]?\d++)?"
+_TIMED = re.compile(rf"\s*+({_NUMBER})\s++({_NUMBER})(?:\s++(.*))?")
+_TABULATED = re.compile(rf'\s*+"?{_NUMBER}"?\s*[,;\t]\s*+"?\d++[.,]\d')
+_SCORE = re.compile(rf"[-+]?{_NUMBER}")
 _LARGEST_SPOKEN = 2100  # a year
+_HTK_DURATIONS = 2e5, 1e7  # of a phone or a word, in HTK's units of 100 ns
 
 
 def _has_times(row: re.Match[str]) -> bool:
@@ -22,20 +25,55 @@ def _has_times(row: re.Match[str]) -> bool:
     return not end.isdecimal() or float(end) > max(float(start.replace(",", ".")), _LARGEST_SPOKEN)
 
 
-def read_labels(path: Path) -> list[str]:
-    """The symbols of plain text, or of lines that start with two numbers (TIMIT, HTK, Audacity, xlabel)."""
-    lines = list(read_lines(path))
+def _has_levels(rows: list[re.Match[str]]) -> bool:
+    """Whether the rows are HTK's, in which a score and the labels of higher levels may follow a label."""
+    if not all(row[1].isdecimal() and row[2].isdecimal() for row in rows):
+        return False
+    duration = median(float(row[2]) - float(row[1]) for row in rows)
+    labels = median(sum(not _SCORE.fullmatch(field) for field in (row[3] or "").split()) for row in rows)
+    return _HTK_DURATIONS[0] <= duration <= _HTK_DURATIONS[1] and labels <= 3
+
+
+def _label(fields: str, has_levels: bool, separator: str) -> str:
+    if separator:  # xlabel's further fields follow it
+        return fields.partition(separator)[0]
+    first, *rest = fields.split() or [""]
+    has_score = bool(rest) and bool(re.fullmatch(r"-\d++\.\d++", rest[0]))
+    return first if has_levels or has_score else fields
+
+
+def timed_labels(content: str, path: Path) -> list[tuple[str, int, int]] | None:
+    """Each line's label, with its line and column; None if `content` is plain text."""
+    numbered = ((number, line.rstrip()) for number, line in enumerate(content.split("\n"), 1) if line.strip())
+    lines = list(takewhile(lambda pair: pair[1].strip() != "///", numbered))  # HTK's alternatives follow
     # An xlabel file's header ends with a line "#".
-    header = next((index + 1 for index, (_, line) in enumerate(lines[:20]) if line == "#"), 0)
-    rows = {number: _TIMED.fullmatch(line) for number, line in lines[header:] if not line.startswith("#")}
-    timed = [row for row in rows.values() if row]
+    header = next((index + 1 for index, (_, line) in enumerate(lines[:20]) if line.strip() == "#"), 0)
+    rows = {
+        number: _TIMED.fullmatch(line) for number, line in lines[header:] if not line.lstrip().startswith("#")
+    }
+    timed = {number: row for number, row in rows.items() if row}
     is_table = sum(bool(_TABULATED.match(line)) for _, line in lines) > 1
-    is_mostly_numbered = 2 * len(timed) > len(rows)
-    has_times = is_mostly_numbered and (header > 0 or any(map(_has_times, timed)))
+    has_times = 2 * len(timed) > len(rows) and (header > 0 or any(map(_has_times, timed.values())))
     if not is_table and not has_times:
-        return [symbol for _, line in lines for symbol in line.split()]
-    if untimed := [number for number, row in rows.items() if not row]:
+        has_alternatives = any(line.strip() == "///" for line in content.split("\n"))
+        return [(line, number, 1) for number, line in lines] if has_alternatives else None
+    if untimed := [number for number in rows if number not in timed]:
         problem = "the file has times, but this line is not 'start end label' with spaces or tabs between."
         raise at(path, untimed[0], f"{problem} Mend or delete it.")
-    labels = [_HTK_SCORE.sub("", row[3] or "") for row in timed]
-    return [symbol for label in labels for symbol in label.split()]
+    named = [line.split()[1] for _, line in lines[:header] if re.match(r"\s*+separator\s++\S", line)]
+    separator = next(iter(named), ";") if header else ""
+    has_levels = bool(timed) and _has_levels(list(timed.values()))
+    return [
+        (_label(row[3], has_levels, separator), number, row.start(3) + 1)
+        for number, row in timed.items()
+        if row[3]
+    ]
+
+
+def read_labels(path: Path) -> list[str]:
+    """The symbols of plain text, or of a label file."""
+    content = read_text(path)
+    labels = timed_labels(content, path)
+    return (
+        content.split() if labels is None else [symbol for label, _, _ in labels for symbol in label.split()]
+    )

@@ -16,6 +16,9 @@ from phonerec.io.atomic import replacing
 T = TypeVar("T")
 Arrays = dict[str, Array]
 
+# We store arrays as they are. Someone else may compress them, but weights do not shrink by this much.
+_MOST_GROWTH, _FREE_BYTES = 8, 1 << 27
+
 
 def write_arrays(path: Path, arrays: Mapping[str, Array]) -> None:
     """As numpy.savez, but without time stamps, so that a repeated run gives the same bytes."""
@@ -29,6 +32,10 @@ def read_arrays(path: Path, only: str = "") -> Arrays:
     """All arrays by name, or just the one named `only`."""
     try:
         with zipfile.ZipFile(ledger.note_read(path)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            if size > _MOST_GROWTH * path.stat().st_size + _FREE_BYTES:
+                problem = f"would unpack to {size / 1e6:.0f} MB, far more than any model of its size."
+                raise at(path, None, f"{problem} Copy or train it again.")
             return {
                 name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
                 for name in archive.namelist()

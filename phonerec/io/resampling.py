@@ -1,7 +1,7 @@
 """Changing the sample rate, a block at a time. The filter is that of scipy's resample_poly."""
 
-import math
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, float32
 
 _ZERO_CROSSINGS, _KAISER_BETA = 10, 5.0
+_MOST_DOWN = 48_000  # bounds the filter's size; only an odd rate above this is rounded, by under 0.001 %
 
 
 @lru_cache(maxsize=8)
@@ -29,8 +30,7 @@ def resampled_blocks(blocks: Iterable[Floats], rate: int, new_rate: int) -> Iter
         return
     from phonerec.kernels.resample import polyphase  # numba is slow to import, and data prep needs none
 
-    common = math.gcd(rate, new_rate)
-    up, down = new_rate // common, rate // common
+    up, down = Fraction(new_rate, rate).limit_denominator(_MOST_DOWN).as_integer_ratio()
     phases, before = _phases(up, down)
     taps = phases.shape[1]
     pending = np.zeros(before, np.float32)  # the input that later outputs still need

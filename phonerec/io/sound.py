@@ -10,6 +10,7 @@ from phonerec.base.arrays import Floats, Ints, float32
 
 _IN_MEMORY_BYTES = 1 << 24
 _SAMPLE_BYTES = 4
+_BLOCK = 1 << 20  # samples
 
 
 class Sound:
@@ -35,6 +36,17 @@ class Sound:
             self._file.seek(_SAMPLE_BYTES * first)
             self._file.readinto(samples.data)
         return samples
+
+    def part(self, start: float, end: float) -> "Sound":
+        """From `start` to `end` seconds, without a copy."""
+        first, last = (min(round(time * self.rate), self.size) for time in (start, end))
+        return _Part(self, first, last - first)
+
+    def blocks(self, start: float = 0.0, end: float | None = None) -> Iterator[Floats]:
+        """As `between`, some seconds at a time. Without `end`, to the recording's end."""
+        last = self.size if end is None else min(round(end * self.rate), self.size)
+        for first in range(round(start * self.rate), last, _BLOCK):
+            yield self.between(first / self.rate, min(first + _BLOCK, last) / self.rate)
 
     def __del__(self) -> None:
         self._file.close()

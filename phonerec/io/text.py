@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import re
 import unicodedata
 import zlib
@@ -9,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from phonerec.base.errors import at
+from phonerec.base.errors import InputError, at
 from phonerec.io import ledger
 
 MAX_TEXT_BYTES = 1 << 30
@@ -22,27 +23,37 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
+_LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
+# Code pages 1250 to 1258 agree on ASCII, and on these quotation marks, dashes, spaces and signs.
+_NOT_IN_ALL_CODE_PAGES = re.compile(
+    rb"[^\x00-\x7f\x82\x84-\x87\x89\x8b\x91-\x97\x99\x9b\xa0\xa6\xa7\xa9\xab-\xae\xb0\xb1\xb5-\xb7\xbb]"
+)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, limit: int) -> bytearray:
+    def too_large(verb: str) -> InputError:
+        return at(
+            path, None, f"{verb} over {limit >> 20} MiB, the limit for such a file. Check it, or split it."
+        )
+
+    content = bytearray()
     try:
-        with ledger.note_read(path).open("rb") as stream:
-            if stream.peek(2)[:2] != GZIP_MAGIC:
-                return stream.read()
-            content = bytearray()
-            with gzip.open(stream) as unpacked:
-                while block := unpacked.read(1 << 20):
+        with ledger.note_read(path).open("rb") as file:
+            is_gzipped = file.peek(2)[:2] == GZIP_MAGIC
+            if os.fstat(file.fileno()).st_size > limit:
+                raise too_large("holds")
+            with gzip.open(file) if is_gzipped else file as stream:
+                while block := stream.read(1 << 20):
                     content += block
-                    if len(content) > MAX_TEXT_BYTES:
-                        raise at(path, None, "unpacks to over 1 GiB, the limit for a text file. Split it.")
-            return bytes(content)
+                    if len(content) > limit:
+                        raise too_large("unpacks to")
     except FileNotFoundError:
         raise at(path, None, "no such file. Check the path, or run the stage that makes it.") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise at(path, None, "the gzip data is damaged or cut short. Copy the file again.") from None
+    return content
 
 
 def read_head(path: Path, size: int = 8192) -> bytes:
@@ -55,7 +66,8 @@ def read_head(path: Path, size: int = 8192) -> bytes:
     return head
 
 
-def _encoding(content: bytes) -> str:
+def unicode_encoding(content: bytes | bytearray) -> str:
+    """Which of UTF-8, -16 and -32 the bytes are, if they are any."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -66,26 +78,64 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, *, compose: bool = True) -> str:
-    """The text of a file in UTF-8, -16 or -32, gzipped or not, with \\n for every kind of line end.
-
-    `compose` makes accents one character (NFC). Files that hold paths must keep their spelling.
-    """
-    content = _read_bytes(path)
-    encoding = _encoding(content)
+def check_encoding(name: str) -> None:
+    """Raise unless `name` is empty, or names a code page."""
     try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise at(
-            path,
-            content.count(b"\n", 0, error.start) + 1,
-            f"byte 0x{content[error.start]:02x} is not {encoding.upper()}, and a code page cannot be told "
-            "from the bytes. Save the file as UTF-8, for example with: iconv -f CP1252 -t UTF-8",
+        b"a\n".decode(name or "ascii", "replace")
+    except (LookupError, ValueError):
+        raise InputError(
+            f"there is no encoding '{name}'. Name one such as cp1252, cp1251 or mac-roman."
         ) from None
-    text = _INVISIBLE.sub("", _LINE_END.sub("\n", text))
+
+
+def _decoded(content: bytearray, path: Path, fallback: str) -> str:
+    encoding = unicode_encoding(content)
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        position = error.start
+    if fallback:
+        check_encoding(fallback)
+        try:
+            return content.decode(encoding := fallback)
+        except UnicodeError as error:
+            position = getattr(error, "start", 0)
+    elif encoding == "utf-8":
+        doubtful = _NOT_IN_ALL_CODE_PAGES.search(content)
+        if not doubtful:
+            return content.decode("cp1252")
+        position = max(position, doubtful.start())
+    raise at(
+        path,
+        content.count(b"\n", 0, position) + 1,
+        f"byte 0x{content[position]:02x} is not {encoding.upper()}, and a code page cannot be told from the "
+        "bytes. Save the file as UTF-8 (iconv -f CP1252 -t UTF-8) or, for a transcript and its lexicon, "
+        "name the code page: --encoding=cp1252.",
+    )
+
+
+def decode_file(path: Path, encoding: str = "", limit: int = MAX_TEXT_BYTES) -> str:
+    """The characters of a file of at most `limit` bytes, gzipped or not, with \\n for every line end.
+
+    It is in UTF-8, -16 or -32, or else in the code page `encoding`. Without that, a Windows file is read if
+    its bytes mean the same in all of Windows's code pages, as its quotation marks and dashes do.
+    """
+    return _INVISIBLE.sub("", _LINE_END.sub("\n", _decoded(_read_bytes(path, limit), path, encoding)))
+
+
+def check_printable(text: str, path: Path) -> None:
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise at(path, line, f"holds the control character {control[0]!r}. Save the file as plain text.")
+
+
+def read_text(path: Path, *, compose: bool = True, encoding: str = "") -> str:
+    """As `decode_file`, for a file without control characters.
+
+    `compose` makes accents one character (NFC). Files that hold paths must keep their spelling.
+    """
+    text = decode_file(path, encoding)
+    check_printable(text, path)
     return unicodedata.normalize("NFC", text) if compose else text
 
 
@@ -94,9 +144,9 @@ def plain_text(text: str) -> str:
     return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 
-def read_lines(path: Path, *, compose: bool = True) -> Iterator[tuple[int, str]]:
+def read_lines(path: Path, *, compose: bool = True, encoding: str = "") -> Iterator[tuple[int, str]]:
     """The lines that are not blank, stripped, with their numbers."""
-    for number, line in enumerate(read_text(path, compose=compose).split("\n"), 1):
+    for number, line in enumerate(read_text(path, compose=compose, encoding=encoding).split("\n"), 1):
         if len(line) > MAX_LINE_LENGTH:
             raise at(path, number, f"the line is over {MAX_LINE_LENGTH:,} characters long. Split it.")
         if stripped := line.strip():

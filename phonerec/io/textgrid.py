@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import InputError, at
-from phonerec.io.text import read_text
+from phonerec.io.text import read_head, read_text
 
 _VALUE = re.compile(
     r'"((?:[^"]|"")*+)"'  # text, in which a quote is doubled
-    r"|\[[^\]\n]*\]|![^\n]*"  # an index in brackets, or a comment: skipped
-    r"|(?<![^\s=])([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)(?!\S)"  # a number that stands alone
+    r"|\[[^\]\[\n]*+\]|![^\n]*"  # an index in brackets, or a comment: skipped
+    r"|(?<![^\s=])([-+]?\d++\.?\d*+(?:[eE][-+]?\d++)?)(?!\S)"  # a number that stands alone
 )
 _TEXT, _NUMBER = 1, 2  # the groups of _VALUE
 
@@ -30,9 +30,9 @@ class Tier(NamedTuple):
 class _Values:
     """The texts and numbers of a TextGrid, read in turn."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, content: str, path: Path) -> None:
         self._path = path
-        self._content = read_text(path)
+        self._content = content
         self._matches = (match for match in _VALUE.finditer(self._content) if match.lastindex)
         self._position = 0  # of the last value read
 
@@ -69,23 +69,32 @@ class _Values:
             return 0
         return int(self.number())
 
-    def interval(self) -> Interval:
+    def interval(self) -> tuple[Interval, int]:
+        """With the offset of its text, as for a point."""
         interval = Interval(self.number(), self.number(), self.text())
         if interval.end < interval.start:
             raise self.error("an interval ends before it starts")
-        return interval
+        return interval, self._position + 1
 
-    def point(self) -> Interval:
+    def point(self) -> tuple[Interval, int]:
         time = self.number()
-        return Interval(time, time, self.text())
+        return Interval(time, time, self.text()), self._position + 1
+
+
+def check_not_binary(head: bytes, path: Path) -> None:
+    if head.startswith(b"ooBinaryFile"):
+        raise at(path, None, "is a binary TextGrid. In Praat, use 'Save as text file'.")
 
 
 def read_textgrid(path: Path, *, points: bool = False) -> list[Tier]:
     """The interval tiers. With `points` also the point tiers, as intervals without duration."""
-    with path.open("rb") as stream:
-        if stream.read(12) == b"ooBinaryFile":
-            raise at(path, None, "is a binary TextGrid. In Praat, use 'Save as text file'.")
-    values = _Values(path)
+    check_not_binary(read_head(path), path)
+    return [tier for tier, _ in parse_textgrid(read_text(path), path, points=points)]
+
+
+def parse_textgrid(content: str, path: Path, *, points: bool = False) -> list[tuple[Tier, list[int]]]:
+    """As `read_textgrid`, each tier with the offset in `content` of each interval's text."""
+    values = _Values(content, path)
     if not values.text().startswith("ooTextFile") or values.text() != "TextGrid":
         raise values.error("this is no TextGrid")
     values.skip_time_range()
@@ -95,9 +104,9 @@ def read_textgrid(path: Path, *, points: bool = False) -> list[Tier]:
         name = values.text()
         values.skip_time_range()
         size = int(values.number())
-        intervals = [values.interval() if has_intervals else values.point() for _ in range(size)]
+        pairs = sorted(values.interval() if has_intervals else values.point() for _ in range(size))
         if has_intervals or points:
-            tiers.append(Tier(name, sorted(intervals)))
+            tiers.append((Tier(name, [interval for interval, _ in pairs]), [offset for _, offset in pairs]))
     return tiers
 
 

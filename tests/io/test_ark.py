@@ -1,4 +1,6 @@
+import gzip
 import struct
+import zipfile
 
 import kaldiio
 import numpy as np
@@ -6,7 +8,7 @@ import pytest
 
 from phonerec.base.errors import InputError
 from phonerec.io.ark import Scp, read_ark, writing_ark
-from phonerec.io.npz import read_npz, write_npz
+from phonerec.io.npz import read_arrays, read_npz, write_npz
 
 ARRAYS = {
     "mätrix": np.arange(6, dtype=np.float32).reshape(2, 3),
@@ -88,3 +90,23 @@ def test_npz_checks_kind_version_and_pickles(tmp_path):
     np.savez(path, kind=np.array([{}], object))
     with pytest.raises(InputError, match="plain arrays"):
         read_npz(path, "thing", 2, dict)
+
+
+def test_a_gzipped_archive_reads_as_the_plain_one(tmp_path):
+    kaldiio.save_ark(str(tmp_path / "ali"), {"a": np.int32([3, 1]), "b": np.int32([2])})
+    (tmp_path / "ali.1.gz").write_bytes(packed := gzip.compress((tmp_path / "ali").read_bytes()))
+    assert [(key, ids.tolist()) for key, ids in read_ark(tmp_path / "ali.1.gz")] == [
+        ("a", [3, 1]),
+        ("b", [2]),
+    ]
+    (tmp_path / "ali.1.gz").write_bytes(packed[:-9])
+    with pytest.raises(InputError, match="gzip data is damaged"):
+        list(read_ark(tmp_path / "ali.1.gz"))
+
+
+def test_a_model_that_would_unpack_to_far_too_much_is_refused_unread(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
+        archive.writestr("kind.npy", b"")
+        archive.getinfo("kind.npy").file_size = 1_500_000_000
+    with pytest.raises(InputError, match="would unpack to 1500 MB"):
+        read_arrays(tmp_path / "a.npz")

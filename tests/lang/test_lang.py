@@ -111,6 +111,18 @@ def test_a_cut_arpa_file_is_refused(tmp_path):
         read_arpa(tmp_path / "lm")
 
 
+def test_an_arpa_file_may_declare_more_than_it_has_and_keeps_its_words_apart(tmp_path):
+    words = ["caf\u00e9", "cafe\u0301", "New\u00a0York", "nai\u0308ve"]
+    text = (
+        "\\data\\\nngram 1={}\n\\1-grams:\n" + "".join(f"-1\t{word}\t-0.5\n" for word in words) + "\\end\\\n"
+    )
+    (tmp_path / "lm").write_text(text.format(9), "utf-8")
+    assert [word for (word,) in read_arpa(tmp_path / "lm").log_probs] == [*words[:3], "na\u00efve"]
+    (tmp_path / "lm").write_text(text.format(3), "utf-8")
+    with pytest.raises(InputError, match=":2: declares 3 1-grams but has 4"):
+        read_arpa(tmp_path / "lm")
+
+
 def test_lexicon_forms(tmp_path):
     (tmp_path / "lexicon").write_text(";;; note\nA AH # weak\nA(2)\t0.3 EY\nA AH\n#HASH HH\n")
     assert read_lexicon(tmp_path / "lexicon") == {"A": [("AH",), ("EY",)], "#HASH": [("HH",)]}
