@@ -15,6 +15,7 @@ RELEASED_NAMES = {
     "detectors.listener": "detectors.filterbank_detector",
     "detectors.listener:Listener": "detectors.filterbank_detector:FilterbankDetector",
     "detectors.listener:Listener.hear": "detectors.filterbank_detector:FilterbankDetector.decode",
+    "lang.passages": "transcripts.passages",
     "recipe.ablation": "recipe.final.ablation",
     "recipe.acoustic": "workdir.acoustic",
     "recipe.adapt": "recipe.gmm.adapt",

@@ -1,20 +1,22 @@
 """A user's list of keywords."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import at, raise_together
 from phonerec.io.text import read_lines, without_comment
+from phonerec.lang.attributes import bare_phone
 from phonerec.lang.lang_dir import Lang, PronunciationVariants
+from phonerec.lang.spelling import Speller
+
+Word = tuple[str, PronunciationVariants]  # with none if it is unknown
 
 
 class Keyword(NamedTuple):
     words: tuple[str, ...]  # none if it was given as phones alone
-    pronunciations: tuple[
-        PronunciationVariants, ...
-    ]  # for each word; a single entry if it was given as phones
+    pronunciations: tuple[PronunciationVariants, ...]  # of each word; one entry if it was given as phones
     name: str
 
     @property
@@ -39,28 +41,29 @@ def spellings(names: Collection[str]) -> Mapping[str, str]:
 
 
 def read_keywords(path: Path, lang: Lang) -> list[Keyword]:
-    return parse_keywords(read_lines(path), path, lang)
+    """For the recipe, whose keywords must be words of the lexicon, or else have their phones given."""
+    speller, known = Speller(lang.lexicon), spellings(lang.phone_ids)
+
+    def read_words(line: str) -> list[Word]:
+        return [
+            (word, lang.variants(word) if word in speller else ()) for word in speller.spell(line.split())
+        ]
+
+    def read_phones(symbols: Sequence[str]) -> list[str | None]:
+        forms = ((one, one.casefold(), bare_phone(one), bare_phone(one).casefold()) for one in symbols)
+        return [next(filter(None, map(known.get, tried)), None) for tried in forms]
+
+    return parse_keywords(read_lines(path), path, lang, read_words, read_phones)
 
 
-def _respelled(names: Iterable[str], known: Mapping[str, str]) -> tuple[str, ...]:
-    """Each name in the letter case that `known`, from `spellings`, has it in. An unknown one stays."""
-    return tuple(known.get(name) or known.get(name.casefold(), name) for name in names)
-
-
-def _phones_problem(phones: Sequence[str], lang: Lang) -> str | None:
-    if unknown := [phone for phone in phones or [""] if phone not in lang.phone_ids]:
-        return f"{unknown[0]!r} is no phone. Use: {' '.join(lang.phone_ids)}"
-    return None
-
-
-def _words_problem(words: Sequence[str], line: str, lang: Lang) -> str | None:
-    unknown = [word for word in words if word not in lang.lexicon]
-    if not unknown:
+def _words_problem(words: Sequence[Word], line: str, lang: Lang) -> str | None:
+    unknown = [word for word, variants in words if not variants]
+    if words and not unknown:
         return None
     if "/" in line:
         return "phones stand between two slashes that end the line. Mend it."
     example = " ".join(lang.phones.names[phone] for phone in lang.phones.speech[:3])
-    return f"{unknown[0]!r} is not in the lexicon. Add its phones, like: {line} /{example}/"
+    return f"{[*unknown, line][0]!r} is not in the lexicon. Add its phones, like: {line} /{example}/"
 
 
 def _add_pronunciation(
@@ -76,29 +79,42 @@ def _add_pronunciation(
     keywords[name] = Keyword(words, (variants,), name)
 
 
-def parse_keywords(lines: Iterable[tuple[int | None, str]], path: Path | str, lang: Lang) -> list[Keyword]:
-    """Keywords from numbered lines: words of the lexicon, or `/phones/`, or `name /phones/`.
+def parse_keywords(
+    lines: Iterable[tuple[int | None, str]],
+    path: Path | str,
+    lang: Lang,
+    read_words: Callable[[str], list[Word]],
+    read_phones: Callable[[Sequence[str]], list[str | None]],
+) -> list[Keyword]:
+    """Keywords from numbered lines: words, or `/phones/`, or `name /phones/`.
 
-    `path` and the numbers are for error messages.
+    `path` and the numbers are for error messages. `read_phones` gives None for a symbol that is no phone.
     """
-    known_words, known_phones = spellings(lang.lexicon), spellings(lang.phone_ids)
+    known_words = spellings(lang.lexicon)
     keywords: dict[str, Keyword] = {}
     problems = []
     for number, line in lines:
         line = without_comment(line)
         if not line:
             continue
+        problem = None
         if with_phones := re.fullmatch(r"(.*?\s|)/(.*)/", line):
-            words = _respelled(with_phones[1].split(), known_words)
-            phones = _respelled(with_phones[2].split(), known_phones)
-            problem = _phones_problem(phones, lang)
-            if not problem:
-                _add_pronunciation(keywords, words, phones, lang)
+            names = tuple(
+                known_words.get(name) or known_words.get(name.casefold(), name)
+                for name in with_phones[1].split()
+            )
+            symbols = with_phones[2].split() or [""]
+            phones = read_phones(symbols)
+            if all(phones):
+                _add_pronunciation(keywords, names, list(filter(None, phones)), lang)
+            else:
+                problem = f"{symbols[phones.index(None)]!r} is no phone. Use: {' '.join(lang.phone_ids)}"
         else:
-            words = _respelled(line.split(), known_words)
-            problem = _words_problem(words, line, lang)
-            if not problem:
-                keywords.setdefault("_".join(words), word_keyword(lang, *words))
+            # A slash before or after a word is half of a pair.
+            words = [] if re.search(r"(?<!\S)/|/(?!\S)", line) else read_words(line)
+            if not (problem := _words_problem(words, line, lang)):
+                names, variants = zip(*words, strict=True)
+                keywords.setdefault("_".join(names), Keyword(names, variants, "_".join(names)))
         if problem:
             problems.append(str(at(path, number, problem)))
     raise_together(problems)

@@ -1,9 +1,11 @@
 """Words and their pronunciations."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
+from itertools import chain, islice, product, zip_longest
 from pathlib import Path
+from typing import TypeVar
 
 from phonerec.base.errors import at
 from phonerec.io.atomic import write_lines
@@ -11,6 +13,9 @@ from phonerec.io.text import read_lines
 
 Lexicon = dict[str, list[tuple[str, ...]]]  # each word's pronunciations, as phone names
 
+T = TypeVar("T")
+
+_MOST_JOINED = 12
 _VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
 _PROBABILITY = re.compile(r"\d*\.\d+(e-?\d+)?|1\.?|\de-\d+")
 
@@ -19,13 +24,13 @@ def _is_probability(field: str, phones: Collection[str] | None) -> bool:
     return bool(_PROBABILITY.fullmatch(field)) and field not in (phones or ())
 
 
-def read_lexicon(path: Path, phones: Collection[str] | None = None) -> Lexicon:
+def read_lexicon(path: Path, phones: Collection[str] | None = None, encoding: str = "") -> Lexicon:
     """Read lines of `word phone phone ...`, whose phones must be among `phones` if those are given.
 
     Comments, variant numbers as in `word(2)`, and the probabilities of a lexiconp.txt are dropped.
     """
     lexicon: Lexicon = {}
-    for number, line in read_lines(path):
+    for number, line in read_lines(path, encoding=encoding):
         if re.match(r";;;|#+(\s|$)", line):
             continue
         word, *pronunciation = re.split(r"\s#", line, maxsplit=1)[0].split()
@@ -46,6 +51,13 @@ def read_lexicon(path: Path, phones: Collection[str] | None = None) -> Lexicon:
 
 def write_lexicon(path: Path, lexicon: Mapping[str, Sequence[Sequence[str]]]) -> None:
     write_lines(path, (f"{word} {' '.join(phones)}" for word in sorted(lexicon) for phones in lexicon[word]))
+
+
+def joined_variants(readings: Iterable[Sequence[Sequence[tuple[T, ...]]]]) -> tuple[tuple[T, ...], ...]:
+    """The pronunciations of readings, each some words in a row. Every reading's first comes first."""
+    of_readings = [islice(product(*words), _MOST_JOINED) for words in readings]
+    ways = filter(None, chain.from_iterable(zip_longest(*of_readings)))
+    return tuple(dict.fromkeys(tuple(chain(*way)) for way in ways))[: max(_MOST_JOINED, len(of_readings))]
 
 
 def without_stress(phones: Sequence[str]) -> tuple[str, ...]:

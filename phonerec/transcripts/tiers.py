@@ -1,0 +1,151 @@
+"""Which tiers of a TextGrid or an ELAN file hold the transcript, and whose each is."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from enum import IntEnum
+from pathlib import Path
+from typing import NamedTuple
+
+from phonerec.base.errors import at, some
+from phonerec.lang.spelling import is_pause
+from phonerec.transcripts.timed_text import TimedText
+
+
+class NamedTier(NamedTuple):
+    name: str
+    texts: list[TimedText]
+    speaker: str = ""  # if the file says so apart from the name
+    is_dependent: bool = False  # on another tier, as ELAN's translations and glosses are
+
+
+class _Content(IntEnum):
+    """What a tier's name says that it holds. Of one speaker's tiers of text, the first kind is taken."""
+
+    UTTERANCES = 0
+    WORDS = 1
+    UNNAMED = 2  # its name is a speaker's, or says nothing
+    PHONES = 3
+    OTHER = 4
+
+
+_NAMES = {
+    _Content.UTTERANCES: "utt utterance sent sentence phrase transcript transcription text tx txt trn speech "
+    "ortho orthography orthographic",
+    _Content.WORDS: "word wrd ort ort-mau",
+    _Content.PHONES: "phone phoneme phonemic phonetic phon phn mau segment",
+    _Content.OTHER: "context note comment remark translation ft gloss ge mb morpheme pos ref id topic task "
+    "event noise gesture tone break misc syllable stress kan kan-mau mas goodness mismatche confidence",
+}
+_CONTENTS = {name: content for content, names in _NAMES.items() for name in names.split()}
+
+
+def _content(name: str) -> _Content | None:
+    """By the whole name, but for a plural, a number, or the word tier."""
+    bare = re.sub(r"[ _-]?tier$", "", name.casefold().strip().rstrip("0123456789 _-"))
+    return _CONTENTS.get(bare, _CONTENTS.get(bare.removesuffix("s")))
+
+
+def _parsed(name: str) -> tuple[str, _Content]:
+    """The speaker and the content in a name like words, anna, `anna - words`, anna_words or words@anna."""
+    if (content := _content(name)) is not None:
+        return "", content
+    for separator in "-_:":
+        speaker, _, kind = name.rpartition(separator)
+        if speaker.strip() and (content := _content(kind)) is not None:
+            return speaker.strip(), content
+    kind, _, speaker = name.partition("@")
+    if speaker.strip() and (content := _content(kind)) is not None:
+        return speaker.strip(), content
+    return name.strip(), _Content.UNNAMED
+
+
+class _Candidate(NamedTuple):
+    number: int  # among the file's tiers, from 1
+    tier: NamedTier
+    speaker: str
+    content: _Content
+
+
+class Choice(NamedTuple):
+    texts: list[TimedText]  # words, or phones in a tier that does not say which
+    phones: list[TimedText]
+    told: str = ""  # a sentence on which tiers were taken, if there was a choice
+    is_aligned: bool = False  # whether it has only tiers of single words and phones, as an aligner writes
+
+
+def has_speech(text: TimedText) -> bool:
+    return not all(map(is_pause, text.text.split()))
+
+
+def _listed(candidates: Sequence[_Candidate]) -> str:
+    return some([f"{candidate.number} '{candidate.tier.name}'" for candidate in candidates], 20) or "none"
+
+
+def _named(candidates: list[_Candidate], wanted: str, path: Path) -> list[_Candidate]:
+    """Those that `wanted` names: by a tier's name, a speaker's or a number, or several with commas."""
+
+    def matching(name: str) -> list[_Candidate]:
+        name = name.strip().casefold()
+        return (
+            [one for one in candidates if one.tier.name.strip().casefold() == name]
+            or [one for one in candidates if one.speaker.casefold() == name and one.content != _Content.OTHER]
+            or [one for one in candidates if str(one.number) == name]
+        )
+
+    groups = [matching(wanted)] if matching(wanted) else list(map(matching, wanted.split(",")))
+    if not all(groups):
+        raise at(path, None, f"has no interval tier '{wanted}', but {_listed(candidates)}. Check --tier.")
+    numbers = {one.number for group in groups for one in group}
+    return [one for one in candidates if one.number in numbers]
+
+
+def _best_text_tiers(candidates: list[_Candidate]) -> list[_Candidate]:
+    """Each speaker's tiers of the first kind. Beside a tier that says what it holds, others are notes."""
+    usable = [one for one in candidates if one.content != _Content.OTHER]
+    if any(one.content != _Content.UNNAMED and not one.speaker for one in usable):
+        usable = [one for one in usable if one.content != _Content.UNNAMED]
+    usable = [one for one in usable if one.content != _Content.UNNAMED or not one.tier.is_dependent]
+    best: dict[str, _Content] = {}
+    for one in usable:
+        best[one.speaker] = min(best.get(one.speaker, one.content), one.content)
+    return [one for one in usable if one.content == best[one.speaker] != _Content.PHONES]
+
+
+def _merged(chosen: list[_Candidate]) -> list[TimedText]:
+    """Their texts in the order of time. Tiers that would share a speaker's name get their numbers."""
+    counts = Counter(one.speaker for one in chosen)
+    texts = []
+    for one in chosen:
+        speaker = one.speaker if counts[one.speaker] == 1 else f"{one.speaker or one.tier.name}{one.number}"
+        texts += [text._replace(speaker=speaker) for text in one.tier.texts]
+    return sorted(texts, key=lambda text: text.start)
+
+
+def choose_tiers(tiers: Sequence[NamedTier], wanted: str, path: Path) -> Choice:
+    """Every speaker's text and phones or, if `wanted` is not empty, those of the tiers that it names."""
+    candidates = []
+    for number, tier in enumerate(tiers, 1):
+        speaker, content = _parsed(tier.name)
+        candidates.append(_Candidate(number, tier, tier.speaker or speaker, content))
+    allowed = _named(candidates, wanted, path) if wanted else candidates
+    allowed = [one for one in allowed if any(map(has_speech, one.tier.texts))]
+    phones = [one for one in allowed if one.content == _Content.PHONES]
+    texts = _best_text_tiers(allowed)
+    if not texts and not phones:  # the name of a lone tier says nothing against it
+        if len(allowed) > 1 and not wanted:
+            raise at(path, None, f"has the tiers {_listed(allowed)}. Name the one to use with --tier.")
+        texts = allowed
+    elif wanted and "," in wanted:
+        texts = [one for one in allowed if one.content != _Content.PHONES]
+    told = ""
+    if len(allowed) > 1 and not wanted:
+        told = f"{path}: read the tiers {_listed([*texts, *phones])}"
+        numbers = {one.number for one in (*texts, *phones)}
+        if others := [one for one in allowed if one.number not in numbers]:
+            told += f", and not {_listed(others)}"
+        told += "; --tier chooses"
+    is_aligned = all(one.content == _Content.WORDS for one in texts) and not any(
+        len(text.text.split()) > 1 for one in texts for text in one.tier.texts
+    )
+    return Choice(_merged(texts), _merged(phones), told, is_aligned)
