@@ -45,6 +45,7 @@ def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMA
     command.add_argument("--overwrite", action="store_true", help="let --output replace files beside inputs")
     if tiers:
         command.add_argument("--only", choices=tiers.split(), help="give this tier alone, as a CTM must")
+    command.add_argument("--channel", type=_count, metavar="N", help="1 is left, 2 right [all, mixed]")
     command.add_argument("--nj", type=_count, default=usable_cores(), metavar="N", help="cores to use [all]")
 
 
@@ -61,6 +62,9 @@ def _add_lexicon(command: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="lists the guesses [guessed_lexicon.txt, in --output or here]",
+    )
+    command.add_argument(
+        "--encoding", default="", metavar="NAME", help="the code page of text that is not Unicode, as cp1252"
     )
 
 
@@ -87,13 +91,16 @@ def _align(command: argparse.ArgumentParser) -> None:
         "transcript",
         type=Path,
         metavar="TRANSCRIPT",
-        help="text, labels or a TextGrid; or a folder of them, named like the audio",
+        help="text, labels, TextGrid, ELAN, SRT, WebVTT, CHAT or FAVE; or a folder of them",
     )
     units = command.add_mutually_exclusive_group()
     for name, are_phones in ("words", False), ("phones", True):
         text = f"the transcript holds {name} [told from its symbols]"
         units.add_argument(f"--{name}", dest="phones", action="store_const", const=are_phones, help=text)
-    command.add_argument("--tier", default="", metavar="NAME", help="the tier of a TextGrid that holds it")
+    command.add_argument(
+        "--tier", default="", metavar="NAME", help="tiers or speakers, by name or number [all speakers]"
+    )
+    command.add_argument("--ignore-times", action="store_true", help="use only the order of the utterances")
     command.add_argument("--ipa", action="store_true", help="give the phones in IPA")
     _add_lexicon(command)
     _add_output(command, tiers="words phones")
@@ -115,11 +122,12 @@ def _detect(command: argparse.ArgumentParser) -> None:
 def _diarize(command: argparse.ArgumentParser) -> None:
     command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
     command.add_argument(
-        "--model", type=Path, help="tell speech from music by its detector [whatever is loud is speech]"
+        "--model", type=Path, help="english, or another to tell speech from other sounds [whatever is loud]"
     )
     command.add_argument(
         "--bic-weight", type=float, metavar="W", help="BIC penalty; less finds more speakers [0.7]"
     )
+    command.add_argument("--speakers", type=_count, metavar="N", help="how many there are [found by the BIC]")
     _add_output(command, ("rttm", "textgrid", "csv", "json"))
 
 

@@ -24,8 +24,8 @@ _SMALL_BYTES = 1 << 21  # a larger file gets all the threads to itself, which bo
 
 Lines = Callable[[str, str, Output], Iterable[str]]  # as `formats.lines`
 
-# Of one recording: the lines to print, the warnings and the guesses, or else an error message.
-_Outcome = tuple[list[str], Sequence[str], Sequence[tuple[str, str]]] | str
+# Of one recording: the lines to print, the notes, warnings and guesses, or else an error message.
+_Outcome = tuple[list[str], Sequence[str], Sequence[str], Sequence[tuple[str, str]]] | str
 
 
 def _is_small(recording: Recording) -> bool:
@@ -75,9 +75,9 @@ def run_batch(
                 output = work(recording, file)
             text = as_lines(form, recording.name, output)
             if not folder:
-                return list(text), output.warnings, output.guessed
+                return list(text), output.notes, output.warnings, output.guessed
             _save(folder / f"{recording.name}{SUFFIXES[form]}", text, guarded)
-            return [], output.warnings, output.guessed
+            return [], output.notes, output.warnings, output.guessed
         except (InputError, OSError) as error:
             return explain(error)[0]
 
@@ -93,13 +93,15 @@ def run_batch(
                 failures += 1
                 progress.write(f"phonerec: error: {outcome}", sys.stderr)
             else:
-                text, warnings, guessed = outcome
-                all_guessed += guessed
+                text, notes, warnings, guessed = outcome
+                all_guessed += [(word, phones) for word, phones in guessed]  # JSON makes lists
                 if is_header_printed:
                     text = text[1:]
                 if text:
                     progress.write("\n".join(text), sys.stdout)
                 is_header_printed = form == "csv"
+                for note in notes:
+                    log.info(note)
                 for warning in warnings:
                     log.warning(warning)
             progress.update()

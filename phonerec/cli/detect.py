@@ -61,7 +61,7 @@ def run(arguments: Namespace) -> None:
         raise InputError("--only keywords needs some. Add --keywords.")
     model = load(arguments.model, threads=arguments.nj)
     keywords = _keywords(arguments.keywords) if arguments.keywords else ()
-    detect = EventDetector(model, keywords, arguments.lexicon, arguments.guess)
+    detect = EventDetector(model, keywords, arguments.lexicon, arguments.guess, arguments.encoding)
     detect(NO_AUDIO, rate=model.sample_rate)
     if arguments.only:
         kinds = [arguments.only]
@@ -70,4 +70,8 @@ def run(arguments: Namespace) -> None:
     else:
         kinds = ["landmarks", "attributes"]
     recordings = find_recordings(arguments.audio)
-    run_batch(arguments, recordings, lambda _, file: _output(detect(file), kinds, arguments.tracks))
+    run_batch(
+        arguments,
+        recordings,
+        lambda _, file: _output(detect(file, channel=arguments.channel), kinds, arguments.tracks),
+    )

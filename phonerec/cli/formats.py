@@ -40,6 +40,7 @@ class Output(NamedTuple):
     table: Sequence[Sequence[object]] | None = None  # a header and rows, to print instead of the tiers
     warnings: Sequence[str] = ()
     guessed: Sequence[tuple[str, str]] = ()  # words, and the phones that were guessed for them
+    notes: Sequence[str] = ()  # for standard error too: how the input was understood
 
 
 def one_word(name: str) -> str:

@@ -58,6 +58,7 @@ def run(arguments: Namespace) -> None:
         nbest=arguments.nbest,
         ipa=arguments.ipa,
         ngram_weight=arguments.ngram_weight,
+        channel=arguments.channel,
     )
     recognize(NO_AUDIO)
     unit = "words" if arguments.words else "phones"

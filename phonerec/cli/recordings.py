@@ -36,15 +36,16 @@ class Recording(NamedTuple):
             return
         with (
             nullcontext(sys.stdin.buffer) if self.path == STDIN else self.path.open("rb") as stream,
-            tempfile.NamedTemporaryFile() as copy,
+            tempfile.TemporaryDirectory() as folder,
         ):
-            shutil.copyfileobj(stream, copy)
-            copy.flush()
+            copy = Path(folder, "stdin")
+            with copy.open("wb") as file:  # Windows lets nobody else open it meanwhile
+                shutil.copyfileobj(stream, file)
             try:
-                yield Path(copy.name)
+                yield copy
             except InputError as error:
                 name = "standard input" if self.path == STDIN else str(self.path)
-                raise InputError(str(error).replace(copy.name, name)) from None
+                raise InputError(str(error).replace(str(copy), name)) from None
 
 
 def _is_audio(path: Path) -> bool:

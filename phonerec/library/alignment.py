@@ -1,14 +1,24 @@
 """An alignment's arrays as the objects that a caller gets."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, compress
+from dataclasses import replace
+from itertools import compress, groupby
 
-from phonerec.base.arrays import Floats
-from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mismatch, seconds
-from phonerec.packed.alignment import Aligned, mismatches, word_spans
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints
+from phonerec.io.sound import Sound
+from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch, seconds
+from phonerec.library.transcript import Item, Transcript, Utterance
+from phonerec.packed.alignment import Aligned, Passage, align
+from phonerec.packed.mismatches import mismatches, word_spans
 from phonerec.packed.model import PackedModel
-from phonerec.packed.vocabulary import Transcript
 from phonerec.search.lenient import INSERTED
+from phonerec.transcripts.annotations import Kind
+from phonerec.transcripts.dictionary import Entry, same_word
+from phonerec.transcripts.normaliser import Reading, Token
+
+UNKNOWN_SPEECH = "spn"  # the label of its one phone, as in Kaldi
 
 
 def _aligned_phone(
@@ -29,54 +39,162 @@ def _aligned_phone(
     )
 
 
-def _mismatches(
-    aligned: Aligned, transcript: Transcript, names: Sequence[str], pause: int
-) -> Iterator[Mismatch]:
-    labels = transcript.words or [names[variants[0][0]] for variants in transcript.pronunciations]
-    likeliest = aligned.posteriors.argmax(axis=1)
-    for start, end, first_word, end_word in mismatches(aligned, len(transcript.pronunciations)):
-        is_inside = (aligned.phones.start >= start) & (aligned.phones.end <= end)
-        reference = labels[first_word:end_word]
-        hypothesis = [names[phone] for phone in likeliest[is_inside & (likeliest != pause)]]
-        if reference or hypothesis:
-            yield Mismatch(seconds(start), seconds(end), " ".join(reference), " ".join(hypothesis))
+def _chosen_reading(token: Token, entries: Ints) -> tuple[Reading, int]:
+    """The reading that has these entries, or the first; and the index of its first entry among all."""
+    first = 0
+    for reading in token.readings:
+        if not len(entries) or entries[0] < first + len(reading):
+            return reading, first
+        first += len(reading)
+    return (), 0
 
 
-def _chosen_guesses(
-    model: PackedModel, aligned: Aligned, transcript: Transcript
-) -> tuple[tuple[str, str], ...]:
-    """Each guessed word with the phones that it was aligned to; with its first guess if it was not spoken."""
-    pairs = []
-    for index, word in enumerate(transcript.words):
-        if word in transcript.guessed:
-            phones = aligned.phones.phone[aligned.phones.word == index].tolist()
-            names = (model.phones.names[phone] for phone in phones or transcript.pronunciations[index][0])
-            pairs.append((word, " ".join(names)))
-    return tuple(dict.fromkeys(pairs))
+def _main_items(items: Sequence[Item]) -> Iterator[int]:
+    """The indices of all but those that follow an item as its `maybe_spoken`."""
+    index = 0
+    while index < len(items):
+        yield index
+        index += 1 + len(items[index].token.maybe_spoken)
+
+
+class _Collector:
+    """Gathers the results of a transcript's passages, which come in their order."""
+
+    def __init__(self, model: PackedModel, names: Sequence[str]) -> None:
+        self._model, self._names, self._pause = model, names, model.vocabulary.pause
+        self._label = ""  # the latest speaker's label in the text
+        self.words: list[AlignedWord] = []
+        self.marks: list[Mark] = []
+        self.mismatches: list[Mismatch] = []
+        self.guessed: dict[tuple[str, str], None] = {}
+
+    def _note_guess(self, entry: Entry, phones: Ints) -> None:
+        """With the phones that it was aligned to; with its first guess if it was not spoken."""
+        names = [self._model.phones.names[phone] for phone in phones.tolist()] or entry.pronunciations[0]
+        self.guessed[entry.word, " ".join(names)] = None
+
+    def _word(self, item: Item, aligned: Aligned, rows: Ints, times: tuple[float, float]) -> AlignedWord:
+        """`rows` are those of its phones in `aligned`."""
+        token, timed = item.token, aligned.phones
+        reading, first = _chosen_reading(token, timed.entry[rows])
+        for index, entry in enumerate(reading, first):
+            if entry.is_guess:
+                self._note_guess(entry, timed.phone[rows][timed.entry[rows] == index])
+        if token.kind == Kind.WORD:
+            columns = timed.phone[rows], timed.start[rows], timed.end[rows], aligned.posteriors[rows]
+            phones = [_aligned_phone(self._model, self._names, *row) for row in zip(*columns, strict=True)]
+        elif len(rows):
+            is_speech = 1 - float(aligned.posteriors[rows, self._pause].mean())
+            phones = [AlignedPhone(UNKNOWN_SPEECH, *times, is_speech, UNKNOWN_SPEECH, (), ())]
+        else:
+            phones = []
+        spoken = " ".join(entry.word for entry in reading)
+        if token.kind == Kind.WORD and not token.readings:  # it was given as phones
+            spoken = token.text
+        is_listed = len(reading) == 1 and reading[0].is_own and same_word(reading[0].word, token.text)
+        return AlignedWord(
+            reading[0].word if is_listed else token.text,
+            *times,
+            sum(phone.goodness for phone in phones) / max(len(phones), 1),
+            tuple(phones),
+            written=token.text,
+            spoken=spoken,
+            is_guess=any(entry.is_guess for entry in reading),
+            line=item.line,
+            column=item.column,
+        )
+
+    def _add_word(self, word: AlignedWord, speaker: str) -> None:
+        if speaker:
+            phones = tuple(replace(phone, speaker=speaker) for phone in word.phones)
+            word = replace(word, phones=phones, speaker=speaker)
+        self.words.append(word)
+
+    def _mismatches(
+        self, aligned: Aligned, passage: Passage, labels: list[str]
+    ) -> Iterator[tuple[int, Mismatch]]:
+        """Each with the index of its first slot."""
+        likeliest = aligned.posteriors.argmax(axis=1)
+        for start, end, first_word, end_word in mismatches(aligned, passage.slots):
+            is_inside = (aligned.phones.start >= start) & (aligned.phones.end <= end)
+            reference = labels[first_word:end_word]
+            hypothesis = [self._names[phone] for phone in likeliest[is_inside & (likeliest != self._pause)]]
+            if reference or hypothesis:
+                yield (
+                    first_word,
+                    Mismatch(seconds(start), seconds(end), " ".join(reference), " ".join(hypothesis)),
+                )
+
+    def add(self, utterances: Sequence[Utterance], passage: Passage, aligned: Aligned) -> None:
+        """The `utterances` were aligned together, as `passage`."""
+        items = [(item, utterance.speaker) for utterance in utterances for item in utterance.items]
+        slot_of = np.cumsum([item.slot is not None for item, _ in items]) - 1
+        starts, ends = word_spans(aligned.phones, len(passage.slots), aligned.start)
+        in_words = np.flatnonzero(aligned.phones.word != INSERTED)
+        rows = np.split(
+            in_words, np.searchsorted(aligned.phones.word[in_words], range(1, len(passage.slots)))
+        )
+        speakers = [""] * len(passage.slots)
+
+        def times(index: int) -> tuple[float, float]:
+            slot = slot_of[index]
+            end = seconds(ends[slot] if slot >= 0 else aligned.start)
+            return seconds(starts[slot]) if items[index][0].slot else end, end
+
+        for index in _main_items([item for item, _ in items]):
+            item, named = items[index]
+            kind = item.token.kind
+            words = range(index + 1, index + 1 + len(item.token.maybe_spoken))
+            spoken = [word for word in words if len(rows[slot_of[word]])]
+            if kind in (Kind.WORD, Kind.UNKNOWN, Kind.UNREADABLE):
+                words = range(index, index + 1)
+            elif 2 * len(spoken) <= len(words):  # so it is what it looks like
+                self._label = item.token.text if kind == Kind.SPEAKER else self._label
+                spans = [times(one) for one in (index, *spoken)]
+                span = next((start for start, end in spans if end > start), spans[0][0]), spans[-1][1]
+                place = item.line, item.column
+                self.marks.append(Mark(item.token.text, str(kind), *span, *place, named or self._label))
+                continue
+            for word in words:
+                speakers[slot_of[word]] = named or self._label
+                result = self._word(items[word][0], aligned, rows[slot_of[word]], times(word))
+                self._add_word(result, named or self._label)
+
+        labels = [item.token.text for item, _ in items if item.slot]
+        for slot, mismatch in self._mismatches(aligned, passage, labels):
+            speaker = speakers[min(slot, len(speakers) - 1)] if speakers else ""
+            self.mismatches.append(replace(mismatch, speaker=speaker))
+
+
+def _groups(transcript: Transcript) -> list[list[Utterance]]:
+    """An utterance with times is aligned alone, and neighbours without them together."""
+    groups: list[list[Utterance]] = []
+    for (_, end), run in groupby(
+        transcript.utterances, key=lambda utterance: (utterance.start, utterance.end)
+    ):
+        utterances = list(run)
+        groups += [utterances] if end is None else [[utterance] for utterance in utterances]
+    return groups
 
 
 def alignment_of(
-    model: PackedModel, aligned: Aligned, transcript: Transcript, names: Sequence[str], duration: float
+    model: PackedModel, sound: Sound, transcript: Transcript, names: Sequence[str], threads: int
 ) -> Alignment:
-    """`names` has the phones' labels by id, and `duration` is in seconds."""
-    num_words = len(transcript.pronunciations)
-    by_word: list[list[AlignedPhone]] = [[] for _ in range(num_words)]
-    for word, phone, start, end, posteriors in zip(*aligned.phones, aligned.posteriors, strict=True):
-        if word != INSERTED:
-            by_word[word].append(_aligned_phone(model, names, phone, start, end, posteriors))
-
-    words = []
-    starts, ends = word_spans(aligned.phones, num_words)
-    for index, label in enumerate(transcript.words):
-        phones = tuple(by_word[index])
-        goodness = sum(phone.goodness for phone in phones) / max(len(phones), 1)
-        words.append(AlignedWord(label, seconds(starts[index]), seconds(ends[index]), goodness, phones))
-
-    flagged = _mismatches(aligned, transcript, names, model.vocabulary.pause)
+    """`names` has the phones' labels by id."""
+    groups = _groups(transcript)
+    passages = []
+    for group in groups:
+        slots = [item.slot for utterance in group for item in utterance.items if item.slot]
+        passages.append(Passage(slots, group[0].speaker, group[0].start, group[0].end))
+    results = _Collector(model, names)
+    for group, passage, aligned in zip(groups, passages, align(model, sound, passages, threads), strict=True):
+        results.add(group, passage, aligned)
     return Alignment(
-        duration,
-        tuple(words),
-        tuple(chain.from_iterable(by_word)),
-        tuple(flagged),
-        _chosen_guesses(model, aligned, transcript),
+        sound.seconds,
+        tuple(results.words) if transcript.has_words else (),
+        tuple(phone for word in results.words for phone in word.phones),
+        tuple(results.mismatches),
+        tuple(results.guessed),
+        tuple(results.marks),
+        transcript.told,
     )

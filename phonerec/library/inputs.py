@@ -1,8 +1,8 @@
-"""The audio, transcripts, lexicons and keywords that a caller gives, checked and in the model's terms."""
+"""The audio, lexicons and keywords that a caller gives, checked and in the model's terms."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,17 +10,21 @@ from typing import Any
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats, float32
-from phonerec.base.errors import InputError, at
+from phonerec.base.errors import InputError, at, some
 from phonerec.io.audio import FULL_SCALE, MAX_RATE, MIN_RATE, AudioReader, Span
-from phonerec.io.labels import read_labels
+from phonerec.io.channels import check_floats, mono
 from phonerec.io.ledger import stamp
 from phonerec.io.resampling import resampled_blocks
 from phonerec.io.sound import Sound
-from phonerec.io.text import plain_text, read_lines
+from phonerec.io.text import check_encoding, plain_text, read_lines
 from phonerec.lang.keywords import Keyword, parse_keywords
-from phonerec.lang.lexicon import Lexicon, read_lexicon
-from phonerec.lang.passages import read_passages
-from phonerec.packed.vocabulary import Transcript, UnknownSymbols, Vocabulary
+from phonerec.lang.lang_dir import WORD_BREAK, PronunciationVariants
+from phonerec.lang.lexicon import Lexicon, joined_variants, read_lexicon
+from phonerec.lang.spelling import is_pause
+from phonerec.packed.vocabulary import Vocabulary
+from phonerec.transcripts.annotations import Kind
+from phonerec.transcripts.dictionary import Dictionary, Entry, same_word
+from phonerec.transcripts.normaliser import Token, tokens_of
 
 File = str | os.PathLike[str]
 Audio = File | Array
@@ -39,7 +43,7 @@ def _full_scale(dtype: np.dtype[Any]) -> float:
     return 2.0 ** (8 * dtype.itemsize - 1)
 
 
-def _array_blocks(audio: Array) -> Iterator[Floats]:
+def _array_blocks(audio: Array, channel: int | None) -> Iterator[Floats]:
     """Mono samples on the 16-bit scale, a block at a time. Of two axes, the shorter is the channels."""
     if audio.ndim == 2 and 0 < audio.shape[0] < audio.shape[1]:
         audio = audio.T
@@ -49,88 +53,87 @@ def _array_blocks(audio: Array) -> Iterator[Floats]:
     full_scale = _full_scale(audio.dtype)
     zero_level = np.float32(full_scale if audio.dtype.kind == "u" else 0)
     for start in range(0, len(audio), _BLOCK):
-        block = float32(audio[start : start + _BLOCK]) - zero_level
-        if not np.isfinite(block).all():
-            raise InputError("the audio holds samples that are not numbers. Replace them, or cut them out.")
-        mono = block.mean(axis=1) if block.ndim == 2 else block
-        yield mono * np.float32(FULL_SCALE / full_scale)
+        block = audio[start : start + _BLOCK]
+        if audio.dtype.kind == "f":
+            check_floats(block, "the audio")
+        samples = mono(float32(block).reshape(len(block), -1) - zero_level, channel, "the audio")
+        yield samples * np.float32(FULL_SCALE / full_scale)
 
 
-def sound_of(audio: Audio, rate: float | None, model_rate: int) -> Sound:
+def sound_of(audio: Audio, rate: float | None, model_rate: int, channel: int | None = None) -> Sound:
     """A file, or an array at `rate` Hz, resampled to `model_rate`."""
     if isinstance(audio, str | os.PathLike):
-        return AudioReader().recording(Span(Path(audio)), model_rate)
+        return AudioReader(channel).recording(Span(Path(audio)), model_rate)
     if rate is None or not MIN_RATE <= rate <= MAX_RATE:
         raise InputError(f"an array needs its sample rate. Give rate=, from {MIN_RATE} to {MAX_RATE} Hz.")
-    return Sound(resampled_blocks(_array_blocks(np.asarray(audio)), round(rate), model_rate), model_rate)
-
-
-@contextmanager
-def _locating_unknown(source: object, name: str) -> Iterator[None]:
-    """Turns `UnknownSymbols` into an `InputError` at the first line with the symbol, or else at `name`."""
-    try:
-        yield
-    except UnknownSymbols as error:
-        if not isinstance(source, os.PathLike):
-            raise at(name, None, str(error)) from None
-        lines = list(read_lines(Path(source)))
-        as_token = [number for number, line in lines if error.first in line.split()]
-        anywhere = [number for number, line in lines if error.first in line]
-        numbers = as_token or anywhere
-        raise at(Path(source), numbers[0] if numbers else None, str(error)) from None
+    return Sound(
+        resampled_blocks(_array_blocks(np.asarray(audio), channel), round(rate), model_rate), model_rate
+    )
 
 
 @lru_cache(maxsize=2)
-def _with_lexicon_file(vocabulary: Vocabulary, path: Path, _stamp: str) -> Vocabulary:
+def _with_lexicon_file(vocabulary: Vocabulary, path: Path, encoding: str, _stamp: str) -> Vocabulary:
     """A caller may give one file with many recordings. It is parsed again only once its stamp has changed."""
-    with _locating_unknown(path, "lexicon"):
-        return vocabulary.with_lexicon(read_lexicon(path))
+    return vocabulary.with_lexicon(read_lexicon(path, encoding=encoding))
 
 
-def vocabulary_with(vocabulary: Vocabulary, lexicon: Pronunciations | None) -> Vocabulary:
-    """`vocabulary` with the caller's `lexicon` added, if there is one."""
-    if lexicon is None:
-        return vocabulary
-    if not isinstance(lexicon, Mapping):
-        path = Path(lexicon)
-        return _with_lexicon_file(vocabulary, path, stamp(path))
-    entries = {}
-    for word, given in lexicon.items():
-        variants = [given] if isinstance(given, str) else given
-        entries[word] = [phones.split() for phones in variants]
-    with _locating_unknown(None, "lexicon"):
-        return vocabulary.with_lexicon(entries)
+class Pronouncer:
+    """Turns tokens into the model's phones, with the caller's `lexicon` added to the model's."""
+
+    def __init__(
+        self, vocabulary: Vocabulary, lexicon: Pronunciations | None, may_guess: bool, encoding: str = ""
+    ) -> None:
+        check_encoding(encoding)
+        self.vocabulary, self.may_guess, self.encoding = vocabulary, may_guess, encoding
+        self._file = None if lexicon is None or isinstance(lexicon, Mapping) else Path(lexicon)
+        if self._file:
+            self.vocabulary = _with_lexicon_file(vocabulary, self._file, encoding, stamp(self._file))
+        elif isinstance(lexicon, Mapping):
+            variants = {word: [given] if isinstance(given, str) else given for word, given in lexicon.items()}
+            self.vocabulary = vocabulary.with_lexicon(
+                {word: [plain_text(phones).split() for phones in given] for word, given in variants.items()}
+            )
+
+    @property
+    def dictionary(self) -> Dictionary:
+        return self.vocabulary.dictionary(self.may_guess)
+
+    def no_such_phones(self, symbols: Iterable[str]) -> str:
+        """The message for those of `symbols` that are neither a phone nor a break."""
+        vocabulary = self.vocabulary
+        unknown = [
+            one for one in dict.fromkeys(symbols) if one != WORD_BREAK and not vocabulary.phone_named(one)
+        ]
+        listed = some(
+            [repr(symbol[:40]) for symbol in [one for one in unknown if not is_pause(one)] or unknown or [""]]
+        )
+        return f"the model has no phone {listed}. Use: {' '.join(vocabulary.phone_ids)}"
+
+    def _variants(self, entry: Entry) -> PronunciationVariants:
+        vocabulary = self.vocabulary
+        variants = [vocabulary.pronunciation(phones) for phones in entry.pronunciations]
+        if not variants or not all(variants):
+            problem = self.no_such_phones(phone for phones in entry.pronunciations for phone in phones)
+            lines = (
+                read_lines(self._file, encoding=self.encoding) if self._file and self._file.is_file() else ()
+            )
+            numbers = (number for number, line in lines if line.split()[0].partition("(")[0] == entry.word)
+            raise at(self._file or "lexicon", next(numbers, None), f"for '{entry.word}', {problem}")
+        return tuple(dict.fromkeys(tuple(map(vocabulary.phone_ids.__getitem__, v)) for v in variants if v))
+
+    def readings(self, token: Token) -> list[list[PronunciationVariants]]:
+        return [list(map(self._variants, reading)) for reading in token.readings]
+
+    def classified(self, token: Token) -> Token:
+        """The token, as unknown speech or a noise if the lexicon gives it spn or silence alone."""
+        entries = [entry for reading in token.readings for entry in reading]
+        phones = {phone.lower() for entry in entries for variant in entry.pronunciations for phone in variant}
+        if phones and all(is_pause(phone) or phone == "nsn" for phone in phones):
+            return Token(token.text, token.offset, Kind.UNKNOWN if "spn" in phones else Kind.NOISE)
+        return token
 
 
-def _file_tokens(path: Path, are_phones: bool | None, tier: str) -> tuple[list[str], bool | None]:
-    """A transcript's tokens, and `are_phones`, which becomes True if they are from a tier of phones."""
-    if path.suffix.lower() != ".textgrid" or not path.exists():  # reading the labels says that it is missing
-        return read_labels(path), are_phones
-    passages = read_passages({".textgrid": path}, tier)
-    text = [token for passage in passages for token in passage.text or ()]
-    phones = [token for passage in passages for token in passage.phones or ()]
-    if phones and (are_phones or not text):
-        return phones, True
-    return text, are_phones
-
-
-def transcript_of(
-    text: Text, vocabulary: Vocabulary, are_phones: bool | None, tier: str, guess: bool
-) -> Transcript:
-    """The transcript in a string, a list of tokens or a file. `tier` picks one of a TextGrid's."""
-    if isinstance(text, os.PathLike):
-        tokens, are_phones = _file_tokens(Path(text), are_phones, tier)
-    else:
-        tokens = plain_text(text if isinstance(text, str) else " ".join(text)).split()
-    with _locating_unknown(text, "transcript"):
-        transcript = vocabulary.read(tokens, are_phones, guess)
-    if not transcript.pronunciations:
-        name = Path(text) if isinstance(text, os.PathLike) else "transcript"
-        raise at(name, None, "holds no words or phones. Write what is said.")
-    return transcript
-
-
-def keywords_of(keywords: Text, vocabulary: Vocabulary, guess: bool) -> tuple[list[Keyword], Lexicon]:
+def keywords_of(keywords: Text, pronouncer: Pronouncer) -> tuple[list[Keyword], Lexicon]:
     """The keywords in a string with commas between them, in a list, or in a file with one a line.
 
     With them come the pronunciations that were guessed.
@@ -138,15 +141,29 @@ def keywords_of(keywords: Text, vocabulary: Vocabulary, guess: bool) -> tuple[li
     lines: list[tuple[int | None, str]]
     if isinstance(keywords, os.PathLike):
         origin = str(keywords)
-        lines = [*read_lines(Path(keywords))]
+        lines = [*read_lines(Path(keywords), encoding=pronouncer.encoding)]
     elif not keywords:
         return [], {}
     else:
         origin = "keywords"
-        given = keywords.split(",") if isinstance(keywords, str) else keywords
+        given = re.split(r"(?<!\d),|,(?!\d{3})", keywords) if isinstance(keywords, str) else keywords
         lines = [(None, plain_text(line).strip()) for line in given]
-    # A line with slashes brings its own phones.
-    to_look_up = [line for _, line in lines if "/" not in line and not line.startswith("#")]
-    words = [word for line in to_look_up for word in line.split()]
-    vocabulary = vocabulary.covering(words, guess)
-    return parse_keywords(lines, origin, vocabulary), vocabulary.guessed
+    guessed: Lexicon = {}
+
+    def read_words(line: str) -> list[tuple[str, PronunciationVariants]]:
+        words = []
+        for token in tokens_of(line, pronouncer.dictionary):
+            entries = [entry for reading in token.readings for entry in reading]
+            guessed.update({entry.word: list(entry.pronunciations) for entry in entries if entry.is_guess})
+            is_listed = entries and entries[0].is_own and same_word(entries[0].word, token.text)
+            if token.kind in (Kind.WORD, Kind.UNREADABLE):
+                words.append(
+                    (
+                        entries[0].word if is_listed else token.text,
+                        joined_variants(pronouncer.readings(token)),
+                    )
+                )
+        return words
+
+    vocabulary = pronouncer.vocabulary
+    return parse_keywords(lines, origin, vocabulary, read_words, vocabulary.phones_of), guessed

@@ -1,5 +1,6 @@
 """A trained model, as users hold it."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,18 +9,9 @@ from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
 from phonerec.io.sound import Sound
 from phonerec.library.alignment import alignment_of
-from phonerec.library.inputs import (
-    Audio,
-    File,
-    Pronunciations,
-    Text,
-    keywords_of,
-    sound_of,
-    transcript_of,
-    vocabulary_with,
-)
+from phonerec.library.inputs import Audio, File, Pronouncer, Pronunciations, Text, keywords_of, sound_of
 from phonerec.library.results import Alignment, Detection, Hypothesis, Recognition, Segment, seconds
-from phonerec.packed.alignment import align
+from phonerec.library.transcript import TranscriptOptions, TranscriptReader, written_transcript
 from phonerec.packed.detection import detect
 from phonerec.packed.files import model_file
 from phonerec.packed.model import PHONES, WORDS, PackedModel
@@ -40,7 +32,8 @@ class Model:
     """A trained recogniser, as `load` returns it. Threads may share it.
 
     Audio is a file in any form that the recipe reads, or an array with its `rate`: samples, or samples and
-    channels; floats from -1 to 1, or integers. What the caller can mend raises `InputError`.
+    channels; floats from -1 to 1, or integers. `channel` chooses one, counted from 1; otherwise they are
+    mixed. What the caller can mend raises `InputError`.
     """
 
     def __init__(self, path: File, *, threads: int | None = None) -> None:
@@ -71,8 +64,8 @@ class Model:
         """The model's rate in Hz. Audio at another rate is resampled to it."""
         return self._packed.sample_rate
 
-    def _sound(self, audio: Audio, rate: float | None) -> Sound:
-        return sound_of(audio, rate, self.sample_rate)
+    def _sound(self, audio: Audio, rate: float | None, channel: int | None) -> Sound:
+        return sound_of(audio, rate, self.sample_rate, channel)
 
     def _phone_names(self, ipa: bool) -> list[str]:
         names = self._packed.ipa if ipa else self._packed.phones.names
@@ -90,6 +83,7 @@ class Model:
         nbest: int = 1,
         ipa: bool = False,
         ngram_weight: float = 1.0,
+        channel: int | None = None,
     ) -> Recognition:
         """Phones or `words`, each with its times and the probability that it is right.
 
@@ -106,7 +100,7 @@ class Model:
         if not 1 <= nbest <= MOST_HYPOTHESES:
             raise InputError(f"nbest is {nbest}. It must be from 1 to {MOST_HYPOTHESES}.")
         names = self._packed.symbols(WORDS).names if words else self._phone_names(ipa)
-        sound = self._sound(audio, rate)
+        sound = self._sound(audio, rate, channel)
         packed = self._packed if ngram_weight == 1 else self._packed.with_ngram_weight(ngram_weight)
         ranked = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
         hypotheses = tuple(Hypothesis(score, _segments(rows, names)) for score, rows in ranked)
@@ -123,15 +117,21 @@ class Model:
         tier: str = "",
         ipa: bool = False,
         guess: bool = True,
+        times: bool = True,
+        channel: int | None = None,
+        encoding: str = "",
     ) -> Alignment:
         """Times and goodness for each word and phone, and the stretches where the transcript does not match.
 
-        `transcript` is the text, its words, or the `Path` of a file; `tier` picks one of a TextGrid's.
+        `transcript` is the text, its words, or the `Path` of a file; `tier` picks tiers or speakers in it.
+        Each utterance stays near the times that a file gives it, unless `times` is false.
         `phones` says whether it holds phones, which is otherwise told from its symbols. `lexicon` adds
         pronunciations: a file, or a mapping such as {"gnu": "N UW"}, with a list where a word has several.
-        Other words' pronunciations are guessed, or are an error if `guess` is false.
+        Other words' pronunciations are guessed, or are an error if `guess` is false. `encoding` is the code
+        page of any file that is not Unicode.
         """
-        return Aligner(self, lexicon, ipa, guess)(audio, transcript, rate=rate, phones=phones, tier=tier)
+        align = Aligner(self, lexicon, ipa, guess, encoding)
+        return align(audio, transcript, TranscriptOptions(phones, tier, times), rate=rate, channel=channel)
 
     def detect(
         self,
@@ -141,49 +141,63 @@ class Model:
         keywords: Text = (),
         lexicon: Pronunciations | None = None,
         guess: bool = True,
+        channel: int | None = None,
+        encoding: str = "",
     ) -> Detection:
         """Attribute tracks, landmarks of broad classes, and any `keywords`.
 
         Those are a list, a text with commas between them, or the `Path` of a file with one a line. Each is
         one or more words, or a name and its phones between slashes. `lexicon` and `guess` are as in `align`.
         """
-        return EventDetector(self, keywords, lexicon, guess)(audio, rate=rate)
+        return EventDetector(self, keywords, lexicon, guess, encoding)(audio, rate=rate, channel=channel)
 
 
 class Aligner:
     """`Model.align` for any number of recordings. It reads the lexicon once."""
 
-    def __init__(self, model: Model, lexicon: Pronunciations | None, ipa: bool, guess: bool = True) -> None:
+    def __init__(
+        self, model: Model, lexicon: Pronunciations | None, ipa: bool, guess: bool = True, encoding: str = ""
+    ) -> None:
         self._model = model
-        self._guess = guess
         self._names = model._phone_names(ipa)
-        self._vocabulary = vocabulary_with(model._packed.vocabulary, lexicon)
+        self._pronouncer = Pronouncer(model._packed.vocabulary, lexicon, guess, encoding)
 
     def __call__(
-        self, audio: Audio, text: Text, *, rate: float | None = None, phones: bool | None, tier: str = ""
+        self,
+        audio: Audio,
+        text: Text,
+        options: TranscriptOptions,
+        *,
+        rate: float | None = None,
+        channel: int | None = None,
     ) -> Alignment:
         model = self._model
-        transcript = transcript_of(text, self._vocabulary, phones, tier, self._guess)
-        sound = model._sound(audio, rate)
-        aligned = align(model._packed, sound, transcript.pronunciations, model._threads)
-        return alignment_of(model._packed, aligned, transcript, self._names, sound.seconds)
+        choice, source = written_transcript(text, options, self._pronouncer.encoding)
+        sound = model._sound(audio, rate, channel)
+        names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
+        transcript = TranscriptReader(self._pronouncer, source, names).read(choice, options, sound.seconds)
+        return alignment_of(model._packed, sound, transcript, self._names, model._threads)
 
 
 class EventDetector:
     """`Model.detect` for any number of recordings. It reads the keywords and the lexicon once."""
 
     def __init__(
-        self, model: Model, keywords: Text, lexicon: Pronunciations | None, guess: bool = True
+        self,
+        model: Model,
+        keywords: Text,
+        lexicon: Pronunciations | None,
+        guess: bool = True,
+        encoding: str = "",
     ) -> None:
         self._model = model
-        self._keywords, guessed = keywords_of(
-            keywords, vocabulary_with(model._packed.vocabulary, lexicon), guess
-        )
+        pronouncer = Pronouncer(model._packed.vocabulary, lexicon, guess, encoding)
+        self._keywords, guessed = keywords_of(keywords, pronouncer)
         self._guessed = tuple((word, " ".join(phones)) for word in guessed for phones in guessed[word])
 
-    def __call__(self, audio: Audio, *, rate: float | None = None) -> Detection:
+    def __call__(self, audio: Audio, *, rate: float | None = None, channel: int | None = None) -> Detection:
         model = self._model
-        sound = model._sound(audio, rate)
+        sound = model._sound(audio, rate, channel)
         detected = detect(model._packed, sound, self._keywords, model._threads)
         tracks = dict(zip(model.attributes, detected.tracks.T, strict=True))
         landmarks = tuple(

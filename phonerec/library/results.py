@@ -1,9 +1,10 @@
 """What a model returns. Times are seconds from the start of the audio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from phonerec.base.arrays import Floats, runs
 from phonerec.features.mel import FRAME_SHIFT
+from phonerec.transcripts.dictionary import same_word
 
 _SHORTEST_ATTRIBUTE = 2  # frames
 
@@ -69,6 +70,7 @@ class AlignedPhone:
     heard: str
     missing: tuple[str, ...]
     extra: tuple[str, ...]
+    speaker: str = ""
 
     @property
     def remark(self) -> str:
@@ -87,7 +89,8 @@ class AlignedPhone:
 class AlignedWord:
     """A word of the transcript. `goodness` is the mean of its phones'.
 
-    A word that was not spoken has no phones, and no duration.
+    A word that was not spoken has no phones, and no duration. `label` is the lexicon's spelling if the
+    model's or the caller's has the word, and otherwise the transcript's.
     """
 
     label: str
@@ -95,6 +98,39 @@ class AlignedWord:
     end: float
     goodness: float
     phones: tuple[AlignedPhone, ...]
+    speaker: str = ""
+    written: str = field(default="", compare=False)  # the transcript's own spelling
+    spoken: str = field(default="", compare=False)  # the words that it was read as; empty for unknown speech
+    is_guess: bool = field(default=False, compare=False)  # whether its pronunciation is
+    line: int = field(default=0, compare=False)  # where `written` starts in the text or file, from 1
+    column: int = field(default=0, compare=False)
+
+    @property
+    def remark(self) -> str:
+        """Such as 'read as twenty one'. Empty for a word of a dictionary that was spoken."""
+        if not self.phones:
+            return "not spoken"
+        if not self.spoken:
+            return "unknown speech"
+        if not same_word(self.spoken, self.written):
+            return f"read as {self.spoken}"
+        return "guessed" if self.is_guess else ""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What a transcript holds beside words. Its `kind` is noise, pause, speaker, time, note or sign.
+
+    Only a noise has a duration.
+    """
+
+    written: str
+    kind: str
+    start: float
+    end: float
+    line: int
+    column: int
+    speaker: str
 
 
 @dataclass(frozen=True)
@@ -108,6 +144,7 @@ class Mismatch:
     end: float
     expected: str
     heard: str
+    speaker: str = ""
 
     @property
     def remark(self) -> str:
@@ -127,6 +164,8 @@ class Alignment:
     phones: tuple[AlignedPhone, ...]
     mismatches: tuple[Mismatch, ...]
     guessed: tuple[tuple[str, str], ...] = ()  # (word, phones): the guesses that the audio chose
+    marks: tuple[Mark, ...] = ()
+    tiers: str = field(default="", compare=False)  # a sentence on which were read, if the file left a choice
 
 
 @dataclass(frozen=True, eq=False)

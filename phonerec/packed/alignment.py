@@ -1,27 +1,27 @@
-"""Forced alignment of a recording of any length: times, goodness of pronunciation, and mismatches."""
+"""Forced alignment of a recording of any length: times, and goodness of pronunciation."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, int32, offsets, runs
+from phonerec.base.arrays import Array, Floats, Ints, int32, offsets
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
-from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
 from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PHONES, PackedModel
 from phonerec.search.anchors import cuts, positions
-from phonerec.search.lenient import INSERTED, Leniency, TimedPhones, align_leniently
+from phonerec.search.lenient import INSERTED, NO_ENTRY, Leniency, Slot, TimedPhones, align_leniently
 
 _NOT_SPEECH = -10.0  # log posterior of a speech state outside the chunks
 _LONG_DELETION = 100  # phones
 _DELETION_MARGIN = 15  # phones at each end of a long deletion, which are still tried
-_POOR_PHONES, _POOR_GOODNESS = 12, 0.1  # so many in a row with less on average are other words
-_NEAR = 30  # frames; mismatches that are no further apart are joined
+REACH = 100  # frames by which a passage's words may lie outside its times
+# Log-likelihoods below a frame's best: of others' speech as a pause, and of any phone where two speak.
+_FOREIGN_SPEECH, _OVERLAP_FLOOR = 1.0, 3.0
 
 _Anchor = tuple[int, int]  # a frame, and the number of words before it
 
@@ -29,6 +29,7 @@ _Anchor = tuple[int, int]  # a frame, and the number of words before it
 class Aligned(NamedTuple):
     phones: TimedPhones
     posteriors: Floats  # aligned phones x phone ids: the mean posteriors over its frames
+    start: int  # the frame of a deleted first word
 
     @property
     def goodness(self) -> Floats:
@@ -36,13 +37,13 @@ class Aligned(NamedTuple):
         return self.posteriors[np.arange(len(self.posteriors)), self.phones.phone]
 
 
-class Stretch(NamedTuple):
-    """A part of the recording, and the words of the transcript that belong there."""
+class Passage(NamedTuple):
+    """What one speaker says between two times, in seconds. An `end` of None is the recording's."""
 
-    start: int  # frames
-    end: int
-    first_word: int
-    end_word: int  # just past the last
+    slots: Sequence[Slot]
+    speaker: str = ""
+    start: float = 0.0
+    end: float | None = None
 
 
 def _first_pass(model: PackedModel, sound: Sound, threads: int) -> tuple[Floats, Segments]:
@@ -83,83 +84,93 @@ def _mean_posteriors(phone_posteriors: Floats, phones: TimedPhones) -> Floats:
     return means.clip(0, 1)
 
 
-def align(
-    model: PackedModel, sound: Sound, words: Sequence[PronunciationVariants], threads: int = 1
-) -> Aligned:
-    """Align `words` leniently, some seconds at a time, between anchors that a first pass has found."""
-    log_posteriors, hypothesis = _first_pass(model, sound, threads)
-    reference = int32([phone for variants in words for phone in variants[0]])
-    word_starts = offsets(len(variants[0]) for variants in words)
-    position = positions(hypothesis.symbol, reference)
-    is_tried = _worth_trying(position, word_starts)
-    pause = model.vocabulary.pause
-    speech = int32([phone for phone in model.phones.speech if phone != pause])
+class _Window(NamedTuple):
+    """The frames in which a passage is looked for, and who has a claim to which."""
 
-    def align_between(anchors: tuple[_Anchor, _Anchor]) -> tuple[Array, Floats]:
-        (start, first_word), (end, end_word) = anchors
-        indices = first_word + np.flatnonzero(is_tried[first_word:end_word])
-        tried = [words[index] for index in indices.tolist()]
-        frames = log_posteriors[start:end]
-        scores = scaled_likelihoods(frames, model.log_priors, model.tasks[PHONES].prior_weight)
-        phones = align_leniently(tried, speech, pause, model.transitions.hmms, scores, Leniency())
-        word = np.append(indices, INSERTED)[phones.word]  # INSERTED is -1, so it maps to itself
-        columns = np.stack([word, phones.phone, start + phones.start, start + phones.end])
-        return columns, _mean_posteriors(model.phone_posteriors(frames), phones)
+    start: int
+    is_outside: Array  # of the passage's own times
+    is_shared: Array  # with another speaker's passage
 
-    anchors = cuts(hypothesis, reference, position, word_starts, len(log_posteriors))
-    columns, means = zip(*in_threads(align_between, list(pairwise(anchors)), threads), strict=True)
-    return Aligned(TimedPhones(*np.hstack(columns)), np.concatenate(means))
+    def forgiving(self, scores: Floats, first: int, pause_pdfs: Ints) -> Floats:
+        """`scores`, which start at its frame `first`, changed in place so that others' speech can be a pause.
+
+        Where two speak at once the network follows one, so no phone may score far below the best.
+        """
+        outside, shared = (mask[first : first + len(scores)] for mask in (self.is_outside, self.is_shared))
+        best = scores.max(axis=1, keepdims=True, initial=-np.inf)
+        scores[shared] = np.maximum(scores[shared], best[shared] - _OVERLAP_FLOOR)
+        floor = np.where((outside | shared)[:, None], best - _FOREIGN_SPEECH, -np.inf)
+        scores[:, pause_pdfs] = np.maximum(scores[:, pause_pdfs], floor)
+        return scores
 
 
-def word_spans(phones: TimedPhones, num_words: int) -> tuple[Ints, Ints]:
-    """Each word's first frame and the one past its last. A deleted word is empty, after the one before."""
-    in_word = phones.word != INSERTED
-    start = np.full(num_words, np.iinfo(np.int32).max)
-    end = np.zeros(num_words, int)
-    np.minimum.at(start, phones.word[in_word], phones.start[in_word])
-    np.maximum.at(end, phones.word[in_word], phones.end[in_word])
-    end = np.maximum.accumulate(end)
-    return np.minimum(start, end), end
+class _Aligner:
+    """Aligns passages of one recording."""
 
+    def __init__(self, model: PackedModel, sound: Sound, threads: int) -> None:
+        self._model, self._threads = model, threads
+        self.log_posteriors, self._hypothesis = _first_pass(model, sound, threads)
+        self._pause = model.vocabulary.pause
+        self._speech = int32([phone for phone in model.phones.speech if phone != self._pause])
+        hmms = model.transitions.hmms
+        self._pause_pdfs = hmms.pdf[hmms.first[self._pause] : hmms.first[self._pause + 1]]
 
-def _insertions(phones: TimedPhones) -> Iterator[Stretch]:
-    for first, end in runs(phones.word == INSERTED):
-        next_word = int(phones.word[:first].max(initial=INSERTED)) + 1
-        yield Stretch(phones.start[first], phones.end[end - 1], next_word, next_word)
+    def _recognised(self, start: int, end: int) -> Segments:
+        """The first pass's phones between two frames, with their times counted from `start`."""
+        symbol, starts, ends = self._hypothesis
+        inside = slice(np.searchsorted(starts, start), np.searchsorted(ends, end, "right"))
+        return Segments(symbol[inside], starts[inside] - start, ends[inside] - start)
 
+    def __call__(self, slots: Sequence[Slot], window: _Window) -> tuple[TimedPhones, Floats]:
+        """Leniently, some seconds at a time, between anchors that the first pass has found."""
+        model, size = self._model, len(window.is_outside)
+        hypothesis = self._recognised(window.start, window.start + size)
+        likeliest = [slot.likeliest for slot in slots]
+        reference = int32([phone for phones in likeliest for phone in phones])
+        word_starts = offsets(map(len, likeliest))
+        position = positions(hypothesis.symbol, reference)
+        is_tried = _worth_trying(position, word_starts)
 
-def _poor_runs(aligned: Aligned, word_start: Ints, word_end: Ints) -> Iterator[Stretch]:
-    """The words around each long run of phones with a low goodness."""
-    in_words = np.flatnonzero(aligned.phones.word != INSERTED)
-    window = min(_POOR_PHONES, len(in_words))
-    if not window:
-        return
-    sums = np.convolve(aligned.goodness[in_words], np.ones(window), "valid")
-    for first_window, end_window in runs(sums < _POOR_GOODNESS * window):
-        last_phone = end_window + window - 2
-        first, last = aligned.phones.word[in_words[[first_window, last_phone]]]
-        yield Stretch(word_start[first], word_end[last], first, last + 1)
-
-
-def _joined(stretches: Iterable[Stretch]) -> list[Stretch]:
-    """The stretches in order, with those merged that are near in time or touch in the transcript."""
-    joined: list[Stretch] = []
-    for stretch in sorted(stretches):
-        if joined and (stretch.start - joined[-1].end <= _NEAR or stretch.first_word <= joined[-1].end_word):
-            previous = joined.pop()
-            stretch = Stretch(
-                previous.start,
-                max(previous.end, stretch.end),
-                min(previous.first_word, stretch.first_word),
-                max(previous.end_word, stretch.end_word),
+        def align_between(anchors: tuple[_Anchor, _Anchor]) -> tuple[Array, Floats]:
+            (start, first_word), (end, end_word) = anchors
+            indices = first_word + np.flatnonzero(is_tried[first_word:end_word])
+            tried = [slots[index] for index in indices.tolist()]
+            offset = window.start + start
+            frames = self.log_posteriors[offset : window.start + end]
+            scores = scaled_likelihoods(frames, model.log_priors, model.tasks[PHONES].prior_weight)
+            scores = window.forgiving(scores, start, self._pause_pdfs)
+            phones = align_leniently(
+                tried, self._speech, self._pause, model.transitions.hmms, scores, Leniency()
             )
-        joined.append(stretch)
-    return joined
+            word = np.append(indices, INSERTED)[phones.word]  # INSERTED is -1, so it maps to itself
+            columns = np.stack([word, phones.phone, offset + phones.start, offset + phones.end, phones.entry])
+            return columns, _mean_posteriors(model.phone_posteriors(frames), phones)
+
+        anchors = cuts(hypothesis, reference, position, word_starts, size)
+        columns, means = zip(*in_threads(align_between, list(pairwise(anchors)), self._threads), strict=True)
+        return TimedPhones(*np.hstack(columns)), np.concatenate(means)
 
 
-def mismatches(aligned: Aligned, num_words: int) -> list[Stretch]:
-    """Deleted words, inserted speech, and long runs of poor phones. Those that lie together are joined."""
-    start, end = word_spans(aligned.phones, num_words)
-    deletions = [Stretch(start[first], end[first], first, past) for first, past in runs(start == end)]
-    stretches = [*deletions, *_insertions(aligned.phones), *_poor_runs(aligned, start, end)]
-    return _joined(Stretch._make(map(int, stretch)) for stretch in stretches)
+def align(model: PackedModel, sound: Sound, passages: Sequence[Passage], threads: int = 1) -> list[Aligned]:
+    """Each passage within `REACH` of its times, and after its speaker's last. They are sorted by start."""
+    aligner = _Aligner(model, sound, threads)
+    size = len(aligner.log_posteriors)
+    spans = [
+        (min(round(start / FRAME_SHIFT), size), size if end is None else min(round(end / FRAME_SHIFT), size))
+        for _, _, start, end in passages
+    ]
+    claims = np.zeros(size, int)
+    for start, end in spans:
+        claims[start:end] += 1
+    results = []
+    reached: dict[str, tuple[int, int]] = {}  # by speaker: where the last passage ends, as given and as found
+    for passage, (start, end) in zip(passages, spans, strict=True):
+        given_end, found_end = reached.get(passage.speaker, (0, 0))
+        first = max(start - REACH, found_end if given_end <= start else 0, 0)
+        frames = np.arange(first, max(min(end + REACH, size), first))
+        is_outside = (frames < start) | (frames >= end)
+        window = _Window(first, is_outside, ~is_outside & (claims[frames] > 1))
+        phones, posteriors = aligner(passage.slots, window)
+        results.append(Aligned(phones, posteriors, int(phones.start.min(initial=max(first, start)))))
+        reached[passage.speaker] = end, int(phones.end[phones.entry != NO_ENTRY].max(initial=first))
+    return results

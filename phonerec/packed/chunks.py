@@ -8,12 +8,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from phonerec.base.arrays import Array, Floats
-from phonerec.features.mel import FRAME_SHIFT, mel_front_end
+from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound, without_digital_silence
-from phonerec.speakers.activity import ActivityOptions, SpeechDetector, changing_frames, is_steady
+from phonerec.speakers.activity import (
+    ActivityOptions,
+    SpeechDetector,
+    between_long_silences,
+    changing_frames,
+    is_steady,
+)
 from phonerec.speakers.breath_groups import BreathOptions, breath_groups
 from phonerec.speakers.diarizer import NOBODY
-from phonerec.speakers.front_end import band_options, read_bands
+from phonerec.speakers.front_end import read_bands
 
 T = TypeVar("T")
 
@@ -21,6 +27,7 @@ WHOLE_SECONDS = 30.0  # a shorter recording is one utterance
 _ACTIVITY = ActivityOptions(speech_bonus=2.0)  # missed speech costs more than a false alarm
 _BREATH = BreathOptions(longest=20.0)
 _SOUND = BreathOptions(longest=WHOLE_SECONDS, margin=0.1)
+_LONG_ZEROS = 0.5  # seconds
 _FRAME_OVERHANG = 0.015  # seconds by which a frame's window reaches past its shift
 
 
@@ -35,17 +42,31 @@ def _breath_groups(bands: Floats, is_kept: Array, rate: int, options: BreathOpti
     return breath_groups(bands, speakers, rate, options)[:, :2].tolist()
 
 
+def _without_long_zeros(sound: Sound) -> Chunk:
+    """Its frames are those of the recording, whatever is cut off."""
+    part, offset = without_digital_silence(sound)
+    start = int(offset / FRAME_SHIFT + 1e-6) if offset > _LONG_ZEROS else 0
+    end = offset + part.seconds
+    return Chunk(start, (start * FRAME_SHIFT, end if sound.seconds - end > _LONG_ZEROS else sound.seconds))
+
+
 def speech_chunks(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
-    """The breath groups of a long recording, or the whole of a short one.
+    """The breath groups of a long recording; of a short one, all but its long silences.
 
     There is none without speech, since per-utterance CMVN would make silence look like any phone.
     """
-    if sound.seconds <= WHOLE_SECONDS:
-        bands = mel_front_end(band_options(sound.rate)).log_bands(sound.between(0, WHOLE_SECONDS))
-        return [] if is_steady(bands) else [Chunk(0, (0, sound.seconds))]
-    bands = read_bands(sound)
-    groups = _breath_groups(bands, detector.classify(bands, _ACTIVITY) & 1, sound.rate, _BREATH)
-    return [Chunk(start, (start * FRAME_SHIFT, end * FRAME_SHIFT)) for start, end in groups]
+    first, (begin, finish) = _without_long_zeros(sound)
+    bands = read_bands(sound.part(begin, finish))
+    stretches = [] if is_steady(bands) else between_long_silences(bands)
+    if not stretches:
+        return []
+    if (stretches[-1][1] - stretches[0][0]) * FRAME_SHIFT > WHOLE_SECONDS:
+        groups = _breath_groups(bands, detector.classify(bands, _ACTIVITY) & 1, sound.rate, _BREATH)
+        return [Chunk(first + a, (begin + a * FRAME_SHIFT, begin + b * FRAME_SHIFT)) for a, b in groups]
+    return [
+        Chunk(first + a, (begin + a * FRAME_SHIFT, finish if b == len(bands) else begin + b * FRAME_SHIFT))
+        for a, b in stretches
+    ]
 
 
 def sound_chunks(sound: Sound) -> list[Chunk]:

@@ -112,7 +112,7 @@ class PackedModel:
         for word in range(1, len(words)):
             variants = self.lexicon.variants(word)
             lexicon[words[word]] = [tuple(names[phone] for phone in phones) for phones in variants]
-        return Vocabulary(self.phones, self.attributes, self.phone_attributes, lexicon)
+        return Vocabulary(self.phones, self.attributes, self.phone_attributes, lexicon, self.ipa or ())
 
     def symbols(self, task: str) -> PhoneSet:
         """The phones or the words that the task recognises."""

@@ -1,29 +1,36 @@
 """Where a recording has speech, by a packed model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from phonerec.base.arrays import Array
-from phonerec.features.mel import FRAME_SHIFT
+from phonerec.base.arrays import Array, Floats
 from phonerec.io.sound import Sound
 from phonerec.packed.acoustics import FilterbankAcoustics
 from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PackedModel
-from phonerec.speakers.activity import ActivityOptions, smoothed_speech
+from phonerec.speakers.activity import ActivityOptions, recognised_speech
 from phonerec.speakers.front_end import read_bands
 
 
-def speech_frames(model: PackedModel, sound: Sound, threads: int = 1) -> Array:
-    """A boolean for each frame of `sound`, which is at the model's rate and holds at least one frame."""
-    acoustics, options = model.acoustics, ActivityOptions()
+class Speech(NamedTuple):
+    is_speech: Array  # for each frame
+    posteriors: Floats | None = None  # frames x phones, the pause first, if the network has found it
+
+
+def find_speech(model: PackedModel, sound: Sound, threads: int = 1) -> Speech:
+    """`sound` is at the model's rate, and holds at least one frame."""
+    acoustics, bands = model.acoustics, read_bands(sound)
     if isinstance(acoustics, FilterbankAcoustics):
-        return (acoustics.speech_detector.classify(read_bands(sound), options) & 1) > 0
-    is_speech = np.zeros(int(sound.seconds / FRAME_SHIFT), bool)
+        return Speech((acoustics.speech_detector.classify(bands, ActivityOptions()) & 1) > 0)
+    pause = model.vocabulary.pause - 1
+    posteriors = np.zeros((len(bands), len(model.phones.names) - 1), np.float32)
+    posteriors[:, pause] = 1
 
-    def mark(chunk: Chunk) -> None:
-        posteriors = model.phone_posteriors(model.log_posteriors(samples_of(sound, chunk)))
-        is_speech[chunk.start : chunk.start + len(posteriors)] = (
-            posteriors[:, model.vocabulary.pause - 1] < 0.5
-        )
+    def fill(chunk: Chunk) -> None:
+        found = model.phone_posteriors(model.log_posteriors(samples_of(sound, chunk)))
+        posteriors[chunk.start : chunk.start + len(found)] = found[: len(bands) - chunk.start]
 
-    list(in_threads(mark, acoustics.chunks(sound), threads))
-    return smoothed_speech(is_speech, options.shortest_speech)
+    list(in_threads(fill, acoustics.chunks(sound), threads))
+    posteriors = np.roll(posteriors, -pause, axis=1)
+    return Speech(recognised_speech(bands, posteriors, ActivityOptions()), posteriors)

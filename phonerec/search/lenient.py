@@ -1,6 +1,7 @@
 """Forced alignment of a transcript that may be wrong: it allows substitutions, insertions and deletions."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ from phonerec.search.graph import Arcs, graph_of
 from phonerec.search.viterbi import best_path
 
 INSERTED = -1  # the word index of speech that the transcript lacks
+NO_ENTRY = -1  # of such speech, and of garbage
 
 # The graph's labels. 0 is a pause or nothing, and each phone of the transcript has one of its own.
-_INSERTION_LABEL, _FIRST_PHONE_LABEL = 1, 2
+_INSERTION_LABEL = 1
 
 
 class Leniency(NamedTuple):
@@ -27,82 +29,148 @@ class Leniency(NamedTuple):
     deletion: float = 22.0  # a run of words that the audio lacks
     deleted_phone: float = 4.0  # each of their phones, in addition
     pause: float = 2.0
+    optional_word: float = 6.0  # to take one for spoken; also to leave out unknown speech
+    garbage_phone: float = 4.0  # each but the first
+
+
+class Garbage(Enum):
+    """What stands for sound of unknown content: a loop of all phones."""
+
+    SPEECH = auto()
+    NOISE = auto()  # which may also be silence
+
+
+class Slot(NamedTuple):
+    """One written word. Each of its readings is words in a row, with optional pauses between them."""
+
+    readings: Sequence[Sequence[PronunciationVariants]]
+    is_optional: bool = False  # if so, leaving it out is no departure from the transcript
+    garbage: Garbage | None = None  # in the place of readings
+
+    @classmethod
+    def of(cls, variants: PronunciationVariants) -> "Slot":
+        return cls(((variants,),))
+
+    @property
+    def likeliest(self) -> list[int]:
+        """The phones of the first reading, by each word's first pronunciation."""
+        return [phone for reading in self.readings[:1] for variants in reading for phone in variants[0]]
 
 
 class TimedPhones(NamedTuple):
-    """Phones in the order of time, without pauses. A deleted word has none."""
+    """Phones in the order of time, without pauses but for a noise's. A deleted word has none."""
 
-    word: Ints  # the index in the transcript, or INSERTED
-    phone: Ints  # the transcript's, also where another was substituted; in an insertion, the recognised one
+    word: Ints  # the index of the slot, or INSERTED
+    phone: Ints  # the transcript's, also where another was substituted; else the recognised one
     start: Ints  # frames
     end: Ints
+    entry: Ints  # which word of the slot's readings, counted through all; or NO_ENTRY
 
 
-def _graph(
-    words: Sequence[PronunciationVariants], speech: Ints, pause: int, costs: Leniency
-) -> tuple[Graph, Ints]:
-    """The graph, and labels x 2: the word and the transcript's phone that each label stands for.
+class _GraphBuilder:
+    """Slot w starts at node 3w. Before it, node 3w + 1 is within an insertion, and 3w + 2 within a deletion.
 
-    Word w starts at node 3w. Before it, node 3w + 1 is within an insertion, and 3w + 2 within a deletion.
-    The nodes inside words come after all those.
+    The nodes inside slots come after all those.
     """
-    meanings = [(0, 0), (INSERTED, 0)]
-    phone_arcs: list[tuple[int, int]] = []
-    num_nodes = 3 * len(words) + 3
-    for index, variants in enumerate(words):
-        for phones in variants:
-            nodes = [3 * index, *range(num_nodes, num_nodes + len(phones) - 1), 3 * index + 3]
-            num_nodes += len(phones) - 1
-            meanings += [(index, phone) for phone in phones]
-            phone_arcs += pairwise(nodes)
-    table = int32(meanings)
-    source, target = int32(phone_arcs).reshape(-1, 2).T
-    label = np.arange(_FIRST_PHONE_LABEL, len(table))
 
-    def any_phone(source: Ints, target: Ints, label: Ints, cost: float) -> Arcs:
-        source, target, label = (np.repeat(column, len(speech)) for column in (source, target, label))
-        return Arcs(source, target, np.resize(speech, len(source)), label, -cost)
+    def __init__(self, slots: Sequence[Slot], speech: Ints, pause: int, costs: Leniency) -> None:
+        self._slots, self._speech, self._pause, self._costs = slots, speech, pause, costs
+        self._num_nodes = 3 * len(slots) + 3
+        self.meanings = [(0, 0, NO_ENTRY), (INSERTED, 0, NO_ENTRY)]  # by label: slot, phone and entry
+        # Rows of source, target, label and cost.
+        self._written: list[tuple[int, int, int, float]] = []  # arcs of the transcript's phones
+        self._any: list[tuple[int, int, int, float]] = []  # of any phone
+        self._pauses: list[tuple[int, int, int, float]] = []
+        self._empty: list[tuple[int, int, int, float]] = []
+        for index, slot in enumerate(slots):
+            (self._add_garbage if slot.garbage else self._add_readings)(index, slot)
 
-    boundary = np.arange(0, 3 * len(words) + 1, 3)
-    inserting, deleting = boundary + 1, boundary + 2
-    insertion_label = np.full_like(boundary, _INSERTION_LABEL)
-    deleted_word = costs.deleted_phone * np.array([len(variants[0]) for variants in words])
-    arcs = [
-        Arcs(source, target, table[label, 1], label),
-        any_phone(source, target, label, costs.substitution),
-        Arcs(boundary, boundary, pause, 0, -costs.pause),
-        # Into an insertion, on within it, and back.
-        any_phone(boundary, inserting, insertion_label, costs.insertion),
-        any_phone(inserting, inserting, insertion_label, costs.inserted_phone),
-        Arcs(inserting, inserting, pause, 0, -costs.pause),
-        Arcs(inserting, boundary),
-        # The same for a deletion, which takes no time.
-        Arcs(boundary[:-1], deleting[1:], weight=-costs.deletion - deleted_word),
-        Arcs(deleting[:-1], deleting[1:], weight=-deleted_word),
-        Arcs(deleting, boundary),
-    ]
-    final = np.where(np.arange(num_nodes) == boundary[-1], 0.0, -np.inf)
-    return graph_of(arcs, final), table
+    def _new_nodes(self, count: int) -> range:
+        self._num_nodes += count
+        return range(self._num_nodes - count, self._num_nodes)
+
+    def _add_readings(self, index: int, slot: Slot) -> None:
+        costs, entry = self._costs, 0
+        for reading in slot.readings:
+            between = self._new_nodes(len(reading) - 1)
+            self._pauses += [(node, node, 0, costs.pause) for node in between]
+            for variants, (first, last) in zip(
+                reading, pairwise([3 * index, *between, 3 * index + 3]), strict=True
+            ):
+                for phones in variants:
+                    nodes = [first, *self._new_nodes(len(phones) - 1), last]
+                    for phone, (source, target) in zip(phones, pairwise(nodes), strict=True):
+                        cost = costs.optional_word if slot.is_optional and source == 3 * index else 0.0
+                        self._written.append((source, target, len(self.meanings), cost))
+                        self._any.append((source, target, len(self.meanings), cost + costs.substitution))
+                        self.meanings.append((index, phone, entry))
+                entry += 1
+        if slot.is_optional:
+            self._empty.append((3 * index, 3 * index + 3, 0, 0.0))
+
+    def _add_garbage(self, index: int, slot: Slot) -> None:
+        costs, label, (inside,) = self._costs, len(self.meanings), self._new_nodes(1)
+        self.meanings.append((index, 0, NO_ENTRY))
+        is_noise = slot.garbage is Garbage.NOISE
+        # Unknown speech is expected, and a noise need not look like any phone.
+        self._any.append((3 * index, inside, label, costs.optional_word if is_noise else 0.0))
+        self._any.append((inside, inside, label, costs.garbage_phone))
+        self._pauses.append((inside, inside, label if is_noise else 0, costs.pause))
+        if is_noise:
+            self._pauses.append((3 * index, inside, label, costs.pause / 2))
+        self._empty.append((inside, 3 * index + 3, 0, 0.0))
+        self._empty.append((3 * index, 3 * index + 3, 0, 0.0 if is_noise else costs.optional_word))
+
+    def graph(self) -> Graph:
+        costs, speech = self._costs, self._speech
+
+        def arcs(rows: Sequence[tuple[int, int, int, float]], unit: Ints | int, copies: int = 1) -> Arcs:
+            table = np.repeat(np.reshape(rows, (-1, 4)), copies, axis=0)
+            source, target, label = int32(table[:, :3]).T
+            return Arcs(source, target, np.resize(unit, len(table)), label, -table[:, 3])
+
+        boundary = np.arange(0, 3 * len(self._slots) + 1, 3)
+        inserting, deleting = boundary + 1, boundary + 2
+        insertions = [(node, node + 1, _INSERTION_LABEL, costs.insertion) for node in boundary.tolist()]
+        insertions += [(node, node, _INSERTION_LABEL, costs.inserted_phone) for node in inserting.tolist()]
+        lengths = [0 if slot.is_optional else len(slot.likeliest) for slot in self._slots]
+        deleted_word = costs.deleted_phone * np.array(lengths)
+        written = int32([self.meanings[label][1] for _, _, label, _ in self._written])
+        parts = [
+            arcs(self._written, written),
+            arcs([*self._any, *insertions], speech, len(speech)),
+            arcs(self._pauses, self._pause),
+            arcs(self._empty, 0),
+            Arcs(boundary, boundary, self._pause, 0, -costs.pause),
+            # On within an insertion, and back.
+            Arcs(inserting, inserting, self._pause, 0, -costs.pause),
+            Arcs(inserting, boundary),
+            # Into a deletion, which takes no time, on within it, and back.
+            Arcs(boundary[:-1], deleting[1:], weight=-costs.deletion - deleted_word),
+            Arcs(deleting[:-1], deleting[1:], weight=-deleted_word),
+            Arcs(deleting, boundary),
+        ]
+        return graph_of(parts, np.where(np.arange(self._num_nodes) == boundary[-1], 0.0, -np.inf))
 
 
 def align_leniently(
-    words: Sequence[PronunciationVariants],
+    slots: Sequence[Slot],
     speech: Ints,
     pause: int,
     hmms: Hmms,
     scores: Floats,
     costs: Leniency,
 ) -> TimedPhones:
-    """The Viterbi alignment of `words` to `scores` (frames x pdfs), without a beam.
+    """The Viterbi alignment of `slots` to `scores` (frames x pdfs), without a beam.
 
     `speech` has the phones that may be substituted or inserted, and `pause` is the silence phone.
     """
-    graph, meanings = _graph(words, speech, pause, costs)
-    path = best_path(graph, hmms, scores)
+    builder = _GraphBuilder(slots, speech, pause, costs)
+    path = best_path(builder.graph(), hmms, scores) if len(scores) else None
     if not path:  # too few frames for a single phone
-        return TimedPhones(*np.empty((4, 0), np.int32))
-    word, reference = meanings[path.labels].T
+        return TimedPhones(*np.empty((5, 0), np.int32))
+    word, reference, entry = int32(builder.meanings)[path.labels].T
     hypothesis, start, end = path.segments
     phone = np.where(reference, reference, hypothesis)
     is_speech = path.labels > 0
-    return TimedPhones(word[is_speech], phone[is_speech], start[is_speech], end[is_speech])
+    return TimedPhones(*(column[is_speech] for column in (word, phone, start, end, entry)))

@@ -205,6 +205,13 @@ def test_diarizing_needs_no_model(long_speech, tmp_path):
     assert not any(turn["start"] < b + 0.5 < turn["end"] for turn in turns for _, b in spans)
 
 
+def test_the_number_of_speakers_can_be_given(long_speech, tmp_path):
+    soundfile.write(tmp_path / "a.wav", *long_speech[:2])
+    for count in 1, 4:
+        lines = command("diarize", tmp_path / "a.wav", f"--speakers={count}").stdout.splitlines()
+        assert len({line.split()[7] for line in lines}) == count
+
+
 def test_detect_gives_tracks_and_landmarks_that_the_recipe_reads(model, work, recordings, tmp_path):
     audio, words = recordings[0]
     expected = model.detect(audio)

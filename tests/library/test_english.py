@@ -67,9 +67,34 @@ def test_it_aligns_and_detects(english, utterances):
     for audio, words in utterances:
         alignment = english.align(audio, words, phones=False)
         assert [word.label for word in alignment.words] == words and not alignment.mismatches
-    audio, words = next((audio, words) for audio, words in utterances if max(map(len, words)) > 6)
+    audio, words = next((audio, words) for audio, words in utterances if max(map(len, words)) > 5)
     keyword = max(words, key=len)
     assert {hit.label for hit in english.detect(audio, keywords=[keyword, "measure"]).keywords} == {keyword}
+
+
+def test_it_tells_two_voices_apart_and_says_when_a_loud_recording_has_none(english, an4, tmp_path):
+    takes = [sorted(an4.glob(f"wav/an4test_clstk/{speaker}/*.wav"))[:6] for speaker in ("fcaw", "mjwl")]
+    turns = [soundfile.read(file)[0] for pair in zip(*takes, strict=True) for file in pair]
+    soundfile.write(tmp_path / "talk.wav", np.concatenate([turn / turn.std() / 20 for turn in turns]), 16000)
+    ends = np.cumsum([len(turn) / 16000 for turn in turns])
+    for flags in [], ["--speakers=2"]:
+        printed = command("diarize", tmp_path / "talk.wav", "--model=english", *flags).stdout
+        rows = [(float(row[3]), float(row[4]), row[7]) for row in map(str.split, printed.splitlines())]
+        right = [
+            length
+            for start, length, name in rows
+            if name == f"speaker0{np.searchsorted(ends, start + length / 2) % 2 + 1}"
+        ]
+        assert sum(right) > 0.85 * sum(length for _, length, _ in rows) > 10
+    time = np.arange(160_000) / 16000
+    soundfile.write(tmp_path / "beeps.wav", 0.3 * np.sin(6000 * time) * (time % 1 < 0.5), 16000)
+    assert "finds no speech" in command("diarize", tmp_path / "beeps.wav", "--model=english").stderr
+
+
+def test_typed_text_is_read_as_it_was_spoken(english, an4):
+    result = english.align(an4 / "wav/an4test_clstk/fcaw/cen8-fcaw-b.wav", "A: 11/27/57 [cough]")
+    assert [word.spoken for word in result.words] == ["eleven twenty seven fifty seven"]
+    assert [mark.kind for mark in result.marks] == ["speaker", "noise"] and not result.mismatches
 
 
 def test_the_commands_name_it_unless_a_model_of_that_name_is_there(english, utterances, tmp_path):

@@ -14,12 +14,12 @@ from sklearn.metrics import roc_auc_score
 import phonerec
 from phonerec import InputError
 from phonerec.io.data_dir import DataDir
-from phonerec.lang.lang_dir import Lang, PhoneSet
+from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
 from phonerec.library import inputs
 from phonerec.library.model import Aligner, EventDetector
+from phonerec.library.transcript import TranscriptOptions
 from phonerec.packed.recognition import best_joins
-from phonerec.packed.vocabulary import Vocabulary
 from phonerec.workdir.alignments import alignments_of
 from tests.helpers import write, write_textgrid
 
@@ -63,17 +63,17 @@ def test_what_the_caller_can_mend_is_reported(model, recordings, tmp_path):
         (lambda: model.recognize(audio, nbest=0), "must be from 1"),
         (lambda: model.align(audio, " . "), "holds no words"),
         (
-            lambda: model.align(audio, write(tmp_path / "t.txt", f"{words[0]}\n\nqqq, zz9"), guess=False),
-            r"t\.txt:3: .*'qqq', 'zz9'",
+            lambda: model.align(audio, write(tmp_path / "t.txt", f"{words[0]}\n\nqqqa, zzo"), guess=False),
+            r"t\.txt:3: .*'qqqa', 'zzo'",
         ),
-        (lambda: model.align(audio, "zz9 [noise]"), "no pronunciation is known for 'zz9', '.noise.'"),
+        (lambda: model.align(audio, "\u043c\u0438\u0440 [noise]"), "no pronunciation is known for '\u043c"),
         (lambda: model.recognize(audio, ngram_weight=2), "must be from 0 to 1"),
         (lambda: model.align(audio, "S QQ", phones=True), "no phone 'QQ'"),
         (
-            lambda: model.align(audio, "a", lexicon=write(tmp_path / "lex", "a S\nb QQ\n")),
+            lambda: model.align(audio, "b", lexicon=write(tmp_path / "lex", "a S\nb QQ\n")),
             "lex:2: .*no phone 'QQ'",
         ),
-        (lambda: model.detect(audio, keywords=["qqq"], guess=False), "'qqq' is not in the lexicon"),
+        (lambda: model.detect(audio, keywords=["qqqa"], guess=False), "'qqqa' is not in the lexicon"),
     ):
         with pytest.raises(InputError, match=message):
             call()
@@ -139,7 +139,7 @@ def test_a_lexicon_file_is_read_again_only_once_it_has_changed(model, recordings
     audio, _ = recordings[0]
     one, other = model.phones[:2]
     reads = []
-    monkeypatch.setattr(inputs, "read_lexicon", lambda path: reads.append(path) or read_lexicon(path))
+    monkeypatch.setattr(inputs, "read_lexicon", lambda path, **_: reads.append(path) or read_lexicon(path))
 
     def phones(lexicon):
         return [phone.label for phone in model.align(audio, "zzz " * 4, lexicon=lexicon).phones]
@@ -158,7 +158,7 @@ def test_a_batch_needs_its_lexicon_and_keywords_only_at_the_start(model, recordi
     align, detect = Aligner(model, lexicon, False), EventDetector(model, keywords, lexicon)
     lexicon.unlink()
     keywords.unlink()
-    assert align(audio, ["zzz", *words], phones=None) == alignment and detect(audio).keywords == hits
+    assert align(audio, ["zzz", *words], TranscriptOptions()) == alignment and detect(audio).keywords == hits
 
 
 def test_goodness_finds_swapped_phones_and_names_the_attributes(model, recordings, work):
@@ -234,11 +234,3 @@ def test_the_audio_chooses_among_guessed_pronunciations(model, recordings):
     assert alignment.guessed == (("Blou", "B L UW"),) and "B L UW" in guesses and len(guesses) > 1
     assert model.align(audio, "blou", lexicon=dict(alignment.guessed)).guessed == ()
     assert model.align(audio, words).guessed == ()
-
-
-def test_a_model_of_another_language_learns_to_guess_from_the_lexicon():
-    phones = PhoneSet(["<eps>", "sil", *"aimnot"], (1,))
-    lexicon = {word: [tuple(word)] for word in ("mano", "tomi", "nita")}
-    transcript = Vocabulary(phones, [], np.zeros((8, 0), bool), lexicon).read(["Mano", "timo-nata"])
-    assert transcript.words == ["mano", "timo", "nata"] and set(transcript.guessed) == {"timo", "nata"}
-    assert [phones.names[phone] for phone in transcript.pronunciations[1][0]] == list("timo")

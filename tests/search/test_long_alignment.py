@@ -11,7 +11,7 @@ from phonerec.base.arrays import int32, offsets
 from phonerec.kernels.long_edit import crossing_columns
 from phonerec.models.transitions import Segments, duration_transitions
 from phonerec.search.anchors import cuts, positions
-from phonerec.search.lenient import INSERTED, Leniency, align_leniently
+from phonerec.search.lenient import INSERTED, Garbage, Leniency, Slot, align_leniently
 
 strings = st.lists(st.integers(1, 3), min_size=1, max_size=80)
 
@@ -85,9 +85,24 @@ def test_cuts_prefer_pauses_between_words_and_leave_no_long_stretch():
     ids=["variant", "substitution", "insertion", "deletion", "nothing"],
 )
 def test_a_departure_from_the_transcript_moves_no_other_boundary(words, expected):
-    scores = np.where(np.repeat([1, 2, 3, 1, 5, 4, 1], 10)[:, None] == np.arange(1, 6), 0, -20.0)
-    phones = align_leniently(
-        words, int32([2, 3, 4, 5]), 1, duration_transitions(5, 3).hmms, scores, Leniency()
-    )
+    phones = aligned(list(map(Slot.of, words)))
     assert list(zip(phones.word, phones.phone, phones.start, strict=True)) == expected
     assert (phones.end - phones.start == 10).all()
+
+
+def aligned(slots):
+    """To ten frames each of a pause, phones 2 and 3, a pause, phones 5 and 4, and a pause."""
+    scores = np.where(np.repeat([1, 2, 3, 1, 5, 4, 1], 10)[:, None] == np.arange(1, 6), 0, -20.0)
+    return align_leniently(slots, int32([2, 3, 4, 5]), 1, duration_transitions(5, 3).hmms, scores, Leniency())
+
+
+def test_the_audio_chooses_a_reading_with_a_pause_inside_and_skips_an_optional_word():
+    readings = [[[(2, 3, 4, 4)]], [[(2,), (2, 3)], [(5, 4)]]]
+    phones = aligned([Slot([[[(3,)]]], is_optional=True), Slot(readings)])
+    assert phones.word.tolist() == [1] * 4 and phones.entry.tolist() == [1, 1, 2, 2]
+    assert phones.start.tolist() == [10, 20, 40, 50]
+
+
+def test_garbage_takes_unknown_speech_and_a_noise_takes_the_pause():
+    phones = aligned([Slot((), True, Garbage.SPEECH), Slot((), True, Garbage.NOISE), Slot.of([(5, 4)])])
+    assert list(zip(phones.word, phones.start, strict=True)) == [(0, 10), (0, 20), (1, 30), (2, 40), (2, 50)]

@@ -1,0 +1,107 @@
+"""An alignment in the shapes of the output formats."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from textwrap import shorten
+
+from phonerec.base.errors import some
+from phonerec.cli.formats import Output, Row, score_text, tier_of
+from phonerec.io.textgrid import Interval, Tier
+from phonerec.library.results import Alignment
+
+_LEAST_WIDTH = 0.1  # seconds of a mismatch in a TextGrid
+
+_Tiers = dict[str, list[Row]]
+
+
+def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
+    """Each tier's rows, with their speakers. The words are spelled as in the transcript."""
+    return {
+        "words": [
+            (one.speaker, Row(one.start, one.end, one.written, one.goodness, one.remark))
+            for one in result.words
+        ],
+        "phones": [
+            (one.speaker, Row(one.start, one.end, one.label, one.goodness, one.remark))
+            for one in result.phones
+        ],
+        "mismatches": [(one.speaker, Row(one.start, one.end, one.remark)) for one in result.mismatches],
+        "marks": [
+            (one.speaker, Row(one.start, one.end, one.written, None, one.kind)) for one in result.marks
+        ],
+    }
+
+
+def _grid(tiers: _Tiers, duration: float, only: str | None) -> list[Tier]:
+    """The TextGrid's tiers of one speaker."""
+    if only:
+        return [tier_of(only, tiers[only])]
+    phones = tiers["phones"]
+    # A deletion takes no time, so it must be widened to be seen.
+    mismatches = [
+        Interval(min(row.start, duration - _LEAST_WIDTH), max(row.end, row.start + _LEAST_WIDTH), row.label)
+        for row in tiers["mismatches"]
+    ]
+    noises = [row for row in tiers["marks"] if row.end > row.start]
+    return [
+        *([tier_of("words", tiers["words"])] if tiers["words"] else []),
+        tier_of("phones", phones),
+        tier_of("goodness", phones, score_text),
+        tier_of("remarks", phones, lambda row: row.remark),
+        Tier("mismatches", mismatches),
+        *([tier_of("noises", noises)] if noises else []),
+    ]
+
+
+def _record(result: Alignment) -> dict[str, object]:
+    return {
+        "duration": result.duration,
+        "words": [vars(word) | {"phones": [phone.label for phone in word.phones]} for word in result.words],
+        "phones": [vars(phone) | {"remark": phone.remark} for phone in result.phones],
+        "mismatches": list(map(asdict, result.mismatches)),
+        "marks": list(map(asdict, result.marks)),
+    }
+
+
+def _notes(result: Alignment, transcript: Path) -> Iterator[str]:
+    """What was read otherwise than it is written, whichever tiers the format has room for."""
+    if result.tiers:
+        yield result.tiers
+    readings = [
+        f"{word.written} as '{word.spoken}'" for word in result.words if word.remark.startswith("read")
+    ]
+    unknown = [word.written for word in result.words if not word.spoken]
+    marks = [f"{mark.written} ({mark.kind})" for mark in result.marks if mark.kind != "pause"]
+    for title, listed in ("read", readings), ("aligned as unknown speech:", unknown), ("no words:", marks):
+        if listed:
+            yield f"{transcript}: {title} {some([shorten(one, 80) for one in dict.fromkeys(listed)])}"
+
+
+def alignment_output(result: Alignment, transcript: Path, only: str | None) -> Output:
+    """`only` names the one tier to give, if not all are wanted."""
+    spoken = _spoken_rows(result)
+    speakers = list(dict.fromkeys(speaker for name in ("words", "phones") for speaker, _ in spoken[name]))
+    if len(speakers) > 1:  # named as the Montreal Forced Aligner does
+        grid = []
+        for speaker in speakers:
+            own = {name: [row for who, row in rows if who == speaker] for name, rows in spoken.items()}
+            prefix = f"{speaker or 'unnamed'} - "
+            grid += [Tier(prefix + name, intervals) for name, intervals in _grid(own, result.duration, only)]
+        tiers = {
+            name: [
+                row._replace(remark="; ".join(filter(None, [who and f"by {who}", row.remark])))
+                for who, row in rows
+            ]
+            for name, rows in spoken.items()
+        }
+    else:
+        tiers = {name: [row for _, row in rows] for name, rows in spoken.items()}
+        grid = _grid(tiers, result.duration, only)
+    warnings = [
+        f"{transcript}: does not match from {row.start:.2f} to {row.end:.2f} s; {shorten(row.label, 200)}"
+        for row in tiers["mismatches"]
+    ]
+    tiers = {only: tiers[only]} if only else tiers
+    notes = list(_notes(result, transcript))
+    return Output(result.duration, tiers, grid, _record(result), None, warnings, result.guessed, notes)

@@ -1,0 +1,186 @@
+"""A caller's transcript, as what the aligner searches for."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from phonerec.base.errors import InputError, at, some
+from phonerec.io.text import plain_text
+from phonerec.lang.lang_dir import WORD_BREAK
+from phonerec.lang.spelling import folded, is_pause
+from phonerec.library.inputs import Pronouncer, Text
+from phonerec.search.lenient import Garbage, Slot
+from phonerec.transcripts.annotations import Kind
+from phonerec.transcripts.normaliser import Token, tokens_of
+from phonerec.transcripts.passages import SpeakerPassage, passages_of
+from phonerec.transcripts.reader import MOST_BYTES, read_transcript
+from phonerec.transcripts.tiers import Choice
+from phonerec.transcripts.timed_text import Places, TimedText
+
+_PHONE_SHARE = 0.8  # a transcript in which more of the symbols are phones is taken for one of phones
+_SAMPLE = 2000  # symbols that decide so
+# A transcript may be far longer than what is said, but a million words are no transcript of a second.
+_SPARE_SYMBOLS, _SYMBOLS_PER_SECOND = 20_000, 50
+_SYMBOL = re.compile(r"\S+")
+
+
+class Item(NamedTuple):
+    """A token in its place. Each of `Token.maybe_spoken` follows as an item of its own."""
+
+    token: Token
+    line: int
+    column: int
+    slot: Slot | None  # None if it takes no time
+
+
+class Utterance(NamedTuple):
+    speaker: str
+    start: float  # seconds
+    end: float | None
+    items: list[Item]
+
+
+class Transcript(NamedTuple):
+    utterances: list[Utterance]
+    has_words: bool  # false for a string of phones that marks none, in which each phone is an item
+    told: str = ""  # which tiers were read, if there was a choice
+
+
+class TranscriptOptions(NamedTuple):
+    phones: bool | None = None  # whether it holds phones; None lets its symbols decide
+    tier: str = ""
+    use_times: bool = True
+
+
+def written_transcript(text: Text, options: TranscriptOptions, encoding: str) -> tuple[Choice, Path | str]:
+    """The transcript in a string, a list of tokens or a file; and its name in messages."""
+    if isinstance(text, os.PathLike):
+        return read_transcript(Path(text), options.tier, encoding), Path(text)
+    text = text if isinstance(text, str) else " ".join(text)
+    if len(text) > MOST_BYTES:
+        raise InputError(f"the transcript has over {MOST_BYTES:,} characters. Check it, or split it.")
+    return Choice([TimedText("", 0.0, None, text)], []), "transcript"
+
+
+def _symbols(texts: Sequence[TimedText]) -> Iterator[str]:
+    return (match[0] for text in texts for match in _SYMBOL.finditer(text.text))
+
+
+class TranscriptReader:
+    """Reads one transcript. `source` is its name, and `names` are those of its recording."""
+
+    def __init__(self, pronouncer: Pronouncer, source: Path | str, names: Sequence[str] = ()) -> None:
+        self._pronouncer, self._vocabulary, self._source = pronouncer, pronouncer.vocabulary, source
+        self._names = tuple(folded("_".join(name.split())) for name in names if name)
+
+    def _error(self, line: int | None, problem: str) -> InputError:
+        return at(self._source, line if isinstance(self._source, Path) else None, problem)
+
+    def _check_length(self, texts: Sequence[TimedText], seconds: float) -> None:
+        most = _SPARE_SYMBOLS + round(_SYMBOLS_PER_SECOND * seconds)
+        if next((index for index, _ in enumerate(_symbols(texts)) if index > most), None):
+            problem = f"has over {most:,} words, far too many for {seconds:.0f} s of audio."
+            raise self._error(None, f"{problem} Check that it is this recording's.")
+
+    def _without_name(self, texts: list[TimedText]) -> tuple[list[TimedText], list[Item]]:
+        """The texts less the recording's name, with which `recognize` starts a line; and that name."""
+        first = _SYMBOL.search(texts[0].text) if texts and not texts[0].is_timed else None
+        if not first or not any(f"_{folded(first[0])}".endswith(f"_{name}") for name in self._names):
+            return texts, []
+        before, after = texts[0].text[: first.start()], texts[0].text[first.end() :]
+        rest = [texts[0]._replace(text=before + " " * len(first[0]) + after), *texts[1:]]
+        is_word = self._pronouncer.dictionary.find(first[0]) and not self._look_like_phones(rest)
+        if is_word or not after.strip() or self._vocabulary.phones_of([first[0]])[0]:
+            return texts, []
+        place = Places(before, texts[0].line, texts[0].column)(first.start())
+        return rest, [Item(Token(first[0], first.start(), Kind.NOTE), *place, None)]
+
+    def _look_like_phones(self, texts: Sequence[TimedText]) -> bool:
+        own = self._pronouncer.dictionary.own
+        sample = [plain_text(symbol) for symbol, _ in zip(_symbols(texts), range(_SAMPLE), strict=False)]
+        symbols = [
+            symbol for symbol in sample if symbol != WORD_BREAK and (own(symbol) or not is_pause(symbol))
+        ]
+        if WORD_BREAK not in sample and all(own(symbol.strip('.,;:!?"')) for symbol in symbols):
+            return False
+        return sum(map(bool, self._vocabulary.phones_of(symbols))) > _PHONE_SHARE * len(symbols)
+
+    def _phone_items(self, texts: Sequence[TimedText], has_words: bool) -> list[Item]:
+        """With `has_words`, the phones between word breaks or pauses make a word."""
+        vocabulary = self._vocabulary
+        located = []
+        for text in texts:
+            places = Places(text.text, text.line, text.column)
+            found = [(plain_text(match[0]), places(match.start())) for match in _SYMBOL.finditer(text.text)]
+            located += [pair for pair in found if pair[0]] or [(WORD_BREAK, (text.line, text.column))]
+        phones = vocabulary.phones_of([symbol for symbol, _ in located])
+        ids = []  # 0 for a break
+        for phone, (symbol, (line, _)) in zip(phones, located, strict=True):
+            if not phone and symbol != WORD_BREAK and not is_pause(symbol):
+                lacking = [one for (one, _), known in zip(located, phones, strict=True) if not known]
+                raise self._error(line, self._pronouncer.no_such_phones(lacking))
+            index = vocabulary.phone_ids[phone] if phone else 0
+            ids.append(0 if index == vocabulary.pause else index)
+        items = []
+        for is_speech, group in groupby(range(len(ids)), key=lambda index: ids[index] > 0):
+            indices = list(group) if is_speech else []
+            for word in filter(None, [indices] if has_words else [[index] for index in indices]):
+                word_ids = tuple(ids[index] for index in word)
+                token = Token("_".join(vocabulary.phones.names[phone] for phone in word_ids), 0, Kind.WORD)
+                items.append(Item(token, *located[word[0]][1], Slot.of((word_ids,))))
+        return items
+
+    def _word_items(self, text: TimedText) -> Iterator[Item]:
+        places, pronouncer = Places(text.text, text.line, text.column), self._pronouncer
+        for token in map(pronouncer.classified, tokens_of(text.text, pronouncer.dictionary)):
+            slot = None
+            if token.kind == Kind.WORD:
+                slot = Slot(pronouncer.readings(token))
+            elif token.kind in (Kind.UNKNOWN, Kind.UNREADABLE, Kind.NOISE):
+                slot = Slot((), True, Garbage.NOISE if token.kind == Kind.NOISE else Garbage.SPEECH)
+            yield Item(token, *places(token.offset), slot)
+            for word in token.maybe_spoken:
+                yield Item(word, *places(word.offset), Slot(pronouncer.readings(word), is_optional=True))
+
+    def _check_readable(self, items: Sequence[Item]) -> None:
+        """A few words without a pronunciation count as unknown speech, if guesses are allowed."""
+        unreadable = [item for item in items if item.token.kind == Kind.UNREADABLE]
+        spoken = sum(item.token.kind in (Kind.WORD, Kind.UNKNOWN) for item in items)
+        if unreadable and (not self._pronouncer.may_guess or len(unreadable) > spoken):
+            words = list(dict.fromkeys(item.token.text for item in unreadable))
+            phones = self._vocabulary.phones
+            example = " ".join([words[0][:60], *(phones.names[phone] for phone in phones.speech[:3])])
+            advice = f"Give a lexicon with lines like '{example}', or write the transcript in phones."
+            listed = some([repr(word[:60]) for word in words], 30)
+            raise self._error(unreadable[0].line, f"no pronunciation is known for {listed}. {advice}")
+        if not any(item.slot for item in items):
+            raise self._error(None, "holds no words or phones. Write what is said.")
+
+    def read(self, choice: Choice, options: TranscriptOptions, seconds: float) -> Transcript:
+        """`seconds` is the length of the recording."""
+        are_phones = options.phones
+        texts = choice.texts
+        if choice.phones and (are_phones or not texts):  # but a tier's name yields to --words
+            texts, are_phones = choice.phones, are_phones is not False
+        self._check_length(texts, seconds)
+        texts, name = self._without_name(texts)
+        if are_phones is None:
+            are_phones = self._look_like_phones(texts)
+        has_words = not are_phones or WORD_BREAK in _symbols(texts)
+
+        passages = passages_of(Choice(texts, []))
+        if not options.use_times:  # one after the other, each with its speaker
+            runs = groupby(texts, key=lambda text: text.speaker)
+            passages = [SpeakerPassage(speaker, 0.0, None, list(run), []) for speaker, run in runs]
+        utterances: list[Utterance] = []
+        for speaker, start, end, own_texts, _ in passages:
+            if are_phones:
+                items = self._phone_items(own_texts, has_words)
+            else:
+                items = [item for text in own_texts for item in self._word_items(text)]
+            utterances.append(Utterance(speaker, start, end, items if utterances else name + items))
+        self._check_readable([item for utterance in utterances for item in utterance.items])
+        return Transcript(utterances, has_words, choice.told)
