@@ -28,6 +28,10 @@ _BLOCK_FRAMES = 20_000  # are scored at a time
 _STEADY = 0.3  # standard deviation of a log band over time; noise has half of it, and music twice
 _LOCALLY_STEADY = 0.22  # the same within a second; it is lower, so that speech in loud noise passes
 _STEADY_REACH = 50  # frames
+_LONG_SILENCE = 200  # frames
+_FAINT = 2.3  # in log energy below the recording's peaks: 10 dB
+_INDISTINCT = 0.4  # mean posterior of the likeliest phone
+_LEVEL_STEP = 0.7  # in log energy: 3 dB
 
 # The energy-based detector. Speech lies within a share of the way from the peaks down to the background,
 # which is taken to be at most _LOUD_RANGE in log energy.
@@ -89,11 +93,40 @@ def changing_frames(bands: Floats) -> Array:
     return np.sqrt(np.maximum(variances, 0)).mean(axis=1) >= _LOCALLY_STEADY
 
 
+def between_long_silences(bands: Floats) -> list[tuple[int, int]]:
+    """The first and end frames of what lies between silences, or even noise, of two seconds and more."""
+    level = bands.mean(axis=1)
+    is_kept = np.ones(len(bands), bool)
+    for start, end in runs(~changing_frames(bands)):
+        if end - start >= _LONG_SILENCE - _STEADY_REACH * ((start > 0) + (end < len(bands))):
+            # The silence goes on into the frames whose surroundings change.
+            differs = np.abs(level - np.median(level[start:end])) > _LEVEL_STEP
+            before = np.flatnonzero(differs[max(start - 2 * _STEADY_REACH, 0) : start][::-1])
+            after = np.flatnonzero(differs[end : end + 2 * _STEADY_REACH])
+            is_kept[start - int(next(iter(before), 0)) : end + int(next(iter(after), 0))] = False
+    return [(int(start), int(end)) for start, end in runs(is_kept)]
+
+
 def smoothed_speech(is_speech: Array, shortest_seconds: float) -> Array:
     """The mask with its short pauses filled, and then its short stretches of speech removed."""
     is_speech = bridged(is_speech, SHORTEST_PAUSE)
     for start, end in runs(is_speech):
         is_speech[start:end] = (end - start) * FRAME_SHIFT >= shortest_seconds
+    return is_speech
+
+
+def recognised_speech(bands: Floats, posteriors: Floats, options: ActivityOptions) -> Array:
+    """A mask of the frames that a network takes for phones. Column 0 of `posteriors` is the pause.
+
+    A stretch that is both faint and indistinct is left out: it is a rustle, or a voice in the next room.
+    """
+    is_phone = posteriors[:, 0] < 0.5
+    is_speech = smoothed_speech(is_phone, options.shortest_speech)
+    level = np.logaddexp.reduce(bands, axis=1)
+    faint = np.percentile(level, 99) - _FAINT
+    for start, end in runs(is_speech):
+        clarity = posteriors[start:end, 1:].max(axis=1)[is_phone[start:end]].mean()
+        is_speech[start:end] = clarity >= _INDISTINCT or np.percentile(level[start:end], 90) >= faint
     return is_speech
 
 

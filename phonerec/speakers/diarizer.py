@@ -1,7 +1,7 @@
 """Who speaks when in one recording: change detection, clustering, merging and Viterbi resegmentation."""
 
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -57,7 +57,7 @@ def _similar_merged(bands: Floats, labels: Ints, least_divergence: float) -> Int
     return labels
 
 
-def _by_first_frame(labels: Ints) -> Ints:
+def by_first_frame(labels: Ints) -> Ints:
     """The labels renumbered from 0, in the order of their first frames."""
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse]
@@ -84,13 +84,19 @@ class Diarizer:
     Its methods give a label for each frame: a number from 0 for speech, and NOBODY for the rest.
     """
 
-    def __init__(self, bands: Floats, is_speech: Array, options: DiarizerOptions) -> None:
+    def __init__(
+        self, bands: Floats, is_speech: Array, options: DiarizerOptions, least_segments: int = 0
+    ) -> None:
+        """If fewer than `least_segments` are found, the speech is also cut evenly, a second apart or more."""
         self._is_speech = is_speech
         self._options = options
         self._cache: dict[bytes, Ints] = {}  # by clustering, which several BIC weights may share
         # These arrays hold only the frames of speech.
         self._bands = bands[is_speech]
         starts = _segment_starts(self._bands, is_speech, options)
+        if 0 < len(starts) < least_segments:
+            size = max(len(self._bands) // least_segments, round(1 / FRAME_SHIFT))
+            starts = sorted({*starts, *range(0, len(self._bands) - size + 1, size)})
         self._segment_of_frame = np.searchsorted(starts, np.arange(len(self._bands)), "right") - 1
         if starts:
             self._features = speaker_features(self._bands)
@@ -123,6 +129,19 @@ class Diarizer:
             labels = self._resegmented(labels)
         return labels
 
+    def exactly(self, count: int) -> Ints:
+        """As `speakers`, where their number is known. There are fewer only if there are too few segments."""
+        if not len(self._segment_of_frame):
+            return self.segments()
+        levels = self._hierarchy.clusters
+        labels = levels[min(count, len(levels)) - 1][self._segment_of_frame]
+        for _ in range(self._options.resegmentations):
+            moved = self._resegmented(labels)
+            if len(np.unique(moved)) < len(np.unique(labels)):
+                break
+            labels = moved
+        return self._on_all_frames(by_first_frame(labels))
+
     def speakers(self, bic_weight: float) -> Ints:
         """The speakers, numbered in the order in which they first speak. `bic_weight` is λ of eq. 3."""
         if not len(self._segment_of_frame):
@@ -131,7 +150,7 @@ class Diarizer:
         key = clusters.tobytes()
         if key not in self._cache:
             labels = self._refined(clusters[self._segment_of_frame])
-            self._cache[key] = self._on_all_frames(_by_first_frame(labels))
+            self._cache[key] = self._on_all_frames(by_first_frame(labels))
         return self._cache[key]
 
 
@@ -140,6 +159,15 @@ def label_runs(labels: Ints) -> Ints:
     edges = np.flatnonzero(np.diff(labels, prepend=NOBODY - 1, append=NOBODY - 1))
     rows = np.column_stack([edges[:-1], edges[1:], labels[edges[:-1]]])
     return rows[rows[:, 2] != NOBODY]
+
+
+def with_pauses_bridged(labels: Ints, longest: int) -> Ints:
+    """The frames' labels, with each pause of under `longest` frames within one speaker's turn filled."""
+    filled = labels.copy()
+    for (_, end, label), (start, _, following) in pairwise(label_runs(labels).tolist()):
+        if label == following and start - end < longest:
+            filled[end:start] = label
+    return filled
 
 
 def turns_of(rows: Ints, prefix: str) -> list[Turn]:
