@@ -205,6 +205,7 @@ align_and_train_alone() {
   local aligner=$exp/shipped config=(--config fine_tune.conf)
   step import_model "$train" "$lang" "$aligner"
   if [ -f "$aligner/final.npz" ]; then
+    step find_misfits "$train" "$lang" "$aligner"
     step align "$train" "$lang" "$aligner" "$aligner/ali_train"
   else
     aligner=$exp/tri config=()
@@ -243,7 +244,7 @@ if stage 15 "A network on a pretrained encoder (pretrained, pretrained_ngram, pr
       step compute_posteriors "$dev" "$test" "$system"
       step combine "$train" "$dev" "$test" "$lang" "$system" "$system" "$system" "$system" "$system"_ngram
       step sum_posteriors "$dev" "$test" "$system" "$system"_phones
-      step spot_keywords "$train" "$dev" "$test" "$lang" "$exp/stc" "$system"_phones "$exp/kws_pretrained"
+      step spot_keywords --config spot_pretrained.conf "$train" "$dev" "$test" "$lang" "$exp/stc" "$system"_phones "$exp/kws_pretrained"
       [ ! -f "$words/lm.arpa" ] || step detect_oov "$dev" "$test" "$words" "$exp/stc" "$system"_phones "$exp/oov_pretrained"
     fi
   elif "$model_only"; then

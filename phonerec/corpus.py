@@ -11,15 +11,16 @@ from phonerec.io.text import read_lines
 from phonerec.lang.attributes import best_table
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.lexicon import Lexicon, english_lexicon, english_words, read_lexicon, without_stress
-from phonerec.lang.passages import Passage, read_passages
 from phonerec.lang.spelling import Speller, is_pause
 from phonerec.recipe.data.corpus import Corpus, find, prepare
+from phonerec.recipe.data.folder_corpus import read_folder
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.data.recordings import Recording, Survey, survey_folder
 from phonerec.recipe.data.splits import shuffled
 from phonerec.recipe.data.unknown_words import UnknownWordOptions, with_unknown_words
 from phonerec.runtime.download import Archive, DebianPackages, Download
 from phonerec.runtime.step import ConfDirs
+from phonerec.transcripts.passages import Passage, read_passages
 
 __all__ = [
     "WORD_BREAK",
@@ -49,6 +50,7 @@ __all__ = [
     "log",
     "option",
     "prepare",
+    "read_folder",
     "read_labels",
     "read_lexicon",
     "read_lines",

@@ -10,12 +10,12 @@ from phonerec.features.cmvn import cmvn_stats
 from phonerec.io import ledger
 from phonerec.io.ark import writing_ark
 from phonerec.io.atomic import copy
-from phonerec.io.data_dir import DataDir
+from phonerec.io.data_dir import MISFITS, DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_table
 from phonerec.runtime.jobs import Jobs, Shard, listed
 
-_TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt"
+_TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt", MISFITS
 
 
 def copy_tables(source: Path, folder: Path) -> None:

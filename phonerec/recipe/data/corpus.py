@@ -7,16 +7,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from phonerec.base.errors import InputError, at
+from phonerec.base.errors import InputError, at, raise_together
 from phonerec.base.option import NoOptions
-from phonerec.base.progress import log
+from phonerec.base.progress import log, track
 from phonerec.io import ledger
 from phonerec.io.atomic import copy, write_lines
+from phonerec.io.audio import AudioReader, Pipe, Span, write_sound
 from phonerec.io.data_dir import Utterance, write_data_dir
 from phonerec.io.tables import write_table, write_tsv
 from phonerec.lang.lang_dir import GUESSED, WORD_BREAK
 from phonerec.lang.lexicon import Lexicon, write_lexicon
 from phonerec.recipe.data.corpus_checks import SETS, check_corpus
+from phonerec.recipe.data.recordings import as_id
 from phonerec.runtime.download import Download
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import ConfDirs, run_step
@@ -41,6 +43,8 @@ class Corpus:
     problems: Sequence[str] = ()  # found while reading, to be reported with all others
     left_out: Mapping[str, str] = field(default_factory=dict)  # files that were passed over, and why
     guessed: Lexicon = field(default_factory=dict)  # those entries of `lexicon` that are guesses
+    normalised: Sequence[tuple[str, int, int, str, str]] = ()  # the rows of normalised.tsv
+    channel: int | None = None  # of the audio, from 1; None mixes them
 
 
 def find(root: Path, pattern: str, corpus: str) -> Path:
@@ -87,8 +91,31 @@ def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: P
         (folder / "attributes.txt").unlink(missing_ok=True)
 
 
+def _with_one_channel(corpus: Corpus, folder: Path) -> Corpus:
+    """The corpus on copies of its recordings' chosen channel, since a wav.scp cannot name one."""
+    copies: dict[Path | Pipe, Path] = {}
+    problems = list(corpus.problems)
+    sources = dict.fromkeys(utterance.audio for name in SETS for utterance in getattr(corpus, name))
+    for number, audio in enumerate(track(list(sources), f"copying channel {corpus.channel}"), 1):
+        try:
+            reader = AudioReader(corpus.channel)
+            sound = reader.recording(Span(audio), reader.info(audio).rate)
+        except InputError as error:
+            problems.append(str(error))
+            continue
+        copies[audio] = folder / f"{number}-{as_id(Path(str(audio)).stem)}.wav"
+        write_sound(copies[audio], sound)
+    raise_together(problems)
+    train, dev, test = (
+        [replace(one, audio=copies[one.audio]) for one in getattr(corpus, name)] for name in SETS
+    )
+    return replace(corpus, train=train, dev=dev, test=test)
+
+
 def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
-    """Write data/{train,dev,test} and data/local. Nothing is written unless the whole corpus is sound."""
+    """Write data/{train,dev,test} and data/local. No table is written unless the whole corpus is sound."""
+    if corpus.channel:
+        corpus = _with_one_channel(corpus, data / "local/channel")
     sets = dict(zip(SETS, (corpus.train, corpus.dev, corpus.test), strict=True))
     checked = check_corpus(sets, corpus.lexicon, corpus.problems, corpus.left_out, jobs)
 
@@ -97,6 +124,13 @@ def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
     _write_dictionary(corpus, usable, local / "dict")
     write_tsv(local / "left_out.tsv", [("what", "why"), *checked.left_out.items()])
     write_tsv(local / "missing_words.tsv", [("word", "count"), *checked.missing_words.most_common()])
+    write_tsv(
+        local / "normalised.tsv", [("file", "line", "column", "written", "taken as"), *corpus.normalised]
+    )
+    if corpus.normalised:
+        log.info(
+            f"{len(corpus.normalised)} numbers, noises and the like; {local / 'normalised.tsv'} lists them"
+        )
     if checked.left_out:
         log.warning(f"{len(checked.left_out)} left out; {local / 'left_out.tsv'} names all")
     write_table(data / "corpus.txt", {"name": name, "description": " ".join(corpus.description.split())})

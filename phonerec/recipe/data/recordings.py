@@ -12,11 +12,14 @@ from typing import NamedTuple
 from phonerec.base.errors import InputError
 from phonerec.io.audio import AUDIO_SUFFIXES, AudioReader, looks_like_audio
 from phonerec.io.ledger import visible_files
-from phonerec.lang.passages import TRANSCRIPT_SUFFIXES
+from phonerec.transcripts.reader import TRANSCRIPT_SUFFIXES
 
 _TRANSCRIPT_FOLDER = re.compile(r"te?xt|lab|phn|trans|annot", re.I)
 _SET_FOLDERS = {"train": "train", "dev": "dev", "valid": "dev", "validation": "dev", "test": "test"}
-_NO_TRANSCRIPT = re.compile(r"lexicon|attributes|readme|licen[cs]e")  # text files that belong to no audio
+# Text files that belong to no audio.
+_NO_TRANSCRIPT = re.compile(
+    r"lexicon|attributes|readme|licen[cs]e|guessed_lex|(speakers|chapters|books)\.txt|.*\.tsv$"
+)
 _COPY_TOLERANCE = 0.2  # seconds by which two copies of a recording may differ
 
 
@@ -46,6 +49,15 @@ def _as_name(text: str, banned: str) -> str:
     """A file name as an id: _ replaces what is unprintable, or matches the pattern `banned`."""
     text = unicodedata.normalize("NFC", os.fsencode(text).decode(errors="replace"))
     return "".join(char if char.isprintable() and not re.match(banned, char) else "_" for char in text)
+
+
+def as_id(text: str) -> str:
+    return _as_name(text, r"\s")
+
+
+def as_speaker(text: str) -> str:
+    """Nothing in a speaker's name may sort before the - that follows it in an id."""
+    return _as_name(text, r"[\s!-\-/]")
 
 
 def _one_copy(copies: Sequence[Path]) -> Path:
@@ -143,7 +155,7 @@ def _without_wrappers(folder_paths: list[tuple[str, ...]], sets: list[str | None
     return folder_paths
 
 
-def _set_name(folders: Sequence[str]) -> str | None:
+def set_of(folders: Sequence[str]) -> str | None:
     """The set that the first of the folders named like one stands for."""
     return next((_SET_FOLDERS[name.lower()] for name in folders if name.lower() in _SET_FOLDERS), None)
 
@@ -164,11 +176,11 @@ def survey_folder(root: Path, speaker_is_parent: bool) -> Survey:
     """
     survey = Survey([], [], {})
     pairs = _pairs(root, survey)
-    has_set_folders = any(_set_name(audio.relative_to(root).parts) for audio, _ in pairs)
+    has_set_folders = any(set_of(audio.relative_to(root).parts) for audio, _ in pairs)
     kept_pairs, sets, folder_paths = [], [], []
     for audio, transcripts in pairs:
         folders = audio.parent.relative_to(root).parts
-        set_name = _set_name(folders)
+        set_name = set_of(folders)
         if has_set_folders and not set_name:
             survey.left_out[str(audio)] = "it lies outside the train, dev and test folders"
             continue
@@ -182,16 +194,15 @@ def survey_folder(root: Path, speaker_is_parent: bool) -> Survey:
     for (audio, transcripts), set_name, folders in zip(kept_pairs, sets, folder_paths, strict=True):
         folder, below = _speaker_folder(folders, speaker_is_parent)
         if folder not in speakers:
-            # Nothing in a speaker's name may sort before the - that follows it in an id.
-            speakers[folder] = _unique(_as_name(folder, r"[\s!-\-/]"), set(speakers.values()))
+            speakers[folder] = unique(as_speaker(folder), set(speakers.values()))
         name = "-".join([speakers[folder], *below, _stem(audio)])
-        key = _unique(_as_name(name, r"\s"), keys)
+        key = unique(as_id(name), keys)
         keys.add(key)
         survey.recordings.append(Recording(key, speakers[folder], set_name, audio, transcripts))
     return survey
 
 
-def _unique(name: str, taken: set[str]) -> str:
+def unique(name: str, taken: set[str]) -> str:
     """`name`, or else the first of NAME_2, NAME_3 and so on that is not taken."""
     candidate = name
     number = 1

@@ -64,6 +64,7 @@ class Aligner:
         self._options = options
         self._tying = tying
         self.lang = shard.keep(lang, lambda: Lang(lang))
+        self.misfits = shard.data.misfits()  # which are not aligned
         self._latest_graph: dict[str, Graph] = {}
 
     def _phone_graph(self, key: str) -> Graph:
@@ -87,14 +88,17 @@ class Aligner:
         retry_beam = math.inf if len(scores) * len(graph.unit) < _MAX_UNPRUNED else 10 * beam
         return search(graph, hmms, scores, beam) or search(graph, hmms, scores, retry_beam)
 
+    def _is_alignable(self, key: str, scores: Scores) -> bool:
+        return len(scores) > 0 and key not in self.misfits
+
     def viterbi(self, key: str, hmms: Hmms, scores: Scores) -> Ints | None:
         """A transition-id for each frame; None if the utterance cannot be aligned."""
-        path = self._search(best_path, key, hmms, scores) if len(scores) else None
+        path = self._search(best_path, key, hmms, scores) if self._is_alignable(key, scores) else None
         return segment_alignment(hmms, scores, path.segments) if path else None
 
     def posteriors(self, key: str, hmms: Hmms, scores: Scores) -> Posteriors | None:
         """State posteriors by forward-backward; None if the utterance cannot be aligned."""
-        return self._search(forward_backward, key, hmms, scores) if len(scores) else None
+        return self._search(forward_backward, key, hmms, scores) if self._is_alignable(key, scores) else None
 
 
 def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None:
@@ -116,6 +120,8 @@ def _align(shard: Shard, lang: Path, exp: Path, folder: Path, options: GuidedAli
     failed = []
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
+            if key in aligner.misfits:
+                continue
             scores = model.for_search(key, options.prior_weight)
             alignment = constraints.search(key, scores, partial(aligner.viterbi, key, model.hmms))
             if alignment is None:

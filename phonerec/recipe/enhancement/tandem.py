@@ -146,7 +146,7 @@ def train_tandem(
     systems = _systems(streams, exp, options)
     for system, inputs in systems.items():
         train, dev, *tests = _make_tandem_data(sets, inputs, system, options.dimensions, jobs)
-        train_mono(train, lang, system, gmm_options, jobs, mono)
+        train_mono(train, lang, system, gmm_options, jobs, mono, is_first=False)
         decode(dev, tests, lang, system, decode_options, jobs)
     write_lines(exp / LIST, (system.name for system in systems))
     report_best(list(systems)[1:], sets[1:], exp)

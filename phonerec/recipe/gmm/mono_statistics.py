@@ -83,6 +83,8 @@ class _BatchAligner:
 
     def _utterance_alignment(self, key: str, frames: Floats) -> Ints | None:
         hmms = self.transitions.hmms
+        if key in self._aligner.misfits:
+            return None
         if self._method == EVEN:
             lang = self._aligner.lang
             rotation = sum(key.encode())  # the same in every run, however the jobs are split

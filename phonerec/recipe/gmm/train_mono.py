@@ -8,7 +8,7 @@ import numpy as np
 from phonerec.base.arrays import Floats
 from phonerec.base.option import group, option
 from phonerec.base.progress import log, track
-from phonerec.io.data_dir import DataDir
+from phonerec.io.data_dir import MISFITS, DataDir
 from phonerec.io.kaldi_model import Gaussians, write_model
 from phonerec.io.kaldi_tree import write_tree
 from phonerec.io.npz import nest, unnest
@@ -17,6 +17,7 @@ from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import Transitions, monophone_transitions
 from phonerec.models.tree import monophone_tree
 from phonerec.recipe.decoding.align import AlignOptions, align, report_unaligned
+from phonerec.recipe.decoding.misfits import MISFIT_HELP, MisfitOptions, find_misfits
 from phonerec.recipe.gmm.mono_statistics import BAUM_WELCH, EVEN, GIVEN, KEPT, VITERBI, accumulate, gather
 from phonerec.runtime.jobs import Jobs, listed, summed
 from phonerec.runtime.records import Checkpoint, scratch_folder
@@ -37,6 +38,7 @@ class MonoOptions:
     )
     realign_every: int = option(2, "iterations between Viterbi alignments, after the first ten", least=1)
     seed: int = option(0, "for the directions of splits", least=0)
+    misfit_threshold: float = option(MisfitOptions.misfit_threshold, MISFIT_HELP, least=0)
     gmm: GmmOptions = group(GmmOptions())
     inputs: InputOptions = group(InputOptions())
     align: AlignOptions = group(AlignOptions())
@@ -83,12 +85,21 @@ def _next_gmms(gmms: Gmms, sums: Floats, iteration: int, options: MonoOptions) -
 
 
 def train_mono(
-    data: DataDir, lang: Lang, exp: Path, options: MonoOptions, jobs: Jobs, ali: Path | None = None
+    data: DataDir,
+    lang: Lang,
+    exp: Path,
+    options: MonoOptions,
+    jobs: Jobs,
+    ali: Path | None = None,
+    is_first: bool = True,
 ) -> None:
     """Train into `exp`, and align `data` there.
 
     With `ali`, a system of the same HMMs, the first half of the iterations keep its alignment.
+    The system that `is_first` on this speech finds the utterances that fit their transcripts badly.
     """
+    if is_first:
+        (data.path / MISFITS).unlink(missing_ok=True)
     transitions = monophone_transitions(len(lang.phones.names) - 1, options.states_per_phone)
     dim = Features(data, options.inputs)(data.ids[0]).shape[1]
     gmms = gmm.flat_gmms(transitions.num_pdfs, dim)
@@ -119,4 +130,6 @@ def train_mono(
         options.inputs.save(exp)
         write_tree(exp / "tree", monophone_tree(transitions.hmms))
         write_model(exp / "final.mdl", transitions.model, gmms.gaussians)
+        if is_first:
+            find_misfits(data, lang, exp, MisfitOptions(options.misfit_threshold, options.align), jobs)
         align(data, lang, exp, exp, options.align, jobs)

@@ -122,7 +122,14 @@ def train_det_ml(
         write_spectra(data, exp, rate, jobs)
     folder = exp / "data" / train.path.name
     results = jobs.map("cepstra", train, _write_cepstra, exp, folder, rate, options)
-    train_mono(derived_data(train, folder, results, jobs), lang, exp, _mono_options(lang, options), jobs)
+    train_mono(
+        derived_data(train, folder, results, jobs),
+        lang,
+        exp,
+        _mono_options(lang, options),
+        jobs,
+        is_first=False,
+    )
 
     penalty = _tune_penalty(dev, lang, exp, rate, options, jobs)
     transitions, gmms = read_gmms(exp)

@@ -89,6 +89,7 @@ def _train_detectors(
     """Train this job's share of the `chosen` classes on all of train. Returns an `MceResult` by index."""
     corpus = _Corpus(shard.data, DataDir(dev), Lang(lang), baseline)
     settings = np.array(conf_lines(options))  # which a job in a process of its own has no record of
+    keys = sorted(set(shard.data.ids) - shard.data.misfits())
     results: Arrays = {}
     for index in chosen[shard.number - 1 :: num_jobs]:
         target = corpus.baseline.classes[index]
@@ -97,7 +98,7 @@ def _train_detectors(
         if not arrays or not np.array_equal(arrays["settings"], settings):
             arrays = train_detector(
                 replace(corpus.baseline, classes=[target]),
-                shard.data.ids,
+                keys,
                 corpus.training_utterance,
                 corpus.dev_measures,
                 0 if index in rare else options.iterations,

@@ -33,6 +33,7 @@ _ESC_10 = Download(
     {"*.ogg": 400},
     f"To get it by hand, unpack {_ESC_10_URL} into a folder DIR.",
     "Then write --noises=DIR into make_encoder_features.conf.",
+    digest="edecc138f2404d93bd906c6c6103dd1b87f29f76a5606b0919b78280dcfcea1f",
 )
 
 

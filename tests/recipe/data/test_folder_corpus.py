@@ -93,12 +93,12 @@ def test_what_is_of_no_use_is_named_and_the_rest_goes_on(root):
     add(root / "a/hurried", "go home " * 20)
     add(root / "a/blank", " \n")
     add(root / "a/dots", "...")
-    add(root / "a/unknown", "r2d2 go r2d2")
+    add(root / "a/unknown", "\u0436 go \u0436")
     write_wav(root / "a/untranscribed.wav", NOISE, 16000)
     write(root / "a/._one.wav", "what macOS leaves")
     shutil.copy(root / "a/one.wav", root / "a/one.WAV.wav")
     data, stderr = prepare("folder", root)
-    assert table(data, "text") == clean and "r2d2 (2)" in stderr
+    assert table(data, "text") == clean and "\u0436 (2)" in stderr
     reasons = {row["what"].rpartition("/")[2]: row["why"] for row in read_tsv(data / "local/left_out.tsv")}
     expected = {
         "zeros": "zeros",

@@ -1,5 +1,6 @@
 """Guessed pronunciations in stage 0, and LibriSpeech's layout."""
 
+import hashlib
 import shutil
 
 import numpy as np
@@ -15,8 +16,8 @@ from tests.helpers import prepare, results, run, table, write
 
 @pytest.fixture
 def root(tmp_path):
-    """Five speakers, of whom one says a word that cmudict lacks, and one a number."""
-    for speaker, text in zip("abcde", ["go home", "go Glemping!", "go", "home", "go 77"], strict=True):
+    """Five speakers, of whom one says a word that cmudict lacks, and one a word of another script."""
+    for speaker, text in zip("abcde", ["go home", "go Glemping!", "go", "home", "go \u043c"], strict=True):
         for take, words in enumerate([text, "go home"]):
             stem = tmp_path / "corpus" / speaker / str(take)
             write_wav(stem.with_suffix(".wav"), np.random.default_rng(0).normal(0, 1000, 16000), 16000)
@@ -30,10 +31,10 @@ def test_guesses_are_listed_can_be_corrected_and_can_be_turned_off(root, tmp_pat
     guesses = read_lexicon(listed)
     assert str(listed) in printed and list(guesses) == ["Glemping"] and len(table(data, "text")) == 9
     assert read_lexicon(data / "local/dict/lexicon.txt")["Glemping"] == guesses["Glemping"]
-    assert read_tsv(data / "local/missing_words.tsv") == [{"word": "77", "count": "1"}]
+    assert read_tsv(data / "local/missing_words.tsv") == [{"word": "\u043c", "count": "1"}]
 
     prepare("folder", root, f"--extra-lexicon={write(tmp_path / 'mine.txt', 'glemping G L IY M P')}")
-    assert read_lexicon(data / "local/dict/lexicon.txt")["Glemping"] == [("G", "L", "IY", "M", "P")]
+    assert read_lexicon(data / "local/dict/lexicon.txt")["glemping"] == [("G", "L", "IY", "M", "P")]
     assert not listed.exists()
     assert (
         "mine.txt:1: 'x' has no phones"
@@ -96,7 +97,8 @@ def test_librispeech_is_downloaded_part_by_part(mirror, tmp_path, monkeypatch):
             "1-7-0.flac"
         ).touch()
         shutil.make_archive(mirror / part, "gztar", tmp_path / part)
-        monkeypatch.setitem(prepare_librispeech.PARTS, part, (12, 1))
+        md5 = hashlib.md5((mirror / f"{part}.tar.gz").read_bytes()).hexdigest()
+        monkeypatch.setitem(prepare_librispeech.PARTS, part, prepare_librispeech.Part(12, 1, md5))
     options = prepare_librispeech.LibriSpeechOptions()
     corpus = prepare_librispeech.read(prepare_librispeech.download(options), options)
     assert all(part[0].audio.is_file() for part in (corpus.train, corpus.dev, corpus.test))

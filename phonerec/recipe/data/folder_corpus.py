@@ -1,0 +1,151 @@
+"""Stage 0: a researcher's folder of recordings and transcripts as a corpus."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from phonerec.base.errors import InputError, at
+from phonerec.base.option import option
+from phonerec.base.progress import log
+from phonerec.io.data_dir import Utterance
+from phonerec.io.text import check_encoding
+from phonerec.lang.attributes import best_table
+from phonerec.lang.g2p import G2p, english_g2p
+from phonerec.lang.lexicon import Lexicon, read_lexicon
+from phonerec.lang.spelling import Speller, is_pause
+from phonerec.recipe.data.corpus import Corpus
+from phonerec.recipe.data.folder_passages import NamedPassage, folder_passages
+from phonerec.recipe.data.prepare_lang import attribute_tables
+from phonerec.recipe.data.recordings import Survey
+from phonerec.recipe.data.unknown_words import UnknownWordOptions
+from phonerec.recipe.data.written_words import WrittenWords
+from phonerec.runtime.step import ConfDirs
+from phonerec.transcripts.dictionary import Dictionary
+from phonerec.transcripts.passages import symbols_of
+
+SILENCE = "SIL"
+
+_Sets = dict[str, list[Utterance]]
+
+
+@dataclass(frozen=True)
+class FolderOptions(UnknownWordOptions):
+    units: str = option("auto", "what the transcripts hold", choices=("auto", "words", "phones"))
+    tier: str = option("", "the tiers or speakers to use; by default, all speakers' transcripts")
+    speaker: str = option(
+        "top", "which folder above a recording names its speaker", choices=("top", "parent")
+    )
+    channel: int = option(0, "the channel to use, from 1; 0 mixes them", least=0)
+    encoding: str = option("", "the code page of text that is not Unicode, such as cp1252")
+
+
+def _file_in_root(root: Path, name: str) -> Path | None:
+    """The file of this name, in any letter case, at the top of the corpus."""
+    return next((path for path in sorted(root.iterdir()) if path.name.lower() == name), None)
+
+
+def _lexicon(path: Path | None, encoding: str, survey: Survey) -> Lexicon:
+    try:
+        return read_lexicon(path, encoding=encoding) if path else {}
+    except InputError as error:
+        survey.problems.append(str(error))
+        return {}
+
+
+def _holds_phones(passages: Sequence[NamedPassage], lexicon: Lexicon, tables: Sequence[Path]) -> bool:
+    """Whether the transcripts are phones, for --units=auto.
+
+    Where the files do not say, they are if an attribute table has nearly all their tokens, and the lexicon
+    has at most half.
+    """
+    if all(one.passage.phones for one in passages) or not all(one.passage.texts for one in passages):
+        return True
+    tokens = [
+        token for one in passages for token in symbols_of(one.passage.texts) or () if not is_pause(token)
+    ]
+    speller = Speller(lexicon)
+    if 2 * sum(word in speller for word in speller.spell(tokens)) > len(tokens):
+        return False
+    table, _ = best_table(sorted(set(tokens)), tables)
+    known = {token for token in set(tokens) if table.find(token)}
+    return sum(token in known for token in tokens) > 0.9 * len(tokens)
+
+
+def _check_all_have_phones(passages: Sequence[NamedPassage], survey: Survey) -> None:
+    """Note a problem if some passages have only text and others only phones."""
+    without_phones = [one.audio for one in passages if not one.passage.phones]
+    if without_phones and not all(one.passage.texts for one in passages):
+        survey.problems.append(
+            f"{without_phones[0]}: has no phone transcript, but other recordings have nothing else. "
+            "Give all the same kind, or set --units in prepare_folder.conf."
+        )
+
+
+def _sets(passages: Sequence[NamedPassage], written: WrittenWords | None, survey: Survey) -> _Sets:
+    """The utterances of train, dev and test: with words or, without `written`, with phones."""
+    sets: _Sets = {"train": [], "dev": [], "test": []}
+    for key, speaker, set_name, audio, file, (_, start, end, texts, phone_texts) in passages:
+        words, phones = [], None
+        if written is None:
+            phones = [
+                SILENCE if is_pause(label) else label for label in symbols_of(phone_texts or texts) or ()
+            ]
+        elif not (words := [word for text in texts for word in written.words(text, file)]):
+            where = str(audio) if end is None else f"{audio} at {start:g} s"
+            survey.left_out[where] = "its transcript has no words"
+            continue
+        sets[set_name or "train"].append(Utterance(key, speaker, audio, words, phones, start, end))
+    return sets
+
+
+def _dictionary(lexicon: Lexicon, extra: Lexicon, guess: bool) -> Dictionary:
+    """Without a `lexicon`, the words are English. The `extra` entries come first, in any letter case."""
+
+    @cache
+    def g2p() -> G2p | None:
+        phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
+        return G2p.of_words(lexicon, set(filter(is_pause, phones))) if lexicon else english_g2p()
+
+    replaced = {word.casefold() for word in extra}
+    kept = {word: variants for word, variants in lexicon.items() if word.casefold() not in replaced}
+    return Dictionary(kept | extra, use_cmudict=not lexicon, g2p=g2p if guess else None)
+
+
+def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corpus:
+    check_encoding(options.encoding)
+    passages, survey = folder_passages(root, options.speaker == "parent", options.tier, options.encoding)
+    if not passages and not survey.recordings and not survey.problems:
+        problem = "holds no audio with a transcript of its name, such as a .txt, .TextGrid, .eaf or .srt."
+        raise at(root, None, f"{problem} Check --corpus-dir.")
+    lexicon_file, attributes = _file_in_root(root, "lexicon.txt"), _file_in_root(root, "attributes.txt")
+    lexicon = _lexicon(lexicon_file, options.encoding, survey)
+    tables = [attributes] if attributes else attribute_tables(conf_dirs, "auto")
+
+    use_phones = options.units == "phones"
+    if options.units == "auto" and _holds_phones(passages, lexicon, tables):
+        use_phones = True
+        _check_all_have_phones(passages, survey)
+    source = "phones" if use_phones else f"words, spelled out by {lexicon_file or 'cmudict'}"
+    log.info(f"the transcripts are read as {source}; --units in prepare_folder.conf changes that")
+
+    extra_file = Path(options.extra_lexicon).expanduser() if options.extra_lexicon else None
+    extra = _lexicon(extra_file, options.encoding, survey)
+    written = WrittenWords(_dictionary(lexicon, extra, options.guess), SILENCE)
+    sets = _sets(passages, None if use_phones else written, survey)
+    lexicon = {} if use_phones else lexicon | written.lexicon
+    phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
+    return Corpus(
+        f"folder: {root.name}",
+        sets["train"],
+        sets["dev"],
+        sets["test"],
+        lexicon=lexicon,
+        noises=sorted(filter(is_pause, phones - {SILENCE})),
+        attributes=attributes,
+        problems=survey.problems,
+        left_out=survey.left_out,
+        guessed=written.guessed,
+        normalised=written.rows,
+        channel=options.channel or None,
+    )
