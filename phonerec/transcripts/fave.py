@@ -7,7 +7,7 @@ from pathlib import Path
 from phonerec.base.errors import at
 from phonerec.transcripts.timed_text import CLOCK, TimedText, clock_seconds
 
-_TIME = re.compile(CLOCK)
+_TIME = re.compile(rf"{CLOCK}(?:[eE][-+]?\d\d?)?")  # a spreadsheet may write an exponent
 _HEADER_LINES = 3  # a title and the columns' names may come first
 
 

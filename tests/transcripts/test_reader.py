@@ -43,7 +43,7 @@ def test_a_text_knows_its_place_in_the_file(tmp_path, suffix):
 @pytest.mark.parametrize("delimiter", "\t;,")
 def test_faves_table_from_a_spreadsheet(tmp_path, delimiter):
     content = io.StringIO()
-    start = "0,5" if delimiter == ";" else "0.5"
+    start = {"\t": "5E-01", ";": "0,5", ",": "0.5"}[delimiter]
     header = [["Interview 1", *[""] * 4], ["ID", "Name", "Start", "End", "Text"]]
     body = [
         ["A", "anna", start, "2", 'he said "no", twice'],

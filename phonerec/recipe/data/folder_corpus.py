@@ -117,7 +117,8 @@ def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corp
     passages, survey = folder_passages(root, options.speaker == "parent", options.tier, options.encoding)
     if not passages and not survey.recordings and not survey.problems:
         problem = "holds no audio with a transcript of its name, such as a .txt, .TextGrid, .eaf or .srt."
-        raise at(root, None, f"{problem} Check --corpus-dir.")
+        indexes = "Nor has it a .trans.txt, a metadata.csv of name|text, or a .tsv with path and sentence."
+        raise at(root, None, f"{problem} {indexes} Check --corpus-dir.")
     lexicon_file, attributes = _file_in_root(root, "lexicon.txt"), _file_in_root(root, "attributes.txt")
     lexicon = _lexicon(lexicon_file, options.encoding, survey)
     tables = [attributes] if attributes else attribute_tables(conf_dirs, "auto")

@@ -48,19 +48,19 @@ def _librispeech(index: Path, encoding: str) -> Iterator[_Row]:
 
 
 def _ljspeech(index: Path, encoding: str) -> Iterator[_Row]:
-    """The last column is the text with its numbers written out, where there is one."""
+    """The third column is the text with its numbers written out, where there is one."""
     for number, line in read_lines(index, encoding=encoding):
         if line.startswith('"') and len(wrapped := _cells(line, ",")) == 1:  # a spreadsheet saw one column
             line = wrapped[0]
         key, *texts = _cells(line, "|")
         if not texts:
             raise at(index, number, "expected 'name|text', as LJSpeech has. Mend or delete the line.")
-        yield _Row(key.strip(), "", next(filter(str.strip, reversed(texts)), ""), number)
+        yield _Row(key.strip(), "", next(filter(str.strip, reversed(texts[:2])), ""), number)
 
 
 def _common_voice(index: Path, encoding: str) -> Iterator[_Row]:
     lines = read_lines(index, encoding=encoding)
-    header = [name.strip().lower() for name in _cells(next(lines)[1], "\t")]
+    header = ["_".join(name.lower().split()) for name in _cells(next(lines)[1], "\t")]
     for number, line in lines:
         row = dict(zip(header, _cells(line, "\t"), strict=False))
         if "path" not in row:
