@@ -40,6 +40,20 @@ def as_frames(rows: Floats, count: int) -> Floats:
     return np.hstack([rows[frame // FRAMES_PER_ROW, :width], rows[:, width:].reshape(-1, BANDS)[frame]])
 
 
+def _without_primitive_cache(model: Any) -> Any:
+    """oneDNN would keep a megabyte for each length of input. It reads this setting once, on its first use."""
+    from ctranslate2 import StorageView
+
+    name = "ONEDNN_PRIMITIVE_CACHE_CAPACITY"
+    if name not in os.environ:
+        os.environ[name] = "0"
+        try:
+            model.encode(StorageView.from_array(np.zeros((1, model.n_mels, 8), np.float32)))
+        finally:
+            del os.environ[name]
+    return model
+
+
 class Encoder:
     """`weights` is the model.bin of a faster-whisper folder. Threads may share it, and so may forks."""
 
@@ -75,7 +89,7 @@ class Encoder:
     def _model(self) -> Any:
         with self._lock:
             if os.getpid() not in self._of_process:
-                self._of_process[os.getpid()] = self._load()
+                self._of_process[os.getpid()] = _without_primitive_cache(self._load())
             return self._of_process[os.getpid()]
 
     def encode(self, spectrogram: Floats) -> Floats:
