@@ -1,5 +1,6 @@
 """Stage 15: a time-delay network on the frozen encoder's features, from any system's alignments."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -32,6 +33,7 @@ class PretrainedOptions:
         (1, 1, 2), "one for each residual layer, in steps of three frames", least=1
     )
     phases: int = option(2, "frame offsets of those steps that decoding averages over", least=1, most=STRIDE)
+    least_updates: int = option(1500, "a small corpus gets more epochs, to make so many minibatches", least=0)
     fine_tune: bool = option(False, "start from the network that made the alignments, and keep its shape")
     seed: int = option(0, "for first weights, batches, masks and dropout", least=0)
     training: tdnn.TdnnTrainingOptions = group(
@@ -48,6 +50,9 @@ def train_pretrained(
     features, dev_features = EncoderFeatures(train), EncoderFeatures(dev)
     targets = training_targets(train, features.rows, lang, ali, options.training.criterion)
     keys, rng = targets.examples.keys, np.random.default_rng(options.seed)
+    updates_an_epoch = math.ceil(sum(train.num_frames() or ()) / options.training.batch_size)
+    epochs = max(options.training.epochs, math.ceil(options.least_updates / max(updates_an_epoch, 1)))
+    training = replace(options.training, epochs=epochs)
     if options.fine_tune:
         network = EncoderNetwork.load(ali / "final.npz")
         network = replace(network, tdnn=replace(network.tdnn, log_priors=targets.log_priors))
@@ -71,9 +76,7 @@ def train_pretrained(
     )
     with scratch_folder(exp) as scratch:
         speech, store = tdnn.TrainingSet(keys, draw, targets.criterion), Checkpoint(scratch / "training.npz")
-        run = partial(
-            tdnn.train_tdnn, network.tdnn, speech, dev_examples, options.training, rng, store, jobs.cores
-        )
+        run = partial(tdnn.train_tdnn, network.tdnn, speech, dev_examples, training, rng, store, jobs.cores)
         jobs.side_by_side([run])  # which holds BLAS to one thread
         write_hmms(targets.transitions, lang, exp)
         replace(network, tdnn=replace(network.tdnn, phases=options.phases)).save(exp / "final.npz")

@@ -31,7 +31,7 @@ def arguments(common, folder, **options):
             make_encoder(common / "encoder")
     lines = {
         "make_encoder_features": f"--encoder={common / 'encoder'}\n--copies=1\n--silence-share=0.5",
-        "train_pretrained": "--epochs=12\n--width=64\n--batch-size=640",
+        "train_pretrained": "--epochs=1\n--least-updates=500\n--width=64\n--batch-size=640",
         "decode_pretrained": "--tune=false\n--prior-weights=0",
         "pack_pretrained": "--most-frames=2000\n--folds=2\n--phone-order=3",
         "import_model": "--model=none",
