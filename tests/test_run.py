@@ -121,7 +121,7 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     assert {name for name in before if after[name] != before[name] and "oracle_speakers" not in name} == set()
     assert len(after) == 147
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
-    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 81
+    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 82
 
 
 def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):

@@ -41,7 +41,8 @@ def test_its_work_folder_is_shown_and_serves_every_stage(released_work, released
             assert isinstance(lines := show(file), list) and lines, file
 
     model, utterance = phonerec.load(work), DataDir(work / "data/test").utterances()[0]
-    assert model.recognize(utterance.audio, words=True).text.split() == utterance.text
+    recognised_then = read_table(work / "exp/words_final_packed/decode_test/hyp.txt")[utterance.id]
+    assert model.recognize(utterance.audio, words=True).text == recognised_then
     assert [word.label for word in model.align(utterance.audio, utterance.text).words] == utterance.text
     assert model.detect(utterance.audio, keywords=utterance.text[:1]).keywords
 

@@ -59,12 +59,20 @@ class GuidedAlignOptions(AlignOptions):
 class Aligner:
     """Aligns the utterances of a shard to their transcripts. `scores` are frames x pdfs."""
 
-    def __init__(self, shard: Shard, lang: Path, options: AlignOptions, tying: Tying | None = None) -> None:
+    def __init__(
+        self,
+        shard: Shard,
+        lang: Path,
+        options: AlignOptions,
+        tying: Tying | None = None,
+        *,
+        with_misfits: bool = False,
+    ) -> None:
         self._shard = shard
         self._options = options
         self._tying = tying
         self.lang = shard.keep(lang, lambda: Lang(lang))
-        self.misfits = shard.data.misfits()  # which are not aligned
+        self.misfits = set() if with_misfits else shard.data.misfits()  # which are not aligned
         self._latest_graph: dict[str, Graph] = {}
 
     def _phone_graph(self, key: str) -> Graph:

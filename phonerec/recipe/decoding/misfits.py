@@ -30,7 +30,7 @@ class MisfitOptions:
 def _deficits(shard: Shard, lang: Path, exp: Path, options: AlignOptions) -> Arrays:
     """Job: each utterance's `deficit`, if it can be aligned."""
     model = AcousticModel(exp, shard.data)
-    aligner, transitions = Aligner(shard, lang, options, model.tying), model.transitions
+    aligner, transitions = Aligner(shard, lang, options, model.tying, with_misfits=True), model.transitions
     is_pause = np.zeros(transitions.num_pdfs, bool)
     is_pause[transitions.pdf[1:][transitions.phone[1:] == aligner.lang.pause]] = True
     results = Arrays()
@@ -45,7 +45,6 @@ def find_misfits(data: DataDir, lang: Lang, exp: Path, options: MisfitOptions, j
     """Write misfits.tsv into `data`, by the system `exp`. The worst comes first."""
     check_phones(exp, lang)
     table = data.path / MISFITS
-    table.unlink(missing_ok=True)
     rows = []
     if options.misfit_threshold and len(data.ids) >= _LEAST_UTTERANCES:
         results = merged(jobs.map("checking transcripts", data, _deficits, lang.path, exp, options.align))

@@ -66,14 +66,12 @@ def _read_batches(shard: Shard, scratch: Path) -> Iterator[_Batch]:
 class _BatchAligner:
     """Assigns the frames of a shard's batches to states, under the model in `scratch`."""
 
-    def __init__(
-        self, shard: Shard, lang: Path, scratch: Path, method: str, given: Path, options: AlignOptions
-    ) -> None:
+    def __init__(self, shard: Shard, scratch: Path, method: str, given: Path, aligner: Aligner) -> None:
         self.transitions, self.gmms = read_gmms(scratch)
         self.failed: list[str] = []  # the utterances that could not be aligned
         self._data = shard.data
         self._method = method
-        self._aligner = Aligner(shard, lang, options)
+        self._aligner = aligner
         self._previous: Mapping[str, Ints] = {}  # by batch
         self._given: Alignments | None = None
         if method == KEPT:
@@ -120,13 +118,15 @@ class _BatchAligner:
 
 
 def accumulate(
-    shard: Shard, lang: Path, scratch: Path, method: str, given: Path, options: AlignOptions
+    shard: Shard, lang: Path, scratch: Path, method: str, given: Path, options: AlignOptions, is_first: bool
 ) -> Arrays:
     """The shard's statistics under scratch/final.mdl. `given` is the other system's folder, for GIVEN.
 
     Its alignments stay in `scratch`, for a next iteration with the method KEPT.
     """
-    aligner = _BatchAligner(shard, lang, scratch, method, given, options)
+    aligner = _BatchAligner(
+        shard, scratch, method, given, Aligner(shard, lang, options, with_misfits=is_first)
+    )
     stats = HmmStatistics(aligner.transitions, aligner.gmms)
     with writing_ark(shard.ark(scratch, "ali")) as ark:
         for batch in _read_batches(shard, scratch):

@@ -8,7 +8,7 @@ import numpy as np
 from phonerec.base.arrays import Floats
 from phonerec.base.option import group, option
 from phonerec.base.progress import log, track
-from phonerec.io.data_dir import MISFITS, DataDir
+from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_model import Gaussians, write_model
 from phonerec.io.kaldi_tree import write_tree
 from phonerec.io.npz import nest, unnest
@@ -38,10 +38,10 @@ class MonoOptions:
     )
     realign_every: int = option(2, "iterations between Viterbi alignments, after the first ten", least=1)
     seed: int = option(0, "for the directions of splits", least=0)
-    misfit_threshold: float = option(MisfitOptions.misfit_threshold, MISFIT_HELP, least=0)
     gmm: GmmOptions = group(GmmOptions())
     inputs: InputOptions = group(InputOptions())
     align: AlignOptions = group(AlignOptions())
+    misfit_threshold: float = option(MisfitOptions.misfit_threshold, MISFIT_HELP, least=0)
 
     def method(self, iteration: int) -> str:
         """How this iteration assigns frames to states. Iteration 0 is the flat start."""
@@ -96,10 +96,8 @@ def train_mono(
     """Train into `exp`, and align `data` there.
 
     With `ali`, a system of the same HMMs, the first half of the iterations keep its alignment.
-    The system that `is_first` on this speech finds the utterances that fit their transcripts badly.
+    The system that `is_first` on this speech trains on all of it, and then finds the misfits.
     """
-    if is_first:
-        (data.path / MISFITS).unlink(missing_ok=True)
     transitions = monophone_transitions(len(lang.phones.names) - 1, options.states_per_phone)
     dim = Features(data, options.inputs)(data.ids[0]).shape[1]
     gmms = gmm.flat_gmms(transitions.num_pdfs, dim)
@@ -113,7 +111,7 @@ def train_mono(
             if iteration and method != KEPT:  # to resume at KEPT would need the jobs' alignments too
                 _save_state(checkpoint, iteration, transitions, gmms)
 
-            arguments = lang.path, scratch, method, ali or exp, options.align
+            arguments = lang.path, scratch, method, ali or exp, options.align, is_first
             results = jobs.map(method, data, accumulate, *arguments)
             failed = listed(results, "failed")
             if len(failed) == len(data.ids):
