@@ -25,6 +25,14 @@ class Table(dict[str, str]):
         return at(self.path, self.line.get(key), problem)
 
 
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, without a spreadsheet's quotes. Quotes that do not pair up stay in the text."""
+    try:
+        return next(csv.reader([line], delimiter=delimiter, strict=True)) or [""]
+    except csv.Error:
+        return line.split(delimiter)
+
+
 def read_table(path: Path, *, allow_empty: bool = False, paths: bool = False) -> Table:
     """Lines of `key value`. With `paths`, the values are file names and keep their exact spelling."""
     table = Table(path)

@@ -1,22 +1,14 @@
 """FAVE's table, which ELAN exports too: a speaker's code and name, a start, an end, and the text."""
 
-import csv
 import re
 from pathlib import Path
 
 from phonerec.base.errors import at
+from phonerec.io.tables import split_cells
 from phonerec.transcripts.timed_text import CLOCK, TimedText, clock_seconds
 
 _TIME = re.compile(rf"{CLOCK}(?:[eE][-+]?\d\d?)?")  # a spreadsheet may write an exponent
 _HEADER_LINES = 3  # a title and the columns' names may come first
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    """As a spreadsheet quotes them. Where the quotes do not pair up, they are the transcriber's."""
-    try:
-        return next(csv.reader([line], delimiter=delimiter, strict=True), [])
-    except csv.Error:
-        return line.split(delimiter)
 
 
 def _has_times(cells: list[str]) -> bool:
@@ -27,7 +19,7 @@ def table_delimiter(content: str) -> str | None:
     """What stands between the columns; None if the text is no such table."""
     lines = [line for line in content[:20_000].split("\n") if line.strip(" \t,;")][: _HEADER_LINES + 1]
     for delimiter in "\t;,":
-        for cells in (_cells(line, delimiter) for line in lines):
+        for cells in (split_cells(line, delimiter) for line in lines):
             # A list like "1, 2, 3, 4, go" has numbers there too, but also as its name, and it has spaces.
             is_prose = delimiter != "\t" and any(cell.startswith(" ") for cell in cells[1:4])
             if (
@@ -43,7 +35,7 @@ def table_delimiter(content: str) -> str | None:
 def read_fave(content: str, path: Path, delimiter: str) -> list[TimedText]:
     texts: list[TimedText] = []
     for number, line in enumerate(content.split("\n"), 1):
-        cells = _cells(line, delimiter)
+        cells = split_cells(line, delimiter)
         if not "".join(cells).strip():
             continue
         if not _has_times(cells):

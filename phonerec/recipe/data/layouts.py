@@ -1,9 +1,7 @@
 """Corpora whose transcripts stand in an index: LibriSpeech's, LJSpeech's and Common Voice's layouts."""
 
-import csv
 import unicodedata
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +9,7 @@ from typing import NamedTuple
 from phonerec.base.errors import InputError, at
 from phonerec.io.audio import AUDIO_SUFFIXES
 from phonerec.io.ledger import visible_files
+from phonerec.io.tables import split_cells
 from phonerec.io.text import read_head, read_lines, unicode_encoding
 
 _VOICE_SETS = "train", "dev", "test"
@@ -33,14 +32,6 @@ class _Row(NamedTuple):
     line: int
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    """These corpora quote nothing, but a spreadsheet that saves them does."""
-    if '""' in line or line.startswith('"') or f'{delimiter}"' in line:
-        with suppress(csv.Error):
-            return next(csv.reader([line], delimiter=delimiter, strict=True))
-    return line.split(delimiter)
-
-
 def _librispeech(index: Path, encoding: str) -> Iterator[_Row]:
     for number, line in read_lines(index, encoding=encoding):
         key, *text = line.split(None, 1)
@@ -50,9 +41,11 @@ def _librispeech(index: Path, encoding: str) -> Iterator[_Row]:
 def _ljspeech(index: Path, encoding: str) -> Iterator[_Row]:
     """The third column is the text with its numbers written out, where there is one."""
     for number, line in read_lines(index, encoding=encoding):
-        if line.startswith('"') and len(wrapped := _cells(line, ",")) == 1:  # a spreadsheet saw one column
+        if (
+            line.startswith('"') and len(wrapped := split_cells(line, ",")) == 1
+        ):  # a spreadsheet saw one column
             line = wrapped[0]
-        key, *texts = _cells(line, "|")
+        key, *texts = split_cells(line, "|")
         if not texts:
             raise at(index, number, "expected 'name|text', as LJSpeech has. Mend or delete the line.")
         yield _Row(key.strip(), "", next(filter(str.strip, reversed(texts[:2])), ""), number)
@@ -60,9 +53,9 @@ def _ljspeech(index: Path, encoding: str) -> Iterator[_Row]:
 
 def _common_voice(index: Path, encoding: str) -> Iterator[_Row]:
     lines = read_lines(index, encoding=encoding)
-    header = ["_".join(name.lower().split()) for name in _cells(next(lines)[1], "\t")]
+    header = ["_".join(name.lower().split()) for name in split_cells(next(lines)[1], "\t")]
     for number, line in lines:
-        row = dict(zip(header, _cells(line, "\t"), strict=False))
+        row = dict(zip(header, split_cells(line, "\t"), strict=False))
         if "path" not in row:
             raise at(index, number, "has too few columns. Put tabs between them, as in the first line.")
         yield _Row(
