@@ -6,6 +6,7 @@ Samples are at 16 kHz, on the 16-bit scale. Nothing here but speed and silence m
 import io
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ Noise = Callable[[int, np.random.Generator], Floats]  # so many samples of some 
 _TELEPHONE_RATE, _MU = 8000, 255
 _FFT_STEP = 8192  # lengths are rounded up to a multiple, for which the FFT is fast
 _TINY = 1e-6
+_VOICES = range(3, 9)  # in babble; with fewer, the network would learn to ignore a quiet speaker
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class ConditionOptions:
     )
     room_share: float = option(0.2, "share of those copies that get reverberation", least=0, most=1)
     noise_share: float = option(0.3, "share that get noise", least=0, most=1)
+    babble_share: float = option(0.0, "share of that noise that is other utterances at once", least=0, most=1)
+    recorded_share: float = option(0.7, "share of the rest from --noises, not steady", least=0, most=1)
     least_snr: float = option(5.0, "decibels of speech over that noise, at the least")
     most_snr: float = option(30.0, "and at the most")
     telephone_share: float = option(0.1, "share that go through a telephone channel", least=0, most=1)
@@ -76,6 +80,12 @@ def coloured_noise(count: int, rng: np.random.Generator) -> Floats:
     return _filtered(rng.standard_normal(count, np.float32), lambda size: (_hertz(size) + 50) ** -slope)
 
 
+def babble(voice: Noise, voices: int, count: int, rng: np.random.Generator) -> Floats:
+    """So many equally loud excerpts from `voice`, all at once."""
+    excerpts = [voice(count, rng) for _ in range(voices)]
+    return float32(np.sum([excerpt / max(float(excerpt.std()), _TINY) for excerpt in excerpts], axis=0))
+
+
 def with_noise(samples: Floats, noise: Floats, decibels: float, speech_power: float) -> Floats:
     gain = np.sqrt(speech_power / max(float(np.mean(np.square(noise))), _TINY**2)) * 10 ** (-decibels / 20)
     return float32(samples + gain * noise)
@@ -103,10 +113,25 @@ def through_mp3(samples: Floats, compression: float) -> Floats:
     return np.pad(decoded, (0, len(samples) - len(decoded)))
 
 
+def _some_noise(
+    options: ConditionOptions, recorded: Noise | None, voice: Noise | None, rng: np.random.Generator
+) -> Noise:
+    if voice and options.babble_share and rng.random() < options.babble_share:
+        return partial(babble, voice, int(rng.choice(_VOICES)))
+    return recorded if recorded and rng.random() < options.recorded_share else coloured_noise
+
+
 def corrupted(
-    samples: Floats, options: ConditionOptions, recorded: Noise | None, rng: np.random.Generator
+    samples: Floats,
+    options: ConditionOptions,
+    recorded: Noise | None,
+    rng: np.random.Generator,
+    voice: Noise | None = None,
 ) -> Corrupted:
-    """A random version of an utterance. Its added silence is digital, unless it gets noise as well."""
+    """A random version of an utterance. Its added silence is digital, unless it gets noise as well.
+
+    `voice` gives other speech, for babble.
+    """
     if not len(samples):
         return Corrupted(samples, 0, 0)
     samples = at_speed(samples, rng.choice(options.speeds))
@@ -119,7 +144,7 @@ def corrupted(
     if rng.random() < options.room_share:
         samples = in_room(samples, rng)
     if rng.random() < options.noise_share:
-        source = recorded if recorded and rng.random() < 0.7 else coloured_noise
+        source = _some_noise(options, recorded, voice, rng)
         decibels = options.least_snr + rng.random() * (options.most_snr - options.least_snr)
         power = float(np.mean(np.square(samples))) / speech_share
         samples = with_noise(samples, source(len(samples), rng), decibels, power)

@@ -1,5 +1,6 @@
-"""Random stretches of music or noise, to mix with speech."""
+"""Random stretches of music, noise or other voices, to mix with speech."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,12 @@ from phonerec.base.arrays import Floats, float32
 from phonerec.io.audio import MAX_SECONDS, AudioReader, Span
 
 _BACKWARDS = 0.3  # share of the varied excerpts
+
+
+def looped_utterance(spans: Sequence[Span], rate: int, size: int, rng: np.random.Generator) -> Floats:
+    """`size` samples of one of the utterances, from a random point on."""
+    samples = AudioReader().resampled(spans[int(rng.integers(len(spans)))], rate)
+    return np.resize(np.roll(samples, rng.integers(max(len(samples), 1))), size)
 
 
 class Excerpts:

@@ -48,15 +48,30 @@ def test_noise_is_added_at_its_ratio():
     assert decibels(NOISE) - decibels(added) == pytest.approx(10, abs=0.01)
 
 
+def test_babble_is_several_voices_that_are_equally_loud():
+    time = np.arange(len(NOISE)) / 16000
+    hertz = iter(range(500, 5000, 500))
+
+    def voice(count, rng):
+        return np.float32(rng.uniform(1, 100) * np.sin(2 * np.pi * next(hertz) * time))
+
+    options = ConditionOptions((1.0,), 0, 1, 1, least_snr=10, most_snr=10, telephone_share=0, silence_share=0)
+    added = corrupted(NOISE, options, None, np.random.default_rng(0), voice).samples - NOISE
+    peaks = np.abs(np.fft.rfft(added))[1000:10000:1000]
+    voices = peaks[peaks > peaks.max() / 100]
+    assert 3 <= len(voices) <= 8 and voices == pytest.approx(voices[0], rel=0.01)
+    assert decibels(NOISE) - decibels(added) == pytest.approx(10, abs=0.01)
+
+
 def test_added_silence_is_counted_in_frames():
-    options = ConditionOptions((1.0,), 0, 0, 0, 0, 0, 0, silence_share=1)
+    options = ConditionOptions((1.0,), room_share=0, noise_share=0, telephone_share=0, silence_share=1)
     samples, before, after = corrupted(NOISE, options, None, np.random.default_rng(0))
     assert min(before, after) >= 3 and np.array_equal(samples, np.pad(NOISE, (160 * before, 160 * after)))
 
 
 @pytest.mark.parametrize("length", [0, 1, 500])
 def test_every_condition_takes_short_and_silent_audio(length):
-    options = ConditionOptions((1.1,), 1, 1, 0, 0, 1, 1, silence_share=0)
+    options = ConditionOptions((1.1,), 1, 1, 0, 0, 0, 0, 1, 1, silence_share=0)
     assert np.isfinite(
         corrupted(np.zeros(length, np.float32), options, None, np.random.default_rng(0))[0]
     ).all()

@@ -3,6 +3,7 @@
 import zlib
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ from phonerec.runtime import records
 from phonerec.runtime.download import Archive, Download, DownloadError
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.training.conditions import ConditionOptions, corrupted
-from phonerec.training.excerpts import Excerpts
+from phonerec.training.excerpts import Excerpts, looped_utterance
 from phonerec.workdir.encoder_features import lengths_index, rows_index
 
 _ESC_10_URL = "https://github.com/karolpiczak/ESC-10/archive/553c8f1743b9dba6b282e1323c3ca8fa76923448.tar.gz"
@@ -53,6 +54,7 @@ def _encode(shard: Shard, weights: Path, copy: int, noises: list[Path], options:
     """Job: write the rows of each utterance, or of its augmented copy and then their lengths too."""
     encoder, reader, folder = shared_encoder(weights, options.device), AudioReader(), shard.data.path / "data"
     recorded = Excerpts(noises, SAMPLE_RATE, varied=True) if noises else None
+    voice = partial(looped_utterance, list(shard.data.spans.values()), SAMPLE_RATE)
     with ExitStack() as stack:
         rows = stack.enter_context(writing_ark(shard.ark(folder, rows_index(shard.data, copy).stem)))
         if copy:
@@ -63,7 +65,7 @@ def _encode(shard: Shard, weights: Path, copy: int, noises: list[Path], options:
             samples = reader.resampled(shard.data.spans[key], SAMPLE_RATE)
             if copy:
                 rng = np.random.default_rng([options.seed, copy, zlib.crc32(key.encode())])
-                samples, before, after = corrupted(samples, options.conditions, recorded, rng)
+                samples, before, after = corrupted(samples, options.conditions, recorded, rng, voice)
                 lengths.write(key, int32([before, max(num_frames(len(samples)) - before - after, 0), after]))
             rows.write(key, encoder.rows(samples))
     return {}
