@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """What the shipped `english` learns from: LibriSpeech, and the training sets of three more corpora.
 
-Dev and test are LibriSpeech's. --corpus-dir holds a folder for each corpus, named as in the cache.
+speechocean762's ratings train the rater. Dev and test are LibriSpeech's.
+--corpus-dir holds a folder for each corpus, named as in the cache.
 """
 
 from dataclasses import replace
@@ -26,17 +27,20 @@ def download(_: UnknownWordOptions) -> Path:
 
 def read(root: Path, options: UnknownWordOptions) -> Corpus:
     audiobooks = prepare_librispeech.read(root / "librispeech", LIBRISPEECH)
-    train = list(audiobooks.train)
+    train, problems = list(audiobooks.train), list(audiobooks.problems)
     for name, script in OTHERS.items():
+        other = script.read(root / name)
+        problems += other.problems
         train += [
-            replace(u, id=f"{name}-{u.id}", speaker=f"{name}-{u.speaker}", phones=None)
-            for u in script.read(root / name).train
+            replace(u, id=f"{name}-{u.id}", speaker=f"{name}-{u.speaker}", phones=None) for u in other.train
         ]
     words = {word for utterance in (*train, *audiobooks.dev, *audiobooks.test) for word in utterance.text}
     description = (
         "english: audiobooks, letters and digits, telephone prompts and learners; scored on audiobooks"
     )
-    corpus = Corpus(description, train, audiobooks.dev, audiobooks.test, english_lexicon(words))
+    corpus = Corpus(
+        description, train, audiobooks.dev, audiobooks.test, english_lexicon(words), problems=problems
+    )
     return with_unknown_words(corpus, options, is_cmudict=True)
 
 

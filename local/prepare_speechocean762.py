@@ -17,6 +17,7 @@ from phonerec.corpus import (
     prepare,
     read_lexicon,
     read_table,
+    with_ratings,
     without_stress,
 )
 
@@ -55,7 +56,7 @@ def read(root: Path) -> Corpus:
     dev_speakers = sorted({utterance.speaker for utterance in training})[9::10]
     test_speakers = sorted({utterance.speaker for utterance in testing})[4::5]
     stressed = read_lexicon(resource / "lexicon.txt")
-    return Corpus(
+    corpus = Corpus(
         "speechocean762: English read by Mandarin speakers, scored against what should have been said",
         train=[utterance for utterance in training if utterance.speaker not in dev_speakers],
         dev=[utterance for utterance in training if utterance.speaker in dev_speakers],
@@ -64,6 +65,8 @@ def read(root: Path) -> Corpus:
             word: list(dict.fromkeys(map(without_stress, variants))) for word, variants in stressed.items()
         },
     )
+    scores = resource / "scores.json"
+    return with_ratings(corpus, scores) if scores.exists() else corpus  # some copies lack it
 
 
 if __name__ == "__main__":

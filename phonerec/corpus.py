@@ -15,6 +15,7 @@ from phonerec.lang.spelling import Speller, is_pause
 from phonerec.recipe.data.corpus import Corpus, find, prepare
 from phonerec.recipe.data.folder_corpus import read_folder
 from phonerec.recipe.data.prepare_lang import attribute_tables
+from phonerec.recipe.data.rated_corpus import with_ratings
 from phonerec.recipe.data.recordings import Recording, Survey, survey_folder
 from phonerec.recipe.data.splits import shuffled
 from phonerec.recipe.data.unknown_words import UnknownWordOptions, with_unknown_words
@@ -59,6 +60,7 @@ __all__ = [
     "shuffled",
     "some",
     "survey_folder",
+    "with_ratings",
     "with_unknown_words",
     "without_stress",
     "write_wav",

@@ -10,6 +10,7 @@ from pathlib import Path
 from phonerec.base.errors import InputError, at, raise_together, some
 from phonerec.io import ledger
 from phonerec.io.audio import AudioReader, Pipe, Span
+from phonerec.io.ratings import RATINGS, RatedWords, read_rating_table, write_rating_table
 from phonerec.io.tables import Table, read_table, read_tsv, write_table
 
 # For each kind of features: the index of its frames, and that of its speakers' statistics.
@@ -37,6 +38,7 @@ class Utterance:
     phones: Sequence[str] | None = None
     start: float = 0.0  # seconds, for a part of a recording
     end: float | None = None
+    ratings: RatedWords = ()  # of its pronunciation, if listeners have rated it
 
     def __post_init__(self) -> None:
         """A plain string does for a path, and for symbols with spaces between them."""
@@ -110,6 +112,12 @@ class DataDir:
         return self._covering("phone_text", allow_empty=True)
 
     @cached_property
+    def ratings(self) -> dict[str, RatedWords]:
+        """The ratings of those utterances that have some."""
+        table = read_rating_table(self.path / RATINGS) if ledger.exists(self.path / RATINGS) else {}
+        return {key: table[key] for key in self.ids if key in table}
+
+    @cached_property
     def spans(self) -> dict[str, Span]:
         """Each utterance's audio, from wav.scp and, if there is one, the segments file."""
         if not ledger.exists(self.path / "segments"):
@@ -143,7 +151,7 @@ class DataDir:
     def problems(self) -> list[str]:
         """The messages of the errors that reading the tables would raise, each once."""
         problems = []
-        for name in ("speakers", "text", "phone_text", "spans"):
+        for name in ("speakers", "text", "phone_text", "ratings", "spans"):
             try:
                 getattr(self, name)
             except InputError as error:
@@ -155,9 +163,8 @@ class DataDir:
         for key in self.ids:
             audio, start, end = self.spans[key]
             phones = None if self.phone_text is None else self.phone_text[key].split()
-            utterances.append(
-                Utterance(key, self.speakers[key], audio, self.text[key].split(), phones, start, end)
-            )
+            text, ratings = self.text[key].split(), self.ratings.get(key, ())
+            utterances.append(Utterance(key, self.speakers[key], audio, text, phones, start, end, ratings))
         return utterances
 
     def num_frames(self) -> list[int] | None:
@@ -225,6 +232,10 @@ def write_data_dir(
         write_table(path / "phone_text", {u.id: " ".join(u.phones or ()) for u in utterances})
     else:
         (path / "phone_text").unlink(missing_ok=True)
+    if ratings := {u.id: u.ratings for u in utterances if u.ratings}:
+        write_rating_table(path / RATINGS, ratings)
+    else:
+        (path / RATINGS).unlink(missing_ok=True)
     write_speakers(path, {u.id: u.speaker for u in utterances})
     if sources() != before:
         for name in *FEATURE_TABLES, ENCODER_TABLE:

@@ -1,14 +1,13 @@
 """A user's list of keywords."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import at, raise_together
 from phonerec.io.text import read_lines, without_comment
-from phonerec.lang.attributes import bare_phone
-from phonerec.lang.lang_dir import Lang, PronunciationVariants
+from phonerec.lang.lang_dir import Lang, PronunciationVariants, spellings
 from phonerec.lang.spelling import Speller
 
 Word = tuple[str, PronunciationVariants]  # with none if it is unknown
@@ -35,14 +34,9 @@ def long_words(lang: Lang, least_phones: int) -> list[str]:
     return sorted(word for word, variants in lang.lexicon.items() if len(variants[0]) >= least_phones)
 
 
-def spellings(names: Collection[str]) -> Mapping[str, str]:
-    """Each name under itself, and under its case-folded form where no other has that spelling."""
-    return {name.casefold(): name for name in sorted(names, reverse=True)} | {name: name for name in names}
-
-
 def read_keywords(path: Path, lang: Lang) -> list[Keyword]:
     """For the recipe, whose keywords must be words of the lexicon, or else have their phones given."""
-    speller, known = Speller(lang.lexicon), spellings(lang.phone_ids)
+    speller = Speller(lang.lexicon)
 
     def read_words(line: str) -> list[Word]:
         return [
@@ -50,8 +44,7 @@ def read_keywords(path: Path, lang: Lang) -> list[Keyword]:
         ]
 
     def read_phones(symbols: Sequence[str]) -> list[str | None]:
-        forms = ((one, one.casefold(), bare_phone(one), bare_phone(one).casefold()) for one in symbols)
-        return [next(filter(None, map(known.get, tried)), None) for tried in forms]
+        return list(map(lang.phone_named, symbols))
 
     return parse_keywords(read_lines(path), path, lang, read_words, read_phones)
 

@@ -1,6 +1,6 @@
 """A lang folder, and transcripts in its terms."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from phonerec.io.arpa import Arpa, read_arpa
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import Table, read_symbols, read_table
 from phonerec.io.text import read_lines
-from phonerec.lang.attributes import AttributeTable, read_attributes
+from phonerec.lang.attributes import AttributeTable, bare_phone, read_attributes
 from phonerec.lang.lexicon import Lexicon, read_lexicon
 from phonerec.lang.ngram import END
 
@@ -20,6 +20,17 @@ WORD_BREAK = "|"
 GUESSED = "guessed_lexicon.txt"  # in a dict or lang folder: the entries of lexicon.txt that are guesses
 
 PronunciationVariants = tuple[tuple[int, ...], ...]  # the alternative phone strings for one word
+
+
+def spellings(names: Collection[str]) -> Mapping[str, str]:
+    """Each name under itself, and under its case-folded form where no other has that spelling."""
+    return {name.casefold(): name for name in sorted(names, reverse=True)} | {name: name for name in names}
+
+
+def phone_named(symbol: str, known: Mapping[str, str]) -> str | None:
+    """The phone that `symbol` means, also with a stress number. `known` is the phones' `spellings`."""
+    bare = bare_phone(symbol)
+    return next(filter(None, map(known.get, (symbol, symbol.casefold(), bare, bare.casefold()))), None)
 
 
 def word_boundaries(phones: Sequence[int], words: Sequence[PronunciationVariants]) -> list[int] | None:
@@ -97,6 +108,14 @@ class Lang:
     def scored_names(self) -> list[str]:
         """The names, by id, of the symbols in the references that `spoken` has given so far."""
         return list(self.phones.names)
+
+    @cached_property
+    def _phone_spellings(self) -> Mapping[str, str]:
+        return spellings(self.phone_ids)
+
+    def phone_named(self, symbol: str) -> str | None:
+        """This lang's name for a phone in any letter case, and with or without a stress number."""
+        return phone_named(symbol, self._phone_spellings)
 
     @cached_property
     def lexicon(self) -> Lexicon:

@@ -89,3 +89,10 @@ def english_lexicon(words: Collection[str]) -> Lexicon:
         if entries := _cmudict().get(word.lower()):
             lexicon[word] = list(dict.fromkeys(without_stress(entry.split()) for entry in entries))
     return lexicon
+
+
+def with_entries(lexicon: Lexicon, entries: Mapping[str, Sequence[Sequence[str]]]) -> Lexicon:
+    """A copy with `entries` added. They replace those of the same word in any letter case."""
+    replaced = {word.casefold() for word in entries}
+    kept = {word: variants for word, variants in lexicon.items() if word.casefold() not in replaced}
+    return kept | {word: list(map(tuple, variants)) for word, variants in entries.items()}

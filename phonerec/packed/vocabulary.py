@@ -8,11 +8,10 @@ from functools import cached_property
 from itertools import compress
 
 from phonerec.base.arrays import Array
-from phonerec.lang.attributes import AttributeTable, bare_phone
+from phonerec.lang.attributes import AttributeTable
 from phonerec.lang.g2p import G2p, english_g2p
-from phonerec.lang.keywords import spellings
 from phonerec.lang.lang_dir import Lang, PhoneSet
-from phonerec.lang.lexicon import Lexicon
+from phonerec.lang.lexicon import Lexicon, with_entries
 from phonerec.transcripts.dictionary import Dictionary
 
 _G2P_WORDS = 20_000  # take a few seconds to learn from
@@ -48,7 +47,6 @@ class Vocabulary(Lang):
             for phone, row in zip(phones.names, membership, strict=True)
         }
         self.attributes = AttributeTable(tuple(attributes), of_phone, {})
-        self._phone_spellings = spellings(self.phone_ids)
         pairs = list(zip(ipa, phones.names, strict=False))[:0:-1]  # so that the first of twins counts
         self._by_ipa = {_broad(symbol): name for symbol, name in pairs} | dict(pairs)
         self._dictionaries: dict[bool, Dictionary] = {}
@@ -77,14 +75,6 @@ class Vocabulary(Lang):
             )
         return self._dictionaries[guess]
 
-    def phone_named(self, symbol: str) -> str | None:
-        """The model's name for a phone in any letter case, and with or without a stress number."""
-        bare = bare_phone(symbol)
-        for form in symbol, symbol.casefold(), bare, bare.casefold():
-            if form in self._phone_spellings:
-                return self._phone_spellings[form]
-        return None
-
     def phone_of_ipa(self, symbol: str) -> str | None:
         return self._by_ipa.get(symbol) or self._by_ipa.get(_broad(symbol))
 
@@ -109,10 +99,8 @@ class Vocabulary(Lang):
 
         Their phones are not checked, since an entry that no transcript uses does no harm.
         """
-        replaced = {word.casefold() for word in lexicon}
-        kept = {word: variants for word, variants in self.lexicon.items() if word.casefold() not in replaced}
         vocabulary = copy(self)
-        vocabulary.lexicon = kept | {word: list(map(tuple, variants)) for word, variants in lexicon.items()}
+        vocabulary.lexicon = with_entries(self.lexicon, lexicon)
         vocabulary._dictionaries = {}
         vars(vocabulary).pop("_g2p", None)  # that of the old lexicon
         return vocabulary

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, int32
+from phonerec.base.arrays import Array, Floats, Ints, int32
 from phonerec.base.option import option
 from phonerec.kernels.sequence import denominator_posteriors, numerator_posteriors
 from phonerec.models.network import floored_exp, log_softmax
@@ -21,6 +21,14 @@ class CriterionOptions:
     acoustic_scale: float = option(1.0, "scale of the log posteriors in MMI", above=0, most=1)
     tolerance: int = option(4, "frames by which MMI lets the aligned boundaries move", least=0, most=10)
     attribute_weight: float = option(0.0, "weight of a second task: the phone's attributes", least=0)
+
+
+def ignoring(states: Ints, is_ignored: Array) -> Ints:
+    """Frame labels from which `Criterion` takes no gradient at these frames, like Kaldi's derivative weights.
+
+    They hold the complement of the state there, since MMI's numerator still has to pass through it.
+    """
+    return np.where(is_ignored, ~states, states)
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,8 @@ class Criterion:
     def _chunk_loss(self, logits: Floats, states: Ints, gradient: Floats) -> float:
         """One chunk's loss. Fills `gradient`, which like `logits` is frames x (states + attributes)."""
         num_states = len(self.stay)
+        is_ignored = states < 0
+        states = np.where(is_ignored, ~states, states)
         log_posteriors = log_softmax(logits[:, :num_states])
         loss, state_gradient = self._cross_entropy(log_posteriors, states)
         if self.options.sequence_weight:
@@ -69,6 +79,7 @@ class Criterion:
         attribute_loss, attribute_gradient = self._attribute_loss(logits[:, num_states:], states)
         gradient[:, :num_states] = state_gradient
         gradient[:, num_states:] = attribute_gradient
+        gradient[is_ignored] = 0
         return loss + attribute_loss
 
     def __call__(self, alignments: Sequence[Ints], logits: Floats) -> tuple[float, Floats]:

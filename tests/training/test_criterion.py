@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import log_softmax, logsumexp
 
-from phonerec.training.criterion import Criterion, CriterionOptions
+from phonerec.training.criterion import Criterion, CriterionOptions, ignoring
 
 PHONES, STATES = 2, 2
 COUNT = PHONES * STATES
@@ -67,3 +67,13 @@ def test_loss_and_gradient(labels, tolerance):
         above = plain_loss(criterion, labels, logits + direction)
         below = plain_loss(criterion, labels, logits - direction)
         assert (gradient[rows] * direction).sum() == pytest.approx((above - below) / 2, abs=2e-11)
+
+
+def test_ignored_frames_have_no_gradient_and_leave_the_others_alone():
+    rng, labels = np.random.default_rng(0), np.array([0, 1, 2, 2, 3, 0])
+    bigram, attributes = rng.dirichlet([2, 2], PHONES), np.zeros((COUNT, 0), np.float32)
+    criterion = Criterion(rng.uniform(0.3, 0.8, COUNT), bigram, attributes, CriterionOptions())
+    outputs, is_ignored = np.float32(rng.normal(0, 2, (6, COUNT))), labels >= 2
+    _, whole = criterion([labels], outputs)
+    _, gradient = criterion([ignoring(labels, is_ignored)], outputs)
+    assert whole.all() and np.array_equal(gradient, whole * ~is_ignored[:, None])

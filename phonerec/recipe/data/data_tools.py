@@ -17,6 +17,7 @@ from phonerec.io.data_dir import (
     write_data_dir,
     write_speakers,
 )
+from phonerec.io.ratings import RATINGS
 from phonerec.io.tables import read_table, write_table
 from phonerec.io.text import read_lines
 from phonerec.recipe.data.corpus_checks import audio_problems, check_audio, naming_problems
@@ -25,7 +26,7 @@ from phonerec.runtime.jobs import Jobs
 
 # The tables of a data folder, by what their keys are.
 _FRAME_INDEXES, _BY_SPEAKER = zip(*FEATURE_INDEXES.values(), strict=True)
-_BY_UTTERANCE = "utt2spk", "text", "phone_text", "segments", *_FRAME_INDEXES, "utt2num_frames"
+_BY_UTTERANCE = "utt2spk", "text", "phone_text", RATINGS, "segments", *_FRAME_INDEXES, "utt2num_frames"
 _RUN_FIX = "Run utils/fix_data_dir.py."
 
 

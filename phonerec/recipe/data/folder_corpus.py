@@ -12,11 +12,12 @@ from phonerec.io.data_dir import Utterance
 from phonerec.io.text import check_encoding
 from phonerec.lang.attributes import best_table
 from phonerec.lang.g2p import G2p, english_g2p
-from phonerec.lang.lexicon import Lexicon, read_lexicon
+from phonerec.lang.lexicon import Lexicon, read_lexicon, with_entries
 from phonerec.lang.spelling import Speller, is_pause
 from phonerec.recipe.data.corpus import Corpus
 from phonerec.recipe.data.folder_passages import NamedPassage, folder_passages
 from phonerec.recipe.data.prepare_lang import attribute_tables
+from phonerec.recipe.data.rated_corpus import with_ratings
 from phonerec.recipe.data.recordings import Survey
 from phonerec.recipe.data.unknown_words import UnknownWordOptions
 from phonerec.recipe.data.written_words import WrittenWords
@@ -25,6 +26,7 @@ from phonerec.transcripts.dictionary import Dictionary
 from phonerec.transcripts.passages import symbols_of
 
 SILENCE = "SIL"
+_RATING_FILES = "ratings.tsv", "ratings.csv", "scores.json"
 
 _Sets = dict[str, list[Utterance]]
 
@@ -107,9 +109,7 @@ def _dictionary(lexicon: Lexicon, extra: Lexicon, guess: bool) -> Dictionary:
         phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
         return G2p.of_words(lexicon, set(filter(is_pause, phones))) if lexicon else english_g2p()
 
-    replaced = {word.casefold() for word in extra}
-    kept = {word: variants for word, variants in lexicon.items() if word.casefold() not in replaced}
-    return Dictionary(kept | extra, use_cmudict=not lexicon, g2p=g2p if guess else None)
+    return Dictionary(with_entries(lexicon, extra), use_cmudict=not lexicon, g2p=g2p if guess else None)
 
 
 def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corpus:
@@ -136,7 +136,7 @@ def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corp
     sets = _sets(passages, None if use_phones else written, survey)
     lexicon = {} if use_phones else lexicon | written.lexicon
     phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
-    return Corpus(
+    corpus = Corpus(
         f"folder: {root.name}",
         sets["train"],
         sets["dev"],
@@ -150,3 +150,5 @@ def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corp
         normalised=written.rows,
         channel=options.channel or None,
     )
+    ratings = next(filter(None, (_file_in_root(root, name) for name in _RATING_FILES)), None)
+    return with_ratings(corpus, ratings) if ratings else corpus

@@ -23,7 +23,7 @@ from phonerec.transcripts.reader import preferred
 from phonerec.transcripts.tiers import has_speech
 from phonerec.transcripts.timed_text import TimedText
 
-_MOST_TOLD = 3  # choices of tiers that are printed; the log has all
+_MOST_NOTES = 3  # choices of tiers that are printed; the log has all
 
 
 class NamedPassage(NamedTuple):
@@ -55,11 +55,11 @@ def _with_labelled_speakers(passages: list[SpeakerPassage]) -> Iterator[SpeakerP
         yield passage._replace(speaker=passage.speaker or label)
 
 
-def _of_recording(recording: Recording, tier: str, encoding: str, told: list[str]) -> Iterator[NamedPassage]:
+def _of_recording(recording: Recording, tier: str, encoding: str, notes: list[str]) -> Iterator[NamedPassage]:
     """A speaker whom the transcript names is the same person throughout the speaker's folder."""
     transcripts = _without_our_output(recording)
     choice = read_recording(transcripts, tier, encoding)
-    told += filter(None, [choice.told])
+    notes += filter(None, [choice.tiers_note])
     passages = [
         passage
         for passage in _with_labelled_speakers(passages_of(choice, WHOLE_UP_TO))
@@ -95,10 +95,10 @@ def folder_passages(
     """The passages with speech. The survey has what is damaged, and what is left out."""
     survey = survey_folder(root, speaker_is_parent)
     passages: list[NamedPassage] = []
-    told: list[str] = []
+    notes: list[str] = []
     for recording in survey.recordings:
         try:
-            found = list(_of_recording(recording, tier, encoding, told))
+            found = list(_of_recording(recording, tier, encoding, notes))
         except InputError as error:
             survey.problems.append(str(error))
             continue
@@ -107,8 +107,8 @@ def folder_passages(
                 f"{next(iter(recording.transcripts.values())).name} is empty"
             )
         passages += found
-    for number, sentence in enumerate(told):
-        (log.info if number < _MOST_TOLD else log.debug)(sentence)
+    for number, sentence in enumerate(notes):
+        (log.info if number < _MOST_NOTES else log.debug)(sentence)
 
     indexed, indexes = indexed_recordings(root, encoding, survey.problems, survey.left_out)
     if indexes:

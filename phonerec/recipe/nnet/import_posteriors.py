@@ -17,8 +17,7 @@ from phonerec.io.npz import Arrays
 from phonerec.io.phone_table import read_phone_table
 from phonerec.io.tables import write_table
 from phonerec.lang.attributes import bare_phone
-from phonerec.lang.keywords import spellings
-from phonerec.lang.lang_dir import Lang
+from phonerec.lang.lang_dir import Lang, spellings
 from phonerec.posteriors.distributions import as_posteriors
 from phonerec.posteriors.importing import at_frames, durations_agree, estimate_frame_shift, without_blank
 from phonerec.runtime.jobs import Jobs, Shard

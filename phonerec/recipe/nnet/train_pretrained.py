@@ -1,6 +1,7 @@
 """Stage 15: a time-delay network on the frozen encoder's features, from any system's alignments."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints
 from phonerec.base.errors import at
 from phonerec.base.option import group, option
+from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.encoder_network import EncoderNetwork
@@ -20,8 +22,11 @@ from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.records import Checkpoint, scratch_folder
 from phonerec.training import tdnn
 from phonerec.training.augment import MaskOptions, stretched, with_silence
+from phonerec.training.criterion import ignoring
+from phonerec.training.rated_frames import well_rated_frames
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.encoder_features import EncoderFeatures
+from phonerec.workdir.rated_speech import HELD_OUT, rated_utterances, share_of_rated
 
 _SAMPLE_UTTERANCES = 200  # for the statistics that normalise the features
 
@@ -35,10 +40,29 @@ class PretrainedOptions:
     phases: int = option(2, "frame offsets of those steps that decoding averages over", least=1, most=STRIDE)
     least_updates: int = option(1500, "a small corpus gets more epochs, to make so many minibatches", least=0)
     fine_tune: bool = option(False, "start from the network that made the alignments, and keep its shape")
+    least_rating: float = option(1.5, "it learns nothing from phones that are rated lower", least=0, most=2)
+    rater_share: float = option(0.5, "share of the rated speakers that only the rater gets", least=0, below=1)
     seed: int = option(0, "for first weights, batches, masks and dropout", least=0)
     training: tdnn.TdnnTrainingOptions = group(
         tdnn.TdnnTrainingOptions(epochs=12, learning_rate=0.004, masks=MaskOptions(time_masks=0.5))
     )
+
+
+def _frame_labels(
+    train: DataDir, lang: Lang, ali: Path, labels: Callable[[str], Ints], least_rating: float
+) -> Callable[[str], Ints]:
+    """`labels`, but the criterion ignores the phones that listeners have rated below `least_rating`."""
+    rated, alignments = rated_utterances(train, lang) if least_rating else {}, alignments_of(ali, train)
+
+    def frame_labels(key: str) -> Ints:
+        if key not in rated:
+            return labels(key)
+        phones, ratings, _ = rated[key]
+        silences = lang.pause, *lang.phones.silences
+        is_kept = well_rated_frames(alignments.segments(key), silences, phones, ratings >= least_rating)
+        return ignoring(labels(key), ~is_kept)
+
+    return frame_labels
 
 
 def train_pretrained(
@@ -49,8 +73,11 @@ def train_pretrained(
         raise at(exp, None, "has no outputs for attributes. Set --attribute-weight to 0.")
     features, dev_features = EncoderFeatures(train), EncoderFeatures(dev)
     targets = training_targets(train, features.rows, lang, ali, options.training.criterion)
-    keys, rng = targets.examples.keys, np.random.default_rng(options.seed)
-    updates_an_epoch = math.ceil(sum(train.num_frames() or ()) / options.training.batch_size)
+    labels = _frame_labels(train, lang, ali, targets.examples.labels, options.least_rating)
+    held_out, rng = set(share_of_rated(train, options.rater_share)), np.random.default_rng(options.seed)
+    keys = [key for key in targets.examples.keys if key not in held_out]
+    num_frames = sum(sum(features.lengths(key, 0)) for key in train.ids if key not in held_out)
+    updates_an_epoch = math.ceil(num_frames / options.training.batch_size)
     epochs = max(options.training.epochs, math.ceil(options.least_updates / max(updates_an_epoch, 1)))
     training = replace(options.training, epochs=epochs)
     if options.fine_tune:
@@ -68,7 +95,7 @@ def train_pretrained(
     def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
         copy = int(rng.integers(features.copies + 1))
         before, speech, after = features.lengths(key, copy)
-        states = with_silence(stretched(targets.examples.labels(key), speech), silence, before, after)
+        states = with_silence(stretched(labels(key), speech), silence, before, after)
         return features.frames(network, key, copy), states
 
     dev_examples = labelled(
@@ -78,5 +105,6 @@ def train_pretrained(
         speech, store = tdnn.TrainingSet(keys, draw, targets.criterion), Checkpoint(scratch / "training.npz")
         run = partial(tdnn.train_tdnn, network.tdnn, speech, dev_examples, training, rng, store, jobs.cores)
         jobs.side_by_side([run])  # which holds BLAS to one thread
+        write_lines(exp / HELD_OUT, sorted(held_out))
         write_hmms(targets.transitions, lang, exp)
         replace(network, tdnn=replace(network.tdnn, phases=options.phases)).save(exp / "final.npz")

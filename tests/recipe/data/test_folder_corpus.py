@@ -168,3 +168,19 @@ def test_a_table_of_ones_own_and_transcripts_in_their_own_tree(tmp_path):
     attributes = (data / "lang/attributes.txt").read_text()
     assert attributes == "attributes: open shut silence\nSIL silence\n@ open\nr\\ shut\n"
     assert sorted(table(data, "utt2spk").values()) == list("abcde")
+
+
+def test_ratings_find_their_utterances_by_the_audio_file(root):
+    rows = "utterance,word,phone,rating\n{0},go,g,2\n{0},go,OW1,0.5\n{0},home,HH,1\nlost,x,G,2\n"
+    write(root / "Ratings.csv", rows.format("Zoë $x/one.wav"))
+    data, printed = prepare("folder", root)
+    ((key, rated),) = table(data, "ratings").items()
+    assert rated == "g 2 OW1 0.5 | HH 1" and table(data, "wav.scp")[key].endswith("Zoë $x/one.wav")
+    assert "not in the corpus: lost" in printed
+    for text, message in (
+        (rows.format("one"), "'one' could be any of"),
+        (rows.format("three"), "rates no utterance"),
+        (rows.format("13/two").replace("HH", "H"), "Ratings.csv:4: 'H' is no phone"),
+    ):
+        write(root / "Ratings.csv", text)
+        assert message in prepare("folder", root, status=1)[1]
