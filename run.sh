@@ -216,6 +216,16 @@ align_and_train_alone() {
   step train_pretrained ${config[@]+"${config[@]}"} "$train" "$dev" "$lang" "$aligner" "$exp/pretrained"
 }
 
+decode_and_pack() {
+  step decode --config decode_pretrained.conf "$dev" "$test" "$lang" "$1"
+  step align "$train" "$lang" "$1" "$1/ali_train"
+  step align "$dev" "$lang" "$1" "$1/ali_dev"
+  if [ -f "$words/lm.arpa" ]; then
+    step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$1" "$exp/words_${1##*/}"
+  fi
+  step pack_pretrained "$train" "$dev" "$test" "$lang" "$words" "$1"
+}
+
 if stage 15 "A network on a pretrained encoder (pretrained, pretrained_ngram, pretrained_packed)"; then
   has_features=false
   if "$model_only" || [ -f "$exp/stc/ali_dev/ali.scp" ]; then
@@ -231,15 +241,10 @@ if stage 15 "A network on a pretrained encoder (pretrained, pretrained_ngram, pr
       align_and_train_alone
       step prepare_words "$train" "$lang" "$words"
     else
-      step train_pretrained "$train" "$dev" "$lang" "$exp/stc" "$system"
+      # Like the systems that it is compared with, it learns all of train, however that is rated.
+      step train_pretrained --least-rating=0 --rater-share=0 "$train" "$dev" "$lang" "$exp/stc" "$system"
     fi
-    step decode --config decode_pretrained.conf "$dev" "$test" "$lang" "$system"
-    step align "$train" "$lang" "$system" "$system/ali_train"
-    step align "$dev" "$lang" "$system" "$system/ali_dev"
-    if [ -f "$words/lm.arpa" ]; then
-      step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$system" "$exp/words_pretrained"
-    fi
-    step pack_pretrained "$train" "$dev" "$test" "$lang" "$words" "$system"
+    decode_and_pack "$system"
     if ! "$model_only"; then
       step compute_posteriors "$dev" "$test" "$system"
       step combine "$train" "$dev" "$test" "$lang" "$system" "$system" "$system" "$system" "$system"_ngram
@@ -249,6 +254,22 @@ if stage 15 "A network on a pretrained encoder (pretrained, pretrained_ngram, pr
     fi
   elif "$model_only"; then
     fail "--model-only needs the pretrained encoder. See above for how to get it."
+  fi
+fi
+
+if stage 16 "A rater of pronunciation (rater)"; then
+  system=$exp/pretrained
+  if [ ! -f "$train/ratings" ]; then
+    echo "  the corpus has no ratings, so this stage is passed over" >&2
+  elif [ ! -f "$system/model.npz" ]; then
+    echo "  this stage needs the model of stage 15, and is passed over" >&2
+  else
+    if ! "$model_only"; then # stage 15's network has learnt the mispronounced phones as if they were right
+      system=$exp/pretrained_well_rated
+      step train_pretrained "$train" "$dev" "$lang" "$exp/stc" "$system"
+      decode_and_pack "$system"
+    fi
+    step train_rater "$train" "$dev" "$test" "$system" "$exp/rater"
   fi
 fi
 

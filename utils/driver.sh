@@ -35,7 +35,7 @@ Usage: ./run.sh [options]
   --nj N            parallel jobs [one a core]
   --cmd LAUNCHER    local, slurm, or Kaldi's run.pl, queue.pl or slurm.pl [conf/cmd.sh]
   --conf-dir DIR    conf files that override conf/ and egs/NAME/conf/
-  --model-only      the shortest way to a good exp/pretrained/model.npz: stages 0 to 2, and 15
+  --model-only      the shortest way to a good exp/pretrained/model.npz: stages 0 to 2, 15 and 16
 
 Stages:
 $(stage_titles)

@@ -11,5 +11,5 @@ fi
 
 "$PHONEREC_PYTHON" "$root/utils/train_cmudict_g2p.py" "$shipped/cmudict_g2p.npz"
 "$root/run.sh" --corpus english --model-only "$@" --work-dir "$root/egs/english"
-cp -- "$root/egs/english/exp/pretrained/model.npz" "$shipped/.english.partial"
+cp -- "$root/egs/english/exp/rater/model.npz" "$shipped/.english.partial"
 mv -- "$shipped/.english.partial" "$shipped/english.npz"

@@ -5,8 +5,8 @@ from argparse import Namespace
 from collections import defaultdict
 from pathlib import Path
 
-from phonerec.base.errors import at
-from phonerec.cli.alignment_output import alignment_output
+from phonerec.base.errors import InputError, at
+from phonerec.cli.alignment_output import alignment_output, with_ratings_as_scores
 from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output
 from phonerec.cli.recordings import Recording, find_recordings
@@ -53,6 +53,10 @@ class _Transcripts:
 
 def run(arguments: Namespace) -> None:
     model = load(arguments.model, threads=arguments.nj)
+    if arguments.ctm_ratings and arguments.format != "ctm":
+        raise InputError("--ctm-ratings is for --format ctm. The other formats have the ratings anyway.")
+    if arguments.ctm_ratings and not model.has_rater:
+        raise at(arguments.model, None, "has no rater. Leave out --ctm-ratings, or use english.")
     align = Aligner(model, arguments.lexicon, arguments.ipa, arguments.guess, arguments.encoding)
     align(NO_AUDIO, model.phones[:1], TranscriptOptions(phones=True), rate=model.sample_rate)
     transcripts = _Transcripts(arguments.transcript, Path(arguments.audio), bool(arguments.phones))
@@ -61,6 +65,8 @@ def run(arguments: Namespace) -> None:
 
     def work(recording: Recording, file: Path) -> Output:
         transcript = transcripts(recording)
-        return alignment_output(align(file, transcript, options, channel=arguments.channel), transcript, only)
+        result = align(file, transcript, options, channel=arguments.channel)
+        output = alignment_output(result, transcript, only, model.has_rater)
+        return with_ratings_as_scores(output) if arguments.ctm_ratings else output
 
     run_batch(arguments, find_recordings([arguments.audio]), work, other_inputs=transcripts.files)

@@ -1,12 +1,13 @@
 """An alignment in the shapes of the output formats."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from textwrap import shorten
 
 from phonerec.base.errors import some
-from phonerec.cli.formats import Output, Row, score_text, tier_of
+from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of
+from phonerec.io.ratings import BEST_RATING
 from phonerec.io.textgrid import Interval, Tier
 from phonerec.library.results import Alignment
 
@@ -19,11 +20,11 @@ def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
     """Each tier's rows, with their speakers. The words are spelled as in the transcript."""
     return {
         "words": [
-            (one.speaker, Row(one.start, one.end, one.written, one.goodness, one.remark))
+            (one.speaker, Row(one.start, one.end, one.written, one.goodness, one.remark, one.rating))
             for one in result.words
         ],
         "phones": [
-            (one.speaker, Row(one.start, one.end, one.label, one.goodness, one.remark))
+            (one.speaker, Row(one.start, one.end, one.label, one.goodness, one.remark, one.rating))
             for one in result.phones
         ],
         "mismatches": [(one.speaker, Row(one.start, one.end, one.remark)) for one in result.mismatches],
@@ -31,6 +32,12 @@ def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
             (one.speaker, Row(one.start, one.end, one.written, None, one.kind)) for one in result.marks
         ],
     }
+
+
+def _rating_tiers(tiers: _Tiers, names: Iterable[str]) -> Iterator[Tier]:
+    for name in names:
+        if rated := [row for row in tiers[name] if row.rating is not None]:
+            yield tier_of(f"{name.removesuffix('s')}_ratings", rated, lambda row: f"{row.rating:.2f}")
 
 
 def _grid(tiers: _Tiers, duration: float, only: str | None) -> list[Tier]:
@@ -51,6 +58,7 @@ def _grid(tiers: _Tiers, duration: float, only: str | None) -> list[Tier]:
         tier_of("remarks", phones, lambda row: row.remark),
         Tier("mismatches", mismatches),
         *([tier_of("noises", noises)] if noises else []),
+        *_rating_tiers(tiers, ("words", "phones")),
     ]
 
 
@@ -78,16 +86,18 @@ def _notes(result: Alignment, transcript: Path) -> Iterator[str]:
             yield f"{transcript}: {title} {some([shorten(one, 80) for one in dict.fromkeys(listed)])}"
 
 
-def alignment_output(result: Alignment, transcript: Path, only: str | None) -> Output:
-    """`only` names the one tier to give, if not all are wanted."""
+def alignment_output(result: Alignment, transcript: Path, only: str | None, is_rated: bool) -> Output:
+    """`only` names the one tier to give, if not all are wanted. `is_rated` is whether the model rates."""
     spoken = _spoken_rows(result)
     speakers = list(dict.fromkeys(speaker for name in ("words", "phones") for speaker, _ in spoken[name]))
     if len(speakers) > 1:  # named as the Montreal Forced Aligner does
         grid = []
+        page_tiers: _Tiers = {}
         for speaker in speakers:
             own = {name: [row for who, row in rows if who == speaker] for name, rows in spoken.items()}
             prefix = f"{speaker or 'unnamed'} - "
             grid += [Tier(prefix + name, intervals) for name, intervals in _grid(own, result.duration, only)]
+            page_tiers |= {prefix + name: rows for name, rows in own.items() if only in (None, name)}
         tiers = {
             name: [
                 row._replace(remark="; ".join(filter(None, [who and f"by {who}", row.remark])))
@@ -98,10 +108,23 @@ def alignment_output(result: Alignment, transcript: Path, only: str | None) -> O
     else:
         tiers = {name: [row for _, row in rows] for name, rows in spoken.items()}
         grid = _grid(tiers, result.duration, only)
+        page_tiers = {name: rows for name, rows in tiers.items() if only in (None, name)}
     warnings = [
         f"{transcript}: does not match from {row.start:.2f} to {row.end:.2f} s; {shorten(row.label, 200)}"
         for row in tiers["mismatches"]
     ]
     tiers = {only: tiers[only]} if only else tiers
     notes = list(_notes(result, transcript))
-    return Output(result.duration, tiers, grid, _record(result), None, warnings, result.guessed, notes)
+    page = PageParts(page_tiers, score_name="goodness")
+    return Output(
+        result.duration, tiers, grid, _record(result), None, warnings, result.guessed, notes, page, is_rated
+    )
+
+
+def with_ratings_as_scores(output: Output) -> Output:
+    """For a CTM, which has room for one score from 0 to 1. Unknown speech has no rating, and gets 0."""
+    tiers = {
+        name: [row._replace(score=(row.rating or 0) / BEST_RATING) for row in rows]
+        for name, rows in output.tiers.items()
+    }
+    return output._replace(tiers=tiers)

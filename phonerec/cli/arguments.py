@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from phonerec.base.machine import usable_cores
 
-FORMATS = "text", "ctm", "textgrid", "csv", "json"
+FORMATS = "text", "ctm", "textgrid", "csv", "json", "html"
 _AUDIO = "files, folders, or - for standard input"
 
 
@@ -104,6 +104,9 @@ def _align(command: argparse.ArgumentParser) -> None:
     command.add_argument("--ipa", action="store_true", help="give the phones in IPA")
     _add_lexicon(command)
     _add_output(command, tiers="words phones")
+    command.add_argument(
+        "--ctm-ratings", action="store_true", help="a CTM's one score is half the rating [the goodness]"
+    )
 
 
 def _detect(command: argparse.ArgumentParser) -> None:
@@ -156,7 +159,7 @@ def parser() -> argparse.ArgumentParser:
     commands = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, add_arguments, text in (
         ("recognize", _recognize, "phones or words, with times and confidences"),
-        ("align", _align, "times and a goodness score for each phone and word of a transcript"),
+        ("align", _align, "times, a rating and a remark for each phone and word of a transcript"),
         ("detect", _detect, "attributes, landmarks and keywords"),
         ("diarize", _diarize, "who spoke when"),
         ("show", _show, "any file of the recipe, as text or a picture"),

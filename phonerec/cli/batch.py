@@ -21,6 +21,7 @@ from phonerec.runtime.command import explain
 # A command runs on this first, so that a wrong flag fails once, and what it loads is there before any fork.
 NO_AUDIO = np.empty(0)
 _SMALL_BYTES = 1 << 21  # a larger file gets all the threads to itself, which bounds the memory
+_OF_ONE_RECORDING = {"textgrid": "a TextGrid", "html": "a page"}
 
 Lines = Callable[[str, str, Output], Iterable[str]]  # as `formats.lines`
 
@@ -62,8 +63,8 @@ def run_batch(
     Exits with status 1 at the end if any recording has failed.
     """
     form, folder = arguments.format, arguments.output
-    if form == "textgrid" and not folder and len(recordings) > 1:
-        raise InputError("a TextGrid holds one recording. Add --output DIR.")
+    if form in _OF_ONE_RECORDING and not folder and len(recordings) > 1:
+        raise InputError(f"{_OF_ONE_RECORDING[form]} holds one recording. Add --output DIR.")
     if folder and folder.exists() and not folder.is_dir():
         raise at(folder, None, "is a file. --output takes a folder.")
     inputs = [*(recording.path for recording in recordings if recording.path != STDIN), *other_inputs]
@@ -73,7 +74,12 @@ def run_batch(
         try:
             with recording.as_file() as file:
                 output = work(recording, file)
-            text = as_lines(form, recording.name, output)
+                if form == "html":
+                    from phonerec.cli.page import page_lines  # which no other format should wait for
+
+                    text: Iterable[str] = page_lines(recording.name, output, file, arguments.channel)
+                else:
+                    text = as_lines(form, recording.name, output)
             if not folder:
                 return list(text), output.notes, output.warnings, output.guessed
             _save(folder / f"{recording.name}{SUFFIXES[form]}", text, guarded)

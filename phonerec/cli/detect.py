@@ -8,7 +8,7 @@ import numpy as np
 
 from phonerec.base.errors import InputError
 from phonerec.cli.batch import NO_AUDIO, run_batch
-from phonerec.cli.formats import Output, Row, score_text, tier_of
+from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of
 from phonerec.cli.recordings import find_recordings
 from phonerec.io.textgrid import Tier
 from phonerec.library.model import EventDetector, load
@@ -40,7 +40,9 @@ def _output(result: Detection, kinds: list[str], with_tracks: bool) -> Output:
         record[kind] = list(map(vars, segments))
     grid = _grid(tiers, result.tracks)
     if not with_tracks:
-        return Output(result.duration, tiers, grid, record, guessed=result.guessed)
+        events = tiers | {"attributes": []}  # they are drawn as tracks
+        page = PageParts(events, result.tracks if "attributes" in tiers else {})
+        return Output(result.duration, tiers, grid, record, guessed=result.guessed, page=page)
     record["tracks"] = {name: track.tolist() for name, track in result.tracks.items()}
     frames = np.column_stack(list(result.tracks.values())).tolist()
     table = [("time", *result.tracks), *((seconds(frame), *row) for frame, row in enumerate(frames))]
@@ -69,9 +71,10 @@ def run(arguments: Namespace) -> None:
         kinds = ["keywords", "landmarks", "attributes"]
     else:
         kinds = ["landmarks", "attributes"]
+    with_tracks = arguments.tracks and arguments.format != "html"  # a page draws them anyway
     recordings = find_recordings(arguments.audio)
     run_batch(
         arguments,
         recordings,
-        lambda _, file: _output(detect(file, channel=arguments.channel), kinds, arguments.tracks),
+        lambda _, file: _output(detect(file, channel=arguments.channel), kinds, with_tracks),
     )

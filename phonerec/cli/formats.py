@@ -2,8 +2,10 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
+from phonerec.base.arrays import Floats
 from phonerec.io.ctm import ctm_line
 from phonerec.io.rttm import Turn, rttm_line
 from phonerec.io.tables import table_lines
@@ -16,8 +18,8 @@ SUFFIXES = {
     "csv": ".csv",
     "json": ".json",
     "rttm": ".rttm",
+    "html": ".html",
 }
-COLUMNS = "file", "tier", "start", "end", "label", "score", "remark"
 
 
 class Row(NamedTuple):
@@ -28,6 +30,15 @@ class Row(NamedTuple):
     label: str
     score: float | None = None
     remark: str = ""
+    rating: float | None = None
+
+
+class PageParts(NamedTuple):
+    """What an HTML page shows otherwise than the tables."""
+
+    tiers: Mapping[str, Sequence[Row]] = {}  # in the place of the output's, if rows overlap in those
+    tracks: Mapping[str, Floats] = {}
+    score_name: str = "confidence"
 
 
 class Output(NamedTuple):
@@ -41,6 +52,8 @@ class Output(NamedTuple):
     warnings: Sequence[str] = ()
     guessed: Sequence[tuple[str, str]] = ()  # words, and the phones that were guessed for them
     notes: Sequence[str] = ()  # for standard error too: how the input was understood
+    page: PageParts = PageParts()
+    is_rated: bool = False  # whether the tables have a column of ratings
 
 
 def one_word(name: str) -> str:
@@ -61,7 +74,12 @@ def _table(name: str, output: Output) -> list[Sequence[object]]:
     """A header and rows, with the recording's name as the first column."""
     if output.table:
         return [("file", *output.table[0]), *((name, *row) for row in output.table[1:])]
-    return [COLUMNS, *((name, tier, *row) for tier, rows in output.tiers.items() for row in rows)]
+    fields = ("start", "end", "label", "score", *(["rating"] if output.is_rated else []), "remark")
+    cells = attrgetter(*fields)
+    return [
+        ("file", "tier", *fields),
+        *((name, tier, *cells(row)) for tier, rows in output.tiers.items() for row in rows),
+    ]
 
 
 def _rounded(value: object) -> object:

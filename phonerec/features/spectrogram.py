@@ -10,10 +10,10 @@ _HERTZ_A_ROW, _HIGHEST, _RANGE_DECIBELS = 62.5, 8000, 55
 _MOST_COLUMNS = 4000
 
 
-def spectrogram(samples: Floats, rate: int) -> tuple[Floats, float]:
+def spectrogram(samples: Floats, rate: int, step_seconds: float = _STEP_SECONDS) -> tuple[Floats, float]:
     """Darkness from 0 to 1, as frequencies x times with the lowest first; and the top frequency in Hz."""
     size = round(_WINDOW_SECONDS * rate)
-    step = max(round(_STEP_SECONDS * rate), len(samples) // _MOST_COLUMNS)
+    step = max(round(step_seconds * rate), len(samples) // _MOST_COLUMNS)
     emphasised = np.pad(samples[1:] - 0.97 * samples[:-1], (size // 2, size - size // 2))
     frames = sliding_window_view(emphasised, size)[::step] * np.hanning(size)
     top = min(rate / 2, _HIGHEST)

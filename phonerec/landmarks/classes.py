@@ -17,6 +17,7 @@ BROAD = {
     "nasal": "nasal",
     "glide": "semivowel",
 }
+_GLIDES = "approximant", "trill", "tap"
 
 
 def _attribute_classes(lang: Lang) -> dict[str, Array]:
@@ -24,9 +25,11 @@ def _attribute_classes(lang: Lang) -> dict[str, Array]:
     table, phones = lang.attributes, lang.phones.names
     has_attribute = dict(zip(table.names, table.membership(phones).T, strict=True))
     classes: dict[str, Array] = {}
+    # The full description has no semivowels, but their manners.
+    glides = np.any([has_attribute.get(name, np.zeros(len(phones), bool)) for name in _GLIDES], axis=0)
     unassigned = np.ones(len(phones), bool)
     for name, attribute in BROAD.items():
-        classes[name] = unassigned & has_attribute.get(attribute, False)
+        classes[name] = unassigned & has_attribute.get(attribute, glides if name == "glide" else False)
         unassigned = unassigned & ~classes[name]
     is_silence = np.isin(np.arange(len(phones)), lang.phones.silences)
     has_attribute[SILENCE] = has_attribute.get(SILENCE, False) | is_silence

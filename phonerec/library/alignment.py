@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import compress, groupby
+from itertools import groupby
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints
+from phonerec.base.arrays import Ints
 from phonerec.io.sound import Sound
+from phonerec.library.feedback import PhoneFeedback
 from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch, seconds
 from phonerec.library.transcript import Item, Transcript, Utterance
 from phonerec.packed.alignment import Aligned, Passage, align
@@ -19,24 +20,6 @@ from phonerec.transcripts.dictionary import Entry, same_word
 from phonerec.transcripts.normaliser import Reading, Token
 
 UNKNOWN_SPEECH = "spn"  # the label of its one phone, as in Kaldi
-
-
-def _aligned_phone(
-    model: PackedModel, names: Sequence[str], phone: int, start: int, end: int, posteriors: Floats
-) -> AlignedPhone:
-    """`posteriors` has each phone id's mean over the frames from `start` to `end`."""
-    likeliest = int(posteriors.argmax())
-    missing: tuple[str, ...] = ()
-    extra: tuple[str, ...] = ()
-    if likeliest != phone:
-        expected = model.phone_attributes[phone]
-        detected = posteriors @ model.phone_attributes > 0.5
-        missing = tuple(compress(model.attributes, expected & ~detected))
-        extra = tuple(compress(model.attributes, detected & ~expected))
-    goodness = float(posteriors[phone])
-    return AlignedPhone(
-        names[phone], seconds(start), seconds(end), goodness, names[likeliest], missing, extra
-    )
 
 
 def _chosen_reading(token: Token, entries: Ints) -> tuple[Reading, int]:
@@ -73,16 +56,18 @@ class _Collector:
         names = [self._model.phones.names[phone] for phone in phones.tolist()] or entry.pronunciations[0]
         self.guessed[entry.word, " ".join(names)] = None
 
-    def _word(self, item: Item, aligned: Aligned, rows: Ints, times: tuple[float, float]) -> AlignedWord:
+    def _word(
+        self, item: Item, aligned: Aligned, feedback: PhoneFeedback, rows: Ints, times: tuple[float, float]
+    ) -> AlignedWord:
         """`rows` are those of its phones in `aligned`."""
         token, timed = item.token, aligned.phones
         reading, first = _chosen_reading(token, timed.entry[rows])
         for index, entry in enumerate(reading, first):
             if entry.is_guess:
                 self._note_guess(entry, timed.phone[rows][timed.entry[rows] == index])
+        rating = None
         if token.kind == Kind.WORD:
-            columns = timed.phone[rows], timed.start[rows], timed.end[rows], aligned.posteriors[rows]
-            phones = [_aligned_phone(self._model, self._names, *row) for row in zip(*columns, strict=True)]
+            phones, rating = list(map(feedback.phone, rows.tolist())), feedback.word_rating(rows)
         elif len(rows):
             is_speech = 1 - float(aligned.posteriors[rows, self._pause].mean())
             phones = [AlignedPhone(UNKNOWN_SPEECH, *times, is_speech, UNKNOWN_SPEECH, (), ())]
@@ -102,6 +87,7 @@ class _Collector:
             is_guess=any(entry.is_guess for entry in reading),
             line=item.line,
             column=item.column,
+            rating=rating,
         )
 
     def _add_word(self, word: AlignedWord, speaker: str) -> None:
@@ -134,7 +120,7 @@ class _Collector:
         rows = np.split(
             in_words, np.searchsorted(aligned.phones.word[in_words], range(1, len(passage.slots)))
         )
-        speakers = [""] * len(passage.slots)
+        speakers, feedback = [""] * len(passage.slots), PhoneFeedback(self._model, self._names, aligned)
 
         def times(index: int) -> tuple[float, float]:
             slot = slot_of[index]
@@ -157,7 +143,7 @@ class _Collector:
                 continue
             for word in words:
                 speakers[slot_of[word]] = named or self._label
-                result = self._word(items[word][0], aligned, rows[slot_of[word]], times(word))
+                result = self._word(items[word][0], aligned, feedback, rows[slot_of[word]], times(word))
                 self._add_word(result, named or self._label)
 
         labels = [item.token.text for item, _ in items if item.slot]
@@ -196,5 +182,5 @@ def alignment_of(
         tuple(results.mismatches),
         tuple(results.guessed),
         tuple(results.marks),
-        transcript.told,
+        transcript.tiers_note,
     )

@@ -60,6 +60,11 @@ class Model:
         return tuple(self._packed.attributes)
 
     @property
+    def has_rater(self) -> bool:
+        """Whether `align` gives ratings."""
+        return self._packed.rater is not None
+
+    @property
     def sample_rate(self) -> int:
         """The model's rate in Hz. Audio at another rate is resampled to it."""
         return self._packed.sample_rate
@@ -121,7 +126,7 @@ class Model:
         channel: int | None = None,
         encoding: str = "",
     ) -> Alignment:
-        """Times and goodness for each word and phone, and the stretches where the transcript does not match.
+        """Times, goodness and rating for each word and phone, and the stretches that do not match the text.
 
         `transcript` is the text, its words, or the `Path` of a file; `tier` picks tiers or speakers in it.
         Each utterance stays near the times that a file gives it, unless `times` is false.

@@ -61,6 +61,9 @@ class AlignedPhone:
 
     `heard` is the phone with the highest posterior there. If that is another one, `missing` has this phone's
     attributes that were not detected, and `extra` others that were.
+
+    `rating` is from 0, wrong, to 2, right; None if the model has no rater. The fields after it come only from
+    a model with the full attributes, such as `english`.
     """
 
     label: str
@@ -71,12 +74,30 @@ class AlignedPhone:
     missing: tuple[str, ...]
     extra: tuple[str, ...]
     speaker: str = ""
+    rating: float | None = None
+    difference: str = ""  # of `heard` from this phone, in words, such as 'not voiced'
+    is_left_out: bool = False  # it still has times, as short as the model allows
+    added_before: str = ""  # a phone that the transcript lacks
+    added_after: str = ""
 
     @property
     def remark(self) -> str:
-        """Such as 'like S: expected dental, heard coronal'. Empty if `heard` is the phone itself."""
+        """Such as 'Z sounded like S: not voiced', or 'AH added after G'. Empty if nothing is amiss.
+
+        With the papers' attributes, it is such as 'like S: expected dental, heard coronal'.
+        """
+        before = self.added_before and f"{self.added_before} added before {self.label}"
+        after = self.added_after and f"{self.added_after} added after {self.label}"
+        return "; ".join(filter(None, [before, self._substitution, after]))
+
+    @property
+    def _substitution(self) -> str:
+        if self.is_left_out:
+            return f"{self.label} was left out"
         if self.heard == self.label:
             return ""
+        if self.difference:
+            return f"{self.label} sounded like {self.heard}: {self.difference}"
         parts = [
             f"{verb} {' and '.join(attributes)}"
             for verb, attributes in (("expected", self.missing), ("heard", self.extra))
@@ -87,10 +108,10 @@ class AlignedPhone:
 
 @dataclass(frozen=True)
 class AlignedWord:
-    """A word of the transcript. `goodness` is the mean of its phones'.
+    """A word of the transcript. `goodness` and `rating` are the means of its phones'.
 
-    A word that was not spoken has no phones, and no duration. `label` is the lexicon's spelling if the
-    model's or the caller's has the word, and otherwise the transcript's.
+    A word that was not spoken has no phones, no duration, and the rating 0. `label` is the lexicon's
+    spelling if the model's or the caller's has the word, and otherwise the transcript's.
     """
 
     label: str
@@ -104,6 +125,7 @@ class AlignedWord:
     is_guess: bool = field(default=False, compare=False)  # whether its pronunciation is
     line: int = field(default=0, compare=False)  # where `written` starts in the text or file, from 1
     column: int = field(default=0, compare=False)
+    rating: float | None = None  # None for unknown speech, and if the model has no rater
 
     @property
     def remark(self) -> str:

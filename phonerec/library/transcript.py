@@ -17,7 +17,7 @@ from phonerec.transcripts.annotations import Kind
 from phonerec.transcripts.normaliser import Token, tokens_of
 from phonerec.transcripts.passages import SpeakerPassage, passages_of
 from phonerec.transcripts.reader import MOST_BYTES, read_transcript
-from phonerec.transcripts.tiers import Choice
+from phonerec.transcripts.tiers import ChosenTiers
 from phonerec.transcripts.timed_text import Places, TimedText
 
 _PHONE_SHARE = 0.8  # a transcript in which more of the symbols are phones is taken for one of phones
@@ -46,7 +46,7 @@ class Utterance(NamedTuple):
 class Transcript(NamedTuple):
     utterances: list[Utterance]
     has_words: bool  # false for a string of phones that marks none, in which each phone is an item
-    told: str = ""  # which tiers were read, if there was a choice
+    tiers_note: str = ""  # which tiers were read, if there was a choice
 
 
 class TranscriptOptions(NamedTuple):
@@ -55,14 +55,16 @@ class TranscriptOptions(NamedTuple):
     use_times: bool = True
 
 
-def written_transcript(text: Text, options: TranscriptOptions, encoding: str) -> tuple[Choice, Path | str]:
+def written_transcript(
+    text: Text, options: TranscriptOptions, encoding: str
+) -> tuple[ChosenTiers, Path | str]:
     """The transcript in a string, a list of tokens or a file; and its name in messages."""
     if isinstance(text, os.PathLike):
         return read_transcript(Path(text), options.tier, encoding), Path(text)
     text = text if isinstance(text, str) else " ".join(text)
     if len(text) > MOST_BYTES:
         raise InputError(f"the transcript has over {MOST_BYTES:,} characters. Check it, or split it.")
-    return Choice([TimedText("", 0.0, None, text)], []), "transcript"
+    return ChosenTiers([TimedText("", 0.0, None, text)], []), "transcript"
 
 
 def _symbols(texts: Sequence[TimedText]) -> Iterator[str]:
@@ -159,7 +161,7 @@ class TranscriptReader:
         if not any(item.slot for item in items):
             raise self._error(None, "holds no words or phones. Write what is said.")
 
-    def read(self, choice: Choice, options: TranscriptOptions, seconds: float) -> Transcript:
+    def read(self, choice: ChosenTiers, options: TranscriptOptions, seconds: float) -> Transcript:
         """`seconds` is the length of the recording."""
         are_phones = options.phones
         texts = choice.texts
@@ -171,7 +173,7 @@ class TranscriptReader:
             are_phones = self._look_like_phones(texts)
         has_words = not are_phones or WORD_BREAK in _symbols(texts)
 
-        passages = passages_of(Choice(texts, []))
+        passages = passages_of(ChosenTiers(texts, []))
         if not options.use_times:  # one after the other, each with its speaker
             runs = groupby(texts, key=lambda text: text.speaker)
             passages = [SpeakerPassage(speaker, 0.0, None, list(run), []) for speaker, run in runs]
@@ -183,4 +185,4 @@ class TranscriptReader:
                 items = [item for text in own_texts for item in self._word_items(text)]
             utterances.append(Utterance(speaker, start, end, items if utterances else name + items))
         self._check_readable([item for utterance in utterances for item in utterance.items])
-        return Transcript(utterances, has_words, choice.told)
+        return Transcript(utterances, has_words, choice.tiers_note)

@@ -117,7 +117,10 @@ class Network:
         gradient = floored_exp(log_posteriors)
         gradient[targets] -= 1
         gradient /= batch_size
+        return loss, self.backward(layers, gradient, dropout)
 
+    def backward(self, layers: list[Floats], gradient: Floats, dropout: Dropout | None) -> list[Floats]:
+        """A gradient for each of `parameters`, from that by the logits and all but the last of `forward`."""
         dropout_scale = dropout.scale if dropout else 1.0
         weight_gradients: list[Floats] = []
         bias_gradients: list[Floats] = []
@@ -130,7 +133,7 @@ class Network:
                     rectify_gradient(gradient, layers[index], dropout_scale)
                 else:
                     gradient *= layers[index] * (1 - layers[index] / dropout_scale)
-        return loss, [*weight_gradients, *bias_gradients]
+        return [*weight_gradients, *bias_gradients]
 
     def score(self, frames: Floats) -> Floats:
         """Log posteriors, frames x classes, of one utterance's features, frames x dimensions."""

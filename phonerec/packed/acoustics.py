@@ -81,8 +81,12 @@ class EncoderAcoustics:
 
     def analyse(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> tuple[Floats, list[Floats]]:
         """The network's log posteriors, frames x pdfs. No other model reads features, so there are none."""
+        return self.posteriors_and_vectors(samples)[0], []
+
+    def posteriors_and_vectors(self, samples: Floats) -> tuple[Floats, Floats]:
+        """The log posteriors, and the encoder's normalised vectors, frames x its width."""
         frames = self.network.frames(self._encoder.rows(samples), num_frames(len(samples)))
-        return self.network.score(frames), []
+        return self.network.score(frames), frames[:, : self.network.tdnn.pooled]
 
 
 def acoustics_of(arrays: Arrays) -> FilterbankAcoustics | EncoderAcoustics:

@@ -11,6 +11,7 @@ from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
+from phonerec.packed.assessment import Assessment, assess
 from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PHONES, PackedModel
 from phonerec.search.anchors import cuts, positions
@@ -30,6 +31,7 @@ class Aligned(NamedTuple):
     phones: TimedPhones
     posteriors: Floats  # aligned phones x phone ids: the mean posteriors over its frames
     start: int  # the frame of a deleted first word
+    assessment: Assessment | None = None  # if there are phones, and the model has a rater or full attributes
 
     @property
     def goodness(self) -> Floats:
@@ -46,8 +48,8 @@ class Passage(NamedTuple):
     end: float | None = None
 
 
-def _first_pass(model: PackedModel, sound: Sound, threads: int) -> tuple[Floats, Segments]:
-    """The network's log posteriors (frames x pdfs) for the whole recording, and its phones without pauses."""
+def _first_pass(model: PackedModel, sound: Sound, threads: int) -> tuple[Floats, Floats, Segments]:
+    """For the whole recording: the log posteriors, the rater's vectors, and the phones without pauses."""
     chunks = model.acoustics.chunks(sound)
     pause = model.vocabulary.pause
     num_pdfs = len(model.log_priors)
@@ -55,15 +57,19 @@ def _first_pass(model: PackedModel, sound: Sound, threads: int) -> tuple[Floats,
     # What no chunk overwrites is a pause.
     log_posteriors = np.full((int(sound.seconds / FRAME_SHIFT), num_pdfs), _NOT_SPEECH, np.float32)
     log_posteriors[:, (pause - 1) * states_per_phone : pause * states_per_phone] = -np.log(states_per_phone)
+    vectors = np.zeros(
+        (len(log_posteriors), model.rater.projection.shape[1] if model.rater else 0), np.float16
+    )
 
     def decode_chunk(chunk: Chunk) -> Array:
-        chunk_scores = model.log_posteriors(samples_of(sound, chunk))
-        log_posteriors[chunk.start : chunk.start + len(chunk_scores)] = chunk_scores
+        chunk_scores, chunk_vectors = model.posteriors_and_rater_vectors(samples_of(sound, chunk))
+        frames = slice(chunk.start, chunk.start + len(chunk_scores))
+        log_posteriors[frames], vectors[frames] = chunk_scores, chunk_vectors
         phone, start, end = model.first_pass_phones(chunk_scores)
         return np.stack([phone, start + chunk.start, end + chunk.start])[:, phone != pause]
 
     columns = np.hstack([np.empty((3, 0), int), *in_threads(decode_chunk, chunks, threads)])
-    return log_posteriors, Segments(*columns)
+    return log_posteriors, vectors, Segments(*columns)
 
 
 def _worth_trying(position: Ints, word_starts: Ints) -> Array:
@@ -91,7 +97,7 @@ class _Window(NamedTuple):
     is_outside: Array  # of the passage's own times
     is_shared: Array  # with another speaker's passage
 
-    def forgiving(self, scores: Floats, first: int, pause_pdfs: Ints) -> Floats:
+    def with_foreign_speech(self, scores: Floats, first: int, pause_pdfs: Ints) -> Floats:
         """`scores`, which start at its frame `first`, changed in place so that others' speech can be a pause.
 
         Where two speak at once the network follows one, so no phone may score far below the best.
@@ -109,7 +115,7 @@ class _Aligner:
 
     def __init__(self, model: PackedModel, sound: Sound, threads: int) -> None:
         self._model, self._threads = model, threads
-        self.log_posteriors, self._hypothesis = _first_pass(model, sound, threads)
+        self.log_posteriors, self.vectors, self._hypothesis = _first_pass(model, sound, threads)
         self._pause = model.vocabulary.pause
         self._speech = int32([phone for phone in model.phones.speech if phone != self._pause])
         hmms = model.transitions.hmms
@@ -138,7 +144,7 @@ class _Aligner:
             offset = window.start + start
             frames = self.log_posteriors[offset : window.start + end]
             scores = scaled_likelihoods(frames, model.log_priors, model.tasks[PHONES].prior_weight)
-            scores = window.forgiving(scores, start, self._pause_pdfs)
+            scores = window.with_foreign_speech(scores, start, self._pause_pdfs)
             phones = align_leniently(
                 tried, self._speech, self._pause, model.transitions.hmms, scores, Leniency()
             )
@@ -171,6 +177,11 @@ def align(model: PackedModel, sound: Sound, passages: Sequence[Passage], threads
         is_outside = (frames < start) | (frames >= end)
         window = _Window(first, is_outside, ~is_outside & (claims[frames] > 1))
         phones, posteriors = aligner(passage.slots, window)
-        results.append(Aligned(phones, posteriors, int(phones.start.min(initial=max(first, start)))))
+        assessment = None
+        if len(phones.phone) and (model.descriptions or model.rater):
+            assessment = assess(model, phones, posteriors, aligner.log_posteriors, aligner.vectors, threads)
+        results.append(
+            Aligned(phones, posteriors, int(phones.start.min(initial=max(first, start))), assessment)
+        )
         reached[passage.speaker] = end, int(phones.end[phones.entry != NO_ENTRY].max(initial=first))
     return results

@@ -6,17 +6,21 @@ from pathlib import Path
 
 from phonerec.base.errors import InputError, at
 from phonerec.io.tables import read_tsv
+from phonerec.io.text import read_text
 from phonerec.runtime.records import RESULTS_FILE
 from phonerec.shipped import MODELS
 
 FILE = "model.npz"
-_SYSTEMS = "pretrained", "final"  # the folders of exp/ that get one
+NETWORK_OF = "network_of.txt"  # in the rater's folder: names the system whose model it was added to
+_SYSTEMS = "rater", "pretrained", "final"  # the folders of exp/ that get one; of equals, the first counts
 
 
 def _dev_error(file: Path) -> float:
     """The phone error rate that the recipe measured with a packed model; infinite if it is not to be had."""
-    results = file.parent.with_name(f"{file.parent.name}_packed") / "decode_dev" / RESULTS_FILE
     with suppress(OSError, InputError, KeyError, ValueError):
+        source = file.with_name(NETWORK_OF)
+        system = read_text(source).strip() if source.exists() else file.parent.name
+        results = file.parent.with_name(f"{system}_packed") / "decode_dev" / RESULTS_FILE
         return min(float(row["value"]) for row in read_tsv(results) if row["metric"] == "PER")
     return math.inf
 

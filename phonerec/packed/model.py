@@ -10,12 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32, int32
+from phonerec.base.arrays import Array, Floats, float32, int32
 from phonerec.io.npz import Arrays, read_npz, unnest, write_npz
 from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.detector import LandmarkDetector, stacked_scores
+from phonerec.lang.articulation import Description, describe
+from phonerec.lang.attributes import SILENCE
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.network import floored_exp
+from phonerec.models.rater import Rater
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
 from phonerec.packed.acoustics import EncoderAcoustics, acoustics_of
@@ -30,8 +33,11 @@ from phonerec.search.word_graph import Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch
 
 KIND = "phonerec model"
-FORMAT_VERSION = 2  # it adds the models on an encoder; all others are still written as version 1
+# Version 2 adds the models on an encoder, and 3 their full attributes and rater. All others are still 1.
+FORMAT_VERSION = 3
 PHONES, WORDS = "phones", "words"  # the tasks
+RATER_PREFIX = "rater"
+FULL_ATTRIBUTES = "full_attributes"  # is there if the attributes are those of the phones' IPA descriptions
 
 _Search = Callable[[Floats], Lattice | None]  # a first pass, given scores of frames x pdfs
 
@@ -61,6 +67,18 @@ def _class_detector(arrays: Arrays, classes: Classes) -> LandmarkDetector:
     return detector
 
 
+def _descriptions(ipa: list[str], membership: Array, attributes: list[str]) -> list[Description | None]:
+    """By phone id. Silence has none, whatever its name might mean in IPA."""
+    is_silence = membership[:, attributes.index(SILENCE)]
+    return [None if silent else describe(symbol) for symbol, silent in zip(ipa, is_silence, strict=True)]
+
+
+def _rater(arrays: Arrays, acoustics: object, num_phones: int) -> Rater | None:
+    if not arrays or not isinstance(acoustics, EncoderAcoustics):
+        return None
+    return Rater.from_arrays(arrays, acoustics.network.tdnn.pooled, num_phones + 1)
+
+
 class PackedModel:
     """A whole recogniser, for one utterance at a time. Samples are on the 16-bit scale, at its own rate."""
 
@@ -81,6 +99,12 @@ class PackedModel:
         self.phone_attributes = arrays["phone_attributes"].reshape(num_phones + 1, len(self.attributes))
         self.classes = Classes(Vocabulary(self.phones, self.attributes, self.phone_attributes, {}))
         self.class_detector = _class_detector(unnest("class_detector", arrays), self.classes)
+
+        # Feedback on pronunciation.
+        self.descriptions: list[Description | None] = []
+        if FULL_ATTRIBUTES in arrays:
+            self.descriptions = _descriptions(self.ipa or [], self.phone_attributes, self.attributes)
+        self.rater = _rater(unnest(RATER_PREFIX, arrays), self.acoustics, num_phones)
 
         # Search and rescoring.
         self.lexicon = Pronunciations(*(int32(arrays[f"lexicon.{name}"]) for name in Pronunciations._fields))
@@ -121,6 +145,14 @@ class PackedModel:
     def log_posteriors(self, samples: Floats) -> Floats:
         """The network's output, frames x pdfs."""
         return self.acoustics.analyse(samples)[0]
+
+    def posteriors_and_rater_vectors(self, samples: Floats) -> tuple[Floats, Floats]:
+        """`log_posteriors`, and the encoder's vectors as the rater takes them; without one, no columns."""
+        if self.rater and isinstance(self.acoustics, EncoderAcoustics):
+            log_posteriors, vectors = self.acoustics.posteriors_and_vectors(samples)
+            return log_posteriors, vectors @ self.rater.projection
+        log_posteriors = self.log_posteriors(samples)
+        return log_posteriors, log_posteriors[:, :0]
 
     def phone_posteriors(self, log_posteriors: Floats) -> Floats:
         """Frames x phones, summed over each phone's states. Column p - 1 is phone p."""

@@ -1,13 +1,12 @@
-"""The sections put together, with the page's style and script."""
+"""The sections put together as report.html."""
 
-import base64
-import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
 from phonerec.base.errors import InputError
 from phonerec.base.progress import log
 from phonerec.io.atomic import write_lines
+from phonerec.report.document import document
 from phonerec.report.errors import errors
 from phonerec.report.html import Html, tag
 from phonerec.report.ladder import ladder
@@ -38,25 +37,6 @@ def _anchor(title: str) -> str:
     return title.lower().replace(" ", "-")
 
 
-def _asset(name: str) -> Html:
-    return Html(Path(__file__).with_name(name).read_text("utf-8"))
-
-
-def _head(description: str, script: str) -> Html:
-    """The page's head. Its security policy lets it load nothing from elsewhere, and run only `script`."""
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; "
-    policy += f"script-src 'sha256-{digest}'"
-    return tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=policy),
-        tag("title", f"phonerec: {description}"),
-        tag("style", _asset("style.css")),
-    )
-
-
 def _notices(work: Path, notice: str) -> list[Html]:
     notices = [tag("p.notice", notice)] if notice else []
     if stale := list(outdated(work)):
@@ -78,8 +58,4 @@ def write_report(work: Path, notice: str = "") -> None:
     notices = _notices(work, notice)
     header = tag("header", tag("small", "phonerec report"), tag("h1", run.description), links, notices)
     main = tag("main", [_section(run, title, body) for title, body in sections.items()])
-    script = _asset("player.js")
-    page = tag(
-        "html", _head(run.description, script), tag("body", header, main, tag("script", script)), lang="en"
-    )
-    write_lines(work / FILE, ["<!DOCTYPE html>", page])
+    write_lines(work / FILE, document(run.description, [header, main], "player.js"))

@@ -12,6 +12,7 @@ _VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned|no_ng
 _IN_OWN_TABLE = re.compile(r"(landmark_|.*_pruned).*_?oracle")  # the lattices of stage 11
 _TITLES = {"PER": "phone error rate, %", "WER": "word error rate, %"}
 _LADDERS = {"PER": PHONE_SYSTEMS, "WER": WORD_SYSTEMS}
+_RATINGS = "ratings, times 100"
 
 # Tables of test figures: a title, and a heading for each metric.
 _MEASURES = {
@@ -21,6 +22,7 @@ _MEASURES = {
     "posteriors": {"FER": "errors, %", "entropy": "entropy"},
     "keywords, %": {name: name for name in ("F", "precision", "recall")},
     "unknown words, %": {"AUC": "ROC area"},
+    _RATINGS: {"pearson_r": "r", "roc_area": "ROC area", "mean_squared_error": "sq. error"},
     "diarization, %": {
         "DER": "DER",
         "missed_speech": "missed",
@@ -39,6 +41,7 @@ def ladder_lines(rows: list[Row]) -> Iterator[str]:
         remarks = {system: text for system, text in descriptions.items() if system in scored}
         if remarks:
             yield from _rate_table(rows, metric, _TITLES[metric], remarks, "")
+    yield from _measures_table(rows, _RATINGS, _MEASURES[_RATINGS])
 
 
 def result_lines(rows: list[Row]) -> Iterator[str]:

@@ -277,6 +277,12 @@ def _pretrained(run: Run) -> Iterator[Table]:
     yield _measures(run, "Keywords and unknown words.", ["kws_pretrained", "oov_pretrained"], _DETECTION)
 
 
+def _ratings(run: Run) -> Table:
+    metrics = {"pearson_r": "r", "roc_area": "ROC area", "mean_squared_error": "squared error"}
+    metrics["r_from_attributes"] = "r gained by attributes"
+    return _measures(run, "Agreement with the listeners' ratings, times 100.", ["rater"], metrics)
+
+
 def write_results_page(run: Run, page: Path) -> None:
     """Rewrite the generated part of `page`. Tables and sections without results are left out."""
     caption = "By test frame, against the forced alignment of `stc`."
@@ -290,6 +296,7 @@ def write_results_page(run: Run, page: Path) -> None:
         *section("Words and phonetic landmarks", *_landmarks(run)),
         *section("Speakers, in assembled recordings", *_speakers(run)),
         *section("With a pretrained encoder", *_pretrained(run)),
+        *section("Ratings of pronunciation", _ratings(run)),
         *section("Time and memory", _cost(run)),
     ]
     rewrite(page, run.description, lines)

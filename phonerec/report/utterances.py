@@ -18,7 +18,7 @@ from phonerec.models.transitions import Transitions
 from phonerec.report.errors import best_system
 from phonerec.report.html import Html, data_uri, joined, tag
 from phonerec.report.run import Row, Run
-from phonerec.report.timeline import Label, timeline
+from phonerec.report.timeline import WRONG, Label, timeline
 
 _PER_RANK = 2  # utterances that are shown as best, as typical and as worst
 _USUAL_PHONES = range(8, 150)  # shorter ones say little, and longer ones make the page large
@@ -68,11 +68,15 @@ def _aligned_phones(run: Run, key: str) -> list[Interval]:
     ]
 
 
+def _grade(operation: str) -> str:
+    return "" if operation == "C" else WRONG
+
+
 def _hypothesis_tier(ctm: list[list[str]], operations: list[str]) -> list[Label]:
     """The phones of an utterance's CTM lines. `operations` has C, S, D or I for each step of its scoring."""
     undeleted = [operation for operation in operations if operation != "D"]
     return [
-        Label(Interval(float(start), float(start) + float(duration), phone), operation != "C")
+        Label(Interval(float(start), float(start) + float(duration), phone), _grade(operation))
         for (_, start, duration, phone, *_), operation in zip(ctm, undeleted, strict=False)
     ]
 
@@ -112,7 +116,7 @@ def _tiers(
     else:
         times = [(interval.start, interval.end) for interval in aligned]
     reference = [
-        Label(Interval(start, end, phone), operation != "C")
+        Label(Interval(start, end, phone), _grade(operation))
         for (phone, operation), (start, end) in zip(steps, times, strict=True)
     ]
     return {"reference": reference, "hypothesis": hypothesis}, is_borrowed

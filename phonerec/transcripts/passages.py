@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from phonerec.io.text import plain_text
 from phonerec.transcripts.reader import TRANSCRIPT_SUFFIXES, read_transcript
-from phonerec.transcripts.tiers import Choice, has_speech
+from phonerec.transcripts.tiers import ChosenTiers, has_speech
 from phonerec.transcripts.timed_text import TimedText
 
 WHOLE_UP_TO = 30.0  # seconds: a shorter recording with a label on each word or phone is one passage
@@ -87,7 +87,7 @@ def _of_speaker(
     return [SpeakerPassage(speaker, *span, *pair) for span, pair in zip(times, pairs, strict=True)]
 
 
-def passages_of(choice: Choice, whole_up_to: float = 0.0) -> list[SpeakerPassage]:
+def passages_of(choice: ChosenTiers, whole_up_to: float = 0.0) -> list[SpeakerPassage]:
     """Each utterance is a passage, and single words or phones are joined up to their pauses.
 
     But one speaker's words or phones that end within `whole_up_to` seconds make one, without times.
@@ -109,14 +109,14 @@ def symbols_of(texts: Sequence[TimedText]) -> list[str] | None:
     return [symbol for group in symbols for symbol in group] if texts else None
 
 
-def read_recording(transcripts: dict[str, Path], tier: str, encoding: str = "") -> Choice:
+def read_recording(transcripts: dict[str, Path], tier: str, encoding: str = "") -> ChosenTiers:
     """From one recording's files, by lower-case suffix. A .phn adds its phones to a file without times."""
     choices = (
         read_transcript(transcripts[suffix], tier, encoding)
         for suffix in TRANSCRIPT_SUFFIXES
         if suffix in transcripts and suffix != ".phn"
     )
-    choice = next(choices, Choice([], []))
+    choice = next(choices, ChosenTiers([], []))
     if ".phn" in transcripts and not any(text.is_timed for text in (*choice.texts, *choice.phones)):
         return choice._replace(phones=read_transcript(transcripts[".phn"], "", encoding).texts)
     return choice

@@ -13,7 +13,7 @@ from phonerec.transcripts.chat import read_chat
 from phonerec.transcripts.elan import read_elan
 from phonerec.transcripts.fave import read_fave, table_delimiter
 from phonerec.transcripts.subtitles import TIMING, read_subtitles
-from phonerec.transcripts.tiers import Choice, NamedTier, choose_tiers
+from phonerec.transcripts.tiers import ChosenTiers, NamedTier, choose_tiers
 from phonerec.transcripts.timed_text import Places, TimedText
 
 # Of a recording's transcript files, the first counts.
@@ -62,7 +62,7 @@ def _of_speakers(texts: list[TimedText], wanted: str, path: Path) -> list[TimedT
     return kept
 
 
-def read_transcript(path: Path, tier: str = "", encoding: str = "") -> Choice:
+def read_transcript(path: Path, tier: str = "", encoding: str = "") -> ChosenTiers:
     """The texts of a file, in the order of time. `tier` chooses tiers or speakers.
 
     A label file's times are ignored, since it does not say what unit they have.
@@ -95,7 +95,7 @@ def read_transcript(path: Path, tier: str = "", encoding: str = "") -> Choice:
         texts = [TimedText("", 0.0, None, *label) for label in labels]
     else:
         texts = [TimedText("", 0.0, None, content)]
-    return Choice(sorted(_of_speakers(texts, tier, path), key=lambda text: text.start), [])
+    return ChosenTiers(sorted(_of_speakers(texts, tier, path), key=lambda text: text.start), [])
 
 
 def preferred(files: Collection[Path], *, phones: bool = False) -> Path:

@@ -35,7 +35,8 @@ _NAMES = {
     _Content.WORDS: "word wrd ort ort-mau",
     _Content.PHONES: "phone phoneme phonemic phonetic phon phn mau segment",
     _Content.OTHER: "context note comment remark translation ft gloss ge mb morpheme pos ref id topic task "
-    "event noise gesture tone break misc syllable stress kan kan-mau mas goodness mismatche confidence",
+    "event noise gesture tone break misc syllable stress kan kan-mau mas goodness mismatche confidence "
+    "rating",
 }
 _CONTENTS = {name: content for content, names in _NAMES.items() for name in names.split()}
 
@@ -67,10 +68,10 @@ class _Candidate(NamedTuple):
     content: _Content
 
 
-class Choice(NamedTuple):
+class ChosenTiers(NamedTuple):
     texts: list[TimedText]  # words, or phones in a tier that does not say which
     phones: list[TimedText]
-    told: str = ""  # a sentence on which tiers were taken, if there was a choice
+    tiers_note: str = ""  # a sentence on which tiers were taken, if there was a choice
     is_aligned: bool = False  # whether it has only tiers of single words and phones, as an aligner writes
 
 
@@ -122,7 +123,7 @@ def _merged(chosen: list[_Candidate]) -> list[TimedText]:
     return sorted(texts, key=lambda text: text.start)
 
 
-def choose_tiers(tiers: Sequence[NamedTier], wanted: str, path: Path) -> Choice:
+def choose_tiers(tiers: Sequence[NamedTier], wanted: str, path: Path) -> ChosenTiers:
     """Every speaker's text and phones or, if `wanted` is not empty, those of the tiers that it names."""
     candidates = []
     for number, tier in enumerate(tiers, 1):
@@ -138,14 +139,14 @@ def choose_tiers(tiers: Sequence[NamedTier], wanted: str, path: Path) -> Choice:
         texts = allowed
     elif wanted and "," in wanted:
         texts = [one for one in allowed if one.content != _Content.PHONES]
-    told = ""
+    note = ""
     if len(allowed) > 1 and not wanted:
-        told = f"{path}: read the tiers {_listed([*texts, *phones])}"
+        note = f"{path}: read the tiers {_listed([*texts, *phones])}"
         numbers = {one.number for one in (*texts, *phones)}
         if others := [one for one in allowed if one.number not in numbers]:
-            told += f", and not {_listed(others)}"
-        told += "; --tier chooses"
+            note += f", and not {_listed(others)}"
+        note += "; --tier chooses"
     is_aligned = all(one.content == _Content.WORDS for one in texts) and not any(
         len(text.text.split()) > 1 for one in texts for text in one.tier.texts
     )
-    return Choice(_merged(texts), _merged(phones), told, is_aligned)
+    return ChosenTiers(_merged(texts), _merged(phones), note, is_aligned)

@@ -1,5 +1,6 @@
 """The commands that take audio, run as a user runs them."""
 
+import base64
 import csv
 import io
 import json
@@ -99,11 +100,36 @@ def test_wrong_flags_fail_once_and_overwrite_nothing(work, recordings, tmp_path)
         (("recognize", audio, work), 1, "is damaged"),
         (("detect", work, audio, "--keywords=mine.txt"), 1, "mine.txt: no such file"),
         (("diarize", audio, recordings[1][0], "--format=textgrid"), 1, "Add --output"),
+        (("detect", work, audio, recordings[1][0], "--format=html"), 1, "Add --output"),
+        (("align", work, audio, text, "--format=ctm", "--ctm-ratings"), 1, "has no rater"),
         (("align", work, audio, text, "--output", tmp_path), 1, "a.txt: exists beside the inputs"),
     ):
         done = command(*arguments, status=status)
         assert message in done.stderr and done.stderr.count("\n") == 1 and not done.stdout
     assert text.read_text().split() == recordings[0][1]
+
+
+def test_each_command_writes_a_page_that_needs_nothing_beside_it(model, work, recordings, tmp_path):
+    audio, words = recordings[0]
+    named = shutil.copy(audio, tmp_path / f"{AWKWARD}.wav")
+    command("recognize", work, named, recordings[1][0], "--format=html", "--output", tmp_path / "pages")
+    pages = {
+        f"{model.recognize(audio).segments[0].label}, confidence ": (
+            tmp_path / f"pages/{AWKWARD}.html"
+        ).read_text(),
+        f"{words[0]}, goodness ": command(
+            "align", work, named, write(tmp_path / "a.txt", " ".join(words)), "--format=html"
+        ).stdout,
+        "vowel, confidence ": command("detect", work, "-", "--format=html", stdin=audio.read_bytes()).stdout,
+    }
+    for remark, page in pages.items():
+        assert f'aria-label="{remark}' in page and "<b>" not in page
+        assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', page)} == {"data:"}
+        (clip,) = re.findall(r"<template[^>]*>([^<]*)", page)
+        assert soundfile.read(io.BytesIO(base64.b64decode(clip)))[0] == pytest.approx(
+            soundfile.read(audio)[0]
+        )
+    assert 'class="tracks"' in page and ">nasal<" in page
 
 
 def test_names_stay_text_and_the_formats_agree(model, work, recordings, tmp_path):

@@ -1,5 +1,4 @@
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -14,7 +13,8 @@ from phonerec.report.outcomes import Outcome, outcome
 from phonerec.report.page import write_report
 from phonerec.report.run import Run
 from phonerec.workdir.results import Result, write_results
-from tests.helpers import outside_tool, results, run, write
+from tests.browser import chromium_command
+from tests.helpers import results, run, write
 
 MARKUP = "<img/src=x/onerror=alert(1)>&amp;"
 # The report lies in a frame of the wanted width, since a browser's window has a least one.
@@ -58,15 +58,8 @@ def test_a_whole_run_has_every_section_and_needs_nothing_beside_it(work):
 @pytest.mark.parametrize("width", [360, 1400])
 def test_it_works_in_a_browser(work, tmp_path, width):
     shutil.copy(work / "report.html", tmp_path)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
-    if os.geteuid() == 0:
-        flags += " no-sandbox"
-    words = [outside_tool("chromium", "chromium-browser"), *(f"--{flag}" for flag in flags.split())]
-    words += [
-        f"--user-data-dir={tmp_path / 'profile'}",
-        write(tmp_path / "probe.html", PROBE % width).as_uri(),
-    ]
+    words = chromium_command(tmp_path / "profile", "allow-file-access-from-files", "dump-dom")
+    words.append(write(tmp_path / "probe.html", PROBE % width).as_uri())
     printed = subprocess.run(words, capture_output=True, text=True, check=True, timeout=200).stdout
     page = SimpleNamespace(**json.loads(re.search(r"<body>(.*)</body>", printed)[1]))
     assert page.overflow == 0 and page.headings[0] == "Systems" and len(page.headings) == 8

@@ -134,7 +134,7 @@ def test_tiers_are_chosen_by_their_whole_names(tmp_path, names, wanted, chosen):
     tiers = {name: [(0, 1, str(number))] for number, name in enumerate(names.split("|"), 1)}
     choice = read_transcript(write_textgrid(tmp_path / "a.TextGrid", 1, tiers), wanted)
     assert [f"{text.speaker} {text.text}" for text in choice.texts] == chosen
-    assert ("read the tiers" in choice.told) == (len(tiers) > 1 and not wanted)
+    assert ("read the tiers" in choice.tiers_note) == (len(tiers) > 1 and not wanted)
 
 
 def test_tiers_of_one_name_are_speakers_and_either_can_be_chosen(tmp_path):

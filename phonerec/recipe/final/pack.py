@@ -29,6 +29,7 @@ from phonerec.recipe.final.pack_contents import (
     encoder_model_arrays,
     filterbank_model_arrays,
     for_words,
+    full_attribute_arrays,
     source_arrays,
     untuned_task,
 )
@@ -214,6 +215,8 @@ def pack_pretrained(
     words = _words(words_dir)
     langs = _langs(lang, words)
     arrays = encoder_model_arrays(lang, words, system) | _ipa_arrays(lang, ipa_tables)
+    if "ipa" in arrays:
+        arrays |= full_attribute_arrays(lang, arrays["ipa"].tolist())
     tasks = {name: untuned_task(train, sets[0], langs[name], system, system, [], options) for name in langs}
     _finish(arrays, tasks, langs, sets, system, system, options, jobs)
 

@@ -9,12 +9,15 @@ from phonerec.detectors import bank, merger, plrm
 from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, nest, read_npz
+from phonerec.lang.articulation import full_attributes
+from phonerec.lang.attributes import SILENCE, AttributeTable
 from phonerec.lang.grammar import ngram_grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models import encoder_network, stc, tdnn
 from phonerec.packed.acoustics import ENCODER_PREFIX
 from phonerec.packed.front_end import Inputs
+from phonerec.packed.model import FULL_ATTRIBUTES
 from phonerec.packed.task import Task, plain_arrays
 from phonerec.posteriors import hierarchy
 from phonerec.recipe.decoding.passes import Pass, first_pass_options
@@ -61,13 +64,25 @@ def source_arrays(kind: str, exp: Path, lang: Lang) -> Arrays:
     return arrays | _input_arrays("inputs", inputs)
 
 
+def _attribute_arrays(table: AttributeTable, lang: Lang) -> Arrays:
+    return {"attribute_names": np.array(table.names), "phone_attributes": table.membership(lang.phones.names)}
+
+
+def full_attribute_arrays(lang: Lang, ipa: list[str]) -> Arrays:
+    """In the place of the papers' attributes, those of the phones' IPA symbols; empty if one is no IPA."""
+    names = lang.phones.names
+    silences = [names[phone] for phone in lang.phones.silences]
+    silences += [name for name, attributes in lang.attributes.of_phone.items() if SILENCE in attributes]
+    table = full_attributes(names[1:], ipa[1:], silences)
+    return _attribute_arrays(table, lang) | {FULL_ATTRIBUTES: np.array(True)} if table else {}
+
+
 def _phone_arrays(lang: Lang, system: Path) -> Arrays:
     check_phones(system, lang)
     return {
         "phone_names": np.array(lang.phones.names),
         "silences": np.array(lang.phones.silences, int),
-        "attribute_names": np.array(lang.attributes.names),
-        "phone_attributes": lang.attributes.membership(lang.phones.names),
+        **_attribute_arrays(lang.attributes, lang),
         "transitions": read_transitions(system).model.log_probs,
     }
 

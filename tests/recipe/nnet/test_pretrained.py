@@ -1,16 +1,26 @@
-"""Stage 15 and --model-only, on synthetic speech and an encoder with random weights."""
+"""Stages 15 and 16 and --model-only, on synthetic speech and an encoder with random weights."""
 
+import csv
 import fcntl
+import json
 import shutil
 
 import kaldiio
 import numpy as np
 import pytest
 import soundfile
+from praatio import textgrid
 
 import phonerec
 from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import read_arrays, write_arrays
+from phonerec.io.ratings import write_rating_table
+from phonerec.io.tables import read_tsv
+from phonerec.lang.lang_dir import Lang
+from phonerec.lang.lexicon import read_lexicon
 from phonerec.packed.files import model_file
+from phonerec.recipe.final.pack_contents import encoder_model_arrays
+from phonerec.transcripts.reader import read_transcript
 from tests.helpers import command, hypotheses, quick_conf, results, run, run_once, write
 from tests.tiny_encoder import WIDTH, make_encoder
 
@@ -35,6 +45,7 @@ def arguments(common, folder, **options):
         "decode_pretrained": "--tune=false\n--prior-weights=0",
         "pack_pretrained": "--most-frames=2000\n--folds=2\n--phone-order=3",
         "import_model": "--model=none",
+        "train_rater": "--networks=1\n--epochs=20\n--batch-size=64\n--dimensions=4",
     }
     quick_conf(folder)
     for step, text in (lines | options).items():
@@ -49,19 +60,82 @@ def alone(common, tmp_path):
     return common / "model-only"
 
 
+def rate(work):
+    """Give each set ratings, in which every fourth word has a phone that was not spoken, rated 0."""
+    lexicon, rng = read_lexicon(work / "data/lang/lexicon.txt"), np.random.default_rng(0)
+    phones = sorted({phone for variants in lexicon.values() for phone in variants[0]})
+    for data in (DataDir(work / "data" / name) for name in ("train", "dev", "test")):
+        ratings = {
+            key: [[(phone, 2) for phone in lexicon[word][0]] for word in data.text[key].split()]
+            for key in data.ids
+        }
+        for word in [word for words in ratings.values() for word in words][::4]:
+            place = rng.integers(len(word))
+            word[place] = rng.choice([phone for phone in phones if phone != word[place][0]]), 0
+        write_rating_table(data.path / "ratings", ratings)
+
+
+def check_the_rater(work, tmp_path):
+    found, model = results(work), phonerec.load(work / "exp/rater")
+    assert found["rater", "test", "pearson_r"] > 85 and found["rater", "test", "roc_area"] > 95
+    held_out, train = (
+        (work / "exp/pretrained_well_rated/held_out.txt").read_text().split(),
+        DataDir(work / "data/train"),
+    )
+    assert (
+        0.3 < len(held_out) / len(train.ids) < 0.7 and not (work / "exp/pretrained/held_out.txt").read_text()
+    )
+
+    test = DataDir(work / "data/test")
+    key = test.ids[0]
+    audio, text = (
+        test.spans[key].audio,
+        " | ".join(" ".join(p for p, _ in word) for word in test.ratings[key]),
+    )
+    alignment = model.align(audio, text)
+    ratings, first = [phone.rating for phone in alignment.phones], alignment.words[0]
+    scored = [
+        float(row["rater"])
+        for row in read_tsv(work / "exp/rater/ratings_test.tsv")
+        if row["utterance"] == key
+    ]
+    assert ratings == pytest.approx(scored, abs=0.006)
+    assert first.rating == pytest.approx(np.mean([phone.rating for phone in first.phones]))
+    wrong = min(first.phones, key=lambda phone: phone.rating)
+    assert wrong.remark.startswith(f"{wrong.label} sounded like {wrong.heard}: ")
+
+    def printed(*flags):
+        return command("align", work / "exp/rater", audio, write(tmp_path / "a.txt", text), *flags).stdout
+
+    rows = [row for row in csv.DictReader(printed("--format=csv").splitlines()) if row["tier"] == "phones"]
+    assert [float(row["rating"]) for row in rows] == pytest.approx(ratings, abs=0.006)
+    halves = [float(line.split()[5]) for line in printed("--format=ctm", "--ctm-ratings").splitlines()]
+    assert halves == pytest.approx(np.divide(ratings, 2), abs=0.006)
+    assert json.loads(printed("--format=json"))["words"][0]["rating"] == pytest.approx(first.rating, abs=1e-3)
+    grid = textgrid.openTextgrid(str(write(tmp_path / "a.TextGrid", printed("--format=textgrid"))), False)
+    assert [entry.label for entry in grid.getTier("phone_ratings").entries] == [
+        f"{one:.2f}" for one in ratings
+    ]
+    assert read_transcript(tmp_path / "a.TextGrid").is_aligned  # so no rating is taken for speech
+    assert grid.getTier("word_ratings").entries[0].label == f"{first.rating:.2f}"
+    assert f"{wrong.label}, rating {wrong.rating:.2f}. {wrong.remark}" in printed("--format=html")
+
+
 def test_the_stage_makes_a_system_like_any_other(common, tmp_path):
     work = tmp_path / "work"
     given = *arguments(common, tmp_path / "conf"), "--work-dir", work
     run("run.sh", *given, "--stop-stage=5")
     run("steps/prepare_words.py", work / "data/train", work / "data/lang", work / "data/lang_words")
+    rate(work)
     done, found = run("run.sh", *given, "--stage=15"), results(work)
+    check_the_rater(work, tmp_path)
     assert all(found[f"pretrained{ending}", "test", "PER"] < 10 for ending in ("", "_ngram", "_packed"))
     assert found["words_pretrained", "test", "WER"] < 10 and found["kws_pretrained", "test", "F"] > 60
     assert (
         found["oov_pretrained", "test", "AUC"] > 60
         and ("pretrained_packed", "dev", "calibration_error") in found
     )
-    assert "\npretrained_packed " in done.stdout and "pretrained/model.npz" in done.stdout
+    assert "\npretrained_packed " in done.stdout and "/model.npz" in done.stdout and "\nrater " in done.stdout
     assert "pretrained_packed" in (work / "report.html").read_text()
     rows, posteriors, alignments = (
         kaldiio.load_scp(str(work / name))
@@ -120,12 +194,29 @@ def test_its_model_serves_every_command(alone, tmp_path):
     assert model.recognize(first.audio, words=True).text.split() == first.text
     alignment = model.align(first.audio, first.text)
     assert [word.label for word in alignment.words] == first.text and not alignment.mismatches
+    assert not model.has_rater and alignment.words[0].rating is alignment.phones[0].rating is None
+    assert {"voiced", "alveolar", "back"} < set(model.attributes) and "coronal" not in model.attributes
     assert model.detect(first.audio, keywords=first.text[:1]).tracks["vowel"].max() > 0.9
     lines = command("recognize", alone, *(u.audio for u in utterances), "--nj=2").stdout.splitlines()
     assert [line.partition(" ")[2] for line in lines] == [model.recognize(u.audio).text for u in utterances]
     turns = [line.split() for line in command("diarize", first.audio, "--model", alone).stdout.splitlines()]
     assert float(turns[0][3]) == pytest.approx(alignment.words[0].start, abs=0.1)
-    assert "format_version = 2" in command("show", model_file(alone)).stdout
+    assert "format_version = 3" in command("show", model_file(alone)).stdout
+
+
+def test_a_model_of_version_2_keeps_the_papers_attributes(alone, tmp_path):
+    lang, utterance = Lang(alone / "data/lang"), DataDir(alone / "data/test").utterances()[0]
+    arrays = read_arrays(model_file(alone)) | encoder_model_arrays(lang, None, alone / "exp/pretrained")
+    newer = ("full_attributes", "class_detector.")
+    arrays = {name: array for name, array in arrays.items() if not name.startswith(newer)}
+    write_arrays(
+        tmp_path / "old.npz", arrays | {"format_version": np.array(2), "tasks": np.array(["phones"])}
+    )
+    model = phonerec.load(tmp_path / "old.npz")
+    _, *others = model.recognize(utterance.audio).text.split()
+    assert "coronal" in model.attributes and model.align(utterance.audio, ["TH", *others]).phones[
+        0
+    ].remark.startswith("like ")
 
 
 def test_model_only_starts_from_a_model_that_has_the_phones(alone, common, tmp_path):
@@ -177,4 +268,8 @@ def test_a_work_folder_means_the_model_that_dev_prefers(tmp_path):
     assert model_file(tmp_path) == model_file(tmp_path / "exp") == tmp_path / "exp/final/model.npz"
     write(tmp_path / "exp/final_packed/decode_dev/results.tsv", "metric\tvalue\nPER\t13\n")
     assert model_file(tmp_path) == tmp_path / "exp/pretrained/model.npz"
+    write(tmp_path / "exp/rater/model.npz")
+    for system, preferred in ("pretrained", "rater"), ("final", "pretrained"):
+        write(tmp_path / "exp/rater/network_of.txt", system)
+        assert model_file(tmp_path) == tmp_path / f"exp/{preferred}/model.npz"
     assert model_file(tmp_path / "exp/final") == tmp_path / "exp/final/model.npz"

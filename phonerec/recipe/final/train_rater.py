@@ -1,0 +1,185 @@
+"""Stage 16: a rater of pronunciation, trained on listeners' ratings and added to a packed model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from phonerec.base.arrays import Array, Floats, Ints
+from phonerec.base.errors import at
+from phonerec.base.option import group, option
+from phonerec.base.progress import log
+from phonerec.io.atomic import write_lines
+from phonerec.io.audio import AudioReader
+from phonerec.io.data_dir import DataDir, by_speaker
+from phonerec.io.npz import Arrays, nest
+from phonerec.io.ratings import RATINGS
+from phonerec.io.tables import write_tsv
+from phonerec.models.rater import PhoneScores, Rater, rater_inputs
+from phonerec.packed.acoustics import EncoderAcoustics
+from phonerec.packed.alignment import Passage, align
+from phonerec.packed.files import FILE, NETWORK_OF
+from phonerec.packed.model import RATER_PREFIX, PackedModel
+from phonerec.runtime.jobs import Jobs, Shard, merged
+from phonerec.runtime.records import scratch_folder
+from phonerec.scoring.ratings import Rated, correlation, interval, mean_squared_error, pooled, roc_area
+from phonerec.search.lenient import Slot
+from phonerec.training.rater import RaterTrainingOptions, principal_components, train_rating_network
+from phonerec.workdir.encoder_features import EncoderFeatures
+from phonerec.workdir.rated_speech import RatedUtterance, held_out_from, rated_utterances
+from phonerec.workdir.results import Result, write_results
+
+_SAMPLE_UTTERANCES = 200  # for the principal components
+_LEAST_SPEAKERS = 5
+_MEASURES = {"pearson_r": correlation, "roc_area": roc_area, "mean_squared_error": mean_squared_error}
+
+
+@dataclass(frozen=True)
+class RaterOptions:
+    dimensions: int = option(48, "principal components of the encoder's vectors that it reads", least=1)
+    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    training: RaterTrainingOptions = group(RaterTrainingOptions())
+
+
+class _Example(NamedTuple):
+    """A rated utterance, and the scores of its phones. Those of a word that was not spoken have none."""
+
+    rated: RatedUtterance
+    scores: PhoneScores
+
+    @property
+    def rows(self) -> Ints:
+        """The index of each scored phone among the rated ones."""
+        word = self.scores.word
+        return self.rated.word_starts[word] + np.arange(len(word)) - np.searchsorted(word, word)
+
+    def with_all_phones(self, ratings: Floats) -> Rated:
+        """`ratings` are those of the scored phones. The others get 0, as their words do from `align`."""
+        filled = np.zeros_like(self.rated.ratings)
+        filled[self.rows] = ratings
+        return Rated(self.rated.ratings, filled)
+
+
+def _score_phones(shard: Shard, file: Path) -> Arrays:
+    """Job: align each rated utterance as `phonerec align` would, and give what the rater reads."""
+    model, reader = PackedModel.load(file), AudioReader()
+    rated = rated_utterances(shard.data, model.vocabulary)
+    arrays = Arrays()
+    for key in shard:
+        if key in rated:
+            sound = reader.recording(shard.data.spans[key], model.sample_rate)
+            (aligned,) = align(model, sound, [Passage([Slot.of((word,)) for word in rated[key].words])])
+            if aligned.assessment and len(aligned.assessment.scores.phone):
+                arrays |= nest(key, aligned.assessment.scores._asdict())
+    return arrays
+
+
+def _examples(data: DataDir, model: PackedModel, draft: Path, jobs: Jobs) -> dict[str, _Example]:
+    rated = rated_utterances(data, model.vocabulary)
+    arrays = merged(jobs.map(f"aligning the rated phones of {data.path.name}", data, _score_phones, draft))
+    return {
+        key: _Example(utterance, PhoneScores._make(arrays[f"{key}.{name}"] for name in PhoneScores._fields))
+        for key, utterance in rated.items()
+        if f"{key}.phone" in arrays
+    }
+
+
+def _fit(
+    rater: Rater, examples: dict[str, _Example], held_out: set[str], options: RaterOptions, jobs: Jobs
+) -> Rater:
+    inputs = np.concatenate([rater_inputs(one.scores, rater.attributes) for one in examples.values()])
+    ratings = np.concatenate([one.rated.ratings[one.rows] for one in examples.values()])
+    is_seen = np.concatenate([np.full(len(one.rows), key not in held_out) for key, one in examples.items()])
+    rngs = np.random.default_rng(options.seed).spawn(options.training.networks)
+    train = partial(train_rating_network, inputs, ratings, is_seen, options.training)
+    return replace(rater, networks=tuple(jobs.side_by_side([partial(train, rng) for rng in rngs])))
+
+
+def _projection(model: PackedModel, file: Path, train: DataDir, dimensions: int) -> Floats:
+    if not isinstance(model.acoustics, EncoderAcoustics):
+        raise at(file, None, "is not built on an encoder, which the rater reads. Name a system of stage 15.")
+    features, network, keys = EncoderFeatures(train), model.acoustics.network, list(train.ratings)
+    sample = [features.frames(network, key)[::4] for key in keys[:: len(keys) // _SAMPLE_UTTERANCES + 1]]
+    return principal_components(np.concatenate(sample)[:, : network.tdnn.pooled], dimensions)
+
+
+def _save(model: PackedModel, rater: Rater, path: Path) -> None:
+    others = {name: array for name, array in model.arrays.items() if not name.startswith(f"{RATER_PREFIX}.")}
+    PackedModel(others | nest(RATER_PREFIX, rater.to_arrays())).save(path)
+
+
+def _ratings(
+    data: DataDir, model: PackedModel, examples: dict[str, _Example], rate: Callable[[PhoneScores], Array]
+) -> dict[str, Rated]:
+    """Of every rated utterance. One of which no word was found is rated 0 throughout."""
+    return {
+        key: examples[key].with_all_phones(rate(examples[key].scores))
+        if key in examples
+        else Rated(rated.ratings, np.zeros_like(rated.ratings))
+        for key, rated in rated_utterances(data, model.vocabulary).items()
+    }
+
+
+def _groups(data: DataDir, ratings: dict[str, Rated]) -> list[Rated]:
+    """What an interval resamples: speakers or, if there are few, utterances."""
+    speakers = by_speaker(data.speakers, ratings)
+    if len(speakers) < _LEAST_SPEAKERS:
+        return list(ratings.values())
+    return [pooled([ratings[key] for key in keys]) for keys in speakers.values()]
+
+
+def _results(name: str, data: DataDir, ratings: dict[str, Rated], control: dict[str, Rated]) -> list[Result]:
+    """The measures of `ratings`, and the gain in correlation over `control`; all in hundredths."""
+    system, baseline = _groups(data, ratings), _groups(data, control)
+    figures = {
+        metric: (measure(pooled(system)), *interval(measure, system)) for metric, measure in _MEASURES.items()
+    }
+    gain = correlation(pooled(system)) - correlation(pooled(baseline))
+    figures["r_from_attributes"] = gain, *interval(correlation, system, baseline)
+    results = []
+    for metric, (value, low, high) in figures.items():
+        results.append(Result(name, data.path.name, metric, 100 * value, 100 * low, 100 * high))
+        log.info(f"{name}, {data.path.name}: {metric} {value:.3f}; 95% interval {low:.3f} to {high:.3f}")
+    return results
+
+
+def _write_ratings(path: Path, data: DataDir, ratings: dict[str, Rated]) -> None:
+    rows: list[tuple[object, ...]] = [("utterance", "word", "phone", "listeners", "rater")]
+    for key, words in data.ratings.items():
+        phones = [(number, *rated) for number, word in enumerate(words, 1) for rated in word]
+        rows += [(key, *row, rating) for row, rating in zip(phones, ratings[key].rater.tolist(), strict=True)]
+    write_tsv(path, rows)
+
+
+def train_rater(
+    train: DataDir, sets: list[DataDir], system: Path, exp: Path, options: RaterOptions, jobs: Jobs
+) -> None:
+    """Write the system's model.npz with a rater into `exp`, and score it on the rated ones of `sets`."""
+    if not train.ratings:
+        raise at(train.path / RATINGS, None, "rates no utterance. docs/feedback.md says how to give ratings.")
+    model, held_out = PackedModel.load(system / FILE), held_out_from(system)
+    untrained = Rater(_projection(model, system / FILE, train, options.dimensions), model.phone_attributes)
+    sets = [data for data in sets if data.ratings]
+    with scratch_folder(exp) as scratch:
+        _save(model, untrained, scratch / "draft.npz")
+        examples, *scored = (_examples(data, model, scratch / "draft.npz", jobs) for data in (train, *sets))
+    if not examples:
+        raise at(train.path / RATINGS, None, "no rated word was found in its audio. Check the utterance ids.")
+    rater = _fit(untrained, examples, held_out, options, jobs)
+    _save(model, rater, exp / FILE)
+    write_lines(exp / NETWORK_OF, [system.absolute().name])
+    num_phones = sum(len(example.rows) for example in examples.values())
+    log.info(f"{exp / FILE}: its rater has learnt from {num_phones} phones")
+
+    results = []
+    if sets:
+        without_attributes = replace(untrained, attributes=untrained.attributes[:, :0])
+        control = _fit(without_attributes, examples, held_out, options, jobs)
+        for data, of_set in zip(sets, scored, strict=True):
+            ratings, of_control = (_ratings(data, model, of_set, one.rate) for one in (rater, control))
+            _write_ratings(exp / f"ratings_{data.path.name}.tsv", data, ratings)
+            results += _results(exp.absolute().name, data, ratings, of_control)
+    write_results(exp, results)
