@@ -187,7 +187,7 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 def test_help_lists_the_stages():
     assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list(
-        map(str, range(16))
+        map(str, range(17))
     )
 
 
