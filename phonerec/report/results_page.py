@@ -283,7 +283,7 @@ def _ratings(run: Run) -> Table:
     return _measures(run, "Agreement with the listeners' ratings, times 100.", ["rater"], metrics)
 
 
-def write_results_page(run: Run, page: Path) -> None:
+def write_results_page(run: Run, page: Path, times: bool = True) -> None:
     """Rewrite the generated part of `page`. Tables and sections without results are left out."""
     caption = "By test frame, against the forced alignment of `stc`."
     lines = [
@@ -297,6 +297,6 @@ def write_results_page(run: Run, page: Path) -> None:
         *section("Speakers, in assembled recordings", *_speakers(run)),
         *section("With a pretrained encoder", *_pretrained(run)),
         *section("Ratings of pronunciation", _ratings(run)),
-        *section("Time and memory", _cost(run)),
+        *section("Time and memory", _cost(run) if times else []),
     ]
     rewrite(page, run.description, lines)

@@ -32,6 +32,9 @@ def test_the_results_page_has_the_figures_of_a_whole_run(work, tmp_path):
         assert (float(dev), float(test)) in pairs
     assert re.search(r"none more than [1-9]\d+ MB", text) and text.count("\n## ") == 9
 
+    run("utils/write_results.py", "--times=false", work, page)
+    assert page.read_text().strip() == text.partition("## Time and memory")[0].strip()
+
 
 def test_what_the_author_wrote_stays_and_old_figures_go(tmp_path):
     page = write(tmp_path / "RESULTS.md", "# Mine\r\n\r\nA remark.")
