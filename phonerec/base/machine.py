@@ -32,8 +32,8 @@ def keep_freed_memory() -> None:
 
 
 def maxrss_megabytes(ru_maxrss: float) -> float:
-    """A resource usage's `ru_maxrss` in megabytes. macOS counts it in bytes, and Linux in kilobytes."""
-    return ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    """A resource usage's `ru_maxrss` in megabytes. macOS counts it in bytes, and Linux in units of 1024."""
+    return ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def peak_megabytes() -> float:

@@ -153,7 +153,7 @@ def parse_key(head: bytes, path: Path) -> str:
 
 
 class Scp(Mapping[str, Array]):
-    """Arrays by key, read on demand."""
+    """Arrays by key, read on demand. Threads may share it."""
 
     def __init__(self, path: Path) -> None:
         self._descriptors: dict[str, int] = {}
@@ -166,15 +166,20 @@ class Scp(Mapping[str, Array]):
         ark, _, offset = self._table[key].rpartition(":")
         if not ark or not offset.isdecimal() or len(offset) > 18:
             raise self._table.error(key, "expected 'key FILE:OFFSET'. Commands and ranges are not read here.")
-        if ark not in self._descriptors:
-            if len(self._descriptors) >= _MAX_OPEN_ARCHIVES:
-                self.close()
+        descriptor = self._descriptors.get(ark)
+        if descriptor is None:
             try:
-                self._descriptors[ark] = os.open(ledger.note_read(Path(ark)), _READ_BYTES)
+                descriptor = os.open(ledger.note_read(Path(ark)), _READ_BYTES)
             except FileNotFoundError:
                 problem = f"{ark} is missing. If the folder has moved, run the stage that wrote it again."
                 raise self._table.error(key, problem) from None
-        return _read_entry(self._descriptors[ark], int(offset), Path(ark), key)[0]
+            if len(self._descriptors) < _MAX_OPEN_ARCHIVES:
+                self._descriptors.setdefault(ark, descriptor)
+        try:
+            return _read_entry(descriptor, int(offset), Path(ark), key)[0]
+        finally:
+            if self._descriptors.get(ark) != descriptor:  # one that is kept may be in another thread's use
+                os.close(descriptor)
 
     def get(self, key: str, default: Any = None) -> Any:
         return self[key] if key in self._table else default

@@ -17,6 +17,8 @@ def best_states(hmms: Hmms, scores: Scores, segments: Segments) -> tuple[Floats,
     """
     units, starts, ends = map(int32, segments)
     scores = checked_scores(hmms, scores, units.max(initial=0))
+    if units.min(initial=0) < 0:  # the kernel checks no index
+        raise ValueError("a segment has a negative unit")
     stateless = hmms.first[units] == hmms.first[units + 1]
     if ((starts < 0) | (ends < starts) | (ends > len(scores)) | (stateless & (ends > starts))).any():
         raise ValueError(f"a segment lies outside the {len(scores)} frames, or spans frames without a unit")

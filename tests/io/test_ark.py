@@ -1,13 +1,14 @@
 import gzip
 import struct
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import kaldiio
 import numpy as np
 import pytest
 
 from phonerec.base.errors import InputError
-from phonerec.io.ark import Scp, read_ark, writing_ark
+from phonerec.io.ark import Scp, join_scps, read_ark, writing_ark
 from phonerec.io.npz import read_arrays, read_npz, write_npz
 
 ARRAYS = {
@@ -32,6 +33,17 @@ def test_kaldiio_reads_ours_and_we_read_kaldiios(tmp_path):
     kaldiio.save_ark(str(tmp_path / "peer.ark"), ARRAYS, scp=str(tmp_path / "peer.scp"))
     assert_same(Scp(tmp_path / "peer.scp"))
     assert_same(dict(read_ark(tmp_path / "peer.ark")))
+
+
+def test_threads_share_an_index_of_more_archives_than_stay_open(tmp_path):
+    numbers = range(150)
+    for number in numbers:
+        with writing_ark(tmp_path / f"{number}.ark") as ark:
+            ark.write(f"u{number}", np.full(2000, number, np.float32))
+    join_scps((tmp_path / f"{number}.scp" for number in numbers), tmp_path / "all.scp")
+    scp, wanted = Scp(tmp_path / "all.scp"), [*numbers] * 20
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(lambda number: scp[f"u{number}"].mean(), wanted)) == wanted
 
 
 @pytest.mark.parametrize("method", [2, 3, 5])

@@ -191,6 +191,13 @@ def test_a_segment_shorter_than_its_hmm_has_a_finite_score():
     assert np.isfinite(totals[0]) and states.tolist() == [1]
 
 
+@pytest.mark.parametrize("end", [0, 3])
+def test_a_segment_of_a_negative_unit_is_refused(end):
+    segments = Segments(np.array([-1]), np.array([0]), np.array([end]))
+    with pytest.raises(ValueError, match="negative unit"):
+        best_states(monophone_transitions(1, 3).hmms, np.ones((3, 3)), segments)
+
+
 def test_scores_of_the_wrong_width_are_refused():
     with pytest.raises(InputError, match="6 pdfs"):
         best_path(free_loop([1, 2], [0, 0]), monophone_transitions(2, 3).hmms, np.zeros((9, 5)))

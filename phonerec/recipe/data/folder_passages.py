@@ -65,7 +65,10 @@ def _of_recording(recording: Recording, tier: str, encoding: str, notes: list[st
         for passage in _with_labelled_speakers(passages_of(choice, WHOLE_UP_TO))
         if any(map(has_speech, (*passage.texts, *passage.phones)))
     ]
+    if not passages:
+        return
     has_several = len({passage.speaker for passage in passages}) > 1
+    transcript = preferred(transcripts.values())
     for number, passage in enumerate(passages, 1):
         speaker, key = recording.speaker, recording.id
         if passage.speaker and (has_several or speaker == "speaker"):
@@ -73,9 +76,7 @@ def _of_recording(recording: Recording, tier: str, encoding: str, notes: list[st
             key = speaker + key.removeprefix(recording.speaker)
         if passage.end is not None or len(passages) > 1:
             key += f"-{number:04}"
-        yield NamedPassage(
-            key, speaker, recording.set, recording.audio, preferred(transcripts.values()), passage
-        )
+        yield NamedPassage(key, speaker, recording.set, recording.audio, transcript, passage)
 
 
 def _of_index(recording: IndexedRecording, root: Path, keys: set[str]) -> NamedPassage:
