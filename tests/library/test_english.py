@@ -72,6 +72,23 @@ def test_it_aligns_and_detects(english, utterances):
     assert {hit.label for hit in english.detect(audio, keywords=[keyword, "measure"]).keywords} == {keyword}
 
 
+def test_its_remarks_are_a_teachers_and_its_ratings_agree(english, an4):
+    audio = an4 / "wav/an4test_clstk/fcaw/cen8-fcaw-b.wav"
+    spoken = "IH L EH V AH N | T W EH N T IY | S EH V AH N | F IH F T IY | S EH V AH N"
+    right = english.align(audio, spoken)
+    assert min(word.rating for word in right.words) > 1.6 and min(phone.rating for phone in right.phones) > 1
+    wrong = english.align(audio, "IH L EH V AH N K | T W EH N T IY | Z EH V AH N | F IH F T IY | S EH V N")
+    remarks = {phone.remark: phone for phone in wrong.phones}
+    assert {"K was left out", "Z sounded like S: not voiced"} <= remarks.keys()
+    voiceless = remarks["Z sounded like S: not voiced"]
+    assert (voiceless.missing, voiceless.extra) == (("voiced",), ()) and remarks[
+        "K was left out"
+    ].rating < 1.5
+    assert english.align(audio, spoken.replace("T W EH", "T EH")).phones[6].remark == "W added after T"
+    tracks, middle = english.detect(audio).tracks, round(50 * (voiceless.start + voiceless.end))
+    assert tracks["alveolar"][middle] > 0.9 > 0.1 > tracks["voiced"][middle]
+
+
 def test_it_tells_two_voices_apart_and_says_when_a_loud_recording_has_none(english, an4, tmp_path):
     takes = [sorted(an4.glob(f"wav/an4test_clstk/{speaker}/*.wav"))[:6] for speaker in ("fcaw", "mjwl")]
     turns = [soundfile.read(file)[0] for pair in zip(*takes, strict=True) for file in pair]
