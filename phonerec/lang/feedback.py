@@ -37,8 +37,12 @@ def _consonant_differences(target: Description, spoken: Description) -> Iterator
     if target.manner != spoken.manner:
         yield f"{_with_article(spoken.manner)}, not {_with_article(target.manner)}"
     wanted, found = ([name for name in one.attributes if name in PLACES] for one in (target, spoken))
-    if wanted != found:
-        yield f"{' and '.join(found)}, not {' and '.join(wanted)}"
+    missing = " and ".join(name for name in wanted if name not in found)
+    extra = " and ".join(name for name in found if name not in wanted)
+    if missing:
+        yield f"{extra}, not {missing}" if extra else f"not {missing}"
+    elif extra:
+        yield f"also {extra}"
 
 
 def differences(target: Description, spoken: Description) -> str:

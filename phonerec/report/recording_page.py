@@ -71,7 +71,7 @@ def _label(event: Event, scale: Scale, start: float, end: float) -> Label:
     value = "" if event.value is None else f"{scale.name} {event.value:.2f}"
     remark = ". ".join(filter(None, [", ".join(filter(None, [text, value])), event.remark]))
     shown = Interval(max(first, start) - start, min(last, end) - start, text)
-    return Label(shown, scale.grade(event.value), remark, (first, last))
+    return Label(shown, scale.grade(event.value), remark, (first, last), bool(event.remark))
 
 
 def _labels_by_line(events: Sequence[Event], breaks: Sequence[float], scale: Scale) -> list[list[Label]]:
@@ -105,12 +105,14 @@ def _clock(seconds: float) -> str:
     return f"{minutes}:{tenths / 10:04.1f}"
 
 
-def _legend(scale: Scale) -> Html:
+def _legend(scale: Scale, has_remarks: bool) -> Html:
     grades = {
         "right": f"{scale.name} {scale.doubtful_below:g} or more",
         DOUBTFUL: f"{SIGNS[DOUBTFUL]} under {scale.doubtful_below:g}",
         WRONG: f"{SIGNS[WRONG]} under {scale.wrong_below:g}",
     }
+    if has_remarks:
+        grades["underlined"] = "has a remark"
     return tag("p.grades", [tag(f"span.{grade}", text) for grade, text in grades.items()])
 
 
@@ -134,7 +136,8 @@ def recording_page(
         lines.append(tag("section.line", play, picture, data_start=f"{start:.2f}"))
 
     hint = "Click a label to hear it and read its remark, or a spectrogram to play from there."
-    header = tag("header", tag("h1", name), _legend(scale), tag("small", scale.note) if scale.note else None)
+    legend = _legend(scale, any(event.remark for events in tiers.values() for event in events))
+    header = tag("header", tag("h1", name), legend, tag("small", scale.note) if scale.note else None)
     buttons = tag("button", f"Next {SIGNS[WRONG]}", id="next"), tag("button", "Stop", id="stop")
     footer = tag("footer", tag("p", hint, id="remark", aria_live="polite"), buttons)
     body = header, tag("main", lines), footer, _clips(sound)

@@ -26,6 +26,7 @@ class Label(NamedTuple):
     grade: str = ""  # its CSS class, such as WRONG
     remark: str = ""
     times: tuple[float, float] | None = None  # in the recording. With them, it can be clicked and gets a sign
+    is_underlined: bool = False
 
 
 class Layout(NamedTuple):
@@ -64,7 +65,10 @@ def _label(label: Label, y: int, scale: float) -> Html:
     squeeze = {}
     if width - 1 < _LETTER_WIDTH * len(text):
         squeeze = {"textLength": f"{width - 1:.1f}", "lengthAdjust": "spacingAndGlyphs"}
-    parts = [box, tag("text", text, x=centre, y=y + 16, **squeeze)]
+    parts = [
+        box,
+        tag("text.underlined" if label.is_underlined else "text", text, x=centre, y=y + 16, **squeeze),
+    ]
     if not label.times:
         return joined(parts)
     if label.grade in SIGNS:

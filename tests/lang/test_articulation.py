@@ -118,6 +118,8 @@ def test_both_ends_are_described():
         ("t͡ʃ", "ʃ", "a fricative, not an affricate"),
         ("l", "ɹ", "not lateral"),
         ("i", "ɪ", "not tense"),
+        ("w", "b", "a stop, not an approximant; not velar; lips not rounded"),
+        ("k", "k͡p", "also bilabial"),
         ("ɛ", "æ", "tongue too low"),
         ("ɔ", "ʌ", "lips not rounded"),
         ("y", "u", "tongue too far back"),

@@ -81,10 +81,9 @@ def test_its_remarks_are_a_teachers_and_its_ratings_agree(english, an4):
     remarks = {phone.remark: phone for phone in wrong.phones}
     assert {"K was left out", "Z sounded like S: not voiced"} <= remarks.keys()
     voiceless = remarks["Z sounded like S: not voiced"]
-    assert (voiceless.missing, voiceless.extra) == (("voiced",), ()) and remarks[
-        "K was left out"
-    ].rating < 1.5
-    assert english.align(audio, spoken.replace("T W EH", "T EH")).phones[6].remark == "W added after T"
+    assert (voiceless.missing, voiceless.extra) == (("voiced",), ())
+    assert remarks["K was left out"].rating < min(phone.rating for phone in wrong.phones if not phone.remark)
+    assert english.align(audio, spoken.replace("L EH V", "L EH")).phones[2].remark == "V added after EH"
     tracks, middle = english.detect(audio).tracks, round(50 * (voiceless.start + voiceless.end))
     assert tracks["alveolar"][middle] > 0.9 > 0.1 > tracks["voiced"][middle]
 

@@ -43,6 +43,7 @@ def page_of(seconds, folder):
         for n in range(1, seconds)
     ]
     words[0] = Event(Interval(0.8, 1.2, MARKUP), 2.0, MARKUP)
+    words[2] = words[2]._replace(remark="")
     tiers, tracks = {MARKUP: words, "empty": []}, {"voiced": np.float32(samples[::160] != 0)}
     lines = recording_page(MARKUP, Sound([samples], 16000), tiers, tracks, Scale("rating", 1, 1.5))
     return write(folder / "page.html", "\n".join(lines))
@@ -75,6 +76,10 @@ def test_a_click_plays_the_word_and_shows_its_remark(tab, tmp_path, seconds, wid
         "[...document.querySelectorAll('g')].slice(1, 4).map((g) => g.firstChild.classList + g.textContent)"
     )
     assert tab.evaluate(signs) == ["wrongw2✕", "rightw3", "doubtfulw4△"]
+    lines = (
+        "[...document.querySelectorAll('g')].map((g) => getComputedStyle(g.children[1]).textDecorationLine)"
+    )
+    assert tab.evaluate(lines)[1:4] == ["underline", "none", "underline"]
     assert tab.evaluate("document.documentElement.scrollWidth") <= width and not tab.errors
 
 
