@@ -11,6 +11,7 @@ import soundfile
 
 from phonerec.base.arrays import Array, Floats
 from phonerec.features.mel import FRAME_SHIFT
+from phonerec.features.spectrogram import black_level
 from phonerec.io.audio import FULL_SCALE, wav_bytes
 from phonerec.io.sound import Sound
 from phonerec.io.textgrid import Interval
@@ -122,6 +123,10 @@ def recording_page(
     """The page's lines of text. `sound` is at `SAMPLE_RATE`, and a track has a probability for each frame."""
     breaks = line_breaks(next(filter(None, tiers.values()), ()), sound.seconds)
     labels = {title: _labels_by_line(events, breaks, scale) for title, events in tiers.items()}
+    black = np.median([black_level(block, sound.rate) for block in sound.blocks()] or [0])
+    layout = Layout(
+        is_a_line=len(breaks) > 2, is_coarse=sound.seconds > _LONG_SECONDS, least_black=float(black)
+    )
     lines = []
     for index, (start, end) in enumerate(pairwise(breaks)):
         frames = slice(round(start / FRAME_SHIFT), round(end / FRAME_SHIFT))
@@ -130,7 +135,7 @@ def recording_page(
             sound.rate,
             {title: by_line[index] for title, by_line in labels.items() if by_line[index]},
             {title: track[frames] for title, track in tracks.items() if len(track[frames])},
-            Layout(start, is_a_line=len(breaks) > 2, is_coarse=sound.seconds > _LONG_SECONDS),
+            layout._replace(start=start),
         )
         play = tag("button.play", f"▶ {_clock(start)}", aria_label=f"play from {_clock(start)}")
         lines.append(tag("section.line", play, picture, data_start=f"{start:.2f}"))

@@ -1,11 +1,15 @@
 """--format html's page, in a browser."""
 
+import base64
+import io
+import re
 from itertools import pairwise
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.image import imread
 
 from phonerec.io.sound import Sound
 from phonerec.io.textgrid import Interval
@@ -81,6 +85,15 @@ def test_a_click_plays_the_word_and_shows_its_remark(tab, tmp_path, seconds, wid
     )
     assert tab.evaluate(lines)[1:4] == ["underline", "none", "underline"]
     assert tab.evaluate("document.documentElement.scrollWidth") <= width and not tab.errors
+
+
+def test_a_line_that_holds_only_a_pause_stays_light():
+    noise = np.random.default_rng(0).normal(size=5 * 16000)
+    samples = noise * np.where(np.arange(len(noise)) < 2 * 16000, 3000, 30)
+    page = "".join(recording_page("name", Sound([samples], 16000), {}, {}, Scale("rating", 1, 1.5)))
+    pictures = re.findall(r'<image href="data:image/png;base64,([^"]+)"', page)
+    loud, pause = (imread(io.BytesIO(base64.b64decode(text)))[:, :500, :3].mean() for text in pictures)
+    assert loud < 0.5 and pause > 0.9
 
 
 @given(st.lists(st.integers(1, 150), max_size=40), st.integers(0, 900))
