@@ -71,7 +71,8 @@ def _label(label: Label, y: int, scale: float) -> Html:
         tag("text.underlined" if label.is_underlined else "text", text, x=centre, y=y + 16, **squeeze),
     ]
     if not label.times:
-        return joined(parts)
+        is_cut = text != label.interval.text
+        return tag("g", tag("title", label.interval.text), parts) if is_cut else joined(parts)
     if label.grade in SIGNS:
         parts.append(tag("text.sign", SIGNS[label.grade], x=centre, y=y + _TIER_HEIGHT + _SIGN_HEIGHT - 3))
     times = "{:.2f} {:.2f}".format(*label.times)
