@@ -32,7 +32,7 @@ def keep_freed_memory() -> None:
 
 
 def maxrss_megabytes(ru_maxrss: float) -> float:
-    """A resource usage's `ru_maxrss` in megabytes. macOS counts it in bytes, and Linux in units of 1024."""
+    """A resource usage's `ru_maxrss` in megabytes. macOS counts it in bytes, and Linux in KiB."""
     return ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 

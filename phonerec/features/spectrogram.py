@@ -28,17 +28,17 @@ def _black(decibels: Floats) -> float:
 
 
 def black_level(samples: Floats, rate: int) -> float:
-    """The decibels that `spectrogram` draws in black."""
+    """The level, in decibels, from which `spectrogram` draws these samples black."""
     return _black(_decibels(samples, rate, _STEP_SECONDS))
 
 
 def spectrogram(
-    samples: Floats, rate: int, step_seconds: float = _STEP_SECONDS, least_black: float = 0.0
+    samples: Floats, rate: int, step_seconds: float = _STEP_SECONDS, least_black_level: float = 0.0
 ) -> tuple[Floats, float]:
     """Darkness from 0 to 1, as frequencies x times with the lowest first; and the top frequency in Hz.
 
-    For a part of a recording, `least_black` is the whole's `black_level`, so that a pause stays light.
+    For an excerpt, give the recording's `black_level` as `least_black_level`, so that a pause stays light.
     """
     decibels = _decibels(samples, rate, step_seconds)
-    black = max(_black(decibels), least_black)
+    black = max(_black(decibels), least_black_level)
     return np.clip(1 + (decibels - black) / _RANGE_DECIBELS, 0, 1), _top_hertz(rate)

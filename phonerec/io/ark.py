@@ -178,7 +178,7 @@ class Scp(Mapping[str, Array]):
         try:
             return _read_entry(descriptor, int(offset), Path(ark), key)[0]
         finally:
-            if self._descriptors.get(ark) != descriptor:  # one that is kept may be in another thread's use
+            if self._descriptors.get(ark) != descriptor:  # another thread may be reading a cached one
                 os.close(descriptor)
 
     def get(self, key: str, default: Any = None) -> Any:

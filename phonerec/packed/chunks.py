@@ -70,7 +70,7 @@ def speech_chunks(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
 
 
 def sound_chunks(sound: Sound) -> list[Chunk]:
-    """All but the long stretches of silence or even noise, for a network that knows speech from the rest.
+    """All but the long stretches of silence or steady noise, for a network that knows speech from the rest.
 
     Frames count from the first sample that is not 0, so digital silence around a recording changes no chunk.
     """

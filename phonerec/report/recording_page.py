@@ -107,14 +107,14 @@ def _clock(seconds: float) -> str:
 
 
 def _legend(scale: Scale, has_remarks: bool) -> Html:
-    grades = {
+    entries = {
         "right": f"{scale.name} {scale.doubtful_below:g} or more",
         DOUBTFUL: f"{SIGNS[DOUBTFUL]} under {scale.doubtful_below:g}",
         WRONG: f"{SIGNS[WRONG]} under {scale.wrong_below:g}",
     }
     if has_remarks:
-        grades["underlined"] = "has a remark"
-    return tag("p.grades", [tag(f"span.{grade}", text) for grade, text in grades.items()])
+        entries["underlined"] = "has a remark"
+    return tag("p.grades", [tag(f"span.{css_class}", text) for css_class, text in entries.items()])
 
 
 def recording_page(
@@ -125,7 +125,7 @@ def recording_page(
     labels = {title: _labels_by_line(events, breaks, scale) for title, events in tiers.items()}
     black = np.median([black_level(block, sound.rate) for block in sound.blocks()] or [0])
     layout = Layout(
-        is_a_line=len(breaks) > 2, is_coarse=sound.seconds > _LONG_SECONDS, least_black=float(black)
+        is_a_line=len(breaks) > 2, is_coarse=sound.seconds > _LONG_SECONDS, least_black_level=float(black)
     )
     lines = []
     for index, (start, end) in enumerate(pairwise(breaks)):

@@ -33,7 +33,7 @@ class Layout(NamedTuple):
     start: float = 0.0  # the time in its recording at which the picture begins
     is_a_line: bool = False  # one of several, which must all have one scale
     is_coarse: bool = False  # with a tenth of the spectrogram's pixels
-    least_black: float = 0.0  # as `spectrogram` takes it
+    least_black_level: float = 0.0  # decibels; the whole recording's, so that a pause stays light
 
 
 _ALONE = Layout()
@@ -109,10 +109,10 @@ def timeline(
     width = round(seconds * scale)
 
     if layout.is_coarse:
-        darkness, top_hertz = spectrogram(samples, rate, FRAME_SHIFT, layout.least_black)
+        darkness, top_hertz = spectrogram(samples, rate, FRAME_SHIFT, layout.least_black_level)
         darkness = darkness[::2]
     else:
-        darkness, top_hertz = spectrogram(samples, rate, least_black=layout.least_black)
+        darkness, top_hertz = spectrogram(samples, rate, least_black_level=layout.least_black_level)
     parts = [_image(darkness[::-1], _INK, 0, _SPECTROGRAM_HEIGHT, width)]
     rows = [(f"0 to {top_hertz / 1000:g} kHz", _SPECTROGRAM_HEIGHT)]  # titles and heights
     y = _SPECTROGRAM_HEIGHT
