@@ -5,6 +5,8 @@ set -euo pipefail
 root=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
 # shellcheck source=utils/driver.sh
 . "$root/utils/driver.sh"
+# shellcheck source=utils/claims.sh
+. "$root/utils/claims.sh"
 parse_options "$@"
 # shellcheck source=path.sh
 . "$root/path.sh"
@@ -199,7 +201,13 @@ if stage 14 "The report (report.html), which every run also writes as it ends"; 
   write_report
 fi
 
-# Stage 15 without stages 3 to 14. Its alignments come from a shipped model if one has the corpus's phones,
+# align_train_and_dev SYSTEM OPTION...
+align_train_and_dev() {
+  step align "${@:2}" "$train" "$lang" "$1" "$1/ali_train"
+  step align "${@:2}" "$dev" "$lang" "$1" "$1/ali_dev"
+}
+
+# Stage 15 without stages 3 to 14. Its alignments come from a shipped model if one can score the corpus's phones,
 # and its network then starts from that model's. Otherwise they come from triphones.
 align_and_train_alone() {
   local aligner=$exp/shipped config=(--config fine_tune.conf)
@@ -213,13 +221,18 @@ align_and_train_alone() {
     step train_tri "$train" "$lang" "$exp/mono" "$aligner"
   fi
   step align "$dev" "$lang" "$aligner" "$aligner/ali_dev"
+  if [ -f "$aligner/composed.npz" ]; then # universal, which has not heard the language
+    config=(--config fine_tune_universal.conf)
+    step train_pretrained "${config[@]}" "$train" "$dev" "$lang" "$aligner" "$exp/pretrained_first"
+    aligner=$exp/pretrained_first
+    align_train_and_dev "$aligner"
+  fi
   step train_pretrained ${config[@]+"${config[@]}"} "$train" "$dev" "$lang" "$aligner" "$exp/pretrained"
 }
 
 decode_and_pack() {
   step decode --config decode_pretrained.conf "$dev" "$test" "$lang" "$1"
-  step align "$train" "$lang" "$1" "$1/ali_train"
-  step align "$dev" "$lang" "$1" "$1/ali_dev"
+  align_train_and_dev "$1"
   if [ -f "$words/lm.arpa" ]; then
     step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$1" "$exp/words_${1##*/}"
   fi
@@ -228,9 +241,12 @@ decode_and_pack() {
 
 if stage 15 "A network on a pretrained encoder (pretrained, pretrained_ngram, pretrained_packed)"; then
   has_features=false
-  if "$model_only" || [ -f "$exp/stc/ali_dev/ali.scp" ]; then
+  if "$model_only" && [ -f "$train/utt2lang" ]; then
+    echo "  the corpus has several languages, so stage 17 makes its model" >&2
+  elif "$model_only" || [ -f "$exp/stc/ali_dev/ali.scp" ]; then
     step make_encoder_features "$train" "$dev" "$test"
     [ ! -f "$train/encoder.txt" ] || has_features=true
+    "$has_features" || ! "$model_only" || fail "--model-only needs the pretrained encoder. See above for how to get it."
   else
     echo "  this stage needs the alignments of stage 4, or --model-only, and is passed over" >&2
   fi
@@ -252,8 +268,6 @@ if stage 15 "A network on a pretrained encoder (pretrained, pretrained_ngram, pr
       step spot_keywords --config spot_pretrained.conf "$train" "$dev" "$test" "$lang" "$exp/stc" "$system"_phones "$exp/kws_pretrained"
       [ ! -f "$words/lm.arpa" ] || step detect_oov "$dev" "$test" "$words" "$exp/stc" "$system"_phones "$exp/oov_pretrained"
     fi
-  elif "$model_only"; then
-    fail "--model-only needs the pretrained encoder. See above for how to get it."
   fi
 fi
 
@@ -271,6 +285,51 @@ if stage 16 "A rater of pronunciation (rater)"; then
     fi
     step train_rater "$train" "$dev" "$test" "$system" "$exp/rater"
   fi
+fi
+
+if stage 17 "A model for any language, composed from attributes (universal, universal_control, english_mapped)"; then
+  if [ ! -f "$train/utt2lang" ]; then
+    echo "  the corpus names no languages, so this stage is passed over" >&2
+  else
+    step make_encoder_features "$train" "$dev" "$test"
+    [ -f "$train/encoder.txt" ] || fail "this stage needs the pretrained encoder. See above for how to get it."
+    mapped=$exp/english_mapped first=$exp/universal_first
+    step import_model --config import_nearest.conf "$train" "$lang" "$mapped"
+    align_train_and_dev "$mapped"
+    step train_universal --config universal_first.conf "$train" "$dev" "$lang" "$mapped" "$mapped" "$first"
+    step find_misfits --config realign.conf "$train" "$lang" "$first"
+    align_train_and_dev "$first" --config realign.conf
+
+    # The control differs in nothing but its outputs. Each system is compared with the one before.
+    step train_universal "$train" "$dev" "$lang" "$mapped" "$first" "$exp/universal"
+    step train_universal --attributes=false "$train" "$dev" "$lang" "$mapped" "$first" "$exp/universal_control"
+    baseline=$mapped
+    for system in "$mapped" "$exp"/universal{_control,}; do
+      step pack_universal "$train" "$dev" "$test" "$lang" "$baseline" "$system"
+      baseline=$system
+    done
+  fi
+fi
+
+# The rest runs only with --claims, or if --stage names one of them.
+if stage 18 "The claims of the lattice-rescoring paper (stc_paper, stc_kb_control, stc_kb_segments)"; then
+  test_lattice_rescoring
+fi
+
+if stage 19 "The claims of the PLRM paper (mono_plrm_paper, stc_plrm_paper)"; then
+  test_joint_training
+fi
+
+if stage 20 "The claims of the MCE paper (det_mce_means_paper, det_mce_filterbank_paper)"; then
+  test_learned_filterbanks
+fi
+
+if stage 21 "The claims of the posteriors paper (mlp_enh_hmm_paper, mlp_enh_mlp_paper, tandem_paper)"; then
+  test_enhanced_posteriors
+fi
+
+if stage 22 "The claims of the landmarks paper (landmark_oracle_paper, tri_mllr_paper)"; then
+  test_landmarks
 fi
 
 finish

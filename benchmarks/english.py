@@ -36,7 +36,7 @@ _TALKERS = 6  # in babble
 @dataclass(frozen=True)
 class Options:
     model: str = option("english", "as `phonerec recognize` takes it")
-    every: int = option(1, "take every so-manyth utterance", least=1)
+    every: int = option(1, "take every Nth utterance", least=1)
     conditions: tuple[str, ...] = option(
         ("clean",), "noise is white to brown", choices=("clean", "noise", "babble", "telephone")
     )

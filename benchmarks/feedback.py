@@ -44,7 +44,7 @@ _Counts = dict[str, list[bool]]
 @dataclass(frozen=True)
 class Options:
     model: str = option("english", "as `phonerec align` takes it")
-    every: int = option(1, "take every so-manyth native utterance", least=1)
+    every: int = option(1, "take every Nth native utterance", least=1)
     ages: tuple[str, ...] = option((), "spk2age files, to give children and adults apart")
 
 

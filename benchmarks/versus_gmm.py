@@ -75,12 +75,12 @@ def system_rows(
     if kaldi:
         theirs = kaldi.train_mono(gaussians) if system == "mono" else kaldi.train_tri(leaves, gaussians)
         gaussians = _gaussians(kaldi.model_file(system))
-        weight = kaldi.tuned_weight(system)
+        weights = kaldi.tuned_weights(system)
 
     def rates(name: str) -> str:
         note = f"{name} PER {ours.error_rate(system, name):.2f}"
         if kaldi:
-            note += f" / {kaldi.error_rate(system, name, weight):.2f}"
+            note += f" / {kaldi.error_rate(system, name, weights):.2f}"
         return note
 
     flags = [f"--total-gaussians={gaussians}"]

@@ -116,9 +116,10 @@ def read_set(folder: Path, speller: Speller, problems: list[str]) -> list[Uttera
     if table_problems := data.problems():
         problems += table_problems
         return []
+    # Without languages, so that a utt2lang that happens to be there does not ask for stage 17.
     return [
-        replace(utterance, audio=anchored(utterance.audio, folder), text=speller.spell(utterance.text))
-        for utterance in data.utterances()
+        replace(one, audio=anchored(one.audio, folder), text=speller.spell(one.text), language="")
+        for one in data.utterances()
     ]
 
 

@@ -8,7 +8,10 @@ from phonerec.io.data_dir import DataDir, Utterance
 from phonerec.io.labels import read_labels
 from phonerec.io.tables import Table, read_table
 from phonerec.io.text import read_lines
+from phonerec.io.textgrid import read_textgrid
 from phonerec.lang.attributes import best_table
+from phonerec.lang.espeak import rule_made_phones
+from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.lexicon import Lexicon, english_lexicon, english_words, read_lexicon, without_stress
 from phonerec.lang.spelling import Speller, is_pause
@@ -19,7 +22,7 @@ from phonerec.recipe.data.rated_corpus import with_ratings
 from phonerec.recipe.data.recordings import Recording, Survey, survey_folder
 from phonerec.recipe.data.splits import shuffled
 from phonerec.recipe.data.unknown_words import UnknownWordOptions, with_unknown_words
-from phonerec.runtime.download import Archive, DebianPackages, Download
+from phonerec.runtime.download import Archive, DebianPackages, Download, ZipFiles
 from phonerec.runtime.step import ConfDirs
 from phonerec.transcripts.passages import Passage, read_passages
 
@@ -41,6 +44,7 @@ __all__ = [
     "Table",
     "UnknownWordOptions",
     "Utterance",
+    "ZipFiles",
     "at",
     "attribute_tables",
     "best_table",
@@ -50,6 +54,7 @@ __all__ = [
     "is_pause",
     "log",
     "option",
+    "plain_phone",
     "prepare",
     "read_folder",
     "read_labels",
@@ -57,6 +62,8 @@ __all__ = [
     "read_lines",
     "read_passages",
     "read_table",
+    "read_textgrid",
+    "rule_made_phones",
     "shuffled",
     "some",
     "survey_folder",

@@ -136,6 +136,14 @@ def quick_conf(folder):
         "pack_model": "most-frames=2000 folds=2 phone-order=3 sources=stc",
         "diarize": "bic-weights=0.7",
         "adapt_speakers": "classes=2 taus=10 weight-factors=1 folds=1 rounds=1",
+        "paper/train_stc": "rounds=1 lower-hidden-units=64 merger-hidden-units=64",
+        "rescore_paper": "knowledge-weights=0,1",
+        "hold_out_detectors": "folds=2",
+        "plrm_paper": "rounds=1 rprop-steps=1",
+        "plrm_curve": "enabled=true parts=8,4,2,1 deltas=100 rounds=1 rprop-steps=1",
+        "mce_paper": "detectors=m,nasal iterations=1 every=3",
+        "match_precision": "bisections=2",
+        "paper/enhance_mlp": "hidden-units=32",
     }.items():
         write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
     return folder

@@ -37,7 +37,12 @@ def test_a_run_ends_with_the_ladder_and_a_flag_prints_everything(finished_run):
     lines = done.stdout.splitlines()
     ladder = [line.split()[0] for line in lines if re.match(r"\w+ +[\d.]+ +[\d.]+ ", line)]
     assert (
-        ladder == [name for name in (*PHONE_SYSTEMS, *WORD_SYSTEMS) if "pretrained" not in name]
+        ladder
+        == [
+            name
+            for name in (*PHONE_SYSTEMS, *WORD_SYSTEMS)
+            if not re.search("pretrained|universal|english", name)
+        ]
         and len(lines) <= 30
     )
     everything = all_results_printed(work)
@@ -119,7 +124,7 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, qu
     )
     # Who the true speaker of a breath group is goes by the reference alignment.
     assert {name for name in before if after[name] != before[name] and "oracle_speakers" not in name} == set()
-    assert len(after) == 147
+    assert len(after) == 155
     assert results(tmp_path)["stc_kb", "test", "PER"] > 100
     assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 82
 
@@ -170,6 +175,8 @@ def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
         (["--conf-dir=nowhere"], "no such folder"),
         (["--corpus=an4", "--corpus-dir=."], "holds no an4.dic"),
         (["--stage=3"], "stage 0 (Data preparation) has not finished"),
+        (["--seed=-1"], "whole number"),
+        (["--claims", "--model-only"], "Leave out --model-only"),
         (["--corpus=folder"], "--corpus-dir"),
         (["--corpus=synthetic", "--cmd=nonesuch.pl"], "found no program"),
     ],
@@ -187,7 +194,7 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 def test_help_lists_the_stages():
     assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list(
-        map(str, range(17))
+        map(str, range(23))
     )
 
 

@@ -4,6 +4,7 @@
 
 readonly DOWNLOAD_FAILED=3 # a prepare script's exit status
 readonly REPORT_STAGE=14
+readonly FIRST_CLAIMS_STAGE=18
 
 fail() {
   printf 'run.sh: error: %s\n' "$*" >&2
@@ -35,7 +36,9 @@ Usage: ./run.sh [options]
   --nj N            parallel jobs [one a core]
   --cmd LAUNCHER    local, slurm, or Kaldi's run.pl, queue.pl or slurm.pl [conf/cmd.sh]
   --conf-dir DIR    conf files that override conf/ and egs/NAME/conf/
-  --model-only      the shortest way to a good exp/pretrained/model.npz: stages 0 to 2, 15 and 16
+  --seed N          the random seed of all training [0, or as in the conf files]
+  --model-only      the shortest way to a good model.npz: stages 0 to 2, and 15 to 17
+  --claims          also stages 18 to 22, which test the papers' claims at the papers' own settings
 
 Stages:
 $(stage_titles)
@@ -58,7 +61,7 @@ absolute() {
 parse_options() {
   local name value folder file final_stage
   corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' given_cmd='' if_stale=--if-stale first_stage=0 last_stage=99999 fell_back=''
-  current_stage='' has_report=false model_only=false
+  current_stage='' has_report=false model_only=false claims=false seed=''
   while [ $# -gt 0 ]; do
     name=${1%%=*}
     case $name in
@@ -67,8 +70,12 @@ parse_options() {
       [ "$name" = "$1" ] || fail "--model-only takes no value."
       model_only=true && shift && continue
       ;;
-    --corpus | --corpus-dir | --work-dir | --stage | --stop-stage | --nj | --cmd | --conf-dir) ;;
-    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj, --cmd, --conf-dir and --model-only." ;;
+    --claims)
+      [ "$name" = "$1" ] || fail "--claims takes no value."
+      claims=true && shift && continue
+      ;;
+    --corpus | --corpus-dir | --work-dir | --stage | --stop-stage | --nj | --cmd | --conf-dir | --seed) ;;
+    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj, --cmd, --conf-dir, --seed, --model-only and --claims." ;;
     esac
     if [ "$name" = "$1" ]; then
       shift
@@ -87,12 +94,15 @@ parse_options() {
     --cmd) given_cmd=$value ;;
     --stop-stage) whole_number "$name" "$value" && last_stage=$value ;;
     --nj) whole_number "$name" "$value" && nj=$value ;;
+    --seed) whole_number "$name" "$value" && seed=$value ;;
     esac
   done
 
   final_stage=$(stage_titles | awk 'END { print $1 }')
   [ "$first_stage" -le "$final_stage" ] || fail "--stage is $first_stage, but the last stage is $final_stage."
   [ "$first_stage" -le "$last_stage" ] || fail "--stage $first_stage comes after --stop-stage $last_stage."
+  [ "$first_stage" -lt "$FIRST_CLAIMS_STAGE" ] || claims=true
+  ! "$claims" || ! "$model_only" || fail "stages from $FIRST_CLAIMS_STAGE on need the whole recipe. Leave out --model-only."
   [ "${nj:-1}" -ge 1 ] || fail "--nj must be at least 1."
   [ -z "$conf_dir" ] || [ -d "$conf_dir" ] || fail "$conf_dir: no such folder. Check --conf-dir."
   may_fall_back=true
@@ -130,6 +140,7 @@ stage() {
   local number=$1 title=$2 product
   shift 2
   ! "$model_only" || [ "$number" -le 2 ] || [ "$number" -gt "$REPORT_STAGE" ] || return 1
+  "$claims" || [ "$number" -lt "$FIRST_CLAIMS_STAGE" ] || return 1
   if [ "$number" -lt "$first_stage" ]; then
     for product in "$@"; do
       [ -e "$work/$product" ] || [ "$first_stage" -eq "$REPORT_STAGE" ] ||
@@ -148,7 +159,7 @@ run_script() {
   shift
   [ -z "$conf_dir" ] || set -- --conf-dir "$conf_dir" "$@"
   [ ! -d "$root/egs/$corpus/conf" ] || set -- --conf-dir "$root/egs/$corpus/conf" "$@"
-  "$PHONEREC_PYTHON" "$script" ${nj:+--nj "$nj"} ${cmd:+--cmd "$cmd"} ${if_stale:+"$if_stale"} "$@"
+  "$PHONEREC_PYTHON" "$script" ${nj:+--nj "$nj"} ${cmd:+--cmd "$cmd"} ${seed:+--run-seed "$seed"} ${if_stale:+"$if_stale"} "$@"
 }
 
 step() {

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 T = TypeVar("T")
 
@@ -23,6 +23,12 @@ def option(
     """
     limits = {"least": least, "above": above, "most": most, "below": below}
     return dataclasses.field(default=default, metadata={"help": help, "choices": choices, **limits})
+
+
+def training_seed(help: str) -> int:
+    """A seed that `run.sh --seed` sets too. A seed that selects test material is a plain option."""
+    plain = cast(dataclasses.Field[int], option(0, help, least=0))
+    return dataclasses.field(default=0, metadata=plain.metadata | {"is_training_seed": True})
 
 
 def group(default: T, prefix: str = "") -> T:

@@ -57,7 +57,15 @@ def run(arguments: Namespace) -> None:
         raise InputError("--ctm-ratings is for --format ctm. The other formats have the ratings anyway.")
     if arguments.ctm_ratings and not model.has_rater:
         raise at(arguments.model, None, "has no rater. Leave out --ctm-ratings, or use english.")
-    align = Aligner(model, arguments.lexicon, arguments.ipa, arguments.guess, arguments.encoding)
+    align = Aligner(
+        model,
+        arguments.lexicon,
+        arguments.ipa,
+        arguments.guess,
+        arguments.encoding,
+        arguments.inventory,
+        arguments.language,
+    )
     align(NO_AUDIO, model.phones[:1], TranscriptOptions(phones=True), rate=model.sample_rate)
     transcripts = _Transcripts(arguments.transcript, Path(arguments.audio), bool(arguments.phones))
     options = TranscriptOptions(arguments.phones, arguments.tier, not arguments.ignore_times)

@@ -32,7 +32,10 @@ def _count(text: str) -> int:
 
 def _add_model(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "model", type=Path, metavar="MODEL", help="english, a model.npz, or a work folder for its best"
+        "model",
+        type=Path,
+        metavar="MODEL",
+        help="english, universal, a model.npz, or a work folder for its best",
     )
 
 
@@ -47,6 +50,15 @@ def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMA
         command.add_argument("--only", choices=tiers.split(), help="give this tier alone, as a CTM must")
     command.add_argument("--channel", type=_count, metavar="N", help="1 is left, 2 right [all, mixed]")
     command.add_argument("--nj", type=_count, default=usable_cores(), metavar="N", help="cores to use [all]")
+
+
+def _add_language(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--inventory", type=Path, metavar="FILE", help="for universal: the language's IPA phones, one a line"
+    )
+    command.add_argument(
+        "--language", default="", metavar="CODE", help="for universal: a language of espeak-ng's, as de or sw"
+    )
 
 
 def _add_lexicon(command: argparse.ArgumentParser) -> None:
@@ -81,6 +93,7 @@ def _recognize(command: argparse.ArgumentParser) -> None:
         metavar="W",
         help="turns the phone n-gram down, as far as 0 [1]",
     )
+    _add_language(command)
     _add_output(command)
 
 
@@ -103,6 +116,7 @@ def _align(command: argparse.ArgumentParser) -> None:
     command.add_argument("--ignore-times", action="store_true", help="use only the order of the utterances")
     command.add_argument("--ipa", action="store_true", help="give the phones in IPA")
     _add_lexicon(command)
+    _add_language(command)
     _add_output(command, tiers="words phones")
     command.add_argument(
         "--ctm-ratings", action="store_true", help="a CTM's one score is half the rating [the goodness]"
@@ -119,6 +133,7 @@ def _detect(command: argparse.ArgumentParser) -> None:
         "--tracks", action="store_true", help="each attribute's probability every 10 ms, as text, csv or json"
     )
     _add_lexicon(command)
+    _add_language(command)
     _add_output(command, tiers="attributes landmarks keywords")
 
 

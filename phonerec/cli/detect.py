@@ -63,7 +63,15 @@ def run(arguments: Namespace) -> None:
         raise InputError("--only keywords needs some. Add --keywords.")
     model = load(arguments.model, threads=arguments.nj)
     keywords = _keywords(arguments.keywords) if arguments.keywords else ()
-    detect = EventDetector(model, keywords, arguments.lexicon, arguments.guess, arguments.encoding)
+    detect = EventDetector(
+        model,
+        keywords,
+        arguments.lexicon,
+        arguments.guess,
+        arguments.encoding,
+        arguments.inventory,
+        arguments.language,
+    )
     detect(NO_AUDIO, rate=model.sample_rate)
     if arguments.only:
         kinds = [arguments.only]

@@ -14,6 +14,7 @@ from phonerec.io.audio import AudioReader, Span
 from phonerec.packed.files import model_file
 from phonerec.packed.model import PackedModel
 from phonerec.packed.speech import Speech, find_speech
+from phonerec.packed.universal import load_model, with_fixed_phones
 from phonerec.speakers.activity import ActivityOptions, loud_frames
 from phonerec.speakers.clustering import ClusterOptions
 from phonerec.speakers.diarizer import (
@@ -78,6 +79,6 @@ def _diarize(file: Path, name: Path, model: PackedModel | None, arguments: Names
 def run(arguments: Namespace) -> None:
     if arguments.bic_weight is not None and not 0 <= arguments.bic_weight < math.inf:
         raise InputError(f"--bic-weight is {arguments.bic_weight}. It must be a number from 0.")
-    model = PackedModel.load(model_file(arguments.model)) if arguments.model else None
+    model = with_fixed_phones(load_model(model_file(arguments.model))) if arguments.model else None
     recordings = find_recordings(arguments.audio)
     run_batch(arguments, recordings, lambda recording, file: _diarize(file, recording.path, model, arguments))

@@ -8,6 +8,7 @@ from functools import partial
 from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output, Row, lines, one_word, score_text, tier_of
 from phonerec.cli.recordings import find_recordings
+from phonerec.library.inventory import read_inventory
 from phonerec.library.model import load
 from phonerec.library.results import Recognition
 
@@ -59,6 +60,8 @@ def run(arguments: Namespace) -> None:
         ipa=arguments.ipa,
         ngram_weight=arguments.ngram_weight,
         channel=arguments.channel,
+        inventory=arguments.inventory and list(read_inventory(arguments.inventory).values()),
+        language=arguments.language,
     )
     recognize(NO_AUDIO)
     unit = "words" if arguments.words else "phones"

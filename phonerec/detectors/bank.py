@@ -81,12 +81,27 @@ class DetectorBank:
             segments = Segments(np.array([anti]), np.array([0]), np.array([len(scores)]))
         return best_states(hmms, scores, segments)[1]
 
-    def score(self, frames: Floats) -> DetectorScores:
-        """Run every detector on frames x dim features. Its best path fixes the state of each frame's LLR."""
+    def _classify(self, detector: int, scores: Floats, boundaries: Ints) -> Ints:
+        """Each frame's state in whichever of one detector's two models is the likelier for its segment."""
+        starts, ends = boundaries[:-1], boundaries[1:]
+        (target_scores, target_states), (anti_scores, anti_states) = (
+            best_states(self.transitions.hmms, scores, Segments(np.full(len(starts), unit), starts, ends))
+            for unit in (2 * detector + 1, 2 * detector + 2)
+        )
+        return np.where(np.repeat(target_scores > anti_scores, ends - starts), target_states, anti_states)
+
+    def score(self, frames: Floats, boundaries: Ints | None = None) -> DetectorScores:
+        """Run every detector on frames x dim features. Its best path fixes the state of each frame's LLR.
+
+        With `boundaries`, which rise from 0 to the number of frames, it classifies the segments between them.
+        """
         scores = self.gmms.score(frames)
         states = np.empty((len(frames), len(self.names)), np.int32)
         for detector in range(len(self.names)):
-            states[:, detector] = self._decode(detector, scores)
+            if boundaries is None:
+                states[:, detector] = self._decode(detector, scores)
+            else:
+                states[:, detector] = self._classify(detector, scores, boundaries)
         state_llr = self.state_llr(scores)
         first_columns = self.num_states * np.arange(len(self.names))
         llr = np.take_along_axis(state_llr, first_columns + states % self.num_states, axis=1)

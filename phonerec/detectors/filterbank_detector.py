@@ -1,12 +1,12 @@
 """A phone recogniser with a filterbank of its own, and the classes that it detects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32, float64, int32
+from phonerec.base.arrays import Array, Floats, float32, float64, int32
 from phonerec.features.filterbank import Filterbank, bin_frequencies, magnitude_spectra
 from phonerec.io.kaldi_model import Gaussians
 from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
@@ -57,6 +57,19 @@ class FilterbankDetector:
     @cached_property
     def loop(self) -> PhoneLoop:
         return PhoneLoop(self.hmms, self.phones.silences, self.insertion_penalty)
+
+    @property
+    def class_pdfs(self) -> Array:
+        """Whether each pdf belongs to a phone of the first class."""
+        is_member = np.zeros(self.gmms.num_pdfs, bool)
+        is_member[self.hmms.pdf] = np.repeat(self.classes[0].members, np.diff(self.hmms.first))
+        return is_member
+
+    def with_bias(self, bias: float) -> "FilterbankDetector":
+        """A copy whose first class gains `bias` in each frame's log-likelihood: more hits, less precision."""
+        weights, means, variances = self.gmms.moments()
+        factors = np.exp(bias * np.repeat(self.class_pdfs, np.diff(self.gmms.first)))
+        return replace(self, gmms=Gmms.from_moments(self.gmms.first, weights * factors, means, variances))
 
     def scores(self, spectra: Floats) -> Floats:
         """Log-likelihoods, frames x pdfs, from frames x bins magnitude spectra."""

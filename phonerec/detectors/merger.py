@@ -16,7 +16,8 @@ from phonerec.models.transitions import monophone_transitions
 from phonerec.search.rescoring import FrameSource
 
 KIND, FORMAT_VERSION = "attribute merger", 1
-INPUTS = ("llr", "state_llr")
+FEATURES = "features"  # the input of a control, which has no detectors
+INPUTS = ("llr", "state_llr", FEATURES)
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Merger:
     """
 
     network: Network
-    inputs: str  # the field of `DetectorScores` that it reads
+    inputs: str  # the field of `DetectorScores` that it reads, or FEATURES
     knee: float  # of `compress`
     states_per_phone: int
     log_priors: Floats  # of the classes

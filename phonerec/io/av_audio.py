@@ -63,8 +63,11 @@ def _link_blocks(stream: BinaryIO, source: object) -> Iterator[tuple[int, Floats
     """The first audio track of one container, as `decoded_blocks` gives it."""
     import av  # slow to import
 
-    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
-    with av.open(stream, "r", container_options=options, io_open=_refuse, metadata_errors="replace") as file:
+    raw = "g722" if str(source).lower().endswith(".g722") else None  # Asterisk's, which has no header
+    options = {"format_whitelist": raw or _FORMATS, "protocol_whitelist": "none"}
+    with av.open(
+        stream, "r", raw, container_options=options, io_open=_refuse, metadata_errors="replace"
+    ) as file:
         if not file.streams.audio:
             raise at(str(source), None, "has no audio track. Give a recording with sound.")
         track, queue, form = file.streams.audio[0], av.AudioFifo(), None

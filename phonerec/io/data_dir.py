@@ -22,6 +22,7 @@ STAGE_2_TABLES = (*FEATURE_INDEXES["mfcc"], *FEATURE_INDEXES["fbank"], "utt2num_
 FEATURE_TABLES = (*(name for pair in FEATURE_INDEXES.values() for name in pair), "utt2num_frames")
 ENCODER_TABLE = "encoder.txt"  # names the encoder that made encoder.scp
 MISFITS = "misfits.tsv"
+LANGUAGES = "utt2lang"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Utterance:
     start: float = 0.0  # seconds, for a part of a recording
     end: float | None = None
     ratings: RatedWords = ()  # of its pronunciation, if listeners have rated it
+    language: str = ""  # in a corpus of several
 
     def __post_init__(self) -> None:
         """A plain string does for a path, and for symbols with spaces between them."""
@@ -118,6 +120,13 @@ class DataDir:
         return {key: table[key] for key in self.ids if key in table}
 
     @cached_property
+    def languages(self) -> Mapping[str, str]:
+        """utt2lang: each utterance's language. Without that file all have the same, whose name is empty."""
+        return (
+            self._covering(LANGUAGES) if ledger.exists(self.path / LANGUAGES) else dict.fromkeys(self.ids, "")
+        )
+
+    @cached_property
     def spans(self) -> dict[str, Span]:
         """Each utterance's audio, from wav.scp and, if there is one, the segments file."""
         if not ledger.exists(self.path / "segments"):
@@ -151,7 +160,7 @@ class DataDir:
     def problems(self) -> list[str]:
         """The messages of the errors that reading the tables would raise, each once."""
         problems = []
-        for name in ("speakers", "text", "phone_text", "ratings", "spans"):
+        for name in ("speakers", "text", "phone_text", "ratings", "languages", "spans"):
             try:
                 getattr(self, name)
             except InputError as error:
@@ -164,7 +173,8 @@ class DataDir:
             audio, start, end = self.spans[key]
             phones = None if self.phone_text is None else self.phone_text[key].split()
             text, ratings = self.text[key].split(), self.ratings.get(key, ())
-            utterances.append(Utterance(key, self.speakers[key], audio, text, phones, start, end, ratings))
+            speaker, language = self.speakers[key], self.languages[key]
+            utterances.append(Utterance(key, speaker, audio, text, phones, start, end, ratings, language))
         return utterances
 
     def num_frames(self) -> list[int] | None:
@@ -236,6 +246,10 @@ def write_data_dir(
         write_rating_table(path / RATINGS, ratings)
     else:
         (path / RATINGS).unlink(missing_ok=True)
+    if any(u.language for u in utterances):
+        write_table(path / LANGUAGES, {u.id: u.language or "und" for u in utterances})  # ISO's undetermined
+    else:
+        (path / LANGUAGES).unlink(missing_ok=True)
     write_speakers(path, {u.id: u.speaker for u in utterances})
     if sources() != before:
         for name in *FEATURE_TABLES, ENCODER_TABLE:

@@ -7,6 +7,7 @@ all that IPA's diacritics say.
 
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from phonerec.lang.attributes import SILENCE, AttributeTable
@@ -91,7 +92,7 @@ class Description(NamedTuple):
         return tuple(name for name in ATTRIBUTES if name in names)
 
 
-def _characters(symbol: str) -> str:
+def spelled_out(symbol: str) -> str:
     """Letters and diacritics apart, in one spelling, and without stress or tone."""
     decomposed = unicodedata.normalize("NFD", symbol)
     # Unicode sorts a cedilla behind an overlaid tilde, and ç is a letter of its own.
@@ -126,7 +127,7 @@ def _parts(characters: str) -> list[Articulation] | None:
     return [_with_secondary(parts[0], *prefixes), *parts[1:]] if parts else None
 
 
-def _as_vowel(part: Articulation) -> Articulation:
+def as_vowel(part: Articulation) -> Articulation:
     """The glides of a diphthong may be written as approximants."""
     for glide, vowel in zip("jwɥɰ", "iuyɯ", strict=True):
         if (part.manner, part.places) == (
@@ -142,7 +143,7 @@ def _joined(parts: Sequence[Articulation], is_tied: bool) -> Description | None:
     """One phone from several letters. Of a triphthong, the two ends count."""
     start, end = parts[0], parts[-1]
     if any(part.manner == VOWEL for part in parts):
-        vowels = [_as_vowel(part)._replace(is_syllabic=True) for part in parts]
+        vowels = [as_vowel(part)._replace(is_syllabic=True) for part in parts]
         return Description(vowels[0], vowels[-1]) if all(one.manner == VOWEL for one in vowels) else None
     if start.manner == "nasal" and end.manner in (STOP, FRICATIVE):
         rest = _joined(parts[1:], is_tied) if len(parts) > 2 else Description(end, end)
@@ -161,12 +162,13 @@ def _joined(parts: Sequence[Articulation], is_tied: bool) -> Description | None:
     return Description(start, end) if is_tied else None
 
 
+@lru_cache(maxsize=1 << 14)
 def describe(symbol: str) -> Description | None:
     """The description of one IPA phone with its diacritics, in either Unicode form; None if it is none.
 
     A tie bar may be left out of a diphthong or an affricate. A doubled letter is a long one.
     """
-    characters = _characters(symbol)
+    characters = spelled_out(symbol)
     parts = _parts(characters)
     if not parts:
         return None

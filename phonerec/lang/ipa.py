@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from phonerec.base.errors import at
+from phonerec.base.errors import at, some
 from phonerec.io.text import read_lines, without_comment
 from phonerec.lang.attributes import SILENCE, bare_phone
+from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.lang_dir import Lang
 
 
@@ -40,3 +41,23 @@ def ipa_symbols(lang: Lang, tables: Sequence[Path]) -> list[str]:
         if all(_symbol(name, table) for name in speech):
             return [_symbol(name, table) or name for name in names]
     return [] if all(name.isascii() for name in speech) else names
+
+
+def phone_symbols(lang: Lang, tables: Sequence[Path]) -> list[str | None]:
+    """The `plain_phone` of each phone, from id 1 on; None for silence. Raises InputError if one has none."""
+    names = lang.phones.names
+    is_silence = [
+        phone in lang.phones.silences or SILENCE in lang.attributes.of_phone.get(name, ())
+        for phone, name in enumerate(names)
+    ]
+    advice = "Write a line `phone symbol` for each into ipa/NAME.txt of a conf folder."
+    if not (symbols := ipa_symbols(lang, tables)):
+        raise at(lang.path / "phones.txt", None, f"no table has the IPA of all these phones. {advice}")
+    plain = [
+        None if silent else plain_phone(symbol) for symbol, silent in zip(symbols, is_silence, strict=True)
+    ]
+    if others := [
+        repr(symbols[phone]) for phone in range(1, len(names)) if not (plain[phone] or is_silence[phone])
+    ]:
+        raise at(lang.path / "phones.txt", None, f"{some(others)}: each must be one IPA phone. {advice}")
+    return plain[1:]

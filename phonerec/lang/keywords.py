@@ -55,8 +55,9 @@ def _words_problem(words: Sequence[Word], line: str, lang: Lang) -> str | None:
         return None
     if "/" in line:
         return "phones stand between two slashes that end the line. Mend it."
-    example = " ".join(lang.phones.names[phone] for phone in lang.phones.speech[:3])
-    return f"{[*unknown, line][0]!r} is not in the lexicon. Add its phones, like: {line} /{example}/"
+    return (
+        f"{[*unknown, line][0]!r} is not in the lexicon. Add its phones, like: {line} /{lang.example_phones}/"
+    )
 
 
 def _add_pronunciation(
@@ -101,7 +102,7 @@ def parse_keywords(
             if all(phones):
                 _add_pronunciation(keywords, names, list(filter(None, phones)), lang)
             else:
-                problem = f"{symbols[phones.index(None)]!r} is no phone. Use: {' '.join(lang.phone_ids)}"
+                problem = f"{symbols[phones.index(None)]!r} is no phone. {lang.phones_advice}"
         else:
             # A slash before or after a word is half of a pair.
             words = [] if re.search(r"(?<!\S)/|/(?!\S)", line) else read_words(line)

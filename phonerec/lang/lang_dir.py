@@ -117,6 +117,16 @@ class Lang:
         """This lang's name for a phone in any letter case, and with or without a stress number."""
         return phone_named(symbol, self._phone_spellings)
 
+    @property
+    def phones_advice(self) -> str:
+        """The end of the message about a symbol that is no phone."""
+        return f"Use: {' '.join(self.phone_ids)}"
+
+    @property
+    def example_phones(self) -> str:
+        """A pronunciation for a message to show."""
+        return " ".join(self.phones.names[phone] for phone in self.phones.speech[:3])
+
     @cached_property
     def lexicon(self) -> Lexicon:
         return read_lexicon(self.path / "lexicon.txt", self.phone_ids)

@@ -19,7 +19,7 @@ def is_punctuation(character: str) -> bool:
     return unicodedata.category(character).startswith("P") and character not in _SPOKEN_MARKS
 
 
-def _trimmed(token: str) -> str:
+def without_punctuation(token: str) -> str:
     """A token without the punctuation around it."""
     return token.strip("".join(filter(is_punctuation, token)))
 
@@ -47,7 +47,7 @@ class Speller:
         """The words of one token: none for punctuation, and several for a compound like well-known."""
         if re.fullmatch(r"<.*>|\[.*\]", token):  # such as [noise]: without its brackets it is a false word
             return [self.find(token) or token]
-        bare = _trimmed(token)
+        bare = without_punctuation(token)
         if not bare:
             is_word = token in self._words and not re.fullmatch(r"[.,;:!?]+", token)
             return [token] if is_word else []
@@ -58,7 +58,7 @@ class Speller:
             if word := self.find(spelling):
                 return [word]
         spaced = "".join(" " if is_punctuation(char) and char not in "'\u2019" else char for char in bare)
-        words = [self.find(_trimmed(part)) for part in spaced.split()]
+        words = [self.find(without_punctuation(part)) for part in spaced.split()]
         return [word for word in words if word] if all(words) else [bare]
 
     def spell(self, tokens: Sequence[str]) -> list[str]:

@@ -40,6 +40,10 @@ def _main_items(items: Sequence[Item]) -> Iterator[int]:
         index += 1 + len(items[index].token.maybe_spoken)
 
 
+def _as_written(phone: AlignedPhone, label: str) -> AlignedPhone:
+    return replace(phone, label=label, heard=label if phone.heard == phone.label else phone.heard)
+
+
 class _Collector:
     """Gathers the results of a transcript's passages, which come in their order."""
 
@@ -68,6 +72,8 @@ class _Collector:
         rating = None
         if token.kind == Kind.WORD:
             phones, rating = list(map(feedback.phone, rows.tolist())), feedback.word_rating(rows)
+            if written := (item.labels or {}).get(tuple(timed.phone[rows].tolist())):
+                phones = list(map(_as_written, phones, written))
         elif len(rows):
             is_speech = 1 - float(aligned.posteriors[rows, self._pause].mean())
             phones = [AlignedPhone(UNKNOWN_SPEECH, *times, is_speech, UNKNOWN_SPEECH, (), ())]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ File = str | os.PathLike[str]
 Audio = File | Array
 Text = str | Sequence[str] | os.PathLike[str]
 Pronunciations = File | Mapping[str, str | Sequence[str]]
+Labels = Mapping[tuple[int, ...], Sequence[str]]  # how the phones of some pronunciations are written
 
 _MOST_CHANNELS = 32
 _BLOCK = 1 << 20  # samples
@@ -94,6 +96,12 @@ class Pronouncer:
                 {word: [plain_text(phones).split() for phones in given] for word, given in variants.items()}
             )
 
+    def fresh(self) -> "Pronouncer":
+        """A copy for one transcript, or one list of keywords."""
+        pronouncer = copy(self)
+        pronouncer.vocabulary = self.vocabulary.fresh()
+        return pronouncer
+
     @property
     def dictionary(self) -> Dictionary:
         return self.vocabulary.dictionary(self.may_guess)
@@ -107,7 +115,7 @@ class Pronouncer:
         listed = some(
             [repr(symbol[:40]) for symbol in [one for one in unknown if not is_pause(one)] or unknown or [""]]
         )
-        return f"the model has no phone {listed}. Use: {' '.join(vocabulary.phone_ids)}"
+        return f"the model has no phone {listed}. {vocabulary.phones_advice}"
 
     def _variants(self, entry: Entry) -> PronunciationVariants:
         vocabulary = self.vocabulary
@@ -123,6 +131,17 @@ class Pronouncer:
 
     def readings(self, token: Token) -> list[list[PronunciationVariants]]:
         return [list(map(self._variants, reading)) for reading in token.readings]
+
+    def labels(self, token: Token) -> Labels:
+        """For the token's pronunciations in a lexicon, where the model keeps their tones and spelling."""
+        vocabulary, labels = self.vocabulary, {}
+        for symbols in (
+            one for reading in token.readings for entry in reading for one in entry.pronunciations
+        ):
+            if written := vocabulary.written_phones(symbols):
+                phones = vocabulary.pronunciation(symbols) or ()
+                labels[tuple(vocabulary.phone_ids[phone] for phone in phones)] = written
+        return labels
 
     def classified(self, token: Token) -> Token:
         """The token, as unknown speech or a noise if the lexicon gives it spn or silence alone."""

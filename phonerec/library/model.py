@@ -10,12 +10,14 @@ from phonerec.base.machine import usable_cores
 from phonerec.io.sound import Sound
 from phonerec.library.alignment import alignment_of
 from phonerec.library.inputs import Audio, File, Pronouncer, Pronunciations, Text, keywords_of, sound_of
+from phonerec.library.inventory import ChosenPhones, FixedPhones
 from phonerec.library.results import Alignment, Detection, Hypothesis, Recognition, Segment, seconds
 from phonerec.library.transcript import TranscriptOptions, TranscriptReader, written_transcript
 from phonerec.packed.detection import detect
 from phonerec.packed.files import model_file
 from phonerec.packed.model import PHONES, WORDS, PackedModel
 from phonerec.packed.recognition import recognise
+from phonerec.packed.universal import load_model, with_fixed_phones
 
 MOST_HYPOTHESES = 1000
 
@@ -38,15 +40,34 @@ class Model:
 
     def __init__(self, path: File, *, threads: int | None = None) -> None:
         self._path = model_file(Path(path))
-        self._packed = PackedModel.load(self._path)
+        self._stored = load_model(self._path)
         self._threads = threads or usable_cores()
+        self._chosen: dict[str, ChosenPhones] = {}  # by language, so that espeak-ng's words are kept
+
+    def _phones(
+        self, inventory: Text | None, language: str, encoding: str = ""
+    ) -> FixedPhones | ChosenPhones:
+        if isinstance(self._stored, PackedModel):
+            if inventory is not None or language:
+                problem = "has phones of its own. Leave out the inventory and the language, or use universal."
+                raise at(self._path, None, problem)
+            return FixedPhones(self._stored)
+        if inventory is not None:
+            return ChosenPhones(self._stored, inventory, language, encoding)
+        if language not in self._chosen:
+            self._chosen[language] = ChosenPhones(self._stored, None, language, encoding)
+        return self._chosen[language]
+
+    @property
+    def _packed(self) -> PackedModel:
+        return with_fixed_phones(self._stored)
 
     def __repr__(self) -> str:
         return f"<phonerec.Model {self._path}: {len(self.phones)} phones, {len(self.words)} words>"
 
     @property
     def phones(self) -> tuple[str, ...]:
-        """The phones that it can recognise, without silence."""
+        """The phones that it can recognise, without silence; for a universal model, without an inventory."""
         return tuple(self._packed.phones.names[phone] for phone in self._packed.phones.speech)
 
     @property
@@ -62,18 +83,18 @@ class Model:
     @property
     def has_rater(self) -> bool:
         """Whether `align` gives ratings."""
-        return self._packed.rater is not None
+        return isinstance(self._stored, PackedModel) and self._stored.rater is not None
 
     @property
     def sample_rate(self) -> int:
         """The model's rate in Hz. Audio at another rate is resampled to it."""
-        return self._packed.sample_rate
+        return self._stored.sample_rate
 
     def _sound(self, audio: Audio, rate: float | None, channel: int | None) -> Sound:
         return sound_of(audio, rate, self.sample_rate, channel)
 
-    def _phone_names(self, ipa: bool) -> list[str]:
-        names = self._packed.ipa if ipa else self._packed.phones.names
+    def _labels(self, phones: FixedPhones | ChosenPhones, packed: PackedModel, ipa: bool) -> list[str]:
+        names = phones.labels(packed, ipa)
         if not names:
             problem = "has no IPA for its phones. Add a table to conf/ipa, then run the recipe again."
             raise at(self._path, None, problem)
@@ -89,10 +110,14 @@ class Model:
         ipa: bool = False,
         ngram_weight: float = 1.0,
         channel: int | None = None,
+        inventory: Text | None = None,
+        language: str = "",
     ) -> Recognition:
         """Phones or `words`, each with its times and the probability that it is right.
 
         An `ngram_weight` below 1 turns the phone n-gram down; at 0 every string of phones is as likely.
+        A universal model keeps to the IPA phones of `inventory` (a text, a list or the `Path` of a file), or
+        else to those of `language`, a code such as "sw".
         """
         if not 0 <= ngram_weight <= 1:
             raise InputError(f"the n-gram's weight is {ngram_weight}. It must be from 0 to 1.")
@@ -104,9 +129,11 @@ class Model:
             raise InputError("IPA is for phones. Ask for words or for IPA, not both.")
         if not 1 <= nbest <= MOST_HYPOTHESES:
             raise InputError(f"nbest is {nbest}. It must be from 1 to {MOST_HYPOTHESES}.")
-        names = self._packed.symbols(WORDS).names if words else self._phone_names(ipa)
+        phones = self._phones(inventory, language)
+        packed = phones.model
+        names = packed.symbols(WORDS).names if words else self._labels(phones, packed, ipa)
         sound = self._sound(audio, rate, channel)
-        packed = self._packed if ngram_weight == 1 else self._packed.with_ngram_weight(ngram_weight)
+        packed = packed if ngram_weight == 1 else packed.with_ngram_weight(ngram_weight)
         ranked = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
         hypotheses = tuple(Hypothesis(score, _segments(rows, names)) for score, rows in ranked)
         return Recognition(sound.seconds, hypotheses)
@@ -125,6 +152,8 @@ class Model:
         times: bool = True,
         channel: int | None = None,
         encoding: str = "",
+        inventory: Text | None = None,
+        language: str = "",
     ) -> Alignment:
         """Times, goodness and rating for each word and phone, and the stretches that do not match the text.
 
@@ -134,8 +163,11 @@ class Model:
         pronunciations: a file, or a mapping such as {"gnu": "N UW"}, with a list where a word has several.
         Other words' pronunciations are guessed, or are an error if `guess` is false. `encoding` is the code
         page of any file that is not Unicode.
+
+        A universal model takes any IPA, or words with a `lexicon` or a `language` that espeak-ng knows.
+        `inventory` lists the language's phones, so that tʃ can be one without a tie bar.
         """
-        align = Aligner(self, lexicon, ipa, guess, encoding)
+        align = Aligner(self, lexicon, ipa, guess, encoding, inventory, language)
         return align(audio, transcript, TranscriptOptions(phones, tier, times), rate=rate, channel=channel)
 
     def detect(
@@ -148,24 +180,35 @@ class Model:
         guess: bool = True,
         channel: int | None = None,
         encoding: str = "",
+        inventory: Text | None = None,
+        language: str = "",
     ) -> Detection:
         """Attribute tracks, landmarks of broad classes, and any `keywords`.
 
         Those are a list, a text with commas between them, or the `Path` of a file with one a line. Each is
-        one or more words, or a name and its phones between slashes. `lexicon` and `guess` are as in `align`.
+        one or more words, or a name and its phones between slashes. `lexicon` and `guess` are as in `align`,
+        and `inventory` and `language` as in `recognize`.
         """
-        return EventDetector(self, keywords, lexicon, guess, encoding)(audio, rate=rate, channel=channel)
+        detect = EventDetector(self, keywords, lexicon, guess, encoding, inventory, language)
+        return detect(audio, rate=rate, channel=channel)
 
 
 class Aligner:
     """`Model.align` for any number of recordings. It reads the lexicon once."""
 
     def __init__(
-        self, model: Model, lexicon: Pronunciations | None, ipa: bool, guess: bool = True, encoding: str = ""
+        self,
+        model: Model,
+        lexicon: Pronunciations | None,
+        ipa: bool,
+        guess: bool = True,
+        encoding: str = "",
+        inventory: Text | None = None,
+        language: str = "",
     ) -> None:
-        self._model = model
-        self._names = model._phone_names(ipa)
-        self._pronouncer = Pronouncer(model._packed.vocabulary, lexicon, guess, encoding)
+        self._model, self._ipa = model, ipa
+        self._phones = model._phones(inventory, language, encoding)
+        self._pronouncer = Pronouncer(self._phones.vocabulary, lexicon, guess, encoding)
 
     def __call__(
         self,
@@ -176,12 +219,14 @@ class Aligner:
         rate: float | None = None,
         channel: int | None = None,
     ) -> Alignment:
-        model = self._model
-        choice, source = written_transcript(text, options, self._pronouncer.encoding)
+        model, pronouncer = self._model, self._pronouncer.fresh()
+        choice, source = written_transcript(text, options, pronouncer.encoding)
         sound = model._sound(audio, rate, channel)
         names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
-        transcript = TranscriptReader(self._pronouncer, source, names).read(choice, options, sound.seconds)
-        return alignment_of(model._packed, sound, transcript, self._names, model._threads)
+        transcript = TranscriptReader(pronouncer, source, names).read(choice, options, sound.seconds)
+        packed = self._phones.for_transcript(pronouncer.vocabulary)
+        labels = model._labels(self._phones, packed, self._ipa)
+        return alignment_of(packed, sound, transcript, labels, model._threads)
 
 
 class EventDetector:
@@ -194,19 +239,22 @@ class EventDetector:
         lexicon: Pronunciations | None,
         guess: bool = True,
         encoding: str = "",
+        inventory: Text | None = None,
+        language: str = "",
     ) -> None:
-        self._model = model
-        pronouncer = Pronouncer(model._packed.vocabulary, lexicon, guess, encoding)
+        self._model, phones = model, model._phones(inventory, language, encoding)
+        pronouncer = Pronouncer(phones.vocabulary, lexicon, guess, encoding).fresh()
         self._keywords, guessed = keywords_of(keywords, pronouncer)
+        self._packed = phones.for_keywords(pronouncer.vocabulary)
         self._guessed = tuple((word, " ".join(phones)) for word in guessed for phones in guessed[word])
 
     def __call__(self, audio: Audio, *, rate: float | None = None, channel: int | None = None) -> Detection:
         model = self._model
         sound = model._sound(audio, rate, channel)
-        detected = detect(model._packed, sound, self._keywords, model._threads)
-        tracks = dict(zip(model.attributes, detected.tracks.T, strict=True))
+        detected = detect(self._packed, sound, self._keywords, model._threads)
+        tracks = dict(zip(self._packed.attributes, detected.tracks.T, strict=True))
         landmarks = tuple(
-            Segment(model._packed.classes.names[kind], seconds(start), seconds(end), float(confidence))
+            Segment(self._packed.classes.names[kind], seconds(start), seconds(end), float(confidence))
             for kind, start, end, confidence in zip(*detected.landmarks, strict=True)
         )
         hits = tuple(
@@ -217,7 +265,7 @@ class EventDetector:
 
 
 def load(path: File, *, threads: int | None = None) -> Model:
-    """Open "english", a model.npz, or the best one of a work folder.
+    """Open "english", "universal", a model.npz, or the best one of a work folder.
 
     A long recording is shared among `threads`: by default, one a core.
     """

@@ -10,8 +10,10 @@ from typing import NamedTuple
 from phonerec.base.errors import InputError, at, some
 from phonerec.io.text import plain_text
 from phonerec.lang.lang_dir import WORD_BREAK
-from phonerec.lang.spelling import folded, is_pause
-from phonerec.library.inputs import Pronouncer, Text
+from phonerec.lang.spelling import folded, is_pause, without_punctuation
+from phonerec.library import ipa_transcript
+from phonerec.library.inputs import Labels, Pronouncer, Text
+from phonerec.packed.open_vocabulary import OpenVocabulary
 from phonerec.search.lenient import Garbage, Slot
 from phonerec.transcripts.annotations import Kind
 from phonerec.transcripts.normaliser import Token, tokens_of
@@ -34,6 +36,7 @@ class Item(NamedTuple):
     line: int
     column: int
     slot: Slot | None  # None if it takes no time
+    labels: Labels | None = None
 
 
 class Utterance(NamedTuple):
@@ -71,6 +74,16 @@ def _symbols(texts: Sequence[TimedText]) -> Iterator[str]:
     return (match[0] for text in texts for match in _SYMBOL.finditer(text.text))
 
 
+def _located(texts: Sequence[TimedText]) -> list[tuple[str, tuple[int, int]]]:
+    """Each symbol with its line and column. A text without any is a word break."""
+    located = []
+    for text in texts:
+        places = Places(text.text, text.line, text.column)
+        found = [(plain_text(match[0]), places(match.start())) for match in _SYMBOL.finditer(text.text)]
+        located += [pair for pair in found if pair[0]] or [(WORD_BREAK, (text.line, text.column))]
+    return located
+
+
 class TranscriptReader:
     """Reads one transcript. `source` is its name, and `names` are those of its recording."""
 
@@ -94,14 +107,18 @@ class TranscriptReader:
             return texts, []
         before, after = texts[0].text[: first.start()], texts[0].text[first.end() :]
         rest = [texts[0]._replace(text=before + " " * len(first[0]) + after), *texts[1:]]
-        is_word = self._pronouncer.dictionary.find(first[0]) and not self._look_like_phones(rest)
+        is_word = bool(self._pronouncer.dictionary.find(first[0])) and not self._look_like_phones(rest)
+        if isinstance(self._vocabulary, OpenVocabulary):  # any name might be a word in IPA
+            is_word = "_" not in first[0] and not ipa_transcript.has_spaced_phones(list(_symbols(rest)))
         if is_word or not after.strip() or self._vocabulary.phones_of([first[0]])[0]:
             return texts, []
         place = Places(before, texts[0].line, texts[0].column)(first.start())
         return rest, [Item(Token(first[0], first.start(), Kind.NOTE), *place, None)]
 
     def _look_like_phones(self, texts: Sequence[TimedText]) -> bool:
-        own = self._pronouncer.dictionary.own
+        own, vocabulary = self._pronouncer.dictionary.own, self._vocabulary
+        if isinstance(vocabulary, OpenVocabulary) and not (vocabulary.lexicon or vocabulary.rules):
+            return True
         sample = [plain_text(symbol) for symbol, _ in zip(_symbols(texts), range(_SAMPLE), strict=False)]
         symbols = [
             symbol for symbol in sample if symbol != WORD_BREAK and (own(symbol) or not is_pause(symbol))
@@ -113,11 +130,7 @@ class TranscriptReader:
     def _phone_items(self, texts: Sequence[TimedText], has_words: bool) -> list[Item]:
         """With `has_words`, the phones between word breaks or pauses make a word."""
         vocabulary = self._vocabulary
-        located = []
-        for text in texts:
-            places = Places(text.text, text.line, text.column)
-            found = [(plain_text(match[0]), places(match.start())) for match in _SYMBOL.finditer(text.text)]
-            located += [pair for pair in found if pair[0]] or [(WORD_BREAK, (text.line, text.column))]
+        located = _located(texts)
         phones = vocabulary.phones_of([symbol for symbol, _ in located])
         ids = []  # 0 for a break
         for phone, (symbol, (line, _)) in zip(phones, located, strict=True):
@@ -135,6 +148,19 @@ class TranscriptReader:
                 items.append(Item(token, *located[word[0]][1], Slot.of((word_ids,))))
         return items
 
+    def _ipa_items(
+        self, texts: Sequence[TimedText], vocabulary: OpenVocabulary, are_spaced: bool, has_words: bool
+    ) -> Iterator[Item]:
+        symbols = [ipa_transcript.Symbol(text, *place) for text, place in _located(texts)]
+        try:
+            words = ipa_transcript.ipa_words(symbols, are_spaced, has_words, vocabulary.inventory)
+        except ipa_transcript.NotIpaError as error:
+            advice = "Write the transcript in IPA, or give a language or a lexicon for its words."
+            raise self._error(error.line, f"{error}. {advice}") from None
+        for (text, line, column), written in words:
+            ids = tuple(vocabulary.phone_ids[phone] for phone in filter(None, vocabulary.phones_of(written)))
+            yield Item(Token(text, 0, Kind.WORD), line, column, Slot.of((ids,)), {ids: written})
+
     def _word_items(self, text: TimedText) -> Iterator[Item]:
         places, pronouncer = Places(text.text, text.line, text.column), self._pronouncer
         for token in map(pronouncer.classified, tokens_of(text.text, pronouncer.dictionary)):
@@ -143,7 +169,7 @@ class TranscriptReader:
                 slot = Slot(pronouncer.readings(token))
             elif token.kind in (Kind.UNKNOWN, Kind.UNREADABLE, Kind.NOISE):
                 slot = Slot((), True, Garbage.NOISE if token.kind == Kind.NOISE else Garbage.SPEECH)
-            yield Item(token, *places(token.offset), slot)
+            yield Item(token, *places(token.offset), slot, pronouncer.labels(token))
             for word in token.maybe_spoken:
                 yield Item(word, *places(word.offset), Slot(pronouncer.readings(word), is_optional=True))
 
@@ -153,9 +179,10 @@ class TranscriptReader:
         spoken = sum(item.token.kind in (Kind.WORD, Kind.UNKNOWN) for item in items)
         if unreadable and (not self._pronouncer.may_guess or len(unreadable) > spoken):
             words = list(dict.fromkeys(item.token.text for item in unreadable))
-            phones = self._vocabulary.phones
-            example = " ".join([words[0][:60], *(phones.names[phone] for phone in phones.speech[:3])])
+            example = f"{words[0][:60]} {self._vocabulary.example_phones}"
             advice = f"Give a lexicon with lines like '{example}', or write the transcript in phones."
+            if isinstance(self._vocabulary, OpenVocabulary) and not self._vocabulary.rules:
+                advice += " Or name the language, for espeak-ng."
             listed = some([repr(word[:60]) for word in words], 30)
             raise self._error(unreadable[0].line, f"no pronunciation is known for {listed}. {advice}")
         if not any(item.slot for item in items):
@@ -172,6 +199,14 @@ class TranscriptReader:
         if are_phones is None:
             are_phones = self._look_like_phones(texts)
         has_words = not are_phones or WORD_BREAK in _symbols(texts)
+        vocabulary, symbols = self._vocabulary, list(map(plain_text, _symbols(texts)))
+        if isinstance(vocabulary, OpenVocabulary) and are_phones:
+            are_spaced, has_words = (
+                ipa_transcript.has_spaced_phones(symbols),
+                ipa_transcript.has_words(symbols),
+            )
+        elif isinstance(vocabulary, OpenVocabulary) and vocabulary.rules and self._pronouncer.may_guess:
+            vocabulary.rules.look_up(folded(without_punctuation(symbol)) for symbol in symbols)
 
         passages = passages_of(ChosenTiers(texts, []))
         if not options.use_times:  # one after the other, each with its speaker
@@ -179,7 +214,9 @@ class TranscriptReader:
             passages = [SpeakerPassage(speaker, 0.0, None, list(run), []) for speaker, run in runs]
         utterances: list[Utterance] = []
         for speaker, start, end, own_texts, _ in passages:
-            if are_phones:
+            if isinstance(vocabulary, OpenVocabulary) and are_phones:
+                items = list(self._ipa_items(own_texts, vocabulary, are_spaced, has_words))
+            elif are_phones:
                 items = self._phone_items(own_texts, has_words)
             else:
                 items = [item for text in own_texts for item in self._word_items(text)]

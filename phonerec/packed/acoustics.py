@@ -10,7 +10,7 @@ from phonerec.features.mel import MelOptions
 from phonerec.features.whisper_mel import SAMPLE_RATE, num_frames
 from phonerec.io.npz import Arrays, unnest
 from phonerec.io.sound import Sound
-from phonerec.models.encoder import shared_encoder
+from phonerec.models.encoder import Encoder, shared_encoder
 from phonerec.models.encoder_files import find_encoder
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.network import floored_exp
@@ -70,11 +70,10 @@ class EncoderAcoustics:
 
     sample_rate = SAMPLE_RATE
 
-    def __init__(self, arrays: Arrays) -> None:
+    def __init__(self, network: EncoderNetwork, encoder: Encoder | None = None) -> None:
         """The encoder is found, or downloaded, and checked here, so that a batch fails before it starts."""
-        self.network = EncoderNetwork.from_arrays(unnest(ENCODER_PREFIX, arrays))
-        self.log_priors = self.network.log_priors
-        self._encoder = shared_encoder(find_encoder(self.network.encoder).path)
+        self.network, self.log_priors = network, network.log_priors
+        self.encoder = encoder or shared_encoder(find_encoder(network.encoder).path)
 
     def chunks(self, sound: Sound) -> list[Chunk]:
         return sound_chunks(sound)
@@ -85,9 +84,11 @@ class EncoderAcoustics:
 
     def posteriors_and_vectors(self, samples: Floats) -> tuple[Floats, Floats]:
         """The log posteriors, and the encoder's normalised vectors, frames x its width."""
-        frames = self.network.frames(self._encoder.rows(samples), num_frames(len(samples)))
+        frames = self.network.frames(self.encoder.rows(samples), num_frames(len(samples)))
         return self.network.score(frames), frames[:, : self.network.tdnn.pooled]
 
 
 def acoustics_of(arrays: Arrays) -> FilterbankAcoustics | EncoderAcoustics:
-    return EncoderAcoustics(arrays) if f"{ENCODER_PREFIX}.encoder" in arrays else FilterbankAcoustics(arrays)
+    if f"{ENCODER_PREFIX}.encoder" in arrays:
+        return EncoderAcoustics(EncoderNetwork.from_arrays(unnest(ENCODER_PREFIX, arrays)))
+    return FilterbankAcoustics(arrays)

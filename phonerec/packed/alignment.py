@@ -12,10 +12,11 @@ from phonerec.io.sound import Sound
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
 from phonerec.packed.assessment import Assessment, assess
+from phonerec.packed.boundaries import with_refined_boundaries
 from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PHONES, PackedModel
 from phonerec.search.anchors import cuts, positions
-from phonerec.search.lenient import INSERTED, NO_ENTRY, Leniency, Slot, TimedPhones, align_leniently
+from phonerec.search.lenient import INSERTED, NO_ENTRY, Slot, TimedPhones, align_leniently
 
 _NOT_SPEECH = -10.0  # log posterior of a speech state outside the chunks
 _LONG_DELETION = 100  # phones
@@ -146,7 +147,7 @@ class _Aligner:
             scores = scaled_likelihoods(frames, model.log_priors, model.tasks[PHONES].prior_weight)
             scores = window.with_foreign_speech(scores, start, self._pause_pdfs)
             phones = align_leniently(
-                tried, self._speech, self._pause, model.transitions.hmms, scores, Leniency()
+                tried, self._speech, self._pause, model.transitions.hmms, scores, model.leniency
             )
             word = np.append(indices, INSERTED)[phones.word]  # INSERTED is -1, so it maps to itself
             columns = np.stack([word, phones.phone, offset + phones.start, offset + phones.end, phones.entry])
@@ -180,6 +181,8 @@ def align(model: PackedModel, sound: Sound, passages: Sequence[Passage], threads
         assessment = None
         if len(phones.phone) and (model.descriptions or model.rater):
             assessment = assess(model, phones, posteriors, aligner.log_posteriors, aligner.vectors, threads)
+        if model.refines_boundaries:
+            phones = with_refined_boundaries(model, sound, phones, aligner.log_posteriors, first)
         results.append(
             Aligned(phones, posteriors, int(phones.start.min(initial=max(first, start))), assessment)
         )

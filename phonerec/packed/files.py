@@ -12,7 +12,12 @@ from phonerec.shipped import MODELS
 
 FILE = "model.npz"
 NETWORK_OF = "network_of.txt"  # in the rater's folder: names the system whose model it was added to
-_SYSTEMS = "rater", "pretrained", "final"  # the folders of exp/ that get one; of equals, the first counts
+_SYSTEMS = (
+    "rater",
+    "pretrained",
+    "final",
+    "universal",
+)  # the folders of exp/ that get one; of equals, the first
 
 
 def _dev_error(file: Path) -> float:
@@ -39,5 +44,5 @@ def model_file(path: Path) -> Path:
     if str(path) in MODELS:
         return MODELS[str(path)]
     problem = "holds no model" if path.is_dir() else "no such file"
-    advice = f"Give {' or '.join(MODELS)}, or a {FILE} that stage 13 or 15 of the recipe has made."
+    advice = f"Give {', '.join(MODELS)}, or a {FILE} that stage 13, 15 or 17 of the recipe has made."
     raise at(path, None, f"{problem}. {advice}")

@@ -27,6 +27,7 @@ from phonerec.packed.task import Task
 from phonerec.packed.vocabulary import Vocabulary
 from phonerec.search.graph import grammar_phone_loop
 from phonerec.search.lattice import Lattice
+from phonerec.search.lenient import Leniency
 from phonerec.search.scored_lattice import LatticeRescorer, ScoredLattice
 from phonerec.search.viterbi import best_path, make_lattice, weighted_graph
 from phonerec.search.word_graph import Pronunciations, word_graph
@@ -38,6 +39,7 @@ FORMAT_VERSION = 3
 PHONES, WORDS = "phones", "words"  # the tasks
 RATER_PREFIX = "rater"
 FULL_ATTRIBUTES = "full_attributes"  # is there if the attributes are those of the phones' IPA descriptions
+LENIENCY, REFINES_BOUNDARIES = "leniency", "refines_boundaries"  # only a universal model sets these
 
 _Search = Callable[[Floats], Lattice | None]  # a first pass, given scores of frames x pdfs
 
@@ -82,15 +84,18 @@ def _rater(arrays: Arrays, acoustics: object, num_phones: int) -> Rater | None:
 class PackedModel:
     """A whole recogniser, for one utterance at a time. Samples are on the 16-bit scale, at its own rate."""
 
-    def __init__(self, arrays: Arrays) -> None:
-        """Raises KeyError, TypeError or ValueError if an array is missing or does not fit."""
+    def __init__(self, arrays: Arrays, acoustics: EncoderAcoustics | None = None) -> None:
+        """Raises KeyError, TypeError or ValueError if an array is missing or does not fit.
+
+        With `acoustics`, `arrays` need hold no acoustic model.
+        """
         self.arrays = arrays
         self.phones = PhoneSet(arrays["phone_names"].tolist(), tuple(arrays["silences"].tolist()))
         num_phones = len(self.phones.names) - 1  # id 0 is <eps>
         self.ipa = arrays["ipa"].reshape(num_phones + 1).tolist() if "ipa" in arrays else None
 
         # The acoustic model.
-        self.acoustics = acoustics_of(arrays)
+        self.acoustics = acoustics or acoustics_of(arrays)
         self.log_priors, self.sample_rate = self.acoustics.log_priors, self.acoustics.sample_rate
         self.transitions = _transitions(arrays["transitions"], num_phones, len(self.log_priors))
 
@@ -105,6 +110,10 @@ class PackedModel:
         if FULL_ATTRIBUTES in arrays:
             self.descriptions = _descriptions(self.ipa or [], self.phone_attributes, self.attributes)
         self.rater = _rater(unnest(RATER_PREFIX, arrays), self.acoustics, num_phones)
+
+        # Alignment.
+        self.leniency = Leniency(*arrays[LENIENCY].tolist()) if LENIENCY in arrays else Leniency()
+        self.refines_boundaries = bool(arrays.get(REFINES_BOUNDARIES, False)) and bool(self.descriptions)
 
         # Search and rescoring.
         self.lexicon = Pronunciations(*(int32(arrays[f"lexicon.{name}"]) for name in Pronunciations._fields))
@@ -186,9 +195,12 @@ class PackedModel:
         silences = self.symbols(name).silences
         return rescorer, rescorer.with_ngram(task.longer_ngram, task.weights, silences, task.expansion)
 
-    def first_pass_phones(self, log_posteriors: Floats) -> Segments:
-        """The best path through the phone loop, with its silences; empty if there is none."""
-        task = self.tasks[PHONES]
+    def first_pass_phones(self, log_posteriors: Floats, task: Task | None = None) -> Segments:
+        """The best path through the phone loop, with its silences; empty if there is none.
+
+        `task` has other weights than the model's own.
+        """
+        task = task or self.tasks[PHONES]
         graph = weighted_graph(self._loop, task.weights, self.phones.silences)
         scores = scaled_likelihoods(log_posteriors, self.log_priors, task.prior_weight)
         path = best_path(graph, self.transitions.hmms, scores, task.lattice.scaled_beam(task.weights))

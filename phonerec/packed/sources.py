@@ -34,8 +34,11 @@ def _merger(arrays: Arrays, _: int) -> SourceOf:
     merger = Merger.from_arrays(unnest("model", arrays))
 
     def source_of(frames: Floats) -> KnowledgeSource:
-        ratios = bank.score(frames).llr if merger.inputs == "llr" else bank.state_llr(bank.gmms.score(frames))
-        return merger.source(merger.score(ratios), ArcScoreOptions())
+        if merger.inputs == "llr":
+            frames = bank.score(frames).llr
+        elif merger.inputs == "state_llr":
+            frames = bank.state_llr(bank.gmms.score(frames))
+        return merger.source(merger.score(frames), ArcScoreOptions())
 
     return source_of
 

@@ -94,6 +94,14 @@ class Vocabulary(Lang):
         phones = phones if all(phones) else self.phones_of(symbols)
         return tuple(filter(None, phones)) if phones and all(phones) else None
 
+    def fresh(self) -> "Vocabulary":
+        """One that a single transcript may change. This one never changes, so it is itself."""
+        return self
+
+    def written_phones(self, symbols: Sequence[str]) -> list[str] | None:
+        """Labels for the phones of a pronunciation, if they are to stay as they are written."""
+        return None
+
     def with_lexicon(self, lexicon: Mapping[str, Sequence[Sequence[str]]]) -> "Vocabulary":
         """A copy with these entries added. They replace the model's for the same word in any letter case.
 

@@ -1,7 +1,5 @@
 """Checking that a matrix holds posteriors, and measuring them: entropy, divergence and frame error."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints, float32
@@ -54,18 +52,10 @@ def divergences(regular: Floats, enhanced: Floats, floor: float) -> Floats:
     return np.maximum((regular * log_ratios).sum(axis=1) / np.log(2), 0)  # eq. 16
 
 
-def frame_error_and_entropy(
-    utterances: Iterable[tuple[Floats, Ints]], scored_as: Array
-) -> tuple[float, float]:
-    """The frame error in percent, and the mean entropy of a frame in bits.
+def frame_errors_and_entropy(posteriors: Floats, reference: Ints, scored_as: Array) -> tuple[int, float]:
+    """The number of wrong frames in frames x phones `posteriors`, and their summed entropy in bits.
 
-    An utterance is its posteriors, frames x phones, and each frame's reference phone id.
-    `scored_as` gives for each phone id what it counts as in scoring.
+    `reference` has each frame's phone id, and `scored_as` what each phone id counts as in scoring.
     """
-    sums = np.zeros(3)
-    for posteriors, reference in utterances:
-        hypothesis = posteriors.argmax(axis=1) + 1
-        is_wrong = scored_as[hypothesis] != scored_as[reference]
-        sums += is_wrong.sum(), entropies(posteriors).sum(), len(reference)
-    num_errors, total_entropy, num_frames = sums
-    return 100 * num_errors / num_frames, total_entropy / num_frames  # the second is eq. 14
+    is_wrong = scored_as[posteriors.argmax(axis=1) + 1] != scored_as[reference]
+    return int(is_wrong.sum()), float(entropies(posteriors).sum())

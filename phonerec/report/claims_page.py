@@ -1,48 +1,96 @@
 """One page that sets each paper's claims beside several runs."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from statistics import fmean
 
-from phonerec.report.claims import Claim
-from phonerec.report.markdown import Markdown, code, rewrite, section, table
-from phonerec.report.outcomes import number_text, outcome, p_text
+from phonerec.report.claim_figures import HEADLINES, Figures
+from phonerec.report.claims import Claim, Published
+from phonerec.report.markdown import Markdown, code, rewrite, section, table, text
+from phonerec.report.outcomes import GAIN, NO_GAIN, OPEN, Outcome
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
 
+_LEAST_CORPORA = 2  # that must agree, for a verdict
 
-def _outcome_cell(run: Run, claim: Claim) -> str:
-    """The run's figures, with the change in bold where the gain appeared. Empty if it has none."""
-    result = outcome(run, claim)
-    if not result:
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
+
+
+def _finding(seeds: Sequence[Outcome], paper: Published) -> str:
+    """What more than half of the seeds show, or else OPEN."""
+    finding, count = Counter(result.verdict(paper)[0] for result in seeds).most_common(1)[0]
+    return finding if 2 * count > len(seeds) else OPEN
+
+
+def verdict(findings: Sequence[str]) -> str:
+    """On a claim, from the finding on each corpus."""
+    gains, failures = findings.count(GAIN), findings.count(NO_GAIN)
+    if not findings:
+        return "Not measured."
+    if gains >= _LEAST_CORPORA and gains > failures:
+        return "It holds."
+    if failures >= _LEAST_CORPORA and failures > gains:
+        return "It does not hold."
+    return "These corpora cannot tell."
+
+
+def _cell(seeds: Sequence[Outcome], paper: Published) -> str:
+    """The means over the seeds, and the range of their changes. Empty without any."""
+    if not seeds:
         return ""
-    verdict, _ = result.verdict(claim)
-    cell = f"{number_text(result.before)} to {number_text(result.after)}"
-    if result.change is not None:
-        change = f"{round(result.change):+} %"
-        cell += f", **{change}**" if verdict == "yes" else f", {change}"
-    if result.after < result.before:
-        if result.p_value is None:
-            cell += " (no test)"
-        elif verdict == "open":
-            cell += f" ({p_text(result.p_value)})"
-    if not claim.metric:  # it differs from run to run
-        cell += f" {result.measure}"
-    return Markdown(cell)
+    mean = Outcome("", fmean(one.before for one in seeds), fmean(one.after for one in seeds))
+    cell = f"{_number(mean.before)} to {_number(mean.after)}"
+    if mean.change is not None:
+        forms = {GAIN: "**{:+} %**", NO_GAIN: "{:+} %", OPEN: "{:+} %?"}
+        cell += ", " + forms[_finding(seeds, paper)].format(round(mean.change))
+    changes = [round(one.change) for one in seeds if one.change is not None]
+    return Markdown(f"{cell} ({min(changes):+} to {max(changes):+})" if len(changes) > 1 else cell)
 
 
-def _row(runs: Sequence[Run], claim: Claim) -> list[str]:
-    systems = f"{' or '.join(map(code, claim.baselines.split()))} to {code(claim.system)}"
-    if claim.metric:
-        systems += f", {claim.measure}"
-    published = f"{claim.corpus}: {claim.before:,g} to {claim.after:,g}, {claim.change:+.0f} %"
-    return [claim.text, Markdown(systems), published, *(_outcome_cell(run, claim) for run in runs)]
+def _rows(figures: Figures, claim: Claim) -> Iterator[list[str]]:
+    """A row for the first trial, with the claim and its verdict, and one for each other that was measured."""
+    for trial in claim.trials:
+        by_corpus = [figures.of(corpus, trial) for corpus in figures.corpora]
+        about, published = f"ours: {trial.variant}" if trial.variant else "", ""
+        if trial is claim.trials[0]:
+            answer = verdict([_finding(seeds, claim.paper) for seeds in by_corpus if seeds])
+            about, published = Markdown(f"{text(claim.text)} **{answer}**"), str(claim.paper)
+        elif not any(by_corpus):
+            continue
+        systems = " or ".join(map(code, trial.systems.split()))
+        compared = Markdown(f"{code(trial.baseline)} to {systems}, {trial.measure}")
+        yield [about, compared, published, *(_cell(seeds, claim.paper) for seeds in by_corpus)]
 
 
-def write_claims_page(runs: Sequence[Run], page: Path) -> None:
-    """Rewrite the generated part of `page`: a table for each paper, with a column for each run."""
-    header = ["claim", "our systems", "the paper", *(run.corpus for run in runs)]
+def _seed_table(figures: Figures) -> list[str]:
+    def cell(seeds: Sequence[Outcome]) -> str:
+        rates = [result.after for result in seeds]
+        return f"{fmean(rates):.1f} ({min(rates):.1f} to {max(rates):.1f})" if len(rates) > 1 else ""
+
+    rows = []
+    for trial in HEADLINES:
+        cells = [cell(figures.of(corpus, trial)) for corpus in figures.corpora]
+        if any(cells):
+            rows.append([Markdown(f"{code(trial.systems)}, {trial.metric}"), *cells])
+    return table("The mean on test over the seeds, and the range.", ["system", *figures.corpora], rows)
+
+
+def write_claims_page(runs: Sequence[Run], page: Path, saved: Path | None = None) -> None:
+    """Rewrite the generated part of `page`: a table for each paper, with a column for each corpus.
+
+    The file `saved` holds the figures of earlier runs, which the page shows too, and gets those of `runs`.
+    """
+    figures = Figures.load(saved) if saved and saved.exists() else Figures()
+    for run in runs:
+        figures.add(run)
+    header = ["claim", "our systems", "the paper", *figures.corpora]
     lines = []
     for paper in PAPERS:
-        rows = [_row(runs, claim) for claim in paper.claims]
+        rows = [row for claim in paper.claims for row in _rows(figures, claim)]
         lines += section(paper.title, table(paper.about, header, rows))
-    rewrite(page, "The papers' claims", lines)
+    rewrite(page, "The papers' claims", lines + section("Seeds", _seed_table(figures)))
+    if saved:
+        figures.save(saved)

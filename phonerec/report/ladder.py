@@ -21,6 +21,9 @@ PHONE_SYSTEMS = {
     "final_packed": "model.npz, each utterance alone",
     "pretrained": "network on a pretrained encoder",
     "pretrained_packed": "its model.npz, with a longer n-gram",
+    "english_mapped": "english's nearest phones",
+    "universal_control": "many languages, an output for each phone",
+    "universal": "phones composed from attributes",
 }
 WORD_SYSTEMS = {
     "words_mono": "first pass, monophones",

@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from phonerec.report.claims import Claim
-from phonerec.report.run import Row, Run
+import numpy as np
 
+from phonerec.report.claims import Published, Trial
+from phonerec.report.run import Run
+
+GAIN, NO_GAIN, OPEN = "yes", "no", "open"  # also the report's CSS classes
 _SIGNIFICANCE_LEVEL = 0.05
-_ERROR_RATES = "WER", "PER"
+_ERROR_COUNTS = "WER", "PER", "accuracy_phones", "accuracy_features"  # which get the exact paired test
 
 
 def number_text(value: float) -> str:
@@ -18,78 +21,69 @@ def p_text(value: float) -> str:
 
 
 class Outcome(NamedTuple):
-    """A run's test figures for one claim. Lower is better."""
+    """A run's test figures for one trial. Lower is better."""
 
-    baseline: str
-    measure: str
+    system: str
     before: float  # the baseline's
     after: float  # the system's
-    p_value: float | None  # of the paired test, if there is one
+    low: float | None = None  # of the relative change's 95 % interval, in percent
+    high: float | None = None
+    p_value: float | None = None  # of the paired test, where errors are counted
+    is_partial: bool = False  # an average over some of the detectors, and not all
 
     @property
     def change(self) -> float | None:
         """The relative change in percent; None if the baseline is at 0."""
         return 100 * (self.after / self.before - 1) if self.before else None
 
-    def verdict(self, claim: Claim) -> tuple[str, str]:
-        """One of "yes", "no" and "open", which are also CSS classes, and a sentence for the reader."""
+    @property
+    def _is_significant_gain(self) -> bool:
+        if self.p_value is not None:
+            return self.after < self.before and self.p_value < _SIGNIFICANCE_LEVEL
+        return self.high is not None and self.high < 0
+
+    def verdict(self, paper: Published) -> tuple[str, str]:
+        """GAIN, NO_GAIN or OPEN, and a sentence for the reader.
+
+        Without a significant gain, the answer is no only if the interval rules out half of the paper's.
+        """
         if self.change is None:
-            return "open", "Cannot tell: the baseline makes no errors."
-        if self.after >= self.before:
-            return "no", "Did not appear."
-        if self.p_value is not None and self.p_value >= _SIGNIFICANCE_LEVEL:
-            return "open", "Not shown: the gain is within chance."
-        sentence = "Appeared"
-        if self.change > claim.change / 2:
-            sentence += ", at under half the paper's size"
-        if self.p_value is None:
-            sentence += " (not tested for significance)"
-        return "yes", f"{sentence}."
+            return OPEN, "Cannot tell: the baseline makes no errors."
+        if self._is_significant_gain:
+            is_small = self.change > paper.change / 2
+            return GAIN, "Appeared, at under half the paper's size." if is_small else "Appeared."
+        if self.low is not None and self.low >= paper.change / 2:
+            return NO_GAIN, "Did not appear."
+        return OPEN, "Cannot tell: the difference is within chance."
 
 
-def _per_utterance(run: Run, system: str) -> list[Row]:
-    """The system's errors in each test utterance, from wherever its step scores it; empty if nowhere."""
-    for folder in (
-        f"{system}/decode_test",
-        f"lattice_quality/{system}/decode_test",
-        f"{system.removesuffix('_alone')}/decode_test_alone",
-    ):
-        if rows := run.table(f"{folder}/scoring/per_utterance.tsv"):
-            return rows
-    return []
-
-
-def _paired_test(run: Run, system: str, baseline: str) -> float | None:
-    """The p-value for a pair that no step has tested; None unless both have the same utterances."""
+def _compared(run: Run, trial: Trial, result: Outcome) -> Outcome:
+    """`result` with its interval and its p-value, if both systems were scored on the same utterances."""
     from phonerec.scoring.error_rate import Errors  # slow to import
-    from phonerec.scoring.significance import paired_p_value
+    from phonerec.scoring.significance import change_interval, paired_p_value
 
-    def errors(name: str) -> dict[str, Errors]:
-        rows = _per_utterance(run, name)
-        return {row["utterance"]: Errors(*(int(row[field]) for field in Errors._fields)) for row in rows}
+    counts = [run.utterance_counts(name, trial.metric) for name in (result.system, trial.baseline)]
+    if not counts[0] or counts[0].keys() != counts[1].keys():
+        return result
+    after, before = (np.array([one[key] for key in counts[0]]) for one in counts)
+    low, high = change_interval(after, before)
+    result = result._replace(low=low, high=high)
+    if trial.metric not in _ERROR_COUNTS:
+        return result
+    errors = ([Errors(int(total), int(count), 0, 0) for count, total in rows] for rows in (after, before))
+    return result._replace(p_value=paired_p_value(*errors))
 
-    of_system, of_baseline = errors(system), errors(baseline)
-    if not of_system or of_system.keys() != of_baseline.keys():
+
+def outcome(run: Run, trial: Trial) -> Outcome | None:
+    """The run's figures for the trial; None if it lacks the system's or the baseline's."""
+    system = next((name for name in trial.systems.split() if run.row(name, trial.metric)), None)
+    if not system or not run.row(trial.baseline, trial.metric):
         return None
-    return paired_p_value(list(of_system.values()), [of_baseline[key] for key in of_system])
-
-
-def outcome(run: Run, claim: Claim) -> Outcome | None:
-    """The run's figures for the claim; None if it lacks the system's or the baseline's."""
-    metrics = [claim.metric] if claim.metric else _ERROR_RATES
-    for metric in metrics:
-        row = run.row(claim.system, metric)
-        baselines = [name for name in claim.baselines.split() if run.row(name, metric)]
-        if not row or not baselines:
-            continue
-        baseline = baselines[0]
-        before, after = float(run.value(baseline, metric)), float(row["value"])
-        if metric.startswith("accuracy"):
-            before, after = 100 - before, 100 - after
-        p_value = None
-        if row["baseline"] == baseline and row["p_value"]:
-            p_value = float(row["p_value"])
-        elif metric in _ERROR_RATES:
-            p_value = _paired_test(run, claim.system, baseline)
-        return Outcome(baseline, claim.measure or metric, before, after, p_value)
-    return None
+    row = run.row(system, trial.metric)
+    before, after = float(run.value(trial.baseline, trial.metric)), float(row["value"])
+    p_value = float(row["p_value"]) if row["baseline"] == trial.baseline and row["p_value"] else None
+    result = Outcome(system, before, after, p_value=p_value)
+    if kind := trial.metric.partition("accuracy_")[2]:
+        is_partial = float(run.value(system, f"untrained_{kind}") or 0) > 0
+        result = result._replace(before=100 - before, after=100 - after, is_partial=is_partial)
+    return _compared(run, trial, result)

@@ -5,34 +5,42 @@ from typing import NamedTuple
 
 from phonerec.report import claims
 from phonerec.report.charts import curves
-from phonerec.report.claims import Claim
+from phonerec.report.claims import Claim, Trial
 from phonerec.report.html import Html, joined, table, tag
-from phonerec.report.outcomes import number_text, outcome, p_text
+from phonerec.report.outcomes import Outcome, number_text, outcome, p_text
 from phonerec.report.run import DETECTOR_COLUMNS, Run
 
 _MOST_FILTERBANKS = 2
 _PREFERRED_FILTERBANKS = "phones/SH", "phones/sh", "features/nasal", "features/strident", "features/vocalic"
 
 
+def _trial(trial: Trial, result: Outcome) -> Html:
+    """A line with a trial's figures in this run."""
+    notes = [] if result.change is None else [f"{result.change:+.0f} %"]
+    if result.p_value is not None:
+        notes.append(p_text(result.p_value))
+    if result.is_partial:
+        notes.append("only some of the detectors")
+    figures = f", {trial.measure}: {number_text(result.before)} to {number_text(result.after)}"
+    if notes:
+        figures += f" ({', '.join(notes)})"
+    protocol = f"Ours ({trial.variant}): " if trial.variant else "The paper's protocol: "
+    return tag("span", protocol, tag("code", trial.baseline), " to ", tag("code", result.system), figures)
+
+
 def _claim(run: Run, claim: Claim) -> Html:
-    """A list item with the claim, the verdict, this run's figures and the paper's."""
-    if result := outcome(run, claim):
-        kind, verdict = result.verdict(claim)
-        figures = f", {result.measure}: {number_text(result.before)} to {number_text(result.after)}"
-        notes = []
-        if result.change is not None:
-            notes.append(f"{result.change:+.0f} %")
-        if result.p_value is not None:
-            notes.append(p_text(result.p_value))
-        if notes:
-            figures += f" ({', '.join(notes)})"
-        ours = ["This run, ", tag("code", result.baseline), " to ", tag("code", claim.system), figures]
-    else:
-        kind, verdict = "none", "Not measured."
-        ours = [f"It needs stage {claim.stage}, on a corpus that supports it."]
-    published = f"The paper, on {claim.corpus}: {claim.before:,g} to {claim.after:,g} ({claim.change:+.0f} %)"
-    statement = tag("p", claim.text, " ", tag("strong", verdict))
-    return tag(f"li.{kind}", statement, tag("span", ours), tag("span.paper", published))
+    """A list item with the claim, the verdict of its first trial that the run has, and all the figures."""
+    measured = [(trial, result) for trial in claim.trials if (result := outcome(run, trial))]
+    kind, verdict = "none", "Not measured."
+    lines = [_trial(trial, result) for trial, result in measured]
+    if measured:
+        kind, verdict = measured[0][1].verdict(claim.paper)
+    if not measured or measured[0][0] is not claim.trials[0]:
+        verdict = f"With our variant: {verdict}" if measured else verdict
+        lines.append(tag("span", f"The full test needs stage {claim.trials[0].stage}."))
+    if claim.paper.place:
+        lines.append(tag("span.paper", f"The paper's {claim.paper}"))
+    return tag(f"li.{kind}", tag("p", claim.text, " ", tag("strong", verdict)), lines)
 
 
 def _comparison(

@@ -20,6 +20,9 @@ _DETECTION = {"F": "F", "precision": "precision", "recall": "recall", "AUC": "RO
 Table = list[str]  # lines of Markdown
 
 
+_UNIVERSAL = "english_mapped", "universal_control", "universal"
+
+
 def _names(start: str, endings: str) -> list[str]:
     """System names: `start` with each of the endings, of which a lone dash is the empty one."""
     return [start if ending == "-" else f"{start}_{ending}" for ending in endings.split()]
@@ -296,6 +299,10 @@ def write_results_page(run: Run, page: Path, times: bool = True) -> None:
         *section("Words and phonetic landmarks", *_landmarks(run)),
         *section("Speakers, in assembled recordings", *_speakers(run)),
         *section("With a pretrained encoder", *_pretrained(run)),
+        *section(
+            "Any language",
+            _rates(run, "Phone error rate, with each language's inventory.", "PER", _UNIVERSAL),
+        ),
         *section("Ratings of pronunciation", _ratings(run)),
         *section("Time and memory", _cost(run) if times else []),
     ]

@@ -1,16 +1,19 @@
 """A work folder's results and files, as the sections of the report read them."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import at
 from phonerec.io.tables import read_tsv
 from phonerec.report.html import Html, data_uri, tag
-from phonerec.workdir.results import collect_results
+from phonerec.runtime.options import read_conf
+from phonerec.workdir.results import UTTERANCE_COUNTS, collect_results, utterance_counts_name
 
 Row = dict[str, str]  # of a .tsv, by its header
 
 DETECTOR_COLUMNS = "attribute", "accuracy", "precision", "recall", "F"
+_ERRORS = "substitutions", "deletions", "insertions"
 
 
 class PlrmRates(NamedTuple):
@@ -55,6 +58,13 @@ class Run:
         """The corpus's name, or else the folder's."""
         return next((row["corpus"] for row in self._rows.values()), "") or self.work.absolute().name
 
+    @property
+    def seed(self) -> str:
+        """The seed of the first model, which `run.sh --seed` gives to all."""
+        conf = self.exp / "mono/conf/train_mono.conf"
+        settings = read_conf(conf) if conf.is_file() else []
+        return next((setting.text for setting in settings if setting.name == "seed"), "0")
+
     def row(self, system: str, metric: str, set_name: str = "test") -> Row:
         """A row of results.tsv; empty if there is none."""
         return self._rows.get((system, set_name, metric), {})
@@ -67,6 +77,26 @@ class Run:
         """The rows of a .tsv under exp/, but for any of dev; empty if the file is missing."""
         rows = read_tsv(self.exp / name) if (self.exp / name).is_file() else []
         return [row for row in rows if row.get("set", "test") == "test"]
+
+    @cached_property
+    def _count_files(self) -> dict[str, Path]:
+        """By their names, and for error rates by the system's."""
+        files = {path.name: path for path in self.exp.rglob(f"{UTTERANCE_COUNTS}/*.tsv")}
+        for path in self.exp.rglob("decode_test*/scoring/per_utterance.tsv"):
+            files[path.parents[2].name + path.parents[1].name.removeprefix("decode_test")] = path
+        return files
+
+    def utterance_counts(self, system: str, metric: str) -> dict[str, tuple[float, float]]:
+        """Each test utterance's part of a result's numerator and denominator; empty if they were not kept."""
+        is_error_rate = metric in ("PER", "WER")
+        path = self._count_files.get(
+            system if is_error_rate else utterance_counts_name(system, "test", metric)
+        )
+        parts, total = (_ERRORS, "length") if is_error_rate else (("count",), "total")
+        rows = read_tsv(path) if path else []
+        return {
+            row["utterance"]: (sum(float(row[part]) for part in parts), float(row[total])) for row in rows
+        }
 
     def ablation(self) -> list[tuple[str, str, str]]:
         """Each source of `final`, with the change in errors when it is added alone, and when left out."""

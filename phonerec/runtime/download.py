@@ -4,6 +4,7 @@ import hashlib
 import http.client
 import lzma
 import os
+import re
 import shutil
 import ssl
 import subprocess
@@ -11,6 +12,7 @@ import tarfile
 import tempfile
 import urllib.error
 import urllib.request
+import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -38,6 +40,7 @@ _FAILURES = (
     ValueError,
     http.client.HTTPException,
     tarfile.TarError,
+    zipfile.BadZipFile,
     zlib.error,
     lzma.LZMAError,
 )
@@ -177,6 +180,25 @@ class Archive:
 
 
 @dataclass(frozen=True)
+class ZipFiles:
+    """Zip files on the web, or of the same names under $PHONEREC_MIRROR."""
+
+    urls: Sequence[str]
+
+    def __str__(self) -> str:
+        return f"{_mirrored(self.urls[0])} and {len(self.urls) - 1} more"
+
+    def fetch(self, scratch: Path, target: Path) -> None:
+        """Unpack each into a folder of its name, without the hidden files that macOS adds."""
+        for url in self.urls:
+            name = PurePosixPath(url).stem
+            _download(_mirrored(url), scratch / name, "")
+            with zipfile.ZipFile(scratch / name) as archive:
+                visible = [member for member in archive.namelist() if not re.search(r"(^|/)[._]", member)]
+                archive.extractall(target / name, visible)  # which keeps them inside that folder
+
+
+@dataclass(frozen=True)
 class DebianPackages:
     """Packages fetched by apt-get, without root. It gets its own package lists, so the system needs none."""
 
@@ -212,7 +234,7 @@ class DebianPackages:
 class Download:
     """Where a corpus can be downloaded from, and how to tell that it is complete."""
 
-    sources: Sequence[Archive | CheckedFile | DebianPackages]  # tried in turn
+    sources: Sequence[Archive | CheckedFile | DebianPackages | ZipFiles]  # tried in turn
     files: dict[str, int]  # how many files must match each glob pattern
     by_hand: str  # how a user gets the corpus without us
     then: str = ""  # the advice that follows `by_hand`, for a download that is no corpus for --corpus-dir

@@ -20,7 +20,7 @@ from phonerec.runtime.cluster import ClusterJobs, launcher_words
 from phonerec.runtime.command import CommandLine, command, explain
 from phonerec.runtime.job_arguments import to_plain
 from phonerec.runtime.jobs import Jobs
-from phonerec.runtime.options import Setting, apply, conf_lines, read_conf, write_conf
+from phonerec.runtime.options import Setting, apply, conf_lines, flags, read_conf, write_conf
 
 _TABLE_KINDS = "attributes", "spe", "ipa"  # the subfolders of a conf folder that hold tables
 
@@ -71,6 +71,12 @@ def _conf_settings(folders: Sequence[Path], name: str, variant: str | None) -> l
     return [setting for path in files if path.is_file() for setting in read_conf(path)]
 
 
+def _seed_settings(defaults: object, seed: str | None) -> list[Setting]:
+    """--run-seed as a setting of each training seed that the step has."""
+    names = [flag.name for flag in flags(defaults) if flag.metadata.get("is_training_seed")]
+    return [] if seed is None else [Setting(name, seed, "--run-seed") for name in names]
+
+
 def _command_line(main: Callable[..., object], defaults: object, name: str) -> CommandLine:
     line = CommandLine(main, defaults)
     line.add_argument("--nj", type=int, default=usable_cores(), help="parallel jobs [one a core]")
@@ -81,6 +87,7 @@ def _command_line(main: Callable[..., object], defaults: object, name: str) -> C
         "--conf-dir", type=Path, action="append", default=[], help="overrides conf/; may repeat"
     )
     line.add_argument("--config", metavar="FILE", help=f"a conf file to read after {name}.conf")
+    line.add_argument("--run-seed", metavar="N", help="the seed of any training; overrides the conf files")
     line.add_argument(
         "--if-stale", action="store_true", help="do nothing if the last run's output is current"
     )
@@ -130,7 +137,8 @@ def run_step(main: Callable[..., object], home: str, defaults: object = None, ro
         conf_dirs = ConfDirs(arguments.conf_dir)
         if (recipe / "conf").is_dir():
             conf_dirs.insert(0, recipe / "conf")
-        options = apply(defaults, _conf_settings(conf_dirs, script.stem, arguments.config) + flag_settings)
+        settings = _conf_settings(conf_dirs, script.stem, arguments.config)
+        options = apply(defaults, settings + _seed_settings(defaults, arguments.run_seed) + flag_settings)
         paths = command_line.paths(arguments)
         folder = paths[home][0] if isinstance(paths[home], list) else paths[home]
         offered = {

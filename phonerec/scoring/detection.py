@@ -1,6 +1,6 @@
 """Accuracy, precision, recall and F of yes/no detectors, by frames or by events."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -111,3 +111,19 @@ def pooled_errors(counts: Sequence[Ints]) -> list[Errors]:
         events = Events(*row)
         errors.append(Errors(events.occurrences, events.substitutions, events.deletions, events.insertions))
     return errors
+
+
+def bias_for_precision(
+    precision: Callable[[float], float | None], wanted: float, largest: float, bisections: int
+) -> tuple[float, float]:
+    """The bias within ±`largest` whose `precision` is nearest to `wanted`, and that precision.
+
+    A higher bias is taken to detect more, with less precision. `precision` gives None if nothing is hit.
+    """
+    low, high, trials = -largest, largest, []
+    for _ in range(bisections):
+        bias = (low + high) / 2
+        found = precision(bias)
+        trials.append((bias, found or 0.0))
+        low, high = (bias, high) if found is None or found > wanted else (low, bias)
+    return min(trials, key=lambda trial: abs(trial[1] - wanted))  # the first of equals, so 0 if it will do

@@ -1,4 +1,4 @@
-"""Confidence intervals and a paired test for error rates. All take an `Errors` for each utterance."""
+"""Confidence intervals and a paired test for error rates, from the errors of each utterance."""
 
 from collections.abc import Sequence
 
@@ -24,14 +24,30 @@ def difference_interval(system: Sequence[Errors], baseline: Sequence[Errors]) ->
     )
 
 
-def _interval(counts: Floats) -> tuple[float, float]:
-    """The percentile bootstrap. `counts` is utterances x (errors, reference length)."""
+def change_interval(system: Floats, baseline: Floats) -> tuple[float, float]:
+    """The 95 % interval of the relative change in a rate from the baseline to the system, in percent.
+
+    Each is utterances x (numerator, denominator), for the same utterances.
+    """
+    after, after_total, before, before_total = _resampled_sums(np.hstack([system, baseline]))
+    difference = after * before_total / np.maximum(after_total, 1) - before
+    low, high = np.percentile(100 * difference / np.maximum(before, 1), [2.5, 97.5])
+    return float(low), float(high)
+
+
+def _resampled_sums(counts: Floats) -> Floats:
+    """Columns x DRAWS: the sums of utterances x columns `counts`, over utterances drawn with replacement."""
     rng = np.random.default_rng(_SEED)
     totals = []
     for _ in range(DRAWS // _AT_A_TIME):
         drawn = rng.integers(len(counts), size=(_AT_A_TIME, len(counts)))
         totals.append([column[drawn].sum(axis=1) for column in counts.T])
-    errors, lengths = np.hstack(totals)
+    return np.hstack(totals)
+
+
+def _interval(counts: Floats) -> tuple[float, float]:
+    """The percentile bootstrap. `counts` is utterances x (errors, reference length)."""
+    errors, lengths = _resampled_sums(counts)
     low, high = np.percentile(100 * errors / np.maximum(lengths, 1), [2.5, 97.5])
     return float(low), float(high)
 

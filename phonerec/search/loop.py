@@ -54,6 +54,11 @@ class PhoneLoop:
         graph = transcript_graph(words, pause, 0.5 if has_pauses else 0.0)
         return graph._replace(weight=self._weights[graph.unit], label=self._symbols[graph.unit])
 
+    def spoken(self, transcript: Graph, scores: Floats) -> Ints | None:
+        """The phones on the best path through a `transcript`, without silence; None if there is no path."""
+        path = best_path(transcript, self.hmms, scores, self._beam + _ALIGN_BEAM)
+        return path.labels[path.labels != 0] if path else None
+
     def _n_best(self, trellis: Trellis, count: int) -> tuple[Floats, Ints]:
         """The best distinct strings: their scores, and a row of links for each, padded in front with -1."""
         point_slack = np.full(len(trellis.node), np.inf)

@@ -1,8 +1,8 @@
-"""The trained files that come with the package. egs/english/run.sh makes them."""
+"""The trained files that come with the package. egs/english/run.sh and egs/universal/run.sh make them."""
 
 from pathlib import Path
 
 _FOLDER = Path(__file__).parent
 
 CMUDICT_G2P = _FOLDER / "cmudict_g2p.npz"
-MODELS = {"english": _FOLDER / "english.npz"}
+MODELS = {name: _FOLDER / f"{name}.npz" for name in ("english", "universal")}

@@ -19,9 +19,12 @@ from phonerec.io.npz import Arrays
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, Steps, Tdnn
 from phonerec.training.augment import MaskOptions, masked
-from phonerec.training.criterion import Criterion, CriterionOptions
+from phonerec.training.criterion import CriterionOptions
 from phonerec.training.network import Examples, ParallelMap, Store, frame_error, summed_gradients
 from phonerec.training.shuffle_buffer import buffered
+
+# From chunks' labels and their logits, frames x outputs, to the summed loss and its gradient.
+Loss = Callable[[Sequence[Ints], Floats], tuple[float, Floats]]
 
 _WARM_UP = 0.1  # share of the updates over which the learning rate rises
 _MOMENTUM = 0.02  # the weight of a batch in batch normalisation's running moments
@@ -48,7 +51,7 @@ class TrainingSet(NamedTuple):
     keys: Sequence[str]
     # A random version of an utterance: its features, frames x bands, and the state of each frame.
     draw: Callable[[str, np.random.Generator], tuple[Floats, Ints]]
-    criterion: Criterion
+    criterion: Loss
 
 
 class _Chunk(NamedTuple):
@@ -120,7 +123,7 @@ def _parts(batch: list[_Chunk], count: int) -> list[list[_Chunk]]:
 
 def _part_gradients(
     network: Tdnn,
-    criterion: Criterion,
+    criterion: Loss,
     options: TdnnTrainingOptions,
     batch_size: int,
     part: list[_Chunk],
@@ -206,8 +209,9 @@ def train_tdnn(
     rng: np.random.Generator,
     store: Store,
     threads: int,
+    classifier: Callable[[], Tdnn] | None = None,
 ) -> None:
-    """Train `network` in place. `dev` only shows the progress.
+    """Train `network` in place. `dev` only shows the progress: that of `classifier()`, if it is given.
 
     Each epoch has its own random generator, so a run that resumes from `store` gives the same network.
     """
@@ -228,7 +232,7 @@ def train_tdnn(
             seconds_left = (time.monotonic() - began) * (options.epochs - epoch - 1) / (epoch + 1 - first)
             line = f"epoch {epoch + 1} of {options.epochs}: loss {loss:.3f}"
             if epoch in (first, options.epochs - 1) or time.monotonic() - reported > _REPORT_SECONDS:
-                error = frame_error(network, dev_sample, pool.map)
+                error = frame_error(classifier() if classifier else network, dev_sample, pool.map)
                 reported = time.monotonic()
                 log.info(f"{line}, dev frame error {error:.2f} %; {tqdm.format_interval(seconds_left)} left")
             else:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
+from phonerec.lang.espeak import RuleG2p
 from phonerec.lang.g2p import G2p
 from phonerec.lang.lexicon import Lexicon, english_lexicon
 from phonerec.lang.spelling import Speller, folded
@@ -42,13 +43,16 @@ class Dictionary:
         lexicon: Lexicon,
         *,
         use_cmudict: bool,
-        g2p: Callable[[], G2p | None] | None,
+        g2p: Callable[[], G2p | RuleG2p | None] | None,
         in_model: Callable[[Sequence[str]], Phones | None] = tuple,
+        has_rules: bool = False,
     ) -> None:
+        self.has_rules = has_rules  # whether `g2p` knows the language, so that um or er may be its words
         self._lexicon, self._speller = lexicon, Speller(lexicon)
         self._use_cmudict, self._g2p, self._in_model = use_cmudict, g2p, in_model
         self._guesses: dict[str, tuple[Phones, ...]] = {}
-        self.is_english = use_cmudict or all(map(self._speller.find, ("one", "two", "three")))
+        has_numbers = all(map(self._speller.find, ("one", "two", "three")))
+        self.is_english = use_cmudict or (has_numbers and not has_rules)
 
     def _entry(self, word: str, pronunciations: Iterable[Phones], is_guess: bool = False) -> Entry | None:
         usable = tuple(dict.fromkeys(filter(None, map(self._in_model, pronunciations))))

@@ -243,7 +243,8 @@ class _Scanner:
                 start, end = (first, last) if dictionary.find(self._text[first:last]) else (start, end)
         spelling = self._text[start:end]
         known = dictionary.find(spelling)
-        if not known and not dictionary.is_english and english.filler_pronunciations(spelling):
+        may_be_filler = not (known or dictionary.is_english or dictionary.has_rules)
+        if may_be_filler and english.filler_pronunciations(spelling):
             return Token(spelling, start, Kind.UNKNOWN)
         fragment = self._fragment(start, end, bool(known))
         with_stop = dictionary.own(f"{spelling}.") if self._shapes.startswith(".", end) else None

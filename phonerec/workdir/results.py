@@ -1,6 +1,6 @@
 """results.tsv: each step leaves its rows beside its output, and the run collects them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from phonerec.io.tables import read_table, read_tsv, write_tsv
 from phonerec.runtime.records import RESULTS_FILE
 
 FILE = RESULTS_FILE
+UTTERANCE_COUNTS = "by_utterance"  # a folder beside it
 
 
 class Result(NamedTuple):
@@ -29,6 +30,22 @@ def write_results(folder: Path, results: Iterable[Result]) -> None:
     for *leading, p_value, note in results:
         rows.append((*leading, "" if p_value is None else f"{p_value:.2g}", note))
     write_tsv(folder / FILE, [Result._fields, *rows])
+
+
+def utterance_counts_name(system: str, set_name: str, metric: str) -> str:
+    return f"{system}.{set_name}.{metric}.tsv"
+
+
+def write_utterance_counts(
+    folder: Path, system: str, set_name: str, metric: str, counts: Mapping[str, tuple[float, float]]
+) -> None:
+    """Keep the parts of a result that is no PER or WER, so that it can be compared with another's.
+
+    `counts` has each utterance's share of the result's numerator, such as its wrong frames, and denominator.
+    """
+    rows = ((key, f"{count:g}", f"{total:g}") for key, (count, total) in counts.items())
+    path = folder / UTTERANCE_COUNTS / utterance_counts_name(system, set_name, metric)
+    write_tsv(path, [("utterance", "count", "total"), *rows])
 
 
 def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:

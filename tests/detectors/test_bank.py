@@ -29,6 +29,13 @@ def test_both_models_are_scored_on_one_state_sequence(bank):
     assert scores.detected.tolist() == [[1, 0]] * 4 + [[0, 1]] * 4
 
 
+def test_within_given_segments_a_detector_keeps_to_one_model(bank):
+    frames = np.array([10.0, -10, 20, 30, 30, -10, -25, -40])[:, None]
+    scores, states = bank.score(frames, np.array([0, 5, 8])), [0, 0, 1, 2, 2, 0, 1, 2]
+    assert scores.detected.tolist() == [[1, 0]] * 5 + [[0, 1]] * 3
+    assert scores.llr[:, 0] == pytest.approx(scores.state_llr[np.arange(8), states])
+
+
 @pytest.mark.parametrize("length", [0, 1, 2])
 def test_utterances_shorter_than_the_models(bank, length):
     llr = bank.score(np.ones((length, 1))).llr

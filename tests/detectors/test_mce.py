@@ -190,3 +190,39 @@ def test_an_utterance_without_gradient_is_decoded_only_in_full_epochs():
     result, keys_read, _ = train(Case(), [(0.0, 0.0)] * 4, revisit_every=2)
     assert keys_read == ["empty", "good", "good", "empty", "good"]
     assert np.isnan(result.objectives).tolist() == [False, True, False, True]
+
+
+def test_a_learned_filterbank_finds_a_cue_that_its_triangle_drowns():
+    """Phone a differs from b in one bin, and the bins around that vary at random from phone to phone."""
+    rng, mel, cue = np.random.default_rng(0), Filterbank.mel(2000, 5, 5), 12
+
+    def utterance():
+        phones = rng.permutation([2, 2, 3, 3])
+        levels = np.exp(rng.normal(0, 0.8, (4, 26)))
+        levels[:, cue] = np.where(phones == 2, 3.0, 0.3)
+        return np.float32(np.repeat(levels, 8, axis=0) * np.exp(rng.normal(0, 0.1, (32, 26)))), phones
+
+    training, held_out = ([utterance() for _ in range(count)] for count in (80, 60))
+    frames = np.concatenate([mel.features(mel.energies(spectra)) for spectra, _ in training])
+    labels = np.repeat([phones for _, phones in training], 8)
+    means = np.array([frames.mean(axis=0) + 99, *(frames[labels == phone].mean(axis=0) for phone in (2, 3))])
+    gmms = Gmms.from_moments(offsets([1] * 3), np.ones(3), means, np.tile(frames.var(axis=0), (3, 1)))
+    hmms, phones = monophone_transitions(3, 1).hmms, PhoneSet(["<eps>", "sil", "a", "b"], (1,))
+    baseline = FilterbankDetector(mel, gmms, hmms, phones, 3.0, [PhoneClass("phones", "a", ONE)])
+
+    def frame_error(filter_step):
+        options = MceOptions(filter_step=filter_step)
+        ascent = Ascent(baseline, options)
+        for _ in range(12):
+            gradient = Gradient(ascent.detector, EVERY, options)
+            for spectra, spoken in training:
+                energies = ascent.detector.filterbank.energies(spectra)
+                features = ascent.detector.filterbank.features(energies)
+                pdfs = np.repeat([spoken - 1, 4 - spoken], 8, axis=1)  # the truth, and its opposite
+                scores = ascent.detector.gmms.score(features)[np.arange(32), pdfs].sum(axis=1)
+                gradient.add_aligned(spectra, energies, features, Transcriptions(np.float64(scores), pdfs))
+            ascent.step(gradient)
+        best = [ascent.detector.scores(spectra).argmax(axis=1) + 1 for spectra, _ in held_out]
+        return np.mean(np.ravel(best) != np.repeat([spoken for _, spoken in held_out], 8))
+
+    assert frame_error(0.1) < frame_error(0) / 2

@@ -140,6 +140,13 @@ def test_an_odd_high_rate_takes_little_memory(tmp_path):
     assert len(samples) == 400 and peak < 100e6
 
 
+def test_raw_g722_is_known_by_its_name(tmp_path):
+    source = "-f", "lavfi", "-i", "sine=440:sample_rate=16000:duration=1"
+    subprocess.run([outside_tool("ffmpeg"), "-v", "error", *source, tmp_path / "a.g722"], check=True)
+    samples, rate = AudioReader().read(Span(tmp_path / "a.g722"))
+    assert (len(samples), rate) == (16000, 16000) and np.abs(np.fft.rfft(samples)).argmax() == 440
+
+
 def test_a_wav_scp_may_point_into_an_archive(tmp_path):
     sounds = {"a": (16000, np.arange(900, dtype=np.int16)), "b": (8000, -np.arange(700, dtype=np.int16))}
     kaldiio.save_ark(str(tmp_path / "wav.ark"), sounds, scp=str(tmp_path / "wav.scp"))

@@ -7,7 +7,7 @@ from phonerec.base.errors import InputError
 from phonerec.features.context import moving_mean
 from phonerec.features.transforms import affine
 from phonerec.io.phone_table import read_phone_table
-from phonerec.posteriors.distributions import as_posteriors, divergences, entropies, frame_error_and_entropy
+from phonerec.posteriors.distributions import as_posteriors, divergences, entropies, frame_errors_and_entropy
 from phonerec.posteriors.tandem import combined_log_posteriors, klt, scatter
 from tests.helpers import write
 
@@ -43,11 +43,10 @@ def test_entropy_and_divergence_equal_scipys():
     assert moving_mean(np.array([[3.0], [0], [0], [6]]), 1)[:, 0] == pytest.approx([1.5, 1, 2, 3])
 
 
-def test_frame_error_and_entropy_are_means_over_frames_of_folded_phones():
-    utterances = [(ROWS[:2], np.array([1, 2])), (ROWS[2:], np.array([2]))]
-    error, mean_entropy = frame_error_and_entropy(utterances, scored_as=np.array([0, 1, 2, 2]))
-    assert error == pytest.approx(100 / 3)
-    assert mean_entropy == pytest.approx(entropy(ROWS, base=2, axis=1).mean(), abs=1e-6)
+def test_frame_errors_and_entropy_are_sums_over_frames_of_folded_phones():
+    errors, bits = frame_errors_and_entropy(ROWS, np.array([1, 2, 2]), scored_as=np.array([0, 1, 2, 2]))
+    assert errors == 1
+    assert bits == pytest.approx(entropy(ROWS, base=2, axis=1).sum(), abs=1e-6)
 
 
 def test_the_klt_equals_scikit_learns_whitened_components():

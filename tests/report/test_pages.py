@@ -1,8 +1,13 @@
 import re
 
+import pytest
+
 from phonerec.io.atomic import write_lines
+from phonerec.io.tables import write_tsv
+from phonerec.report.claims_page import verdict, write_claims_page
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
+from phonerec.scoring.error_rate import Errors
 from phonerec.workdir.results import Result, write_results
 from tests.helpers import results, run, write
 
@@ -45,14 +50,56 @@ def test_what_the_author_wrote_stays_and_old_figures_go(tmp_path):
     assert "| `stc` | **16.00** | 9.00 to 21.00 | `tri`: p = 0.2 |" in text and "15.00" not in text
 
 
-def test_claims_stand_beside_each_run_and_names_stay_text(tmp_path):
-    works = small_run(tmp_path / "a", "<b>|x", 15.0), small_run(tmp_path / "b", "my_own", 25.0)
-    page = tmp_path / "claims.md"
-    run("utils/write_claims.py", *works, page)
-    text = page.read_text()
+def claims_run(work, name, hybrid, seed=0):
+    """Forty utterances of ten phones, in which triphones have two errors each, and the hybrid `hybrid`."""
+    write(work / "data/corpus.txt", f"name {name}")
+    write(work / "exp/mono/conf/train_mono.conf", f"--seed={seed}")
+    for system, errors in ("tri", [2] * 40), ("stc_paper", hybrid):
+        folder = work / "exp" / system / "decode_test_0gram"
+        rows = [(index, 10, count, 0, 0) for index, count in enumerate(errors)]
+        write_tsv(folder / "scoring/per_utterance.tsv", [("utterance", *Errors._fields), *rows])
+        write_results(folder, [Result(f"{system}_0gram", "test", "PER", sum(errors) / 4)])
+    write_results(work / "exp/mono", [Result("mono", "test", "PER", 30.0 + seed)])
+    return work
+
+
+def test_claims_stand_beside_each_corpus_and_names_stay_text(tmp_path):
+    hybrids = {"<b>|x": [1] * 40, "my_own": [2] * 38 + [3, 3], "noisy": [0] * 30 + [7] * 10}
+    works = [claims_run(tmp_path / str(index), *item) for index, item in enumerate(hybrids.items())]
+    run("utils/write_claims.py", *works, tmp_path / "claims.md")
+    text = (tmp_path / "claims.md").read_text()
     assert r"| \<b\>\|x | my_own |" in text and all(f"## {paper.title}" in text for paper in PAPERS)
-    assert "| 20.00 to 15.00, -25 % (p = 0.2) | 20.00 to 25.00, +25 % |" in text
-    assert "| 15.00 to 5.00, **-67 %** | 25.00 to 5.00, **-80 %** |" in text
+    assert "| 20.0 to 10.0, **-50 %** | 20.0 to 20.5, +2 % | 20.0 to 17.5, -12 %? |" in text
+    assert "triphones. **These corpora cannot tell.**" in text and "## Seeds" not in text
+
+
+def test_seeds_share_a_column_and_saved_figures_outlive_their_runs(tmp_path):
+    page, flag = tmp_path / "claims.md", f"--figures={tmp_path / 'claims.tsv'}"
+    for name, errors, seed in ("a", 9, 0), ("a", 1, 0), ("a", 0, 1), ("a", 2, 2), ("b", 1, 0):
+        write_claims_page(
+            [Run(claims_run(tmp_path / "work", name, [errors] * 40, seed))], page, tmp_path / "claims.tsv"
+        )
+    text = page.read_text()
+    assert "| 20.0 to 10.0, **-50 %** (-100 to +0) | 20.0 to 10.0, **-50 %** |" in text
+    assert "triphones. **It holds.**" in text and "| `mono`, PER | 31.0 (30.0 to 32.0) |" in text
+
+    notes = write(tmp_path / "claims.tsv", "my\tnotes\n1\t2\n")
+    assert "another file" in run("utils/write_claims.py", flag, tmp_path / "work", page, status=1).stderr
+    assert notes.read_text() == "my\tnotes\n1\t2\n" and page.read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("findings", "answer"),
+    [
+        ("yes yes no open open", "It holds."),
+        ("yes no no", "It does not hold."),
+        ("yes yes no no", "These corpora cannot tell."),
+        ("yes open", "These corpora cannot tell."),
+        ("", "Not measured."),
+    ],
+)
+def test_a_verdict_needs_two_corpora_and_more_than_disagree(findings, answer):
+    assert verdict(findings.split()) == answer
 
 
 def test_a_slip_in_the_arguments_loses_nothing(tmp_path):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from phonerec.io.tables import read_tsv
-from phonerec.report.claims import Claim
+from phonerec.report.claims import Published, Trial
 from phonerec.report.outcomes import Outcome, outcome
 from phonerec.report.page import write_report
 from phonerec.report.run import Run
@@ -49,7 +49,7 @@ def test_a_whole_run_has_every_section_and_needs_nothing_beside_it(work):
     figures = results(work)
     for system in "mono", "stc_kb", "tdnn", "final", "final_packed":
         assert re.search(rf" {system} [a-z][^\d]* {figures[system, 'test', 'PER']:.2f} [\d.]+ to ", text)
-    assert "could not be made" not in text and "NOT REAL SPEECH" in text and text.count("Not measured") <= 1
+    assert "could not be made" not in text and "NOT REAL SPEECH" in text and text.count("Not measured") <= 5
     assert len(re.findall(r"(best|typical|worst) \S+ \d+ % of", text)) == 6
     links = re.findall(r'(?:src|href)="([^"#][^"]*)"', (work / "report.html").read_text())
     assert {link[:5] for link in links} == {"data:"}
@@ -106,28 +106,49 @@ def test_the_confusions_by_attribute_are_counted_right(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("before", "after", "p_value", "start"),
+    ("figures", "start"),
     [
-        (10, 8, 0.01, "Appeared."),
-        (10, 9.5, 0.01, "Appeared, at under half"),
-        (10, 8, None, "Appeared (not tested"),
-        (10, 8, 0.2, "Not shown"),
-        (10, 10, 1, "Did not"),
-        (10, 12, 0.01, "Did not"),
-        (0, 0, 1, "Cannot tell"),
+        ((10, 8, -30, -10, 0.01), "Appeared."),
+        ((10, 9.5, -8, -2, 0.01), "Appeared, at under half"),
+        ((10, 8, -30, -10, None), "Appeared."),
+        ((10, 8, -30, -1, 0.06), "Cannot tell"),
+        ((10, 8, None, None, None), "Cannot tell"),
+        ((10, 11, -15, 35, 0.5), "Cannot tell"),
+        ((10, 9.9, -9, 7, 0.8), "Did not"),
+        ((10, 12, 5, 35, 0.01), "Did not"),
+        ((0, 0, 0, 0, 1), "Cannot tell"),
     ],
 )
-def test_a_gain_counts_only_if_it_is_beyond_chance(before, after, p_value, start):
-    claim = Claim("", 5, "a", "b", "PER", "TIMIT", 20, 16)
-    assert Outcome("a", "PER", before, after, p_value).verdict(claim)[1].startswith(start)
+def test_a_gain_must_be_beyond_chance_and_a_failure_rule_out_half_of_the_papers(figures, start):
+    assert Outcome("a", *figures).verdict(Published("Table 1", "TIMIT", 20, 16))[1].startswith(start)
 
 
-def test_its_own_paired_test_is_the_steps(work, monkeypatch):
+@pytest.mark.parametrize(
+    "trial",
+    [Trial(7, "mono", "mono_plrm_alone", "PER"), Trial(8, "det_ml", "det_mce_means", "accuracy_features")],
+)
+def test_its_own_paired_test_is_the_steps(work, monkeypatch, trial):
     monkeypatch.setattr(
         "phonerec.report.run.collect_results", lambda work: ("", read_tsv(work / "results.tsv"))
     )
     finished = Run(work)
-    claim = Claim("", 7, "mono", "mono_plrm_alone", "PER", "TIMIT", 20, 16)
-    expected = outcome(finished, claim).p_value
-    finished.row(claim.system, "PER")["baseline"] = ""
-    assert outcome(finished, claim).p_value == pytest.approx(expected, rel=0.05)
+    row = finished.row(trial.systems, trial.metric)
+    expected = float(row["p_value"])
+    row["baseline"] = ""
+    assert outcome(finished, trial).p_value == pytest.approx(expected, rel=0.05)
+
+
+def test_the_counts_by_utterance_add_up_to_the_results(work, monkeypatch):
+    monkeypatch.setattr(
+        "phonerec.report.run.collect_results", lambda work: ("", read_tsv(work / "results.tsv"))
+    )
+    finished = Run(work)
+    for system, metric, scale in (
+        ("mlp", "FER", 100),
+        ("mlp", "entropy", 1),
+        ("mlp", "PER_spread", 100),
+        ("mono", "arcs", 36),
+        ("stc_by_mono", "PER", 100),
+    ):
+        count, total = map(sum, zip(*finished.utterance_counts(system, metric).values(), strict=True))
+        assert scale * count / total == pytest.approx(float(finished.value(system, metric)), abs=0.006)

@@ -6,11 +6,12 @@ import ssl
 import tarfile
 import urllib.error
 import urllib.request
+import zipfile
 from dataclasses import replace
 
 import pytest
 
-from phonerec.runtime.download import Archive, Download, DownloadError
+from phonerec.runtime.download import Archive, Download, DownloadError, ZipFiles
 from tests.helpers import results, run
 
 TINY = Download([Archive("https://example.invalid/tiny.tar.gz")], {"*.wav": 2}, "Ask for it.")
@@ -38,6 +39,19 @@ def test_a_download_is_unpacked_and_then_cached(mirror):
     folder = TINY.into_cache("tiny")
     (mirror / "tiny.tar.gz").unlink()
     assert TINY.into_cache("tiny") == folder and (folder / "c/b.wav").stat().st_size == 5000
+
+
+def test_zip_files_are_unpacked_apart_and_stay_inside(mirror, tmp_path):
+    for name in "a", "b":
+        with zipfile.ZipFile(mirror / f"{name}.zip", "w") as archive:
+            for member in "c/x.wav", "__MACOSX/c/._x.wav", "../../../../out.wav":
+                archive.writestr(member, name)
+    download = replace(TINY, sources=[ZipFiles([f"https://example.invalid/{name}.zip" for name in "ab"])])
+    folder = download.into_cache("tiny")
+    assert sorted(tmp_path.rglob("*.wav")) == [folder / "a/c/x.wav", folder / "b/c/x.wav"]
+    (mirror / "b.zip").write_text("cut")
+    with pytest.raises(DownloadError, match="not a zip file"):
+        download.into_cache("other")
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def test_the_jobs_of_later_stages_need_only_their_task_files(quick, quick_work, 
     ):
         assert (exp / name).read_text() == (quick_work / "exp" / name).read_text() != ""
     decoded = hypotheses(tmp_path)
-    assert len(decoded) == 34 and decoded.items() <= hypotheses(quick_work).items()
+    assert len(decoded) == 36 and decoded.items() <= hypotheses(quick_work).items()
 
     deep = tmp_path / "deep/exp"
     deep.mkdir(parents=True)

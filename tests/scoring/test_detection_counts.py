@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 from sklearn.metrics import confusion_matrix
 
-from phonerec.scoring.detection import Detections, Events, confusion_counts, pooled_errors, weighted_measures
+from phonerec.scoring.detection import (
+    Detections,
+    Events,
+    bias_for_precision,
+    confusion_counts,
+    pooled_errors,
+    weighted_measures,
+)
 from phonerec.scoring.error_rate import sum_errors
 
 
@@ -19,3 +26,11 @@ def test_the_pooled_error_rate_complements_the_weighted_accuracy():
     errors = pooled_errors(list(counts))
     accuracy = weighted_measures([Events(*detector.sum(axis=0)) for detector in counts])["accuracy"]
     assert len(errors) == 4 and sum_errors(errors).percent == pytest.approx(100 - accuracy)
+
+
+def test_bisection_finds_the_bias_for_a_precision_and_climbs_out_of_silence():
+    def precision(bias):
+        return None if bias < 0.5 else 100 - 10 * bias
+
+    assert bias_for_precision(precision, 83, 4, 12) == pytest.approx((1.7, 83), abs=0.05)
+    assert bias_for_precision(lambda _: 90, 90, 4, 6) == (0, 90)

@@ -12,7 +12,7 @@ from phonerec.io.tables import read_tsv
 from phonerec.scoring.detection import Detections, Events, weighted_measures
 from phonerec.scoring.error_rate import Errors, Reference, count_errors
 from phonerec.scoring.rescoring_weights import tune_rescoring
-from phonerec.scoring.significance import bootstrap_interval, paired_p_value
+from phonerec.scoring.significance import bootstrap_interval, change_interval, paired_p_value
 from phonerec.scoring.tuning import ErrorMeter, tune, tune_by_decoding
 from phonerec.search.lattice import Lattice, Weights
 from tests.helpers import run
@@ -86,6 +86,22 @@ def test_the_paired_test_equals_trying_every_swap(counts):
     swaps = np.array(list(product((1, -1), repeat=len(counts)))) @ differences
     system, baseline = ([Errors(9, pair[side], 0, 0) for pair in counts] for side in (0, 1))
     assert paired_p_value(system, baseline) == pytest.approx(np.mean(abs(swaps) >= abs(differences.sum())))
+
+
+def test_the_interval_of_a_relative_change_equals_scipys():
+    rng = np.random.default_rng(0)
+    lengths = rng.integers(20, 60, 80)
+    before = rng.binomial(lengths, 0.2)
+    after = rng.binomial(before, 0.7) + rng.integers(2, size=80)
+
+    def change(after, before, axis):
+        return 100 * (after.sum(axis) / before.sum(axis) - 1)
+
+    expected = scipy.stats.bootstrap(
+        (after, before), change, paired=True, method="percentile", random_state=rng
+    )
+    found = change_interval(*(np.column_stack([errors, lengths]) for errors in (after, before)))
+    assert found == pytest.approx(tuple(expected.confidence_interval), abs=0.4)
 
 
 def test_detection_measures():

@@ -1,6 +1,6 @@
 """Stage 5: running the attribute detectors, and scoring each on its own."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -23,25 +23,35 @@ from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.results import Result, write_results
 
 
-def _detect(shard: Shard, detectors: Path) -> Arrays:
-    bank = DetectorBank.load(detectors / "final.npz")
-    features = Features(shard.data, InputOptions.load(detectors))
-    folder = scores_dir(detectors, shard.data)
+def write_scores(shard: Shard, exp: Path, score: Callable[[str], DetectorScores]) -> Arrays:
+    """Write a job's archives into exp/scores_SET. `score` takes an utterance id."""
+    folder = scores_dir(exp, shard.data)
     with ExitStack() as stack:
         arks = [stack.enter_context(writing_ark(shard.ark(folder, name))) for name in DetectorScores._fields]
         for key in shard:
-            for ark, matrix in zip(arks, bank.score(features(key)), strict=True):
+            for ark, matrix in zip(arks, score(key), strict=True):
                 ark.write(key, matrix)
     return {}
 
 
-def detect_attributes(data: DataDir, detectors: Path, jobs: Jobs) -> None:
-    """Write an archive for each field of `DetectorScores`, and the attributes' names in their order."""
-    jobs.map(f"attributes of {data.path.name}", data, _detect, detectors)
-    folder = scores_dir(detectors, data)
+def join_scores(data: DataDir, detectors: Path, exp: Path, jobs: Jobs) -> None:
+    """Index the archives of `write_scores`, and list the attributes of `detectors` in their order."""
+    folder = scores_dir(exp, data)
     write_lines(folder / "attributes.txt", DetectorBank.load(detectors / "final.npz").names)
     for name in DetectorScores._fields:
         jobs.join(folder, name)
+
+
+def _detect(shard: Shard, detectors: Path, exp: Path) -> Arrays:
+    bank = DetectorBank.load(detectors / "final.npz")
+    features = Features(shard.data, InputOptions.load(detectors))
+    return write_scores(shard, exp, lambda key: bank.score(features(key)))
+
+
+def detect_attributes(data: DataDir, detectors: Path, jobs: Jobs, exp: Path | None = None) -> None:
+    """Write an archive for each field of `DetectorScores` into `exp`, or else beside the detectors."""
+    jobs.map(f"attributes of {data.path.name}", data, _detect, detectors, exp or detectors)
+    join_scores(data, detectors, exp or detectors, jobs)
 
 
 def _frame_detections(folder: Path, lang: Lang, ali: Path, names: Sequence[str]) -> dict[str, Detections]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array
 from phonerec.base.errors import at
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log, track
 from phonerec.detectors.bank import DetectorBank, segments_for_detectors
 from phonerec.io.data_dir import DataDir
@@ -30,7 +30,7 @@ class DetectorOptions:
     states: int = option(3, "states of each target and anti HMM", least=1, most=10)
     gaussians: int = option(32, "most Gaussians per state; their number doubles up to this", least=1)
     iterations: int = option(3, "Viterbi re-estimations at each mixture size", least=1)
-    seed: int = option(0, "for the directions of splits", least=0)
+    seed: int = training_seed("for the directions of splits")
     gmm: GmmOptions = group(GmmOptions())
     inputs: InputOptions = group(InputOptions())
 
@@ -43,7 +43,13 @@ def attribute_membership(lang: Lang, names: Sequence[str]) -> Array:
 
 
 def _accumulate(
-    shard: Shard, lang: Path, ali: Path, current: Path, flat_start: bool, inputs: InputOptions
+    shard: Shard,
+    lang: Path,
+    ali: Path,
+    current: Path,
+    flat_start: bool,
+    inputs: InputOptions,
+    left_out: list[str],
 ) -> Arrays:
     """The shard's `SegmentStatistics` under the bank in the file `current`."""
     bank = DetectorBank.load(current)
@@ -51,8 +57,9 @@ def _accumulate(
     features = shard.keep(inputs, lambda: Features(shard.data, inputs))
     alignments = shard.keep(ali, lambda: Alignments(ali))
     statistics = SegmentStatistics(bank.transitions, bank.gmms)
+    skipped = set(left_out)
     for key in shard:
-        if key in alignments.index:
+        if key in alignments.index and key not in skipped:
             frames = features(key)
             phones = alignments.segments(key, len(frames))
             statistics.add(frames, segments_for_detectors(phones, has_attribute), flat_start)
@@ -89,9 +96,18 @@ def _flat_bank(data: DataDir, lang: Lang, ali: Path, options: DetectorOptions) -
 
 
 def train_detectors(
-    data: DataDir, lang: Lang, ali: Path, exp: Path, options: DetectorOptions, jobs: Jobs
+    data: DataDir,
+    lang: Lang,
+    ali: Path,
+    exp: Path,
+    options: DetectorOptions,
+    jobs: Jobs,
+    left_out: Sequence[str] = (),
 ) -> None:
-    """Train each target model on the phones that have its attribute, and its anti model on all others."""
+    """Train each target model on the phones that have its attribute, and its anti model on all others.
+
+    The utterances `left_out` are not trained on.
+    """
     check_phones(ali, lang)
     bank = _flat_bank(data, lang, ali, options)
     schedule = split_schedule(options.gaussians, options.iterations)
@@ -107,9 +123,8 @@ def train_detectors(
             checkpoint.save({"iteration": np.array(iteration), **bank.to_arrays()})
             bank.save(current)
             flat_start = iteration == 0
-            results = jobs.map(
-                "statistics", data, _accumulate, lang.path, ali, current, flat_start, options.inputs
-            )
+            arguments = lang.path, ali, current, flat_start, options.inputs, list(left_out)
+            results = jobs.map("statistics", data, _accumulate, *arguments)
             sums, counts = summed(results, "sums"), summed(results, "counts")
             per_frame = summed(results, "log_likelihood") / counts.sum()
             summary = f"{bank.gmms.num_gaussians} Gaussians, log-likelihood {per_frame:.3f} per frame"

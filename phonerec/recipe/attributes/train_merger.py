@@ -1,5 +1,6 @@
 """Stage 5: training the merger on the detectors' scores."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.base.option import group, option
-from phonerec.detectors.merger import INPUTS, Merger, compress
+from phonerec.base.option import group, option, training_seed
+from phonerec.detectors.merger import FEATURES, INPUTS, Merger, compress
 from phonerec.features.context import centred_context
 from phonerec.io.ark import Scp
 from phonerec.io.data_dir import DataDir
@@ -19,30 +20,40 @@ from phonerec.search.graph import max_states
 from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
 from phonerec.workdir.acoustic import check_phones, copy_phones, scores_dir
 from phonerec.workdir.alignments import Alignments
+from phonerec.workdir.features import Features, InputOptions
 
 
 @dataclass(frozen=True)
 class MergerOptions:
     inputs: str = option(
-        "state_llr", "one log-likelihood ratio (LLR) per detector, or one per state", choices=INPUTS
+        "state_llr",
+        "a log-likelihood ratio (LLR) per detector, one per state, or the detectors' own input",
+        choices=INPUTS,
     )
     knee: float = option(2.0, "LLRs beyond about this are compressed; 0 leaves them", least=0)
     context: int = option(40, "frames to each side of the centre", least=0)
     coefficients: int = option(18, "DCT coefficients of each LLR over that window", least=1)
     targets: str = option("states", "what the merger tells apart", choices=("phones", "states"))
-    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    seed: int = training_seed("for first weights, batches and dropout")
     network: NetworkOptions = group(NetworkOptions(hidden_units=(500, 500), dropout=0.25))
+
+
+def merger_inputs(detectors: Path, data: DataDir, inputs: str) -> Callable[[str], Floats]:
+    """A function from an utterance id to its frames x columns of the kind `inputs`."""
+    if inputs == FEATURES:
+        return Features(data, InputOptions.load(detectors))
+    return Scp(scores_dir(detectors, data) / f"{inputs}.scp").__getitem__
 
 
 def _examples(
     data: DataDir, ali: Path, detectors: Path, class_of_id: Ints, options: MergerOptions
 ) -> Examples:
-    """The aligned utterances' LLRs and frame labels. `class_of_id` has the class of each transition-id."""
+    """The aligned utterances' inputs and frame labels. `class_of_id` has the class of each transition-id."""
     alignments = Alignments(ali)
-    llrs = Scp(scores_dir(detectors, data) / f"{options.inputs}.scp")
+    inputs = merger_inputs(detectors, data, options.inputs)
 
     def frames(key: str) -> Floats:
-        matrix = llrs[key]
+        matrix = inputs(key)
         alignments.ids(key, len(matrix))  # raises if the alignment has another length
         return matrix
 

@@ -11,6 +11,7 @@ from phonerec.io.atomic import copy
 from phonerec.io.data_dir import (
     FEATURE_INDEXES,
     FEATURE_TABLES,
+    LANGUAGES,
     STAGE_2_TABLES,
     DataDir,
     Utterance,
@@ -26,7 +27,8 @@ from phonerec.runtime.jobs import Jobs
 
 # The tables of a data folder, by what their keys are.
 _FRAME_INDEXES, _BY_SPEAKER = zip(*FEATURE_INDEXES.values(), strict=True)
-_BY_UTTERANCE = "utt2spk", "text", "phone_text", RATINGS, "segments", *_FRAME_INDEXES, "utt2num_frames"
+_LABELS = "text", "phone_text", RATINGS, LANGUAGES
+_BY_UTTERANCE = "utt2spk", *_LABELS, "segments", *_FRAME_INDEXES, "utt2num_frames"
 _RUN_FIX = "Run utils/fix_data_dir.py."
 
 

@@ -22,6 +22,7 @@ from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.options import apply, read_conf
 from phonerec.search.lattice import Weights
+from phonerec.search.viterbi import LatticeOptions
 from phonerec.workdir import results
 from phonerec.workdir.decode_dir import DecodeDir, WeightOptions, read_weights
 
@@ -67,11 +68,17 @@ class Recogniser:
         weights, prior_weight = pass_.settings(self.sets[0])
         return replace(options, prior_weights=(prior_weight,), **weights._asdict())
 
-    def first_pass(self, exp: Path, guide: LandmarkOptions) -> None:
-        """Decode into `exp` under the landmarks of `guide`, with a paired test against the tuned pass."""
+    def first_pass(
+        self, exp: Path, guide: LandmarkOptions, lattice: LatticeOptions | None = None
+    ) -> DecodeOptions | WordDecodeOptions:
+        """Decode into `exp` under the landmarks of `guide`, with a paired test against the tuned pass.
+
+        `lattice` replaces that pass's beams. Returns the options that were used.
+        """
         first = self.passes[0]
         check_new(exp, (folder for pass_ in self.passes for folder in pass_))
         options = replace(first_pass_options(self.lang, first.tuned), guide=guide, tune=False)
+        options = replace(options, lattice=lattice or options.lattice)
         if isinstance(options, DecodeOptions):
             dev, *tests = self.sets
             weights, prior_weight = first.settings(dev)
@@ -87,6 +94,7 @@ class Recogniser:
             assert isinstance(self.lang, WordLang)
             options = self._with_tuned_weights(first, options)
             decode_words(self.sets, self.lang, first.system, exp, options, self.jobs, first.tuned)
+        return options
 
     def second_pass(self, first: Path, guide: LandmarkOptions) -> list[Path]:
         """Rescore the lattices in `first`, if there is a second pass. Returns the folder of each pass."""

@@ -23,7 +23,7 @@ from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices
 from phonerec.workdir.decode_dir import DecodeDir
-from phonerec.workdir.results import Result, write_results
+from phonerec.workdir.results import Result, write_results, write_utterance_counts
 
 
 def references(data: DataDir, lang: Lang, keys: Iterable[str] | None = None) -> dict[str, Reference]:
@@ -139,6 +139,8 @@ def score_lattices(folder: DecodeDir, data: DataDir, lang: Lang, jobs: Jobs) -> 
     arcs = sum(int(row[0]) for row in measures.values())
     nodes = sum(int(row[1]) for row in measures.values())
     scored_arcs = sum(int(measures[key][0]) for key in measures.keys() - lang.unscored(data))
+    counts = {key: (int(measures[key][0]) if key in measures else 0, 1) for key in data.ids}
+    write_utterance_counts(folder.path, folder.system, folder.set_name, "arcs", counts)
     return [
         Result(f"{folder.system}_oracle", folder.set_name, lang.metric, oracle.percent),
         Result(folder.system, folder.set_name, "arcs", arcs),
@@ -153,7 +155,7 @@ def write_calibrated(
     lang: Lang,
     hypotheses: Arrays,
     weights: Weights,
-    baseline: DecodeDir,
+    baseline: DecodeDir | None,
     raw: Arrays | None = None,
 ) -> None:
     """Write hypotheses with calibrated confidences, their error rate and their expected calibration error.

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from phonerec.base.arrays import Floats
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
@@ -40,9 +40,12 @@ class EnhanceMlpOptions:
     sweep: tuple[int, ...] = option(
         (0,), "further sizes of the hidden layer, to compare in sweep.tsv", least=0
     )
-    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    seed: int = training_seed("for first weights, batches and dropout")
     hybrid_states: int = hybrid_states()
     network: NetworkOptions = group(NetworkOptions(hidden_units=(500,), epochs=4))
+    held_out: bool = option(
+        True, "train on the source's held-out posteriors if it has any; the paper does not"
+    )
 
 
 def _training_stream(source: Path, train: DataDir) -> Path:
@@ -100,9 +103,8 @@ def enhance_mlp(
     check_phones(ali, lang)
     check_distinct(source, exp)
     train, dev = sets[:2]
-    train_examples = labelled(
-        train, Stream(_training_stream(source, train), train), alignments_of(ali, train)
-    )
+    train_stream = _training_stream(source, train) if options.held_out else source
+    train_examples = labelled(train, Stream(train_stream, train), alignments_of(ali, train))
     dev_examples = labelled(dev, Stream(source, dev), alignments_of(ali, dev))
     phones = lang.phones.names[1:]
     with scratch_folder(exp) as scratch:

@@ -16,14 +16,14 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang, open_lang
 from phonerec.recipe.decoding.best_strings import scored_graph
 from phonerec.recipe.decoding.score import references
-from phonerec.runtime.jobs import Jobs, Shard, summed
+from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.scoring.error_rate import count_errors
 from phonerec.search.context import in_context
 from phonerec.search.graph import SILENCE_PROBABILITY
 from phonerec.search.viterbi import best_labels
 from phonerec.workdir.acoustic import AcousticModel, check_phones
 from phonerec.workdir.decode_dir import DecodeDir, read_weights
-from phonerec.workdir.results import Result, write_results
+from phonerec.workdir.results import Result, write_results, write_utterance_counts
 from phonerec.workdir.subsets import thinned
 
 _UNFINISHED = -1e4  # the final weight where there is none, so that every search gives a path
@@ -49,7 +49,7 @@ def _weighted(graph: Graph, lm_weight: float, penalty: float) -> Graph:
 
 
 def _errors(shard: Shard, lang_dir: Path, system: Path, tuned: DecodeDir, options: CurveOptions) -> Arrays:
-    """Job: decode with each penalty. "totals" is penalties x 2: the errors, and the references' length."""
+    """Job: decode with each penalty. By utterance, penalties x 2: the errors, and the reference's length."""
     lang = open_lang(lang_dir)
     model = AcousticModel(system, shard.data)
     lm_weight = read_weights(tuned.path).lm_weight
@@ -64,16 +64,17 @@ def _errors(shard: Shard, lang_dir: Path, system: Path, tuned: DecodeDir, option
 
     reference_of = references(shard.data, lang)
     sample = thinned(shard.data, options.most_frames)
-    totals = np.zeros((len(searches), 2), int)
+    totals = Arrays()
     for key in shard:
         if key not in sample:
             continue
         scores = model.scores(key, prior_weight)
-        for total, (weighted_graph, pruning) in zip(totals, searches, strict=True):
+        totals[key] = np.zeros((len(searches), 2), int)
+        for total, (weighted_graph, pruning) in zip(totals[key], searches, strict=True):
             hypothesis = best_labels(weighted_graph, model.hmms, scores, pruning)
             errors = count_errors(reference_of[key].align(hypothesis))
             total += errors.total, errors.length
-    return {"totals": totals}
+    return totals
 
 
 def penalty_curves(
@@ -95,9 +96,16 @@ def penalty_curves(
     error_rates = {}  # by system, in percent for each penalty
     for system in systems:
         check_phones(system, lang)
-        job_results = jobs.map(system.name, data, _errors, lang.path, system, tuned_decoding, options)
-        num_errors, length = summed(job_results, "totals").T
-        error_rates[system.absolute().name] = 100 * num_errors / np.maximum(length, 1)
+        name = system.absolute().name
+        totals = merged(jobs.map(name, data, _errors, lang.path, system, tuned_decoding, options))
+        num_errors, length = np.sum(list(totals.values()), axis=0).T
+        rates = error_rates[name] = 100 * num_errors / np.maximum(length, 1)
+        worst, best = rates.argmax(), rates.argmin()
+        scale = length[best] / max(length[worst], 1)  # pronunciation variants differ in length
+        counts = {
+            key: (scale * rows[worst, 0] - rows[best, 0], rows[best, 1]) for key, rows in totals.items()
+        }
+        write_utterance_counts(exp, name, data.path.name, f"{lang.metric}_spread", counts)
 
     rows = zip(options.penalties, *error_rates.values(), strict=True)
     write_tsv(exp / "penalty_curve.tsv", [("insertion_penalty", *error_rates), *rows])

@@ -13,10 +13,10 @@ from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.plots.posteriors import plot_posteriorgrams
-from phonerec.posteriors.distributions import frame_error_and_entropy
+from phonerec.posteriors.distributions import frame_errors_and_entropy
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
-from phonerec.workdir.results import Result, write_results
+from phonerec.workdir.results import Result, write_results, write_utterance_counts
 from phonerec.workdir.streams import Stream, posteriors_dir
 
 _MOST_FRAMES = 400  # of a posteriorgram
@@ -32,12 +32,17 @@ def score_frames(data: DataDir, lang: Lang, ali: Path, exp: Path) -> None:
     for folder in ali, exp:
         check_phones(folder, lang)
     alignments = alignments_of(ali, data)
-    utterances = (
-        (posteriors, alignments.transitions.phone[ids])
-        for posteriors, ids in alignments.with_frames(data.ids, Stream(exp, data))
-    )
-    error, entropy = frame_error_and_entropy(utterances, np.array(lang.scored_as))
+    keys, scored_as = [key for key in data.ids if key in alignments.index], np.array(lang.scored_as)
+    rows = [
+        (*frame_errors_and_entropy(posteriors, alignments.transitions.phone[ids], scored_as), len(ids))
+        for posteriors, ids in alignments.with_frames(keys, Stream(exp, data))
+    ]
+    errors, entropies, frames = zip(*rows, strict=True)
+    error, entropy = 100 * sum(errors) / sum(frames), sum(entropies) / sum(frames)  # the second is eq. 14
     system, set_name = exp.absolute().name, data.path.name
+    for metric, sums in ("FER", errors), ("entropy", entropies):
+        counts = dict(zip(keys, zip(sums, frames, strict=True), strict=True))
+        write_utterance_counts(posteriors_dir(exp, data), system, set_name, metric, counts)
     log.info(f"{system}, {set_name}: frame error {error:.2f} %, entropy {entropy:.2f} bits")
     results = Result(system, set_name, "FER", error), Result(system, set_name, "entropy", entropy)
     write_results(posteriors_dir(exp, data), results)

@@ -10,7 +10,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.errors import at
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log
 from phonerec.io.atomic import write_lines
 from phonerec.io.audio import AudioReader
@@ -40,7 +40,7 @@ _MEASURES = {"pearson_r": correlation, "roc_area": roc_area, "mean_squared_error
 @dataclass(frozen=True)
 class RaterOptions:
     dimensions: int = option(48, "principal components of the encoder's vectors that it reads", least=1)
-    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    seed: int = training_seed("for first weights, batches and dropout")
     training: RaterTrainingOptions = group(RaterTrainingOptions())
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.errors import at
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log, stop_if_asked, track
 from phonerec.io.ark import Scp, read_ark, writing_ark
 from phonerec.io.atomic import copy
@@ -60,7 +60,7 @@ class TiedOptions:
     iterations: int = option(
         5, "re-estimations a round; Gaussians are split in the first two thirds of all", least=2
     )
-    seed: int = option(0, "for the directions of splits", least=0)
+    seed: int = training_seed("for the directions of splits")
     gmm: GmmOptions = group(GmmOptions(variance_prior=50.0))
     align: AlignOptions = group(AlignOptions())
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log, track
 from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_model import Gaussians, write_model
@@ -37,7 +37,7 @@ class MonoOptions:
         10, "Baum-Welch iterations after the flat start; Viterbi training follows", least=0
     )
     realign_every: int = option(2, "iterations between Viterbi alignments, after the first ten", least=1)
-    seed: int = option(0, "for the directions of splits", least=0)
+    seed: int = training_seed("for the directions of splits")
     gmm: GmmOptions = group(GmmOptions())
     inputs: InputOptions = group(InputOptions())
     align: AlignOptions = group(AlignOptions())

@@ -25,6 +25,7 @@ class OracleOptions:
     width: float = option(PAPERS_WIDTH, "a landmark's share of its phone", above=0, most=1)
     landmark_fallback: float = fallback_option()
     control: bool = option(True, "also prune the lattices of 'all' to the baseline's oracle error rate")
+    second_pass: bool = option(True, "the landmarks constrain the second pass too; the paper's do not")
 
 
 def reference_phones(ali: Path, data: DataDir) -> dict[str, Segments]:
@@ -55,10 +56,11 @@ def decode_with_oracle(recogniser: Recogniser, ali: Path, exp: Path, options: Or
         write_landmarks(ctm, landmarks, classes)
 
         constraints = LandmarkOptions(str(ctm), landmark_fallback=options.landmark_fallback)
+        in_second = constraints if options.second_pass else LandmarkOptions()
         first = beside(exp, name)
         recogniser.first_pass(first, constraints)
-        systems.append(recogniser.second_pass(first, constraints) if name in options.rescored else [first])
+        systems.append(recogniser.second_pass(first, in_second) if name in options.rescored else [first])
         if name == "all" and options.control:
             control = to_same_errors(recogniser, first, recogniser.passes[0].tuned)
-            systems.append(recogniser.second_pass(control, constraints))
+            systems.append(recogniser.second_pass(control, in_second))
     recogniser.write_table(exp / "table.tsv", systems)

@@ -1,6 +1,7 @@
 """Stage 8: running detectors on a data folder, and scoring their events."""
 
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,13 +23,13 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.classes import KINDS, PhoneClass
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.mce.detector_files import LIST, listed_detectors, variant_name
+from phonerec.recipe.mce.references import aligned_reference
 from phonerec.recipe.mce.spectra import utterance_spectra
 from phonerec.runtime.jobs import Jobs, Shard, listed
 from phonerec.scoring.detection import MEASURES, Events, pooled_errors, weighted_measures
-from phonerec.scoring.error_rate import Reference
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 from phonerec.workdir.decode_dir import DecodeDir
-from phonerec.workdir.results import Result, write_results
+from phonerec.workdir.results import Result, write_results, write_utterance_counts
 
 _COUNTS = "count", "hits", "substitutions", "deletions", "insertions", "false_alarms"
 
@@ -55,37 +56,36 @@ class _System(NamedTuple):
     outcomes: Sequence[_Outcome]
 
 
-def _recognise(shard: Shard, lang_dir: Path, files: list[Path]) -> Arrays:
+def _recognise(shard: Shard, lang_dir: Path, baseline: Path, files: list[Path]) -> Arrays:
     """Two tables for the detector in files[i].
 
     "segments i" has rows of (utterance, phone, start frame, end frame), and "pairs i" the string alignment:
     rows of (utterance, reference phone, hypothesis phone).
     """
     lang = Lang(lang_dir)
-    detectors = [FilterbankDetector.load(path) for path in files]
-    for path, detector in zip(files, detectors, strict=True):
+    aligner, *detectors = map(FilterbankDetector.load, (baseline, *files))
+    for path, detector in zip((baseline, *files), (aligner, *detectors), strict=True):
         if detector.phones != lang.phones:
             raise at(path, None, f"has other phones than {lang_dir / 'phones.txt'}. Train it again.")
     reader = AudioReader()
     numbers = {key: number for number, key in enumerate(shard.data.ids)}
     tables: dict[str, list[Array]] = {}
     for key in shard:
-        reference = Reference(lang.spoken(shard.data, key))
-        spectra_by_rate = {}
+        spectra = cache(partial(utterance_spectra, reader, shard.data, key))  # by sample rate
+        reference = aligned_reference(aligner, lang, shard.data, key, spectra(aligner.filterbank.rate))
         for index, detector in enumerate(detectors):
-            rate = detector.filterbank.rate
-            if rate not in spectra_by_rate:
-                spectra_by_rate[rate] = utterance_spectra(reader, shard.data, key, rate)
-            segments = detector.recognise(spectra_by_rate[rate])
+            segments = detector.recognise(spectra(detector.filterbank.rate))
             pairs = reference.align(segments.symbol)
             for name, rows in ("segments", np.stack(segments, 1)), ("pairs", pairs):
                 tables.setdefault(f"{name} {index}", []).append(np.insert(rows, 0, numbers[key], axis=1))
     return {name: np.concatenate(parts) for name, parts in tables.items()}
 
 
-def _run_detectors(data: DataDir, lang: Lang, files: list[Path], jobs: Jobs) -> list[_Outcome]:
-    """An outcome for each class of each file."""
-    results = jobs.map(f"detecting in {data.path.name}", data, _recognise, lang.path, files)
+def _run_detectors(
+    data: DataDir, lang: Lang, baseline: Path, files: list[Path], jobs: Jobs
+) -> list[_Outcome]:
+    """An outcome for each class of each file. The detector in `baseline` chooses the pronunciations."""
+    results = jobs.map(f"detecting in {data.path.name}", data, _recognise, lang.path, baseline, files)
     results = [result for result in results if result]  # a shard may be empty
     outcomes = []
     for index, path in enumerate(files):
@@ -119,8 +119,17 @@ def _with_significance(accuracy: Result, outcomes: Sequence[_Outcome], against: 
     return accuracy._replace(baseline=against.name, p_value=p_value)
 
 
-def _write_averages(folder: DecodeDir, outcomes: Sequence[_Outcome], against: _System | None) -> None:
-    """Write the results: the count-weighted measures of the phone detectors, and of the feature detectors."""
+def _write_averages(
+    folder: DecodeDir,
+    data: DataDir,
+    outcomes: Sequence[_Outcome],
+    classes: Sequence[PhoneClass],
+    against: _System | None,
+) -> None:
+    """Write the results: the count-weighted measures of the phone detectors, and of the feature detectors.
+
+    `classes` are all that there are, of which `outcomes` may have a part.
+    """
     report = log.debug if folder.suffix else log.info
     results = []
     for kind in KINDS:
@@ -131,6 +140,11 @@ def _write_averages(folder: DecodeDir, outcomes: Sequence[_Outcome], against: _S
         for name, value in averages.items():
             result = Result(folder.system, folder.set_name, f"{name}_{kind}", value)
             results.append(_with_significance(result, of_kind, against) if name == "accuracy" else result)
+        left_out = sum(one.kind == kind for one in classes) - len(of_kind)
+        results.append(Result(folder.system, folder.set_name, f"untrained_{kind}", left_out))
+        errors = pooled_errors([outcome.counts for outcome in of_kind])
+        counts = {key: (one.total, one.length) for key, one in zip(data.ids, errors, strict=True)}
+        write_utterance_counts(folder.path, folder.system, folder.set_name, f"accuracy_{kind}", counts)
         summary = ", ".join(f"{name} {value:.2f} %" for name, value in averages.items())
         report(f"{folder.system}, {folder.set_name}, {kind} ({len(of_kind)}): {summary}")
     write_results(folder.path, results)
@@ -158,18 +172,22 @@ def score_mce(data: DataDir, lang: Lang, baseline: Path, systems: Sequence[Path]
 
     The baseline's table has every class. Its averages are over the classes that the first system has.
     """
-    baseline_outcomes = _run_detectors(data, lang, [baseline / "final.npz"], jobs)
+    baseline_file = baseline / "final.npz"
+    baseline_outcomes = _run_detectors(data, lang, baseline_file, [baseline_file], jobs)
+    classes = [outcome.target for outcome in baseline_outcomes]
     # By variant: "" for a system's main detectors, or the subfolder of those chosen by another criterion.
     previous = {"": _System(baseline.absolute().name, baseline_outcomes)}
     for exp in systems:
         variants = [name for name in map(variant_name, CRITERIA) if ledger.exists(exp / name / LIST)]
         for variant in "", *variants:
-            outcomes = _run_detectors(data, lang, listed_detectors(exp / variant), jobs)
+            outcomes = _run_detectors(data, lang, baseline_file, listed_detectors(exp / variant), jobs)
             if exp == systems[0] and not variant:
                 baseline_folder = DecodeDir(baseline, data.path.name)
                 _write_events(baseline_folder, data, baseline_outcomes)
-                _write_averages(baseline_folder, _of_same_classes(baseline_outcomes, outcomes), None)
+                _write_averages(
+                    baseline_folder, data, _of_same_classes(baseline_outcomes, outcomes), classes, None
+                )
             folder = DecodeDir(exp, data.path.name, f"_{variant}" if variant else "")
             _write_events(folder, data, outcomes)
-            _write_averages(folder, outcomes, previous.get(variant))
+            _write_averages(folder, data, outcomes, classes, previous.get(variant))
             previous[variant] = _System(folder.system, outcomes)

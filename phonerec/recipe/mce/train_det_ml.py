@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.errors import InputError, some
-from phonerec.base.option import option
+from phonerec.base.option import option, training_seed
 from phonerec.base.progress import log
 from phonerec.detectors.filterbank_detector import FilterbankDetector
 from phonerec.features.filterbank import Filterbank
@@ -38,6 +38,7 @@ class BaselineOptions:
     insertion_penalties: tuple[float, ...] = option(
         (0.0, 4.0, 8.0, 12.0, 16.0, 20.0, 25.0, 30.0, 40.0, 60.0), "values to try on dev for the phone loop"
     )
+    seed: int = training_seed("for the directions of splits")
 
 
 def _feature_table(lang: Lang, conf_dirs: Sequence[Path], name: str) -> AttributeTable:
@@ -88,6 +89,7 @@ def _mono_options(lang: Lang, options: BaselineOptions) -> MonoOptions:
         power=0.0,
         iterations=options.iterations,
         baum_welch_iterations=options.iterations // 4,
+        seed=options.seed,
         inputs=InputOptions("mfcc", False, 0),
     )
 

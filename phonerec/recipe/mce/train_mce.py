@@ -19,12 +19,12 @@ from phonerec.kernels.types import Graph
 from phonerec.lang.classes import PhoneClass, named_classes
 from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.mce.detector_files import plot_filterbanks, save_detectors, write_history
+from phonerec.recipe.mce.references import DevSet
 from phonerec.recipe.mce.spectra import Spectra
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.options import conf_lines
 from phonerec.runtime.records import Checkpoint, scratch_folder
-from phonerec.scoring.detection import MEASURES, Events
-from phonerec.scoring.error_rate import Reference
+from phonerec.scoring.detection import MEASURES
 from phonerec.workdir.acoustic import check_phones
 
 
@@ -40,16 +40,17 @@ class TrainMceOptions:
         4, "iterations until an utterance whose N-best list lacks the class is decoded again", least=1
     )
     mce: MceOptions = group(MceOptions())
+    every: int = option(1, "train on every Nth utterance", least=1)
 
 
 class _Corpus:
     """The spectra and transcripts of train and dev, which all of a job's detectors share."""
 
     def __init__(self, train: DataDir, dev: DataDir, lang: Lang, baseline: Path) -> None:
-        self._train, self._dev, self._lang = train, dev, lang
+        self._train, self._lang = train, lang
         self.baseline = FilterbankDetector.load(baseline / "final.npz")
         self._train_spectra = Spectra(baseline, train, self.baseline.filterbank.rate)
-        self._dev_spectra = Spectra(baseline, dev, self.baseline.filterbank.rate)
+        self.dev = DevSet(dev, lang, baseline)
 
     @cached_property
     def _transcripts(self) -> dict[str, Graph]:
@@ -59,20 +60,8 @@ class _Corpus:
             for key in self._train.ids
         }
 
-    @cached_property
-    def _references(self) -> dict[str, Reference]:
-        return {key: Reference(self._lang.spoken(self._dev, key)) for key in self._dev.ids}
-
     def training_utterance(self, key: str) -> tuple[Floats, Graph]:
         return self._train_spectra(key), self._transcripts[key]
-
-    def dev_measures(self, detector: FilterbankDetector) -> dict[str, float]:
-        """Each of MEASURES on dev, for the detector's one class."""
-        pairs = []
-        for key, reference in self._references.items():
-            hypothesis = detector.recognise(self._dev_spectra(key)).symbol
-            pairs.append(reference.align(hypothesis))
-        return Events.of(np.concatenate(pairs), detector.classes[0].members).measures
 
 
 def _train_detectors(
@@ -86,10 +75,10 @@ def _train_detectors(
     num_jobs: int,
     options: TrainMceOptions,
 ) -> Arrays:
-    """Train this job's share of the `chosen` classes on all of train. Returns an `MceResult` by index."""
+    """Train this job's share of the `chosen` classes on train. Returns an `MceResult` by index."""
     corpus = _Corpus(shard.data, DataDir(dev), Lang(lang), baseline)
     settings = np.array(conf_lines(options))  # which a job in a process of its own has no record of
-    keys = sorted(set(shard.data.ids) - shard.data.misfits())
+    keys = sorted(set(shard.data.ids[:: options.every]) - shard.data.misfits())
     results: Arrays = {}
     for index in chosen[shard.number - 1 :: num_jobs]:
         target = corpus.baseline.classes[index]
@@ -100,7 +89,7 @@ def _train_detectors(
                 replace(corpus.baseline, classes=[target]),
                 keys,
                 corpus.training_utterance,
-                corpus.dev_measures,
+                corpus.dev.measures,
                 0 if index in rare else options.iterations,
                 options.revisit_every,
                 options.mce,

@@ -1,54 +1,113 @@
-"""Stage 15: a packed model's network as a system of the work folder, in the corpus's phones."""
+"""Stages 15 and 17: a packed model's network as a system of the work folder, in the corpus's phones."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.errors import some
+from phonerec.base.errors import InputError, at, some
 from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
+from phonerec.lang.ipa import phone_symbols
+from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.lang_dir import Lang
+from phonerec.lang.state_attributes import STATES
+from phonerec.models.composed_network import FILE, ComposedNetwork
+from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.transitions import monophone_transitions
 from phonerec.packed.acoustics import EncoderAcoustics
 from phonerec.packed.files import model_file
 from phonerec.packed.model import PackedModel
+from phonerec.packed.universal import UniversalModel, load_model
 from phonerec.recipe.nnet.train_tdnn import write_hmms
+from phonerec.shipped import MODELS
 from phonerec.workdir.encoder_features import EncoderFeatures
 
 
 @dataclass(frozen=True)
 class ImportModelOptions:
-    model: str = option("english", "a shipped model, a model.npz of stage 15, or none")
+    model: str = option(
+        "auto", "a shipped model, a model.npz of stage 15 or 17, or none; auto is english, or else universal"
+    )
+    nearest: bool = option(
+        False, "give each phone the model's nearest, by their IPA; failing is then an error"
+    )
 
 
-def _counterparts(model: PackedModel, lang: Lang) -> dict[str, str | None]:
-    """The model's phone for each of the corpus's, in any letter case and without a stress number."""
-    pause = model.phones.names[model.vocabulary.pause]
-    return {
+class _Unfit(InputError):
+    """Why a model cannot be imported. The message follows the model's name."""
+
+
+def _with_same_phones(model: PackedModel, network: EncoderNetwork, lang: Lang) -> EncoderNetwork:
+    """Phones are the same in any letter case, and without a stress number."""
+    pause, hmms = model.phones.names[model.vocabulary.pause], model.transitions.hmms
+    counterparts = {
         name: pause if phone in (lang.pause, *lang.phones.silences) else model.vocabulary.phone_named(name)
         for name, phone in lang.phone_ids.items()
     }
+    if lacking := [name for name, counterpart in counterparts.items() if not counterpart]:
+        raise _Unfit(f"lacks the phones {some(lacking)}")
+    phones = [model.phones.names.index(name) for name in filter(None, counterparts.values())]
+    return network.with_states(
+        np.concatenate([np.arange(*hmms.first[phone : phone + 2]) for phone in phones])
+    )
 
 
-def import_model(data: DataDir, lang: Lang, exp: Path, options: ImportModelOptions) -> None:
-    (exp / "final.npz").unlink(missing_ok=True)
-    if options.model == "none":
-        return
-    model = PackedModel.load(model_file(Path(options.model).expanduser()))
-    acoustics, counterparts = model.acoustics, _counterparts(model, lang)
-    if (
-        not isinstance(acoustics, EncoderAcoustics)
-        or acoustics.network.encoder != EncoderFeatures(data).checksum
-    ):
-        log.info(f"{options.model} is not built on this encoder, so training starts from nothing")
-    elif lacking := [name for name, counterpart in counterparts.items() if not counterpart]:
-        log.info(f"{options.model} lacks the phones {some(lacking)}, so training starts from nothing")
+def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
+    symbols = [
+        plain_phone(symbol) if description else None
+        for symbol, description in zip(model.ipa or [], model.descriptions, strict=False)
+    ][1:]
+    if None not in symbols or len(network.log_priors) != STATES * len(symbols):
+        raise _Unfit(f"has no IPA for its phones, or not {STATES} states for each")
+    return ComposedNetwork.of_plain(network, symbols)
+
+
+def _import(file: Path, encoder: str, lang: Lang, ipa_tables: list[Path], exp: Path, nearest: bool) -> None:
+    model = load_model(file)
+    if isinstance(model, UniversalModel):
+        network = model.network.network
+    elif isinstance(model.acoustics, EncoderAcoustics):
+        network = model.acoustics.network
     else:
-        hmms = model.transitions.hmms
-        phones = [model.phones.names.index(name) for name in filter(None, counterparts.values())]
-        states = np.concatenate([np.arange(hmms.first[phone], hmms.first[phone + 1]) for phone in phones])
-        write_hmms(monophone_transitions(len(phones), len(states) // len(phones)), lang, exp)
-        acoustics.network.with_states(states).save(exp / "final.npz")
-        log.info(f"{options.model} has all the corpus's phones, so training starts from it")
+        raise _Unfit("is built on no encoder")
+    if network.encoder != encoder:
+        raise _Unfit("is not built on this encoder")
+    if isinstance(model, PackedModel) and not nearest:
+        network = _with_same_phones(model, network, lang)
+    else:
+        try:
+            symbols = phone_symbols(lang, ipa_tables)
+        except InputError as error:
+            raise _Unfit(f"needs the phones' IPA ({error})") from None
+        composed = model.network if isinstance(model, UniversalModel) else _composed(model, network)
+        composed.save(exp / FILE)
+        num_states = STATES * len(symbols)
+        network = composed.for_phones(symbols, np.full(num_states, -np.log(num_states)))
+    num_phones = len(lang.phone_ids)
+    write_hmms(monophone_transitions(num_phones, len(network.log_priors) // num_phones), lang, exp)
+    network.save(exp / "final.npz")
+
+
+def import_model(
+    data: DataDir, lang: Lang, exp: Path, options: ImportModelOptions, ipa_tables: list[Path]
+) -> None:
+    for name in "final.npz", FILE:
+        (exp / name).unlink(missing_ok=True)
+    if options.model == "none" and not options.nearest:
+        return
+    files = (
+        MODELS if options.model == "auto" else {options.model: model_file(Path(options.model).expanduser())}
+    )
+    for name, file in files.items():
+        try:
+            _import(file, EncoderFeatures(data).checksum, lang, ipa_tables, exp, options.nearest)
+        except _Unfit as reason:
+            if options.nearest:
+                raise at(name, None, f"{reason}. Give another --model.") from None
+            log.info(f"{name} {reason}")
+        else:
+            log.info(f"{name} can score all the corpus's phones, so training starts from it")
+            return
+    log.info("training starts from nothing")

@@ -10,7 +10,7 @@ import numpy as np
 
 from phonerec.base.arrays import int32
 from phonerec.base.errors import at
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log
 from phonerec.features.whisper_mel import SAMPLE_RATE, num_frames
 from phonerec.io import ledger
@@ -46,7 +46,7 @@ class EncoderOptions:
     noises: str = option(
         "", "a folder of recorded noises for them, or esc-10 to download that; else noise is synthetic"
     )
-    seed: int = option(0, "for the augmentation", least=0)
+    seed: int = training_seed("for the augmentation")
     conditions: ConditionOptions = group(ConditionOptions())
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phonerec.base.errors import InputError
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
@@ -26,7 +26,7 @@ from phonerec.workdir.subsets import speaker_folds
 class MlpOptions:
     context: int = option(4, "frames to each side of the centre", least=0)
     folds: int = option(1, "above 1, as many more networks give held-out posteriors of train", least=1)
-    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    seed: int = training_seed("for first weights, batches and dropout")
     hybrid_states: int = hybrid_states()
     network: NetworkOptions = group(NetworkOptions(hidden_units=(1000,), epochs=8))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
 from phonerec.base.errors import at
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
@@ -42,7 +42,7 @@ class PretrainedOptions:
     fine_tune: bool = option(False, "start from the network that made the alignments, and keep its shape")
     least_rating: float = option(1.5, "it learns nothing from phones that are rated lower", least=0, most=2)
     rater_share: float = option(0.5, "share of the rated speakers that only the rater gets", least=0, below=1)
-    seed: int = option(0, "for first weights, batches, masks and dropout", least=0)
+    seed: int = training_seed("for first weights, batches, masks and dropout")
     training: tdnn.TdnnTrainingOptions = group(
         tdnn.TdnnTrainingOptions(epochs=12, learning_rate=0.004, masks=MaskOptions(time_masks=0.5))
     )
@@ -63,6 +63,24 @@ def _frame_labels(
         return ignoring(labels(key), ~is_kept)
 
     return frame_labels
+
+
+def random_copy(
+    features: EncoderFeatures,
+    network: EncoderNetwork,
+    key: str,
+    labels: Ints,
+    pause: int,
+    states: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Ints]:
+    """The frames of the utterance or of a copy, and `labels` fitted to them. A phone has `states` states."""
+    copy = int(rng.integers(features.copies + 1))
+    before, speech, after = features.lengths(key, copy)
+    silence = states * (pause - 1) + np.arange(states)
+    return features.frames(network, key, copy), with_silence(
+        stretched(labels, speech), silence, before, after
+    )
 
 
 def train_pretrained(
@@ -90,13 +108,9 @@ def train_pretrained(
         network = EncoderNetwork.initial(
             features.checksum, sample, options.width, options.dilations, targets.log_priors, rng
         )
-    silence = targets.states * (lang.pause - 1) + np.arange(targets.states)
 
     def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        copy = int(rng.integers(features.copies + 1))
-        before, speech, after = features.lengths(key, copy)
-        states = with_silence(stretched(labels(key), speech), silence, before, after)
-        return features.frames(network, key, copy), states
+        return random_copy(features, network, key, labels(key), lang.pause, targets.states, rng)
 
     dev_examples = labelled(
         dev, partial(dev_features.frames, network), alignments_of(ali, dev), targets.states

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Ints, int32
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.features.context import Context, centred_context, split_context
 from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.atomic import copy
@@ -38,7 +38,7 @@ class StcOptions:
     relabel: str = option(
         "baum-welch", "the state of highest occupancy, or the best path's", choices=("baum-welch", "viterbi")
     )
-    seed: int = option(0, "for first weights, batches and dropout", least=0)
+    seed: int = training_seed("for first weights, batches and dropout")
     lower: NetworkOptions = group(NetworkOptions(), "lower")
     merger: NetworkOptions = group(NetworkOptions(epochs=3), "merger")
     inputs: InputOptions = group(InputOptions("fbank", delta_order=0))

@@ -9,7 +9,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.errors import at
-from phonerec.base.option import group, option
+from phonerec.base.option import group, option, training_seed
 from phonerec.io.ark import Scp
 from phonerec.io.data_dir import FEATURE_INDEXES, DataDir
 from phonerec.io.kaldi_model import write_model
@@ -46,7 +46,7 @@ class TdnnOptions:
     alone: float = option(
         0.3, "share of utterances that get per-utterance CMVN, not per-speaker", least=0, most=1
     )
-    seed: int = option(0, "for first weights, batches, masks and dropout", least=0)
+    seed: int = training_seed("for first weights, batches, masks and dropout")
     training: tdnn.TdnnTrainingOptions = group(tdnn.TdnnTrainingOptions())
 
 

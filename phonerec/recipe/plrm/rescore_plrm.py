@@ -67,7 +67,10 @@ def _table_rows(
 def _rescore_lists(
     sets: list[DataDir], lang: Lang, baseline: Path, exp: Path, options: PlrmRescoreOptions, jobs: Jobs
 ) -> None:
-    """Write the hypotheses of the setting that dev prefers, and table.tsv for all settings."""
+    """Write table.tsv for all settings, and the hypotheses of two: dev's choice, and the paper's protocol.
+
+    The paper's protocol has the first N and alpha = 0, so that dev chooses only delta.
+    """
     files = model_files(exp)
     inputs = InputOptions.load(exp)
     lists_of_sets = [
@@ -81,16 +84,23 @@ def _rescore_lists(
             setting = _Setting(size, model, delta)
             alphas[setting], dev_errors[setting] = lists_of_sets[0].rescorer(model, size).tuned()
     best = min(dev_errors, key=lambda setting: dev_errors[setting])
-    chosen = {"N": best.size, "delta": float(best.delta), "alpha": alphas[best]}
+    best_alone = min(
+        (setting for setting in alphas if setting.size == options.sizes[0]),
+        key=lambda setting: (
+            sum_errors(lists_of_sets[0].rescorer(setting.model, setting.size).errors(0)).total
+        ),
+    )
 
     table: list[tuple[object, ...]] = []
     for data, lists in zip(sets, lists_of_sets, strict=True):
         source = DecodeDir(baseline, data.path.name)
         target = DecodeDir(exp, source.set_name, "_nbest" if options.whole_lattices else "")
-        hypotheses = lists.hypotheses(best.model, best.size, alphas[best])
-        target.write_hypotheses(data, hypotheses, read_weights(source.path), lang.phones)
-        results = [Result(target.system, target.set_name, name, value) for name, value in chosen.items()]
-        write_results(target.path, score_hypotheses(target, data, lang, source) + results)
+        for folder, setting, alpha in (target, best, alphas[best]), (target.variant("_alone"), best_alone, 0):
+            hypotheses = lists.hypotheses(setting.model, setting.size, alpha)
+            folder.write_hypotheses(data, hypotheses, read_weights(source.path), lang.phones)
+            chosen = {"N": setting.size, "delta": float(setting.delta), "alpha": float(alpha)}
+            results = [Result(folder.system, folder.set_name, name, value) for name, value in chosen.items()]
+            write_results(folder.path, score_hypotheses(folder, data, lang, source) + results)
         table += _table_rows(source.set_name, lists, alphas)
     write_tsv(exp / "table.tsv", [_COLUMNS.split(), *table])
     log.debug(f"{exp.name}: dev chose {best}, alpha {alphas[best]:g}")

@@ -39,16 +39,17 @@ def _write_shard(
     prior_weight: float,
     decoding: DecodeOptions,
     options: GarbageOptions,
+    every: int,
 ) -> Arrays:
     """Write the segments of each aligned utterance. Returns the numbers of phone and of garbage segments."""
     lang = Lang(lang_dir)
     alignments = Alignments(baseline)
     model = AcousticModel(baseline, shard.data)
     search = phone_search(lang, model, 2, weights, decoding)  # with the bigram
-    counts = np.zeros(2, int)
+    counts, kept = np.zeros(2, int), set(shard.data.ids[::every])
     with writing_ark(shard.ark(folder, "segments")) as ark:
         for key in shard:
-            if key not in alignments.index:
+            if key not in alignments.index or key not in kept:
                 continue
             lattice = search(model.scores(key, prior_weight))
             if not lattice:
@@ -62,15 +63,21 @@ def _write_shard(
 
 
 def write_segments(
-    train: DataDir, lang: Lang, tuned: DecodeDir, folder: Path, options: GarbageOptions, jobs: Jobs
+    train: DataDir,
+    lang: Lang,
+    tuned: DecodeDir,
+    folder: Path,
+    options: GarbageOptions,
+    jobs: Jobs,
+    every: int = 1,
 ) -> None:
-    """Write segments.scp: for each utterance, rows of (label, start frame, end frame).
+    """Write segments.scp: for each `every`th utterance, rows of (label, start frame, end frame).
 
     The garbage comes from decoding `train` with the model, options and weights of `tuned`.
     """
     decoding = apply(DecodeOptions(), read_conf(tuned.exp / "conf/decode.conf"))
     weights = read_weights(tuned.path)
-    arguments = lang.path, tuned.exp, folder, weights, tuned.prior_weight(), decoding, options
+    arguments = lang.path, tuned.exp, folder, weights, tuned.prior_weight(), decoding, options, every
     num_phones, num_garbage = summed(jobs.map("finding segments", train, _write_shard, *arguments), "counts")
     jobs.join(folder, "segments")
     if not num_phones:

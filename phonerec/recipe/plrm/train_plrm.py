@@ -47,6 +47,7 @@ class PlrmOptions:
     largest_step: float = option(0.2, "Rprop's largest step, in standard deviations", above=0)
     train_anti: bool = option(False, "train the anti models' means too")
     garbage: GarbageOptions = group(GarbageOptions(), "garbage")
+    every: int = option(1, "train on every Nth utterance", least=1)
 
 
 class _Example(NamedTuple):
@@ -200,7 +201,7 @@ def train_plrm(
         raise InputError("The baseline, the detectors and the two kinds of PLRM each need their own folder.")
     bank = DetectorBank.load(detectors / "final.npz")
     inputs = InputOptions.load(detectors)
-    write_segments(train, lang, DecodeDir(baseline, dev.path.name), exp, options.garbage, jobs)
+    write_segments(train, lang, DecodeDir(baseline, dev.path.name), exp, options.garbage, jobs, options.every)
     with scratch_folder(exp) as scratch:
         rows = _stacked(jobs.map("segment features", train, _write_examples, detectors, exp, scratch))
         classes, labels = np.unique(int32(rows[:, 0]), return_inverse=True)

@@ -1,5 +1,7 @@
 """Stage 8 on the synthetic corpus."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -10,7 +12,10 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_tsv
 from phonerec.lang.attributes import read_attributes
 from phonerec.lang.classes import PhoneClass
+from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.mce.detector_files import file_stems
+from phonerec.recipe.mce.references import aligned_reference
+from phonerec.recipe.mce.spectra import Spectra
 from tests.helpers import ROOT, all_results_printed, results, run
 
 SYSTEMS = "det_ml", "det_mce_means", "det_mce_filterbank"
@@ -38,6 +43,18 @@ def test_the_tables_agree_and_dev_keeps_its_best_iteration(work):
             best = max(float(row[measure]) for row in iterations)
             assert figures[f"det_mce_filterbank{variant}", "dev", f"{measure}_{kind}"] == best
         assert imread(work / f"exp/det_mce_filterbank/{kind}/{name}.png").std() > 0
+
+
+def test_every_system_is_scored_on_the_same_occurrences(quick_work):
+    """The hypotheses differ, and so would the pronunciations of ONE and ZERO that are nearest to them."""
+    lang, data = Lang(quick_work / "data/lang"), DataDir(quick_work / "data/dev")
+    baseline = FilterbankDetector.load(quick_work / "exp/det_ml/final.npz")
+    spectra = Spectra(quick_work / "exp/det_ml", data, baseline.filterbank.rate)
+    key = next(key for key in data.ids if "ONE" in data.text[key].split())
+    reference = aligned_reference(baseline, lang, data, key, spectra(key))
+    readings = [sum(choice, ()) for choice in product(*lang.spoken(data, key))]
+    chosen = {tuple(filter(None, reference.align(np.int32(reading))[:, 0])) for reading in readings}
+    assert len(readings) > 1 and len(chosen) == 1 and chosen <= set(readings)
 
 
 def test_a_saved_detector_finds_the_same_events_in_audio_files(work, tmp_path):

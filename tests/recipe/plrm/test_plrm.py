@@ -38,6 +38,9 @@ def test_the_papers_tables(work, baseline, kind):
         r for r in rows if [float(r["N"]), float(r["delta"])] == chosen and r["interpolation"] == "tuned"
     )
     assert float(row["PER"]) == figures[f"{system}_nbest", "test", "PER"]
+    papers = ["20", f"{figures[f'{system}_nbest_alone', 'dev', 'delta']:g}", "none"]
+    (row,) = (r for r in rows if [r["N"], r["delta"], r["interpolation"]] == papers)
+    assert float(row["PER"]) == figures[f"{system}_nbest_alone", "test", "PER"]
     assert figures[system, "test", "PER"] < 10
 
 

@@ -1,0 +1,111 @@
+"""Which phones a call may use: a model's own, or for a universal model those that the caller chooses."""
+
+import os
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+from phonerec.base.errors import InputError, at
+from phonerec.io.text import plain_text, read_lines, without_comment
+from phonerec.lang.espeak import language_codes
+from phonerec.lang.espeak_inventory import estimated_inventory
+from phonerec.lang.ipa_text import plain_phone
+from phonerec.lang.phone_distance import distance
+from phonerec.library.inputs import Text
+from phonerec.packed.model import PackedModel
+from phonerec.packed.open_vocabulary import OpenVocabulary
+from phonerec.packed.universal import UniversalModel
+from phonerec.packed.vocabulary import Vocabulary
+
+MOST_PHONES = 400  # a bigram's phone loop has the square of this many arcs
+# Without an inventory, a transcript's phones compete with those of the commonest that are far from them all.
+_RIVALS, _RIVAL_DISTANCE = 50, 0.65
+
+
+def read_inventory(inventory: Text, encoding: str = "") -> dict[str, str]:
+    """Each phone's `plain_phone`, and how it is written. Spaces, commas or lines stand between phones."""
+    source: Path | str = "inventory"
+    if isinstance(inventory, os.PathLike):
+        source = Path(inventory)
+        lines: list[tuple[int | None, str]] = [*read_lines(source, encoding=encoding)]
+    else:
+        lines = [
+            (None, plain_text(line)) for line in ([inventory] if isinstance(inventory, str) else inventory)
+        ]
+    phones: dict[str, str] = {}
+    for number, line in lines:
+        for symbol in re.findall(r'[^\s,;"/\[\]]+', without_comment(line)):
+            if not (phone := plain_phone(symbol)):
+                raise at(
+                    source, number, f"{symbol[:40]!r} is not one IPA phone. Write one a line, as tʃʰ or ŋ."
+                )
+            phones.setdefault(phone, symbol)
+    if not 0 < len(phones) <= MOST_PHONES:
+        raise at(source, None, f"lists {len(phones)} phones. Write from 1 to {MOST_PHONES}, one a line.")
+    return phones
+
+
+class FixedPhones:
+    """Those of an ordinary model."""
+
+    def __init__(self, model: PackedModel) -> None:
+        self.model, self.vocabulary = model, model.vocabulary
+
+    def labels(self, model: PackedModel, ipa: bool) -> list[str] | None:
+        """By phone id; None if they should be IPA, and the model has none."""
+        return model.ipa if ipa else model.phones.names
+
+    def for_transcript(self, vocabulary: Vocabulary) -> PackedModel:
+        return self.model
+
+    def for_keywords(self, vocabulary: Vocabulary) -> PackedModel:
+        return self.model
+
+
+class ChosenPhones:
+    """A universal model's: those of `inventory`, or else those of `language`, or else its common ones."""
+
+    def __init__(
+        self, universal: UniversalModel, inventory: Text | None, language: str, encoding: str
+    ) -> None:
+        self._universal, self._language = universal, language
+        self._written = {} if inventory is None else read_inventory(inventory, encoding)
+        known = universal.phonotactics.languages
+        self._trained_as = next((code for code in language_codes(language) if code in known), "")
+        self.vocabulary = OpenVocabulary(self._written.keys(), language)
+
+    @cached_property
+    def _phones(self) -> tuple[str, ...]:
+        if self._written:
+            return tuple(self._written)
+        if self._language and not self._trained_as:
+            return estimated_inventory(self._language)
+        return tuple(self._universal.phonotactics.inventory(self._trained_as))
+
+    @property
+    def model(self) -> PackedModel:
+        return self._universal.for_phones(self._phones, self._trained_as)
+
+    def labels(self, model: PackedModel, ipa: bool) -> list[str]:
+        return [self._written.get(name, name) for name in model.phones.names]
+
+    def _with_phones_of(self, vocabulary: Vocabulary, others: Sequence[str]) -> PackedModel:
+        """A model in which the phones that `vocabulary` has met keep their ids."""
+        phones = tuple(dict.fromkeys([*vocabulary.phones.names[2:], *others]))
+        if len(phones) > 2 * MOST_PHONES:
+            raise InputError(f"there are {len(phones)} different phones, too many at once. Split the text.")
+        return self._universal.for_phones(phones, self._trained_as)
+
+    def for_transcript(self, vocabulary: Vocabulary) -> PackedModel:
+        """Near twins of the transcript's phones would only take a share of their posteriors."""
+        if self._written:
+            return self._with_phones_of(vocabulary, self._phones)
+        phones = vocabulary.phones.names[2:]
+        for rival in self._universal.phonotactics.inventory(self._trained_as)[:_RIVALS]:
+            if all(distance(rival, phone) >= _RIVAL_DISTANCE for phone in phones):
+                phones.append(rival)
+        return self._with_phones_of(vocabulary, phones)
+
+    def for_keywords(self, vocabulary: Vocabulary) -> PackedModel:
+        return self._with_phones_of(vocabulary, self._phones)

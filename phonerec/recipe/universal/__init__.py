@@ -1,0 +1,1 @@
+"""Stage 17: one model for any language, trained on many."""
