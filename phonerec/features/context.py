@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, float32
+from phonerec.base.arrays import Floats, Ints, float32, int32
 from phonerec.features.mel import dct_basis
+from phonerec.kernels.frames import project_windows
+from phonerec.kernels.lanes import LANES
 
 
 class Context(NamedTuple):
@@ -25,10 +27,14 @@ class Context(NamedTuple):
         """A network's inputs, starts x (coefficients * bands), for the windows at these rows of `padded`."""
         if self.basis.shape == (1, 1):
             return padded[starts] * self.basis
-        windows = padded.take(starts[:, None] + np.arange(self.basis.shape[1]), axis=0)
-        if not np.array_equal(self.basis, np.eye(len(self.basis))):
-            windows = np.matmul(self.basis, windows)
-        return windows.reshape(len(starts), len(self.basis) * padded.shape[1])
+        shape = len(starts), len(self.basis) * padded.shape[1]
+        if np.array_equal(self.basis, np.eye(len(self.basis))):
+            return padded.take(starts[:, None] + np.arange(len(self.basis)), axis=0).reshape(shape)
+        if len(starts) and (starts.min() < 0 or starts.max() + self.basis.shape[1] > len(padded)):
+            raise IndexError("a window lies outside the frames")  # the kernel checks no index
+        inputs = np.empty(shape[0] * shape[1] + LANES, np.float32)
+        project_windows(float32(padded), int32(starts), float32(self.basis), inputs)
+        return inputs[:-LANES].reshape(shape)
 
 
 def plain_context(reach: int) -> Context:

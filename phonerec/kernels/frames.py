@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from phonerec.base.arrays import Floats
+from phonerec.base.arrays import Floats, Ints
 from phonerec.kernels.compile import kernel, vector_kernel
+from phonerec.kernels.gmm_scores import four_rows
+from phonerec.kernels.lanes import LANES, filled, load, store
 
 
 @vector_kernel
@@ -49,6 +51,40 @@ def filter_frames(padded: Floats, filters: Floats, out: Floats) -> None:
         for t in range(length):
             for d in range(dim):
                 out[t, np.uintp(k * dim + d)] = sums[np.uintp(t * dim + d)]
+
+
+@vector_kernel
+def project_windows(padded: Floats, starts: Ints, basis: Floats, out: Floats) -> None:
+    """Fill row i of `out` with basis @ padded[starts[i] : starts[i] + window], flattened.
+
+    padded: frames x bands, float32
+    basis: coefficients x window
+    out: flat, of starts * coefficients * bands and then LANES spare values
+    """
+    (count, window), bands = basis.shape, padded.shape[1]
+    rows = np.zeros(window * bands + LANES, np.float32)  # a copy of the window, with room for a wide load
+    flat = padded.ravel()
+    for i in range(len(starts)):
+        source = flat[starts[i] * bands :]
+        for j in range(window * bands):
+            rows[j] = source[j]
+        for k in range(0, count, 4):
+            k0, k1, k2, k3 = four_rows(k, count)
+            # A store that reaches past the last band is overwritten later, so the last bands go first.
+            for band in range((bands - 1) // LANES * LANES, -1, -LANES):
+                s0 = s1 = s2 = s3 = filled(0)
+                for t in range(window):
+                    x = load(rows, t * bands + band)
+                    s0, s1 = s0 + x * basis[k0, t], s1 + x * basis[k1, t]
+                    s2, s3 = s2 + x * basis[k2, t], s3 + x * basis[k3, t]
+                first = (i * count + k) * bands + band
+                store(out, first, s0)
+                if k + 1 < count:
+                    store(out, first + bands, s1)
+                if k + 2 < count:
+                    store(out, first + 2 * bands, s2)
+                if k + 3 < count:
+                    store(out, first + 3 * bands, s3)
 
 
 @kernel

@@ -74,6 +74,49 @@ def accumulate(
 
 
 @vector_kernel
+def accumulate_by_pdf(
+    expanded: Floats, natural: Floats, first: Ints, frames: Ints, first_entry: Ints, sums: Floats
+) -> float:
+    """As `accumulate` with weights of 1, by two matrix products for each pdf. Those are in float32.
+
+    expanded: frames x width
+    frames: rows of `expanded`; entries first_entry[p] to first_entry[p + 1] are those of pdf p
+    """
+    width, log_likelihood = natural.shape[1], 0.0
+    for pdf in range(len(first) - 1):
+        count = first_entry[pdf + 1] - first_entry[pdf]
+        if count == 0:
+            continue
+        block = np.zeros((count + -count % 16, width), np.float32)  # a ragged end would not use SIMD
+        for i in range(count):
+            source, target = expanded[frames[first_entry[pdf] + i]], block[i]
+            for d in range(width):
+                target[d] = source[d]
+        densities = np.dot(natural[first[pdf] : first[pdf + 1]], block.T)  # Gaussians x entries
+        peak, total = densities[0].copy(), np.zeros(len(block), np.float32)
+        for m in range(len(densities)):
+            row = densities[m]
+            for i in range(len(row)):
+                peak[i] = row[i] if row[i] > peak[i] else peak[i]
+        for m in range(len(densities)):
+            row = densities[m]
+            for i in range(len(row)):
+                row[i] = exp_negative(row[i] - peak[i])
+                total[i] += row[i]
+        for m in range(len(densities)):
+            row = densities[m]
+            for i in range(len(row)):
+                row[i] /= total[i]
+        for i in range(count):
+            log_likelihood += peak[i] + log_positive(total[i])
+        product = np.dot(densities, block)
+        for m in range(len(product)):
+            for d in range(width):
+                sums[first[pdf] + m, d] += product[m, d]
+    return log_likelihood
+
+
+@vector_kernel
 def add_rows(rows: Floats, owners: Ints, sums: Floats) -> None:
     """sums[owners[i]] += rows[i] for each i: numpy.add.at, with SIMD along the rows."""
     for i in range(len(rows)):

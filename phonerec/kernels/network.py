@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phonerec.base.arrays import Floats
+from phonerec.base.arrays import Floats, Ints
 from phonerec.kernels.compile import vector_kernel
 
 
@@ -35,6 +35,71 @@ def rectify_gradient(gradient: Floats, outputs: Floats, scale: float) -> None:
         row, output = gradient[i], outputs[i]
         for j in range(len(row)):
             row[j] = row[j] * factor if output[j] > 0 else np.float32(0)
+
+
+@vector_kernel
+def sigmoid_gradient(gradient: Floats, outputs: Floats, scale: float) -> None:
+    """Back-propagate through sigmoid units, in place. Dropout has multiplied `outputs` by 0 or by `scale`.
+
+    `gradient` and `outputs` are frames x units.
+    """
+    one, inverse = outputs.dtype.type(1), outputs.dtype.type(1 / scale)
+    for i in range(gradient.shape[0]):
+        row, output = gradient[i], outputs[i]
+        for j in range(len(row)):
+            row[j] *= output[j] * (one - output[j] * inverse)
+
+
+@vector_kernel
+def subtract_peaks(logits: Floats, floor: float, floored: Floats) -> None:
+    """Subtract from each row of `logits` its maximum. `floored` gets the same, but at least `floor`."""
+    least = logits.dtype.type(floor)
+    for i in range(len(logits)):
+        row, copy = logits[i], floored[i]
+        # Four maxima at once, since each comparison waits for the one before.
+        a = b = c = d = row[len(row) - 1]
+        for j in range(len(row) % 4):
+            a = max(a, row[j])
+        for j in range(len(row) % 4, len(row), 4):
+            at = np.uintp(j)
+            a, b = max(a, row[at]), max(b, row[at + np.uintp(1)])
+            c, d = max(c, row[at + np.uintp(2)]), max(d, row[at + np.uintp(3)])
+        peak = max(max(a, b), max(c, d))
+        for j in range(len(row)):
+            row[j] -= peak
+        for j in range(len(row)):
+            copy[j] = least if row[j] < least else row[j]
+
+
+@vector_kernel
+def subtract_log_sums(logits: Floats, numerators: Floats) -> None:
+    """Finish a log softmax in place, given the exponentials of `logits`. Both are frames x classes."""
+    for i in range(len(logits)):
+        row, total = logits[i], numerators.dtype.type(0)
+        for j in range(len(row)):
+            total += numerators[i, j]
+        log_total = np.log(total)
+        for j in range(len(row)):
+            row[j] -= log_total
+
+
+@vector_kernel
+def cross_entropy_gradient(logits: Floats, numerators: Floats, labels: Ints, batch_size: int) -> float:
+    """The frames' summed cross-entropy over `batch_size`. Its gradient by `logits` replaces `numerators`.
+
+    `numerators` are the exponentials of `logits`; both are frames x classes.
+    """
+    loss = 0.0
+    for i in range(len(logits)):
+        row, total = numerators[i], numerators.dtype.type(0)
+        for j in range(len(row)):
+            total += row[j]
+        loss += np.log(total) - logits[i, labels[i]]
+        row[labels[i]] -= total
+        factor = numerators.dtype.type(1 / (total * batch_size))
+        for j in range(len(row)):
+            row[j] *= factor
+    return loss / batch_size
 
 
 @vector_kernel

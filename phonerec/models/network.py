@@ -5,14 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, float32
+from phonerec.base.arrays import Floats, Ints, float32, int32
 from phonerec.base.errors import InputError
 from phonerec.features.context import Context
 from phonerec.io.npz import Arrays
-from phonerec.kernels.network import rectify, rectify_gradient
+from phonerec.kernels import network as kernels
 
 ACTIVATIONS = ("relu", "sigmoid")
 _BLOCK = 1024  # frames that are scored at once
+_LEAST_LOG = -40.0  # of an exponential: denormal results would slow every product that they enter
 _NO_MASK = np.empty(0, np.float32)
 
 
@@ -35,15 +36,36 @@ class Dropout:
         return self._pool[start : start + size]
 
 
+def _softmax_numerators(logits: Floats) -> Floats:
+    """Shift each row of `logits` in place, so that its maximum is 0, and return their `floored_exp`."""
+    numerators = np.empty_like(logits)
+    kernels.subtract_peaks(logits, _LEAST_LOG, numerators)
+    return np.exp(numerators, out=numerators)
+
+
 def log_softmax(logits: Floats) -> Floats:
     """Log posteriors from logits, both frames x classes."""
-    shifted = logits - logits.max(axis=1, keepdims=True)
-    return shifted - np.log(floored_exp(shifted).sum(axis=1, keepdims=True))
+    if not logits.shape[1]:  # the kernels check no index
+        raise ValueError("a softmax needs at least one class")
+    logs = np.array(logits, order="C")
+    kernels.subtract_log_sums(logs, _softmax_numerators(logs))
+    return logs
 
 
 def floored_exp(logs: Floats) -> Floats:
-    """The exponential, but at least exp(-40): denormal results would slow every product that they enter."""
-    return np.exp(np.maximum(logs, -40))
+    """The exponential, but at least exp(-40)."""
+    return np.exp(np.maximum(logs, _LEAST_LOG))
+
+
+def _sigmoid(values: Floats, bias: Floats, mask: Floats) -> None:
+    """As the kernel `rectify`, for sigmoid units. By way of tanh, it cannot overflow."""
+    values += bias
+    values *= 0.5
+    np.tanh(values, out=values)
+    values *= 0.5
+    values += 0.5
+    if len(mask):
+        values *= mask.reshape(values.shape)
 
 
 @dataclass(frozen=True)
@@ -89,20 +111,22 @@ class Network:
         windows *= self.scale
         return windows
 
-    def forward(self, inputs: Floats, dropout: Dropout | None = None) -> list[Floats]:
-        """The inputs, each hidden layer's outputs, and the log posteriors; each has a row for each frame."""
+    def _layers(self, inputs: Floats, dropout: Dropout | None) -> list[Floats]:
+        """As `forward`, but the last are the logits."""
+        activate = kernels.rectify if self.activation == "relu" else _sigmoid
         layers = [inputs]
         for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
             values = layers[-1] @ weights
-            mask = dropout.mask(values.size) if dropout else _NO_MASK
-            if self.activation == "relu":
-                rectify(values, bias, mask)
-            else:
-                values = 0.5 + 0.5 * np.tanh(0.5 * (values + bias))  # the sigmoid, without overflow
-                if len(mask):
-                    values *= mask.reshape(values.shape)
+            activate(values, bias, dropout.mask(values.size) if dropout else _NO_MASK)
             layers.append(values)
-        return [*layers, log_softmax(layers[-1] @ self.weights[-1] + self.biases[-1])]
+        logits = layers[-1] @ self.weights[-1]
+        logits += self.biases[-1]
+        return [*layers, logits]
+
+    def forward(self, inputs: Floats, dropout: Dropout | None = None) -> list[Floats]:
+        """The inputs, each hidden layer's outputs, and the log posteriors; each has a row for each frame."""
+        *layers, logits = self._layers(inputs, dropout)
+        return [*layers, log_softmax(logits)]
 
     def gradients(
         self, inputs: Floats, labels: Ints, dropout: Dropout | None, batch_size: int
@@ -111,17 +135,18 @@ class Network:
 
         Returns this part's share of the batch's mean cross-entropy, and a gradient for each of `parameters`.
         """
-        *layers, log_posteriors = self.forward(inputs, dropout)
-        targets = np.arange(len(labels)), labels
-        loss = -float(log_posteriors[targets].sum(dtype=np.float64)) / batch_size
-        gradient = floored_exp(log_posteriors)
-        gradient[targets] -= 1
-        gradient /= batch_size
+        is_class = (labels >= 0) & (labels < len(self.biases[-1]))
+        if len(labels) != len(inputs) or not is_class.all():  # the kernel checks no index
+            raise ValueError("the labels do not fit the frames or the network")
+        *layers, logits = self._layers(inputs, dropout)
+        gradient = _softmax_numerators(logits)
+        loss = kernels.cross_entropy_gradient(logits, gradient, int32(labels), batch_size)
         return loss, self.backward(layers, gradient, dropout)
 
     def backward(self, layers: list[Floats], gradient: Floats, dropout: Dropout | None) -> list[Floats]:
         """A gradient for each of `parameters`, from that by the logits and all but the last of `forward`."""
         dropout_scale = dropout.scale if dropout else 1.0
+        through_units = kernels.rectify_gradient if self.activation == "relu" else kernels.sigmoid_gradient
         weight_gradients: list[Floats] = []
         bias_gradients: list[Floats] = []
         for index in reversed(range(len(layers))):
@@ -129,10 +154,7 @@ class Network:
             bias_gradients.insert(0, gradient.sum(axis=0))
             if index > 0:
                 gradient = gradient @ self.weights[index].T
-                if self.activation == "relu":
-                    rectify_gradient(gradient, layers[index], dropout_scale)
-                else:
-                    gradient *= layers[index] * (1 - layers[index] / dropout_scale)
+                through_units(gradient, layers[index], dropout_scale)
         return [*weight_gradients, *bias_gradients]
 
     def score(self, frames: Floats) -> Floats:

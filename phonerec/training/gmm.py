@@ -30,13 +30,20 @@ def empty_sums(gmms: Gmms) -> Floats:
     return np.zeros((gmms.num_gaussians, gmms.width))
 
 
+def _check_entries(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, sums: Floats) -> None:
+    """The kernels check no index."""
+    inside = (rows >= 0) & (rows < len(frames)) & (pdfs >= 0) & (pdfs < gmms.num_pdfs)
+    if not inside.all() or (len(sums) and sums.shape != gmms.natural.shape):
+        raise ValueError("the alignment does not fit the frames or the model")
+
+
 def _e_step(
     gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats, expected: Floats
 ) -> float:
-    """Check the indices, and let the kernel add to those of `sums` and `expected` that have rows."""
-    inside = (rows >= 0) & (rows < len(frames)) & (pdfs >= 0) & (pdfs < gmms.num_pdfs)
-    if not inside.all() or len(weights) != len(rows) or (len(sums) and sums.shape != gmms.natural.shape):
-        raise ValueError("the alignment does not fit the frames or the model")
+    """Let the kernel add to those of `sums` and `expected` that have rows."""
+    _check_entries(gmms, frames, rows, pdfs, sums)
+    if len(weights) != len(rows):
+        raise ValueError("the weights do not fit the alignment")
     entries = int32(rows), int32(pdfs), float32(weights)
     return kernels.accumulate(gmms.checked(frames), gmms.natural, gmms.first, *entries, sums, expected)
 
@@ -44,6 +51,22 @@ def _e_step(
 def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats) -> float:
     """Add frame rows[i] to pdf pdfs[i] with weight weights[i]; return the weighted log-likelihood."""
     return _e_step(gmms, frames, rows, pdfs, weights, sums, np.empty((0, 0), np.float32))
+
+
+def accumulate_by_pdf(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, sums: Floats) -> float:
+    """`accumulate` with weights of 1. It is faster where each pdf has many entries, as a detector's have.
+
+    A call's own sums are in single precision, so give it one utterance at a time.
+    """
+    _check_entries(gmms, frames, rows, pdfs, sums)
+    if not len(sums):
+        raise ValueError("the statistics do not fit the model")
+    short_pdfs = pdfs.astype(np.min_scalar_type(gmms.num_pdfs))  # which numpy sorts by radix
+    entries = int32(rows[short_pdfs.argsort(kind="stable")])
+    first_entry = offsets(np.bincount(pdfs, minlength=gmms.num_pdfs))
+    return kernels.accumulate_by_pdf(
+        gmms.expand(frames), gmms.natural, gmms.first, entries, first_entry, sums
+    )
 
 
 def accumulate_aligned(gmms: Gmms, frames: Floats, pdfs: Ints, sums: Floats) -> float:

@@ -99,6 +99,21 @@ def test_split_context_is_the_dct_of_each_windowed_half():
     assert alone.project(alone.pad(frames), np.arange(60)) == pytest.approx(frames)
 
 
+@pytest.mark.parametrize("bands", [1, 5, 16, 23, 33, 45, 70])
+@pytest.mark.parametrize("coefficients", [1, 4, 7, 18])
+def test_projected_windows_equal_plain_products(bands, coefficients):
+    rng = np.random.default_rng(0)
+    context = centred_context(10, coefficients)
+    padded = context.pad(rng.normal(size=(30, bands)).astype(np.float32))
+    starts = rng.permutation(30)
+    expected = [(context.basis @ padded[start : start + 21]).ravel() for start in starts]
+    assert context.project(padded, starts) == pytest.approx(np.array(expected), abs=1e-5)
+    assert context.project(padded, starts[:0]).shape == (0, coefficients * bands)
+    for outside in -1, 30:
+        with pytest.raises(IndexError):
+            context.project(padded, np.array([outside]))
+
+
 def test_plp_equals_kaldis(kaldi, an4):
     front_end, expected = PlpFrontEnd(MelOptions(16000, dither=0)), dict(read_ark(kaldi / "features/plp.ark"))
     assert len(expected) == 3

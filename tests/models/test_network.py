@@ -3,9 +3,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.special
 
 from phonerec.features.context import centred_context
-from phonerec.models.network import Dropout, Network
+from phonerec.models.network import Dropout, Network, log_softmax
 from phonerec.models.optimisers import Adam
 from phonerec.models.stc import Stc, scaled_likelihoods
 from phonerec.training import shuffle_buffer
@@ -38,6 +39,23 @@ def test_gradients_equal_finite_differences(activation, rate):
             values[index] -= 2e-6
             assert (above - evaluate()[0]) / 2e-6 == pytest.approx(gradient[index], abs=1e-6)
             values[index] += 1e-6
+
+
+@pytest.mark.parametrize("classes", [1, 2, 3, 4, 5, 41, 120])
+def test_log_softmax_equals_scipys_and_leaves_its_input(classes):
+    wide = np.random.default_rng(0).normal(0, 100, (200, classes + 2)).astype(np.float32)
+    logits = wide[:, :classes]
+    before = logits.copy()
+    assert log_softmax(logits) == pytest.approx(scipy.special.log_softmax(before, axis=1), abs=1e-4)
+    assert np.array_equal(logits, before)
+
+
+@pytest.mark.parametrize("labels", [[0, 3], [-1, 0], [0]])
+def test_labels_that_do_not_fit_are_refused(labels):
+    inputs = np.zeros((2, 4), np.float32)
+    network = Network.initial(centred_context(0, 1), inputs, [3], "relu", np.random.default_rng(0))
+    with pytest.raises(ValueError, match="labels do not fit"):
+        network.gradients(inputs, np.array(labels), None, 2)
 
 
 def test_adam_follows_its_published_form():
