@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from phonerec.base.errors import at
 from phonerec.io.tables import read_tsv, write_tsv
+from phonerec.io.text import read_lines
 from phonerec.report.claims import Trial
 from phonerec.report.outcomes import Outcome, outcome
 from phonerec.report.papers import PAPERS
@@ -60,13 +61,16 @@ class Figures:
     @classmethod
     def load(cls, path: Path) -> "Figures":
         figures = cls()
-        try:
-            figures._outcomes = dict(map(_parsed, read_tsv(path)))
-        except (KeyError, ValueError):
-            columns = ", ".join((*_Key._fields, *_NUMBERS))
-            raise at(
-                path, None, f"is no table of {columns}. Give --figures another file, or a new one."
-            ) from None
+        lines = [number for number, _ in read_lines(path)]
+        for line, row in zip(lines[1:], read_tsv(path), strict=False):
+            try:
+                key, result = _parsed(row)
+            except (KeyError, ValueError):
+                columns = ", ".join((*_Key._fields, *_NUMBERS))
+                raise at(
+                    path, line, f"is no row of {columns}. Mend it, or give --figures another file."
+                ) from None
+            figures._outcomes[key] = result
         return figures
 
     def save(self, path: Path) -> None:

@@ -84,7 +84,8 @@ def test_seeds_share_a_column_and_saved_figures_outlive_their_runs(tmp_path):
     assert "triphones. **It holds.**" in text and "| `mono`, PER | 31.0 (30.0 to 32.0) |" in text
 
     notes = write(tmp_path / "claims.tsv", "my\tnotes\n1\t2\n")
-    assert "another file" in run("utils/write_claims.py", flag, tmp_path / "work", page, status=1).stderr
+    error = run("utils/write_claims.py", flag, tmp_path / "work", page, status=1).stderr
+    assert "claims.tsv:2: " in error and "another file" in error
     assert notes.read_text() == "my\tnotes\n1\t2\n" and page.read_text() == text
 
 
