@@ -12,6 +12,7 @@ from phonerec.report.claims import Trial
 from phonerec.report.outcomes import Outcome, outcome
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
+from phonerec.report.verdicts import DECIDING_CORPUS
 
 # Systems whose own error rates are kept too, to show how far seeds move them. They have no baseline.
 HEADLINES = (
@@ -89,7 +90,9 @@ class Figures:
 
     @property
     def corpora(self) -> list[str]:
-        return list(dict.fromkeys(key.corpus for key in self._outcomes))
+        """In the order in which they were added, but the deciding one first."""
+        corpora = dict.fromkeys(key.corpus for key in self._outcomes)
+        return sorted(corpora, key=lambda corpus: corpus != DECIDING_CORPUS)
 
     def of(self, corpus: str, trial: Trial) -> list[Outcome]:
         """An outcome for each seed."""

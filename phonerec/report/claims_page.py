@@ -1,6 +1,5 @@
 """One page that sets each paper's claims beside several runs."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
@@ -11,41 +10,22 @@ from phonerec.report.markdown import Markdown, code, rewrite, section, table, te
 from phonerec.report.outcomes import GAIN, NO_GAIN, OPEN, Outcome
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
-
-_LEAST_CORPORA = 2  # that must agree, for a verdict
+from phonerec.report.verdicts import finding, mean_outcome, verdict
 
 
 def _number(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
 
 
-def _finding(seeds: Sequence[Outcome], paper: Published) -> str:
-    """What more than half of the seeds show, or else OPEN."""
-    finding, count = Counter(result.verdict(paper)[0] for result in seeds).most_common(1)[0]
-    return finding if 2 * count > len(seeds) else OPEN
-
-
-def verdict(findings: Sequence[str]) -> str:
-    """On a claim, from the finding on each corpus."""
-    gains, failures = findings.count(GAIN), findings.count(NO_GAIN)
-    if not findings:
-        return "Not measured."
-    if gains >= _LEAST_CORPORA and gains > failures:
-        return "It holds."
-    if failures >= _LEAST_CORPORA and failures > gains:
-        return "It does not hold."
-    return "These corpora cannot tell."
-
-
 def _cell(seeds: Sequence[Outcome], paper: Published) -> str:
     """The means over the seeds, and the range of their changes. Empty without any."""
     if not seeds:
         return ""
-    mean = Outcome("", fmean(one.before for one in seeds), fmean(one.after for one in seeds))
+    mean = mean_outcome(seeds)
     cell = f"{_number(mean.before)} to {_number(mean.after)}"
     if mean.change is not None:
         forms = {GAIN: "**{:+} %**", NO_GAIN: "{:+} %", OPEN: "{:+} %?"}
-        cell += ", " + forms[_finding(seeds, paper)].format(round(mean.change))
+        cell += ", " + forms[finding(seeds, paper)].format(round(mean.change))
     changes = [round(one.change) for one in seeds if one.change is not None]
     return Markdown(f"{cell} ({min(changes):+} to {max(changes):+})" if len(changes) > 1 else cell)
 
@@ -53,16 +33,17 @@ def _cell(seeds: Sequence[Outcome], paper: Published) -> str:
 def _rows(figures: Figures, claim: Claim) -> Iterator[list[str]]:
     """A row for the first trial, with the claim and its verdict, and one for each other that was measured."""
     for trial in claim.trials:
-        by_corpus = [figures.of(corpus, trial) for corpus in figures.corpora]
+        by_corpus = {corpus: figures.of(corpus, trial) for corpus in figures.corpora}
         about, published = f"ours: {trial.variant}" if trial.variant else "", ""
         if trial is claim.trials[0]:
-            answer = verdict([_finding(seeds, claim.paper) for seeds in by_corpus if seeds])
-            about, published = Markdown(f"{text(claim.text)} **{answer}**"), str(claim.paper)
-        elif not any(by_corpus):
+            answer, remarks = verdict(by_corpus, claim.paper)
+            about = Markdown(" ".join([text(claim.text), f"**{answer}**", *map(text, remarks)]))
+            published = str(claim.paper)
+        elif not any(by_corpus.values()):
             continue
         systems = " or ".join(map(code, trial.systems.split()))
         compared = Markdown(f"{code(trial.baseline)} to {systems}, {trial.measure}")
-        yield [about, compared, published, *(_cell(seeds, claim.paper) for seeds in by_corpus)]
+        yield [about, compared, published, *(_cell(seeds, claim.paper) for seeds in by_corpus.values())]
 
 
 def _seed_table(figures: Figures) -> list[str]:

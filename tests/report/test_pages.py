@@ -1,10 +1,8 @@
 import re
 
-import pytest
-
 from phonerec.io.atomic import write_lines
 from phonerec.io.tables import write_tsv
-from phonerec.report.claims_page import verdict, write_claims_page
+from phonerec.report.claims_page import write_claims_page
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
 from phonerec.scoring.error_rate import Errors
@@ -89,18 +87,13 @@ def test_seeds_share_a_column_and_saved_figures_outlive_their_runs(tmp_path):
     assert notes.read_text() == "my\tnotes\n1\t2\n" and page.read_text() == text
 
 
-@pytest.mark.parametrize(
-    ("findings", "answer"),
-    [
-        ("yes yes no open open", "It holds."),
-        ("yes no no", "It does not hold."),
-        ("yes yes no no", "These corpora cannot tell."),
-        ("yes open", "These corpora cannot tell."),
-        ("", "Not measured."),
-    ],
-)
-def test_a_verdict_needs_two_corpora_and_more_than_disagree(findings, answer):
-    assert verdict(findings.split()) == answer
+def test_the_deciding_corpus_comes_first_and_those_that_disagree_are_named_as_text(tmp_path):
+    hybrids = {"<b>": [2] * 40, "my_own": [2] * 40, "librispeech": [1] * 40}
+    runs = [Run(claims_run(tmp_path / str(index), *item)) for index, item in enumerate(hybrids.items())]
+    write_claims_page(runs, tmp_path / "claims.md")
+    text = (tmp_path / "claims.md").read_text()
+    assert r"| librispeech | \<b\> | my_own |" in text
+    assert r"triphones. **It holds.** It fails on \<b\> and my_own. |" in text
 
 
 def test_a_slip_in_the_arguments_loses_nothing(tmp_path):
