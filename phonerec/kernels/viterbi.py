@@ -76,13 +76,16 @@ def viterbi(
     # The best token's score in each slot, and after those in each arc that is only offered a token.
     peak, offered = np.empty(num_arcs + 1), np.empty(num_arcs + 1, np.uint32)
     listed, values = np.empty(num_arcs + 1, np.uint32), np.empty(num_arcs + 1)  # scratch
-    is_free, first_pdf = np.empty(num_arcs, np.uint8), np.empty(num_arcs, np.uint32)
+    # A graph of words has millions of arcs, so a table with an entry for each must be quick to fill.
+    is_free, first_pdf = np.empty(num_arcs, np.uint8), np.empty(len(first_state) - 1, np.uint32)
+    for unit in range(len(first_pdf)):
+        first_pdf[unit] = pdf[first_state[unit]]
     scored_until = np.zeros(num_nodes * is_lazy, np.int32)
     point_of = np.zeros(num_nodes, np.int32)  # current when it is at least first_point
     num_empty = 0
     for arc in range(num_arcs):
         num_empty += arc_unit[arc] == 0
-        is_free[arc], first_pdf[arc] = arc_unit[arc] != 0, pdf[first_state[arc_unit[arc]]]
+        is_free[arc] = arc_unit[arc] != 0
 
     node[0], frame[0], score[0], best_link[0] = 0, 0, 0.0, -1
     first_point, points, links, num_held = 0, 1, 0, 0
@@ -159,7 +162,7 @@ def viterbi(
             reached = score[point]
             for arc in range(np.uintp(first_arc[node[point]]), np.uintp(first_arc[node[point] + 1])):
                 value = reached + arc_weight[arc]
-                emitted = value + scores[t, first_pdf[arc]]
+                emitted = value + scores[t, first_pdf[arc_unit[arc]]]
                 offered[total], peak[total] = arc, emitted
                 total += np.uintp((value > threshold) & (emitted > least) & (is_free[arc] != 0))
         num_active = int(np.intp(total))

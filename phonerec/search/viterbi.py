@@ -190,7 +190,13 @@ def _topology(graph: Graph, trellis: Trellis, links: Ints, ends: Ints, num_frame
 
 
 def make_lattice(
-    graph: Graph, hmms: Hmms, scores: Scores, weights: Weights, free: Collection[int], options: LatticeOptions
+    graph: Graph,
+    hmms: Hmms,
+    scores: Scores,
+    weights: Weights,
+    free: Collection[int],
+    options: LatticeOptions,
+    weighted: Graph | None = None,
 ) -> Lattice | None:
     """Decode frames x pdfs `scores` into a lattice.
 
@@ -199,10 +205,12 @@ def make_lattice(
 
     Labels in `free` pay no insertion penalty. The lattice keeps its scores unweighted. If no final node is
     reached, any node will do, and the lattice is partial. None if the frames are too few even for that.
+
+    `weighted` is the `weighted_graph`, from a caller that searches a large graph many times.
     """
     if not len(scores):
         return None
-    weighted = weighted_graph(graph, weights, free)
+    weighted = weighted or weighted_graph(graph, weights, free)
     beam, lattice_beam = options.scaled_beam(weights), options.scaled_lattice_beam(weights)
     # The second try leaves every token time to reach the end of its arc.
     for unpruned_frames in 1, max_states(hmms):

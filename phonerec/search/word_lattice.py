@@ -12,7 +12,7 @@ from phonerec.lang.grammar import END_WORD, Grammar, make_grammar
 from phonerec.models.gmm import Scores
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_edits import pruned
-from phonerec.search.viterbi import LatticeOptions, make_lattice
+from phonerec.search.viterbi import LatticeOptions, make_lattice, weighted_graph
 from phonerec.search.word_graph import PAUSE_LABEL
 
 
@@ -87,11 +87,20 @@ class WordSearch(NamedTuple):
     pause_probability: float
     has_context: bool
 
+    def weighted(self, weights: Weights) -> Graph:
+        """For `lattice`, which would otherwise weight the whole graph anew for each utterance."""
+        return weighted_graph(self.graph, weights, [PAUSE_LABEL])
+
     def lattice(
-        self, hmms: Hmms, scores: Scores, weights: Weights, options: LatticeOptions
+        self,
+        hmms: Hmms,
+        scores: Scores,
+        weights: Weights,
+        options: LatticeOptions,
+        weighted: Graph | None = None,
     ) -> Lattice | None:
         """The pruned word lattice of frames x pdfs `scores`; None if the frames are too few for any path."""
-        raw = make_lattice(self.graph, hmms, scores, weights, [PAUSE_LABEL], options)
+        raw = make_lattice(self.graph, hmms, scores, weights, [PAUSE_LABEL], options, weighted)
         if raw is None:
             return None
         exact = _with_exact_weights(raw, self.grammar, math.log(self.pause_probability), self.has_context)

@@ -85,7 +85,7 @@ def random_system(seed, with_context, frames=4):
 def recognise(grammar, system, options=OFF):
     graph = in_context(word_graph(grammar, PRONUNCIATIONS, [1], PAUSE), system.tying)
     search = WordSearch(graph, grammar, PAUSE, has_context=bool(system.tying))
-    return search.lattice(system.hmms, system.scores, WEIGHTS, options)
+    return search.lattice(system.hmms, system.scores, WEIGHTS, options, search.weighted(WEIGHTS))
 
 
 def word_string(lattice, arcs):

@@ -85,7 +85,13 @@ def _first_pass(
     graph = Graph(**unnest("graph", arrays))
     grammar = Grammar(**unnest("grammar", arrays))
     search = WordSearch(graph, grammar, options.silence_probability, bool(model.tying))
-    make_lattice = partial(search.lattice, model.hmms, weights=weights, options=options.lattice)
+    make_lattice = partial(
+        search.lattice,
+        model.hmms,
+        weights=weights,
+        options=options.lattice,
+        weighted=search.weighted(weights),
+    )
     lang = WordLang(lang_dir)
     constraints = LandmarkConstraints(shard, lang, model.transitions, options.guide)
     lattices = (
