@@ -15,7 +15,7 @@ from phonerec.runtime.options import read_conf
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.subsets import speaker_folds
-from tests.helpers import results, run
+from tests.helpers import quick_conf, results, run, write
 
 
 def decisions(folder, name):
@@ -26,10 +26,12 @@ def changes(matrix):
     return set(np.flatnonzero(np.diff(matrix, axis=0).any(axis=1)) + 1)
 
 
-def test_the_stages_measure_every_claim_in_the_papers_way(quick, quick_work, tmp_path):
+def test_the_stages_measure_every_claim_in_the_papers_way(quick_work, tmp_path):
     """One test, since pytest's workers would each make the run."""
     work = shutil.copytree(quick_work, tmp_path / "work")
-    run("run.sh", *quick, "--work-dir", work, "--stage=18", "--nj=1")
+    conf = quick_conf(tmp_path / "conf")
+    write(conf / "tandem_words.conf", "--two-passes=true\n--decode-tune=false")
+    run("run.sh", "--corpus=synthetic", "--conf-dir", conf, "--work-dir", work, "--stage=18", "--nj=1")
     finished, exp = Run(work), work / "exp"
     trials = [trial for paper in PAPERS for claim in paper.claims for trial in claim.trials]
     # The quick run has no 0-gram lattices of triphones.
@@ -64,6 +66,11 @@ def test_the_stages_measure_every_claim_in_the_papers_way(quick, quick_work, tmp
     assert sizes == pytest.approx([15, 30, 60, 120], abs=1)
     figures = results(work)
     assert figures["words_mono_paper", "test", "arcs"] > figures["landmark_oracle_paper_all", "test", "arcs"]
+
+    # Tandem's triphones choose among the monophones' word strings, and are compared with each other.
+    second, first = "words_tandem_paper_mlp", "words_tandem_paper_mlp_mono"
+    assert figures[second, "test", "WER"] >= figures[f"{first}_oracle", "test", "WER"]
+    assert finished.row(second, "WER")["baseline"] == "words_tandem_paper"
 
 
 def test_a_seed_reaches_all_training_but_not_the_test_material(quick, quick_work, tmp_path):

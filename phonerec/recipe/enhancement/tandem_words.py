@@ -1,6 +1,6 @@
 """Stage 10: triphones on the features of the Tandem systems, for words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phonerec.base.option import group, option
@@ -9,7 +9,13 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.text import read_lines
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
-from phonerec.recipe.decoding.decode_words import WordDecodeOptions, decode_words
+from phonerec.recipe.decoding.decode_words import (
+    WordDecodeOptions,
+    WordRescoreOptions,
+    decode_words,
+    rescore_words,
+)
+from phonerec.recipe.decoding.passes import beside
 from phonerec.recipe.enhancement.tandem import LIST, report_best
 from phonerec.recipe.gmm.tied_training import TiedOptions
 from phonerec.recipe.gmm.train_tri import TriOptions, train_tri
@@ -22,6 +28,7 @@ class TandemWordOptions:
     enabled: bool = option(False, "train triphones for each Tandem system, and recognise words with them")
     tied: TiedOptions = group(TiedOptions())
     decode: WordDecodeOptions = group(WordDecodeOptions(), "decode")
+    two_passes: bool = option(False, "the triphones rescore the monophones' lattices; for a large lexicon")
 
 
 def tandem_words(
@@ -46,6 +53,12 @@ def tandem_words(
         train_tri(train, lang, system, system / "tri", tri_options, jobs)
         folder = exp.with_name(exp.name + name.removeprefix(tandem.name))
         baseline = exp if folders else None  # the first system, on the regular posteriors
-        decode_words(decoded_sets, words, system / "tri", folder, options.decode, jobs, baseline)
+        if options.two_passes:
+            first = beside(folder, "mono")
+            decode_words(decoded_sets, words, system, first, options.decode, jobs)
+            rescoring = replace(options.decode, lattice=WordRescoreOptions().lattice)
+            rescore_words(decoded_sets, words, first, system / "tri", folder, rescoring, jobs, baseline)
+        else:
+            decode_words(decoded_sets, words, system / "tri", folder, options.decode, jobs, baseline)
         folders.append(folder)
     report_best(folders[1:], sets[1:], exp)
