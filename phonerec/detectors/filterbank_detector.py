@@ -58,12 +58,16 @@ class FilterbankDetector:
     def loop(self) -> PhoneLoop:
         return PhoneLoop(self.hmms, self.phones.silences, self.insertion_penalty)
 
+    def member_pdfs(self, members: Array) -> Array:
+        """Whether each pdf belongs to a member. `members` has a boolean for each phone id."""
+        is_member = np.zeros(self.gmms.num_pdfs, bool)
+        is_member[self.hmms.pdf] = np.repeat(members, np.diff(self.hmms.first))
+        return is_member
+
     @property
     def class_pdfs(self) -> Array:
         """Whether each pdf belongs to a phone of the first class."""
-        is_member = np.zeros(self.gmms.num_pdfs, bool)
-        is_member[self.hmms.pdf] = np.repeat(self.classes[0].members, np.diff(self.hmms.first))
-        return is_member
+        return self.member_pdfs(self.classes[0].members)
 
     def with_bias(self, bias: float) -> "FilterbankDetector":
         """A copy whose first class gains `bias` in each frame's log-likelihood: more hits, less precision."""

@@ -59,8 +59,7 @@ class Gradient:
 
     def __init__(self, detector: FilterbankDetector, members: Array, options: MceOptions) -> None:
         self._detector, self._options = detector, options
-        self._is_member = np.zeros(detector.gmms.num_pdfs, np.int32)
-        self._is_member[detector.hmms.pdf] = np.repeat(members, np.diff(detector.hmms.first))
+        self._is_member = int32(detector.member_pdfs(members))
         self._sums = np.zeros(detector.gmms.natural.shape)  # for each Gaussian, gamma times [x, x^2, 1]
         self._filter_gradient = np.zeros(detector.filterbank.weights.shape)
         self.objective = 0.0

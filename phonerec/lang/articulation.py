@@ -92,6 +92,11 @@ class Description(NamedTuple):
         return tuple(name for name in ATTRIBUTES if name in names)
 
 
+def onset(phone: Description) -> Articulation:
+    """The phone's first part. An affricate's stop is made where its fricative is."""
+    return phone.start._replace(places=phone.end.places) if phone.manner == AFFRICATE else phone.start
+
+
 def spelled_out(symbol: str) -> str:
     """Letters and diacritics apart, in one spelling, and without stress or tone."""
     decomposed = unicodedata.normalize("NFD", symbol)

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.lang.articulation import AFFRICATE, Description, as_vowel, describe
+from phonerec.lang.articulation import as_vowel, describe, onset
 from phonerec.lang.ipa_chart import BACKNESSES, HEIGHTS, PLACES, VOWEL, Articulation
 
 # Along the vocal tract. Places that sound alike lie close together.
@@ -79,20 +79,14 @@ def _part_distance(one: Articulation, other: Articulation) -> float:
     return marks + (_GLIDE + _vowel_distance(one, other) if one.manner == other.manner else _FAR)
 
 
-def _ends(phone: Description) -> tuple[Articulation, Articulation]:
-    """An affricate's stop is made where its fricative is."""
-    if phone.manner == AFFRICATE:
-        return phone.start._replace(places=phone.end.places), phone.end
-    return phone.start, phone.end
-
-
 @lru_cache(maxsize=1 << 18)
 def distance(one: str, other: str) -> float:
     """Between two IPA phones: 0 for the same one. A diphthong's start counts for more than its end."""
     descriptions = describe(one), describe(other)
     if not (descriptions[0] and descriptions[1]):
         raise ValueError(f"'{one}' or '{other}' is no IPA phone")
-    (start, end), (other_start, other_end) = _ends(descriptions[0]), _ends(descriptions[1])
+    start, end = onset(descriptions[0]), descriptions[0].end
+    other_start, other_end = onset(descriptions[1]), descriptions[1].end
     share = 0.65 if start.manner == other_start.manner == VOWEL else 0.45
     return share * _part_distance(start, other_start) + (1 - share) * _part_distance(end, other_end)
 

@@ -8,7 +8,7 @@ its own: `stop+dorsal`. Broad classes let a place or height that was never heard
 from collections import Counter
 from functools import lru_cache
 
-from phonerec.lang.articulation import AFFRICATE, DIPHTHONG, Description, as_vowel, describe
+from phonerec.lang.articulation import AFFRICATE, DIPHTHONG, Description, as_vowel, describe, onset
 from phonerec.lang.ipa_chart import FRICATIVE, LETTERS, STOP, VOWEL, Articulation
 
 STATES = 3
@@ -79,14 +79,14 @@ def _halfway(one: Amounts, other: Amounts) -> Amounts:
     return {name: amount / 2 for name, amount in total.items()}
 
 
-def _onset(phone: Description) -> Amounts:
-    start = phone.start._replace(places=phone.end.places) if phone.manner == AFFRICATE else phone.start
+def _onset_amounts(phone: Description) -> Amounts:
+    start = onset(phone)
     if "prenasalised" in start.secondary:
         return _amounts(Articulation("nasal", start.places))
     return _amounts(LETTERS["h"] if "preaspirated" in start.secondary else start)
 
 
-def _release(end: Articulation) -> Amounts:
+def _release_amounts(end: Articulation) -> Amounts:
     amounts = _amounts(end)
     secondary = [*end.secondary]
     if end.airstream == "ejective" and end.is_voiced:  # the mark on a sonorant means a glottal closure
@@ -104,4 +104,4 @@ def state_attributes(symbol: str) -> tuple[Amounts, Amounts, Amounts]:
         raise ValueError(f"'{symbol}' is no IPA phone")
     whole = {phone.manner: 1.0} if phone.manner in (AFFRICATE, DIPHTHONG) else {}
     middle = _halfway(_amounts(phone.start), _amounts(phone.end))
-    return _onset(phone) | whole, middle | whole, _release(phone.end) | whole
+    return _onset_amounts(phone) | whole, middle | whole, _release_amounts(phone.end) | whole

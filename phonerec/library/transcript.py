@@ -199,14 +199,15 @@ class TranscriptReader:
         if are_phones is None:
             are_phones = self._look_like_phones(texts)
         has_words = not are_phones or WORD_BREAK in _symbols(texts)
-        vocabulary, symbols = self._vocabulary, list(map(plain_text, _symbols(texts)))
+        vocabulary = self._vocabulary
         if isinstance(vocabulary, OpenVocabulary) and are_phones:
+            symbols = list(map(plain_text, _symbols(texts)))
             are_spaced, has_words = (
                 ipa_transcript.has_spaced_phones(symbols),
                 ipa_transcript.has_words(symbols),
             )
         elif isinstance(vocabulary, OpenVocabulary) and vocabulary.rules and self._pronouncer.may_guess:
-            vocabulary.rules.look_up(folded(without_punctuation(symbol)) for symbol in symbols)
+            vocabulary.rules.look_up(folded(without_punctuation(plain_text(one))) for one in _symbols(texts))
 
         passages = passages_of(ChosenTiers(texts, []))
         if not options.use_times:  # one after the other, each with its speaker

@@ -12,12 +12,8 @@ from phonerec.shipped import MODELS
 
 FILE = "model.npz"
 NETWORK_OF = "network_of.txt"  # in the rater's folder: names the system whose model it was added to
-_SYSTEMS = (
-    "rater",
-    "pretrained",
-    "final",
-    "universal",
-)  # the folders of exp/ that get one; of equals, the first
+# The folders of exp/ that get a model file. Of equally good models, the first counts.
+_SYSTEMS = "rater", "pretrained", "final", "universal"
 
 
 def _dev_error(file: Path) -> float:

@@ -1,6 +1,5 @@
 """A model.npz for any language. It makes an ordinary packed model for whichever IPA phones are wanted."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -99,10 +98,10 @@ class UniversalModel:
             EncoderAcoustics(network, self._encoder),
         )
 
-    @property
-    def common_phones(self) -> Sequence[str]:
+    @cached_property
+    def common_phones(self) -> tuple[str, ...]:
         """What it recognises without an inventory, the most frequent first."""
-        return self.phonotactics.inventory()
+        return tuple(self.phonotactics.inventory())
 
     def save(self, path: Path) -> None:
         arrays = {name: np.array(getattr(self, name)) for name in _SETTINGS}
@@ -134,4 +133,4 @@ def load_model(path: Path) -> PackedModel | UniversalModel:
 
 def with_fixed_phones(model: PackedModel | UniversalModel) -> PackedModel:
     """The model itself; a universal one with its common phones."""
-    return model if isinstance(model, PackedModel) else model.for_phones(tuple(model.common_phones))
+    return model if isinstance(model, PackedModel) else model.for_phones(model.common_phones)

@@ -14,7 +14,7 @@ from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.data_dir import DataDir
 from phonerec.io.landmarks import read_marks
 from phonerec.io.npz import Arrays
-from phonerec.recipe.attributes.run_detectors import join_scores, write_scores
+from phonerec.recipe.attributes.run_detectors import check_scores_folder, join_scores, write_scores
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.decode_dir import DecodeDir
@@ -58,8 +58,7 @@ def classify_segments(
 
     The first of `sets` is train, whose phones are those of its alignment. The others' are the hypothesis's.
     """
-    if exp.resolve() == detectors.resolve():
-        raise at(exp, None, "holds the detectors' usual scores. Name another folder for the new ones.")
+    check_scores_folder(exp, detectors)
     for data in sets:
         from_reference = options.oracle or data is sets[0]
         jobs.map(f"segments of {data.path.name}", data, _classify, system, detectors, exp, from_reference)

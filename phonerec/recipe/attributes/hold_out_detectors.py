@@ -3,13 +3,18 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from phonerec.base.errors import InputError, at
+from phonerec.base.errors import InputError
 from phonerec.base.option import option
 from phonerec.detectors.bank import DetectorBank
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.attributes.run_detectors import detect_attributes, join_scores, write_scores
+from phonerec.recipe.attributes.run_detectors import (
+    check_scores_folder,
+    detect_attributes,
+    join_scores,
+    write_scores,
+)
 from phonerec.recipe.attributes.train_detectors import DetectorOptions, train_detectors
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.options import apply, read_conf
@@ -42,8 +47,7 @@ def hold_out_detectors(
 ) -> None:
     """Write scores into `exp`: held-out ones for the first of `sets`, and by `detectors` for the rest."""
     train, *others = sets
-    if exp.resolve() == detectors.resolve():
-        raise at(exp, None, "holds the detectors' usual scores. Name another folder for the new ones.")
+    check_scores_folder(exp, detectors)
     if options.folds > len(train.ids) // 2:
         raise InputError(f"--folds is {options.folds}, too many for {len(train.ids)} utterances. Give fewer.")
     training = apply(DetectorOptions(), read_conf(detectors / "conf/train_detectors.conf"))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from phonerec.base.errors import at
 from phonerec.base.progress import log
 from phonerec.detectors.bank import DetectorBank, DetectorScores
 from phonerec.io.ark import Scp, writing_ark
@@ -21,6 +22,12 @@ from phonerec.workdir.acoustic import scores_dir
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.results import Result, write_results
+
+
+def check_scores_folder(exp: Path, detectors: Path) -> None:
+    """Refuse to write a variant's scores over those of `detect_attributes`."""
+    if exp.resolve() == detectors.resolve():
+        raise at(exp, None, "holds the detectors' usual scores. Name another folder for the new ones.")
 
 
 def write_scores(shard: Shard, exp: Path, score: Callable[[str], DetectorScores]) -> Arrays:
