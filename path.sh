@@ -20,7 +20,8 @@ phonerec_find_python() {
 phonerec_install() {
   local venv=$PHONEREC_ROOT/.venv python wanted link
   local stamp=$venv/installed-${1:-core}
-  wanted="$PHONEREC_ROOT $(cksum <"$PHONEREC_ROOT/pyproject.toml")"
+  # Without links, since Kaldi's launchers source this file by that path.
+  wanted="$(cd -P -- "$PHONEREC_ROOT" && pwd) $(cksum <"$PHONEREC_ROOT/pyproject.toml")"
   if [ -x "$venv/bin/python3" ] && [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then
     return
   fi

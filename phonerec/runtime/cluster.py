@@ -11,24 +11,27 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Concatenate
 
 from phonerec.base.errors import InputError
 from phonerec.base.machine import THREAD_LIMITS, cache_dir
-from phonerec.base.progress import log
+from phonerec.base.progress import log, stop_if_asked
 from phonerec.io.atomic import write_bytes, write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.runtime.job_arguments import to_plain
 from phonerec.runtime.jobs import Jobs, P, Shard
+from phonerec.runtime.launchers import FILE_SYSTEM_LAG
 from phonerec.runtime.worker import TASK, load_result, refusal_file
 
 _OUR_LAUNCHERS = {"local": "run_local.py", "slurm": "run_slurm.py"}
 _EXPORTED_VARIABLES = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "PHONEREC_CACHE", "NUMBA_CACHE_DIR")
 _TRIES = 2
 _LOG_LINES = 10
-_FILE_SYSTEM_LAG = 20  # seconds that another machine's file may take to show
+# How a job's log ends after a failure: under our launchers, queue.pl and slurm.pl, and run.pl.
+_FAILED = re.compile(r"# (ended .* exit status|Finished at .* with status|Ended \(code) [1-9]")
 
 
 def launcher_words(text: str, recipe: Path) -> list[str]:
@@ -80,11 +83,20 @@ def _job_script(folder: Path) -> list[str]:
     return [f"cd {shlex.quote(str(Path.cwd()))} || exit", *exports, f'exec {worker} "$1"']
 
 
-def _job_ranges(numbers: Sequence[int]) -> list[str]:
-    """Sorted job numbers as ranges for JOB=: [1, 2, 5] gives 1:2 and 5:5."""
+def _job_ranges(numbers: Sequence[int]) -> list[tuple[int, int]]:
+    """Sorted job numbers as the first and last of each run: [1, 2, 5] gives (1, 2) and (5, 5)."""
     firsts = [number for number in numbers if number - 1 not in numbers]
     lasts = [number for number in numbers if number + 1 not in numbers]
-    return [f"{first}:{last}" for first, last in zip(firsts, lasts, strict=True)]
+    return list(zip(firsts, lasts, strict=True))
+
+
+def _log_pattern(index: int) -> str:
+    """The logs' name for range `index` of one launch. Kaldi's launchers name their own files after it."""
+    return f"job_range{index + 1}.JOB.log" if index else "job.JOB.log"
+
+
+def _logs(folder: Path, number: int) -> list[Path]:
+    return list(folder.glob(f"job*.{number}.log"))
 
 
 def _tail(path: Path) -> list[str]:
@@ -105,11 +117,38 @@ def _unfinished(folder: Path, count: int, results: dict[int, Arrays]) -> list[in
     return unfinished
 
 
+def _has_failed(folder: Path, number: int) -> bool:
+    """Whether the job is known to have ended without a result."""
+    last_lines = (line for path in _logs(folder, number) for line in _tail(path))
+    return refusal_file(folder, number).exists() or any(map(_FAILED.match, last_lines))
+
+
+def _await_results(folder: Path, count: int, results: dict[int, Arrays]) -> list[int]:
+    """As `_unfinished`, once a shared file system has had time to show each job's result or failure."""
+    deadline = time.monotonic() + FILE_SYSTEM_LAG
+    while True:
+        pending = _unfinished(folder, count, results)
+        if all(_has_failed(folder, number) for number in pending) or time.monotonic() > deadline:
+            return pending
+        stop_if_asked()
+        time.sleep(0.5)
+
+
+def _wait(process: subprocess.Popen[bytes]) -> int:
+    """The exit status. Unlike `wait`, this ends too when another thread has failed or been interrupted."""
+    while True:
+        stop_if_asked()
+        with suppress(subprocess.TimeoutExpired):
+            return process.wait(0.2)
+
+
 class ClusterJobs(Jobs):
     """Jobs in processes of their own, with a folder of task, logs and results for each array job.
 
     The launcher runs in the recipe's folder, where Kaldi's launchers look for path.sh and conf/.
     """
+
+    has_launcher = True
 
     def __init__(self, count: int, launcher: list[str], recipe: Path, folder: Path) -> None:
         super().__init__(count)
@@ -120,28 +159,27 @@ class ClusterJobs(Jobs):
     def _launch(self, folder: Path, numbers: Sequence[int]) -> bool:
         """Run these jobs and wait for them. Returns whether the launcher reported success."""
         plain = _plainly_named(self._folder) / folder.name
-        log_and_command = [str(plain / "job.JOB.log"), "bash", str(plain / "job.sh"), "JOB"]
+        command = ["bash", str(plain / "job.sh"), "JOB"]
         with (folder / "launcher.log").open("wb") as output:
             processes = [
                 subprocess.Popen(
-                    [*self._launcher, f"JOB={job_range}", *log_and_command],
+                    [*self._launcher, f"JOB={first}:{last}", str(plain / _log_pattern(index)), *command],
                     cwd=self._recipe,
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
                 )
-                for job_range in _job_ranges(numbers)
+                for index, (first, last) in enumerate(_job_ranges(numbers))
             ]
             try:
-                statuses = [process.wait() for process in processes]
+                statuses = list(map(_wait, processes))
             finally:
                 for process in processes:
                     process.terminate()
         return not any(statuses)
 
     def _failure(self, title: str, folder: Path, failed: Sequence[int], count: int) -> InputError:
-        path = folder / f"job.{failed[0]}.log"
-        path = path if path.exists() else folder / "launcher.log"
+        path, *_ = *_logs(folder, failed[0]), folder / "launcher.log"
         lines = [f"{title}: job {', '.join(map(str, failed))} of {count} failed. The end of {path}:"]
         lines += [f"  {line}" for line in _tail(path)]
         return InputError("\n".join([*lines, "Mend the cause and run again: finished jobs are kept."]))
@@ -174,14 +212,14 @@ class ClusterJobs(Jobs):
                 log.warning(f"{title}: job {', '.join(map(str, pending))} failed, and is tried once more")
             for number in pending:
                 refusal_file(folder, number).unlink(missing_ok=True)
-                (folder / f"job.{number}.log").unlink(missing_ok=True)
+                for path in _logs(folder, number):
+                    path.unlink()
 
             has_succeeded = self._launch(folder, pending)
-            deadline = time.monotonic() + (_FILE_SYSTEM_LAG if has_succeeded else 0)
-            pending = _unfinished(folder, count, results)
-            while pending and time.monotonic() < deadline:
-                time.sleep(0.5)
-                list(folder.iterdir())  # makes NFS look again
+            stop_if_asked()
+            if has_succeeded or any(_logs(folder, number) for number in pending):
+                pending = _await_results(folder, count, results)
+            else:  # the launcher has started nothing, so there is nothing to wait for
                 pending = _unfinished(folder, count, results)
 
             if refused := [number for number in pending if refusal_file(folder, number).exists()]:

@@ -1,22 +1,25 @@
 """Our own launchers, with the command line of Kaldi's: [--name value ...] JOB=1:N LOG COMMAND..."""
 
+import math
 import re
 import shlex
 import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-from phonerec.base.errors import InputError, at
+from phonerec.base.errors import InputError
 from phonerec.base.machine import usable_cores
-from phonerec.io.text import read_lines, without_comment
+from phonerec.runtime.slurm import ArrayTooLarge, Submitted, sbatch_words, submit
 
+FILE_SYSTEM_LAG = 77  # seconds that another machine's file may take to show, as Kaldi's slurm.pl allows
 _QUEUE_CHECK_SECONDS = 10  # asking a busy scheduler more often is unkind
+_FAILURE_CHECK_SECONDS = 2  # once every job has left a status
 
 
 class ArrayJob(NamedTuple):
@@ -68,99 +71,109 @@ class ArrayJob(NamedTuple):
             raise InputError(f"job {', '.join(map(str, failed))} of {len(self.numbers)} failed. See {log}")
 
 
+def _max_jobs_run(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise InputError(f"--max-jobs-run is '{text}'. It must be a whole number above 0.")
+    return int(text)
+
+
 def run_locally(job: ArrayJob) -> None:
     """Run the jobs on this machine, as run.pl does. Options other than --max-jobs-run are ignored."""
-    max_jobs = job.options.get("max_jobs_run", str(usable_cores()))
-    if not max_jobs.isdecimal() or not int(max_jobs):
-        raise InputError(f"--max-jobs-run is '{max_jobs}'. It must be a whole number above 0.")
+    max_jobs = _max_jobs_run(job.options.get("max_jobs_run", str(usable_cores())))
 
     def exit_status(number: int) -> int:
         return subprocess.run(["bash", "-c", job.script(str(number)) + "exit $status"]).returncode
 
-    with ThreadPoolExecutor(int(max_jobs)) as pool:
+    with ThreadPoolExecutor(max_jobs) as pool:
         statuses = list(pool.map(exit_status, job.numbers))
     job.check([number for number, status in zip(job.numbers, statuses, strict=True) if status])
 
 
-def sbatch_words(conf: Path, options: dict[str, str]) -> list[str]:
-    """The submit command that a file in the form of Kaldi's slurm.conf gives for these options."""
-    words: list[str] = []
-    rules: dict[tuple[str, str], list[str]] = {}
-    options = dict(options)
-    for number, line in read_lines(conf):
+def _slurm_script(job: ArrayJob, offset: int, statuses: Path) -> str:
+    """The script of an array whose indices are the jobs' numbers less `offset`.
+
+    A task leaves the file NUMBER.ok or NUMBER.failed. Slurm may requeue it, so it first removes the latter.
+    """
+    status_file = f'{shlex.quote(str(statuses))}/"$number"'
+    return f"""#!/usr/bin/env bash
+number=$((SLURM_ARRAY_TASK_ID + {offset}))
+rm -f {status_file}.failed
+trap : TERM # at a time limit the command ends, and this script goes on to say so
+{job.script("$number")}
+if [ "$status" = 0 ]; then touch {status_file}.ok; else touch {status_file}.failed; fi
+exit "$status"
+"""
+
+
+def _submit_arrays(
+    job: ArrayJob, words: list[str], most_at_once: int, conf: Path, statuses: Path
+) -> Iterator[Submitted]:
+    """Submit the jobs as one array or, if their numbers pass the site's MaxArraySize, as several from 0."""
+    log = str(Path(job.log).absolute()).replace("%", "%%")
+    waiting, size, is_from_zero = job.numbers, len(job.numbers), False
+    while waiting:
+        numbers = waiting[:size]
+        offset = numbers[0] if is_from_zero else 0
+        array = f"--array={numbers[0] - offset}-{numbers[-1] - offset}"
+        if most_at_once:
+            array += f"%{max(most_at_once * len(numbers) // len(job.numbers), 1)}"
+        # For Slurm's own messages, such as that of a time limit.
+        output = "--output=" + log.replace("JOB", f"{offset}+%a" if offset else "%a"), "--open-mode=append"
         try:
-            kind, *rest = shlex.split(without_comment(line)) or [""]
-        except ValueError:
-            kind, rest = "unreadable", []
-        name, equals, value = "".join(rest[:1]).partition("=")
-        if kind == "command" and rest:
-            words = rest
-        elif kind == "option" and equals:
-            rules[name, value] = rest[1:]
-        elif kind == "default" and equals:
-            options.setdefault(name, value)
-        elif kind:
-            raise at(
-                conf,
-                number,
-                "expected 'command sbatch ...', 'option name=value ...' or 'default name=value'.",
-            )
-    if not words:
-        raise at(conf, None, "has no command. Add the line: command sbatch")
-    for name, value in options.items():
-        rule = rules.get((name, value), rules.get((name, "*")))
-        if rule is None:
-            raise at(
-                conf, None, f"has no rule for --{name} {value}. Add a line: option {name}=* SBATCH-FLAG $0"
-            )
-        words += [word.replace("$0", value) for word in rule]
-    return words
+            yield submit([*words, array, *output], _slurm_script(job, offset, statuses), conf)
+        except ArrayTooLarge:
+            if is_from_zero and size == 1:
+                raise
+            size, is_from_zero = math.ceil(size / 2) if is_from_zero else size, True
+        else:
+            waiting = waiting[size:]
 
 
-def _is_queued(job_id: str) -> bool:
-    answer = subprocess.run(["squeue", "--noheader", "--jobs", job_id], capture_output=True, text=True)
-    # A controller that does not answer says nothing about the job.
-    return bool(answer.stdout.strip()) if answer.returncode == 0 else "Invalid job id" not in answer.stderr
+def _wait_for_statuses(arrays: Sequence[Submitted], statuses: Path, numbers: range) -> list[int]:
+    """Wait for the jobs, and return the numbers of those that failed.
 
-
-def _wait_for_statuses(job_id: str, statuses: Path, count: int) -> None:
-    """Until `count` jobs have left a status file, or the array has left the queue. Interrupts cancel it."""
-    last_check = time.monotonic()
-    try:
-        while len(list(statuses.iterdir())) < count:
-            time.sleep(0.1)
-            if time.monotonic() - last_check > _QUEUE_CHECK_SECONDS:
-                if not _is_queued(job_id):
-                    break
-                last_check = time.monotonic()
-    except KeyboardInterrupt:
-        subprocess.run(["scancel", job_id])
-        raise
+    A success is final at once. A failure is not while its array is in the queue, since Slurm may requeue it.
+    """
+    last_check, gone_since = time.monotonic(), None
+    while True:
+        names, now = {path.name for path in statuses.iterdir()}, time.monotonic()
+        unfinished = [number for number in numbers if f"{number}.ok" not in names]
+        have_all_ended = all(f"{number}.failed" in names for number in unfinished)
+        if not unfinished:
+            return []
+        if gone_since is not None:
+            if have_all_ended or now - gone_since > FILE_SYSTEM_LAG:
+                return unfinished
+        elif now - last_check > (_FAILURE_CHECK_SECONDS if have_all_ended else _QUEUE_CHECK_SECONDS):
+            last_check = now
+            if not any(array.is_queued() for array in arrays):
+                gone_since = now
+        time.sleep(0.05)
 
 
 def run_on_slurm(job: ArrayJob, conf: Path) -> None:
-    """Submit the jobs as a Slurm array, and wait for them.
+    """Submit the jobs to Slurm, and wait for them. An interrupt cancels them.
 
     Each job leaves its status in a file, which shows seconds sooner than sbatch --wait would return.
     """
     options = dict(job.options)
-    limit = f"%{options.pop('max_jobs_run')}" if "max_jobs_run" in options else ""
-    words = sbatch_words(Path(options.pop("config", conf)), options)
+    most_at_once = _max_jobs_run(options.pop("max_jobs_run")) if "max_jobs_run" in options else 0
+    conf = Path(options.pop("config", conf))
+    words = sbatch_words(conf, options)
     if not shutil.which(words[0]):
         raise InputError(f"found no {words[0]}. Run on a Slurm login node, or leave out --cmd.")
-    log = str(Path(job.log).absolute()).replace("%", "%%").replace("JOB", "%a")
-    words += ["--parsable", f"--array={job.numbers[0]}-{job.numbers[-1]}{limit}"]
-    words += [f"--output={log}", "--open-mode=append"]  # for Slurm's own messages, such as a time limit
 
     folder = Path(job.log.replace("JOB", str(job.numbers[0]))).absolute().parent
     folder.mkdir(parents=True, exist_ok=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    arrays: list[Submitted] = []
     with TemporaryDirectory(prefix="status.", dir=folder) as statuses:
-        script = f"#!/usr/bin/env bash\n{job.script('$SLURM_ARRAY_TASK_ID')}"
-        script += f'touch {shlex.quote(statuses)}/"$SLURM_ARRAY_TASK_ID.$status"\nexit $status\n'
-        submitted = subprocess.run(words, input=script, capture_output=True, text=True)
-        if submitted.returncode:
-            raise InputError(f"{' '.join(submitted.stderr.split())}. Check {conf}.")
-        job_id = submitted.stdout.split()[-1].partition(";")[0]
-        _wait_for_statuses(job_id, Path(statuses), len(job.numbers))
-        job.check([number for number in job.numbers if not Path(statuses, f"{number}.0").exists()])
+        try:
+            for array in _submit_arrays(job, words, most_at_once, conf, Path(statuses)):
+                arrays.append(array)  # one by one, so that those before an error are cancelled
+            failed = _wait_for_statuses(arrays, Path(statuses), job.numbers)
+        except BaseException:
+            for array in arrays:
+                array.cancel()
+            raise
+    job.check(failed)

@@ -25,6 +25,18 @@ def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
     assert (recipe / "conf/decode.conf").read_text() == "--beam=9\n"
 
 
+def test_path_sh_installs_nothing_again_through_a_link(tmp_path):
+    """Kaldi's launchers source it by the physical path, in every job."""
+    recipe = tmp_path / "recipe"
+    for name in "path.sh", "pyproject.toml":
+        write(recipe / name, (ROOT / name).read_text())
+    write(recipe / ".venv/bin/python3", "#!/bin/sh\n").chmod(0o755)  # whose pip always succeeds
+    write(recipe / ".venv/lib/python3/site-packages/phonerec.pth")
+    (tmp_path / "link").symlink_to(recipe)
+    assert "Installing" in run(tmp_path / "link/path.sh").stderr
+    assert "Installing" not in run(recipe / "path.sh").stderr
+
+
 @needs_installing
 def test_a_clone_under_an_awkward_name_sets_itself_up(tmp_path):
     clone = tmp_path / "my clöne $x"

@@ -11,11 +11,9 @@ from unittest import mock
 
 import pytest
 
-from phonerec.base.errors import InputError
 from phonerec.io import ledger
 from phonerec.runtime import worker
 from phonerec.runtime.cluster import ClusterJobs
-from phonerec.runtime.launchers import sbatch_words
 from tests.helpers import ROOT, TO_STAGE_5, hypotheses, quick_conf, run, write
 
 needs_slurm = pytest.mark.skipif(
@@ -39,7 +37,8 @@ def test_stages_0_to_5_on_slurm_give_the_same_hypotheses(quick, quick_work, tmp_
     run("run.sh", *quick, "--work-dir", work, "--nj=2", "--cmd=slurm", "--stop-stage=5")
     assert hypotheses(work) == hypotheses(quick_work, TO_STAGE_5)
     job_names = {path.parent.name.partition("-")[0] for path in work.rglob("job.2.log")}
-    assert job_names >= {"extract", "accumulate", "align", "decode", "detect", "rescore"}
+    assert job_names >= {"check_audio", "extract", "accumulate", "align", "decode", "detect", "rescore"}
+    assert list(work.glob("exp/stc/log/jobs/train_stc-*")) and list(work.glob("exp/stc_kb/log/jobs/train_*"))
 
 
 def test_the_local_launcher_of_cmd_sh_gives_the_same_hypotheses(quick, quick_work, tmp_path):
@@ -176,6 +175,29 @@ bash "$@"
     assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
 
 
+def test_jobs_that_are_retried_together_get_logs_of_different_names(quick_work, tmp_path):
+    """Kaldi's launchers name their script after the log, less its JOB."""
+    local = shlex.join([sys.executable, str(ROOT / "utils/run_local.py")])
+    launch = f"""echo "$1 ${{2##*/}}" >>{tmp_path}/calls
+[ "$1" = JOB=1:3 ] || exec {local} "$@"
+{local} JOB=1:3 "$2" false
+{local} JOB=2:2 "${{@:2}}"
+"""
+    write(tmp_path / "launch", launch)
+    align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch")
+    calls = sorted((tmp_path / "calls").read_text().splitlines())
+    assert calls == ["JOB=1:1 job.JOB.log", "JOB=1:3 job.JOB.log", "JOB=3:3 job_range2.JOB.log"]
+    assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
+
+
+def test_results_that_show_late_are_waited_for_even_after_a_failure(quick_work, tmp_path):
+    local = shlex.join([sys.executable, str(ROOT / "utils/run_local.py")])
+    hide = 'cd "${2%/*}"; mv result.2.npz late; { sleep 1; mv late result.2.npz; } & exit 1'
+    write(tmp_path / "launch", f'{local} "$@"; {hide}')
+    assert "once more" not in align(quick_work, tmp_path / "ali", f"bash {tmp_path}/launch").stderr
+    assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
+
+
 def test_bad_input_in_a_job_gives_its_own_message_and_no_second_try(quick_work, tmp_path):
     data = shutil.copytree(quick_work / "data/dev", tmp_path / "dev")
     write(data / "text", (data / "text").read_text().replace(" ", " ZZQX ", 1))
@@ -200,11 +222,11 @@ def test_words_stay_words_and_a_failure_shows(tmp_path, launcher):
     assert "job 2 of 2 failed" in done.stderr and "<$HOME '1' ;>" in (tmp_path / "a b/1.log").read_text()
 
 
-def test_slurm_options_come_from_conf_and_name_no_partition():
-    conf = ROOT / "conf/slurm.conf"
-    assert shlex.join(sbatch_words(conf, {"mem": "4G"})) == "sbatch --ntasks=1 --job-name=phonerec --mem 4G"
-    with pytest.raises(InputError, match=r"option gpu=\*"):
-        sbatch_words(conf, {"gpu": "1"})
+@needs_slurm
+def test_jobs_past_slurms_largest_array(tmp_path):
+    """.ci/with-slurm sets MaxArraySize to 5."""
+    run("utils/run_slurm.py", "JOB=1:7", tmp_path / "JOB.log", "touch", tmp_path / "ran.JOB")
+    assert sorted(path.suffix for path in tmp_path.glob("ran.*")) == [f".{number}" for number in range(1, 8)]
 
 
 @pytest.mark.parametrize("has_cache", [True, False])
