@@ -9,18 +9,18 @@ from typing import Any
 
 from phonerec.base.errors import InputError, at, raise_together
 from phonerec.base.option import NoOptions
-from phonerec.base.progress import log, track
+from phonerec.base.progress import log
 from phonerec.io import ledger
 from phonerec.io.atomic import copy, write_lines
-from phonerec.io.audio import AudioReader, Pipe, Span, write_sound
 from phonerec.io.data_dir import Utterance, write_data_dir
 from phonerec.io.tables import write_table, write_tsv
 from phonerec.lang.lang_dir import GUESSED, WORD_BREAK
 from phonerec.lang.lexicon import Lexicon, write_lexicon
+from phonerec.recipe.data.audio_jobs import copy_channel
 from phonerec.recipe.data.corpus_checks import SETS, check_corpus
-from phonerec.recipe.data.recordings import as_id
 from phonerec.runtime.download import Download
 from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.records import scratch_folder
 from phonerec.runtime.step import ConfDirs, run_step
 
 Downloader = Callable[[Any], Path]
@@ -91,21 +91,13 @@ def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: P
         (folder / "attributes.txt").unlink(missing_ok=True)
 
 
-def _with_one_channel(corpus: Corpus, folder: Path) -> Corpus:
+def _with_one_channel(corpus: Corpus, channel: int, data: Path, jobs: Jobs) -> Corpus:
     """The corpus on copies of its recordings' chosen channel, since a wav.scp cannot name one."""
-    copies: dict[Path | Pipe, Path] = {}
-    problems = list(corpus.problems)
-    sources = dict.fromkeys(utterance.audio for name in SETS for utterance in getattr(corpus, name))
-    for number, audio in enumerate(track(list(sources), f"copying channel {corpus.channel}"), 1):
-        try:
-            reader = AudioReader(corpus.channel)
-            sound = reader.recording(Span(audio), reader.info(audio).rate)
-        except InputError as error:
-            problems.append(str(error))
-            continue
-        copies[audio] = folder / f"{number}-{as_id(Path(str(audio)).stem)}.wav"
-        write_sound(copies[audio], sound)
-    raise_together(problems)
+    sources = list(dict.fromkeys(utterance.audio for name in SETS for utterance in getattr(corpus, name)))
+    with scratch_folder(data) as scratch:
+        paths, problems = copy_channel(sources, channel, data / "local/channel", scratch, jobs)
+    raise_together([*corpus.problems, *problems])
+    copies = dict(zip(sources, paths, strict=True))
     train, dev, test = (
         [replace(one, audio=copies[one.audio]) for one in getattr(corpus, name)] for name in SETS
     )
@@ -115,9 +107,9 @@ def _with_one_channel(corpus: Corpus, folder: Path) -> Corpus:
 def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
     """Write data/{train,dev,test} and data/local. No table is written unless the whole corpus is sound."""
     if corpus.channel:
-        corpus = _with_one_channel(corpus, data / "local/channel")
+        corpus = _with_one_channel(corpus, corpus.channel, data, jobs)
     sets = dict(zip(SETS, (corpus.train, corpus.dev, corpus.test), strict=True))
-    checked = check_corpus(sets, corpus.lexicon, corpus.problems, corpus.left_out, jobs)
+    checked = check_corpus(sets, corpus.lexicon, corpus.problems, corpus.left_out, data, jobs)
 
     local = data / "local"
     usable = [utterance for utterances in checked.sets.values() for utterance in utterances]

@@ -7,18 +7,19 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import InputError, raise_together, some
-from phonerec.base.progress import bar, log, stop_if_asked
+from phonerec.base.progress import log
 from phonerec.features.mel import FRAME_SHIFT
-from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import Utterance
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.lexicon import Lexicon
+from phonerec.recipe.data.audio_jobs import AudioCheck, check_spans
 from phonerec.recipe.data.splits import hold_out, in_kaldis_order
 from phonerec.runtime.jobs import Jobs
+from phonerec.runtime.records import scratch_folder
 
 SETS = ("train", "dev", "test")
 _WINDOW = 0.025  # seconds, as in the default front end
@@ -32,14 +33,6 @@ class CheckedCorpus(NamedTuple):
     seconds: dict[str, float]  # by utterance id
     left_out: dict[str, str]  # the reason, by file or segment
     missing_words: Counter[str]
-
-
-class AudioCheck(NamedTuple):
-    """What reading an utterance's audio showed. `problem` is the error message, if it could not be read."""
-
-    seconds: float = 0.0
-    is_silent: bool = False
-    problem: str = ""
 
 
 def _location(utterance: Utterance) -> str:
@@ -62,38 +55,15 @@ def naming_problems(utterances: Sequence[Utterance]) -> Iterator[str]:
         yield f"some utterances have phone transcripts, but not {lacking}. Give them to all, or to none."
 
 
-def _check_utterance(reader: AudioReader, utterance: Utterance) -> AudioCheck:
-    try:
-        samples, rate = reader.read(utterance.span)
-    except InputError as error:
-        return AudioCheck(problem=str(error))
-    except OSError as error:
-        return AudioCheck(problem=f"{utterance.audio}: {error.strerror}. Check its permissions.")
-    seconds = len(samples) / rate
-    if utterance.end is not None and utterance.end - utterance.start > seconds + _OVERRUN:
-        return AudioCheck(
-            problem=f"{_location(utterance)}: '{utterance.id}' ends after the recording. Mend its times."
-        )
-    return AudioCheck(seconds, is_silent=len(samples) > 0 and samples.min() == samples.max())
-
-
-def check_audio(utterances: Sequence[Utterance], jobs: Jobs) -> list[AudioCheck]:
-    """A check for each utterance. All its audio is read: only that shows a cut FLAC, or one of zeros."""
-    with bar("checking audio", len(utterances), "utt") as progress:
-
-        def check_chunk(chunk: Sequence[Utterance]) -> list[AudioCheck]:
-            reader = AudioReader()
-            checks = []
-            for utterance in chunk:
-                checks.append(_check_utterance(reader, utterance))
-                progress.update()
-                stop_if_asked()
-            return checks
-
-        size = len(utterances) // jobs.count + 1
-        chunks = [utterances[start : start + size] for start in range(0, len(utterances) + 1, size)]
-        results = jobs.side_by_side([partial(check_chunk, chunk) for chunk in chunks])
-    return [check for checks in results for check in checks]
+def check_audio(utterances: Sequence[Utterance], scratch: Path, jobs: Jobs) -> list[AudioCheck]:
+    """A check for each utterance: of its audio, and that a segment lies within its recording."""
+    checks = check_spans([utterance.span for utterance in utterances], scratch, jobs)
+    for index, (utterance, check) in enumerate(zip(utterances, checks, strict=True)):
+        overruns = utterance.end is not None and utterance.end - utterance.start > check.seconds + _OVERRUN
+        if overruns and not check.problem:
+            problem = f"{_location(utterance)}: '{utterance.id}' ends after the recording. Mend its times."
+            checks[index] = AudioCheck(problem=problem)
+    return checks
 
 
 def audio_problems(checks: Iterable[AudioCheck]) -> list[str]:
@@ -153,15 +123,18 @@ def check_corpus(
     lexicon: Lexicon,
     problems: Sequence[str],
     left_out: Mapping[str, str],
+    folder: Path,
     jobs: Jobs,
 ) -> CheckedCorpus:
     """The usable utterances of the `given` sets, with any empty set split off train.
 
     `problems` and `left_out` are what the prepare script met. Its problems are raised with those found here.
+    The jobs get a scratch folder in `folder`.
     """
     all_utterances = [utterance for utterances in given.values() for utterance in utterances]
-    # Keyed by object, since utterance ids are not yet known to be unique.
-    checks = dict(zip(map(id, all_utterances), check_audio(all_utterances, jobs), strict=True))
+    with scratch_folder(folder) as scratch:
+        # Keyed by object, since utterance ids are not yet known to be unique.
+        checks = dict(zip(map(id, all_utterances), check_audio(all_utterances, scratch, jobs), strict=True))
     raise_together([*problems, *naming_problems(all_utterances), *audio_problems(checks.values())])
 
     left_out = dict(left_out)

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from phonerec.base.errors import InputError, at, raise_together, some
 from phonerec.base.progress import log
@@ -63,7 +64,8 @@ def validate(folder: Path, jobs: Jobs | None) -> int:
     if not in_kaldis_order(utterances):
         problems.append(f"{folder / 'utt2spk'}: sorts differently by speaker. Start each id with SPEAKER-.")
     if jobs:
-        problems += audio_problems(check_audio(utterances, jobs))
+        with TemporaryDirectory() as scratch:
+            problems += audio_problems(check_audio(utterances, Path(scratch), jobs))
     raise_together(problems)
     return len(utterances)
 
