@@ -6,18 +6,17 @@ The first folder decides the sample rate, unless --sample-frequency does.
 
 from pathlib import Path
 
-from phonerec.features.mel import MelOptions
 from phonerec.io.data_dir import DataDir
-from phonerec.recipe.data.make_features import make_features, with_sample_frequency
+from phonerec.recipe.data.make_features import FeatureOptions, make_features, with_sample_frequency
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import run_step
 
 
-def main(data: list[Path], options: MelOptions, jobs: Jobs) -> None:
+def main(data: list[Path], options: FeatureOptions, jobs: Jobs) -> None:
     sets = [DataDir(folder) for folder in data]
-    options = with_sample_frequency(options, sets[0])
+    mel = with_sample_frequency(options.mel, sets[0])
     for folder in sets:
-        make_features(folder, options, jobs)
+        make_features(folder, mel, jobs, options.compress)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ MAX_KEY_BYTES = 4096
 
 _PLAIN = {b"FM": "<f4", b"DM": "<f8", b"FV": "<f4", b"DV": "<f8"}
 _COMPRESSED = {b"CM": (1, 8), b"CM2": (2, 0), b"CM3": (1, 0)}  # bytes per value, and per column header
+_AUTOMATIC_COMPRESSION = 1  # as copy-feats --compress=true: CM, or CM2 for up to eight rows
 _SIZED_INT = np.dtype([("size", "u1"), ("value", "<i4")])  # Kaldi puts its size before each integer
 _INT_VECTOR = b"\0B\4"  # the binary mark, and the size of the length that follows
 _MAX_OPEN_ARCHIVES = 64
@@ -160,12 +161,24 @@ class Scp(Mapping[str, Array]):
         self.path = path
         self._table = read_table(path, paths=True)
 
-    def __getitem__(self, key: str) -> Array:
+    def _location(self, key: str) -> tuple[str, int]:
+        """The archive, and the byte offset in it."""
         if key not in self._table:
             raise at(self.path, None, f"has no entry '{key}'. Run the stage that writes this file again.")
         ark, _, offset = self._table[key].rpartition(":")
         if not ark or not offset.isdecimal() or len(offset) > 18:
             raise self._table.error(key, "expected 'key FILE:OFFSET'. Commands and ranges are not read here.")
+        return ark, int(offset)
+
+    def is_compressed(self, key: str) -> bool:
+        """Whether the entry is stored as one of Kaldi's compressed matrices."""
+        self[key]  # which reports a missing or damaged archive
+        ark, offset = self._location(key)
+        with Path(ark).open("rb") as stream:
+            return _read_at(stream.fileno(), offset, 4) == b"\0BCM"
+
+    def __getitem__(self, key: str) -> Array:
+        ark, offset = self._location(key)
         descriptor = self._descriptors.get(ark)
         if descriptor is None:
             try:
@@ -176,7 +189,7 @@ class Scp(Mapping[str, Array]):
             if len(self._descriptors) < _MAX_OPEN_ARCHIVES:
                 self._descriptors.setdefault(ark, descriptor)
         try:
-            return _read_entry(descriptor, int(offset), Path(ark), key)[0]
+            return _read_entry(descriptor, offset, Path(ark), key)[0]
         finally:
             if self._descriptors.get(ark) != descriptor:  # another thread may be reading a cached one
                 os.close(descriptor)
@@ -204,8 +217,8 @@ class Scp(Mapping[str, Array]):
 class ArkWriter:
     """Appends arrays to an open archive, and collects the table of its scp in `index`."""
 
-    def __init__(self, stream: BinaryIO, path: Path) -> None:
-        self._stream, self._path = stream, path.absolute()
+    def __init__(self, stream: BinaryIO, path: Path, compress: bool = False) -> None:
+        self._stream, self._path, self._compress = stream, path.absolute(), compress
         self.index: dict[str, str] = {}
 
     def write(self, key: str, array: Array) -> None:
@@ -216,15 +229,17 @@ class ArkWriter:
             values = np.empty(len(array), _SIZED_INT)
             values["size"], values["value"] = 4, array
             self._stream.write(_INT_VECTOR + struct.pack("<i", len(array)) + values.tobytes())
+        elif self._compress and array.ndim == 2 and array.size:
+            matio.write_array(self._stream, array, compression_method=_AUTOMATIC_COMPRESSION)
         else:  # Kaldi's empty matrix is 0 x 0
             matio.write_array(self._stream, np.ascontiguousarray(array if len(array) else array[..., :0]))
 
 
 @contextmanager
-def writing_ark(path: Path) -> Iterator[ArkWriter]:
-    """Write an archive and, beside it, its scp."""
+def writing_ark(path: Path, compress: bool = False) -> Iterator[ArkWriter]:
+    """Write an archive and, beside it, its scp. `compress` stores matrices in about a byte for each value."""
     with replacing(path) as stream:
-        writer = ArkWriter(stream, path)
+        writer = ArkWriter(stream, path, compress)
         yield writer
         # An old index must never point into the new archive.
         path.with_suffix(".scp").unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Reading a data folder's features, with per-speaker CMVN and deltas."""
 
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,13 @@ from phonerec.base.option import option
 from phonerec.features.cmvn import mean_and_scale
 from phonerec.features.deltas import add_deltas
 from phonerec.features.mel import MelOptions
+from phonerec.io import ledger
 from phonerec.io.ark import Scp
 from phonerec.io.data_dir import FEATURE_INDEXES, DataDir
 from phonerec.kernels.frames import normalise
 from phonerec.runtime.options import apply, read_conf, write_conf
+
+_SAMPLED_ENTRIES = 10  # one is not enough, since an empty matrix is never compressed
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,15 @@ class Features:
 def stage_2_options(data: DataDir) -> MelOptions:
     """The front end's options that a data folder's features were made with."""
     return apply(MelOptions(), read_conf(data.path / "conf" / "mel.conf"))
+
+
+def has_compressed_features(data: DataDir) -> bool:
+    """Whether stage 2 has compressed a data folder's features, so that later kinds are to be too."""
+    path = data.path / FEATURE_INDEXES["mfcc"][0]
+    if not ledger.exists(path):
+        return False
+    index = Scp(path)
+    return any(map(index.is_compressed, islice(index, _SAMPLED_ENTRIES)))
 
 
 def sample_frequency(data: DataDir) -> int:

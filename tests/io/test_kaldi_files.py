@@ -49,6 +49,17 @@ def test_lattices_come_back_byte_for_byte(kaldi, tmp_path):
     assert gzip.decompress((tmp_path / "lat.1.gz").read_bytes()) == (kaldi / "lattices/lat.ark").read_bytes()
 
 
+def test_we_compress_as_kaldi_does(kaldi, tmp_path):
+    with writing_ark(tmp_path / "ours.ark", compress=True) as ark:
+        for key, matrix in read_ark(kaldi / "features/mfcc.ark"):
+            ark.write(key, matrix)
+    ours, theirs = (
+        np.fromfile(path, np.uint8)
+        for path in (tmp_path / "ours.ark", kaldi / "features/mfcc_compressed.ark")
+    )
+    assert len(ours) == len(theirs) and np.mean(ours == theirs) > 0.999
+
+
 def test_compressed_matrices(kaldi):
     plain = dict(read_ark(kaldi / "features/mfcc.ark"))
     compressed = dict(read_ark(kaldi / "features/mfcc_compressed.ark"))

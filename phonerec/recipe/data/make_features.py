@@ -3,13 +3,14 @@
 import zlib
 from collections import Counter
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Floats
 from phonerec.base.errors import some
+from phonerec.base.option import group, option
 from phonerec.base.progress import log
 from phonerec.features.cmvn import cmvn_stats
 from phonerec.features.mel import MelOptions, hires_options
@@ -22,7 +23,13 @@ from phonerec.io.tables import write_table
 from phonerec.runtime.jobs import Jobs, Shard, listed, summed
 from phonerec.runtime.options import write_conf
 from phonerec.training.augment import at_speed
-from phonerec.workdir.features import stage_2_options
+from phonerec.workdir.features import has_compressed_features, stage_2_options
+
+
+@dataclass(frozen=True)
+class FeatureOptions:
+    mel: MelOptions = group(MelOptions())
+    compress: bool = option(False, "store these and all later features in a byte a value, as Kaldi does")
 
 
 def with_sample_frequency(options: MelOptions, train: DataDir) -> MelOptions:
@@ -47,16 +54,16 @@ def _features(front_end: PlpFrontEnd, kinds: list[str], samples: Floats, dither_
     return [fbank, front_end.mfcc(fbank)]
 
 
-def _extract(shard: Shard, kinds: list[str], options: MelOptions, folder: Path, speed: float) -> Arrays:
+def _extract(shard: Shard, kinds: list[str], options: FeatureOptions, folder: Path, speed: float) -> Arrays:
     """Archive a shard's features. Returns frame counts as `lengths`, CMVN statistics as `KIND SPEAKER`."""
-    front_end = PlpFrontEnd(options)
+    front_end = PlpFrontEnd(options.mel)
     reader = AudioReader()
     lengths = []
     stats: Arrays = {}
     with ExitStack() as stack:
-        arks = [stack.enter_context(writing_ark(shard.ark(folder, kind))) for kind in kinds]
+        arks = [stack.enter_context(writing_ark(shard.ark(folder, kind), options.compress)) for kind in kinds]
         for key in shard:
-            samples = reader.resampled(shard.data.spans[key], options.sample_frequency)
+            samples = reader.resampled(shard.data.spans[key], options.mel.sample_frequency)
             dither_seed = zlib.crc32(key.encode())  # the same however the jobs are split
             features = _features(front_end, kinds, at_speed(samples, speed), dither_seed)
             lengths.append(len(features[0]))
@@ -68,7 +75,7 @@ def _extract(shard: Shard, kinds: list[str], options: MelOptions, folder: Path, 
 
 
 def _write_features(
-    data: DataDir, kinds: list[str], options: MelOptions, jobs: Jobs, home: Path, speed: float = 1.0
+    data: DataDir, kinds: list[str], options: FeatureOptions, jobs: Jobs, home: Path, speed: float = 1.0
 ) -> list[Arrays]:
     """Write the archives into home/data and their indexes into `home`. Returns the jobs' results."""
     folder = home / "data"
@@ -86,17 +93,19 @@ def _write_features(
 
 def make_plp(data: DataDir, jobs: Jobs) -> None:
     """Add PLP features to a data folder, with its options of stage 2."""
-    _write_features(data, ["plp"], stage_2_options(data), jobs, data.path)
+    options = FeatureOptions(stage_2_options(data), has_compressed_features(data))
+    _write_features(data, ["plp"], options, jobs, data.path)
 
 
 def make_hires(data: DataDir, jobs: Jobs, home: Path | None = None, speed: float = 1.0) -> None:
     """Add high-resolution log mel energies. Speed-perturbed ones need a folder of their own, `home`."""
-    _write_features(data, ["hires"], hires_options(stage_2_options(data)), jobs, home or data.path, speed)
+    options = FeatureOptions(hires_options(stage_2_options(data)), has_compressed_features(data))
+    _write_features(data, ["hires"], options, jobs, home or data.path, speed)
 
 
-def make_features(data: DataDir, options: MelOptions, jobs: Jobs) -> None:
+def make_features(data: DataDir, options: MelOptions, jobs: Jobs, compress: bool = False) -> None:
     """Write a data folder's log mel energies and MFCCs, utt2num_frames and conf/mel.conf."""
-    results = _write_features(data, ["fbank", "mfcc"], options, jobs, data.path)
+    results = _write_features(data, ["fbank", "mfcc"], FeatureOptions(options, compress), jobs, data.path)
     lengths = dict(zip(data.ids, listed(results, "lengths"), strict=True))
     write_table(data.path / "utt2num_frames", lengths)
     write_conf(data.path / "conf" / "mel.conf", options)

@@ -27,6 +27,7 @@ from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.training.conditions import ConditionOptions, corrupted
 from phonerec.training.excerpts import Excerpts, looped_utterance
 from phonerec.workdir.encoder_features import lengths_index, rows_index
+from phonerec.workdir.features import has_compressed_features
 
 _ESC_10_URL = "https://github.com/karolpiczak/ESC-10/archive/553c8f1743b9dba6b282e1323c3ca8fa76923448.tar.gz"
 _ESC_10 = Download(
@@ -56,7 +57,8 @@ def _encode(shard: Shard, weights: Path, copy: int, noises: list[Path], options:
     recorded = Excerpts(noises, SAMPLE_RATE, varied=True) if noises else None
     voice = partial(looped_utterance, list(shard.data.spans.values()), SAMPLE_RATE)
     with ExitStack() as stack:
-        rows = stack.enter_context(writing_ark(shard.ark(folder, rows_index(shard.data, copy).stem)))
+        rows_ark = shard.ark(folder, rows_index(shard.data, copy).stem)
+        rows = stack.enter_context(writing_ark(rows_ark, has_compressed_features(shard.data)))
         if copy:
             lengths = stack.enter_context(
                 writing_ark(shard.ark(folder, lengths_index(shard.data, copy).stem))
