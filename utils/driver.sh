@@ -61,7 +61,7 @@ absolute() {
 parse_options() {
   local name value folder file final_stage
   corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' given_cmd='' if_stale=--if-stale first_stage=0 last_stage=99999 fell_back=''
-  current_stage='' has_report=false model_only=false claims=false seed=''
+  current_stage='' has_report=false model_only=false claims=false seed='' server=''
   while [ $# -gt 0 ]; do
     name=${1%%=*}
     case $name in
@@ -126,11 +126,44 @@ parse_options() {
   cmd=${given_cmd:-$cmd}
 }
 
+# Starting Python and numba takes half a second, so one process does that and forks for each script.
+# Only on Linux: macOS's libraries are not safe across a fork, and its bash has no coproc.
+start_server() {
+  [ "$(uname -s)" = Linux ] && [ "${BASH_VERSINFO[0]}" -ge 4 ] || return 0
+  { coproc "$PHONEREC_PYTHON" -P -m phonerec.runtime.step_server; } 8>&1
+  server=$! requests=${COPROC[1]} answers=${COPROC[0]}
+}
+
+stop_server() {
+  [ -n "$server" ] || return 0
+  eval "exec $requests>&-"
+  wait "$server" || true
+  server=''
+}
+
+# run_python SCRIPT ARGUMENT...
+run_python() {
+  local status=''
+  if [ -z "$server" ]; then
+    "$PHONEREC_PYTHON" "$@"
+    return
+  fi
+  trap : INT PIPE # Ctrl-C reaches the script too, which must first cancel its jobs
+  if printf '%s\0' $# "$@" 2>/dev/null 1>&"$requests"; then
+    until read -r status 2>/dev/null <&"$answers" || [ $? -le 128 ]; do :; done
+  fi
+  trap - INT PIPE
+  [ -n "$status" ] || fail "the Python process that starts the steps has died. Run the same command again."
+  return "$status"
+}
+
 # The lock belongs to descriptor 9, so it ends with the last process of this run, however that dies.
 claim_work_folder() {
   mkdir -p "$work" 2>/dev/null && [ -w "$work" ] || fail "$work: cannot write there. Choose another --work-dir."
+  stop_server
   exec 9>>"$work/.phonerec-lock"
   "$PHONEREC_PYTHON" "$root/utils/claim_folder.py" "$work"
+  start_server # only now, so that the steps hold the lock too
   trap report_failure EXIT
 }
 
@@ -159,7 +192,7 @@ run_script() {
   shift
   [ -z "$conf_dir" ] || set -- --conf-dir "$conf_dir" "$@"
   [ ! -d "$root/egs/$corpus/conf" ] || set -- --conf-dir "$root/egs/$corpus/conf" "$@"
-  "$PHONEREC_PYTHON" "$script" ${nj:+--nj "$nj"} ${cmd:+--cmd "$cmd"} ${seed:+--run-seed "$seed"} ${if_stale:+"$if_stale"} "$@"
+  run_python "$script" ${nj:+--nj "$nj"} ${cmd:+--cmd "$cmd"} ${seed:+--run-seed "$seed"} ${if_stale:+"$if_stale"} "$@"
 }
 
 step() {
@@ -185,12 +218,13 @@ prepare_corpus() {
 
 write_report() {
   has_report=true
-  "$PHONEREC_PYTHON" "$root/utils/write_report.py" "$@" "$work"
+  run_python "$root/utils/write_report.py" "$@" "$work"
 }
 
 # The failure's own message stays the last word, and a run that a signal has ended stops at once.
 report_failure() {
   local status=$?
+  [ "$status" -ge 128 ] || stop_server
   if [ "$status" -gt 0 ] && [ "$status" -lt 128 ] && [ -n "$current_stage" ] && ! "$has_report"; then
     write_report --notice "The last run failed in stage $current_stage. Its log says why." 2>/dev/null || true
   fi
@@ -199,7 +233,7 @@ report_failure() {
 finish() {
   "$has_report" || write_report
   printf '\n== Results [%s, %s s]\n' "$corpus" "$SECONDS" >&2
-  "$PHONEREC_PYTHON" "$root/utils/show_results.py" "$work"
+  run_python "$root/utils/show_results.py" "$work"
   [ -z "$fell_back" ] || printf '\n%s\n%s\n' "$fell_back" \
     "For real speech, get prompts as stage 0 says above. To go on with this run, add --corpus synthetic."
 }
