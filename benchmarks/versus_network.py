@@ -16,8 +16,9 @@ from measure import Cost, Row
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, TAPS, Tdnn
 from phonerec.recipe.nnet.train_tdnn import TdnnOptions
+from phonerec.training.blocks import Block
 from phonerec.training.criterion import Criterion
-from phonerec.training.tdnn import TrainingSet, run_epoch
+from phonerec.training.tdnn import TrainingSet, train_block
 
 BANDS, PHONES = 40, 51
 CHUNKS, FRAMES = 12, 213  # the chunks of a batch, and the frames of each
@@ -46,9 +47,7 @@ def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequenc
     criterion = Criterion(self_loops, bigram, np.zeros((STATES, 0), np.float32), losses)
     speech = TrainingSet([""] * CHUNKS * STEPS, lambda *_: (frames, states), criterion)
     optimiser = Adam(network.parameters, 0.1)
-    return _best_of_three(
-        lambda: run_epoch(network, optimiser, speech, 0, training, rng, pool.map, lambda _: None)
-    )
+    return _best_of_three(lambda: train_block(network, optimiser, speech, Block(0), training, rng, pool.map))
 
 
 def _pytorch(options: TdnnOptions, threads: int) -> Cost:

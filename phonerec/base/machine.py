@@ -17,6 +17,12 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def granted_cores() -> int:
+    """The number of cores that Slurm or Grid Engine has given this job: one, unless it asked for more."""
+    count = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("NSLOTS", "")
+    return max(int(count), 1) if count.isdecimal() else 1
+
+
 def cache_dir() -> Path:
     return Path(os.environ.get("PHONEREC_CACHE") or Path.home() / ".cache" / "phonerec").absolute()
 

@@ -3,7 +3,8 @@
 import logging
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -26,6 +27,14 @@ def bar(title: str, total: float | None, unit: str = "it") -> "tqdm[Any]":
     return tqdm(
         desc=title, total=total, unit=unit, unit_scale=unit == "B", leave=False, delay=0.5, disable=hidden
     )
+
+
+@contextmanager
+def share_bar(title: str, total: int) -> Iterator[Callable[[float], object]]:
+    """A bar that shows only times, and the function that advances it by a fraction of a unit."""
+    with bar(title, total) as progress:
+        progress.bar_format = "{l_bar}{bar}| {elapsed}, {remaining} left"
+        yield lambda share: progress.update(0.999 * share)  # rounding must not take it past its end
 
 
 def track(items: Sequence[T], title: str, unit: str = "it") -> Iterator[T]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phonerec.base.arrays import Floats
+from phonerec.io.npz import Arrays
 from phonerec.kernels.network import adam_step
 
 
@@ -21,6 +22,15 @@ class Adam:
         # For each parameter, the running means of its gradient and of that gradient's square.
         self.moments = [np.zeros((2, values.size), np.float32) for values in parameters]
         self.steps = 0
+
+    def to_arrays(self) -> Arrays:
+        moments = {f"adam{index}": values for index, values in enumerate(self.moments)}
+        return moments | {"steps": np.array(self.steps)}
+
+    def restore(self, arrays: Arrays) -> None:
+        for index, values in enumerate(self.moments):
+            values[...] = arrays[f"adam{index}"]
+        self.steps = int(arrays["steps"])
 
     def step(
         self, gradients: list[Floats], rate: float, parallel_map: Callable[..., Iterable[None]] = map

@@ -68,6 +68,8 @@ class Shard:
 class Jobs:
     """`count` parallel jobs, as threads of this process. The kernels and BLAS release the GIL."""
 
+    has_launcher = False
+
     def __init__(self, count: int) -> None:
         self.count = count
         self.cores = min(count, usable_cores())  # for work in this process

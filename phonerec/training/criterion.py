@@ -7,6 +7,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints, int32
 from phonerec.base.option import option
+from phonerec.io.npz import Arrays
 from phonerec.kernels.sequence import denominator_posteriors, numerator_posteriors
 from phonerec.models.network import floored_exp, log_softmax
 from phonerec.models.tdnn import padded_length
@@ -39,6 +40,17 @@ class Criterion:
     bigram: Floats  # P(next phone | phone), phones x phones, silence among them
     attributes: Floats  # states x attributes, 0 or 1
     options: CriterionOptions
+
+    @property
+    def states_a_phone(self) -> int:
+        return len(self.stay) // len(self.bigram)
+
+    def to_arrays(self) -> Arrays:
+        return {"stay": self.stay, "bigram": self.bigram, "attributes": self.attributes}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, options: CriterionOptions) -> "Criterion":
+        return cls(arrays["stay"], arrays["bigram"], arrays["attributes"], options)
 
     def _cross_entropy(self, log_posteriors: Floats, states: Ints) -> tuple[float, Floats]:
         """The weighted loss, and its gradient by the states' logits, frames x states."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.option import option
+from phonerec.io.npz import Arrays
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.tdnn import padded_length
 from phonerec.training.criterion import Criterion, CriterionOptions
@@ -57,6 +58,18 @@ class MultilingualCriterion:
     languages: Sequence[Language]
     criterion: CriterionOptions
     options: MultilingualOptions
+
+    def to_arrays(self) -> Arrays:
+        priors, bigrams = map(np.array, zip(*self.languages, strict=True))
+        weights = {"weights": self.weights, "uncorrected": self.uncorrected}
+        return weights | {"stay": self.stay, "priors": priors, "bigrams": bigrams}
+
+    @classmethod
+    def from_arrays(
+        cls, arrays: Arrays, criterion: CriterionOptions, options: MultilingualOptions
+    ) -> "MultilingualCriterion":
+        languages = list(map(Language, arrays["priors"], arrays["bigrams"]))
+        return cls(arrays["weights"], arrays["uncorrected"], arrays["stay"], languages, criterion, options)
 
     def labels(self, states: Ints, language: int) -> Ints:
         """Frame labels that also tell the language, since training cuts utterances up and shuffles them."""

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32, offsets, ranges
-from phonerec.base.option import option
-from phonerec.base.progress import bar, log, stop_if_asked
+from phonerec.base.option import group, option
+from phonerec.base.progress import log, share_bar, stop_if_asked
 from phonerec.features.context import Context
 from phonerec.io.npz import Arrays
 from phonerec.models.network import ACTIVATIONS, Dropout, Network
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import Tdnn
+from phonerec.training.blocks import Block, EpochRunner, ParallelOptions
 from phonerec.training.shuffle_buffer import buffered
 
 _WARM_UP = 0.03  # share of the updates over which the learning rate rises
@@ -37,6 +38,7 @@ class NetworkOptions:
     learning_rate: float = option(0.003, "Adam's peak learning rate", above=0)
     weight_decay: float = option(0.05, "shrinkage of the weights, per unit of learning rate", least=0)
     dropout: float = option(0.1, "share of hidden units turned off in training", least=0, below=1)
+    parallel: ParallelOptions = group(ParallelOptions())
 
 
 ParallelMap = Callable[..., Iterator[Any]]  # map, or a thread pool's
@@ -128,6 +130,52 @@ def _rate_factor(done: float) -> float:
     return min(done / _WARM_UP, 1 - done)
 
 
+def _gradients(
+    network: Network, buffer: _Buffer, batch: Ints, dropouts: list[Dropout], parallel_map: ParallelMap
+) -> tuple[float, list[Floats]]:
+    """The batch's summed loss, and the gradient of its mean. `batch` indexes the buffer's frames."""
+
+    def part_gradients(part: Ints, dropout: Dropout) -> tuple[float, list[Floats]]:
+        inputs = network.inputs(buffer.padded, buffer.starts[part])
+        return network.gradients(inputs, buffer.labels[part], dropout, len(batch))
+
+    parts = np.array_split(batch, _BATCH_PARTS)
+    loss, gradients = summed_gradients(parallel_map(part_gradients, parts, dropouts))
+    return loss * len(batch), gradients
+
+
+def train_block(
+    network: Network,
+    optimiser: Adam,
+    train: Examples,
+    block: Block,
+    options: NetworkOptions,
+    rng: np.random.Generator,
+    parallel_map: ParallelMap,
+    advance: Callable[[float], object] = lambda share: None,
+) -> float:
+    """Train in place on every frame once, and return the mean cross-entropy of a frame.
+
+    `advance` is told each batch's share of the frames.
+    """
+    dropouts = [Dropout(options.dropout, part_rng) for part_rng in rng.spawn(_BATCH_PARTS)]
+    num_frames = sum(len(train.labels(key)) for key in train.keys)
+    batch_size = block.batch_size(options.batch_size)
+    frames_seen, loss = 0, 0.0
+    for buffer in _buffers(train, network.context, rng.permutation(len(train.keys)), parallel_map):
+        frame_order = rng.permutation(len(buffer.starts))
+        for batch in np.array_split(frame_order, math.ceil(len(frame_order) / batch_size)):
+            batch_loss, gradients = _gradients(network, buffer, batch, dropouts, parallel_map)
+            position = block.start * num_frames + block.epochs * (frames_seen + len(batch) / 2)
+            done = position / (options.epochs * num_frames)
+            optimiser.step(gradients, options.learning_rate * _rate_factor(done))
+            loss += batch_loss / num_frames
+            frames_seen += len(batch)
+            advance(len(batch) / num_frames)
+            stop_if_asked()
+    return loss
+
+
 class _Training:
     """All that one epoch hands to the next."""
 
@@ -158,46 +206,6 @@ class _Training:
         self.errors = arrays["errors"].tolist()
         self.optimiser.steps = int(arrays["steps"])
 
-    def _gradients(
-        self, buffer: _Buffer, batch: Ints, dropouts: list[Dropout], parallel_map: ParallelMap
-    ) -> tuple[float, list[Floats]]:
-        """The batch's summed loss, and the gradient of its mean. `batch` indexes the buffer's frames."""
-
-        def part_gradients(part: Ints, dropout: Dropout) -> tuple[float, list[Floats]]:
-            inputs = self.network.inputs(buffer.padded, buffer.starts[part])
-            return self.network.gradients(inputs, buffer.labels[part], dropout, len(batch))
-
-        parts = np.array_split(batch, _BATCH_PARTS)
-        loss, gradients = summed_gradients(parallel_map(part_gradients, parts, dropouts))
-        return loss * len(batch), gradients
-
-    def run_epoch(
-        self,
-        train: Examples,
-        options: NetworkOptions,
-        rng: np.random.Generator,
-        title: str,
-        parallel_map: ParallelMap,
-    ) -> float:
-        """Train on every frame once, and return the mean cross-entropy of a frame."""
-        dropouts = [Dropout(options.dropout, part_rng) for part_rng in rng.spawn(_BATCH_PARTS)]
-        num_frames = sum(len(train.labels(key)) for key in train.keys)
-        frames_seen = self.epochs_done * num_frames
-        loss = 0.0
-        with bar(title, num_frames, "frame") as progress:
-            utterance_order = rng.permutation(len(train.keys))
-            for buffer in _buffers(train, self.network.context, utterance_order, parallel_map):
-                frame_order = rng.permutation(len(buffer.starts))
-                for batch in np.array_split(frame_order, math.ceil(len(frame_order) / options.batch_size)):
-                    batch_loss, gradients = self._gradients(buffer, batch, dropouts, parallel_map)
-                    done = (frames_seen + len(batch) / 2) / (options.epochs * num_frames)
-                    self.optimiser.step(gradients, options.learning_rate * _rate_factor(done))
-                    loss += batch_loss / num_frames
-                    frames_seen += len(batch)
-                    progress.update(len(batch))
-                    stop_if_asked()
-        return loss
-
 
 def train_network(
     title: str,
@@ -208,13 +216,16 @@ def train_network(
     rng: np.random.Generator,
     store: Store | None = None,
     threads: int = 1,
+    epoch_jobs: EpochRunner | None = None,
 ) -> tuple[Network, float]:
     """Cross-entropy training from `start`, with early stopping on dev.
 
     Returns the network of the epoch with the lowest frame error on dev, and that error in percent.
     Each epoch has its own random generator, so a run that resumes from `store` gives the same network.
+    `epoch_jobs` runs the epochs elsewhere.
     """
     state = _Training(start, options)
+    network, optimiser = state.network, state.optimiser
     checkpoint = store.load() if store else None
     if checkpoint:
         state.restore(checkpoint)
@@ -226,13 +237,20 @@ def train_network(
                 break
             began = time.monotonic()
             name = f"{title}, epoch {state.epochs_done + 1}"
-            loss = state.run_epoch(train, options, epoch_rng, f"{name} of {options.epochs}", parallel_map)
-            error = frame_error(state.network, dev, parallel_map)
+            if epoch_jobs:
+                loss = epoch_jobs(network, optimiser, train.keys, state.epochs_done, epoch_rng)
+            else:
+                with share_bar(f"{name} of {options.epochs}", 1) as advance:
+                    block = Block(state.epochs_done)
+                    loss = train_block(
+                        network, optimiser, train, block, options, epoch_rng, parallel_map, advance
+                    )
+            error = frame_error(network, dev, parallel_map)
             state.errors.append(error)
             seconds = time.monotonic() - began
             log.debug(f"{name}: loss {loss:.3f}, dev frame error {error:.2f} % ({seconds:.1f} s)")
             if state.best_epoch == state.epochs_done:
-                state.best = state.network.copy()
+                state.best = network.copy()
             if store:
                 store.save(state.to_arrays())
     log.info(f"{title}: dev frame error {min(state.errors):.2f} % after epoch {state.best_epoch}")

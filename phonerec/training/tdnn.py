@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,11 +14,12 @@ from tqdm import tqdm
 
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.option import group, option
-from phonerec.base.progress import bar, log, stop_if_asked
+from phonerec.base.progress import log, share_bar, stop_if_asked
 from phonerec.io.npz import Arrays
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, Steps, Tdnn
 from phonerec.training.augment import MaskOptions, masked
+from phonerec.training.blocks import Block, EpochRunner, ParallelOptions
 from phonerec.training.criterion import CriterionOptions
 from phonerec.training.network import Examples, ParallelMap, Store, frame_error, summed_gradients
 from phonerec.training.shuffle_buffer import buffered
@@ -43,6 +44,7 @@ class TdnnTrainingOptions:
     dropout: float = option(0.1, "share of each layer's channels turned off in a chunk", least=0, below=1)
     criterion: CriterionOptions = group(CriterionOptions())
     masks: MaskOptions = group(MaskOptions())
+    parallel: ParallelOptions = group(ParallelOptions())
 
 
 class TrainingSet(NamedTuple):
@@ -144,20 +146,21 @@ def _rate_factor(done: float) -> float:
     return min(done / _WARM_UP, 0.5 + 0.5 * math.cos(math.pi * max(done - _WARM_UP, 0) / (1 - _WARM_UP)))
 
 
-def run_epoch(
+def train_block(
     network: Tdnn,
     optimiser: Adam,
     speech: TrainingSet,
-    epoch: int,
+    block: Block,
     options: TdnnTrainingOptions,
     rng: np.random.Generator,
     parallel_map: ParallelMap,
-    advance: Callable[[float], object],
+    advance: Callable[[float], object] = lambda share: None,
 ) -> float:
-    """Train in place for the epoch `epoch`, counted from 0, and return the mean loss of a frame.
+    """Train in place on each utterance once, and return the mean loss of a frame.
 
-    `advance` is told each batch's share of the epoch.
+    `advance` is told each batch's share of the utterances.
     """
+    options = replace(options, batch_size=block.batch_size(options.batch_size))
     part_rngs = rng.spawn(options.batch_parts)
     done = loss = 0.0
     for batch, share in _batches(speech, options, rng):
@@ -167,8 +170,10 @@ def run_epoch(
 
         momentum = max(_MOMENTUM, 1 / (optimiser.steps + 1))  # a plain mean over the first batches
         network.moments[...] += momentum * (moments / len(parts) - network.moments)
-        rate = options.learning_rate * _rate_factor((epoch + done + share / 2) / options.epochs)
-        optimiser.step(gradients, rate, parallel_map)
+        position = block.start + block.epochs * done + block.epochs * share / 2
+        optimiser.step(
+            gradients, options.learning_rate * _rate_factor(position / options.epochs), parallel_map
+        )
 
         done += share
         loss += share * batch_loss
@@ -210,24 +215,27 @@ def train_tdnn(
     store: Store,
     threads: int,
     classifier: Callable[[], Tdnn] | None = None,
+    epoch_jobs: EpochRunner | None = None,
 ) -> None:
     """Train `network` in place. `dev` only shows the progress: that of `classifier()`, if it is given.
 
     Each epoch has its own random generator, so a run that resumes from `store` gives the same network.
+    `epoch_jobs` runs the epochs elsewhere.
     """
     optimiser = Adam(network.parameters, options.weight_decay)
     first = _resume(store, network, optimiser)
     epoch_rngs = rng.spawn(options.epochs)
     dev_sample = dev._replace(keys=dev.keys[:: len(dev.keys) // _DEV_UTTERANCES + 1])
     began = reported = time.monotonic()
-    with ThreadPoolExecutor(threads) as pool, bar("training", options.epochs - first, "epoch") as progress:
-        progress.bar_format = "{l_bar}{bar}| {elapsed}, {remaining} left"
-
-        def advance(share: float) -> None:
-            progress.update(0.999 * share)  # so that rounding cannot take the bar past its end
-
-        for epoch in range(first, options.epochs):
-            loss = run_epoch(network, optimiser, speech, epoch, options, epoch_rngs[epoch], pool.map, advance)
+    with ThreadPoolExecutor(threads) as pool, share_bar("training", options.epochs - first) as advance:
+        for epoch, epoch_rng in list(enumerate(epoch_rngs))[first:]:
+            if epoch_jobs:
+                loss = epoch_jobs(network, optimiser, speech.keys, epoch, epoch_rng)
+                advance(1)
+            else:
+                loss = train_block(
+                    network, optimiser, speech, Block(epoch), options, epoch_rng, pool.map, advance
+                )
             _save_checkpoint(store, network, optimiser, epoch + 1)
             seconds_left = (time.monotonic() - began) * (options.epochs - epoch - 1) / (epoch + 1 - first)
             line = f"epoch {epoch + 1} of {options.epochs}: loss {loss:.3f}"

@@ -77,9 +77,9 @@ def test_killed_in_each_kind_of_training_it_resumes_to_the_same_models(quick, qu
     for index, name in enumerate(
         [
             "mono/scratch/checkpoint",
-            "stc/scratch/left.2",
+            "stc/scratch/round_2_left_network/training",
             "detectors/scratch/checkpoint",
-            "stc_kb/scratch/checkpoint",
+            "stc_kb/scratch/merger_of_stc_kb/training",
         ]
     ):
         process = start("run.sh", *arguments, f"--nj={index % 2 + 1}")

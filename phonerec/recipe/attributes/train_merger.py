@@ -13,11 +13,14 @@ from phonerec.detectors.merger import FEATURES, INPUTS, Merger, compress
 from phonerec.features.context import centred_context
 from phonerec.io.ark import Scp
 from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
-from phonerec.runtime.jobs import Jobs
-from phonerec.runtime.records import Checkpoint, scratch_folder
+from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.runtime.jobs import Jobs, Shard
+from phonerec.runtime.records import scratch_folder
 from phonerec.search.graph import max_states
-from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
+from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors
 from phonerec.workdir.acoustic import check_phones, copy_phones, scores_dir
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
@@ -45,11 +48,14 @@ def merger_inputs(detectors: Path, data: DataDir, inputs: str) -> Callable[[str]
     return Scp(scores_dir(detectors, data) / f"{inputs}.scp").__getitem__
 
 
-def _examples(
-    data: DataDir, ali: Path, detectors: Path, class_of_id: Ints, options: MergerOptions
-) -> Examples:
-    """The aligned utterances' inputs and frame labels. `class_of_id` has the class of each transition-id."""
-    alignments = Alignments(ali)
+def _states_a_phone(alignments: Alignments, options: MergerOptions) -> int:
+    """The merger's classes for each phone."""
+    return max_states(alignments.transitions.hmms) if options.targets == "states" else 1
+
+
+def _examples(data: DataDir, alignments: Alignments, detectors: Path, options: MergerOptions) -> Examples:
+    """The aligned utterances' inputs and frame labels."""
+    class_of_id = alignments.transitions.monophone_states(_states_a_phone(alignments, options))
     inputs = merger_inputs(detectors, data, options.inputs)
 
     def frames(key: str) -> Floats:
@@ -61,6 +67,11 @@ def _examples(
         return class_of_id[alignments.ids(key)]
 
     return Examples(list(alignments.index), frames, labels, partial(compress, knee=options.knee))
+
+
+def _train_merger(shard: Shard, block: Path, ali: Path, detectors: Path, options: MergerOptions) -> Arrays:
+    examples = _examples(shard.data, Alignments(ali), detectors, options)
+    return train_network_block(shard, block, examples, options.network)
 
 
 def train_merger(
@@ -78,24 +89,23 @@ def train_merger(
     `ali` holds the alignments of `train`, and in ali_<dev's name> those of `dev`.
     """
     check_phones(ali, lang)
-    transitions = Alignments(ali).transitions
-    states = max_states(transitions.hmms) if options.targets == "states" else 1
-    class_of_id = transitions.monophone_states(states)
+    alignments = Alignments(ali)
+    states = _states_a_phone(alignments, options)
     num_classes = (len(lang.phones.names) - 1) * states
 
-    def fit(checkpoint: Checkpoint) -> Merger:
+    def fit(scratch: Path) -> Merger:
         rng = np.random.default_rng(options.seed)
-        training = _examples(train, ali, detectors, class_of_id, options)
-        held_out = _examples(dev, ali / f"ali_{dev.path.name}", detectors, class_of_id, options)
+        examples = _examples(train, alignments, detectors, options)
+        held_out = _examples(dev, Alignments(ali / f"ali_{dev.path.name}"), detectors, options)
         context = centred_context(options.context, options.coefficients)
-        start = initial_network(training, context, num_classes, options.network, rng)
-        network, _ = train_network(
-            f"merger of {exp.name}", start, training, held_out, options.network, rng, checkpoint, jobs.cores
+        start = initial_network(examples, context, num_classes, options.network, rng)
+        job = TrainingJob(_train_merger, (ali, detectors, options))
+        network, _ = NetworkTraining(train, scratch, jobs).fit(
+            f"merger of {exp.name}", start, examples, held_out, options.network, rng, jobs.cores, job
         )
-        return Merger(network, options.inputs, options.knee, states, log_priors(training, num_classes))
+        return Merger(network, options.inputs, options.knee, states, log_priors(examples, num_classes))
 
     with scratch_folder(exp) as scratch:
-        # As a task, so that BLAS has one thread.
-        (merger,) = jobs.side_by_side([lambda: fit(Checkpoint(scratch / "checkpoint.npz"))])
+        (merger,) = jobs.side_by_side([partial(fit, scratch)])  # as a task, so that BLAS has one thread
         copy_phones(exp, lang)
         merger.save(exp / "final.npz")

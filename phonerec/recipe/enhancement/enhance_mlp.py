@@ -1,20 +1,20 @@
 """Stage 9: networks that enhance a stream."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
-from phonerec.base.arrays import Floats
 from phonerec.base.option import group, option, training_seed
 from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
-from phonerec.io.npz import Arrays
+from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.network import Network
 from phonerec.posteriors.hierarchy import PhoneNetworks, network_inputs
+from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
 from phonerec.recipe.nnet.phone_networks import HELD_OUT, NetworkTrainer, labelled, run_networks
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
 from phonerec.training.network import Examples, NetworkOptions
 from phonerec.workdir.acoustic import check_phones
@@ -57,21 +57,34 @@ def _training_stream(source: Path, train: DataDir) -> Path:
     return held_out if ledger.exists(posteriors_dir(held_out, train) / "post.scp") else source
 
 
-def _next_inputs(chain: PhoneNetworks, posteriors: Floats) -> Floats:
-    """The inputs of a network that follows `chain`, from the source's posteriors."""
-    return network_inputs(chain.posteriors(posteriors), chain.as_logs)
+def _examples(data: DataDir, stream: Path, ali: Path, chain: PhoneNetworks) -> Examples:
+    """For the network that follows `chain`, which reads `stream`."""
+    examples = labelled(data, Stream(stream, data), alignments_of(ali, data))
+    return examples._replace(transform=lambda source: network_inputs(chain.posteriors(source), chain.as_logs))
+
+
+def _train_enhancer(
+    shard: Shard, block: Path, stream: Path, ali: Path, earlier: list[Path], options: EnhanceMlpOptions
+) -> Arrays:
+    networks = [Network.from_arrays(read_arrays(path)) for path in earlier]
+    chain = PhoneNetworks(networks, stream_phones(stream), sample_frequency=0, as_logs=options.logs)
+    return train_network_block(shard, block, _examples(shard.data, stream, ali, chain), options.network)
 
 
 def _train_chain(
-    trainer: NetworkTrainer, train: Examples, dev: Examples, source: Path, options: EnhanceMlpOptions
+    trainer: NetworkTrainer, dev: DataDir, ali: Path, source: Path, options: EnhanceMlpOptions
 ) -> tuple[PhoneNetworks, list[tuple[int, int, float]]]:
     """The networks, and the rows of sweep.tsv. As in the paper, the source is network 1."""
+    train, scratch = trainer.training.data, trainer.training.scratch
+    stream = _training_stream(source, train) if options.held_out else source
 
     def fit(title: str, chain: PhoneNetworks, network_options: NetworkOptions) -> tuple[Network, float]:
-        inputs = partial(_next_inputs, chain)
-        return trainer.fit(
-            title, train._replace(transform=inputs), dev._replace(transform=inputs), network_options
-        )
+        earlier = [scratch / f"chain{index}.npz" for index in range(len(chain.networks))]
+        for path, network in zip(earlier, chain.networks, strict=True):
+            write_arrays(path, network.to_arrays())
+        job = TrainingJob(_train_enhancer, (stream, ali, earlier, options))
+        examples = _examples(train, stream, ali, chain), _examples(dev, source, ali, chain)
+        return trainer.fit(title, *examples, network_options, job)
 
     chain = PhoneNetworks([], stream_phones(source), sample_frequency=0, as_logs=options.logs)
     rows = []
@@ -103,13 +116,12 @@ def enhance_mlp(
     check_phones(ali, lang)
     check_distinct(source, exp)
     train, dev = sets[:2]
-    train_stream = _training_stream(source, train) if options.held_out else source
-    train_examples = labelled(train, Stream(train_stream, train), alignments_of(ali, train))
-    dev_examples = labelled(dev, Stream(source, dev), alignments_of(ali, dev))
     phones = lang.phones.names[1:]
     with scratch_folder(exp) as scratch:
-        trainer = NetworkTrainer(len(phones), options.context, options.seed, scratch, jobs)
-        chain, sweep = _train_chain(trainer, train_examples, dev_examples, source, options)
+        trainer = NetworkTrainer(
+            len(phones), options.context, options.seed, NetworkTraining(train, scratch, jobs)
+        )
+        chain, sweep = _train_chain(trainer, dev, ali, source, options)
         chain.save(exp / "final.npz")
         write_tsv(exp / "sweep.tsv", [("network", "hidden_units", "dev_FER"), *sweep])
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +14,10 @@ from phonerec.base.progress import log
 from phonerec.io.atomic import write_lines
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir, by_speaker
-from phonerec.io.npz import Arrays, nest
+from phonerec.io.npz import Arrays, nest, read_arrays, write_arrays
 from phonerec.io.ratings import RATINGS
 from phonerec.io.tables import write_tsv
+from phonerec.models.network import Network
 from phonerec.models.rater import PhoneScores, Rater, rater_inputs
 from phonerec.packed.acoustics import EncoderAcoustics
 from phonerec.packed.alignment import Passage, align
@@ -87,15 +87,31 @@ def _examples(data: DataDir, model: PackedModel, draft: Path, jobs: Jobs) -> dic
     }
 
 
+def _train_rater(shard: Shard, phones: Path, options: RaterOptions) -> Arrays:
+    """Job: train the network of the job's number, on all the rated phones in the file `phones`."""
+    rng = np.random.default_rng(options.seed).spawn(shard.number)[-1]
+    arrays = read_arrays(phones)
+    inputs, ratings, is_seen = arrays["inputs"], arrays["ratings"], arrays["is_seen"]
+    return train_rating_network(inputs, ratings, is_seen, options.training, rng).to_arrays()
+
+
 def _fit(
-    rater: Rater, examples: dict[str, _Example], held_out: set[str], options: RaterOptions, jobs: Jobs
+    rater: Rater,
+    train: DataDir,
+    examples: dict[str, _Example],
+    held_out: set[str],
+    exp: Path,
+    options: RaterOptions,
+    jobs: Jobs,
 ) -> Rater:
     inputs = np.concatenate([rater_inputs(one.scores, rater.attributes) for one in examples.values()])
     ratings = np.concatenate([one.rated.ratings[one.rows] for one in examples.values()])
     is_seen = np.concatenate([np.full(len(one.rows), key not in held_out) for key, one in examples.items()])
-    rngs = np.random.default_rng(options.seed).spawn(options.training.networks)
-    train = partial(train_rating_network, inputs, ratings, is_seen, options.training)
-    return replace(rater, networks=tuple(jobs.side_by_side([partial(train, rng) for rng in rngs])))
+    with scratch_folder(exp) as scratch:
+        phones = scratch / f"phones_{inputs.shape[1]}.npz"  # the control has fewer inputs
+        write_arrays(phones, {"inputs": inputs, "ratings": ratings, "is_seen": is_seen})
+        results = jobs.map_split(options.training.networks, "rater", train, _train_rater, phones, options)
+    return replace(rater, networks=tuple(map(Network.from_arrays, results)))
 
 
 def _projection(model: PackedModel, file: Path, train: DataDir, dimensions: int) -> Floats:
@@ -168,7 +184,7 @@ def train_rater(
         examples, *scored = (_examples(data, model, scratch / "draft.npz", jobs) for data in (train, *sets))
     if not examples:
         raise at(train.path / RATINGS, None, "no rated word was found in its audio. Check the utterance ids.")
-    rater = _fit(untrained, examples, held_out, options, jobs)
+    rater = _fit(untrained, train, examples, held_out, exp, options, jobs)
     _save(model, rater, exp / FILE)
     write_lines(exp / NETWORK_OF, [system.absolute().name])
     num_phones = sum(len(example.rows) for example in examples.values())
@@ -177,7 +193,7 @@ def train_rater(
     results = []
     if sets:
         without_attributes = replace(untrained, attributes=untrained.attributes[:, :0])
-        control = _fit(without_attributes, examples, held_out, options, jobs)
+        control = _fit(without_attributes, train, examples, held_out, exp, options, jobs)
         for data, of_set in zip(sets, scored, strict=True):
             ratings, of_control = (_ratings(data, model, of_set, one.rate) for one in (rater, control))
             _write_ratings(exp / f"ratings_{data.path.name}.tsv", data, ratings)

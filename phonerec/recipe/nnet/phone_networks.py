@@ -12,9 +12,10 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.models.network import Network
 from phonerec.posteriors.hierarchy import PhoneNetworks
-from phonerec.runtime.jobs import Jobs, Shard
-from phonerec.runtime.records import Checkpoint
-from phonerec.training.network import Examples, NetworkOptions, initial_network, train_network
+from phonerec.recipe.nnet.block_job import TrainingJob
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.runtime.jobs import Shard
+from phonerec.training.network import Examples, NetworkOptions, initial_network
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.streams import Stream, write_shard
@@ -44,21 +45,20 @@ class NetworkTrainer:
     num_phones: int
     reach: int  # frames to each side of the centre
     seed: int
-    scratch: Path  # for checkpoints
-    jobs: Jobs
+    training: NetworkTraining
 
     def fit(
-        self, title: str, train: Examples, dev: Examples, options: NetworkOptions
+        self, title: str, train: Examples, dev: Examples, options: NetworkOptions, job: TrainingJob
     ) -> tuple[Network, float]:
-        """A new network, and its frame error on dev in percent. `title` also names its checkpoint."""
+        """A new network, and its frame error on dev in percent. `title` also names its checkpoints."""
+        jobs = self.training.jobs
 
         def task() -> tuple[Network, float]:
             rng = np.random.default_rng(self.seed)
-            store = Checkpoint(self.scratch / f"{title}.npz")
             start = initial_network(train, plain_context(self.reach), self.num_phones, options, rng)
-            return train_network(title, start, train, dev, options, rng, store, self.jobs.cores)
+            return self.training.fit(title, start, train, dev, options, rng, jobs.cores, job)
 
-        return self.jobs.side_by_side([task])[0]  # which holds BLAS to one thread
+        return jobs.side_by_side([task])[0]  # which holds BLAS to one thread
 
 
 def run_networks(shard: Shard, files: list[Path], source: list[Path], exp: Path) -> Arrays:

@@ -11,10 +11,12 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.posteriors.hierarchy import PhoneNetworks
+from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
 from phonerec.recipe.nnet.phone_networks import HELD_OUT, PLP, NetworkTrainer, labelled, run_networks
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
-from phonerec.training.network import NetworkOptions
+from phonerec.training.network import Examples, NetworkOptions
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.features import Features, sample_frequency
@@ -31,10 +33,18 @@ class MlpOptions:
     network: NetworkOptions = group(NetworkOptions(hidden_units=(1000,), epochs=8))
 
 
+def _examples(data: DataDir, ali: Path) -> Examples:
+    return labelled(data, Features(data, PLP), alignments_of(ali, data))
+
+
+def _train_mlp(shard: Shard, block: Path, ali: Path, options: NetworkOptions) -> Arrays:
+    return train_network_block(shard, block, _examples(shard.data, ali), options)
+
+
 def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: MlpOptions, jobs: Jobs) -> None:
     """Train on the alignments in `ali`, and write the stream `exp`. `sets` begins with train and dev."""
     check_phones(ali, lang)
-    train, dev = (labelled(data, Features(data, PLP), alignments_of(ali, data)) for data in sets[:2])
+    train, dev = (_examples(data, ali) for data in sets[:2])
     if options.folds > len(train.keys) // 2:
         raise InputError(
             f"--folds is {options.folds}, too many for {len(train.keys)} utterances. Give fewer."
@@ -48,10 +58,13 @@ def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: Ml
         write_stream(stream, stream_sets, phones, options.hybrid_states, jobs, run)
 
     with scratch_folder(exp) as scratch:
-        trainer = NetworkTrainer(len(phones), options.context, options.seed, scratch, jobs)
+        trainer = NetworkTrainer(
+            len(phones), options.context, options.seed, NetworkTraining(sets[0], scratch, jobs)
+        )
+        job = TrainingJob(_train_mlp, (ali, options.network))
 
         def fit(title: str, keys: Sequence[str], path: Path) -> Path:
-            network, _ = trainer.fit(title, train._replace(keys=keys), dev, options.network)
+            network, _ = trainer.fit(title, train._replace(keys=keys), dev, options.network, job)
             PhoneNetworks([network], [], sample_frequency(sets[0]), as_logs=False).save(path)
             return path
 

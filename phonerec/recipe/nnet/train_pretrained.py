@@ -13,21 +13,25 @@ from phonerec.base.errors import at
 from phonerec.base.option import group, option, training_seed
 from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import STRIDE
+from phonerec.recipe.nnet.block_job import TrainingJob, train_tdnn_block
 from phonerec.recipe.nnet.phone_networks import labelled
-from phonerec.recipe.nnet.train_tdnn import training_targets, write_hmms
-from phonerec.runtime.jobs import Jobs
-from phonerec.runtime.records import Checkpoint, scratch_folder
+from phonerec.recipe.nnet.train_tdnn import CRITERION, training_targets, write_hmms
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.runtime.jobs import Jobs, Shard
+from phonerec.runtime.records import scratch_folder
 from phonerec.training import tdnn
 from phonerec.training.augment import MaskOptions, stretched, with_silence
-from phonerec.training.criterion import ignoring
+from phonerec.training.criterion import Criterion, ignoring
 from phonerec.training.rated_frames import well_rated_frames
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.encoder_features import EncoderFeatures
 from phonerec.workdir.rated_speech import HELD_OUT, rated_utterances, share_of_rated
 
+FIRST_NETWORK = "first.npz"  # in scratch, for the normalisation of the inputs, which training leaves alone
 _SAMPLE_UTTERANCES = 200  # for the statistics that normalise the features
 
 
@@ -83,6 +87,28 @@ def random_copy(
     )
 
 
+def _training_set(
+    train: DataDir, lang: Lang, ali: Path, scratch: Path, options: PretrainedOptions
+) -> tdnn.TrainingSet:
+    """All aligned utterances, by the criterion and the first network that the step has left in `scratch`."""
+    criterion = Criterion.from_arrays(read_arrays(scratch / CRITERION), options.training.criterion)
+    features, network = EncoderFeatures(train), EncoderNetwork.load(scratch / FIRST_NETWORK)
+    examples = labelled(train, features.rows, alignments_of(ali, train), criterion.states_a_phone)
+    labels = _frame_labels(train, lang, ali, examples.labels, options.least_rating)
+
+    def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        return random_copy(features, network, key, labels(key), lang.pause, criterion.states_a_phone, rng)
+
+    return tdnn.TrainingSet(examples.keys, draw, criterion)
+
+
+def _train_pretrained(
+    shard: Shard, block: Path, lang: Path, ali: Path, scratch: Path, options: PretrainedOptions
+) -> Arrays:
+    speech = _training_set(shard.data, Lang(lang), ali, scratch, options)
+    return train_tdnn_block(shard, block, speech, options.training)
+
+
 def train_pretrained(
     train: DataDir, dev: DataDir, lang: Lang, ali: Path, exp: Path, options: PretrainedOptions, jobs: Jobs
 ) -> None:
@@ -91,13 +117,12 @@ def train_pretrained(
         raise at(exp, None, "has no outputs for attributes. Set --attribute-weight to 0.")
     features, dev_features = EncoderFeatures(train), EncoderFeatures(dev)
     targets = training_targets(train, features.rows, lang, ali, options.training.criterion)
-    labels = _frame_labels(train, lang, ali, targets.examples.labels, options.least_rating)
     held_out, rng = set(share_of_rated(train, options.rater_share)), np.random.default_rng(options.seed)
     keys = [key for key in targets.examples.keys if key not in held_out]
     num_frames = sum(sum(features.lengths(key, 0)) for key in train.ids if key not in held_out)
     updates_an_epoch = math.ceil(num_frames / options.training.batch_size)
     epochs = max(options.training.epochs, math.ceil(options.least_updates / max(updates_an_epoch, 1)))
-    training = replace(options.training, epochs=epochs)
+    options = replace(options, training=replace(options.training, epochs=epochs))
     if options.fine_tune:
         network = EncoderNetwork.load(ali / "final.npz")
         network = replace(network, tdnn=replace(network.tdnn, log_priors=targets.log_priors))
@@ -109,16 +134,17 @@ def train_pretrained(
             features.checksum, sample, options.width, options.dilations, targets.log_priors, rng
         )
 
-    def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        return random_copy(features, network, key, labels(key), lang.pause, targets.states, rng)
-
     dev_examples = labelled(
         dev, partial(dev_features.frames, network), alignments_of(ali, dev), targets.states
     )
     with scratch_folder(exp) as scratch:
-        speech, store = tdnn.TrainingSet(keys, draw, targets.criterion), Checkpoint(scratch / "training.npz")
-        run = partial(tdnn.train_tdnn, network.tdnn, speech, dev_examples, training, rng, store, jobs.cores)
-        jobs.side_by_side([run])  # which holds BLAS to one thread
+        write_arrays(scratch / CRITERION, targets.criterion.to_arrays())
+        network.save(scratch / FIRST_NETWORK)
+        speech = _training_set(train, lang, ali, scratch, options)._replace(keys=keys)
+        job = TrainingJob(_train_pretrained, (lang.path, ali, scratch, options))
+        NetworkTraining(train, scratch, jobs).fit_tdnn(
+            network.tdnn, speech, dev_examples, options.training, rng, job
+        )
         write_lines(exp / HELD_OUT, sorted(held_out))
         write_hmms(targets.transitions, lang, exp)
         replace(network, tdnn=replace(network.tdnn, phases=options.phases)).save(exp / "final.npz")

@@ -1,5 +1,6 @@
 """Stage 4: the split-temporal-context hybrid, in rounds of training and relabelling."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,16 +14,18 @@ from phonerec.io.ark import Scp, writing_ark
 from phonerec.io.atomic import copy
 from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_model import write_model
-from phonerec.io.npz import Arrays
+from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.network import Network
 from phonerec.models.stc import Stc, merger_inputs
 from phonerec.models.transitions import Transitions
 from phonerec.recipe.decoding.align import Aligner, AlignOptions, align, report_unaligned
+from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
 from phonerec.runtime.jobs import Jobs, Shard, listed
-from phonerec.runtime.records import Checkpoint, scratch_folder
+from phonerec.runtime.records import scratch_folder
 from phonerec.training.from_alignments import with_even_states
-from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors, train_network
+from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors
 from phonerec.workdir.acoustic import AcousticModel, check_phones, copy_phones, read_transitions
 from phonerec.workdir.features import Features, InputOptions
 
@@ -77,6 +80,19 @@ def _label(shard: Shard, lang: Path, exp: Path, folder: Path, method: str, optio
     return {"failed": np.array(failed, str)}
 
 
+def _examples(data: DataDir, folder: Path, inputs: InputOptions, lower: Sequence[Network] = ()) -> Examples:
+    """By `folder`'s labels.scp. With `lower`, the left and right networks, they are the merger's examples."""
+    labels = Scp(folder / "labels.scp")
+    examples = Examples(list(labels), Features(data, inputs), labels.__getitem__)
+    return examples._replace(transform=partial(merger_inputs, lower[0], lower[1])) if lower else examples
+
+
+def _train_stc(shard: Shard, block: Path, labels: Path, lower: list[Path], options: StcOptions) -> Arrays:
+    networks = [Network.from_arrays(read_arrays(path)) for path in lower]
+    examples = _examples(shard.data, labels, options.inputs, networks)
+    return train_network_block(shard, block, examples, options.merger if lower else options.lower)
+
+
 @dataclass(frozen=True)
 class _Round:
     """One round of training the three networks on fixed labels."""
@@ -86,51 +102,41 @@ class _Round:
     num_pdfs: int
     options: StcOptions
     scratch: Path
-
-    def examples(self, lower: tuple[Network, Network] | None = None) -> list[Examples]:
-        """Train's and dev's examples. With `lower`, the left and right networks, they are the merger's."""
-        sets = []
-        for data, folder in self.sets:
-            labels = Scp(folder / "labels.scp")
-            examples = Examples(list(labels), Features(data, self.options.inputs), labels.__getitem__)
-            if lower:
-                examples = examples._replace(transform=partial(merger_inputs, *lower))
-            sets.append(examples)
-        return sets
+    jobs: Jobs
 
     def fit(
-        self,
-        part: str,
-        context: Context,
-        previous: Stc | None,
-        threads: int,
-        lower: tuple[Network, Network] | None = None,
+        self, part: str, context: Context, previous: Stc | None, threads: int, lower: Sequence[Network] = ()
     ) -> Network:
         """Train the network `part` (left, right or merger), starting from the previous round's if any."""
         rng = np.random.default_rng([self.options.seed, self.number, *part.encode()])
-        train, dev = self.examples(lower)
+        train, dev = (_examples(data, folder, self.options.inputs, lower) for data, folder in self.sets)
         options = self.options.merger if lower else self.options.lower
         if previous:
             start = getattr(previous, part)
         else:
             start = initial_network(train, context, self.num_pdfs, options, rng)
+        lower_files = [self.scratch / f"lower{index}.{self.number}.npz" for index in range(len(lower))]
+        for path, network in zip(lower_files, lower, strict=True):
+            write_arrays(path, network.to_arrays())
+        data, labels = self.sets[0]
+        job = TrainingJob(_train_stc, (labels, lower_files, self.options))
+        training = NetworkTraining(data, self.scratch, self.jobs)
         title = f"round {self.number}, {part} network"
-        store = Checkpoint(self.scratch / f"{part}.{self.number}.npz")
-        network, _ = train_network(title, start, train, dev, options, rng, store, threads)
+        network, _ = training.fit(title, start, train, dev, options, rng, threads, job)
         return network
 
-    def train(self, previous: Stc | None, jobs: Jobs) -> Stc:
+    def train(self, previous: Stc | None) -> Stc:
         """Train the left and right networks side by side, and then the merger on their outputs."""
         left_context, right_context = split_context(self.options.context, self.options.coefficients)
-        threads = max(jobs.cores // 2, 1)
+        threads = max(self.jobs.cores // 2, 1)
         fit_left = partial(self.fit, "left", left_context, previous, threads)
         fit_right = partial(self.fit, "right", right_context, previous, threads)
-        left, right = jobs.side_by_side([fit_left, fit_right])
+        left, right = self.jobs.side_by_side([fit_left, fit_right])
 
         one_frame = centred_context(0, 1)
-        fit_merger = partial(self.fit, "merger", one_frame, previous, jobs.cores, (left, right))
-        (merger,) = jobs.side_by_side([fit_merger])
-        train, _ = self.examples()
+        fit_merger = partial(self.fit, "merger", one_frame, previous, self.jobs.cores, (left, right))
+        (merger,) = self.jobs.side_by_side([fit_merger])
+        train = _examples(*self.sets[0], self.options.inputs)
         return Stc(left, right, merger, log_priors(train, self.num_pdfs))
 
 
@@ -164,7 +170,7 @@ def train_stc(
                     write_labels(data, folder, gmm, options.first_labels)
                 else:  # by the previous round's hybrid
                     write_labels(data, folder, scratch, options.relabel)
-            stc = _Round(number, sets, transitions.num_pdfs, options, scratch).train(stc, jobs)
+            stc = _Round(number, sets, transitions.num_pdfs, options, scratch, jobs).train(stc)
             _save(stc, transitions, options.inputs, scratch if number < options.rounds else exp)
         copy_phones(exp, lang)
         copy(gmm / "tree", exp / "tree")

@@ -14,14 +14,17 @@ from phonerec.io.ark import Scp
 from phonerec.io.data_dir import FEATURE_INDEXES, DataDir
 from phonerec.io.kaldi_model import write_model
 from phonerec.io.kaldi_tree import write_tree
+from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.tdnn import STRIDE, Tdnn
 from phonerec.models.transitions import Transitions, monophone_transitions
 from phonerec.models.tree import monophone_tree
 from phonerec.recipe.data.make_features import make_hires
+from phonerec.recipe.nnet.block_job import TrainingJob, train_tdnn_block
 from phonerec.recipe.nnet.phone_networks import labelled
-from phonerec.runtime.jobs import Jobs
-from phonerec.runtime.records import Checkpoint, scratch_folder
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.runtime.jobs import Jobs, Shard
+from phonerec.runtime.records import scratch_folder
 from phonerec.training import tdnn
 from phonerec.training.augment import SpeedVersion, random_version
 from phonerec.training.criterion import Criterion, CriterionOptions
@@ -33,6 +36,7 @@ from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.model_features import start_features
 
 HIRES = InputOptions("hires", norm_vars=True, delta_order=0)
+CRITERION = "criterion.npz"  # in scratch, so that no job need go through all the alignments again
 
 
 @dataclass(frozen=True)
@@ -75,14 +79,29 @@ def _attribute_targets(lang: Lang, states: int, options: CriterionOptions) -> Fl
     return float32(np.repeat(membership, states, axis=0))
 
 
-def _speed_version(data: DataDir, speed: float, scratch: Path, jobs: Jobs) -> SpeedVersion:
-    """The features of `data` at a speed. Those at another than 1 are first computed into `scratch`."""
-    folder = data.path
-    if speed != 1:
-        folder = scratch / f"speed{speed:g}"
-        make_hires(data, jobs, folder, speed)
-    features, cmvn_stats = (Scp(folder / name) for name in FEATURE_INDEXES["hires"])
-    return SpeedVersion(features, data.speakers, cmvn_stats)
+def _speed_folder(data: DataDir, speed: float, scratch: Path) -> Path:
+    """The folder that indexes the features of `data` at a speed."""
+    return data.path if speed == 1 else scratch / f"speed{speed:g}"
+
+
+def _training_set(train: DataDir, ali: Path, scratch: Path, options: TdnnOptions) -> tdnn.TrainingSet:
+    """From the criterion and the speed-perturbed features that the step has left in `scratch`."""
+    criterion = Criterion.from_arrays(read_arrays(scratch / CRITERION), options.training.criterion)
+    examples = labelled(train, Features(train, HIRES), alignments_of(ali, train), criterion.states_a_phone)
+    versions = []
+    for speed in options.speeds:
+        folder = _speed_folder(train, speed, scratch)
+        features, cmvn_stats = (Scp(folder / name) for name in FEATURE_INDEXES["hires"])
+        versions.append(SpeedVersion(features, train.speakers, cmvn_stats))
+
+    def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        return random_version(versions, key, examples.labels(key), options.alone, rng)
+
+    return tdnn.TrainingSet(examples.keys, draw, criterion)
+
+
+def _train_tdnn(shard: Shard, block: Path, ali: Path, scratch: Path, options: TdnnOptions) -> Arrays:
+    return train_tdnn_block(shard, block, _training_set(shard.data, ali, scratch, options), options.training)
 
 
 class Targets(NamedTuple):
@@ -132,15 +151,14 @@ def train_tdnn(
         bands, options.width, options.dilations, priors, criterion.attributes.shape[1], rng
     )
     with scratch_folder(exp) as scratch:
-        versions = [_speed_version(train, speed, scratch, jobs) for speed in options.speeds]
-
-        def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
-            return random_version(versions, key, examples.labels(key), options.alone, rng)
-
-        speech = tdnn.TrainingSet(examples.keys, draw, criterion)
-        store = Checkpoint(scratch / "training.npz")
-        jobs.side_by_side(  # which holds BLAS to one thread
-            [lambda: tdnn.train_tdnn(network, speech, dev_examples, options.training, rng, store, jobs.cores)]
+        for speed in options.speeds:
+            if speed != 1:
+                make_hires(train, jobs, _speed_folder(train, speed, scratch), speed)
+        write_arrays(scratch / CRITERION, criterion.to_arrays())
+        speech = _training_set(train, ali, scratch, options)
+        job = TrainingJob(_train_tdnn, (ali, scratch, options))
+        NetworkTraining(train, scratch, jobs).fit_tdnn(
+            network, speech, dev_examples, options.training, rng, job
         )
         start_features(exp, HIRES)
         write_hmms(transitions, lang, exp)

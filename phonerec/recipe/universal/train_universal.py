@@ -12,16 +12,20 @@ from phonerec.base.errors import at
 from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir, by_speaker
+from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.ipa import phone_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import FILE, ComposedNetwork, Composition, Symbols
+from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import STRIDE, Tdnn
+from phonerec.recipe.nnet.block_job import TrainingJob, train_tdnn_block
 from phonerec.recipe.nnet.phone_networks import labelled
-from phonerec.recipe.nnet.train_pretrained import random_copy
-from phonerec.recipe.nnet.train_tdnn import training_targets, write_hmms
-from phonerec.runtime.jobs import Jobs
-from phonerec.runtime.records import Checkpoint, scratch_folder
+from phonerec.recipe.nnet.train_pretrained import FIRST_NETWORK, random_copy
+from phonerec.recipe.nnet.train_tdnn import CRITERION, training_targets, write_hmms
+from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.runtime.jobs import Jobs, Shard
+from phonerec.runtime.records import scratch_folder
 from phonerec.training import tdnn
 from phonerec.training.criterion import CriterionOptions
 from phonerec.training.multilingual import Language, MultilingualCriterion, MultilingualOptions
@@ -56,6 +60,35 @@ def _composition(
         return Composition(tuple(phones)), phones
     corrected = [phone for phone in phones if 0 < options.least_corrected <= counts[phone]]
     return Composition.of_attributes(phones, corrected), phones
+
+
+def _training_set(
+    train: DataDir, lang: Lang, ali: Path, scratch: Path, languages: list[str], options: UniversalOptions
+) -> tdnn.TrainingSet:
+    """From the criterion and the first network that the step has left in `scratch`."""
+    arrays = read_arrays(scratch / CRITERION)
+    criterion = MultilingualCriterion.from_arrays(arrays, options.training.criterion, options.multilingual)
+    features, network = EncoderFeatures(train), EncoderNetwork.load(scratch / FIRST_NETWORK)
+    examples = labelled(train, features.rows, alignments_of(ali, train), STATES)
+
+    def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
+        frames, states = random_copy(features, network, key, examples.labels(key), lang.pause, STATES, rng)
+        return frames, criterion.labels(states, languages.index(train.languages[key]))
+
+    return tdnn.TrainingSet(examples.keys, draw, criterion)
+
+
+def _train_universal(
+    shard: Shard,
+    block: Path,
+    lang: Path,
+    ali: Path,
+    scratch: Path,
+    languages: list[str],
+    options: UniversalOptions,
+) -> Arrays:
+    speech = _training_set(shard.data, Lang(lang), ali, scratch, languages, options)
+    return train_tdnn_block(shard, block, speech, options.training)
 
 
 def train_universal(
@@ -95,10 +128,6 @@ def train_universal(
         f"and for {len(composition.attributes)} attributes"
     )
 
-    def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        frames, states = random_copy(features, network, key, labels(key), lang.pause, STATES, rng)
-        return frames, criterion.labels(states, list(keys_of).index(train.languages[key]))
-
     def for_lang() -> Tdnn:
         return composed.for_phones(symbols, targets.log_priors).tdnn
 
@@ -106,20 +135,14 @@ def train_universal(
         dev, partial(EncoderFeatures(dev).frames, network), alignments_of(ali, dev), STATES
     )
     with scratch_folder(exp) as scratch:
-        speech, store = tdnn.TrainingSet(keys, draw, criterion), Checkpoint(scratch / "training.npz")
+        write_arrays(scratch / CRITERION, criterion.to_arrays())
+        network.save(scratch / FIRST_NETWORK)
+        speech = _training_set(train, lang, ali, scratch, list(keys_of), options)
+        job = TrainingJob(_train_universal, (lang.path, ali, scratch, list(keys_of), options))
         rng = np.random.default_rng(options.seed)
-        run = partial(
-            tdnn.train_tdnn,
-            network.tdnn,
-            speech,
-            dev_examples,
-            options.training,
-            rng,
-            store,
-            jobs.cores,
-            for_lang,
+        NetworkTraining(train, scratch, jobs).fit_tdnn(
+            network.tdnn, speech, dev_examples, options.training, rng, job, for_lang
         )
-        jobs.side_by_side([run])  # which holds BLAS to one thread
         trained = replace(
             composed, network=replace(network, tdnn=replace(network.tdnn, phases=options.phases))
         )

@@ -164,6 +164,11 @@ def test_model_only_takes_few_steps_and_repeats_on_a_launcher(alone, common, tmp
         (data / name).read_bytes() == (alone / "data/dev" / name).read_bytes()
         for name in ("data/encoder.1.ark", "data/encoder.2.ark")
     )
+    inputs = (alone / name for name in ("data/train", "data/dev", "data/lang", "exp/tri"))
+    step = "steps/train_pretrained.py", given[1], "--epochs=2", "--least-updates=0", *inputs
+    run(*step, tmp_path / "here")
+    run(*step, "--cmd=local", tmp_path / "launched")
+    assert (tmp_path / "launched/final.npz").read_bytes() == (tmp_path / "here/final.npz").read_bytes()
 
 
 def test_its_model_gives_what_was_scored_whatever_silence_surrounds_the_speech(alone):

@@ -69,6 +69,15 @@ def test_the_stage_scores_the_model_beside_its_control(multilingual):
     )
 
 
+def test_a_launchers_job_trains_the_same_network(multilingual, tmp_path):
+    names = "data/train", "data/dev", "data/lang", "exp/english_mapped", "exp/universal_first"
+    options = "--epochs=2", "--batch-size=640", "--least-corrected=40", "--cmd=local"
+    run("steps/train_universal.py", *options, *(multilingual / name for name in names), tmp_path)
+    assert (tmp_path / "composed.npz").read_bytes() == (
+        multilingual / "exp/universal/composed.npz"
+    ).read_bytes()
+
+
 def test_ipa_gives_the_same_times_however_it_is_typed(multilingual, spoken):
     model, (audio, words) = phonerec.load(multilingual), spoken
     inventory = [phone for word in words for phone in word]
