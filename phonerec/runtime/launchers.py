@@ -173,6 +173,7 @@ def run_on_slurm(job: ArrayJob, conf: Path) -> None:
                 arrays.append(array)  # one by one, so that those before an error are cancelled
             failed = _wait_for_statuses(arrays, Path(statuses), job.numbers)
         except BaseException:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)  # which the step sends after the same Ctrl-C
             for array in arrays:
                 array.cancel()
             raise
