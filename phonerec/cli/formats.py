@@ -83,11 +83,11 @@ def _table(name: str, output: Output) -> list[Sequence[object]]:
 
 
 def _rounded(value: object) -> object:
+    if isinstance(value, (str, int, float)):  # first, since an hour has half a million
+        return round(value, 4) if isinstance(value, float) else value
     if isinstance(value, Mapping):
         return {name: _rounded(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_rounded, value))
-    return round(value, 4) if isinstance(value, float) else value
+    return list(map(_rounded, value)) if isinstance(value, (list, tuple)) else value
 
 
 def _cell_text(cell: object) -> str:

@@ -7,9 +7,46 @@ from phonerec.kernels.compile import kernel
 
 _NEVER = 1 << 62
 _COLUMN = (1 << 32) - 1  # a cell holds its cost above these bits, and in them the column that it came from
+_FIRST_SLACK = 64  # the first band reaches one in so many of the symbols to either side
 
 
 @kernel
+def _within_band(
+    hypothesis: Ints, reference: Ints, edit: int, opening: int, extension: int, rows: Ints, slack: int
+) -> tuple[Ints, int]:
+    """The crossings and the cost of the best path that strays at most `slack` from the corners' diagonals."""
+    edit, opening, extension, size = edit << 32, opening << 32, extension << 32, len(reference)
+    lowest, highest = min(size - len(hypothesis), 0) - slack, max(size - len(hypothesis), 0) + slack
+    best, in_gap = np.full(size + 1, _NEVER, np.int64), np.full(size + 1, _NEVER, np.int64)
+    best[0] = 0
+    for j in range(1, min(highest, size) + 1):
+        best[j] = min(j * edit, opening + (j - 1) * extension)
+    back, passed = np.empty((len(rows), size + 1), np.int32), 0
+    for i in range(len(hypothesis) + 1):
+        first, last = max(i + lowest, 0), min(i + highest, size)
+        if i:
+            diagonal, symbol, skipping, left = best[max(first - 1, 0)], hypothesis[i - 1], _NEVER, _NEVER
+            if not first:
+                in_gap[0] = min(in_gap[0] + extension, diagonal + opening)
+                best[0] = left = min(diagonal + edit, in_gap[0])
+            for j in range(max(first, 1), last + 1):
+                above = best[j]
+                in_gap[j] = min(in_gap[j] + extension, above + opening)
+                value = min(diagonal + edit * (reference[j - 1] != symbol), above + edit, in_gap[j])
+                skipping = min(skipping + extension, left + opening)
+                best[j] = left = min(value, left + edit, skipping)
+                diagonal = above
+        if passed < len(rows) and rows[passed] == i:
+            for j in range(first, last + 1):
+                back[passed, j] = best[j] & _COLUMN
+                best[j], in_gap[j] = best[j] & ~_COLUMN | j, in_gap[j] & ~_COLUMN | j
+            passed += 1
+    columns, column = np.empty(len(rows), np.int32), best[size] & _COLUMN
+    for k in range(len(rows) - 1, -1, -1):
+        columns[k], column = column, back[k, column]
+    return columns, best[size] >> 32
+
+
 def crossing_columns(
     hypothesis: Ints, reference: Ints, edit: int, opening: int, extension: int, rows: Ints
 ) -> Ints:
@@ -19,29 +56,9 @@ def crossing_columns(
     A substitution costs `edit`. A gap of n symbols costs n * edit, or opening + (n - 1) * extension if
     that is less.
     """
-    edit, opening, extension, size = edit << 32, opening << 32, extension << 32, len(reference)
-    best, in_gap = np.zeros(size + 1, np.int64), np.full(size + 1, _NEVER, np.int64)
-    for j in range(1, size + 1):
-        best[j] = min(j * edit, opening + (j - 1) * extension)
-    back, passed = np.empty((len(rows), size + 1), np.int32), 0
-    for i in range(len(hypothesis) + 1):
-        if i:
-            diagonal, symbol, skipping = best[0], hypothesis[i - 1], _NEVER
-            in_gap[0] = min(in_gap[0] + extension, diagonal + opening)
-            best[0] = left = min(diagonal + edit, in_gap[0])
-            for j in range(1, size + 1):
-                above = best[j]
-                in_gap[j] = min(in_gap[j] + extension, above + opening)
-                value = min(diagonal + edit * (reference[j - 1] != symbol), above + edit, in_gap[j])
-                skipping = min(skipping + extension, left + opening)
-                best[j] = left = min(value, left + edit, skipping)
-                diagonal = above
-        if passed < len(rows) and rows[passed] == i:
-            for j in range(size + 1):
-                back[passed, j] = best[j] & _COLUMN
-                best[j], in_gap[j] = best[j] & ~_COLUMN | j, in_gap[j] & ~_COLUMN | j
-            passed += 1
-    columns, column = np.empty(len(rows), np.int32), best[size] & _COLUMN
-    for k in range(len(rows) - 1, -1, -1):
-        columns[k], column = column, back[k, column]
-    return columns
+    problem = hypothesis, reference, edit, opening, extension, rows
+    slack = len(reference) // _FIRST_SLACK
+    columns, cost = _within_band(*problem, slack)
+    # Ukkonen's bound: a path that strays further, out and back, costs more in gaps alone.
+    needed = (cost // min(edit, opening, extension) - abs(len(reference) - len(hypothesis))) // 2
+    return columns if needed <= slack else _within_band(*problem, needed)[0]

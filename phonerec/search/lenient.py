@@ -9,9 +9,10 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, int32
 from phonerec.kernels.types import Graph, Hmms
+from phonerec.kernels.wildcard_viterbi import WILDCARD
 from phonerec.lang.lang_dir import PronunciationVariants
 from phonerec.search.graph import Arcs, graph_of
-from phonerec.search.viterbi import best_path
+from phonerec.search.wildcards import best_path_with_wildcards
 
 INSERTED = -1  # the word index of speech that the transcript lacks
 NO_ENTRY = -1  # of such speech, and of garbage
@@ -73,8 +74,8 @@ class _GraphBuilder:
     The nodes inside slots come after all those.
     """
 
-    def __init__(self, slots: Sequence[Slot], speech: Ints, pause: int, costs: Leniency) -> None:
-        self._slots, self._speech, self._pause, self._costs = slots, speech, pause, costs
+    def __init__(self, slots: Sequence[Slot], pause: int, costs: Leniency) -> None:
+        self._slots, self._pause, self._costs = slots, pause, costs
         self._num_nodes = 3 * len(slots) + 3
         self.meanings = [(0, 0, NO_ENTRY), (INSERTED, 0, NO_ENTRY)]  # by label: slot, phone and entry
         # Rows of source, target, label and cost.
@@ -122,12 +123,12 @@ class _GraphBuilder:
         self._empty.append((3 * index, 3 * index + 3, 0, 0.0 if is_noise else costs.optional_word))
 
     def graph(self) -> Graph:
-        costs, speech = self._costs, self._speech
+        costs = self._costs
 
-        def arcs(rows: Sequence[tuple[int, int, int, float]], unit: Ints | int, copies: int = 1) -> Arcs:
-            table = np.repeat(np.reshape(rows, (-1, 4)), copies, axis=0)
+        def arcs(rows: Sequence[tuple[int, int, int, float]], unit: Ints | int) -> Arcs:
+            table = np.reshape(rows, (-1, 4))
             source, target, label = int32(table[:, :3]).T
-            return Arcs(source, target, np.resize(unit, len(table)), label, -table[:, 3])
+            return Arcs(source, target, unit, label, -table[:, 3])
 
         boundary = np.arange(0, 3 * len(self._slots) + 1, 3)
         inserting, deleting = boundary + 1, boundary + 2
@@ -138,7 +139,7 @@ class _GraphBuilder:
         written = int32([self.meanings[label][1] for _, _, label, _ in self._written])
         parts = [
             arcs(self._written, written),
-            arcs([*self._any, *insertions], speech, len(speech)),
+            arcs([*self._any, *insertions], WILDCARD),
             arcs(self._pauses, self._pause),
             arcs(self._empty, 0),
             Arcs(boundary, boundary, self._pause, 0, -costs.pause),
@@ -165,8 +166,8 @@ def align_leniently(
 
     `speech` has the phones that may be substituted or inserted, and `pause` is the silence phone.
     """
-    builder = _GraphBuilder(slots, speech, pause, costs)
-    path = best_path(builder.graph(), hmms, scores) if len(scores) else None
+    builder = _GraphBuilder(slots, pause, costs)
+    path = best_path_with_wildcards(builder.graph(), hmms, scores, speech) if len(scores) else None
     if not path:  # too few frames for a single phone
         return TimedPhones(*np.empty((5, 0), np.int32))
     word, reference, entry = int32(builder.meanings)[path.labels].T

@@ -62,6 +62,13 @@ def test_long_gaps_on_either_side_do_not_derail_it():
     assert (position == spoken).mean() > 0.99
 
 
+def test_a_path_far_from_the_diagonal_is_found_between_strings_of_one_length():
+    rng = np.random.default_rng(0)
+    common, unspoken, unwritten = (rng.integers(1, 40, size) for size in (2000, 400, 400))
+    position = positions(int32(np.r_[common, unwritten]), int32(np.r_[unspoken, common]))
+    assert (position[5:1995] == np.arange(405, 2395)).all()
+
+
 def test_cuts_prefer_pauses_between_words_and_leave_no_long_stretch():
     reference = int32(np.arange(900) % 7 + 1)
     word_starts = offsets([3] * 300)
@@ -88,6 +95,11 @@ def test_a_departure_from_the_transcript_moves_no_other_boundary(words, expected
     phones = aligned(list(map(Slot.of, words)))
     assert list(zip(phones.word, phones.phone, phones.start, strict=True)) == expected
     assert (phones.end - phones.start == 10).all()
+
+
+def test_a_replaced_phone_is_reported_as_the_first_pronunciation_has_it():
+    phones = aligned([Slot.of([(2, 4), (2, 5)]), Slot.of([(5, 4)])])
+    assert phones.phone.tolist() == [2, 4, 5, 4]
 
 
 def aligned(slots):
