@@ -161,24 +161,35 @@ def test_a_batch_needs_its_lexicon_and_keywords_only_at_the_start(model, recordi
     assert align(audio, ["zzz", *words], TranscriptOptions()) == alignment and detect(audio).keywords == hits
 
 
-def test_goodness_finds_swapped_phones_and_names_the_attributes(model, recordings, work):
+def with_a_swapped_phone(model, recordings):
+    """For each: the phones as aligned to its words, a place, the phone written there, and that alignment."""
     rng = np.random.default_rng(0)
-    has = Lang(work / "data/lang").attributes.of_phone
-    is_true, scores, named = [], [], []
-    for audio, words in recordings[:15]:
-        true = [phone.label for phone in model.align(audio, words).phones]
-        written = list(true)
+    for audio, words in recordings:
+        true = model.align(audio, words).phones
+        written = [phone.label for phone in true]
         at = rng.integers(len(true))
-        written[at] = rng.choice(sorted(set(model.phones) - {true[at]}))
-        aligned = model.align(audio, " ".join(written) + " |").phones
-        is_true += [a == b for a, b in zip(true, written, strict=True)]
+        written[at] = rng.choice(sorted(set(model.phones) - {written[at]}))
+        yield true, at, written[at], model.align(audio, " ".join(written) + " |").phones
+
+
+def test_goodness_finds_swapped_phones(model, recordings):
+    is_true, scores = [], []
+    for true, at, _, aligned in with_a_swapped_phone(model, recordings[:15]):
+        is_true += [place != at for place in range(len(true))]
         scores += [phone.goodness for phone in aligned]
-        wanted, actual = set(has[written[at]]), set(has[true[at]])
-        named.append(
-            (aligned[at].heard, {*aligned[at].missing}, {*aligned[at].extra})
-            == (true[at], wanted - actual, actual - wanted)
-        )
-    assert roc_auc_score(is_true, scores) > 0.97 and np.mean(named) > 0.8
+    assert roc_auc_score(is_true, scores) > 0.97
+
+
+def test_the_attributes_of_a_swapped_phone_are_named(model, recordings, work):
+    """An attribute is named at a probability over a half, so the spoken phone must have that much."""
+    has = Lang(work / "data/lang").attributes.of_phone
+    named = []
+    for true, at, written, aligned in with_a_swapped_phone(model, recordings * 4):
+        wanted, actual = set(has[written]), set(has[true[at].label])
+        found = [(phone.heard, {*phone.missing}, {*phone.extra}) for phone in aligned[at : at + 1]]
+        if true[at].goodness > 0.5:
+            named.append(found == [(true[at].label, wanted - actual, actual - wanted)])
+    assert len(named) > 100 and np.mean(named) > 0.8
     remark = phonerec.AlignedPhone("TH", 0, 1, 0.1, "S", ("dental",), ("coronal",)).remark
     assert remark == "like S: expected dental, heard coronal"
 
