@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from measure import Cost, Row
 
+from phonerec.kernels import bfloat16
 from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, TAPS, Tdnn
 from phonerec.recipe.nnet.train_tdnn import TdnnOptions
@@ -71,18 +72,21 @@ def _pytorch(options: TdnnOptions, threads: int) -> Cost:
 
     def steps() -> None:
         for _ in range(STEPS):
-            hidden = first(inputs)
-            for residual in residuals:
-                hidden = hidden + residual(hidden)
+            with torch.autocast("cpu", enabled=options.training.mixed_precision):
+                hidden = first(inputs)
+                for residual in residuals:
+                    hidden = hidden + residual(hidden)
+                loss = nn.functional.cross_entropy(last(hidden).transpose(1, 2).reshape(-1, STATES), targets)
             optimiser.zero_grad()
-            nn.functional.cross_entropy(last(hidden).transpose(1, 2).reshape(-1, STATES), targets).backward()
+            loss.backward()
             optimiser.step()
 
     return _best_of_three(steps)
 
 
 def network_rows(threads: int) -> Iterator[Row]:
-    options = TdnnOptions()
+    mixed = TdnnOptions()
+    options = replace(mixed, training=replace(mixed.training, mixed_precision=False))
     network = Tdnn.initial(
         BANDS, options.width, options.dilations, np.zeros(STATES), 0, np.random.default_rng(0)
     )
@@ -94,11 +98,15 @@ def network_rows(threads: int) -> Iterator[Row]:
     with ThreadPoolExecutor(threads) as pool:
         ours = _ours(network, options, pool, sequence_weight=0)
         with_mmi = _ours(network, options, pool, sequence_weight=1)
+        ours_mixed = _ours(network, mixed, pool, sequence_weight=0) if bfloat16.IS_FASTER else None
         products = _best_of_three(lambda: list(pool.map(np.matmul, [square] * threads, [square] * threads)))
     rate = 2 * len(square) ** 3 * threads / products.seconds
     theirs = _pytorch(options, threads) if find_spec("torch") else None
     note = f"{with_mmi.seconds:.2f} s with MMI"
-    yield Row(f"{STEPS} training steps of `tdnn`", ours, "PyTorch", theirs, note)
+    yield Row(f"{STEPS} training steps of `tdnn` in float32", ours, "PyTorch", theirs, note)
     yield Row(
         "the same", ours, "its products at the best rate", Cost(operations / rate), f"{rate / 1e9:.0f} GFLOPS"
     )
+    if ours_mixed:
+        theirs = _pytorch(mixed, threads) if theirs else None
+        yield Row("the same in mixed precision", ours_mixed, "PyTorch's autocast", theirs, "")

@@ -23,8 +23,8 @@ from numba import types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, models, overload, register_model
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 32 if "+avx512f" in _FEATURES else 16  # four rows of sums then fill eight registers
+CPU_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 32 if "+avx512f" in CPU_FEATURES else 16  # four rows of sums then fill eight registers
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
 _ROW = ir.VectorType(_FLOAT, LANES)

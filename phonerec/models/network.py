@@ -10,6 +10,7 @@ from phonerec.base.errors import InputError
 from phonerec.features.context import Context
 from phonerec.io.npz import Arrays
 from phonerec.kernels import network as kernels
+from phonerec.models.products import Product
 
 ACTIVATIONS = ("relu", "sigmoid")
 _BLOCK = 1024  # frames that are scored at once
@@ -111,15 +112,15 @@ class Network:
         windows *= self.scale
         return windows
 
-    def _layers(self, inputs: Floats, dropout: Dropout | None) -> list[Floats]:
+    def _layers(self, inputs: Floats, dropout: Dropout | None, product: Product = np.matmul) -> list[Floats]:
         """As `forward`, but the last are the logits."""
         activate = kernels.rectify if self.activation == "relu" else _sigmoid
         layers = [inputs]
         for weights, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
-            values = layers[-1] @ weights
+            values = product(layers[-1], weights)
             activate(values, bias, dropout.mask(values.size) if dropout else _NO_MASK)
             layers.append(values)
-        logits = layers[-1] @ self.weights[-1]
+        logits = product(layers[-1], self.weights[-1])
         logits += self.biases[-1]
         return [*layers, logits]
 
@@ -129,7 +130,12 @@ class Network:
         return [*layers, log_softmax(logits)]
 
     def gradients(
-        self, inputs: Floats, labels: Ints, dropout: Dropout | None, batch_size: int
+        self,
+        inputs: Floats,
+        labels: Ints,
+        dropout: Dropout | None,
+        batch_size: int,
+        product: Product = np.matmul,
     ) -> tuple[float, list[Floats]]:
         """Back-propagation on part of a batch: `inputs` is frames x inputs, and `labels` their classes.
 
@@ -138,32 +144,34 @@ class Network:
         is_class = (labels >= 0) & (labels < len(self.biases[-1]))
         if len(labels) != len(inputs) or not is_class.all():  # the kernel checks no index
             raise ValueError("the labels do not fit the frames or the network")
-        *layers, logits = self._layers(inputs, dropout)
+        *layers, logits = self._layers(inputs, dropout, product)
         gradient = _softmax_numerators(logits)
         loss = kernels.cross_entropy_gradient(logits, gradient, int32(labels), batch_size)
-        return loss, self.backward(layers, gradient, dropout)
+        return loss, self.backward(layers, gradient, dropout, product)
 
-    def backward(self, layers: list[Floats], gradient: Floats, dropout: Dropout | None) -> list[Floats]:
+    def backward(
+        self, layers: list[Floats], gradient: Floats, dropout: Dropout | None, product: Product = np.matmul
+    ) -> list[Floats]:
         """A gradient for each of `parameters`, from that by the logits and all but the last of `forward`."""
         dropout_scale = dropout.scale if dropout else 1.0
         through_units = kernels.rectify_gradient if self.activation == "relu" else kernels.sigmoid_gradient
         weight_gradients: list[Floats] = []
         bias_gradients: list[Floats] = []
         for index in reversed(range(len(layers))):
-            weight_gradients.insert(0, layers[index].T @ gradient)
+            weight_gradients.insert(0, product(layers[index].T, gradient))
             bias_gradients.insert(0, gradient.sum(axis=0))
             if index > 0:
-                gradient = gradient @ self.weights[index].T
+                gradient = product(gradient, self.weights[index].T)
                 through_units(gradient, layers[index], dropout_scale)
         return [*weight_gradients, *bias_gradients]
 
-    def score(self, frames: Floats) -> Floats:
+    def score(self, frames: Floats, product: Product = np.matmul) -> Floats:
         """Log posteriors, frames x classes, of one utterance's features, frames x dimensions."""
         padded = self.context.pad(frames)
         scores = np.empty((len(frames), len(self.biases[-1])), np.float32)
         for start in range(0, len(frames), _BLOCK):
             starts = np.arange(start, min(start + _BLOCK, len(frames)))
-            scores[starts] = self.forward(self.inputs(padded, starts))[-1]
+            scores[starts] = log_softmax(self._layers(self.inputs(padded, starts), None, product)[-1])
         return scores
 
     def to_arrays(self) -> Arrays:

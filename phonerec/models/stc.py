@@ -8,15 +8,17 @@ import numpy as np
 from phonerec.base.arrays import Floats
 from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
 from phonerec.models.network import Network
+from phonerec.models.products import Product
 
 KIND, FORMAT_VERSION = "split-temporal-context networks", 1
 _PARTS = ("left", "right", "merger")
 _LOG_FLOOR = -12.0  # how unlikely a hopeless state is tells the merger nothing
 
 
-def merger_inputs(left: Network, right: Network, fbank: Floats) -> Floats:
+def merger_inputs(left: Network, right: Network, fbank: Floats, product: Product = np.matmul) -> Floats:
     """The two halves' floored log posteriors side by side, frames x (2 * pdfs)."""
-    return np.maximum(np.hstack([left.score(fbank), right.score(fbank)]), np.float32(_LOG_FLOOR))
+    halves = [network.score(fbank, product) for network in (left, right)]
+    return np.maximum(np.hstack(halves), np.float32(_LOG_FLOOR))
 
 
 @dataclass(frozen=True)

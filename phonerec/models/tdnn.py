@@ -12,6 +12,7 @@ from phonerec.base.errors import InputError
 from phonerec.io.npz import Arrays, read_npz, write_npz
 from phonerec.kernels.tdnn import add_layer, layer_gradient, sum_taps
 from phonerec.models.network import log_softmax
+from phonerec.models.products import Product
 
 KIND, FORMAT_VERSION = "time-delay network", 1
 STRIDE = 3  # frames in a time step
@@ -123,7 +124,9 @@ class Tdnn:
             inputs = hidden
         return hidden
 
-    def _forward_in_training(self, steps: Steps, masks: Floats) -> tuple[Floats, list[_Activations]]:
+    def _forward_in_training(
+        self, steps: Steps, masks: Floats, product: Product
+    ) -> tuple[Floats, list[_Activations]]:
         """The last hidden layer, with the moments of these steps; and every layer's activations."""
         self._check_bands(steps)
         shape = len(steps.chunk), self.width
@@ -131,19 +134,25 @@ class Tdnn:
         layers = []
         for index, dilation in enumerate(self.dilations):
             layer = _Activations(hidden, np.empty(shape, np.float32), np.empty(2 * self.width, np.float32))
-            sum_taps(hidden @ self.weights[index], steps.chunk, dilation, layer.normalised, layer.moments)
+            taps = product(hidden, self.weights[index])
+            sum_taps(taps, steps.chunk, dilation, layer.normalised, layer.moments)
             hidden = hidden.copy() if index > 0 else np.zeros(shape, np.float32)  # the residual path
             add_layer(layer.normalised, steps.chunk, layer.moments, self.norms[index], masks[index], hidden)
             layers.append(layer)
         return hidden, layers
 
-    def _logits(self, hidden: Floats) -> Floats:
+    def _logits(self, hidden: Floats, product: Product = np.matmul) -> Floats:
         """The output layer: from steps x width to frames x (states + attributes)."""
-        logits = hidden @ self.weights[-1] + self.norms[-1]
+        logits = product(hidden, self.weights[-1]) + self.norms[-1]
         return logits.reshape(STRIDE * len(hidden), len(self.norms[-1]) // STRIDE)
 
     def gradients(
-        self, steps: Steps, loss_of: Callable[[Floats], tuple[float, Floats]], masks: Floats, batch_size: int
+        self,
+        steps: Steps,
+        loss_of: Callable[[Floats], tuple[float, Floats]],
+        masks: Floats,
+        batch_size: int,
+        product: Product = np.matmul,
     ) -> tuple[float, list[Floats]]:
         """Back-propagation on part of a batch. `masks` is the dropout, layers x chunks x width.
 
@@ -151,12 +160,12 @@ class Tdnn:
         Returns this part's share of the batch's mean loss, and a list: a gradient for each of `parameters`,
         and last the moments of these steps, shaped like `moments`.
         """
-        hidden, layers = self._forward_in_training(steps, masks)
-        loss, gradient = loss_of(self._logits(hidden))
+        hidden, layers = self._forward_in_training(steps, masks, product)
+        loss, gradient = loss_of(self._logits(hidden, product))
         gradient = gradient.reshape(len(hidden), -1) / np.float32(batch_size)
-        weight_gradients = [hidden.T @ gradient]
+        weight_gradients = [product(hidden.T, gradient)]
         norm_gradients = [gradient.sum(axis=0)]
-        gradient = gradient @ self.weights[-1].T
+        gradient = product(gradient, self.weights[-1].T)
 
         tap_gradient = np.empty((len(hidden), TAPS * self.width), np.float32)
         for index, layer in reversed(list(enumerate(layers))):
@@ -173,9 +182,9 @@ class Tdnn:
                 norm_gradient,
             )
             norm_gradients.insert(0, norm_gradient)
-            weight_gradients.insert(0, layer.inputs.T @ tap_gradient)
+            weight_gradients.insert(0, product(layer.inputs.T, tap_gradient))
             if index > 0:
-                gradient += tap_gradient @ self.weights[index].T
+                gradient += product(tap_gradient, self.weights[index].T)
         moments = np.array([layer.moments for layer in layers])
         return loss / batch_size, [*weight_gradients, *norm_gradients, moments]
 

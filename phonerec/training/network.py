@@ -16,6 +16,7 @@ from phonerec.features.context import Context
 from phonerec.io.npz import Arrays
 from phonerec.models.network import ACTIVATIONS, Dropout, Network
 from phonerec.models.optimisers import Adam
+from phonerec.models.products import Product, training_product
 from phonerec.models.tdnn import Tdnn
 from phonerec.training.blocks import Block, EpochRunner, ParallelOptions
 from phonerec.training.shuffle_buffer import buffered
@@ -39,6 +40,7 @@ class NetworkOptions:
     weight_decay: float = option(0.05, "shrinkage of the weights, per unit of learning rate", least=0)
     dropout: float = option(0.1, "share of hidden units turned off in training", least=0, below=1)
     parallel: ParallelOptions = group(ParallelOptions())
+    mixed_precision: bool = option(True, "multiply in bfloat16, on a processor where that is faster")
 
 
 ParallelMap = Callable[..., Iterator[Any]]  # map, or a thread pool's
@@ -131,13 +133,18 @@ def _rate_factor(done: float) -> float:
 
 
 def _gradients(
-    network: Network, buffer: _Buffer, batch: Ints, dropouts: list[Dropout], parallel_map: ParallelMap
+    network: Network,
+    buffer: _Buffer,
+    batch: Ints,
+    dropouts: list[Dropout],
+    product: Product,
+    parallel_map: ParallelMap,
 ) -> tuple[float, list[Floats]]:
     """The batch's summed loss, and the gradient of its mean. `batch` indexes the buffer's frames."""
 
     def part_gradients(part: Ints, dropout: Dropout) -> tuple[float, list[Floats]]:
         inputs = network.inputs(buffer.padded, buffer.starts[part])
-        return network.gradients(inputs, buffer.labels[part], dropout, len(batch))
+        return network.gradients(inputs, buffer.labels[part], dropout, len(batch), product)
 
     parts = np.array_split(batch, _BATCH_PARTS)
     loss, gradients = summed_gradients(parallel_map(part_gradients, parts, dropouts))
@@ -161,11 +168,12 @@ def train_block(
     dropouts = [Dropout(options.dropout, part_rng) for part_rng in rng.spawn(_BATCH_PARTS)]
     num_frames = sum(len(train.labels(key)) for key in train.keys)
     batch_size = block.batch_size(options.batch_size)
+    product = training_product(options.mixed_precision)
     frames_seen, loss = 0, 0.0
     for buffer in _buffers(train, network.context, rng.permutation(len(train.keys)), parallel_map):
         frame_order = rng.permutation(len(buffer.starts))
         for batch in np.array_split(frame_order, math.ceil(len(frame_order) / batch_size)):
-            batch_loss, gradients = _gradients(network, buffer, batch, dropouts, parallel_map)
+            batch_loss, gradients = _gradients(network, buffer, batch, dropouts, product, parallel_map)
             position = block.start * num_frames + block.epochs * (frames_seen + len(batch) / 2)
             done = position / (options.epochs * num_frames)
             optimiser.step(gradients, options.learning_rate * _rate_factor(done))

@@ -17,6 +17,7 @@ from phonerec.base.option import group, option
 from phonerec.base.progress import log, share_bar, stop_if_asked
 from phonerec.io.npz import Arrays
 from phonerec.models.optimisers import Adam
+from phonerec.models.products import training_product
 from phonerec.models.tdnn import STRIDE, Steps, Tdnn
 from phonerec.training.augment import MaskOptions, masked
 from phonerec.training.blocks import Block, EpochRunner, ParallelOptions
@@ -45,6 +46,7 @@ class TdnnTrainingOptions:
     criterion: CriterionOptions = group(CriterionOptions())
     masks: MaskOptions = group(MaskOptions())
     parallel: ParallelOptions = group(ParallelOptions())
+    mixed_precision: bool = option(True, "multiply in bfloat16, on a processor where that is faster")
 
 
 class TrainingSet(NamedTuple):
@@ -138,7 +140,9 @@ def _part_gradients(
     is_on = rng.random((len(network.dilations), len(part), network.width)) >= options.dropout
     dropout_masks = float32(is_on / (1 - options.dropout))
     loss_of = partial(criterion, [chunk.states for chunk in part])
-    return network.gradients(steps, loss_of, dropout_masks, batch_size)
+    return network.gradients(
+        steps, loss_of, dropout_masks, batch_size, training_product(options.mixed_precision)
+    )
 
 
 def _rate_factor(done: float) -> float:

@@ -17,6 +17,7 @@ from phonerec.io.kaldi_model import write_model
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.network import Network
+from phonerec.models.products import training_product
 from phonerec.models.stc import Stc, merger_inputs
 from phonerec.models.transitions import Transitions
 from phonerec.recipe.decoding.align import Aligner, AlignOptions, align, report_unaligned
@@ -80,16 +81,19 @@ def _label(shard: Shard, lang: Path, exp: Path, folder: Path, method: str, optio
     return {"failed": np.array(failed, str)}
 
 
-def _examples(data: DataDir, folder: Path, inputs: InputOptions, lower: Sequence[Network] = ()) -> Examples:
+def _examples(data: DataDir, folder: Path, options: StcOptions, lower: Sequence[Network] = ()) -> Examples:
     """By `folder`'s labels.scp. With `lower`, the left and right networks, they are the merger's examples."""
     labels = Scp(folder / "labels.scp")
-    examples = Examples(list(labels), Features(data, inputs), labels.__getitem__)
-    return examples._replace(transform=partial(merger_inputs, lower[0], lower[1])) if lower else examples
+    examples = Examples(list(labels), Features(data, options.inputs), labels.__getitem__)
+    if not lower:
+        return examples
+    product = training_product(options.lower.mixed_precision)
+    return examples._replace(transform=partial(merger_inputs, lower[0], lower[1], product=product))
 
 
 def _train_stc(shard: Shard, block: Path, labels: Path, lower: list[Path], options: StcOptions) -> Arrays:
     networks = [Network.from_arrays(read_arrays(path)) for path in lower]
-    examples = _examples(shard.data, labels, options.inputs, networks)
+    examples = _examples(shard.data, labels, options, networks)
     return train_network_block(shard, block, examples, options.merger if lower else options.lower)
 
 
@@ -109,7 +113,7 @@ class _Round:
     ) -> Network:
         """Train the network `part` (left, right or merger), starting from the previous round's if any."""
         rng = np.random.default_rng([self.options.seed, self.number, *part.encode()])
-        train, dev = (_examples(data, folder, self.options.inputs, lower) for data, folder in self.sets)
+        train, dev = (_examples(data, folder, self.options, lower) for data, folder in self.sets)
         options = self.options.merger if lower else self.options.lower
         if previous:
             start = getattr(previous, part)
@@ -136,7 +140,7 @@ class _Round:
         one_frame = centred_context(0, 1)
         fit_merger = partial(self.fit, "merger", one_frame, previous, self.jobs.cores, (left, right))
         (merger,) = self.jobs.side_by_side([fit_merger])
-        train = _examples(*self.sets[0], self.options.inputs)
+        train = _examples(*self.sets[0], self.options)
         return Stc(left, right, merger, log_priors(train, self.num_pdfs))
 
 
