@@ -114,10 +114,25 @@ def _pair(first: Any, second: Any) -> Any:
     return (np.uint32(first + half) >> np.uint32(16)) | (np.uint32(second + half) & np.uint32(0xFFFF0000))
 
 
+@inlined
+def _count(size: int, step: int) -> int:
+    """The steps that cover `size`."""
+    return (size + step - 1) // step
+
+
 @kernel
-def pair_columns(matrix: Words, pairs: Words) -> None:
-    """Pair each row's neighbours. An odd last column is paired with 0. `pairs` may have further rows."""
+def _empty_panels(count: int, depth: int, width: int) -> Words:
+    """They start at a cache line, so that no register is loaded from two."""
+    words = np.empty(count * depth * width + _WIDTH, np.uint32)
+    first = _WIDTH - np.intp(words.ctypes.data) // 4 % _WIDTH
+    return words[first : first + count * depth * width].reshape(count, depth, width)
+
+
+@kernel
+def _pair_columns(matrix: Words, step: int) -> Words:
+    """Each row's neighbours as pairs, and zeros up to a whole pair and a multiple of `step` rows."""
     rows, columns = matrix.shape
+    pairs = np.empty((_count(rows, step) * step, _count(columns, 2)), np.uint32)
     for i in range(rows):
         row, paired = matrix[i], pairs[i]
         for j in range(columns // 2):
@@ -125,14 +140,15 @@ def pair_columns(matrix: Words, pairs: Words) -> None:
         if columns % 2:
             paired[columns // 2] = _pair(row[columns - 1], np.uint32(0))
     pairs[rows:] = 0
+    return pairs
 
 
 @kernel
-def pair_rows(matrix: Words, panels: Words) -> None:
-    """Pair each column's neighbours, into `panels`: groups of columns x pairs x the columns of a group."""
+def _pair_rows(matrix: Words, width: int) -> Words:
+    """Each column's neighbours as pairs, in panels of `width` columns: panels x pairs x `width`."""
     rows, columns = matrix.shape
+    panels = _empty_panels(_count(columns, width), _count(rows, 2), width)
     zeros = np.zeros(columns, np.uint32)
-    width = panels.shape[2]
     for i in range(panels.shape[1]):
         upper, lower = matrix[2 * i], matrix[2 * i + 1] if 2 * i + 1 < rows else zeros
         for panel in range(len(panels)):
@@ -142,32 +158,43 @@ def pair_rows(matrix: Words, panels: Words) -> None:
                 paired[j] = _pair(first[j], second[j])
             for j in range(count, width):
                 paired[j] = 0
+    return panels
 
 
 @kernel
-def transpose_pairs(pairs: Words, panels: Words) -> None:
-    """From `pair_columns` of a matrix, with rows for whole panels, to `pair_rows` of its transpose."""
+def _pair_rows_of_transpose(matrix: Words, width: int) -> Words:
+    pairs = _pair_columns(matrix, width)
     depth = pairs.shape[1]
+    panels = _empty_panels(len(pairs) // width, depth, width)
     in_squares = depth - depth % _WIDTH
     for row in range(0, len(pairs), _WIDTH):
-        panel, column = panels[row // COLUMNS], row % COLUMNS
+        panel, column = panels[row // width], row % width
         for i in range(0, in_squares, _WIDTH):
             _transpose_square(pairs[row, i:], depth, panel[i, column:])
         for i in range(in_squares, depth):
             for j in range(_WIDTH):
                 panel[i, column + j] = pairs[row + j, i]
+    return panels
 
 
 @kernel
-def multiply(
-    left: Words, strides: tuple[int, int], panels: Words, rows: int, width: int, product: Floats
-) -> None:
-    """Write `rows` x `width` sums into the flat `product`. See `_tile` for `left` and its `strides`.
+def multiply(left: Words, transpose_left: bool, right: Words, transpose_right: bool, product: Floats) -> None:
+    """Write the product of two matrices, or of their transposes, into the flat `product`.
 
-    Whole tiles are written, so `product` needs room for that, and `left` the rows. What runs over the end
-    of a row is overwritten, since the last panel comes first.
+    Whole tiles are written, so `product` needs room for ROWS more rows and COLUMNS more values. What runs
+    over the end of a row is overwritten, since the last panel comes first.
     """
+    rows, width = left.shape[int(transpose_left)], right.shape[int(not transpose_right)]
+    tile_rows, tile_columns = np.intp(ROWS), np.intp(COLUMNS)  # numba would compile anew for a constant
+    if transpose_left:
+        whole_rows = _count(rows, ROWS) * ROWS
+        pairs, strides = _pair_rows(left, whole_rows).ravel(), (np.intp(1), whole_rows)
+    else:
+        pairs, strides = _pair_columns(left, tile_rows).ravel(), (_count(left.shape[1], 2), np.intp(1))
+    panels = (
+        _pair_rows_of_transpose(right, tile_columns) if transpose_right else _pair_rows(right, tile_columns)
+    )
     for panel in range(len(panels) - 1, -1, -1):
         for row in range(0, rows, ROWS):
             tile = product[row * width + panel * COLUMNS :]
-            _multiply_tile(left[row * strides[0] :], strides, panels[panel], tile, width)
+            _multiply_tile(pairs[row * strides[0] :], strides, panels[panel], tile, width)
