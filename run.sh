@@ -5,6 +5,8 @@ set -euo pipefail
 root=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
 # shellcheck source=utils/driver.sh
 . "$root/utils/driver.sh"
+# shellcheck source=utils/ahead.sh
+. "$root/utils/ahead.sh"
 # shellcheck source=utils/claims.sh
 . "$root/utils/claims.sh"
 parse_options "$@"
@@ -32,6 +34,15 @@ if stage 2 "Features and CMVN" data/{train,dev,test}/feats.scp; then
   step make_features "$train" "$dev" "$test"
 fi
 
+# Stage 8 needs nothing from the stages between, so it may run beside them.
+make_mce_detectors() {
+  step train_det_ml "$train" "$dev" "$lang" "$exp/det_ml"
+  step train_mce --config mce_means.conf "$train" "$dev" "$lang" "$exp/det_ml" "$exp/det_mce_means"
+  step train_mce "$train" "$dev" "$lang" "$exp/det_ml" "$exp/det_mce_filterbank"
+  step score_mce "$dev" "$test" "$lang" "$exp"/det_{ml,mce_means,mce_filterbank}
+}
+start_ahead 8 make_mce_detectors
+
 if stage 3 "Monophone GMM-HMM (mono)" exp/mono/ali.scp; then
   step train_mono "$train" "$lang" "$exp/mono"
   step decode "$dev" "$test" "$lang" "$exp/mono"
@@ -42,6 +53,14 @@ if stage 4 "Split-temporal-context hybrid and its lattices (stc)" exp/stc/decode
   step decode --config decode_stc.conf "$dev" "$test" "$lang" "$exp/stc"
   step compute_posteriors "$dev" "$test" "$exp/stc"
 fi
+
+# The same holds for stage 13's network, from here on.
+make_tdnn() {
+  step make_hires "$train" "$dev" "$test"
+  step train_tdnn "$train" "$dev" "$lang" "$exp/stc" "$exp/tdnn"
+  step decode --config decode_tdnn.conf "$dev" "$test" "$lang" "$exp/tdnn"
+}
+start_ahead 13 make_tdnn
 
 if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_kb/decode_test/hyp.txt; then
   step train_detectors "$train" "$lang" "$exp/stc" "$exp/detectors"
@@ -82,10 +101,7 @@ if stage 7 "Detectors and merger trained jointly (mono_plrm, stc_plrm)"; then
 fi
 
 if stage 8 "Detectors with their own filterbanks (det_ml, det_mce_means, det_mce_filterbank)"; then
-  step train_det_ml "$train" "$dev" "$lang" "$exp/det_ml"
-  step train_mce --config mce_means.conf "$train" "$dev" "$lang" "$exp/det_ml" "$exp/det_mce_means"
-  step train_mce "$train" "$dev" "$lang" "$exp/det_ml" "$exp/det_mce_filterbank"
-  step score_mce "$dev" "$test" "$lang" "$exp"/det_{ml,mce_means,mce_filterbank}
+  run_or_await make_mce_detectors
 fi
 
 if stage 9 "Enhanced posteriors and Tandem (mlp, mlp_enh_hmm, mlp_enh_mlp, tandem)"; then
@@ -179,9 +195,7 @@ if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_t
 fi
 
 if stage 13 "Deep hybrid, all knowledge combined, and the packed model (tdnn, final, final_packed)"; then
-  step make_hires "$train" "$dev" "$test"
-  step train_tdnn "$train" "$dev" "$lang" "$exp/stc" "$exp/tdnn"
-  step decode --config decode_tdnn.conf "$dev" "$test" "$lang" "$exp/tdnn"
+  run_or_await make_tdnn
 
   sources=()
   for source in "$exp"/{stc_kb,stc_plrm,mlp_enh_mlp,stc,tri_sat,landmarks}; do

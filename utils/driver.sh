@@ -224,6 +224,7 @@ write_report() {
 # The failure's own message stays the last word, and a run that a signal has ended stops at once.
 report_failure() {
   local status=$?
+  stop_ahead
   [ "$status" -ge 128 ] || stop_server
   if [ "$status" -gt 0 ] && [ "$status" -lt 128 ] && [ -n "$current_stage" ] && ! "$has_report"; then
     write_report --notice "The last run failed in stage $current_stage. Its log says why." 2>/dev/null || true

@@ -1,0 +1,97 @@
+"""Work that run.sh starts before its stage."""
+
+import os
+import signal
+import sys
+import time
+
+import pytest
+
+from tests.helpers import ROOT, run, start, write
+
+# Says its name, leaves a file with its process id, waits for another's file, and exits with a status.
+SCRIPT = """import os, pathlib, sys, time
+name, awaited, status = sys.argv[1:]
+folder = pathlib.Path(__file__).parent
+print(name, file=sys.stderr, flush=True)
+(folder / f".{name}").write_text(str(os.getpid()))
+(folder / f".{name}").rename(folder / name)
+deadline = time.monotonic() + 60
+while not (folder / awaited).exists():
+    assert time.monotonic() < deadline
+    time.sleep(0.01)
+sys.exit(int(status))
+"""
+
+
+def recipe(tmp_path, first, second):
+    """A run.sh of two stages, with these arguments of SCRIPT. The second may start ahead."""
+    write(tmp_path / "script.py", SCRIPT)
+    return write(
+        tmp_path / "run.sh",
+        f"""set -euo pipefail
+root={ROOT} PHONEREC_PYTHON={sys.executable}
+. "$root/utils/driver.sh"
+. "$root/utils/ahead.sh"
+parse_options --work-dir "{tmp_path}/a work" "$@"
+write_report() {{ :; }}
+claim_work_folder
+later() {{
+  run_python {tmp_path}/script.py second {second}
+  echo after >&2
+}}
+start_ahead 2 later
+if stage 1 One; then run_python {tmp_path}/script.py first {first}; fi
+if stage 2 Two; then run_or_await later; fi
+echo end >&2
+""",
+    )
+
+
+def words(stderr):
+    return [line.split(":")[0] for line in stderr.splitlines() if line]
+
+
+def has_ended(pid_file):
+    try:
+        os.kill(int(pid_file.read_text()), 0)
+    except ProcessLookupError:
+        return True
+    return False
+
+
+def test_it_runs_beside_the_stage_before_and_is_shown_in_its_turn(tmp_path):
+    done = run(recipe(tmp_path, "second 0", "first 0"))  # each waits for the other
+    assert words(done.stderr) == ["== Stage 1", "first", "== Stage 2", "second", "after", "end"]
+    assert [path.name for path in (tmp_path / "a work").iterdir()] == [".phonerec-lock"]
+
+
+@pytest.mark.parametrize("flag", ["--nj=2", "--cmd=local", "--stop-stage=1"])
+def test_it_does_not_start_ahead_with_these_flags(tmp_path, flag):
+    script = recipe(tmp_path, "first 0", "second 0")
+    script.write_text(script.read_text().replace("if stage 1", 'echo "${#ahead_processes[@]}"\nif stage 1'))
+    assert run(script).stdout == "1\n"
+    done = run(script, flag)
+    assert done.stdout == "0\n" and ("second" in done.stderr) == (flag != "--stop-stage=1")
+
+
+def test_its_failure_ends_the_run_in_its_turn(tmp_path):
+    done = run(recipe(tmp_path, "second 0", "second 3"), status=3)
+    assert words(done.stderr) == ["== Stage 1", "first", "== Stage 2", "second"]
+
+
+def test_an_earlier_failure_stops_it(tmp_path):
+    done = run(recipe(tmp_path, "second 4", "never 0"), status=4)
+    assert words(done.stderr) == ["== Stage 1", "first"] and has_ended(tmp_path / "second")
+
+
+@pytest.mark.parametrize("awaited", ["never", "second"])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_it_before_or_in_its_turn(tmp_path, awaited, number):
+    process = start(recipe(tmp_path, f"{awaited} 0", "never 0"))
+    assert ("second\n" if awaited == "second" else "first\n") in process.stderr
+    while not (tmp_path / "second").exists():
+        time.sleep(0.01)
+    os.killpg(process.pid, number)
+    assert "end\n" not in process.communicate()[1] and process.returncode != 0
+    assert has_ended(tmp_path / "second")

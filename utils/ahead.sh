@@ -1,0 +1,58 @@
+# shellcheck shell=bash
+# shellcheck disable=SC2154 # run.sh sources this after utils/driver.sh, which sets the options' variables
+# Starting a later stage's work early, on the cores that the stages before it leave idle.
+
+ahead_processes=() # by stage
+
+# What the work of this stage prints, until its turn comes.
+ahead_log() {
+  printf '%s\n' "$work/.stage$1.log"
+}
+
+# In a subshell. A trap waits for a command in the foreground to end, so each script runs in the background.
+run_ahead() {
+  trap '' INT # Ctrl-C ends run.sh, which calls stop_ahead
+  trap 'kill $(jobs -p) 2>/dev/null && wait; exit 143' TERM
+  # shellcheck disable=SC2317,SC2329 # it takes the place of the driver's, whose server runs one script at a time
+  run_python() {
+    kill -0 $$ || exit # if run.sh was killed
+    "$PHONEREC_PYTHON" "$@" &
+    wait $!
+  }
+  "$1"
+}
+
+# start_ahead N FUNCTION: start the function now if stage N is still to come, and this run has the whole machine.
+start_ahead() {
+  [ -z "$nj$cmd" ] && ! "$model_only" && [ "$first_stage" -lt "$1" ] && [ "$1" -le "$last_stage" ] || return 0
+  : >"$(ahead_log "$1")"
+  run_ahead "$2" >>"$(ahead_log "$1")" 2>&1 &
+  ahead_processes[$1]=$!
+}
+
+# run_or_await FUNCTION: run it, or if it was started ahead of this stage, show its output and take its exit status.
+run_or_await() {
+  local process=${ahead_processes[current_stage]-} log
+  if [ -z "$process" ]; then
+    "$1"
+    return
+  fi
+  log=$(ahead_log "$current_stage")
+  {
+    while cat && kill -0 "$process" 2>/dev/null; do sleep 0.1; done
+    cat
+  } <"$log" >&2
+  rm -f -- "$log"
+  unset "ahead_processes[current_stage]"
+  wait "$process"
+}
+
+# A step that is killed loses only its work since the last checkpoint.
+stop_ahead() {
+  local number
+  for number in ${ahead_processes[@]+"${!ahead_processes[@]}"}; do
+    kill "${ahead_processes[number]}" 2>/dev/null || true
+    wait "${ahead_processes[number]}" || true
+    rm -f -- "$(ahead_log "$number")"
+  done
+}
