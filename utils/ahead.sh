@@ -38,10 +38,12 @@ run_or_await() {
     return
   fi
   log=$(ahead_log "$current_stage")
+  trap 'exit 130' INT # or bash would ignore one that comes just as cat or sleep ends
   {
     while cat && kill -0 "$process" 2>/dev/null; do sleep 0.1; done
     cat
   } <"$log" >&2
+  trap - INT
   rm -f -- "$log"
   unset "ahead_processes[current_stage]"
   wait "$process"

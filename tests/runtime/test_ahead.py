@@ -1,5 +1,6 @@
 """Work that run.sh starts before its stage."""
 
+import fcntl
 import os
 import signal
 import sys
@@ -9,16 +10,17 @@ import pytest
 
 from tests.helpers import ROOT, run, start, write
 
-# Says its name, leaves a file with its process id, waits for another's file, and exits with a status.
-SCRIPT = """import os, pathlib, sys, time
+# Says its name, leaves a file of that name, waits for another's file, and exits with a status.
+SCRIPT = """import pathlib, sys, time
 name, awaited, status = sys.argv[1:]
 folder = pathlib.Path(__file__).parent
 print(name, file=sys.stderr, flush=True)
-(folder / f".{name}").write_text(str(os.getpid()))
-(folder / f".{name}").rename(folder / name)
+(folder / name).touch()
 deadline = time.monotonic() + 60
 while not (folder / awaited).exists():
-    assert time.monotonic() < deadline
+    if time.monotonic() > deadline:
+        (folder / "outlived").touch()
+        sys.exit(99)
     time.sleep(0.01)
 sys.exit(int(status))
 """
@@ -52,12 +54,11 @@ def words(stderr):
     return [line.split(":")[0] for line in stderr.splitlines() if line]
 
 
-def has_ended(pid_file):
-    try:
-        os.kill(int(pid_file.read_text()), 0)
-    except ProcessLookupError:
-        return True
-    return False
+def was_stopped(folder):
+    """Every process of a run holds its lock, so this waits for the last."""
+    with (folder / "a work/.phonerec-lock").open() as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+    return not (folder / "outlived").exists()
 
 
 def test_it_runs_beside_the_stage_before_and_is_shown_in_its_turn(tmp_path):
@@ -82,7 +83,7 @@ def test_its_failure_ends_the_run_in_its_turn(tmp_path):
 
 def test_an_earlier_failure_stops_it(tmp_path):
     done = run(recipe(tmp_path, "second 4", "never 0"), status=4)
-    assert words(done.stderr) == ["== Stage 1", "first"] and has_ended(tmp_path / "second")
+    assert words(done.stderr) == ["== Stage 1", "first"] and was_stopped(tmp_path)
 
 
 @pytest.mark.parametrize("awaited", ["never", "second"])
@@ -94,4 +95,4 @@ def test_a_signal_stops_it_before_or_in_its_turn(tmp_path, awaited, number):
         time.sleep(0.01)
     os.killpg(process.pid, number)
     assert "end\n" not in process.communicate()[1] and process.returncode != 0
-    assert has_ended(tmp_path / "second")
+    assert was_stopped(tmp_path)
