@@ -54,10 +54,6 @@ def stage_seconds(checkout: Path, work: Path, options: Options) -> dict[int, flo
     return seconds
 
 
-def time_row(title: object, ours: float, theirs: float) -> str:
-    return f"| {title} | {ours:.1f} | {theirs:.1f} | {theirs / ours:.2f} |"
-
-
 def error_rates(work: Path) -> dict[tuple[str, str], str]:
     """By system and set."""
     rows = [row for path in (work / "exp").rglob("results.tsv") for row in read_tsv(path)]
@@ -70,10 +66,11 @@ def main(other: Path, options: Options) -> None:
         our_times, their_times = (stage_seconds(checkout, work, options) for checkout, work in sides)
         ours, theirs = (error_rates(work) for _, work in sides)
 
-    print(f"| stage | seconds | the other's | ratio |\n|{'---|' * 4}")
+    print(f"| stage | seconds | the other's |\n|{'---|' * 3}")
     for stage in sorted(our_times.keys() & their_times.keys()):
-        print(time_row(stage, our_times[stage], their_times[stage]))
-    print(time_row("all", sum(our_times.values()), sum(their_times.values())))
+        print(f"| {stage} | {our_times[stage]:.1f} | {their_times[stage]:.1f} |")
+    our_total, their_total = sum(our_times.values()), sum(their_times.values())
+    print(f"| all, {their_total / our_total:.2f} times as fast | {our_total:.1f} | {their_total:.1f} |")
     print(f"\n| system | dev PER | the other's | test PER | the other's |\n|{'---|' * 5}")
     for system in SYSTEMS:
         if (system, "test") in ours.keys() & theirs.keys():
