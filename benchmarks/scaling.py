@@ -1,55 +1,104 @@
 #!/usr/bin/env python3
-"""Time and peak memory of each training step on <work>'s training set, and on ten copies of it.
+"""Time and peak memory of each step of stages 0 to 6, 13 and 15, on a corpus and on a tenth of it.
 
-<work> is a work folder after stage 2. The copies have speakers of their own, and real features on disk.
-Schedules are short and the same at both sizes. Run it on a quiet machine, after `. ./path.sh`.
+All of LibriSpeech's parts below <librispeech> are trained on, whatever their names, and the schedules are
+short. So the error rates mean nothing. Run it on a quiet machine, after `. ./path.sh` and a first run.sh.
 """
 
-import shutil
+import re
 import tempfile
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from measure import measure
+from measure import ROOT, Cost, measure_command
 
-from phonerec.io.data_dir import DataDir, write_data_dir
+from phonerec.base.machine import usable_cores
+from phonerec.io.atomic import write_lines
+from phonerec.io.data_dir import DataDir
+from phonerec.io.tables import read_table
 from phonerec.runtime.command import run_tool
 
-COPIES = 10
+STAGES = (0, 6), (13, 13), (15, 15)
+SHORT_SCHEDULES = {
+    "train_mono": "--iterations=6 --baum-welch-iterations=1",
+    "train_stc": "--rounds=1 --lower-epochs=1 --merger-epochs=1",
+    "train_detectors": "--gaussians=2 --iterations=1",
+    "train_merger": "--epochs=1",
+    "train_tri": "--rounds=1 --iterations=3",
+    "train_sat": "--rounds=1 --iterations=3 --mllt-iterations=1",
+    "train_tdnn": "--epochs=1 --speeds=1",
+    "make_encoder_features": "--copies=0",
+    "train_pretrained": "--epochs=1 --least-updates=1",
+}
+HELD_OUT = 20  # utterances for each of dev and test, which are the same at both sizes
+LEAST_SECONDS = 10  # on the whole corpus, of a step that gets a row
 
 
-def commands(train: Path, dev: Path, lang: Path, exp: Path) -> Iterator[list[str | Path]]:
-    """Each step's name, followed by its arguments."""
-    mono, stc, detectors = exp / "mono", exp / "stc", exp / "detectors"
-    yield ["make_features", train, dev]
-    yield ["train_mono", "--iterations=8", "--baum-welch-iterations=2", train, lang, mono]
-    yield ["train_stc", "--rounds=1", "--lower-epochs=1", "--merger-epochs=1", train, dev, lang, mono, stc]
-    yield ["train_detectors", "--gaussians=8", "--iterations=1", train, lang, stc, detectors]
+class Transcribed(NamedTuple):
+    audio: Path
+    text: str
 
 
-def run_on_copies(work: Path, copies: int) -> dict[str, tuple[float, float]]:
-    """Each step's seconds and peak megabytes on that many copies of the training set."""
-    originals = DataDir(work / "data/train").utterances()
-    with tempfile.TemporaryDirectory(dir=work) as name:
-        folder = Path(name)
-        utterances = [
-            replace(u, id=f"{n}{u.id}", speaker=f"{n}{u.speaker}") for n in range(copies) for u in originals
-        ]
-        write_data_dir(folder / "train", utterances)
-        shutil.copytree(work / "data/dev", folder / "dev")
-        steps = commands(folder / "train", folder / "dev", work / "data/lang", folder / "exp")
-        return {str(words[0]): measure(*words) for words in steps}
+class Run(NamedTuple):
+    hours: float
+    gigabytes: float  # of the work folder
+    steps: dict[str, Cost]
 
 
-def main(work: Path) -> None:
-    run_on_copies(work, 1)  # fills the kernel and page caches
-    small, large = run_on_copies(work, 1), run_on_copies(work, COPIES)
-    print(f"| step | seconds, 1x | {COPIES}x | ratio | peak MB, 1x | {COPIES}x | ratio |\n|{'---|' * 7}")
-    for step, (seconds, memory) in small.items():
-        more_seconds, more_memory = large[step]
-        times = f"{seconds:.1f} | {more_seconds:.1f} | {more_seconds / seconds:.1f}"
-        print(f"| `{step}` | {times} | {memory:.0f} | {more_memory:.0f} | {more_memory / memory:.2f} |")
+def write_part(folder: Path, utterances: Sequence[Transcribed]) -> None:
+    """As LibriSpeech has it, with links to the audio."""
+    write_lines(folder / "0/0/0.trans.txt", (f"{audio.stem} {text}" for audio, text in utterances))
+    for audio, _ in utterances:
+        (folder / "0/0" / audio.name).symlink_to(audio.absolute())
+
+
+def step_costs(work: Path) -> dict[str, Cost]:
+    """From the logs, in the order of the run."""
+    costs = {}
+    for path in sorted(work.rglob("log/*.log"), key=lambda path: path.stat().st_mtime):
+        if end := re.search(r"# peak memory (\d+) MB\n# ended .* after (\S+) s", path.read_text()):
+            costs[f"`{path.stem}`, {path.parent.parent.name}"] = Cost(float(end[2]), float(end[1]))
+    return costs
+
+
+def run_recipe(train: Sequence[Transcribed], held_out: Sequence[Transcribed]) -> Run:
+    with tempfile.TemporaryDirectory() as name:
+        corpus, conf, work = (Path(name, part) for part in ("corpus", "conf", "work"))
+        write_part(corpus / "train-clean-5", train)
+        write_part(corpus / "dev-clean", held_out[:HELD_OUT])
+        write_part(corpus / "test-clean", held_out[HELD_OUT:])
+        for step, options in SHORT_SCHEDULES.items():
+            write_lines(conf / f"{step}.conf", options.split())
+        flags = "--corpus=librispeech", f"--corpus-dir={corpus}", f"--conf-dir={conf}", f"--work-dir={work}"
+        for first, last in STAGES:
+            stages = f"--stage={first}", f"--stop-stage={last}"
+            measure_command([ROOT / "run.sh", *flags, *stages, f"--nj={usable_cores()}"])
+        hours = sum(DataDir(work / "data/train").num_frames() or []) / 360_000
+        size = sum(path.stat().st_size for path in work.rglob("*") if path.is_file())
+        return Run(hours, size / 1e9, step_costs(work))
+
+
+def main(librispeech: Path) -> None:
+    utterances = [
+        Transcribed(audio, text)
+        for path in sorted(librispeech.rglob("*.trans.txt"))
+        for key, text in read_table(path).items()
+        if (audio := path.with_name(f"{key}.flac")).exists()
+    ]
+    held_out = utterances[:HELD_OUT] + utterances[-HELD_OUT:]
+    speakers = {audio.stem.partition("-")[0] for audio, _ in held_out}
+    train = [utterance for utterance in utterances if utterance.audio.stem.partition("-")[0] not in speakers]
+    small, large = run_recipe(train[::10], held_out), run_recipe(train, held_out)
+
+    sizes = f"{small.hours:.1f} h | {large.hours:.1f} h | ratio"
+    print(f"| step | seconds, {sizes} | peak MB, {sizes} |\n|{'---|' * 7}")
+    for step, (seconds, memory) in small.steps.items():
+        more_seconds, more_memory = large.steps[step]
+        if more_seconds >= LEAST_SECONDS or more_memory > 1.5 * memory:
+            times = f"{seconds:.1f} | {more_seconds:.1f} | {more_seconds / max(seconds, 0.1):.1f}"
+            print(f"| {step} | {times} | {memory:.0f} | {more_memory:.0f} | {more_memory / memory:.2f} |")
+    print(f"\nThe work folders take {small.gigabytes:.1f} and {large.gigabytes:.1f} GB.")
 
 
 if __name__ == "__main__":
