@@ -5,8 +5,6 @@ set -euo pipefail
 root=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd)
 # shellcheck source=utils/driver.sh
 . "$root/utils/driver.sh"
-# shellcheck source=utils/ahead.sh
-. "$root/utils/ahead.sh"
 # shellcheck source=utils/claims.sh
 . "$root/utils/claims.sh"
 parse_options "$@"

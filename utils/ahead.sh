@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# shellcheck disable=SC2154 # run.sh sources this after utils/driver.sh, which sets the options' variables
+# shellcheck disable=SC2154 # utils/driver.sh sources this, and sets the options' variables
 # Starting a later stage's work early, on the cores that the stages before it leave idle.
 
 ahead_processes=() # by stage

@@ -1,6 +1,8 @@
 # shellcheck shell=bash
 # The options and helpers of run.sh, which sets $root and sources this.
 : "${root:?}"
+# shellcheck source=utils/ahead.sh
+. "$root/utils/ahead.sh"
 
 readonly DOWNLOAD_FAILED=3 # a prepare script's exit status
 readonly REPORT_STAGE=14

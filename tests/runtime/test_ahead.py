@@ -34,7 +34,6 @@ def recipe(tmp_path, first, second):
         f"""set -euo pipefail
 root={ROOT} PHONEREC_PYTHON={sys.executable}
 . "$root/utils/driver.sh"
-. "$root/utils/ahead.sh"
 parse_options --work-dir "{tmp_path}/a work" "$@"
 write_report() {{ :; }}
 claim_work_folder
