@@ -162,13 +162,13 @@ def _pair_rows(matrix: Words, width: int) -> Words:
 
 
 @kernel
-def _pair_rows_of_transpose(matrix: Words, width: int) -> Words:
-    pairs = _pair_columns(matrix, width)
+def _pair_rows_of_transpose(matrix: Words) -> Words:
+    pairs = _pair_columns(matrix, COLUMNS)
     depth = pairs.shape[1]
-    panels = _empty_panels(len(pairs) // width, depth, width)
+    panels = _empty_panels(len(pairs) // COLUMNS, depth, COLUMNS)
     in_squares = depth - depth % _WIDTH
     for row in range(0, len(pairs), _WIDTH):
-        panel, column = panels[row // width], row % width
+        panel, column = panels[row // COLUMNS], row % COLUMNS
         for i in range(0, in_squares, _WIDTH):
             _transpose_square(pairs[row, i:], depth, panel[i, column:])
         for i in range(in_squares, depth):
@@ -185,15 +185,12 @@ def multiply(left: Words, transpose_left: bool, right: Words, transpose_right: b
     over the end of a row is overwritten, since the last panel comes first.
     """
     rows, width = left.shape[int(transpose_left)], right.shape[int(not transpose_right)]
-    tile_rows, tile_columns = np.intp(ROWS), np.intp(COLUMNS)  # numba would compile anew for a constant
     if transpose_left:
         whole_rows = _count(rows, ROWS) * ROWS
-        pairs, strides = _pair_rows(left, whole_rows).ravel(), (np.intp(1), whole_rows)
+        pairs, strides = _pair_rows(left, whole_rows).ravel(), (1, whole_rows)
     else:
-        pairs, strides = _pair_columns(left, tile_rows).ravel(), (_count(left.shape[1], 2), np.intp(1))
-    panels = (
-        _pair_rows_of_transpose(right, tile_columns) if transpose_right else _pair_rows(right, tile_columns)
-    )
+        pairs, strides = _pair_columns(left, ROWS).ravel(), (_count(left.shape[1], 2), 1)
+    panels = _pair_rows_of_transpose(right) if transpose_right else _pair_rows(right, COLUMNS)
     for panel in range(len(panels) - 1, -1, -1):
         for row in range(0, rows, ROWS):
             tile = product[row * width + panel * COLUMNS :]
