@@ -31,10 +31,15 @@ def _command(script, arguments):
     return [sys.executable if str(script).endswith(".py") else "bash", ROOT / script, *map(str, arguments)]
 
 
+def _heed_ctrl_c():
+    """Tests that a shell runs in the background inherit an ignored SIGINT, which bash cannot trap."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(script, *arguments, **settings):
     """Start a script in a process group of its own, so that a test can kill all of it."""
-    command = _command(script, arguments)
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True, **settings)
+    settings = {"start_new_session": True, "preexec_fn": _heed_ctrl_c} | settings
+    return subprocess.Popen(_command(script, arguments), stderr=subprocess.PIPE, text=True, **settings)
 
 
 def kill_once_there(process, path):
