@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, float64, int32, paired
+from phonerec.base.arrays import Floats, Ints, float64, int32, paired
 from phonerec.lang.grammar import END_WORD, Grammar
 from phonerec.lang.kneser_ney import FIXED_DISCOUNTS
 
@@ -21,32 +21,48 @@ class _Ngrams(NamedTuple):
     suffix: Ints  # all but the first, likewise
     symbol: Ints
     occurrences: Ints
-    starts_sentence: Array
+    openings: Ints  # the occurrences that no symbol precedes, at the start of a sentence or after a gap
 
 
-def _count(symbols: Ints, lengths: Ints, order: int) -> list[_Ngrams]:
-    """From unigrams up. The first unigram is the start of a sentence."""
-    ends = np.cumsum(lengths)
+def _marked(symbols: Ints, lengths: Ints, vocabulary: Ints) -> tuple[Ints, Ints]:
+    """The text with each sentence's start and end, and how many symbols of history each place has.
+
+    A symbol that is not in `vocabulary` is a gap, where that number is -1.
+    """
+    ends = np.cumsum(lengths, dtype=int)
     boundaries = np.column_stack([ends - lengths, ends]).ravel()
-    text = np.insert(symbols.astype(np.int32), boundaries, np.tile([_START, END_WORD], len(lengths)))
-    depth = np.arange(len(text)) - np.repeat(ends - lengths + 2 * np.arange(len(lengths)), lengths + 2)
+    text = np.insert(int32(symbols), boundaries, np.tile([_START, END_WORD], len(lengths)))
+    is_gap = np.insert(~np.isin(symbols, vocabulary), boundaries, False)
+    places = np.arange(len(text), dtype=np.int32)
+    history_starts = np.where(is_gap, places + 1, places * (text == _START))
+    return text, places - np.maximum.accumulate(history_starts)
+
+
+def _count(symbols: Ints, lengths: Ints, order: int, vocabulary: Ints) -> list[_Ngrams]:
+    """From unigrams up. The first unigram is the start of a sentence."""
+    text, depth = _marked(symbols, lengths, vocabulary)
+    # So that unseen symbols are unigrams too, all follow the text once, uncounted.
+    counted = len(text)
+    text = np.concatenate([text, int32([_START, END_WORD]), int32(vocabulary)])
+    depth = np.pad(depth, (0, len(text) - counted))
     orders, ending_here = [], np.zeros(len(text), np.int32)
     for size in range(1, order + 1):
         places = np.flatnonzero(depth >= size - 1)
         keys = paired(ending_here[places - 1], text[places] - _START)
-        _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        example = np.empty(len(counts), int)
-        example[inverse] = places
-        orders.append(
-            _Ngrams(
-                ending_here[example - 1],
-                ending_here[example],
-                text[example],
-                counts,
-                depth[example] == size - 1,
-            )
+        distinct = np.unique(keys)
+        ngram_at = np.searchsorted(distinct, keys)
+        example = np.empty(len(distinct), np.int32)
+        example[ngram_at] = places
+        is_counted = places < counted
+        is_opening = is_counted & (depth[places] == size - 1)
+        occurrences, openings = (
+            int32(np.bincount(ngram_at[chosen], minlength=len(distinct)))
+            for chosen in (is_counted, is_opening)
         )
-        ending_here[places] = inverse
+        orders.append(
+            _Ngrams(ending_here[example - 1], ending_here[example], text[example], occurrences, openings)
+        )
+        ending_here[places] = ngram_at
     return orders
 
 
@@ -61,9 +77,13 @@ def _discounts(counts: Ints) -> Floats:
     return np.append(0, discounts)[np.minimum(counts, 3)]
 
 
-def kneser_ney_grammar(symbols: Ints, lengths: Ints, order: int) -> Grammar:
-    """`symbols` holds sentences of these `lengths` end to end, numbered from 1. `order` is at least 2."""
-    orders = _count(symbols, lengths, order)
+def kneser_ney_grammar(symbols: Ints, lengths: Ints, order: int, vocabulary: Ints | None = None) -> Grammar:
+    """`symbols` holds sentences of these `lengths` end to end, numbered from 1. `order` is at least 2.
+
+    Every symbol of `vocabulary` gets a probability, and any other is a gap, across which nothing is counted.
+    By default it has the symbols of the sentences.
+    """
+    orders = _count(symbols, lengths, order, np.unique(symbols) if vocabulary is None else vocabulary)
     # Each n-gram below the highest order is a state, so state 0 starts a sentence. The empty history is last.
     first_state = np.cumsum([0, *(len(ngrams.symbol) for ngrams in orders[:-1])])
     empty = first_state[-1]
@@ -74,10 +94,11 @@ def kneser_ney_grammar(symbols: Ints, lengths: Ints, order: int) -> Grammar:
         counts = ngrams.occurrences
         if not is_highest:
             predecessors = np.bincount(orders[index + 1].suffix, minlength=len(counts))
-            counts = np.where(ngrams.starts_sentence, counts, predecessors) * is_arc
+            counts = (ngrams.openings + predecessors) * is_arc
         taken = _discounts(counts)
         totals = np.bincount(ngrams.history, counts, len(shorter))
-        spare = np.bincount(ngrams.history, taken, len(shorter)) / np.maximum(totals, 1) + (totals == 0)
+        is_unseen, totals = totals == 0, np.maximum(totals, 1)
+        spare = np.bincount(ngrams.history, taken, len(shorter)) / totals + is_unseen
         shorter = (counts - taken) / totals[ngrams.history] + spare[ngrams.history] * shorter[ngrams.suffix]
 
         below = first_state[index - 1] if index else empty

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from phonerec.io.arpa import read_arpa, write_arpa
+from phonerec.lang.array_ngram import kneser_ney_grammar
 from phonerec.lang.grammar import END_WORD, ngram_grammar
 from phonerec.lang.kneser_ney import kneser_ney, with_more_words
 from phonerec.lang.ngram import END, START, log_prob
@@ -91,3 +92,25 @@ def test_another_reader_of_the_file_gives_the_decoders_probabilities(tmp_path):
             total += weight
         assert total / math.log(10) == pytest.approx(theirs.log_s(sentence))
     assert sum(theirs.p(("w0", "w1", word)) for word in (*WORDS, END)) == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("order", [2, 3, 6])
+@pytest.mark.parametrize("name", ["zipf", "zipf with gaps", *TEXTS])
+def test_the_model_on_arrays_is_the_same_with_unseen_and_unknown_words(name, order):
+    text = TEXTS.get(name, zipf_text())
+    vocabulary = [word for word in WORDS if word not in ("w1", "w7") or name != "zipf with gaps"]
+    numbers = {word: number for number, word in enumerate([*WORDS, "?"], 1)}
+    ids = {word: numbers[word] for word in vocabulary}
+    on_arrays = kneser_ney_grammar(
+        np.array([numbers[word] for sentence in text for word in sentence], int),
+        np.array([len(sentence) for sentence in text], int),
+        order,
+        np.array(list(ids.values())),
+    )
+    model = kneser_ney(text, vocabulary, order).model
+    for sentence in [*zipf_text(60), ["w59", "w0", "w58"]]:
+        state, history = np.zeros(1, int), (START,)
+        for word in [*(word for word in sentence if word in ids), END]:
+            state, weight = on_arrays.step(state, np.array([ids.get(word, END_WORD)]))
+            assert weight[0] == pytest.approx(log_prob(model, history, word), abs=1e-9)
+            history = (*history, word)[1 - order :]

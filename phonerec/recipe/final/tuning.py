@@ -11,8 +11,8 @@ from phonerec.base.errors import at
 from phonerec.base.option import group, option
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
-from phonerec.lang.grammar import Grammar, ngram_grammar
-from phonerec.lang.kneser_ney import kneser_ney
+from phonerec.lang.array_ngram import kneser_ney_grammar
+from phonerec.lang.grammar import Grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.transitions import Segments
@@ -40,17 +40,15 @@ def longer_ngram(train: DataDir, lang: Lang, ali: Path, options: TuningOptions) 
     """A Kneser-Ney n-gram of the training set alone, for rescoring."""
     if isinstance(lang, WordLang):
         order = options.word_order
-        transcripts = [[variants[0][0] for variants in lang.spoken(train, key)] for key in train.ids]
+        transcripts = (int32([variants[0][0] for variants in lang.spoken(train, key)]) for key in train.ids)
     else:
         order = options.phone_order
         alignments = alignments_of(ali, train)  # they say which pronunciation was used
-        aligned = [key for key in train.ids if key in alignments.index]
-        transcripts = [alignments.segments(key).symbol.tolist() for key in aligned]
-    names = lang.scored_names()
-    silences = lang.symbols.silences
-    sentences = ([names[symbol] for symbol in symbols if symbol not in silences] for symbols in transcripts)
-    ids = {lang.symbols.names[symbol]: symbol for symbol in lang.symbols.speech}
-    return ngram_grammar(kneser_ney(sentences, list(ids), order).model, ids)
+        transcripts = (alignments.segments(key).symbol for key in train.ids if key in alignments.index)
+    symbols = lang.symbols
+    sentences = [transcript[~np.isin(transcript, symbols.silences)] for transcript in transcripts]
+    lengths = int32([len(sentence) for sentence in sentences])
+    return kneser_ney_grammar(np.concatenate([int32([]), *sentences]), lengths, order, int32(symbols.speech))
 
 
 def example_arrays(
