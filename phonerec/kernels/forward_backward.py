@@ -11,6 +11,7 @@ from phonerec.kernels.lanes import LANES
 from phonerec.kernels.types import Graph, Hmms, Mixtures
 
 _STEPS, _NEGLIGIBLE = 16, 36.0  # rows of the table for each unit of distance; where it ends
+_LEAST_LOG_POSTERIOR = -30.0
 
 
 def _taylor_table() -> Floats:
@@ -177,6 +178,8 @@ def backward(
 ) -> None:
     """The backward pass, over the visits that `forward` recorded. `total` is what that returned.
 
+    A state whose posterior is negligible is pruned, which leaves far fewer than the forward beam does.
+
     occupancy: frames x pdfs; gets the posteriors added
     stays, leaves: for each HMM state; get the expected counts of its self-loop and forward transition added
     """
@@ -199,23 +202,26 @@ def backward(
                 known = node_stamp[now, target[arc]] == t + 1
                 entering = node_beta[now, target[arc]] if known else -np.inf
             else:
+                known, is_held = node_stamp[later, target[arc]] == t + 2, arc_stamp[arc] == t + 2
+                if not (known or is_held):
+                    continue
                 state = first_state[unit[arc]]
-                known = node_stamp[later, target[arc]] == t + 2
                 onward = node_beta[later, target[arc]] if known else -np.inf
                 for s in range(first_state[unit[arc] + 1] - state - 1, -1, -1):
-                    after_staying = ahead[arc, s] if arc_stamp[arc] == t + 2 else -np.inf
+                    after_staying = ahead[arc, s] if is_held else -np.inf
                     staying, leaving = after_staying + stay[state + s], onward + leave[state + s]
                     beta = log_add(staying, leaving)
-                    if alpha[visit, s] + beta - total > -30.0:
+                    ahead[arc, s], onward = -np.inf, after_staying
+                    if alpha[visit, s] + beta - total > _LEAST_LOG_POSTERIOR:
                         stayed = math.exp(alpha[visit, s] + staying - total)
                         left = math.exp(alpha[visit, s] + leaving - total)
                         stays[state + s] += stayed
                         leaves[state + s] += left
                         occupancy[t, pdf[state + s]] += stayed + left
-                    ahead[arc, s] = beta + scores[t, pdf[state + s]]
-                    onward = after_staying
-                arc_stamp[arc] = t + 1
+                        ahead[arc, s], arc_stamp[arc] = beta + scores[t, pdf[state + s]], t + 1
                 entering = ahead[arc, 0]
+            if entering == -np.inf:
+                continue
             node = source[arc]
             before = node_beta[now, node] if node_stamp[now, node] == t + 1 else -np.inf
             node_beta[now, node], node_stamp[now, node] = log_add(before, entering + weight[arc]), t + 1
