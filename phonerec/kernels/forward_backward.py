@@ -178,7 +178,7 @@ def backward(
 ) -> None:
     """The backward pass, over the visits that `forward` recorded. `total` is what that returned.
 
-    A state whose posterior is negligible is pruned, which leaves far fewer than the forward beam does.
+    It prunes states of negligible posterior, and so keeps far fewer states than the forward pass's beam.
 
     occupancy: frames x pdfs; gets the posteriors added
     stays, leaves: for each HMM state; get the expected counts of its self-loop and forward transition added
@@ -199,19 +199,19 @@ def backward(
         for visit in range(first_visit[t + 1] - 1, first_visit[t] - 1, -1):
             arc = visited[visit]
             if unit[arc] == 0:
-                known = node_stamp[now, target[arc]] == t + 1
-                entering = node_beta[now, target[arc]] if known else -np.inf
+                target_is_active = node_stamp[now, target[arc]] == t + 1
+                entering = node_beta[now, target[arc]] if target_is_active else -np.inf
             else:
-                known, is_held = node_stamp[later, target[arc]] == t + 2, arc_stamp[arc] == t + 2
-                if not (known or is_held):
+                target_is_active = node_stamp[later, target[arc]] == t + 2
+                arc_is_active = arc_stamp[arc] == t + 2
+                if not (target_is_active or arc_is_active):
                     continue
                 state = first_state[unit[arc]]
-                onward = node_beta[later, target[arc]] if known else -np.inf
+                onward = node_beta[later, target[arc]] if target_is_active else -np.inf
                 for s in range(first_state[unit[arc] + 1] - state - 1, -1, -1):
-                    after_staying = ahead[arc, s] if is_held else -np.inf
+                    after_staying = ahead[arc, s] if arc_is_active else -np.inf
                     staying, leaving = after_staying + stay[state + s], onward + leave[state + s]
                     beta = log_add(staying, leaving)
-                    ahead[arc, s], onward = -np.inf, after_staying
                     if alpha[visit, s] + beta - total > _LEAST_LOG_POSTERIOR:
                         stayed = math.exp(alpha[visit, s] + staying - total)
                         left = math.exp(alpha[visit, s] + leaving - total)
@@ -219,6 +219,9 @@ def backward(
                         leaves[state + s] += left
                         occupancy[t, pdf[state + s]] += stayed + left
                         ahead[arc, s], arc_stamp[arc] = beta + scores[t, pdf[state + s]], t + 1
+                    else:
+                        ahead[arc, s] = -np.inf
+                    onward = after_staying
                 entering = ahead[arc, 0]
             if entering == -np.inf:
                 continue
