@@ -52,6 +52,21 @@ class Reader:
     def real(self) -> float:
         return float(struct.unpack("<xf", self._take(5))[0])
 
+    def peek_integer(self, skip: int) -> int:
+        """The integer that starts `skip` bytes ahead, without moving on."""
+        start = self._position
+        self._take(skip)
+        value, self._position = self.integer(), start
+        return value
+
+    def fields(self, layout: struct.Struct) -> tuple[bytes, ...]:
+        """The next strings of bytes, whose lengths `layout` gives."""
+        return layout.unpack(self._take(layout.size))
+
+    def integer_rows(self, rows: int, columns: int) -> Ints:
+        """Single integers, as a table."""
+        return np.frombuffer(self._take(5 * rows * columns), "u1, <i4")["f1"].reshape(rows, columns)
+
     def integers(self) -> Ints:
         return np.frombuffer(self._take(4 * self.integer()), "<i4")
 

@@ -1,14 +1,20 @@
 """Kaldi's final.mdl: a transition model, followed by diagonal GMMs unless it belongs to a network."""
 
+import struct
+from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, offsets
+from phonerec.base.arrays import Floats, Ints, int32, offsets
 from phonerec.io import kaldi_binary as binary
 from phonerec.io.atomic import write_bytes
 from phonerec.io.kaldi_binary import Reader
+
+_MIXTURE_START = b"<DiagGMM> <GCONSTS> FV "  # which its number of Gaussians follows
+_MAX_MIXTURE_VALUES = 1 << 30
 
 
 class TopologyState(NamedTuple):
@@ -56,8 +62,7 @@ def _read_transitions(reader: Reader) -> TransitionModel:
     topologies = tuple(_read_topology(reader) for _ in range(count))
     reader.expect("</Topology>")
     reader.expect("<Triples>")
-    num_triples = reader.integer()
-    triples = [(reader.integer(), reader.integer(), reader.integer()) for _ in range(num_triples)]
+    triples = int32(reader.integer_rows(reader.integer(), 3))
     reader.expect("</Triples>")
     reader.expect("<LogProbs>")
     log_probs = reader.vector()
@@ -65,39 +70,56 @@ def _read_transitions(reader: Reader) -> TransitionModel:
     reader.expect("</TransitionModel>")
 
     num_transitions = 0
-    for phone, state, pdf in triples:
-        topology = topology_of_phone[phone] if 0 < phone < len(topology_of_phone) else -1
+    topology_indices = topology_of_phone.tolist()
+    for phone, state, pdf in triples.tolist():
+        topology = topology_indices[phone] if 0 < phone < len(topology_indices) else -1
         if not 0 <= topology < count or not 0 <= state < len(topologies[topology]) or pdf < 0:
             raise reader.error(f"phone {phone} has no state {state} in the topology, found")
         num_transitions += len(topologies[topology][state].transitions)
-    if not triples or len(log_probs) != num_transitions + 1:
+    if not len(triples) or len(log_probs) != num_transitions + 1:
         raise reader.error("the transition probabilities do not fit the topology")
-    return TransitionModel(phones, topology_of_phone, topologies, np.array(triples, np.int32), log_probs)
+    return TransitionModel(phones, topology_of_phone, topologies, triples, log_probs)
+
+
+@lru_cache(maxsize=1024)
+def _mixture_layout(size: int, dim: int) -> tuple[tuple[bytes, ...], struct.Struct]:
+    """The five strings around the four arrays of a mixture, and the layout of all nine in turn."""
+    length, shape = binary.integer(size), binary.integer(size) + binary.integer(dim)
+    marks = (
+        _MIXTURE_START + length,
+        b"<WEIGHTS> FV " + length,
+        b"<MEANS_INVVARS> FM " + shape,
+        b"<INV_VARS> FM " + shape,
+        b"</DiagGMM> ",
+    )
+    counts = size, size, size * dim, size * dim
+    pairs = "".join(f"{len(mark)}s{4 * count}s" for mark, count in zip(marks, counts, strict=False))
+    return marks, struct.Struct(f"{pairs}{len(marks[-1])}s")
+
+
+def _read_mixture(reader: Reader, dim: int) -> tuple[bytes, ...]:
+    """The bytes of a mixture's arrays, in the order of `Gaussians`. Token by token, this would take long."""
+    size = reader.peek_integer(len(_MIXTURE_START))
+    if size > 0 and 0 < size * dim < _MAX_MIXTURE_VALUES:
+        marks, layout = _mixture_layout(size, dim)
+        fields = reader.fields(layout)
+        if fields[::2] == marks:
+            return fields[1::2]
+    raise reader.error(f"expected a <DiagGMM> of {dim} features in single precision, but found other data")
 
 
 def _read_gaussians(reader: Reader) -> Gaussians:
     reader.expect("<DIMENSION>")
     dim = reader.integer()
     reader.expect("<NUMPDFS>")
-    mixtures = []
-    for _ in range(reader.integer()):
-        reader.expect("<DiagGMM>")
-        reader.expect("<GCONSTS>")
-        constants = reader.vector()
-        reader.expect("<WEIGHTS>")
-        weights = reader.vector()
-        reader.expect("<MEANS_INVVARS>")
-        means = reader.matrix()
-        reader.expect("<INV_VARS>")
-        inverses = reader.matrix()
-        reader.expect("</DiagGMM>")
-        if not 0 < len(weights) == len(constants) or not means.shape == inverses.shape == (len(weights), dim):
-            raise reader.error("the parts of a mixture differ in size")
-        mixtures.append((constants, weights, means, inverses))
+    mixtures = [_read_mixture(reader, dim) for _ in range(reader.integer())]
     if not mixtures:
         raise reader.error("found no mixtures")
-    first = offsets(len(mixture[0]) for mixture in mixtures)
-    return Gaussians(first, *(np.concatenate(part) for part in zip(*mixtures, strict=True)))
+    first = offsets(len(mixture[0]) // 4 for mixture in mixtures)
+    constants, weights, means, inverses = (
+        np.frombuffer(bytearray().join(parts), "<f4") for parts in zip(*mixtures, strict=True)
+    )
+    return Gaussians(first, constants, weights, means.reshape(-1, dim), inverses.reshape(-1, dim))
 
 
 def read_transition_model(path: Path) -> TransitionModel:
@@ -135,13 +157,14 @@ def _transition_bytes(model: TransitionModel) -> list[bytes]:
 
 
 def _gaussian_bytes(gaussians: Gaussians) -> list[bytes]:
-    parts = [b"<DIMENSION> ", binary.integer(gaussians.inverse_variances.shape[1])]
-    parts += [b"<NUMPDFS> ", binary.integer(len(gaussians.first) - 1)]
-    for rows in map(slice, gaussians.first[:-1], gaussians.first[1:]):
-        parts += [b"<DiagGMM> <GCONSTS> ", binary.vector(gaussians.constants[rows])]
-        parts += [b"<WEIGHTS> ", binary.vector(gaussians.weights[rows])]
-        parts += [b"<MEANS_INVVARS> ", binary.matrix(gaussians.means_over_variances[rows])]
-        parts += [b"<INV_VARS> ", binary.matrix(gaussians.inverse_variances[rows]), b"</DiagGMM> "]
+    dim = gaussians.inverse_variances.shape[1]
+    arrays = [array.astype("<f4") for array in gaussians[1:]]
+    parts = [b"<DIMENSION> ", binary.integer(dim), b"<NUMPDFS> ", binary.integer(len(gaussians.first) - 1)]
+    for start, end in pairwise(gaussians.first.tolist()):
+        marks, _ = _mixture_layout(end - start, dim)
+        for mark, array in zip(marks, arrays, strict=False):
+            parts += [mark, array[start:end].tobytes()]
+        parts.append(marks[-1])
     return parts
 
 
