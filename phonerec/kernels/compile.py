@@ -29,6 +29,7 @@ class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
 
 
 _SETTINGS = {"nogil": True, "cache": FOLDER is not None, "error_model": "numpy", "no_cfunc_wrapper": True}
+_REORDERING = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def _compiled(function: F, **settings: object) -> F:
@@ -47,7 +48,12 @@ def kernel(function: F) -> F:
 
 def vector_kernel(function: F) -> F:
     """A kernel whose sums may be reordered for SIMD. Infinities keep their meaning."""
-    return _compiled(function, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    return _compiled(function, fastmath=_REORDERING)
+
+
+def leaf_kernel(function: F) -> F:
+    """A vector kernel that makes no array, and so need not count references. For calls in a tight loop."""
+    return _compiled(function, fastmath=_REORDERING, _nrt=False)
 
 
 def inlined(function: F) -> F:

@@ -1,9 +1,11 @@
 """Log-likelihoods of Gaussian mixtures, for one pdf and one block of frames at a time."""
 
+from typing import Any
+
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.kernels.compile import inlined, kernel, unsigned, vector_kernel
+from phonerec.kernels.compile import inlined, kernel, leaf_kernel, unsigned, vector_kernel
 from phonerec.kernels.exp_log import exp_negative, log_positive
 from phonerec.kernels.lanes import LANES, filled, larger, load, prefetch, store
 from phonerec.kernels.types import Hmms, Mixtures
@@ -36,33 +38,51 @@ def to_blocks(frames: Floats, blocks: Floats) -> None:
             store(blocks, ((2 * b + 1) * dim + d) * LANES, x * x)
 
 
-@vector_kernel
+@inlined
+def _log_likelihoods(
+    natural: Floats, low: int, high: int, blocks: Floats, block: int, scratch: Floats, next_low: int
+) -> Any:
+    """The scores of a block's frames, as a row of lanes, under the mixture of Gaussians `low` to `high`.
+
+    The Gaussians from `next_low` are fetched meanwhile: a search asks for mixtures in no order.
+    """
+    width, peak = blocks.shape[1], filled(-np.inf)
+    for g in range(low, high, 4):
+        g0, g1, g2, g3 = four_rows(g, high)
+        s0, s1 = filled(natural[g0, width]), filled(natural[g1, width])
+        s2, s3 = filled(natural[g2, width]), filled(natural[g3, width])
+        for d in range(width):
+            x = load(blocks, (block * width + d) * LANES)
+            prefetch(natural, (next_low + g - low) * natural.shape[1] + 4 * d)
+            s0, s1 = s0 + x * natural[g0, d], s1 + x * natural[g1, d]
+            s2, s3 = s2 + x * natural[g2, d], s3 + x * natural[g3, d]
+        peak = larger(larger(peak, larger(s0, s1)), larger(s2, s3))
+        store(scratch, (g - low) * LANES, s0)
+        store(scratch, (g - low + 1) * LANES, s1)
+        store(scratch, (g - low + 2) * LANES, s2)
+        store(scratch, (g - low + 3) * LANES, s3)
+    total = filled(0)
+    for m in range(high - low):
+        total = total + exp_negative(load(scratch, m * LANES) - peak)
+    return peak + log_positive(total)
+
+
+@leaf_kernel
+def score_block(mixtures: Mixtures, pdf: int, block: int, block_scores: Floats) -> None:
+    """Fill one row of `block_scores`, pdfs x LANES, for the frames of `block`."""
+    natural, first, blocks, scratch = mixtures
+    low, high = first[pdf], first[pdf + 1]
+    store(block_scores, pdf * LANES, _log_likelihoods(natural, low, high, blocks, block, scratch, low + 4))
+
+
+@leaf_kernel
 def score_pdfs(mixtures: Mixtures, pdfs: Ints, count: int, block: int, scores: Floats) -> None:
     """Fill one block's rows of `scores`, frames x pdfs, in the columns pdfs[:count]."""
     natural, first, blocks, scratch = mixtures
-    width, start = blocks.shape[1], block * LANES
+    start = block * LANES
     for i in range(count):
-        low, high, peak = first[pdfs[i]], first[pdfs[i] + 1], filled(-np.inf)
-        # The next mixture is fetched meanwhile: a search asks for them in no order.
-        ahead = first[pdfs[min(i + 1, count - 1)]] * natural.shape[1]
-        for g in range(low, high, 4):
-            g0, g1, g2, g3 = four_rows(g, high)
-            s0, s1 = filled(natural[g0, width]), filled(natural[g1, width])
-            s2, s3 = filled(natural[g2, width]), filled(natural[g3, width])
-            for d in range(width):
-                x = load(blocks, (block * width + d) * LANES)
-                prefetch(natural, ahead + (g - low) * natural.shape[1] + 4 * d)
-                s0, s1 = s0 + x * natural[g0, d], s1 + x * natural[g1, d]
-                s2, s3 = s2 + x * natural[g2, d], s3 + x * natural[g3, d]
-            peak = larger(larger(peak, larger(s0, s1)), larger(s2, s3))
-            store(scratch, (g - low) * LANES, s0)
-            store(scratch, (g - low + 1) * LANES, s1)
-            store(scratch, (g - low + 2) * LANES, s2)
-            store(scratch, (g - low + 3) * LANES, s3)
-        total = filled(0)
-        for m in range(high - low):
-            total = total + exp_negative(load(scratch, m * LANES) - peak)
-        store(scratch, 0, peak + log_positive(total))
+        low, high, next_low = first[pdfs[i]], first[pdfs[i] + 1], first[pdfs[min(i + 1, count - 1)]]
+        store(scratch, 0, _log_likelihoods(natural, low, high, blocks, block, scratch, next_low))
         column = np.uintp(pdfs[i])
         for lane in range(min(LANES, len(scores) - start)):
             scores[np.uintp(start + lane), column] = scratch[lane]
@@ -75,7 +95,7 @@ def score_all_frames(mixtures: Mixtures, pdfs: Ints, scores: Floats) -> None:
         score_pdfs(mixtures, pdfs, len(pdfs), block, scores)
 
 
-@kernel
+@leaf_kernel
 def score_arcs(
     mixtures: Mixtures,
     hmms: Hmms,

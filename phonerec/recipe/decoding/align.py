@@ -28,11 +28,10 @@ from phonerec.recipe.decoding.landmark_constraints import (
     report_relaxed,
 )
 from phonerec.runtime.jobs import Jobs, Shard, listed
+from phonerec.search.alignment import best_alignment
 from phonerec.search.context import in_context
 from phonerec.search.forward_backward import Posteriors, forward_backward
 from phonerec.search.graph import transcript_graph
-from phonerec.search.segments import segment_alignment
-from phonerec.search.viterbi import best_path
 from phonerec.workdir.acoustic import AcousticModel, check_phones, copy_phones
 
 T = TypeVar("T")
@@ -89,24 +88,23 @@ class Aligner:
         return self._latest_graph[key]
 
     def _search(
-        self, search: Callable[[Graph, Hmms, Scores, float], T], key: str, hmms: Hmms, scores: Scores
-    ) -> T:
+        self, search: Callable[[Graph, Hmms, Scores, float], T | None], key: str, hmms: Hmms, scores: Scores
+    ) -> T | None:
+        if not len(scores) or key in self.misfits:
+            return None
         graph = self._graph(key)
         beam = self._options.beam
         retry_beam = math.inf if len(scores) * len(graph.unit) < _MAX_UNPRUNED else 10 * beam
-        return search(graph, hmms, scores, beam) or search(graph, hmms, scores, retry_beam)
-
-    def _is_alignable(self, key: str, scores: Scores) -> bool:
-        return len(scores) > 0 and key not in self.misfits
+        found = search(graph, hmms, scores, beam)
+        return search(graph, hmms, scores, retry_beam) if found is None else found
 
     def viterbi(self, key: str, hmms: Hmms, scores: Scores) -> Ints | None:
         """A transition-id for each frame; None if the utterance cannot be aligned."""
-        path = self._search(best_path, key, hmms, scores) if self._is_alignable(key, scores) else None
-        return segment_alignment(hmms, scores, path.segments) if path else None
+        return self._search(best_alignment, key, hmms, scores)
 
     def posteriors(self, key: str, hmms: Hmms, scores: Scores) -> Posteriors | None:
         """State posteriors by forward-backward; None if the utterance cannot be aligned."""
-        return self._search(forward_backward, key, hmms, scores) if self._is_alignable(key, scores) else None
+        return self._search(forward_backward, key, hmms, scores)
 
 
 def report_unaligned(data: DataDir, failed: Sequence[str], folder: Path) -> None:
