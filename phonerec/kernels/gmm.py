@@ -123,3 +123,16 @@ def add_rows(rows: Floats, owners: Ints, sums: Floats) -> None:
         owner = np.uintp(owners[i])
         for d in range(rows.shape[1]):
             sums[owner, d] += rows[i, d]
+
+
+@vector_kernel
+def add_moments(frames: Floats, owners: Ints, sums: Floats) -> None:
+    """Add [1, x, x^2] of each frame x to its owner's row of `sums`."""
+    dim = frames.shape[1]
+    for t in range(len(frames)):
+        owner = np.uintp(owners[t])
+        sums[owner, 0] += 1
+        for d in range(dim):
+            sums[owner, np.uintp(1 + d)] += frames[t, d]
+        for d in range(dim):
+            sums[owner, np.uintp(1 + dim + d)] += np.float64(frames[t, d]) * frames[t, d]

@@ -1,7 +1,9 @@
 """State tying: the HMM that a decision tree gives each triphone."""
 
+import threading
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from phonerec.kernels.types import Hmms
 from phonerec.models.transitions import Transitions
 
 LEFT, PHONE, RIGHT = range(3)  # the keys of a triphone tree
+_MAKING = threading.Lock()
 
 
 class _Leaf(NamedTuple):
@@ -127,6 +130,17 @@ class Tying:
         if (known[rows] != wanted).any():
             raise ValueError("names pdfs that the model lacks")
         return transitions.hmms_of(self._first_state, rows)
+
+
+@lru_cache(maxsize=1)
+def _latest_tying(tree: Tree, num_states: tuple[int, ...]) -> Tying:
+    return Tying(tree, np.array(num_states))
+
+
+def shared_tying(tree: Tree, num_states: Ints) -> Tying:
+    """A `Tying`, made once for all the jobs and rounds that use this tree, since that takes long."""
+    with _MAKING:
+        return _latest_tying(tree, tuple(num_states.tolist()))
 
 
 def frame_contexts(transitions: Transitions, alignment: Ints) -> tuple[Ints, Ints, Ints]:

@@ -103,6 +103,13 @@ def _moments(sums: Floats, dim: int) -> tuple[Floats, Floats, Floats]:
     return counts, means, sums[..., dim : 2 * dim] / counts - means**2
 
 
+def _heaviest(weights: Floats, first: Ints) -> Ints:
+    """Each pdf's Gaussian of the greatest weight; the first of equal ones."""
+    greatest = np.repeat(np.maximum.reduceat(weights, first[:-1]), np.diff(first))
+    candidates = np.flatnonzero(~(weights < greatest))
+    return candidates[np.searchsorted(candidates, first[:-1])]
+
+
 def update(gmms: Gmms, sums: Floats, options: GmmOptions) -> Gmms:
     """The M-step. A Gaussian of low occupancy is removed; a pdf without frames gets the global Gaussian."""
     pdf_starts = gmms.first[:-1]
@@ -124,8 +131,7 @@ def update(gmms: Gmms, sums: Floats, options: GmmOptions) -> Gmms:
 
     counts = counts[:, 0]
     kept = counts >= min_count
-    heaviest_of_each_pdf = np.lexsort((-counts, pdf_of))[pdf_starts]
-    kept[heaviest_of_each_pdf] = True
+    kept[_heaviest(counts, gmms.first)] = True
     pdf_of, counts = pdf_of[kept], counts[kept]
     weights = counts / np.bincount(pdf_of, counts)[pdf_of]
     return Gmms.from_moments(offsets(np.bincount(pdf_of)), weights, means[kept], variances[kept])
@@ -161,17 +167,17 @@ def share_gaussians(counts: Floats, total: int, power: float, min_frames: float)
 
     Each gets at least one, and no more than one for every `min_frames`, so the sum may miss `total`.
     """
-    sizes = np.ones(len(counts), np.int32)
-    queue = [(-(count**power), pdf) for pdf, count in enumerate(counts.tolist())]
+    frames, sizes = counts.tolist(), [1] * len(counts)
+    queue = [(-(count**power), pdf) for pdf, count in enumerate(frames)]
     heapq.heapify(queue)
     spare = total - len(counts)
     while queue and spare > 0:
         _, pdf = heapq.heappop(queue)
-        if (sizes[pdf] + 1) * min_frames <= counts[pdf]:
+        if (sizes[pdf] + 1) * min_frames <= frames[pdf]:
             sizes[pdf] += 1
             spare -= 1
-            heapq.heappush(queue, (-(counts[pdf] ** power) / sizes[pdf], pdf))
-    return sizes
+            heapq.heappush(queue, (-(frames[pdf] ** power) / sizes[pdf], pdf))
+    return int32(sizes)
 
 
 def split(gmms: Gmms, sizes: Ints, rng: np.random.Generator) -> Gmms:
@@ -182,13 +188,16 @@ def split(gmms: Gmms, sizes: Ints, rng: np.random.Generator) -> Gmms:
     means, variances = np.zeros((2, first[-1], gmms.dim))
     old_rows = np.arange(gmms.num_gaussians) + np.repeat(first[:-1] - gmms.first[:-1], old_sizes)
     weights[old_rows], means[old_rows], variances[old_rows] = gmms.moments()
-    for pdf, old_size in enumerate(old_sizes):
-        for new in range(first[pdf] + old_size, first[pdf + 1]):
-            old = first[pdf] + weights[first[pdf] : new].argmax()
-            shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * rng.standard_normal(gmms.dim)
-            weights[old] = weights[new] = weights[old] / 2
-            means[new], means[old] = means[old] + shift, means[old] - shift
-            variances[new] = variances[old]
+    missing = np.diff(first) - old_sizes
+    directions, first_direction = rng.standard_normal((missing.sum(), gmms.dim)), offsets(missing)
+    for done in range(missing.max()):  # each turn splits a Gaussian of every pdf that lacks one
+        pdfs = np.flatnonzero(missing > done)
+        new = first[pdfs] + old_sizes[pdfs] + done
+        old = _heaviest(weights, first)[pdfs]
+        shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * directions[first_direction[pdfs] + done]
+        weights[old] = weights[new] = weights[old] / 2
+        means[new], means[old] = means[old] + shift, means[old] - shift
+        variances[new] = variances[old]
     return Gmms.from_moments(first, weights, means, variances)
 
 

@@ -1,25 +1,25 @@
 """Tying the states of triphones with a decision tree on likelihood gain."""
 
 import heapq
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, count
+from itertools import combinations, count, islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import ward
 
-from phonerec.base.arrays import Array, Floats, Ints, float64
+from phonerec.base.arrays import Array, Floats, Ints, float32, float64
 from phonerec.base.option import option
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Node, Question, Tree
-from phonerec.kernels.gmm import add_rows
+from phonerec.kernels.gmm import add_moments, add_rows
 from phonerec.models.transitions import Transitions
 from phonerec.models.tying import LEFT, PHONE, RIGHT, frame_contexts
 
 STATE = 3  # the column of a context that follows the three phones
 _VARIANCE_FLOOR = 0.01  # as a share of the data's
 _MAX_DEPTH = 200  # reading and writing a tree recurse
-_POOL_EVERY = 200  # utterances, which bounds the memory of their statistics
+_BATCH = 32  # utterances
+_POOL_EVERY = 6  # batches, which bounds the memory of their statistics
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,21 @@ class TreeStats(NamedTuple):
     sums: Floats  # n x (1 + 2 dim): for each, the sum of its frames' [1, x, x^2]
 
 
-def pooled(contexts: Ints, sums: Floats) -> TreeStats:
-    """Add up the rows of `sums` that have the same row of `contexts`."""
+def _distinct(contexts: Ints) -> tuple[Ints, Ints]:
+    """The distinct rows, and for each row of `contexts` its index among them."""
     order = np.lexsort(contexts.T)
     is_new = np.diff(contexts[order], axis=0, prepend=-1).any(axis=1)
-    pooled_row = np.empty(len(order), np.int32)
-    pooled_row[order] = is_new.cumsum() - 1
-    totals = np.zeros((is_new.sum(), sums.shape[1]))
-    add_rows(float64(sums), pooled_row, totals)
-    return TreeStats(contexts[order[is_new]], totals)
+    index = np.empty(len(order), np.int32)
+    index[order] = is_new.cumsum() - 1
+    return contexts[order[is_new]], index
+
+
+def pooled(contexts: Ints, sums: Floats) -> TreeStats:
+    """Add up the rows of `sums` that have the same row of `contexts`."""
+    distinct, index = _distinct(contexts)
+    totals = np.zeros((len(distinct), sums.shape[1]))
+    add_rows(float64(sums), index, totals)
+    return TreeStats(distinct, totals)
 
 
 def sum_tree_stats(parts: Sequence[TreeStats]) -> TreeStats:
@@ -54,19 +60,26 @@ def sum_tree_stats(parts: Sequence[TreeStats]) -> TreeStats:
     return pooled(contexts, np.concatenate([part.sums for part in parts]))
 
 
-def frame_sums(frames: Floats) -> Floats:
-    """Each frame's [1, x, x^2]: frames x (1 + 2 dim)."""
-    return np.hstack([np.ones((len(frames), 1)), frames, np.square(frames, dtype=np.float64)])
+def frame_stats(contexts: Ints, frames: Floats) -> TreeStats:
+    """The statistics of frames x dim `frames`, each of which has a row of `contexts`."""
+    starts_run = np.diff(contexts, axis=0, prepend=-1).any(axis=1)
+    distinct, index = _distinct(contexts[starts_run])
+    sums = np.zeros((len(distinct), 1 + 2 * frames.shape[1]))
+    add_moments(float32(frames), index[starts_run.cumsum() - 1], sums)
+    return TreeStats(distinct, sums)
 
 
 def accumulate_tree_stats(
     transitions: Transitions, utterances: Iterable[tuple[Floats, Ints]]
 ) -> TreeStats | None:
     """The statistics of utterances, each frames x dim and their transition-ids; None if there are none."""
+    in_contexts = (
+        (np.stack([*frame_contexts(transitions, ids), transitions.state[ids]], axis=1), frames)
+        for frames, ids in utterances
+    )
     parts: list[TreeStats] = []
-    for frames, ids in utterances:
-        contexts = np.stack([*frame_contexts(transitions, ids), transitions.state[ids]], axis=1)
-        parts.append(pooled(contexts, frame_sums(frames)))
+    while batch := list(islice(in_contexts, _BATCH)):
+        parts.append(frame_stats(*map(np.concatenate, zip(*batch, strict=True))))
         if len(parts) > _POOL_EVERY:
             parts = [sum_tree_stats(parts)]
     return sum_tree_stats(parts) if parts else None
@@ -92,6 +105,24 @@ def attribute_classes(membership: Array) -> list[Array]:
     return [*membership.T, *(a & b for a, b in combinations(membership.T, 2))]
 
 
+def ward_merges(points: Floats) -> Iterator[tuple[int, int]]:
+    """The pairs of clusters that Ward's method joins, in turn. Each new cluster takes the next number.
+
+    `points` is n x dim. Importing scipy's function would take longer than building the tree.
+    """
+    centres, sizes, numbers = points.astype(float), np.ones(len(points)), np.arange(len(points))
+    for number in range(len(points), 2 * len(points) - 1):
+        products = centres @ centres.T
+        distances = products.diagonal() + products.diagonal()[:, None] - 2 * products  # squared
+        costs = distances / (1 / sizes + 1 / sizes[:, None])
+        np.fill_diagonal(costs, np.inf)
+        a, b = np.unravel_index(costs.argmin(), costs.shape)
+        yield int(numbers[a]), int(numbers[b])
+        centres[a] = (sizes[a] * centres[a] + sizes[b] * centres[b]) / (sizes[a] + sizes[b])
+        sizes[a], numbers[a] = sizes[a] + sizes[b], number
+        centres, sizes, numbers = (np.delete(array, b, axis=0) for array in (centres, sizes, numbers))
+
+
 def cluster_classes(stats: TreeStats, num_phones: int) -> list[Array]:
     """Masks over phones: the clusters that Ward's method forms of their mean frames, for each HMM state."""
     _, global_variance = _moments(stats.sums.sum(axis=0))
@@ -104,7 +135,7 @@ def cluster_classes(stats: TreeStats, num_phones: int) -> list[Array]:
         clusters = list(np.eye(num_phones, dtype=bool)[phones[rows]])
         if len(clusters) > 1:
             means, _ = _moments(monophones.sums[rows])
-            for a, b in ward(means / scale)[:, :2].astype(int):
+            for a, b in ward_merges(means / scale):
                 clusters.append(clusters[a] | clusters[b])
         classes += clusters[::-1]  # the broadest first
     return classes

@@ -25,7 +25,7 @@ from phonerec.models.gmm import Gmms, Scores
 from phonerec.models.stc import Stc, scaled_likelihoods
 from phonerec.models.tdnn import Tdnn
 from phonerec.models.transitions import Transitions
-from phonerec.models.tying import Tying
+from phonerec.models.tying import Tying, shared_tying
 from phonerec.posteriors.distributions import floored_log
 from phonerec.workdir.encoder_features import EncoderFeatures
 from phonerec.workdir.model_features import FIRST_PASS_MODEL, ModelFeatures
@@ -105,7 +105,7 @@ class AcousticModel:
         if not self.transitions.has_context:
             return None, self.transitions.hmms
         try:
-            tying = Tying(read_tree(self._tree_file), self.transitions.num_states)
+            tying = shared_tying(read_tree(self._tree_file), self.transitions.num_states)
             return tying, tying.hmms(self.transitions)
         except ValueError as error:
             raise at(self._tree_file, None, f"{error}. Put the tree of this final.mdl there.") from None

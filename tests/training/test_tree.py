@@ -3,6 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.cluster.hierarchy import ward
 from scipy.stats import norm
 
 from phonerec.io.kaldi_tree import read_tree, write_tree
@@ -13,9 +14,9 @@ from phonerec.training.tree import (
     accumulate_tree_stats,
     build_tree,
     cluster_classes,
-    frame_sums,
+    frame_stats,
     make_questions,
-    pooled,
+    ward_merges,
 )
 from tests.helpers import find_pdf
 
@@ -32,7 +33,7 @@ def speech(seed):
 
 
 def grow(contexts, frames, unsplit=(), **settings):
-    stats, options = pooled(contexts, frame_sums(frames)), TreeOptions(**settings)
+    stats, options = frame_stats(contexts, frames), TreeOptions(**settings)
     questions = make_questions(stats, MEMBERSHIP, 1, options)
     return build_tree(stats, questions, NUM_STATES, unsplit, options), questions
 
@@ -48,10 +49,10 @@ def test_the_statistics_are_plain_sums_by_triphone_and_state():
     expected = defaultdict(float)
     for _ in range(250):  # enough to be pooled on the way
         phones = rng.integers(1, 4, 3)
-        frames = rng.normal(size=(12, 1))
+        frames = rng.normal(size=(12, 1)).astype(np.float32)
         utterances.append((frames, even_alignment(transitions.hmms, phones, 12)))
         padded = [0, *phones.tolist(), 0]
-        for t, x in enumerate(frames[:, 0]):  # four frames to a phone, and two to a state
+        for t, x in enumerate(frames[:, 0].tolist()):  # four frames to a phone, and two to a state
             triphone = padded[t // 4 : t // 4 + 3]
             expected[(*triphone, t // 2 % 2)] += np.array([1, x, x * x])
     stats = accumulate_tree_stats(transitions, utterances)
@@ -101,5 +102,11 @@ def test_leaves_keep_their_frames_and_silence_stays_whole():
 
 def test_clustering_finds_the_phones_that_sound_alike():
     contexts, frames = speech(0)
-    classes = [set(np.flatnonzero(mask)) for mask in cluster_classes(pooled(contexts, frame_sums(frames)), 7)]
+    classes = [set(np.flatnonzero(mask)) for mask in cluster_classes(frame_stats(contexts, frames), 7)]
     assert {2, 3} in classes and {4, 5} in classes and {3, 4} not in classes
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_ward_merges_as_scipy_does(seed):
+    points = np.random.default_rng(seed).normal(size=(2 + 6 * seed, 3))
+    assert list(map(sorted, ward_merges(points))) == ward(points)[:, :2].tolist()

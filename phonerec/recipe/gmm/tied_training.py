@@ -22,7 +22,7 @@ from phonerec.io.kaldi_tree import read_tree, write_tree
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Gmms
-from phonerec.models.tying import Tying, converted
+from phonerec.models.tying import converted, shared_tying
 from phonerec.recipe.decoding.align import AlignOptions, write_alignments
 from phonerec.runtime.jobs import Jobs, Shard, summed
 from phonerec.runtime.records import Checkpoint
@@ -76,7 +76,7 @@ def _convert(shard: Shard, folder: Path) -> Arrays:
     """Convert the alignments from the folder's model to its new tree."""
     alignments = Alignments(folder)
     old = alignments.transitions
-    tying = Tying(read_tree(folder / "tree"), old.num_states)
+    tying = shared_tying(read_tree(folder / "tree"), old.num_states)
     hmms = tying.hmms(old.with_triples(tying.triples()))
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
@@ -171,7 +171,7 @@ class Trainer:
         self.jobs.map("converting alignments", self.data, _convert, folder)
         self.jobs.join(folder, "ali")
 
-        new = old.with_triples(Tying(tree, old.num_states).triples())
+        new = old.with_triples(shared_tying(tree, old.num_states).triples())
         dim = stats.sums.shape[1] // 2  # a row is [1, x, x^2]
         write_model(folder / "final.mdl", new.model, gmm.flat_gmms(new.num_pdfs, dim).gaussians)
         log.debug(
@@ -187,6 +187,10 @@ class Trainer:
         options = self.options
         transition_counts = summed(self.jobs.map("gathering frames", self.data, _gather, folder), "counts")
         transitions, gmms = read_gmms(folder)
+        occupancies = np.bincount(transitions.pdf, transition_counts, gmms.num_pdfs)
+        full_sizes = gmm.share_gaussians(
+            occupancies, options.total_gaussians, options.power, options.gmm.min_frames
+        )
         for iteration, growth in enumerate(growths, first_iteration):
             write_arrays(folder.parent / _CURRENT, gmms.gaussians._asdict())
             results = self.jobs.map("statistics", self.data, _statistics, folder.parent)
@@ -195,12 +199,8 @@ class Trainer:
             log.debug(
                 f"{folder.name}: {gmms.num_gaussians} Gaussians, log-likelihood {per_frame:.3f} a frame"
             )
-            occupancies = gmm.pdf_counts(gmms, sums)
             gmms = gmm.update(gmms, sums, options.gmm)
             if growth:
-                full_sizes = gmm.share_gaussians(
-                    occupancies, options.total_gaussians, options.power, options.gmm.min_frames
-                )
                 gmms = gmm.mix_up(gmms, full_sizes, growth, np.random.default_rng([options.seed, iteration]))
         write_model(folder / "final.mdl", transitions.updated(transition_counts).model, gmms.gaussians)
 
