@@ -12,6 +12,7 @@ from phonerec.io.data_dir import MISFITS, DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
+from phonerec.models.gmm import Deferred
 from phonerec.recipe.decoding.align import Aligner, AlignOptions
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.scoring.misfit import deficit, misfit_scores
@@ -19,6 +20,7 @@ from phonerec.workdir.acoustic import AcousticModel, check_phones
 
 MISFIT_HELP = "an utterance that fits its transcript worse by so many deviations is left out; 0 keeps all"
 _LEAST_UTTERANCES = 10  # to tell what is usual
+_ENOUGH_FRAMES = 200  # of an utterance, to tell how it fits
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,15 @@ def _deficits(shard: Shard, lang: Path, exp: Path, options: AlignOptions) -> Arr
     is_pause[transitions.pdf[1:][transitions.phone[1:] == aligner.lang.pause]] = True
     results = Arrays()
     for key in shard:
-        scores = model.scores(key, options.prior_weight)
-        if (alignment := aligner.viterbi(key, model.hmms, scores)) is not None:
-            results[key] = np.array(deficit(scores, transitions.pdf[alignment], is_pause))
+        scores = model.for_search(key, options.prior_weight)
+        if (alignment := aligner.viterbi(key, model.hmms, scores)) is None:
+            continue
+        stride = 1
+        if isinstance(scores, Deferred):  # to score every pdf takes long, and neighbouring frames are alike
+            stride = max(len(scores) // _ENOUGH_FRAMES, 1)
+            scores = model.gmms.score(model.features(key)[::stride])
+        mean, frames = deficit(scores, transitions.pdf[alignment[::stride]], is_pause)
+        results[key] = np.array([mean, frames * stride])
     return results
 
 
