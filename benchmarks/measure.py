@@ -1,7 +1,9 @@
 """Running a step of the recipe, and measuring it from outside."""
 
+import os
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,3 +71,17 @@ def measure_command(words: Sequence[str | Path], output: Path | None = None, *, 
 def measure(step: str | Path, *arguments: str | Path) -> Cost:
     """The cost of running steps/STEP.py."""
     return measure_command([sys.executable, STEPS / f"{step}.py", *arguments])
+
+
+def measure_forked(step: str, *arguments: str | Path) -> Cost:
+    """The seconds of steps/STEP.py as run.sh starts it on Linux: forked, with the library already loaded."""
+    command = ["bash", "-c", 'exec "$0" -P -m phonerec.runtime.step_server 8>/dev/null', sys.executable]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as server:
+        assert server.stdin and server.stdout
+        for words in ["--help"], arguments:  # the first request loads the library
+            began = time.monotonic()
+            request = len(words) + 1, STEPS / f"{step}.py", *words
+            server.stdin.write(b"".join(os.fsencode(f"{word}\0") for word in request))
+            if server.stdout.readline() != b"0\n":
+                raise InputError(f"{step} failed. See its message above.")
+        return Cost(time.monotonic() - began)

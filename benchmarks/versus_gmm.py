@@ -1,10 +1,11 @@
 """Training, aligning and decoding with GMM-HMMs, beside Kaldi's scripts."""
 
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from measure import Cost, Row, measure
+from measure import Cost, Row, measure, measure_forked
 from peer_kaldi import Kaldi
 
 from phonerec.io.kaldi_model import read_model
@@ -33,10 +34,9 @@ class Ours:
             f"train_{system}", *flags, self._data / "train", self._data / "lang", *folders, jobs=jobs
         )
 
-    def align(self) -> Cost:
-        return self._step(
-            "align", self._data / "train", self._data / "lang", self._exp / "mono", self._exp / "ali"
-        )
+    def align(self, run: Callable[..., Cost] = measure) -> Cost:
+        folders = self._data / "train", self._data / "lang", self._exp / "mono", self._exp / "ali"
+        return run("align", f"--nj={self._jobs}", *self._flags, *folders)
 
     def decode(self, system: str, *sets: str, jobs: int = 0) -> Cost:
         """Decode two sets, with weights tuned on the first; or one, with the weights tuned earlier on dev."""
@@ -97,6 +97,9 @@ def system_rows(
         yield _gain_row(partial(ours.train, system, *flags), 2)
         cost, theirs = _best_in_turns(ours.align, kaldi.align, 3) if kaldi else (ours.align(), None)
         yield Row("aligning train with `mono`", cost, "Kaldi", theirs)
+        if sys.platform == "linux":
+            cost = min(ours.align(measure_forked) for _ in range(3))
+            yield Row("the same, forked as by `run.sh`", cost, "Kaldi", theirs)
     cost = ours.decode(system, decoded)
     theirs = kaldi.decode(system, decoded) if kaldi and decoded != "test" else on_test
     yield Row(f"decoding {decoded} with `{system}`, with lattices", cost, "Kaldi", theirs, rates(decoded))

@@ -87,8 +87,9 @@ def accumulate_tree_stats(
 
 def _moments(sums: Floats) -> tuple[Floats, Floats]:
     """Means and variances, each ... x dim."""
-    means, squares = np.split(sums[..., 1:] / sums[..., :1], 2, axis=-1)
-    return means, squares - means**2
+    dim, shares = sums.shape[-1] // 2, 1 / sums[..., :1]
+    means = sums[..., 1 : 1 + dim] * shares
+    return means, sums[..., 1 + dim :] * shares - means**2
 
 
 def log_likelihood(sums: Floats, floor: Floats) -> Floats:
@@ -184,7 +185,8 @@ def _best_split(
     if not len(allowed):
         return None
     yes = answers[allowed] @ sums
-    gains = log_likelihood(yes, floor) + log_likelihood(total - yes, floor) - log_likelihood(total, floor)
+    parts = log_likelihood(np.concatenate([yes, total - yes, total[None]]), floor)  # one call is quicker
+    gains = parts[: len(yes)] + parts[len(yes) : -1] - parts[-1]
     gains = gains.astype(np.float32)  # so that ties are ties, in whatever order jobs were summed
     side, question = divmod(int(allowed[gains.argmax()]), len(questions))
     return _Split(float(gains.max()), (LEFT, RIGHT)[side], question)

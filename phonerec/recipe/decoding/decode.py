@@ -18,9 +18,10 @@ from phonerec.recipe.decoding.landmark_constraints import (
 )
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.search.context import in_context
+from phonerec.search.first_states import share_first_states
 from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
 from phonerec.search.lattice import Lattice, Weights
-from phonerec.search.viterbi import LatticeOptions, make_lattice
+from phonerec.search.viterbi import LatticeOptions, make_lattice, weighted_graph
 from phonerec.workdir.acoustic import AcousticModel, check_phones
 from phonerec.workdir.decode_dir import DecodeDir, WeightOptions, order_suffix
 
@@ -46,9 +47,19 @@ def phone_search(
 ) -> Callable[[Scores], Lattice | None]:
     """A function from scores, frames x pdfs, to a phone lattice under the n-gram of this `order`."""
     graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
-    return lambda scores: make_lattice(
-        graph, model.hmms, scores, weights, lang.phones.silences, options.lattice
-    )
+    silences = lang.phones.silences
+    if model.tying is None:
+        return lambda scores: make_lattice(graph, model.hmms, scores, weights, silences, options.lattice)
+    shared, cut_hmms = share_first_states(graph, model.hmms)
+    weighted = weighted_graph(shared, weights, silences)
+
+    def search(scores: Scores) -> Lattice | None:
+        lattice = make_lattice(shared, cut_hmms, scores, weights, silences, options.lattice, weighted)
+        if lattice and lattice.is_partial:  # and so may end inside a phone
+            return make_lattice(graph, model.hmms, scores, weights, silences, options.lattice)
+        return lattice
+
+    return search
 
 
 def _decode(

@@ -111,7 +111,9 @@ def _gmm_options(mono: Path, options: TandemOptions) -> MonoOptions:
     mono_options = apply(MonoOptions(), read_conf(mono / "conf" / "train_mono.conf"))
     # Tandem features stand in the place of the MFCCs in their data folders.
     inputs = replace(mono_options.inputs, features="mfcc", delta_order=options.delta_order)
-    return replace(mono_options, iterations=options.iterations, baum_welch_iterations=0, inputs=inputs)
+    return replace(
+        mono_options, iterations=options.iterations, baum_welch_iterations=0, inputs=inputs, beam_share=1.0
+    )
 
 
 def _systems(streams: Sequence[Path], exp: Path, options: TandemOptions) -> dict[Path, _TandemInput]:

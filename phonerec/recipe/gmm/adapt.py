@@ -14,6 +14,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
 from phonerec.search.context import in_context
+from phonerec.search.first_states import share_first_states
 from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
 from phonerec.search.segments import segment_alignment
 from phonerec.search.viterbi import best_path
@@ -77,14 +78,15 @@ def _decode_to_alignments(
     lang = Lang(lang_dir)
     model = AcousticModel(exp, shard.data, first_pass=first_pass)
     loop = in_context(phone_loop(lang.phones, lang.ngram(2), SILENCE_PROBABILITY), model.tying)
+    loop, hmms = share_first_states(loop, model.hmms)
     graph = loop._replace(weight=options.lm_weight * loop.weight, final=options.lm_weight * loop.final)
     beam = options.beam * options.lm_weight
     with writing_ark(shard.ark(folder, "ali")) as ark:
         for key in shard:
             scores = model.for_search(key, 0)
-            path = best_path(graph, model.hmms, scores, beam) if len(scores) else None
+            path = best_path(graph, hmms, scores, beam) if len(scores) else None
             if path:
-                ark.write(key, segment_alignment(model.hmms, scores, path.segments))
+                ark.write(key, segment_alignment(hmms, scores, path.segments))
     return {}
 
 

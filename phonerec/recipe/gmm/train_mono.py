@@ -1,6 +1,6 @@
 """Stage 3: a context-independent GMM-HMM from a flat start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -34,14 +34,15 @@ class MonoOptions:
     power: float = option(0.25, "Gaussians are shared among states by occupancy ** this", least=0, most=1)
     iterations: int = option(40, "re-estimations; Gaussians are split in the first three quarters", least=1)
     baum_welch_iterations: int = option(
-        10, "Baum-Welch iterations after the flat start; Viterbi training follows", least=0
+        6, "Baum-Welch iterations after the flat start; Viterbi training follows", least=0
     )
-    realign_every: int = option(2, "iterations between Viterbi alignments, after the first ten", least=1)
+    realign_every: int = option(3, "iterations between Viterbi alignments, after the first ten", least=1)
     seed: int = training_seed("for the directions of splits")
     gmm: GmmOptions = group(GmmOptions())
     inputs: InputOptions = group(InputOptions())
     align: AlignOptions = group(AlignOptions())
     misfit_threshold: float = option(MisfitOptions.misfit_threshold, MISFIT_HELP, least=0)
+    beam_share: float = option(0.5, "of --beam, for all alignments but the final one", above=0, most=1)
 
     def method(self, iteration: int) -> str:
         """How this iteration assigns frames to states. Iteration 0 is the flat start."""
@@ -101,6 +102,7 @@ def train_mono(
     transitions = monophone_transitions(len(lang.phones.names) - 1, options.states_per_phone)
     dim = Features(data, options.inputs)(data.ids[0]).shape[1]
     gmms = gmm.flat_gmms(transitions.num_pdfs, dim)
+    narrow = replace(options.align, beam=options.beam_share * options.align.beam)
     with scratch_folder(exp) as scratch:
         checkpoint = Checkpoint(scratch / "checkpoint.npz")
         first, transitions, gmms = _resumed(checkpoint, transitions, gmms)
@@ -111,7 +113,7 @@ def train_mono(
             if iteration and method != KEPT:  # to resume at KEPT would need the jobs' alignments too
                 _save_state(checkpoint, iteration, transitions, gmms)
 
-            arguments = lang.path, scratch, method, ali or exp, options.align, is_first
+            arguments = lang.path, scratch, method, ali or exp, narrow, is_first
             results = jobs.map(method, data, accumulate, *arguments)
             failed = listed(results, "failed")
             if len(failed) == len(data.ids):

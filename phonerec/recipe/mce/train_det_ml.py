@@ -89,8 +89,10 @@ def _mono_options(lang: Lang, options: BaselineOptions) -> MonoOptions:
         power=0.0,
         iterations=options.iterations,
         baum_welch_iterations=options.iterations // 4,
+        realign_every=2,
         seed=options.seed,
         inputs=InputOptions("mfcc", False, 0),
+        beam_share=1.0,
     )
 
 
