@@ -31,7 +31,7 @@ def best_runs(
     num_arcs, num_frames, is_lazy = len(unit), len(scores), len(mixtures.blocks) > 0
     width = depth = 0
     for arc in range(num_arcs):
-        width = max(width, np.intp(first_state[unit[arc] + 1] - first_state[unit[arc]]))
+        width = max(width, int(np.intp(first_state[unit[arc] + 1] - first_state[unit[arc]])))
         depth = max(depth, rank[target[arc]])
 
     # A token is the best path into a state or a node: its score, and its latest run.

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from phonerec.base.arrays import float64
 from phonerec.base.errors import at
 from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log, stop_if_asked, track
@@ -187,7 +188,7 @@ class Trainer:
         options = self.options
         transition_counts = summed(self.jobs.map("gathering frames", self.data, _gather, folder), "counts")
         transitions, gmms = read_gmms(folder)
-        occupancies = np.bincount(transitions.pdf, transition_counts, gmms.num_pdfs)
+        occupancies = float64(np.bincount(transitions.pdf, transition_counts, gmms.num_pdfs))
         full_sizes = gmm.share_gaussians(
             occupancies, options.total_gaussians, options.power, options.gmm.min_frames
         )
