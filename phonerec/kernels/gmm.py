@@ -7,12 +7,14 @@ makes a Gaussian's weighted log density one dot product.
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.kernels.compile import vector_kernel
+from phonerec.kernels.compile import inlined, leaf_kernel, vector_kernel
 from phonerec.kernels.exp_log import exp_negative, log_positive
-from phonerec.kernels.gmm_scores import four_rows
-from phonerec.kernels.lanes import larger
+from phonerec.kernels.gmm_scores import block_log_likelihoods, four_rows
+from phonerec.kernels.lanes import LANES, filled, larger, load, store
+from phonerec.kernels.types import Mixtures
 
 NEGLIGIBLE_POSTERIOR = 1e-5
+COLUMNS_AT_ONCE = 3 * LANES  # of the statistics
 
 
 @vector_kernel
@@ -73,46 +75,77 @@ def accumulate(
     return log_likelihood
 
 
-@vector_kernel
-def accumulate_by_pdf(
-    expanded: Floats, natural: Floats, first: Ints, frames: Ints, first_entry: Ints, sums: Floats
-) -> float:
-    """As `accumulate` with weights of 1, by two matrix products for each pdf. Those are in float32.
+@inlined
+def _add_weighted(occupancies: Floats, expanded: Floats, count: int, partial: Floats, sums: Floats) -> None:
+    """sums += occupancies @ expanded[:count]. `occupancies` is Gaussians x LANES, flattened."""
+    padded = expanded.shape[1]
+    for m in range(0, len(sums), 2):
+        for column in range(0, padded, COLUMNS_AT_ONCE):
+            a0 = a1 = a2 = b0 = b1 = b2 = filled(0)
+            for lane in range(count):
+                a, b = occupancies[np.uintp(m * LANES + lane)], occupancies[np.uintp((m + 1) * LANES + lane)]
+                at = lane * padded + column
+                x0, x1, x2 = load(expanded, at), load(expanded, at + LANES), load(expanded, at + 2 * LANES)
+                a0, a1, a2 = a0 + x0 * a, a1 + x1 * a, a2 + x2 * a
+                b0, b1, b2 = b0 + x0 * b, b1 + x1 * b, b2 + x2 * b
+            store(partial, column, a0)
+            store(partial, column + LANES, a1)
+            store(partial, column + 2 * LANES, a2)
+            store(partial, padded + column, b0)
+            store(partial, padded + column + LANES, b1)
+            store(partial, padded + column + 2 * LANES, b2)
+        for k in range(min(2, len(sums) - m)):
+            for d in range(sums.shape[1]):
+                sums[np.uintp(m + k), d] += partial[np.uintp(k * padded + d)]
 
-    expanded: frames x width
-    frames: rows of `expanded`; entries first_entry[p] to first_entry[p + 1] are those of pdf p
+
+@leaf_kernel
+def accumulate_by_pdf(
+    features: Floats,
+    mixtures: Mixtures,
+    frames: Ints,
+    first_entry: Ints,
+    weights: Floats,
+    expanded: Floats,
+    partial: Floats,
+    sums: Floats,
+) -> float:
+    """As `accumulate`, for entries that are sorted by pdf. It takes LANES of a pdf's entries at a time.
+
+    mixtures: with one block, of zeros
+    frames, weights: entries first_entry[p] to first_entry[p + 1] are those of pdf p
+    expanded: LANES x a multiple of COLUMNS_AT_ONCE, zeros
+    partial: scratch, as long as two rows of `expanded`
     """
-    width, log_likelihood = natural.shape[1], 0.0
+    natural, first, block, scratch = mixtures
+    dim, log_likelihood = features.shape[1], 0.0
     for pdf in range(len(first) - 1):
-        count = first_entry[pdf + 1] - first_entry[pdf]
-        if count == 0:
-            continue
-        block = np.zeros((count + -count % 16, width), np.float32)  # a ragged end would not use SIMD
-        for i in range(count):
-            source, target = expanded[frames[first_entry[pdf] + i]], block[i]
-            for d in range(width):
-                target[d] = source[d]
-        densities = np.dot(natural[first[pdf] : first[pdf + 1]], block.T)  # Gaussians x entries
-        peak, total = densities[0].copy(), np.zeros(len(block), np.float32)
-        for m in range(len(densities)):
-            row = densities[m]
-            for i in range(len(row)):
-                peak[i] = row[i] if row[i] > peak[i] else peak[i]
-        for m in range(len(densities)):
-            row = densities[m]
-            for i in range(len(row)):
-                row[i] = exp_negative(row[i] - peak[i])
-                total[i] += row[i]
-        for m in range(len(densities)):
-            row = densities[m]
-            for i in range(len(row)):
-                row[i] /= total[i]
-        for i in range(count):
-            log_likelihood += peak[i] + log_positive(total[i])
-        product = np.dot(densities, block)
-        for m in range(len(product)):
-            for d in range(width):
-                sums[first[pdf] + m, d] += product[m, d]
+        low, high = first[pdf], first[pdf + 1]
+        for start in range(first_entry[pdf], first_entry[pdf + 1], LANES):
+            count = min(LANES, first_entry[pdf + 1] - start)
+            for lane in range(count):
+                t = np.uintp(frames[start + lane])
+                for d in range(dim):
+                    block[0, d, lane] = features[t, d]
+                for d in range(dim):
+                    expanded[lane, d] = features[t, d]
+                for d in range(dim):
+                    expanded[lane, np.uintp(dim + d)] = features[t, d] * features[t, d]
+                expanded[lane, 2 * dim], partial[lane] = 1, weights[start + lane]
+            for d in range(dim):
+                store(block, (dim + d) * LANES, load(block, d * LANES) * load(block, d * LANES))
+
+            scores, total = block_log_likelihoods(natural, low, high, block, 0, scratch, low + 4), filled(0)
+            for m in range(high - low):
+                store(scratch, m * LANES, exp_negative(load(scratch, m * LANES) - scores))
+                total = total + load(scratch, m * LANES)
+            scale = load(partial, 0) / total  # the total is 1 but for rounding
+            for m in range(high - low):
+                store(scratch, m * LANES, load(scratch, m * LANES) * scale)
+            store(partial, 0, scores)
+            for lane in range(count):
+                log_likelihood += weights[start + lane] * np.float64(partial[lane])
+            _add_weighted(scratch, expanded, count, partial, sums[low:high])
     return log_likelihood
 
 

@@ -39,11 +39,12 @@ def to_blocks(frames: Floats, blocks: Floats) -> None:
 
 
 @inlined
-def _log_likelihoods(
+def block_log_likelihoods(
     natural: Floats, low: int, high: int, blocks: Floats, block: int, scratch: Floats, next_low: int
 ) -> Any:
     """The scores of a block's frames, as a row of lanes, under the mixture of Gaussians `low` to `high`.
 
+    `scratch` gets a row for each Gaussian: its weighted log density.
     The Gaussians from `next_low` are fetched meanwhile: a search asks for mixtures in no order.
     """
     width, peak = blocks.shape[1], filled(-np.inf)
@@ -72,7 +73,9 @@ def score_block(mixtures: Mixtures, pdf: int, block: int, block_scores: Floats) 
     """Fill one row of `block_scores`, pdfs x LANES, for the frames of `block`."""
     natural, first, blocks, scratch = mixtures
     low, high = first[pdf], first[pdf + 1]
-    store(block_scores, pdf * LANES, _log_likelihoods(natural, low, high, blocks, block, scratch, low + 4))
+    store(
+        block_scores, pdf * LANES, block_log_likelihoods(natural, low, high, blocks, block, scratch, low + 4)
+    )
 
 
 @leaf_kernel
@@ -82,7 +85,7 @@ def score_pdfs(mixtures: Mixtures, pdfs: Ints, count: int, block: int, scores: F
     start = block * LANES
     for i in range(count):
         low, high, next_low = first[pdfs[i]], first[pdfs[i] + 1], first[pdfs[min(i + 1, count - 1)]]
-        store(scratch, 0, _log_likelihoods(natural, low, high, blocks, block, scratch, next_low))
+        store(scratch, 0, block_log_likelihoods(natural, low, high, blocks, block, scratch, next_low))
         column = np.uintp(pdfs[i])
         for lane in range(min(LANES, len(scores) - start)):
             scores[np.uintp(start + lane), column] = scratch[lane]

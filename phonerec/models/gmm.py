@@ -21,7 +21,7 @@ def _ceil_div(count: int, divisor: int) -> int:
     return -(-count // divisor)
 
 
-def _cache_aligned(size: int) -> Floats:
+def cache_aligned(size: int) -> Floats:
     """An empty float32 vector that starts on a cache line. A load that straddles two takes twice as long."""
     buffer = np.empty(size + _CACHE_LINE, np.float32)
     address = buffer.__array_interface__["data"][0] // 4  # in floats
@@ -109,9 +109,9 @@ class Gmms:
     def deferred(self, frames: Floats) -> Deferred:
         """The log-likelihoods of these frames, with none computed yet."""
         num_blocks = _ceil_div(len(frames), LANES)
-        blocks = _cache_aligned(num_blocks * 2 * self.dim * LANES).reshape(-1, 2 * self.dim, LANES)
+        blocks = cache_aligned(num_blocks * 2 * self.dim * LANES).reshape(-1, 2 * self.dim, LANES)
         to_blocks(self.checked(frames), blocks)
-        scratch = _cache_aligned((self._largest_mixture + 3) * LANES)  # Gaussians are scored four at a time
+        scratch = cache_aligned((self._largest_mixture + 3) * LANES)  # Gaussians are scored four at a time
         mixtures = Mixtures(self.natural, self.first, blocks, scratch)
         return Deferred(mixtures, np.empty((len(frames), self.num_pdfs), np.float32))
 

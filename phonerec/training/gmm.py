@@ -11,7 +11,8 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, float32, int32, offsets
 from phonerec.base.option import option
 from phonerec.kernels import gmm as kernels
-from phonerec.models.gmm import Gmms
+from phonerec.kernels.lanes import LANES
+from phonerec.models.gmm import Gmms, cache_aligned
 
 _SPLIT_DISTANCE = 0.2  # standard deviations
 
@@ -30,20 +31,20 @@ def empty_sums(gmms: Gmms) -> Floats:
     return np.zeros((gmms.num_gaussians, gmms.width))
 
 
-def _check_entries(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, sums: Floats) -> None:
+def _check_entries(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats) -> None:
     """The kernels check no index."""
     inside = (rows >= 0) & (rows < len(frames)) & (pdfs >= 0) & (pdfs < gmms.num_pdfs)
     if not inside.all() or (len(sums) and sums.shape != gmms.natural.shape):
         raise ValueError("the alignment does not fit the frames or the model")
+    if len(weights) != len(rows):
+        raise ValueError("the weights do not fit the alignment")
 
 
 def _e_step(
     gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats, expected: Floats
 ) -> float:
     """Let the kernel add to those of `sums` and `expected` that have rows."""
-    _check_entries(gmms, frames, rows, pdfs, sums)
-    if len(weights) != len(rows):
-        raise ValueError("the weights do not fit the alignment")
+    _check_entries(gmms, frames, rows, pdfs, weights, sums)
     entries = int32(rows), int32(pdfs), float32(weights)
     return kernels.accumulate(gmms.checked(frames), gmms.natural, gmms.first, *entries, sums, expected)
 
@@ -53,20 +54,22 @@ def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floa
     return _e_step(gmms, frames, rows, pdfs, weights, sums, np.empty((0, 0), np.float32))
 
 
-def accumulate_by_pdf(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, sums: Floats) -> float:
-    """`accumulate` with weights of 1. It is faster where each pdf has many entries, as a detector's have.
-
-    A call's own sums are in single precision, so give it one utterance at a time.
-    """
-    _check_entries(gmms, frames, rows, pdfs, sums)
+def accumulate_by_pdf(
+    gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats
+) -> float:
+    """As `accumulate`, and twice as fast where a pdf has ten entries or more. It is slower with few."""
+    _check_entries(gmms, frames, rows, pdfs, weights, sums)
     if not len(sums):
         raise ValueError("the statistics do not fit the model")
-    short_pdfs = pdfs.astype(np.min_scalar_type(gmms.num_pdfs))  # which numpy sorts by radix
-    entries = int32(rows[short_pdfs.argsort(kind="stable")])
+    order = pdfs.astype(np.min_scalar_type(gmms.num_pdfs)).argsort(kind="stable")  # short ones sort by radix
     first_entry = offsets(np.bincount(pdfs, minlength=gmms.num_pdfs))
-    return kernels.accumulate_by_pdf(
-        gmms.expand(frames), gmms.natural, gmms.first, entries, first_entry, sums
-    )
+    entries = int32(rows[order]), first_entry, float32(weights[order])
+    mixtures = gmms.deferred(np.zeros((1, gmms.dim))).mixtures
+    columns = gmms.width + -gmms.width % kernels.COLUMNS_AT_ONCE
+    scratch = cache_aligned((LANES + 2) * columns).reshape(-1, columns)
+    scratch.fill(0)
+    expanded, partial = scratch[:LANES], scratch[LANES:].ravel()
+    return kernels.accumulate_by_pdf(gmms.checked(frames), mixtures, *entries, expanded, partial, sums)
 
 
 def accumulate_aligned(gmms: Gmms, frames: Floats, pdfs: Ints, sums: Floats) -> float:

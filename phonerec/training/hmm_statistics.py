@@ -65,4 +65,4 @@ class HmmStatistics:
         self._add(batch, rows, pdfs, np.concatenate(occupancies))
 
     def _add(self, batch: Floats, rows: Ints, pdfs: Ints, weights: Floats) -> None:
-        self.log_likelihood += gmm.accumulate(self._gmms, batch, rows, pdfs, weights, self.sums)
+        self.log_likelihood += gmm.accumulate_by_pdf(self._gmms, batch, rows, pdfs, weights, self.sums)

@@ -43,7 +43,9 @@ class SegmentStatistics:
             _, states = best_states(hmms, gmms.score(frames), segments)
         lengths = segments.end - segments.start
         rows = ranges(segments.start, lengths)
-        self.log_likelihood += gmm.accumulate_by_pdf(gmms, frames, rows, hmms.pdf[states], self.sums)
+        self.log_likelihood += gmm.accumulate_by_pdf(
+            gmms, frames, rows, hmms.pdf[states], np.ones(len(rows)), self.sums
+        )
         ids = transition_ids(hmms, states, lengths)
         self.transition_counts += np.bincount(ids, minlength=len(self.transition_counts))
 

@@ -130,15 +130,19 @@ def test_a_search_that_scores_as_it_goes_finds_the_same(seed):
     )
 
 
-def test_statistics_by_pdf_equal_those_of_single_entries():
+@pytest.mark.parametrize("dim", [5, 39, 60])
+def test_statistics_by_pdf_equal_those_of_single_entries(dim):
     rng = np.random.default_rng(0)
     first = np.array([0, 1, 4, 9, 41])
-    gmms = Gmms.from_moments(first, np.ones(41), rng.normal(size=(41, 5)), rng.uniform(0.5, 2, (41, 5)))
-    frames = rng.normal(size=(50, 5))
-    rows, pdfs = rng.integers(50, size=300), rng.choice([0, 1, 3], 300)
+    means, variances = rng.normal(0, 0.3, (41, dim)), rng.uniform(0.8, 1.2, (41, dim))
+    gmms = Gmms.from_moments(first, np.ones(41), means, variances)
+    frames = rng.normal(size=(50, dim))
+    rows, pdfs, weights = rng.integers(50, size=300), rng.choice([0, 1, 3], 300), rng.random(300)
     expected, sums = gmm.empty_sums(gmms), gmm.empty_sums(gmms)
-    log_likelihood = gmm.accumulate(gmms, frames, rows, pdfs, np.ones(300), expected)
-    assert gmm.accumulate_by_pdf(gmms, frames, rows, pdfs, sums) == pytest.approx(log_likelihood, rel=1e-5)
+    log_likelihood = gmm.accumulate(gmms, frames, rows, pdfs, weights, expected)
+    assert gmm.accumulate_by_pdf(gmms, frames, rows, pdfs, weights, sums) == pytest.approx(
+        log_likelihood, rel=1e-5
+    )
     assert sums == pytest.approx(expected, abs=2e-3)
     with pytest.raises(ValueError, match="does not fit"):
-        gmm.accumulate_by_pdf(gmms, frames, rows + 1, pdfs, sums)
+        gmm.accumulate_by_pdf(gmms, frames, rows + 1, pdfs, weights, sums)

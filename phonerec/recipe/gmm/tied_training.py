@@ -112,7 +112,9 @@ def _statistics(shard: Shard, scratch: Path) -> Arrays:
     log_likelihood = 0.0
     entries = read_ark(shard.ark(scratch, "batches"))
     for (_, frames), (_, pdfs) in zip(entries, entries, strict=True):
-        log_likelihood += gmm.accumulate_aligned(gmms, frames, pdfs, sums)
+        log_likelihood += gmm.accumulate_by_pdf(
+            gmms, frames, np.arange(len(pdfs)), pdfs, np.ones(len(pdfs)), sums
+        )
         stop_if_asked()
     return {"sums": sums, "log_likelihood": np.array(log_likelihood)}
 
