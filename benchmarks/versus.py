@@ -42,6 +42,7 @@ class Options:
     tri_gaussians: int = option(10000, "Gaussians that Kaldi's triphones are asked for", least=1)
     leaves: int = option(2500, "the most tied states", least=1)
     decoded_set: str = option("train", "the set whose decoding is timed", choices=("train", "test"))
+    turns: int = option(3, "times that each side trains and decodes GMMs; its best counts", least=1)
     english: str = option("", "a work folder of English after stage 13, for recognize")
 
 
@@ -70,7 +71,9 @@ def rows(work: Path, folder: Path, options: Options) -> Iterator[Row]:
     ours = Ours(work, folder / "ours", options.nj, [conf] if conf.is_dir() else [])
     for system, gaussians in ("mono", options.mono_gaussians), ("tri", options.tri_gaussians):
         if system in parts:
-            yield from system_rows(ours, kaldi, system, gaussians, options.leaves, options.decoded_set)
+            yield from system_rows(
+                ours, kaldi, system, gaussians, options.leaves, options.decoded_set, options.turns
+            )
     if "mfcc" in parts:
         yield from feature_rows(work, folder, kaldi)
     if "recognize" in parts and options.english:

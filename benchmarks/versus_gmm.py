@@ -55,10 +55,12 @@ class Ours:
         return self._exp / system / "final.mdl"
 
 
-def _best_in_turns(one: Callable[[], Cost], other: Callable[[], Cost], turns: int) -> tuple[Cost, Cost]:
-    """Each side's best of alternating runs, since one slow moment would decide the ratio of short work."""
-    ones, others = zip(*((one(), other()) for _ in range(turns)), strict=True)
-    return min(ones), min(others)
+def _best_in_turns(
+    one: Callable[[], Cost], other: Callable[[], Cost] | None, turns: int
+) -> tuple[Cost, Cost | None]:
+    """Each side's best of alternating runs, since one slow moment would decide a ratio. `other` starts."""
+    costs = [(other() if other else None, one()) for _ in range(turns)]
+    return min(ours for _, ours in costs), min((theirs for theirs, _ in costs if theirs), default=None)
 
 
 def _gain_row(work: Callable[..., Cost], turns: int) -> Row:
@@ -67,15 +69,28 @@ def _gain_row(work: Callable[..., Cost], turns: int) -> Row:
     return Row("the same", on_all, "ourselves on one core", on_one)
 
 
+def _alignment_rows(ours: Ours, kaldi: Kaldi | None, turns: int) -> Iterator[Row]:
+    starts: dict[str, Callable[..., Cost]] = {"aligning train with `mono`": measure}
+    if sys.platform == "linux":
+        starts["the same, forked as by `run.sh`"] = measure_forked
+    for work, run in starts.items():
+        cost, theirs = _best_in_turns(partial(ours.align, run), kaldi.align if kaldi else None, turns)
+        yield Row(work, cost, "Kaldi", theirs)
+
+
 def system_rows(
-    ours: Ours, kaldi: Kaldi | None, system: str, gaussians: int, leaves: int, decoded: str
+    ours: Ours, kaldi: Kaldi | None, system: str, gaussians: int, leaves: int, decoded: str, turns: int
 ) -> Iterator[Row]:
     """The rows of one system. Each side tunes on dev, and we get as many Gaussians as Kaldi ends up with."""
-    theirs = None
-    if kaldi:
-        theirs = kaldi.train_mono(gaussians) if system == "mono" else kaldi.train_tri(leaves, gaussians)
-        gaussians = _gaussians(kaldi.model_file(system))
-        weights = kaldi.tuned_weights(system)
+
+    def train_ours(jobs: int = 0) -> Cost:
+        size = _gaussians(kaldi.model_file(system)) if kaldi else gaussians
+        flags = [f"--leaves={leaves}"] if system == "tri" else []
+        return ours.train(system, f"--total-gaussians={size}", *flags, jobs=jobs)
+
+    def train_theirs() -> Cost:
+        assert kaldi
+        return kaldi.train_mono(gaussians) if system == "mono" else kaldi.train_tri(leaves, gaussians)
 
     def rates(name: str) -> str:
         note = f"{name} PER {ours.error_rate(system, name):.2f}"
@@ -83,24 +98,17 @@ def system_rows(
             note += f" / {kaldi.error_rate(system, name, weights):.2f}"
         return note
 
-    flags = [f"--total-gaussians={gaussians}"]
-    if system == "tri":
-        flags.append(f"--leaves={leaves}")
-    cost = ours.train(system, *flags)
+    cost, theirs = _best_in_turns(train_ours, train_theirs if kaldi else None, turns)
     ours.decode(system, "dev", "test")
-    on_test = kaldi.decode(system, "test") if kaldi else None
-    sizes = str(_gaussians(ours.model_file(system)))
     if kaldi:
-        sizes += f" / {gaussians}"
+        weights = kaldi.tuned_weights(system)
+        kaldi.decode(system, "test")
+    sizes = " / ".join(str(_gaussians(side.model_file(system))) for side in (ours, kaldi) if side)
     yield Row(f"training `{system}`", cost, "Kaldi", theirs, f"{sizes} Gaussians; {rates('test')}")
     if system == "mono":
-        yield _gain_row(partial(ours.train, system, *flags), 2)
-        cost, theirs = _best_in_turns(ours.align, kaldi.align, 3) if kaldi else (ours.align(), None)
-        yield Row("aligning train with `mono`", cost, "Kaldi", theirs)
-        if sys.platform == "linux":
-            cost = min(ours.align(measure_forked) for _ in range(3))
-            yield Row("the same, forked as by `run.sh`", cost, "Kaldi", theirs)
-    cost = ours.decode(system, decoded)
-    theirs = kaldi.decode(system, decoded) if kaldi and decoded != "test" else on_test
+        yield _gain_row(train_ours, turns)
+        yield from _alignment_rows(ours, kaldi, 2 * turns)
+    decode = partial(ours.decode, system, decoded)
+    cost, theirs = _best_in_turns(decode, partial(kaldi.decode, system, decoded) if kaldi else None, turns)
     yield Row(f"decoding {decoded} with `{system}`, with lattices", cost, "Kaldi", theirs, rates(decoded))
-    yield _gain_row(partial(ours.decode, system, decoded), 3 if system == "mono" else 2)
+    yield _gain_row(decode, turns)
