@@ -7,14 +7,13 @@ makes a Gaussian's weighted log density one dot product.
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.kernels.compile import inlined, leaf_kernel, vector_kernel
+from phonerec.kernels.compile import inlined, vector_kernel
 from phonerec.kernels.exp_log import exp_negative, log_positive
 from phonerec.kernels.gmm_scores import block_log_likelihoods, four_rows
 from phonerec.kernels.lanes import LANES, filled, larger, load, store
 from phonerec.kernels.types import Mixtures
 
 NEGLIGIBLE_POSTERIOR = 1e-5
-COLUMNS_AT_ONCE = 3 * LANES  # of the statistics
 
 
 @vector_kernel
@@ -76,30 +75,27 @@ def accumulate(
 
 
 @inlined
-def _add_weighted(occupancies: Floats, expanded: Floats, count: int, partial: Floats, sums: Floats) -> None:
-    """sums += occupancies @ expanded[:count]. `occupancies` is Gaussians x LANES, flattened."""
-    padded = expanded.shape[1]
-    for m in range(0, len(sums), 2):
-        for column in range(0, padded, COLUMNS_AT_ONCE):
-            a0 = a1 = a2 = b0 = b1 = b2 = filled(0)
-            for lane in range(count):
-                a, b = occupancies[np.uintp(m * LANES + lane)], occupancies[np.uintp((m + 1) * LANES + lane)]
-                at = lane * padded + column
-                x0, x1, x2 = load(expanded, at), load(expanded, at + LANES), load(expanded, at + 2 * LANES)
-                a0, a1, a2 = a0 + x0 * a, a1 + x1 * a, a2 + x2 * a
-                b0, b1, b2 = b0 + x0 * b, b1 + x1 * b, b2 + x2 * b
-            store(partial, column, a0)
-            store(partial, column + LANES, a1)
-            store(partial, column + 2 * LANES, a2)
-            store(partial, padded + column, b0)
-            store(partial, padded + column + LANES, b1)
-            store(partial, padded + column + 2 * LANES, b2)
-        for k in range(min(2, len(sums) - m)):
-            for d in range(sums.shape[1]):
-                sums[np.uintp(m + k), d] += partial[np.uintp(k * padded + d)]
+def _add_weighted(
+    scratch: Floats, first_lane: int, count: int, expanded: Floats, lanes: Ints, sums: Floats, g: int
+) -> None:
+    """Add expanded[:count] to row g of `sums`, weighted by the occupancies in `scratch` from `first_lane`."""
+    kept = 0
+    for lane in range(count):
+        lanes[np.uintp(kept)] = lane
+        kept += scratch[np.uintp(first_lane + lane)] > NEGLIGIBLE_POSTERIOR
+    for spare in range(3):
+        lanes[np.uintp(kept + spare)] = LANES  # the row of zeros
+    for i in range(0, kept, 4):
+        l0, l1, l2, l3 = lanes[i], lanes[i + 1], lanes[i + 2], lanes[i + 3]
+        w0, w1 = scratch[np.uintp(first_lane + l0)], scratch[np.uintp(first_lane + l1)]
+        w2, w3 = scratch[np.uintp(first_lane + l2)], scratch[np.uintp(first_lane + l3)]
+        for d in range(sums.shape[1]):
+            sums[np.uintp(g), d] += (
+                w0 * expanded[l0, d] + w1 * expanded[l1, d] + w2 * expanded[l2, d] + w3 * expanded[l3, d]
+            )
 
 
-@leaf_kernel
+@vector_kernel
 def accumulate_by_pdf(
     features: Floats,
     mixtures: Mixtures,
@@ -107,18 +103,19 @@ def accumulate_by_pdf(
     first_entry: Ints,
     weights: Floats,
     expanded: Floats,
-    partial: Floats,
     sums: Floats,
 ) -> float:
-    """As `accumulate`, for entries that are sorted by pdf. It takes LANES of a pdf's entries at a time.
+    """As `accumulate`, for entries that are sorted by pdf. It scores LANES of a pdf's entries at a time.
 
-    mixtures: with one block, of zeros
+    Every sum is in float64, so that a model does not depend on how its frames are divided among jobs.
+
+    mixtures: with one block of frames, which is overwritten, and a scratch of finite numbers
     frames, weights: entries first_entry[p] to first_entry[p + 1] are those of pdf p
-    expanded: LANES x a multiple of COLUMNS_AT_ONCE, zeros
-    partial: scratch, as long as two rows of `expanded`
+    expanded: (LANES + 1) x width, zeros in float64
     """
     natural, first, block, scratch = mixtures
     dim, log_likelihood = features.shape[1], 0.0
+    by_lane, lanes = np.zeros(LANES, np.float32), np.zeros(LANES + 3, np.uint32)
     for pdf in range(len(first) - 1):
         low, high = first[pdf], first[pdf + 1]
         for start in range(first_entry[pdf], first_entry[pdf + 1], LANES):
@@ -131,7 +128,7 @@ def accumulate_by_pdf(
                     expanded[lane, d] = features[t, d]
                 for d in range(dim):
                     expanded[lane, np.uintp(dim + d)] = features[t, d] * features[t, d]
-                expanded[lane, 2 * dim], partial[lane] = 1, weights[start + lane]
+                expanded[lane, 2 * dim], by_lane[lane] = 1, weights[start + lane]
             for d in range(dim):
                 store(block, (dim + d) * LANES, load(block, d * LANES) * load(block, d * LANES))
 
@@ -139,13 +136,14 @@ def accumulate_by_pdf(
             for m in range(high - low):
                 store(scratch, m * LANES, exp_negative(load(scratch, m * LANES) - scores))
                 total = total + load(scratch, m * LANES)
-            scale = load(partial, 0) / total  # the total is 1 but for rounding
+            scale = load(by_lane, 0) / total  # the total is 1 but for rounding
             for m in range(high - low):
                 store(scratch, m * LANES, load(scratch, m * LANES) * scale)
-            store(partial, 0, scores)
+            for m in range(high - low):
+                _add_weighted(scratch, m * LANES, count, expanded, lanes, sums, low + m)
+            store(by_lane, 0, scores)
             for lane in range(count):
-                log_likelihood += weights[start + lane] * np.float64(partial[lane])
-            _add_weighted(scratch, expanded, count, partial, sums[low:high])
+                log_likelihood += weights[start + lane] * np.float64(by_lane[lane])
     return log_likelihood
 
 

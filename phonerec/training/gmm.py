@@ -57,7 +57,7 @@ def accumulate(gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floa
 def accumulate_by_pdf(
     gmms: Gmms, frames: Floats, rows: Ints, pdfs: Ints, weights: Floats, sums: Floats
 ) -> float:
-    """As `accumulate`, and twice as fast where a pdf has ten entries or more. It is slower with few."""
+    """As `accumulate`, and faster where a pdf has ten entries or more. It is slower with few."""
     _check_entries(gmms, frames, rows, pdfs, weights, sums)
     if not len(sums):
         raise ValueError("the statistics do not fit the model")
@@ -65,11 +65,10 @@ def accumulate_by_pdf(
     first_entry = offsets(np.bincount(pdfs, minlength=gmms.num_pdfs))
     entries = int32(rows[order]), first_entry, float32(weights[order])
     mixtures = gmms.deferred(np.zeros((1, gmms.dim))).mixtures
-    columns = gmms.width + -gmms.width % kernels.COLUMNS_AT_ONCE
-    scratch = cache_aligned((LANES + 2) * columns).reshape(-1, columns)
-    scratch.fill(0)
-    expanded, partial = scratch[:LANES], scratch[LANES:].ravel()
-    return kernels.accumulate_by_pdf(gmms.checked(frames), mixtures, *entries, expanded, partial, sums)
+    mixtures.scratch.fill(0)
+    expanded = cache_aligned(2 * (LANES + 1) * gmms.width).view(np.float64).reshape(-1, gmms.width)
+    expanded.fill(0)
+    return kernels.accumulate_by_pdf(gmms.checked(frames), mixtures, *entries, expanded, sums)
 
 
 def accumulate_aligned(gmms: Gmms, frames: Floats, pdfs: Ints, sums: Floats) -> float:

@@ -146,3 +146,14 @@ def test_statistics_by_pdf_equal_those_of_single_entries(dim):
     assert sums == pytest.approx(expected, abs=2e-3)
     with pytest.raises(ValueError, match="does not fit"):
         gmm.accumulate_by_pdf(gmms, frames, rows + 1, pdfs, weights, sums)
+
+
+def test_statistics_by_pdf_do_not_depend_on_how_the_entries_are_divided():
+    rng = np.random.default_rng(0)
+    gmms, frames = random_gmms([3, 7], rng), rng.normal(size=(400, 5))
+    rows, pdfs, weights = np.arange(400), rng.integers(2, size=400), rng.random(400)
+    whole, in_parts = gmm.empty_sums(gmms), gmm.empty_sums(gmms)
+    gmm.accumulate_by_pdf(gmms, frames, rows, pdfs, weights, whole)
+    for part in np.split(rows, [7, 150]):
+        gmm.accumulate_by_pdf(gmms, frames, part, pdfs[part], weights[part], in_parts)
+    assert in_parts == pytest.approx(whole, abs=1e-11, rel=0)
