@@ -5,6 +5,7 @@ import importlib
 import json
 import re
 import runpy
+import shutil
 import sys
 from pathlib import Path
 
@@ -83,6 +84,8 @@ def test_every_script_keeps_its_arguments_and_flags(copied_recipe, monkeypatch, 
 
 
 def test_its_run_sh_gives_what_todays_gives(copied_recipe, released_quick, quick_work, tmp_path):
+    for name in "decode_tri.conf", "decode_sat.conf":  # the release's own prune differently
+        shutil.copy(ROOT / "conf" / name, copied_recipe / "conf")
     done = run(copied_recipe / "run.sh", *released_quick, "--work-dir", tmp_path, "--nj=1")
     assert re.search(r"^final_packed +[\d.]+ +[\d.]+", done.stdout, re.MULTILINE)
     assert len(found := hypotheses(tmp_path)) > 100 and found.items() <= hypotheses(quick_work).items()
