@@ -32,7 +32,12 @@ if stage 2 "Features and CMVN" data/{train,dev,test}/feats.scp; then
   step make_features "$train" "$dev" "$test"
 fi
 
-# Stage 8 needs nothing from the stages between, so it may run beside them.
+if stage 3 "Monophone GMM-HMM (mono)" exp/mono/ali.scp; then
+  step train_mono "$train" "$lang" "$exp/mono"
+  step decode "$dev" "$test" "$lang" "$exp/mono"
+fi
+
+# Stage 8 needs the misfits of stage 3 and nothing from the stages between, so it may run beside them.
 make_mce_detectors() {
   step train_det_ml "$train" "$dev" "$lang" "$exp/det_ml"
   step train_mce --config mce_means.conf "$train" "$dev" "$lang" "$exp/det_ml" "$exp/det_mce_means"
@@ -40,11 +45,6 @@ make_mce_detectors() {
   step score_mce "$dev" "$test" "$lang" "$exp"/det_{ml,mce_means,mce_filterbank}
 }
 start_ahead 8 make_mce_detectors
-
-if stage 3 "Monophone GMM-HMM (mono)" exp/mono/ali.scp; then
-  step train_mono "$train" "$lang" "$exp/mono"
-  step decode "$dev" "$test" "$lang" "$exp/mono"
-fi
 
 if stage 4 "Split-temporal-context hybrid and its lattices (stc)" exp/stc/decode_test/hyp.txt; then
   step train_stc "$train" "$dev" "$lang" "$exp/mono" "$exp/stc"

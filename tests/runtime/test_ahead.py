@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from tests.helpers import ROOT, run, start, write
+from tests.helpers import ROOT, quick_conf, run, start, write
 
 # Says its name, leaves a file of that name, waits for another's file, and exits with a status.
 SCRIPT = """import pathlib, sys, time
@@ -95,3 +95,13 @@ def test_a_signal_stops_it_before_or_in_its_turn(tmp_path, awaited, number):
     os.killpg(process.pid, number)
     assert "end\n" not in process.communicate()[1] and process.returncode != 0
     assert was_stopped(tmp_path)
+
+
+def test_stage_8_starts_only_once_stage_3_has_found_the_misfits(tmp_path):
+    conf = quick_conf(tmp_path / "conf")
+    write(conf / "train_mono.conf", "--iterations=200\n--total-gaussians=150\n")  # for stage 8 to overtake
+    work = tmp_path / "work"
+    done = run("run.sh", "--corpus=synthetic", "--conf-dir", conf, "--work-dir", work, "--stop-stage=8")
+    found = (work / "data/train/misfits.tsv").stat().st_mtime
+    assert min(path.stat().st_mtime for path in (work / "exp/det_ml").rglob("*")) >= found
+    assert "Out of date" not in done.stdout
