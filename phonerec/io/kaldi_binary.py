@@ -64,7 +64,7 @@ class Reader:
         return layout.unpack(self._take(layout.size))
 
     def integer_rows(self, rows: int, columns: int) -> Ints:
-        """Single integers, as a table."""
+        """The next rows x columns integers, each stored as `integer` reads it."""
         return np.frombuffer(self._take(5 * rows * columns), "u1, <i4")["f1"].reshape(rows, columns)
 
     def integers(self) -> Ints:

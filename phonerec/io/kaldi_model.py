@@ -13,7 +13,7 @@ from phonerec.io import kaldi_binary as binary
 from phonerec.io.atomic import write_bytes
 from phonerec.io.kaldi_binary import Reader
 
-_MIXTURE_START = b"<DiagGMM> <GCONSTS> FV "  # which its number of Gaussians follows
+_MIXTURE_START = b"<DiagGMM> <GCONSTS> FV "  # the number of Gaussians comes next
 _MAX_MIXTURE_VALUES = 1 << 30
 
 
@@ -83,7 +83,7 @@ def _read_transitions(reader: Reader) -> TransitionModel:
 
 @lru_cache(maxsize=1024)
 def _mixture_layout(size: int, dim: int) -> tuple[tuple[bytes, ...], struct.Struct]:
-    """The five strings around the four arrays of a mixture, and the layout of all nine in turn."""
+    """A <DiagGMM> of `size` Gaussians: the fixed bytes around its four arrays, and the layout of it all."""
     length, shape = binary.integer(size), binary.integer(size) + binary.integer(dim)
     marks = (
         _MIXTURE_START + length,

@@ -14,7 +14,7 @@ from phonerec.kernels.types import Hmms
 from phonerec.models.transitions import Transitions
 
 LEFT, PHONE, RIGHT = range(3)  # the keys of a triphone tree
-_MAKING = threading.Lock()
+_TYING_LOCK = threading.Lock()  # so that threads wait for one Tying, and do not each build it
 
 
 class _Leaf(NamedTuple):
@@ -139,7 +139,7 @@ def _latest_tying(tree: Tree, num_states: tuple[int, ...]) -> Tying:
 
 def shared_tying(tree: Tree, num_states: Ints) -> Tying:
     """A `Tying`, made once for all the jobs and rounds that use this tree, since that takes long."""
-    with _MAKING:
+    with _TYING_LOCK:
         return _latest_tying(tree, tuple(num_states.tolist()))
 
 

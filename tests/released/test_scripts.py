@@ -84,7 +84,7 @@ def test_every_script_keeps_its_arguments_and_flags(copied_recipe, monkeypatch, 
 
 
 def test_its_run_sh_gives_what_todays_gives(copied_recipe, released_quick, quick_work, tmp_path):
-    for name in "decode_tri.conf", "decode_sat.conf":  # the release's own prune differently
+    for name in "decode_tri.conf", "decode_sat.conf":  # the release's copies set other beams
         shutil.copy(ROOT / "conf" / name, copied_recipe / "conf")
     done = run(copied_recipe / "run.sh", *released_quick, "--work-dir", tmp_path, "--nj=1")
     assert re.search(r"^final_packed +[\d.]+ +[\d.]+", done.stdout, re.MULTILINE)

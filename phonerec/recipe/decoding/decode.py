@@ -55,7 +55,7 @@ def phone_search(
 
     def search(scores: Scores) -> Lattice | None:
         lattice = make_lattice(shared, cut_hmms, scores, weights, silences, options.lattice, weighted)
-        if lattice and lattice.is_partial:  # and so may end inside a phone
+        if lattice and lattice.is_partial:  # a partial path through `shared` may end inside a phone
             return make_lattice(graph, model.hmms, scores, weights, silences, options.lattice)
         return lattice
 

@@ -89,7 +89,7 @@ def _convert(shard: Shard, folder: Path) -> Arrays:
 def _gather(shard: Shard, folder: Path) -> Arrays:
     """Write the model's input features and their pdfs in batches, which cost an iteration little Python.
 
-    A batch is sorted by pdf, so that a mixture is fetched from memory once. Returns the transition counts.
+    A batch is sorted by pdf, the order in which the E-step reads it. Returns the transition counts.
     """
     alignments = Alignments(folder)
     utterances = alignments.with_frames(shard, ModelFeatures(folder, shard.data))

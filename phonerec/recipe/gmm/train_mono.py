@@ -102,7 +102,7 @@ def train_mono(
     transitions = monophone_transitions(len(lang.phones.names) - 1, options.states_per_phone)
     dim = Features(data, options.inputs)(data.ids[0]).shape[1]
     gmms = gmm.flat_gmms(transitions.num_pdfs, dim)
-    narrow = replace(options.align, beam=options.beam_share * options.align.beam)
+    realign_options = replace(options.align, beam=options.beam_share * options.align.beam)
     with scratch_folder(exp) as scratch:
         checkpoint = Checkpoint(scratch / "checkpoint.npz")
         first, transitions, gmms = _resumed(checkpoint, transitions, gmms)
@@ -113,7 +113,7 @@ def train_mono(
             if iteration and method != KEPT:  # to resume at KEPT would need the jobs' alignments too
                 _save_state(checkpoint, iteration, transitions, gmms)
 
-            arguments = lang.path, scratch, method, ali or exp, narrow, is_first
+            arguments = lang.path, scratch, method, ali or exp, realign_options, is_first
             results = jobs.map(method, data, accumulate, *arguments)
             failed = listed(results, "failed")
             if len(failed) == len(data.ids):
