@@ -92,7 +92,8 @@ def _cost(run: Run) -> Table:
     peak = max((cost.megabytes for cost in costs), default=0)
     slowest = sorted(costs, reverse=True)[:_SLOWEST_STEPS]
     return table(
-        f"The steps take {minutes:.0f} minutes in all, and none more than {peak} MB. The slowest:",
+        f"The steps' times add up to {minutes:.0f} minutes, which is more than the run's if some ran side by "
+        f"side. None takes more than {peak} MB. The slowest:",
         ["step", "folder", "seconds", "peak MB"],
         ([code(cost.step), code(cost.folder), f"{cost.seconds:.0f}", cost.megabytes] for cost in slowest),
     )
