@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from measure import measure_command
+from measure import Cost, measure_command
 
 from phonerec.base.arrays import int32
 from phonerec.base.option import option
@@ -33,6 +33,7 @@ class Options:
     set: str = option("test", "the data folder")
     minutes: float = option(60.0, "of the long recording", above=0)
     model: str = option("", "as the commands take it; by default, the work folder's best")
+    turns: int = option(3, "times that each command runs on the long recording; its best counts", least=1)
 
 
 def write_long(path: Path, data: DataDir, minutes: float) -> list[tuple[str, float]]:
@@ -88,6 +89,15 @@ def placed_words(
     return f"{100 * share:.2f} % of words in their utterance; {len(alignment['mismatches'])} flags"
 
 
+def best_in_turns(commands: dict[str, list[str | Path]], folder: Path, turns: int) -> dict[str, Cost]:
+    """Each command's least cost. They take turns, since a machine's speed drifts, and write folder/NAME."""
+    costs: dict[str, list[Cost]] = {name: [] for name in commands}
+    for _ in range(turns):
+        for name, arguments in commands.items():
+            costs[name].append(measure_command([*PHONEREC, name, *arguments], folder / name))
+    return {name: min(found) for name, found in costs.items()}
+
+
 def main(work: Path, options: Options) -> None:
     data, lang = DataDir(work / "data" / options.set), Lang(work / "data/lang")
     spoken = {key: lang.spoken(data, key) for key in data.ids}
@@ -111,13 +121,20 @@ def main(work: Path, options: Options) -> None:
         row("peer: importing numba", start, start)
         row("`--help`", best_of_five(*PHONEREC, "--help"), start)
         row("`recognize`, 3 s", best_of_five(*PHONEREC, "recognize", model, short), start)
-        peer = measure_command([*PHONEREC, "diarize", long], out)
+
+        commands: dict[str, list[str | Path]] = {
+            "diarize": [long],
+            "recognize": ["--format=json", model, long],
+            "align": ["--format=json", model, long, text],
+            "detect": [model, long],
+        }
+        best = best_in_turns(commands, Path(name), options.turns)
+        peer = best["diarize"]
         row(f"peer: `diarize`, {options.minutes:g} min", peer, peer)
-        cost = measure_command([*PHONEREC, "recognize", "--format=json", model, long], out)
-        row("`recognize`", cost, peer, f"PER {phone_error(out, ends, spoken, lang):.2f}")
-        cost = measure_command([*PHONEREC, "align", "--format=json", model, long, text], out)
-        row("`align`", cost, peer, placed_words(out, ends, spoken))
-        row("`detect`", measure_command([*PHONEREC, "detect", model, long], out), peer)
+        error_rate = phone_error(Path(name, "recognize"), ends, spoken, lang)
+        row("`recognize`", best["recognize"], peer, f"PER {error_rate:.2f}")
+        row("`align`", best["align"], peer, placed_words(Path(name, "align"), ends, spoken))
+        row("`detect`", best["detect"], peer)
 
 
 if __name__ == "__main__":
