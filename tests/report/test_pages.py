@@ -33,7 +33,7 @@ def test_the_results_page_has_the_figures_of_a_whole_run(work, tmp_path):
             if (name, set_name) == (system, "dev") and (name, "test", metric) in figures
         ]
         assert (float(dev), float(test)) in pairs
-    assert re.search(r"none more than [1-9]\d+ MB", text) and text.count("\n## ") == 9
+    assert re.search(r"None takes more than [1-9]\d+ MB", text) and text.count("\n## ") == 9
 
     run("utils/write_results.py", "--times=false", work, page)
     assert page.read_text().strip() == text.partition("## Time and memory")[0].strip()
