@@ -9,12 +9,13 @@ import json
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from measure import Cost, measure_command
+from measure import best_in_turns, measure_command
 
 from phonerec.base.arrays import int32
 from phonerec.base.option import option
@@ -89,15 +90,6 @@ def placed_words(
     return f"{100 * share:.2f} % of words in their utterance; {len(alignment['mismatches'])} flags"
 
 
-def best_in_turns(commands: dict[str, list[str | Path]], folder: Path, turns: int) -> dict[str, Cost]:
-    """Each command's least cost. They take turns, since a machine's speed drifts, and write folder/NAME."""
-    costs: dict[str, list[Cost]] = {name: [] for name in commands}
-    for _ in range(turns):
-        for name, arguments in commands.items():
-            costs[name].append(measure_command([*PHONEREC, name, *arguments], folder / name))
-    return {name: min(found) for name, found in costs.items()}
-
-
 def main(work: Path, options: Options) -> None:
     data, lang = DataDir(work / "data" / options.set), Lang(work / "data/lang")
     spoken = {key: lang.spoken(data, key) for key in data.ids}
@@ -128,7 +120,11 @@ def main(work: Path, options: Options) -> None:
             "align": ["--format=json", model, long, text],
             "detect": [model, long],
         }
-        best = best_in_turns(commands, Path(name), options.turns)
+        runs = [
+            partial(measure_command, [*PHONEREC, command, *arguments], Path(name, command))
+            for command, arguments in commands.items()
+        ]
+        best = dict(zip(commands, best_in_turns(runs, options.turns), strict=True))
         peer = best["diarize"]
         row(f"peer: `diarize`, {options.minutes:g} min", peer, peer)
         error_rate = phone_error(Path(name, "recognize"), ends, spoken, lang)

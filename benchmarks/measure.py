@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -54,6 +54,12 @@ class Row:
         if self.ours.megabytes:
             sizes = " / ".join(f"{cost.megabytes:.0f}" for cost in (self.ours, self.theirs) if cost)
         return f"| {self.work} | {self.ours.seconds:.2f} | {self.peer} | {beside} | {sizes} | {self.note} |"
+
+
+def best_in_turns(works: Sequence[Callable[[], Cost]], turns: int) -> list[Cost]:
+    """The least cost of each work. They run alternately, since a machine's speed drifts."""
+    costs = [[work() for work in works] for _ in range(turns)]
+    return [min(of_one_work) for of_one_work in zip(*costs, strict=True)]
 
 
 def measure_command(words: Sequence[str | Path], output: Path | None = None, *, wall: bool = True) -> Cost:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from measure import Cost, Row, measure, measure_forked
+from measure import Cost, Row, best_in_turns, measure, measure_forked
 from peer_kaldi import Kaldi
 
 from phonerec.io.kaldi_model import read_model
@@ -55,17 +55,19 @@ class Ours:
         return self._exp / system / "final.mdl"
 
 
-def _best_in_turns(
+def _best_of_both(
     one: Callable[[], Cost], other: Callable[[], Cost] | None, turns: int
 ) -> tuple[Cost, Cost | None]:
-    """Each side's best of alternating runs, since one slow moment would decide a ratio. `other` starts."""
-    costs = [(other() if other else None, one()) for _ in range(turns)]
-    return min(ours for _, ours in costs), min((theirs for theirs, _ in costs if theirs), default=None)
+    """As `best_in_turns`, where the other may be missing."""
+    if other is None:
+        return best_in_turns([one], turns)[0], None
+    of_other, of_one = best_in_turns([other, one], turns)
+    return of_one, of_other
 
 
 def _gain_row(work: Callable[..., Cost], turns: int) -> Row:
     """The row that sets `work` on all cores beside itself on one."""
-    on_all, on_one = _best_in_turns(work, partial(work, jobs=1), turns)
+    on_all, on_one = _best_of_both(work, partial(work, jobs=1), turns)
     return Row("the same", on_all, "ourselves on one core", on_one)
 
 
@@ -74,7 +76,7 @@ def _alignment_rows(ours: Ours, kaldi: Kaldi | None, turns: int) -> Iterator[Row
     if sys.platform == "linux":
         starts["the same, forked as by `run.sh`"] = measure_forked
     for work, run in starts.items():
-        cost, theirs = _best_in_turns(partial(ours.align, run), kaldi.align if kaldi else None, turns)
+        cost, theirs = _best_of_both(partial(ours.align, run), kaldi.align if kaldi else None, turns)
         yield Row(work, cost, "Kaldi", theirs)
 
 
@@ -98,7 +100,7 @@ def system_rows(
             note += f" / {kaldi.error_rate(system, name, weights):.2f}"
         return note
 
-    cost, theirs = _best_in_turns(train_ours, train_theirs if kaldi else None, turns)
+    cost, theirs = _best_of_both(train_ours, train_theirs if kaldi else None, turns)
     ours.decode(system, "dev", "test")
     if kaldi:
         weights = kaldi.tuned_weights(system)
@@ -109,6 +111,6 @@ def system_rows(
         yield _gain_row(train_ours, turns)
         yield from _alignment_rows(ours, kaldi, 2 * turns)
     decode = partial(ours.decode, system, decoded)
-    cost, theirs = _best_in_turns(decode, partial(kaldi.decode, system, decoded) if kaldi else None, turns)
+    cost, theirs = _best_of_both(decode, partial(kaldi.decode, system, decoded) if kaldi else None, turns)
     yield Row(f"decoding {decoded} with `{system}`, with lattices", cost, "Kaldi", theirs, rates(decoded))
     yield _gain_row(decode, turns)
