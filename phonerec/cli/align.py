@@ -1,5 +1,6 @@
 """`phonerec align`."""
 
+import gc
 import unicodedata
 from argparse import Namespace
 from collections import defaultdict
@@ -14,6 +15,8 @@ from phonerec.io.ledger import visible_files
 from phonerec.library.model import Aligner, load
 from phonerec.library.transcript import TranscriptOptions
 from phonerec.transcripts.reader import TRANSCRIPT_SUFFIXES, preferred
+
+_OBJECTS_PER_COLLECTION = 20_000  # at Python's 700, an hour's results are searched for garbage over and over
 
 
 def _keys(stem: Path) -> tuple[str, str]:
@@ -52,6 +55,7 @@ class _Transcripts:
 
 
 def run(arguments: Namespace) -> None:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     model = load(arguments.model, threads=arguments.nj)
     if arguments.ctm_ratings and arguments.format != "ctm":
         raise InputError("--ctm-ratings is for --format ctm. The other formats have the ratings anyway.")

@@ -20,6 +20,7 @@ SUFFIXES = {
     "rttm": ".rttm",
     "html": ".html",
 }
+_UNROUNDED = frozenset([str, int, bool, type(None)])
 
 
 class Row(NamedTuple):
@@ -83,11 +84,13 @@ def _table(name: str, output: Output) -> list[Sequence[object]]:
 
 
 def _rounded(value: object) -> object:
-    if isinstance(value, (str, int, float)):  # first, since an hour has half a million
-        return round(value, 4) if isinstance(value, float) else value
-    if isinstance(value, Mapping):
-        return {name: _rounded(item) for name, item in value.items()}
-    return list(map(_rounded, value)) if isinstance(value, (list, tuple)) else value
+    if isinstance(value, float):
+        return round(value, 4)
+    if isinstance(value, (list, tuple)):
+        return list(map(_rounded, value))
+    if isinstance(value, Mapping):  # an hour has half a million fields that need no call
+        return {name: item if type(item) in _UNROUNDED else _rounded(item) for name, item in value.items()}
+    return value
 
 
 def _cell_text(cell: object) -> str:

@@ -49,8 +49,7 @@ def _count(symbols: Ints, lengths: Ints, order: int, vocabulary: Ints) -> list[_
     for size in range(1, order + 1):
         places = np.flatnonzero(depth >= size - 1)
         keys = paired(ending_here[places - 1], text[places] - _START)
-        distinct = np.unique(keys)
-        ngram_at = np.searchsorted(distinct, keys)
+        distinct, ngram_at = np.unique(keys, return_inverse=True)
         example = np.empty(len(distinct), np.int32)
         example[ngram_at] = places
         is_counted = places < counted

@@ -1,6 +1,7 @@
 """How one phone differs from another, in a teacher's words."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 from phonerec.lang.articulation import DIPHTHONG, ENDS, Description
 from phonerec.lang.ipa_chart import BACKNESSES, HEIGHTS, MANNERS, PLACES, VOWEL, Articulation
@@ -45,6 +46,7 @@ def _consonant_differences(target: Description, spoken: Description) -> Iterator
         yield f"also {extra}"
 
 
+@lru_cache(maxsize=4096)
 def differences(target: Description, spoken: Description) -> str:
     """Such as 'not voiced', or 'a stop, not a fricative; alveolar, not dental'. Empty if there are none."""
     is_vowel, sounds_vowel = (one.start.manner == VOWEL for one in (target, spoken))

@@ -29,8 +29,10 @@ def spellings(names: Collection[str]) -> Mapping[str, str]:
 
 def phone_named(symbol: str, known: Mapping[str, str]) -> str | None:
     """The phone that `symbol` means, also with a stress number. `known` is the phones' `spellings`."""
+    if exact := known.get(symbol):
+        return exact
     bare = bare_phone(symbol)
-    return next(filter(None, map(known.get, (symbol, symbol.casefold(), bare, bare.casefold()))), None)
+    return next(filter(None, map(known.get, (symbol.casefold(), bare, bare.casefold()))), None)
 
 
 def word_boundaries(phones: Sequence[int], words: Sequence[PronunciationVariants]) -> list[int] | None:

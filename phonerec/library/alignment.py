@@ -12,6 +12,7 @@ from phonerec.library.feedback import PhoneFeedback
 from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch, seconds
 from phonerec.library.transcript import Item, Transcript, Utterance
 from phonerec.packed.alignment import Aligned, Passage, align
+from phonerec.packed.chunks import Chunk
 from phonerec.packed.mismatches import mismatches, word_spans
 from phonerec.packed.model import PackedModel
 from phonerec.search.lenient import INSERTED
@@ -170,7 +171,12 @@ def _groups(transcript: Transcript) -> list[list[Utterance]]:
 
 
 def alignment_of(
-    model: PackedModel, sound: Sound, transcript: Transcript, names: Sequence[str], threads: int
+    model: PackedModel,
+    sound: Sound,
+    transcript: Transcript,
+    names: Sequence[str],
+    threads: int,
+    chunks: Sequence[Chunk] | None = None,
 ) -> Alignment:
     """`names` has the phones' labels by id."""
     groups = _groups(transcript)
@@ -179,7 +185,8 @@ def alignment_of(
         slots = [item.slot for utterance in group for item in utterance.items if item.slot]
         passages.append(Passage(slots, group[0].speaker, group[0].start, group[0].end))
     results = _Collector(model, names)
-    for group, passage, aligned in zip(groups, passages, align(model, sound, passages, threads), strict=True):
+    alignments = align(model, sound, passages, threads, chunks)
+    for group, passage, aligned in zip(groups, passages, alignments, strict=True):
         results.add(group, passage, aligned)
     return Alignment(
         sound.seconds,

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from phonerec.base.arrays import Floats
@@ -223,10 +224,13 @@ class Aligner:
         choice, source = written_transcript(text, options, pronouncer.encoding)
         sound = model._sound(audio, rate, channel)
         names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
-        transcript = TranscriptReader(pronouncer, source, names).read(choice, options, sound.seconds)
+        with ThreadPoolExecutor(1) as pool:  # each of the two takes one core for seconds on an hour
+            early = pool.submit(model._stored.chunks, sound) if model._threads > 1 else None
+            transcript = TranscriptReader(pronouncer, source, names).read(choice, options, sound.seconds)
+        chunks = early.result() if early else None
         packed = self._phones.for_transcript(pronouncer.vocabulary)
         labels = model._labels(self._phones, packed, self._ipa)
-        return alignment_of(packed, sound, transcript, labels, model._threads)
+        return alignment_of(packed, sound, transcript, labels, model._threads, chunks)
 
 
 class EventDetector:

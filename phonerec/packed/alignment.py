@@ -49,9 +49,10 @@ class Passage(NamedTuple):
     end: float | None = None
 
 
-def _first_pass(model: PackedModel, sound: Sound, threads: int) -> tuple[Floats, Floats, Segments]:
+def _first_pass(
+    model: PackedModel, sound: Sound, chunks: Sequence[Chunk], threads: int
+) -> tuple[Floats, Floats, Segments]:
     """For the whole recording: the log posteriors, the rater's vectors, and the phones without pauses."""
-    chunks = model.acoustics.chunks(sound)
     pause = model.vocabulary.pause
     num_pdfs = len(model.log_priors)
     states_per_phone = num_pdfs // (len(model.phones.names) - 1)
@@ -114,9 +115,9 @@ class _Window(NamedTuple):
 class _Aligner:
     """Aligns passages of one recording."""
 
-    def __init__(self, model: PackedModel, sound: Sound, threads: int) -> None:
+    def __init__(self, model: PackedModel, sound: Sound, chunks: Sequence[Chunk], threads: int) -> None:
         self._model, self._threads = model, threads
-        self.log_posteriors, self.vectors, self._hypothesis = _first_pass(model, sound, threads)
+        self.log_posteriors, self.vectors, self._hypothesis = _first_pass(model, sound, chunks, threads)
         self._pause = model.vocabulary.pause
         self._speech = int32([phone for phone in model.phones.speech if phone != self._pause])
         hmms = model.transitions.hmms
@@ -158,9 +159,18 @@ class _Aligner:
         return TimedPhones(*np.hstack(columns)), np.concatenate(means)
 
 
-def align(model: PackedModel, sound: Sound, passages: Sequence[Passage], threads: int = 1) -> list[Aligned]:
-    """Each passage within `REACH` of its times, and after its speaker's last. They are sorted by start."""
-    aligner = _Aligner(model, sound, threads)
+def align(
+    model: PackedModel,
+    sound: Sound,
+    passages: Sequence[Passage],
+    threads: int = 1,
+    chunks: Sequence[Chunk] | None = None,
+) -> list[Aligned]:
+    """Each passage within `REACH` of its times, and after its speaker's last. They are sorted by start.
+
+    `chunks` are the sound's, if they have been found already.
+    """
+    aligner = _Aligner(model, sound, model.chunks(sound) if chunks is None else chunks, threads)
     size = len(aligner.log_posteriors)
     spans = [
         (min(round(start / FRAME_SHIFT), size), size if end is None else min(round(end / FRAME_SHIFT), size))

@@ -59,7 +59,7 @@ def detect(model: PackedModel, sound: Sound, keywords: Sequence[Keyword], thread
 
     landmark_rows: list[Floats] = [np.empty((0, 4))]
     hits: list[Candidate] = []
-    for rows, chunk_hits in in_threads(detect_in_chunk, model.acoustics.chunks(sound), threads):
+    for rows, chunk_hits in in_threads(detect_in_chunk, model.chunks(sound), threads):
         landmark_rows.append(rows)
         hits += chunk_hits
     return Detected(tracks, Landmarks.of(np.concatenate(landmark_rows)), hits)

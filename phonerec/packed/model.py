@@ -12,6 +12,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, float32, int32
 from phonerec.io.npz import Arrays, read_npz, unnest, write_npz
+from phonerec.io.sound import Sound
 from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.detector import LandmarkDetector, stacked_scores
 from phonerec.lang.articulation import Description, describe
@@ -22,6 +23,7 @@ from phonerec.models.rater import Rater
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
 from phonerec.packed.acoustics import EncoderAcoustics, acoustics_of
+from phonerec.packed.chunks import Chunk
 from phonerec.packed.sources import PackedSource, packed_source
 from phonerec.packed.task import Task
 from phonerec.packed.vocabulary import Vocabulary
@@ -150,6 +152,9 @@ class PackedModel:
     def symbols(self, task: str) -> PhoneSet:
         """The phones or the words that the task recognises."""
         return self.phones if task == PHONES else PhoneSet(self.tasks[task].symbols, ())
+
+    def chunks(self, sound: Sound) -> list[Chunk]:
+        return self.acoustics.chunks(sound)
 
     def log_posteriors(self, samples: Floats) -> Floats:
         """The network's output, frames x pdfs."""

@@ -44,5 +44,5 @@ def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threa
         shift = np.array([0, chunk.start, chunk.start, 0])
         return [(score, calibrated(rows, task.confidence) + shift) for score, rows in hypotheses]
 
-    lists = in_threads(recognise_chunk, model.acoustics.chunks(sound), threads)
+    lists = in_threads(recognise_chunk, model.chunks(sound), threads)
     return best_joins([ranked for ranked in lists if ranked], count)

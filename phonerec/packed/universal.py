@@ -8,6 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, float64
 from phonerec.io.npz import Arrays, kind_of, nest, read_npz, unnest, write_npz
+from phonerec.io.sound import Sound
 from phonerec.lang.articulation import full_attributes
 from phonerec.lang.lang_dir import EPSILON
 from phonerec.lang.phonotactics import Phonotactics, bigram_grammar
@@ -16,6 +17,7 @@ from phonerec.models.composed_network import ComposedNetwork
 from phonerec.models.encoder import Encoder
 from phonerec.models.transitions import monophone_transitions
 from phonerec.packed.acoustics import EncoderAcoustics
+from phonerec.packed.chunks import Chunk, sound_chunks
 from phonerec.packed.model import FULL_ATTRIBUTES, LENIENCY, PHONES, REFINES_BOUNDARIES, PackedModel
 from phonerec.packed.task import Task
 from phonerec.search.graph import SILENCE_PROBABILITY
@@ -51,6 +53,10 @@ class UniversalModel:
     @property
     def sample_rate(self) -> int:
         return EncoderAcoustics.sample_rate
+
+    def chunks(self, sound: Sound) -> list[Chunk]:
+        """They are the same for any phones."""
+        return sound_chunks(sound)
 
     def _task(self, names: list[str], following: Floats) -> Task:
         bigram = bigram_grammar(following, names.index(PAUSE) + 1)

@@ -23,13 +23,15 @@ class Entry(NamedTuple):
 
 
 def _without_accents(word: str) -> str:
-    letters = unicodedata.normalize("NFKD", folded(word)).translate(_LIGATURES)
+    if (letters := folded(word)).isascii():
+        return letters
+    letters = unicodedata.normalize("NFKD", letters).translate(_LIGATURES)
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def same_word(one: str, other: str) -> bool:
     """Whether they differ only in letter case, accents, or a stop or hyphen at the end."""
-    return _without_accents(one).rstrip(".-") == _without_accents(other).rstrip(".-")
+    return one == other or _without_accents(one).rstrip(".-") == _without_accents(other).rstrip(".-")
 
 
 class Dictionary:

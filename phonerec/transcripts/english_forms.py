@@ -56,12 +56,13 @@ _FILLERS = {
     r"u+h-?huh+": ("AH HH AH",),
     r"u+h-?uh+|m+-m+": ("AH AH", "M M"),
 }
+_FILLER_PATTERNS = [(re.compile(pattern, re.I), phones) for pattern, phones in _FILLERS.items()]
 
 
 def filler_pronunciations(word: str) -> list[tuple[str, ...]]:
     """In ARPAbet, however long the filler is written; none for another word."""
-    for pattern, pronunciations in _FILLERS.items():
-        if len(word) < 20 and re.fullmatch(pattern, word, re.I):
+    for pattern, pronunciations in _FILLER_PATTERNS:
+        if len(word) < 20 and pattern.fullmatch(word):
             return [tuple(phones.split()) for phones in pronunciations]
     return []
 

@@ -52,6 +52,17 @@ def test_each_ratio_is_that_of_the_best_paths(seed, phones, row, left, right):
     assert ratios.after[row] == pytest.approx([ratio(3, unit) for unit in range(4)], abs=1e-4)
 
 
+def test_units_may_differ_in_their_numbers_of_states():
+    rng, hmms = np.random.default_rng(0), monophone_transitions(3, 2).hmms
+    hmms = hmms._replace(first=np.int32([0, 0, 1, 4, 6]))
+    scores = np.float32(rng.normal(0, 2, (9, 6)))
+    ratios = alternatives(Segments(*np.int32([[3], [0], [9]])), PAUSE, hmms, scores)
+    as_it_is = best_score([3], hmms, scores, False)
+    for unit in 1, 2, 3:
+        expected = [best_score(units, hmms, scores, False) for units in ([unit], [unit, 3], [3, unit])]
+        assert [kind[0, unit] + as_it_is for kind in ratios] == pytest.approx(expected, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("spoken", "deleted", "before", "after"),
     [
