@@ -9,6 +9,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from measure import ROOT, measure
 
 from phonerec.base.option import option
@@ -20,6 +21,7 @@ from phonerec.runtime.command import run_tool
 class Options:
     jobs: tuple[int, ...] = option((1, 2, 8), "numbers of jobs; the first is the baseline", least=1)
     cmd: str = option("local", "the launcher")
+    seeds: int = option(3, "networks for each row, which gives their mean and their range", least=1)
 
 
 def error_rates(exp: Path) -> list[float]:
@@ -39,23 +41,23 @@ def main(work: Path, options: Options) -> None:
     measure("make_hires", "--if-stale", train, dev, test)
     measure("align", "--if-stale", dev, lang, mono, mono / "ali_dev")
 
-    print(f"| jobs | seconds | times as fast | dev PER | change | test PER | change |\n|{'---|' * 7}")
-    figures = []
-    for count in options.jobs:
+    def train_and_decode(count: int, seed: int) -> list[float]:
+        """The seconds of training, and the `error_rates`."""
         with tempfile.TemporaryDirectory(dir=work) as name:
             exp = Path(name, "tdnn")
-            launcher = f"--cmd={options.cmd}", f"--nj={count}", f"--num-jobs={count}"
-            seconds, _ = measure("train_tdnn", *conf, *launcher, train, dev, lang, mono, exp)
+            flags = f"--cmd={options.cmd}", f"--nj={count}", f"--num-jobs={count}", f"--seed={seed}"
+            seconds, _ = measure("train_tdnn", *conf, *flags, train, dev, lang, mono, exp)
             measure("decode", *conf, "--config=decode_tdnn.conf", dev, test, lang, exp)
-            figures.append((seconds, error_rates(exp)))
-        (first_seconds, first_rates), (_, rates) = figures[0], figures[-1]
-        cells = [
-            f"{rate:.2f} | {100 * (rate / first - 1):+.1f} %"
-            for rate, first in zip(rates, first_rates, strict=True)
-        ]
-        print(
-            f"| {count} | {seconds:.0f} | {first_seconds / seconds:.2f} | {' | '.join(cells)} |", flush=True
-        )
+            return [seconds, *error_rates(exp)]
+
+    # By seed first, so that the numbers of jobs take turns.
+    runs = [[train_and_decode(count, seed) for count in options.jobs] for seed in range(options.seeds)]
+    means, lowest, highest = (over_seeds(runs, axis=0) for over_seeds in (np.mean, np.min, np.max))
+    print(f"| jobs | seconds | times as fast | dev PER | change | test PER | change |\n|{'---|' * 7}")
+    for count, mean, low, high in zip(options.jobs, means, lowest, highest, strict=True):
+        change = 100 * (mean / means[0] - 1)
+        cells = [f"{mean[i]:.2f} ({low[i]:.2f} to {high[i]:.2f}) | {change[i]:+.1f} %" for i in (1, 2)]
+        print(f"| {count} | {mean[0]:.0f} | {means[0, 0] / mean[0]:.2f} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
