@@ -14,6 +14,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from measure import ROOT
 
@@ -30,6 +31,16 @@ class Options:
     corpus: str = option("prompts", "as run.sh takes it")
     corpus_dir: str = option("", "as run.sh takes it")
     stages: tuple[int, ...] = option(tuple(range(15)), "the stages to run", least=0)
+    turns: int = option(3, "runs of each side, taken in turns; its fastest counts", least=1)
+
+
+class Run(NamedTuple):
+    seconds: dict[int, float]  # by stage
+    error_rates: dict[tuple[str, str], str]
+
+    @property
+    def total(self) -> float:
+        return sum(self.seconds.values())
 
 
 def stage_seconds(checkout: Path, work: Path, options: Options) -> dict[int, float]:
@@ -60,17 +71,24 @@ def error_rates(work: Path) -> dict[tuple[str, str], str]:
     return {(row["system"], row["set"]): row["value"] for row in rows if row["metric"] == "PER"}
 
 
-def main(other: Path, options: Options) -> None:
+def whole_run(checkout: Path, options: Options) -> Run:
     with tempfile.TemporaryDirectory() as name:
-        sides = (ROOT, Path(name, "this")), (other.absolute(), Path(name, "other"))
-        our_times, their_times = (stage_seconds(checkout, work, options) for checkout, work in sides)
-        ours, theirs = (error_rates(work) for _, work in sides)
+        work = Path(name, "work")
+        return Run(stage_seconds(checkout, work, options), error_rates(work))
+
+
+def main(other: Path, options: Options) -> None:
+    turns = [[whole_run(side, options) for side in (ROOT, other.absolute())] for _ in range(options.turns)]
+    (our_times, ours), (their_times, theirs) = (
+        min(runs, key=lambda run: run.total) for runs in zip(*turns, strict=True)
+    )
 
     print(f"| stage | seconds | the other's |\n|{'---|' * 3}")
     for stage in sorted(our_times.keys() & their_times.keys()):
         print(f"| {stage} | {our_times[stage]:.1f} | {their_times[stage]:.1f} |")
     our_total, their_total = sum(our_times.values()), sum(their_times.values())
     print(f"| all, {their_total / our_total:.2f} times as fast | {our_total:.1f} | {their_total:.1f} |")
+    print("\nThe turns' seconds:", ", ".join(f"{one.total:.0f} / {two.total:.0f}" for one, two in turns))
     print(f"\n| system | dev PER | the other's | test PER | the other's |\n|{'---|' * 5}")
     for system in SYSTEMS:
         if (system, "test") in ours.keys() & theirs.keys():

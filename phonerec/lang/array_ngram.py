@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, float64, int32, paired
+from phonerec.base.arrays import Array, Floats, Ints, int32, paired
 from phonerec.lang.grammar import END_WORD, Grammar
 from phonerec.lang.kneser_ney import FIXED_DISCOUNTS
 
@@ -38,6 +38,15 @@ def _marked(symbols: Ints, lengths: Ints, vocabulary: Ints) -> tuple[Ints, Ints]
     return text, places - np.maximum.accumulate(history_starts)
 
 
+def _ranks(keys: Ints) -> Ints:
+    """Each key's index among the distinct ones, in half the memory of np.unique. It sorts `keys` in place."""
+    order = np.argsort(keys)
+    keys.sort()
+    ranks = np.zeros(len(keys), np.int32)
+    ranks[order[1:]] = np.cumsum(keys[1:] != keys[:-1], dtype=np.int32)
+    return ranks
+
+
 def _count(symbols: Ints, lengths: Ints, order: int, vocabulary: Ints) -> list[_Ngrams]:
     """From unigrams up. The first unigram is the start of a sentence."""
     text, depth = _marked(symbols, lengths, vocabulary)
@@ -47,15 +56,14 @@ def _count(symbols: Ints, lengths: Ints, order: int, vocabulary: Ints) -> list[_
     depth = np.pad(depth, (0, len(text) - counted))
     orders, ending_here = [], np.zeros(len(text), np.int32)
     for size in range(1, order + 1):
-        places = np.flatnonzero(depth >= size - 1)
-        keys = paired(ending_here[places - 1], text[places] - _START)
-        distinct, ngram_at = np.unique(keys, return_inverse=True)
-        example = np.empty(len(distinct), np.int32)
+        places = int32(np.flatnonzero(depth >= size - 1))
+        ngram_at = _ranks(paired(ending_here[places - 1], text[places] - _START))
+        example = np.empty(ngram_at.max(initial=-1) + 1, np.int32)
         example[ngram_at] = places
         is_counted = places < counted
         is_opening = is_counted & (depth[places] == size - 1)
         occurrences, openings = (
-            int32(np.bincount(ngram_at[chosen], minlength=len(distinct)))
+            int32(np.bincount(ngram_at[chosen], minlength=len(example)))
             for chosen in (is_counted, is_opening)
         )
         orders.append(
@@ -74,6 +82,13 @@ def _discounts(counts: Ints) -> Floats:
         estimated = seen - (seen + 1) * times[0] / (times[0] + 2 * times[1]) * times[1:] / times[:3]
         discounts = estimated if estimated.min() > 0 else discounts
     return np.append(0, discounts)[np.minimum(counts, 3)]
+
+
+def _in_state_order(parts: list[Array]) -> Array:
+    """The arcs of all orders, with the unigrams last. It empties `parts`, to free their memory."""
+    joined = np.concatenate([*parts[1:], parts[0]])
+    parts.clear()
+    return joined
 
 
 def kneser_ney_grammar(symbols: Ints, lengths: Ints, order: int, vocabulary: Ints | None = None) -> Grammar:
@@ -103,18 +118,17 @@ def kneser_ney_grammar(symbols: Ints, lengths: Ints, order: int, vocabulary: Int
         below = first_state[index - 1] if index else empty
         keys.append(paired(below + ngrams.history[is_arc], ngrams.symbol[is_arc]))
         weights.append(np.log(shorter[is_arc]))
-        targets.append(
-            (below + ngrams.suffix if is_highest else first_state[index] + np.arange(len(counts)))[is_arc]
-        )
+        reached = below + ngrams.suffix if is_highest else first_state[index] + np.arange(len(counts))
+        targets.append(int32(reached[is_arc]))
         if index:
             back_off_weights.append(np.log(spare))
         if not is_highest:
-            back_offs.append(below + ngrams.suffix)
-    in_state_order = [np.concatenate([*parts[1:], parts[0]]) for parts in (keys, targets, weights)]
+            back_offs.append(int32(below + ngrams.suffix))
+    del orders  # before the parts are copied
     return Grammar(
-        in_state_order[0],
-        int32(in_state_order[1]),
-        float64(in_state_order[2]),
-        int32(np.concatenate([*back_offs, [-1]])),
+        _in_state_order(keys),
+        _in_state_order(targets),
+        _in_state_order(weights),
+        np.concatenate([*back_offs, int32([-1])]),
         np.concatenate([*back_off_weights, [0]]),
     )

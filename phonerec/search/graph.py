@@ -97,7 +97,8 @@ def transcript_graph(
             arcs += [(a, b, phone, phone, 0.0) for a, b, phone in zip(nodes, nodes[1:], phones, strict=False)]
         node = end
     add_optional_pause(node)
-    return make_graph(arcs, {node + 1: 0.0})
+    graph = make_graph(arcs, {node + 1: 0.0})
+    return graph._replace(label=graph.unit)  # they are equal, and training keeps a graph for each utterance
 
 
 def _phone_loop(

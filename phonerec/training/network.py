@@ -181,6 +181,7 @@ def train_block(
             frames_seen += len(batch)
             advance(len(batch) / num_frames)
             stop_if_asked()
+        del buffer  # or it would stay while the next is gathered and joined
     return loss
 
 
