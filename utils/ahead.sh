@@ -16,7 +16,7 @@ run_ahead() {
   # shellcheck disable=SC2317,SC2329 # it takes the place of the driver's, whose server runs one script at a time
   run_python() {
     kill -0 $$ || exit # if run.sh was killed
-    "$PHONEREC_PYTHON" "$@" &
+    nice -n 10 "$PHONEREC_PYTHON" "$@" & # so that it fills the idle time of all stages before its own
     wait $!
   }
   "$1"

@@ -66,6 +66,13 @@ def test_it_runs_beside_the_stage_before_and_is_shown_in_its_turn(tmp_path):
     assert [path.name for path in (tmp_path / "a work").iterdir()] == [".phonerec-lock"]
 
 
+def test_it_yields_to_the_stages_before(tmp_path):
+    script = recipe(tmp_path, "second 0", "first 0")
+    write(tmp_path / "script.py", "import os, sys; print(os.nice(0), file=sys.stderr)")
+    _, first, _, second, _, _ = words(run(script).stderr)
+    assert (int(first), int(second)) == (os.nice(0), min(os.nice(0) + 10, 19))
+
+
 @pytest.mark.parametrize("flag", ["--nj=2", "--cmd=local", "--stop-stage=1"])
 def test_it_does_not_start_ahead_with_these_flags(tmp_path, flag):
     script = recipe(tmp_path, "first 0", "second 0")
