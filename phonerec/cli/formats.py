@@ -88,7 +88,7 @@ def _rounded(value: object) -> object:
         return round(value, 4)
     if isinstance(value, (list, tuple)):
         return list(map(_rounded, value))
-    if isinstance(value, Mapping):  # an hour has half a million fields that need no call
+    if isinstance(value, Mapping):  # skipping the call matters, as an hour has half a million fields
         return {name: item if type(item) in _UNROUNDED else _rounded(item) for name, item in value.items()}
     return value
 

@@ -224,7 +224,8 @@ class Aligner:
         choice, source = written_transcript(text, options, pronouncer.encoding)
         sound = model._sound(audio, rate, channel)
         names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
-        with ThreadPoolExecutor(1) as pool:  # each of the two takes one core for seconds on an hour
+        # Cutting the audio into chunks and reading the transcript each use one core, so they run together.
+        with ThreadPoolExecutor(1) as pool:
             early = pool.submit(model._stored.chunks, sound) if model._threads > 1 else None
             transcript = TranscriptReader(pronouncer, source, names).read(choice, options, sound.seconds)
         chunks = early.result() if early else None

@@ -55,7 +55,7 @@ class UniversalModel:
         return EncoderAcoustics.sample_rate
 
     def chunks(self, sound: Sound) -> list[Chunk]:
-        """They are the same for any phones."""
+        """The pieces in which the recording is decoded. They do not depend on the phone inventory."""
         return sound_chunks(sound)
 
     def _task(self, names: list[str], following: Floats) -> Task:
