@@ -97,8 +97,18 @@ def transcript_graph(
             arcs += [(a, b, phone, phone, 0.0) for a, b, phone in zip(nodes, nodes[1:], phones, strict=False)]
         node = end
     add_optional_pause(node)
-    graph = make_graph(arcs, {node + 1: 0.0})
-    return graph._replace(label=graph.unit)  # they are equal, and training keeps a graph for each utterance
+    return make_graph(arcs, {node + 1: 0.0})
+
+
+def narrowed(graph: Graph) -> tuple[Array, ...]:
+    """Its arrays with the integers in their smallest types, for keeping many graphs in memory."""
+    integer = np.min_scalar_type
+    return tuple(a.astype(integer(a.max(initial=0))) if a.dtype == np.int32 else a for a in graph)
+
+
+def widened(arrays: Iterable[Array]) -> Graph:
+    """The graph that `narrowed` made these from."""
+    return Graph(*(a.astype(np.int32) if a.dtype.kind == "u" else a for a in arrays))
 
 
 def _phone_loop(

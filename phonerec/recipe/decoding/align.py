@@ -31,7 +31,7 @@ from phonerec.runtime.jobs import Jobs, Shard, listed
 from phonerec.search.alignment import best_alignment
 from phonerec.search.context import in_context
 from phonerec.search.forward_backward import Posteriors, forward_backward
-from phonerec.search.graph import transcript_graph
+from phonerec.search.graph import narrowed, transcript_graph, widened
 from phonerec.workdir.acoustic import AcousticModel, check_phones, copy_phones
 
 T = TypeVar("T")
@@ -83,8 +83,8 @@ class Aligner:
         """The utterance's training graph. The shard keeps it without context, which depends on the tree."""
         if key not in self._latest_graph:
             name = self.lang.path, self._options.pause_probability, key
-            phone_graph = self._shard.keep(name, lambda: self._phone_graph(key))
-            self._latest_graph = {key: in_context(phone_graph, self._tying)}
+            kept = self._shard.keep(name, lambda: narrowed(self._phone_graph(key)))
+            self._latest_graph = {key: in_context(widened(kept), self._tying)}
         return self._latest_graph[key]
 
     def _search(
