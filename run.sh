@@ -58,7 +58,7 @@ make_tdnn() {
   step train_tdnn "$train" "$dev" "$lang" "$exp/stc" "$exp/tdnn"
   step decode --config decode_tdnn.conf "$dev" "$test" "$lang" "$exp/tdnn"
 }
-start_ahead 13 make_tdnn
+start_ahead 13 make_tdnn 19
 
 if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_kb/decode_test/hyp.txt; then
   step train_detectors "$train" "$lang" "$exp/stc" "$exp/detectors"
@@ -74,6 +74,25 @@ if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_
   step align "$test" "$lang" "$exp/stc" "$exp/stc/ali_test"
   step score_detectors "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors"
 fi
+
+# And for stage 9, now that test is aligned.
+enhance_posteriors() {
+  local system
+  step make_plp "$train" "$dev" "$test"
+  step train_mlp "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp"
+  step enhance_hmm "$train" "$dev" "$test" "$lang" "$exp/mlp" "$exp/mlp_enh_hmm"
+  step enhance_hmm --topology=bigram "$dev" "$test" "$lang" "$exp/mlp" "$exp/mlp_enh_hmm_bigram"
+  step enhance_mlp "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp" "$exp/mlp_enh_mlp"
+  step enhance_mlp --config enhance_slp.conf "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp" "$exp/mlp_enh_slp"
+
+  step score_posteriors "$dev" "$test" "$lang" "$exp/stc" "$exp"/mlp{,_enh_{hmm,hmm_bigram,mlp,slp}} "$exp/posteriors"
+  for system in "$exp"/mlp{,_enh_{hmm,mlp,slp}}; do
+    step decode --config decode_mlp.conf "$dev" "$test" "$lang" "$system"
+  done
+  step penalty_curve "$test" "$lang" "$exp/mlp" "$exp"/mlp{,_enh_{hmm,mlp}} "$exp/posteriors"
+  step train_tandem "$train" "$dev" "$test" "$lang" "$exp/mono" "$exp"/mlp{,_enh_{hmm,mlp}} "$exp/tandem"
+}
+start_ahead 9 enhance_posteriors
 
 if stage 6 "Triphones (tri, tri_sat), and the quality of lattices"; then
   step train_tri "$train" "$lang" "$exp/mono" "$exp/tri"
@@ -103,19 +122,7 @@ if stage 8 "Detectors with their own filterbanks (det_ml, det_mce_means, det_mce
 fi
 
 if stage 9 "Enhanced posteriors and Tandem (mlp, mlp_enh_hmm, mlp_enh_mlp, tandem)"; then
-  step make_plp "$train" "$dev" "$test"
-  step train_mlp "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp"
-  step enhance_hmm "$train" "$dev" "$test" "$lang" "$exp/mlp" "$exp/mlp_enh_hmm"
-  step enhance_hmm --topology=bigram "$dev" "$test" "$lang" "$exp/mlp" "$exp/mlp_enh_hmm_bigram"
-  step enhance_mlp "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp" "$exp/mlp_enh_mlp"
-  step enhance_mlp --config enhance_slp.conf "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/mlp" "$exp/mlp_enh_slp"
-
-  step score_posteriors "$dev" "$test" "$lang" "$exp/stc" "$exp"/mlp{,_enh_{hmm,hmm_bigram,mlp,slp}} "$exp/posteriors"
-  for system in "$exp"/mlp{,_enh_{hmm,mlp,slp}}; do
-    step decode --config decode_mlp.conf "$dev" "$test" "$lang" "$system"
-  done
-  step penalty_curve "$test" "$lang" "$exp/mlp" "$exp"/mlp{,_enh_{hmm,mlp}} "$exp/posteriors"
-  step train_tandem "$train" "$dev" "$test" "$lang" "$exp/mono" "$exp"/mlp{,_enh_{hmm,mlp}} "$exp/tandem"
+  run_or_await enhance_posteriors
 fi
 
 if stage 10 "Words in two passes, keywords and unknown words (words_mono, words_tri, kws, oov)"; then
@@ -146,26 +153,32 @@ fi
 phone_passes=("$lang" "$exp/mono" "$exp/mono")
 word_passes=("$words" "$exp/mono" "$exp/words_mono" "$exp/tri" "$exp/words_tri")
 
-if stage 11 "Phonetic landmarks (landmark_detected, landmark_oracle_*)"; then
-  sources=("$exp/stc" "$exp/stc_kb")
-  [ ! -d "$exp/tri_sat/decode_test" ] || sources+=("$exp/tri_sat")
-  [ ! -f "$exp/mlp_enh_mlp/priors.txt" ] || sources+=("$exp/mlp_enh_mlp")
-  step detect_landmarks "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors" "${sources[@]}" "$exp/landmarks"
-
-  passes=("${phone_passes[@]}")
-  [ ! -f "$words/lm.arpa" ] || passes=("${word_passes[@]}")
-  step decode_landmarks "$dev" "$test" "$exp/landmarks/marks" "${passes[@]}" "$exp/landmark_detected"
-
-  # These alignments reach only the systems with "oracle" in their names.
+# These alignments reach only the systems with "oracle" in their names.
+decode_with_oracle_landmarks() {
   step align "$dev" "$lang" "$exp/mono" "$exp/mono/ali_dev"
   step align "$test" "$lang" "$exp/mono" "$exp/mono/ali_test"
   step oracle_landmarks "$dev" "$test" "$exp/mono" "${passes[@]}" "$exp/landmark_oracle"
   step landmark_decay "$dev" "$test" "$exp/mono" "${passes[@]}" "$exp/landmark_oracle"
-
   if [ -f "$words/lm.arpa" ]; then
-    step decode_landmarks --config landmarks_phones.conf "$dev" "$test" "$exp/landmarks/marks" "${phone_passes[@]}" "$exp/landmark_detected_phones"
     step oracle_landmarks --config oracle_phones.conf "$dev" "$test" "$exp/mono" "${phone_passes[@]}" "$exp/landmark_oracle_phones"
   fi
+}
+
+if stage 11 "Phonetic landmarks (landmark_detected, landmark_oracle_*)"; then
+  passes=("${phone_passes[@]}")
+  [ ! -f "$words/lm.arpa" ] || passes=("${word_passes[@]}")
+  start_ahead 11 decode_with_oracle_landmarks
+
+  sources=("$exp/stc" "$exp/stc_kb")
+  [ ! -d "$exp/tri_sat/decode_test" ] || sources+=("$exp/tri_sat")
+  [ ! -f "$exp/mlp_enh_mlp/priors.txt" ] || sources+=("$exp/mlp_enh_mlp")
+  step detect_landmarks "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors" "${sources[@]}" "$exp/landmarks"
+  step decode_landmarks "$dev" "$test" "$exp/landmarks/marks" "${passes[@]}" "$exp/landmark_detected"
+  if [ -f "$words/lm.arpa" ]; then
+    step decode_landmarks --config landmarks_phones.conf "$dev" "$test" "$exp/landmarks/marks" "${phone_passes[@]}" "$exp/landmark_detected_phones"
+  fi
+
+  run_or_await decode_with_oracle_landmarks
 fi
 
 make_speech_detector() {
@@ -192,6 +205,13 @@ if stage 12 "Speaker landmarks (diarization, tri_unadapted, tri_mllr, tri_mllr_t
   fi
 fi
 
+combine_words() {
+  if [ -f "$words/lm.arpa" ]; then
+    step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$exp/tdnn" "$exp/words_tdnn"
+    step combine "$train" "$dev" "$test" "$words" "$exp/stc" "$exp/tdnn" "$exp/words_tdnn" "${sources[@]}" "$exp/words_final"
+  fi
+}
+
 if stage 13 "Deep hybrid, all knowledge combined, and the packed model (tdnn, final, final_packed)"; then
   run_or_await make_tdnn
 
@@ -199,11 +219,9 @@ if stage 13 "Deep hybrid, all knowledge combined, and the packed model (tdnn, fi
   for source in "$exp"/{stc_kb,stc_plrm,mlp_enh_mlp,stc,tri_sat,landmarks}; do
     [ ! -d "$source" ] || sources+=("$source")
   done
+  start_ahead 13 combine_words
   step combine "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/tdnn" "$exp/tdnn" "${sources[@]}" "$exp/final"
-  if [ -f "$words/lm.arpa" ]; then
-    step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$exp/tdnn" "$exp/words_tdnn"
-    step combine "$train" "$dev" "$test" "$words" "$exp/stc" "$exp/tdnn" "$exp/words_tdnn" "${sources[@]}" "$exp/words_final"
-  fi
+  run_or_await combine_words
   # The packed model holds one, to find the speech in long recordings.
   [ -f "$exp/speech_detector/final.npz" ] || make_speech_detector
   step pack_model "$train" "$dev" "$test" "$lang" "$words" "$exp/final"

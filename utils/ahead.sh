@@ -9,24 +9,31 @@ ahead_log() {
   printf '%s\n' "$work/.stage$1.log"
 }
 
-# In a subshell. A trap waits for a command in the foreground to end, so each script runs in the background.
+# run_ahead FUNCTION NICENESS, in a subshell. It gets a server of its own, since each runs one script at a time.
 run_ahead() {
   trap '' INT # Ctrl-C ends run.sh, which calls stop_ahead
   trap 'kill $(jobs -p) 2>/dev/null && wait; exit 143' TERM
-  # shellcheck disable=SC2317,SC2329 # it takes the place of the driver's, whose server runs one script at a time
+  niceness=$2 server=''
+  start_server "$niceness"
+  # shellcheck disable=SC2317,SC2329 # it takes the place of the driver's
   run_python() {
     kill -0 $$ || exit # if run.sh was killed
-    nice -n 10 "$PHONEREC_PYTHON" "$@" & # so that it fills the idle time of all stages before its own
-    wait $!
+    if [ -n "$server" ]; then
+      run_on_server "$@"
+    else
+      nice -n "$niceness" "$PHONEREC_PYTHON" "$@" & # a trap would wait for a command in the foreground to end
+      wait $!
+    fi
   }
   "$1"
 }
 
-# start_ahead N FUNCTION: start the function now if stage N is still to come, and this run has the whole machine.
+# start_ahead N FUNCTION [NICENESS]: start the function now if this run has the whole machine, and comes to stage N from an earlier one.
+# Its priority is low, so that it fills idle time. Give a higher niceness to work that is needed later than other such work.
 start_ahead() {
   [ -z "$nj$cmd" ] && ! "$model_only" && [ "$first_stage" -lt "$1" ] && [ "$1" -le "$last_stage" ] || return 0
   : >"$(ahead_log "$1")"
-  run_ahead "$2" >>"$(ahead_log "$1")" 2>&1 &
+  run_ahead "$2" "${3:-10}" >>"$(ahead_log "$1")" 2>&1 &
   ahead_processes[$1]=$!
 }
 

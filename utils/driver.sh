@@ -130,9 +130,12 @@ parse_options() {
 
 # Starting Python and numba takes half a second, so one process does that and forks for each script.
 # Only on Linux: macOS's libraries are not safe across a fork, and its bash has no coproc.
+# start_server [NICENESS]
+# shellcheck disable=SC2120 # utils/ahead.sh gives one
 start_server() {
   [ "$(uname -s)" = Linux ] && [ "${BASH_VERSINFO[0]}" -ge 4 ] || return 0
-  { coproc "$PHONEREC_PYTHON" -P -m phonerec.runtime.step_server; } 8>&1
+  # In a subshell, an older bash warns of its parent's coproc.
+  { coproc nice -n "${1:-0}" "$PHONEREC_PYTHON" -P -m phonerec.runtime.step_server 2>&7 7>&-; } 8>&1 7>&2 2>/dev/null
   server=$! requests=${COPROC[1]} answers=${COPROC[0]}
 }
 
@@ -145,11 +148,15 @@ stop_server() {
 
 # run_python SCRIPT ARGUMENT...
 run_python() {
-  local status=''
-  if [ -z "$server" ]; then
+  if [ -n "$server" ]; then
+    run_on_server "$@"
+  else
     "$PHONEREC_PYTHON" "$@"
-    return
   fi
+}
+
+run_on_server() {
+  local status=''
   trap : INT PIPE # Ctrl-C reaches the script too, which must first cancel its jobs
   if printf '%s\0' $# "$@" 2>/dev/null 1>&"$requests"; then
     until read -r status 2>/dev/null <&"$answers" || [ $? -le 128 ]; do :; done

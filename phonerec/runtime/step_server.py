@@ -14,8 +14,10 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import NoReturn
 
 _SCRIPT_OUTPUT = 8
 
@@ -48,6 +50,23 @@ def _exit_status(child: int, script: Path) -> int:
     return 128 - status if status < 0 else status
 
 
+def _end_with(child: int, *_: object) -> NoReturn:
+    """Handle SIGTERM: end the running script too. Only this process knows which one that is."""
+    with suppress(OSError):  # it has just ended
+        os.kill(child, signal.SIGTERM)
+        os.waitpid(child, 0)
+    os._exit(128 + signal.SIGTERM)
+
+
+def _fork() -> int:
+    """As `os.fork`, but a SIGTERM to the parent will reach the child, however soon it comes."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+    if child := os.fork():
+        signal.signal(signal.SIGTERM, partial(_end_with, child))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})
+    return child
+
+
 def _serve() -> list[str]:
     """Answer requests. Only a child returns, with the words of its own."""
     interrupted = threading.Event()  # Ctrl-C is for the child, unless it comes before there is one
@@ -60,8 +79,9 @@ def _serve() -> list[str]:
         _import_for(Path(request[0]))
         if interrupted.is_set():
             status = 128 + signal.SIGINT
-        elif child := os.fork():
+        elif child := _fork():
             status = _exit_status(child, Path(request[0]))
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
         else:
             return request
         interrupted.clear()

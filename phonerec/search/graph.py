@@ -102,13 +102,15 @@ def transcript_graph(
 
 def narrowed(graph: Graph) -> tuple[Array, ...]:
     """Its arrays with the integers in their smallest types, for keeping many graphs in memory."""
-    integer = np.min_scalar_type
-    return tuple(a.astype(integer(a.max(initial=0))) if a.dtype == np.int32 else a for a in graph)
+    return tuple(
+        array.astype(np.min_scalar_type(array.max(initial=0))) if array.dtype == np.int32 else array
+        for array in graph
+    )
 
 
 def widened(arrays: Iterable[Array]) -> Graph:
     """The graph that `narrowed` made these from."""
-    return Graph(*(a.astype(np.int32) if a.dtype.kind == "u" else a for a in arrays))
+    return Graph._make(array.astype(np.int32) if array.dtype.kind == "u" else array for array in arrays)
 
 
 def _phone_loop(
