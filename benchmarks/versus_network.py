@@ -7,11 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-from measure import Cost, Row
+from measure import Cost, Row, best_in_turns
 
 from phonerec.kernels import bfloat16
 from phonerec.models.optimisers import Adam
@@ -25,19 +26,19 @@ BANDS, PHONES = 40, 51
 CHUNKS, FRAMES = 12, 213  # the chunks of a batch, and the frames of each
 STEPS = 100
 STATES = 3 * PHONES
+TURNS = 5
+
+Work = Callable[[], object]
 
 
-def _best_of_three(work: Callable[[], object]) -> Cost:
-    seconds = []
-    for _ in range(3):
-        began = time.monotonic()
-        work()
-        seconds.append(time.monotonic() - began)
-    return Cost(min(seconds))
+def _timed(work: Work) -> Cost:
+    began = time.monotonic()
+    work()
+    return Cost(time.monotonic() - began)
 
 
-def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequence_weight: float) -> Cost:
-    """The time of STEPS training steps, with MMI at `sequence_weight` beside the cross-entropy."""
+def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequence_weight: float) -> Work:
+    """STEPS training steps, with MMI at `sequence_weight` beside the cross-entropy."""
     rng = np.random.default_rng(0)
     training = replace(options.training, batch_size=CHUNKS * FRAMES)
     frames = rng.standard_normal((FRAMES, BANDS), np.float32)
@@ -48,10 +49,10 @@ def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequenc
     criterion = Criterion(self_loops, bigram, np.zeros((STATES, 0), np.float32), losses)
     speech = TrainingSet([""] * CHUNKS * STEPS, lambda *_: (frames, states), criterion)
     optimiser = Adam(network.parameters, 0.1)
-    return _best_of_three(lambda: train_block(network, optimiser, speech, Block(0), training, rng, pool.map))
+    return lambda: train_block(network, optimiser, speech, Block(0), training, rng, pool.map)
 
 
-def _pytorch(options: TdnnOptions, threads: int) -> Cost:
+def _pytorch(options: TdnnOptions, threads: int) -> Work:
     import torch
     from torch import nn
 
@@ -81,7 +82,7 @@ def _pytorch(options: TdnnOptions, threads: int) -> Cost:
             loss.backward()
             optimiser.step()
 
-    return _best_of_three(steps)
+    return steps
 
 
 def network_rows(threads: int) -> Iterator[Row]:
@@ -95,18 +96,28 @@ def network_rows(threads: int) -> Iterator[Row]:
     time_steps = STEPS * CHUNKS * FRAMES // STRIDE
     operations = 2 * time_steps * multiplications
     square = np.ones((2048, 2048), np.float32)
+    has_torch = find_spec("torch") is not None
     with ThreadPoolExecutor(threads) as pool:
-        ours = _ours(network, options, pool, sequence_weight=0)
-        with_mmi = _ours(network, options, pool, sequence_weight=1)
-        ours_mixed = _ours(network, mixed, pool, sequence_weight=0) if bfloat16.IS_FASTER else None
-        products = _best_of_three(lambda: list(pool.map(np.matmul, [square] * threads, [square] * threads)))
-    rate = 2 * len(square) ** 3 * threads / products.seconds
-    theirs = _pytorch(options, threads) if find_spec("torch") else None
-    note = f"{with_mmi.seconds:.2f} s with MMI"
-    yield Row(f"{STEPS} training steps of `tdnn` in float32", ours, "PyTorch", theirs, note)
+        works = {
+            "ours": _ours(network, options, pool, sequence_weight=0),
+            "with MMI": _ours(network, options, pool, sequence_weight=1),
+            "products": lambda: list(pool.map(np.matmul, [square] * threads, [square] * threads)),
+        }
+        if has_torch:
+            works["theirs"] = _pytorch(options, threads)
+        if bfloat16.IS_FASTER:
+            works["ours, mixed"] = _ours(network, mixed, pool, sequence_weight=0)
+            if has_torch:
+                works["theirs, mixed"] = _pytorch(mixed, threads)
+        timings = [partial(_timed, work) for work in works.values()]
+        costs = dict(zip(works, best_in_turns(timings, TURNS), strict=True))
+
+    ours = costs["ours"]
+    note = f"{costs['with MMI'].seconds:.2f} s with MMI"
+    yield Row(f"{STEPS} training steps of `tdnn` in float32", ours, "PyTorch", costs.get("theirs"), note)
+    rate = 2 * len(square) ** 3 * threads / costs["products"].seconds
     yield Row(
         "the same", ours, "its products at the best rate", Cost(operations / rate), f"{rate / 1e9:.0f} GFLOPS"
     )
-    if ours_mixed:
-        theirs = _pytorch(mixed, threads) if theirs else None
-        yield Row("the same in mixed precision", ours_mixed, "PyTorch's autocast", theirs, "")
+    if ours_mixed := costs.get("ours, mixed"):
+        yield Row("the same in mixed precision", ours_mixed, "PyTorch's autocast", costs.get("theirs, mixed"))
