@@ -15,6 +15,7 @@ run_ahead() {
   trap 'kill $(jobs -p) 2>/dev/null && wait; exit 143' TERM
   niceness=$2 server=''
   start_server "$niceness"
+  trap stop_server EXIT
   # shellcheck disable=SC2317,SC2329 # it takes the place of the driver's
   run_python() {
     kill -0 $$ || exit # if run.sh was killed

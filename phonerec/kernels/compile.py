@@ -1,5 +1,6 @@
 """How kernels are compiled: without the GIL, and cached on disk."""
 
+import importlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core import caching
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 from phonerec.kernels.cache import FOLDER, drop_stale_kernels
@@ -39,6 +41,14 @@ def _compiled(function: F, **settings: object) -> F:
         if numba.version_info.short == _QuickCache.RELEASE:
             dispatcher._cache = _QuickCache(function)
     return dispatcher
+
+
+def prepare_loading() -> None:
+    """Do now what loading the first cached kernel would do, so that forked processes need not."""
+    if numba.version_info.short == _QuickCache.RELEASE and not numba.config.DISABLE_JIT:
+        rtsys.initialize(cpu_target.target_context)
+        for module in "numba.np.arrayobj", "numba.cpython.charseq":
+            importlib.import_module(module)
 
 
 def kernel(function: F) -> F:

@@ -36,6 +36,9 @@ def _import_for(script: Path) -> None:
         for node in ast.parse(script.read_bytes()).body:
             if isinstance(node, ast.ImportFrom) and node.module and node.module.startswith("phonerec."):
                 importlib.import_module(node.module)
+        if compiler := sys.modules.get("phonerec.kernels.compile"):
+            compiler.prepare_loading()
+            importlib.import_module("numpy.ma")  # which np.unique loads when it is first called
     gc.freeze()  # a collection in the child would touch, and so copy, all of these pages
 
 

@@ -26,7 +26,12 @@ sys.exit(int(status))
 """
 
 
-def recipe(tmp_path, first, second):
+@pytest.fixture(params=[True, False], ids=["forked", "without a server"])
+def forks(request):
+    return request.param
+
+
+def recipe(tmp_path, first, second, forks=True):
     """A run.sh of two stages, with these arguments of SCRIPT. The second may start ahead."""
     write(tmp_path / "script.py", SCRIPT)
     return write(
@@ -36,6 +41,7 @@ root={ROOT} PHONEREC_PYTHON={sys.executable}
 . "$root/utils/driver.sh"
 parse_options --work-dir "{tmp_path}/a work" "$@"
 write_report() {{ :; }}
+{"" if forks else "start_server() { :; }"}
 claim_work_folder
 later() {{
   run_python {tmp_path}/script.py second {second}
@@ -66,11 +72,13 @@ def test_it_runs_beside_the_stage_before_and_is_shown_in_its_turn(tmp_path):
     assert [path.name for path in (tmp_path / "a work").iterdir()] == [".phonerec-lock"]
 
 
-def test_it_yields_to_the_stages_before(tmp_path):
-    script = recipe(tmp_path, "second 0", "first 0")
+@pytest.mark.parametrize(("given", "niceness"), [("", 10), ("19", 19)])
+def test_it_yields_to_the_stages_before(tmp_path, forks, given, niceness):
+    script = recipe(tmp_path, "second 0", "first 0", forks)
+    script.write_text(script.read_text().replace("start_ahead 2 later", f"start_ahead 2 later {given}"))
     write(tmp_path / "script.py", "import os, sys; print(os.nice(0), file=sys.stderr)")
     _, first, _, second, _, _ = words(run(script).stderr)
-    assert (int(first), int(second)) == (os.nice(0), min(os.nice(0) + 10, 19))
+    assert (int(first), int(second)) == (os.nice(0), min(os.nice(0) + niceness, 19))
 
 
 @pytest.mark.parametrize("flag", ["--nj=2", "--cmd=local", "--stop-stage=1"])
@@ -82,20 +90,29 @@ def test_it_does_not_start_ahead_with_these_flags(tmp_path, flag):
     assert done.stdout == "0\n" and ("second" in done.stderr) == (flag != "--stop-stage=1")
 
 
+def test_a_stage_may_start_work_of_its_own_beside_the_rest(tmp_path):
+    script = recipe(tmp_path, "first 0", "second 0")
+    stage = f"run_or_await later; start_ahead 2 again; run_python {tmp_path}/script.py third fourth 0"
+    text = script.read_text().replace("run_or_await later", f"{stage}; run_or_await again")
+    again = f"again() {{ run_python {tmp_path}/script.py fourth third 0; }}\n"
+    script.write_text(again + text)
+    assert words(run(script).stderr)[3:] == ["second", "after", "third", "fourth", "end"]
+
+
 def test_its_failure_ends_the_run_in_its_turn(tmp_path):
     done = run(recipe(tmp_path, "second 0", "second 3"), status=3)
     assert words(done.stderr) == ["== Stage 1", "first", "== Stage 2", "second"]
 
 
-def test_an_earlier_failure_stops_it(tmp_path):
-    done = run(recipe(tmp_path, "second 4", "never 0"), status=4)
+def test_an_earlier_failure_stops_it(tmp_path, forks):
+    done = run(recipe(tmp_path, "second 4", "never 0", forks), status=4)
     assert words(done.stderr) == ["== Stage 1", "first"] and was_stopped(tmp_path)
 
 
 @pytest.mark.parametrize("awaited", ["never", "second"])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_it_before_or_in_its_turn(tmp_path, awaited, number):
-    process = start(recipe(tmp_path, f"{awaited} 0", "never 0"))
+def test_a_signal_stops_it_before_or_in_its_turn(tmp_path, forks, awaited, number):
+    process = start(recipe(tmp_path, f"{awaited} 0", "never 0", forks))
     assert ("second\n" if awaited == "second" else "first\n") in process.stderr
     while not (tmp_path / "second").exists():
         time.sleep(0.01)
