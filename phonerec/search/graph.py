@@ -100,17 +100,19 @@ def transcript_graph(
     return make_graph(arcs, {node + 1: 0.0})
 
 
+def _narrowest(array: Array) -> Array:
+    narrow = array.astype(np.float16 if array.dtype.kind == "f" else np.min_scalar_type(array.max(initial=0)))
+    return narrow if np.array_equal(narrow, array) else array
+
+
 def narrowed(graph: Graph) -> tuple[Array, ...]:
-    """Its arrays with the integers in their smallest types, for keeping many graphs in memory."""
-    return tuple(
-        array.astype(np.min_scalar_type(array.max(initial=0))) if array.dtype == np.int32 else array
-        for array in graph
-    )
+    """Its arrays in smaller types where that loses nothing, for keeping many graphs in memory."""
+    return tuple(map(_narrowest, graph))
 
 
 def widened(arrays: Iterable[Array]) -> Graph:
     """The graph that `narrowed` made these from."""
-    return Graph._make(array.astype(np.int32) if array.dtype.kind == "u" else array for array in arrays)
+    return Graph._make(float64(array) if array.dtype.kind == "f" else int32(array) for array in arrays)
 
 
 def _phone_loop(
