@@ -58,7 +58,7 @@ make_tdnn() {
   step train_tdnn "$train" "$dev" "$lang" "$exp/stc" "$exp/tdnn"
   step decode --config decode_tdnn.conf "$dev" "$test" "$lang" "$exp/tdnn"
 }
-start_ahead 13 make_tdnn 19
+start_ahead 13 make_tdnn 19 # the lowest priority, since stages 8 and 9 are needed sooner
 
 if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_kb/decode_test/hyp.txt; then
   step train_detectors "$train" "$lang" "$exp/stc" "$exp/detectors"
@@ -75,7 +75,7 @@ if stage 5 "Attribute detectors, merger and lattice rescoring (stc_kb)" exp/stc_
   step score_detectors "$dev" "$test" "$lang" "$exp/stc" "$exp/detectors"
 fi
 
-# And for stage 9, now that test is aligned.
+# Stage 9 needs the test alignment of stage 5 and nothing from stages 6 to 8, so it may run beside them.
 enhance_posteriors() {
   local system
   step make_plp "$train" "$dev" "$test"

@@ -9,7 +9,7 @@ ahead_log() {
   printf '%s\n' "$work/.stage$1.log"
 }
 
-# run_ahead FUNCTION NICENESS, in a subshell. It gets a server of its own, since each runs one script at a time.
+# run_ahead FUNCTION NICENESS, in a subshell. It starts its own step server, since a server runs one script at a time.
 run_ahead() {
   trap '' INT # Ctrl-C ends run.sh, which calls stop_ahead
   trap 'kill $(jobs -p) 2>/dev/null && wait; exit 143' TERM

@@ -134,7 +134,7 @@ parse_options() {
 # shellcheck disable=SC2120 # utils/ahead.sh gives one
 start_server() {
   [ "$(uname -s)" = Linux ] && [ "${BASH_VERSINFO[0]}" -ge 4 ] || return 0
-  # In a subshell, an older bash warns of its parent's coproc.
+  # Descriptor 7 carries the server's errors past 2>/dev/null, which hides an older bash's warning of a second coproc.
   { coproc nice -n "${1:-0}" "$PHONEREC_PYTHON" -P -m phonerec.runtime.step_server 2>&7 7>&-; } 8>&1 7>&2 2>/dev/null
   server=$! requests=${COPROC[1]} answers=${COPROC[0]}
 }

@@ -31,7 +31,7 @@ def _words() -> Iterator[str]:
 
 
 def _import_for(script: Path) -> None:
-    """Import the library's modules that the script names, so that later scripts find them loaded too."""
+    """Import the library's modules that the script names, and set numba up, for later scripts too."""
     with suppress(Exception):  # the script will meet the same error, and report it
         for node in ast.parse(script.read_bytes()).body:
             if isinstance(node, ast.ImportFrom) and node.module and node.module.startswith("phonerec."):

@@ -106,7 +106,7 @@ def _narrowest(array: Array) -> Array:
 
 
 def narrowed(graph: Graph) -> tuple[Array, ...]:
-    """Its arrays in smaller types where that loses nothing, for keeping many graphs in memory."""
+    """The graph's arrays in smaller dtypes where that is lossless, for keeping many graphs in memory."""
     return tuple(map(_narrowest, graph))
 
 
