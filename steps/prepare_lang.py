@@ -13,4 +13,4 @@ def main(dict_dir: Path, train: Path, lang: Path, options: LangOptions, conf_dir
 
 
 if __name__ == "__main__":
-    run_step(main, home="lang")
+    run_step(main, home="lang", products=["phones.txt", "words.txt", "lexicon.txt"])

@@ -17,4 +17,4 @@ def main(train: Path, lang: Path, words: Path, options: WordOptions) -> None:
 
 
 if __name__ == "__main__":
-    run_step(main, home="words")
+    run_step(main, home="words", products=["phones.txt", "words.txt", "lexicon.txt"])

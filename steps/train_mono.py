@@ -15,4 +15,4 @@ def main(data: Path, lang: Path, exp: Path, options: MonoOptions, jobs: Jobs) ->
 
 
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(main, home="exp", products=["final.mdl", "tree"])

@@ -15,4 +15,4 @@ def main(data: Path, lang: Path, ali: Path, exp: Path, options: TriOptions, jobs
 
 
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(main, home="exp", products=["final.mdl", "tree"])

@@ -16,6 +16,7 @@ from phonerec.base.option import option
 from phonerec.io.ark import writing_ark
 from phonerec.io.atomic import write_lines
 from phonerec.io.kaldi_lattice import lattice_text, read_lattices
+from phonerec.io.ownership import guarding
 from phonerec.runtime.command import run_tool
 from phonerec.search.lattice_files import arc_table, load_lattices, load_with_symbols, slf_lines
 
@@ -23,15 +24,14 @@ from phonerec.search.lattice_files import arc_table, load_lattices, load_with_sy
 @dataclass(frozen=True)
 class Options:
     to: str = option("text", "the form to write", choices=("text", "slf", "arcs"))
+    overwrite: bool = option(False, "also replace files that were changed, or are not phonerec's")
 
 
-def main(lattices: list[Path], output: Path, options: Options) -> None:
-    if output.suffix in (".gz", ".scp") or any(output.resolve() == path.resolve() for path in lattices):
-        raise at(output, None, "looks like an input. Name the output last, and not as .gz or .scp.")
-    if options.to == "text":
+def convert(lattices: list[Path], output: Path, form: str) -> None:
+    if form == "text":
         entries = (entry for path in lattices for entry in read_lattices(path))
         write_lines(output, (line for key, lattice in entries for line in lattice_text(key, lattice)))
-    elif options.to == "slf":
+    elif form == "slf":
         for key, lattice, symbols in load_with_symbols(lattices):
             write_lines(output / f"{quote(key, safe='')}.slf", slf_lines(key, lattice, symbols))
     else:
@@ -39,6 +39,13 @@ def main(lattices: list[Path], output: Path, options: Options) -> None:
             for path in lattices:
                 for key, lattice in load_lattices(path):
                     ark.write(key, arc_table(lattice))
+
+
+def main(lattices: list[Path], output: Path, options: Options) -> None:
+    if output.suffix in (".gz", ".scp") or any(output.resolve() == path.resolve() for path in lattices):
+        raise at(output, None, "looks like an input. Name the output last, and not as .gz or .scp.")
+    with guarding(options.overwrite):
+        convert(lattices, output, options.to)
 
 
 if __name__ == "__main__":

@@ -41,6 +41,7 @@ Usage: ./run.sh [options]
   --seed N          the random seed of all training [0, or as in the conf files]
   --model-only      the shortest way to a good model.npz: stages 0 to 2, and 15 to 17
   --claims          also stages 18 to 22, which test the papers' claims at the papers' own settings
+  --overwrite       also replace files that you have changed, or that phonerec did not write
 
 Stages:
 $(stage_titles)
@@ -63,21 +64,22 @@ absolute() {
 parse_options() {
   local name value folder file final_stage
   corpus='' corpus_dir='' work_dir='' conf_dir='' nj='' given_cmd='' if_stale=--if-stale first_stage=0 last_stage=99999 fell_back=''
-  current_stage='' has_report=false model_only=false claims=false seed='' server=''
+  current_stage='' has_report=false model_only=false claims=false seed='' server='' overwrite=''
   while [ $# -gt 0 ]; do
     name=${1%%=*}
     case $name in
     -h | --help) usage && exit ;;
-    --model-only)
-      [ "$name" = "$1" ] || fail "--model-only takes no value."
-      model_only=true && shift && continue
-      ;;
-    --claims)
-      [ "$name" = "$1" ] || fail "--claims takes no value."
-      claims=true && shift && continue
+    --model-only | --claims | --overwrite)
+      [ "$name" = "$1" ] || fail "$name takes no value."
+      case $name in
+      --model-only) model_only=true ;;
+      --claims) claims=true ;;
+      --overwrite) overwrite=--overwrite ;;
+      esac
+      shift && continue
       ;;
     --corpus | --corpus-dir | --work-dir | --stage | --stop-stage | --nj | --cmd | --conf-dir | --seed) ;;
-    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj, --cmd, --conf-dir, --seed, --model-only and --claims." ;;
+    *) fail "there is no option '$name'. The options are --corpus, --corpus-dir, --work-dir, --stage, --stop-stage, --nj, --cmd, --conf-dir, --seed, --model-only, --claims and --overwrite." ;;
     esac
     if [ "$name" = "$1" ]; then
       shift
@@ -168,6 +170,7 @@ run_on_server() {
 
 # The lock belongs to descriptor 9, so it ends with the last process of this run, however that dies.
 claim_work_folder() {
+  "$PHONEREC_PYTHON" "$root/utils/check_folder.py" "$work" ${corpus_dir:+--corpus-dir "$corpus_dir"} ${overwrite:+"$overwrite"}
   mkdir -p "$work" 2>/dev/null && [ -w "$work" ] || fail "$work: cannot write there. Choose another --work-dir."
   stop_server
   exec 9>>"$work/.phonerec-lock"
@@ -201,7 +204,7 @@ run_script() {
   shift
   [ -z "$conf_dir" ] || set -- --conf-dir "$conf_dir" "$@"
   [ ! -d "$root/egs/$corpus/conf" ] || set -- --conf-dir "$root/egs/$corpus/conf" "$@"
-  run_python "$script" ${nj:+--nj "$nj"} ${cmd:+--cmd "$cmd"} ${seed:+--run-seed "$seed"} ${if_stale:+"$if_stale"} "$@"
+  run_python "$script" ${nj:+--nj "$nj"} ${cmd:+--cmd "$cmd"} ${seed:+--run-seed "$seed"} ${if_stale:+"$if_stale"} ${overwrite:+"$overwrite"} "$@"
 }
 
 step() {

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from phonerec.base.option import option
+from phonerec.io.ownership import guarding
 from phonerec.io.tables import read_table
 from phonerec.recipe.decoding.score import align_hypotheses, read_references
 from phonerec.runtime.command import run_tool
@@ -22,6 +23,7 @@ class Options:
     baseline: str = option("", "another hypothesis file, for a paired test")
     output: str = option("", "a folder for per-speaker figures, confusions and the aligned text")
     utt2spk: str = option("", "the speakers, for --output")
+    overwrite: bool = option(False, "also replace files that were changed, or are not phonerec's")
 
 
 def main(reference: Path, hypothesis: Path, options: Options) -> None:
@@ -35,7 +37,8 @@ def main(reference: Path, hypothesis: Path, options: Options) -> None:
         line += f"; p = {paired_p_value(errors, baseline_errors):.2g}"
     if options.output:
         speakers: dict[str, str] = read_table(Path(options.utt2spk)) if options.utt2spk else {}
-        write_report(Path(options.output), pairs, speakers, names)
+        with guarding(options.overwrite):
+            write_report(Path(options.output), pairs, speakers, names)
     print(line)
 
 

@@ -10,11 +10,19 @@ THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "V
 _MALLOC_BYTES = {-1: 1 << 27, -2: 1 << 26, -3: 1 << 24}
 
 
+_core_limit = sys.maxsize
+
+
+def limit_cores(count: int) -> None:
+    """From now on, this process keeps to `count` cores: its --nj, or its share of that."""
+    global _core_limit
+    _core_limit = count
+
+
 def usable_cores() -> int:
     """The number of cores that this process may run on, which on a cluster is not all of them."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(count, _core_limit)
 
 
 def granted_cores() -> int:

@@ -3,13 +3,15 @@
 import os
 from importlib import import_module
 
-from phonerec.base.machine import THREAD_LIMITS
+from phonerec.base.machine import THREAD_LIMITS, limit_cores
 from phonerec.cli.arguments import parser
 
 
 def main() -> None:
     arguments = parser().parse_args()
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))  # --nj hands out the cores
+    if "nj" in arguments:
+        limit_cores(arguments.nj)
     from phonerec.runtime.command import command
 
     with command():

@@ -36,11 +36,9 @@ class _Transcripts:
             raise at(path, None, "is no folder. A folder of audio needs a folder of transcripts.")
         self._path, self._prefer_phones = path, prefer_phones
         self._audio_folder = audio if audio.is_dir() else audio.parent
-        self.files = [path]
         self._by_stem: dict[str, list[Path]] = defaultdict(list)
         if path.is_dir():
-            self.files = [file for file in visible_files(path) if file.suffix.lower() in TRANSCRIPT_SUFFIXES]
-            for file in self.files:
+            for file in (file for file in visible_files(path) if file.suffix.lower() in TRANSCRIPT_SUFFIXES):
                 for key in _keys(file.relative_to(path).with_suffix("")):
                     self._by_stem[key].append(file)
 
@@ -77,8 +75,8 @@ def run(arguments: Namespace) -> None:
 
     def work(recording: Recording, file: Path) -> Output:
         transcript = transcripts(recording)
-        result = align(file, transcript, options, channel=arguments.channel)
-        output = alignment_output(result, transcript, only, model.has_rater)
+        result = align(file, transcript, options, channel=arguments.channel, track=arguments.track)
+        output = alignment_output(result, transcript, only, model.has_rater)._replace(sources=[transcript])
         return with_ratings_as_scores(output) if arguments.ctm_ratings else output
 
-    run_batch(arguments, find_recordings([arguments.audio]), work, other_inputs=transcripts.files)
+    run_batch(arguments, find_recordings([arguments.audio]), work, is_pronunciation=align.pronunciation)

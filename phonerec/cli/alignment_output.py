@@ -113,6 +113,7 @@ def alignment_output(result: Alignment, transcript: Path, only: str | None, is_r
         f"{transcript}: does not match from {row.start:.2f} to {row.end:.2f} s; {shorten(row.label, 200)}"
         for row in tiers["mismatches"]
     ]
+    warnings += [f"{transcript}: {warning}" for warning in result.warnings]
     tiers = {only: tiers[only]} if only else tiers
     notes = list(_notes(result, transcript))
     page = PageParts(page_tiers, score_name="goodness")

@@ -39,16 +39,23 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_overwrite(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--overwrite", action="store_true", help="also replace files that were changed, or are not phonerec's"
+    )
+
+
 def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMATS, tiers: str = "") -> None:
     """The first of `formats` is the default. `tiers` has the choices of --only, with spaces between."""
     command.add_argument(
         "--format", type=str.lower, choices=formats, default=formats[0], help=f"[{formats[0]}]"
     )
     command.add_argument("--output", type=Path, metavar="DIR", help="write a file for each input [print]")
-    command.add_argument("--overwrite", action="store_true", help="let --output replace files beside inputs")
+    _add_overwrite(command)
     if tiers:
         command.add_argument("--only", choices=tiers.split(), help="give this tier alone, as a CTM must")
     command.add_argument("--channel", type=_count, metavar="N", help="1 is left, 2 right [all, mixed]")
+    command.add_argument("--track", type=_count, metavar="N", help="a video's audio track [its default]")
     command.add_argument("--nj", type=_count, default=usable_cores(), metavar="N", help="cores to use [all]")
 
 
@@ -162,10 +169,12 @@ def _show(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--audio", type=Path, metavar="FILE", help="to draw an alignment over [found in the work folder]"
     )
+    _add_overwrite(command)
 
 
 def _init(command: argparse.ArgumentParser) -> None:
     command.add_argument("folder", type=Path, metavar="DIR")
+    _add_overwrite(command)
 
 
 def parser() -> argparse.ArgumentParser:

@@ -13,9 +13,10 @@ from phonerec.base.errors import InputError, at
 from phonerec.base.progress import bar, log
 from phonerec.cli.formats import SUFFIXES, Output, lines
 from phonerec.cli.guesses import report_guesses
-from phonerec.cli.recordings import STDIN, Recording
+from phonerec.cli.recordings import Recording
 from phonerec.cli.workers import in_processes
-from phonerec.io.atomic import write_bytes
+from phonerec.io.atomic import write_lines
+from phonerec.io.ownership import fingerprint, guarding
 from phonerec.runtime.command import explain
 
 # A command runs on this first, so that a wrong flag fails once, and what it loads is there before any fork.
@@ -35,12 +36,9 @@ def _is_small(recording: Recording) -> bool:
     return False
 
 
-def _save(path: Path, text: Iterable[str], guarded: set[Path]) -> None:
-    """Replaces no file in the `guarded` folders of the inputs, where it is likely the user's transcript."""
-    content = "".join(f"{line}\n" for line in text).encode(errors="surrogateescape")
-    if path.parent.resolve() in guarded and path.exists() and path.read_bytes() != content:
-        raise at(path, None, "exists beside the inputs. Choose another --output, or add --overwrite.")
-    write_bytes(path, content)
+def _origin(arguments: Namespace, audio: Path) -> str:
+    """What a result is of. A command that is repeated with other flags, or a mended transcript, keeps it."""
+    return f"{arguments.command} {fingerprint(audio)} {arguments.track} {arguments.channel}"
 
 
 def _outcomes(
@@ -56,19 +54,18 @@ def run_batch(
     recordings: Sequence[Recording],
     work: Callable[[Recording, Path], Output],
     as_lines: Lines = lines,
-    other_inputs: Iterable[Path] = (),
+    is_pronunciation: Callable[[Sequence[str]], object] = bool,
 ) -> None:
     """Print or save the output of `work`, which gets each recording and a file that holds it.
 
-    Exits with status 1 at the end if any recording has failed.
+    `is_pronunciation` tells whether symbols are the model's phones. Exits with status 1 at the end if any
+    recording has failed.
     """
     form, folder = arguments.format, arguments.output
     if form in _OF_ONE_RECORDING and not folder and len(recordings) > 1:
         raise InputError(f"{_OF_ONE_RECORDING[form]} holds one recording. Add --output DIR.")
     if folder and folder.exists() and not folder.is_dir():
         raise at(folder, None, "is a file. --output takes a folder.")
-    inputs = [*(recording.path for recording in recordings if recording.path != STDIN), *other_inputs]
-    guarded = set() if arguments.overwrite else {path.parent.resolve() for path in inputs}
 
     def attempt(recording: Recording) -> _Outcome:
         try:
@@ -77,14 +74,16 @@ def run_batch(
                 if form == "html":
                     from phonerec.cli.page import page_lines  # which no other format should wait for
 
-                    text: Iterable[str] = page_lines(recording.name, output, file, arguments.channel)
+                    text: Iterable[str] = page_lines(
+                        recording.name, output, file, arguments.channel, arguments.track
+                    )
                 else:
                     text = as_lines(form, recording.name, output)
-            if not folder:
-                return list(text), output.notes, output.warnings, output.guessed
-            _save(folder / f"{recording.name}{SUFFIXES[form]}", text, guarded)
-            return [], output.notes, output.warnings, output.guessed
-        except (InputError, OSError) as error:
+                if folder:
+                    with guarding(arguments.overwrite, _origin(arguments, file), output.sources):
+                        write_lines(folder / f"{recording.name}{SUFFIXES[form]}", text)
+            return [] if folder else list(text), output.notes, output.warnings, output.guessed
+        except (InputError, OSError, MemoryError) as error:
             return explain(error)[0]
 
     failures = 0
@@ -111,7 +110,7 @@ def run_batch(
                 for warning in warnings:
                     log.warning(warning)
             progress.update()
-    report_guesses(all_guessed, arguments)
+    report_guesses(all_guessed, arguments, is_pronunciation)
     if failures:
         if len(recordings) > 1:
             log.info(f"{failures} of {len(recordings)} inputs failed")

@@ -8,11 +8,11 @@ import numpy as np
 
 from phonerec.base.errors import InputError
 from phonerec.cli.batch import NO_AUDIO, run_batch
-from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of
+from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of, time_text
 from phonerec.cli.recordings import find_recordings
 from phonerec.io.textgrid import Tier
 from phonerec.library.model import EventDetector, load
-from phonerec.library.results import Detection, seconds
+from phonerec.library.results import Detection
 
 _LONGEST_PATH = 200  # characters; a longer --keywords is a list
 
@@ -45,7 +45,8 @@ def _output(result: Detection, kinds: list[str], with_tracks: bool) -> Output:
         return Output(result.duration, tiers, grid, record, guessed=result.guessed, page=page)
     record["tracks"] = {name: track.tolist() for name, track in result.tracks.items()}
     frames = np.column_stack(list(result.tracks.values())).tolist()
-    table = [("time", *result.tracks), *((seconds(frame), *row) for frame, row in enumerate(frames))]
+    rows = zip(result.times, frames, strict=True)
+    table = [("time", *result.tracks), *((time_text(time), *row) for time, row in rows)]
     return Output(result.duration, tiers, grid, record, table, guessed=result.guessed)
 
 
@@ -84,5 +85,8 @@ def run(arguments: Namespace) -> None:
     run_batch(
         arguments,
         recordings,
-        lambda _, file: _output(detect(file, channel=arguments.channel), kinds, with_tracks),
+        lambda _, file: _output(
+            detect(file, channel=arguments.channel, track=arguments.track), kinds, with_tracks
+        ),
+        is_pronunciation=detect.pronunciation,
     )

@@ -9,6 +9,7 @@ from phonerec.base.errors import InputError
 from phonerec.cli.batch import run_batch
 from phonerec.cli.formats import Output, Row, tier_of
 from phonerec.cli.recordings import find_recordings
+from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.audio import AudioReader, Span
 from phonerec.packed.files import model_file
@@ -51,7 +52,7 @@ def _speakers(bands: Floats, speech: Speech, count: int | None, bic_weight: floa
 
 def _diarize(file: Path, name: Path, model: PackedModel | None, arguments: Namespace) -> Output:
     """Voices are compared in all the bandwidth that the recording has, whatever the model's is."""
-    reader = AudioReader(arguments.channel)
+    reader = AudioReader(arguments.channel, arguments.track)
     rate = _WIDEBAND if reader.info(file).rate >= _WIDEBAND else _NARROWBAND
     sound = reader.recording(Span(file), rate)
     bands = read_bands(sound)
@@ -63,9 +64,8 @@ def _diarize(file: Path, name: Path, model: PackedModel | None, arguments: Names
     if loud.is_speech.any() and not speech.is_speech.any():
         problem = f"is loud for {loud.is_speech.sum() * FRAME_SHIFT:.1f} s, but the model finds no speech."
         warnings.append(f"{name}: {problem} If it has some, try another model, such as english, or none.")
-    turns = turns_of(
-        label_runs(_speakers(bands, speech, arguments.speakers, arguments.bic_weight)), "speaker"
-    )
+    labels = _speakers(bands, speech, arguments.speakers, arguments.bic_weight)
+    turns = turns_of(label_runs(labels), "speaker", FrameClock().start)
 
     rows = [Row(*turn) for turn in turns]
     names = sorted({row.label for row in rows})

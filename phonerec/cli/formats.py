@@ -3,9 +3,11 @@
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import attrgetter
+from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.arrays import Floats
+from phonerec.features.frame_times import DIGITS
 from phonerec.io.ctm import ctm_line
 from phonerec.io.rttm import Turn, rttm_line
 from phonerec.io.tables import table_lines
@@ -55,6 +57,7 @@ class Output(NamedTuple):
     notes: Sequence[str] = ()  # for standard error too: how the input was understood
     page: PageParts = PageParts()
     is_rated: bool = False  # whether the tables have a column of ratings
+    sources: Sequence[Path] = ()  # the files that it was made from, beside the audio
 
 
 def one_word(name: str) -> str:
@@ -71,15 +74,23 @@ def score_text(row: Row) -> str:
     return f"{row.score:.2f}"
 
 
+def time_text(seconds: float) -> str:
+    return f"{seconds:.{DIGITS}f}"
+
+
 def _table(name: str, output: Output) -> list[Sequence[object]]:
     """A header and rows, with the recording's name as the first column."""
     if output.table:
         return [("file", *output.table[0]), *((name, *row) for row in output.table[1:])]
-    fields = ("start", "end", "label", "score", *(["rating"] if output.is_rated else []), "remark")
+    fields = ("label", "score", *(["rating"] if output.is_rated else []), "remark")
     cells = attrgetter(*fields)
     return [
-        ("file", "tier", *fields),
-        *((name, tier, *cells(row)) for tier, rows in output.tiers.items() for row in rows),
+        ("file", "tier", "start", "end", *fields),
+        *(
+            (name, tier, time_text(row.start), time_text(row.end), *cells(row))
+            for tier, rows in output.tiers.items()
+            for row in rows
+        ),
     ]
 
 
@@ -107,7 +118,7 @@ def lines(form: str, name: str, output: Output) -> Iterator[str]:
     elif form == "csv":
         yield from table_lines(_table(name, output), ",")
     elif form == "ctm":
-        yield from (ctm_line(one_word(name), *row[:4]) for row in rows if row.end > row.start)
+        yield from (ctm_line(one_word(name), *row[:4], DIGITS) for row in rows if row.end > row.start)
     elif form == "rttm":
         yield from (rttm_line(one_word(name), Turn(*row[:3])) for row in rows)
     else:

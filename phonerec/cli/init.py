@@ -9,6 +9,6 @@ from phonerec.runtime.install import lay_recipe
 
 
 def run(arguments: Namespace) -> None:
-    lay_recipe(arguments.folder, Path(sys.executable))
+    lay_recipe(arguments.folder, Path(sys.executable), arguments.overwrite)
     script = shlex.quote(str(arguments.folder.absolute() / "run.sh"))
     print(f"The recipe is in {arguments.folder}. Run: {script} --help")

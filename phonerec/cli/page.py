@@ -18,7 +18,7 @@ _SCALES = {
 }
 
 
-def page_lines(name: str, output: Output, audio: Path, channel: int | None) -> list[str]:
+def page_lines(name: str, output: Output, audio: Path, channel: int | None, track: int | None) -> list[str]:
     """Labels are graded by their ratings if there are any, and otherwise by their scores."""
     tiers = {
         title: [
@@ -27,6 +27,6 @@ def page_lines(name: str, output: Output, audio: Path, channel: int | None) -> l
         ]
         for title, rows in (output.page.tiers or output.tiers).items()
     }
-    sound = sound_of(audio, None, SAMPLE_RATE, channel)
+    sound = sound_of(audio, None, SAMPLE_RATE, channel, track)
     scale = _SCALES["rating" if output.is_rated else output.page.score_name]
     return recording_page(name, sound, tiers, output.page.tracks, scale)

@@ -60,6 +60,7 @@ def run(arguments: Namespace) -> None:
         ipa=arguments.ipa,
         ngram_weight=arguments.ngram_weight,
         channel=arguments.channel,
+        track=arguments.track,
         inventory=arguments.inventory and list(read_inventory(arguments.inventory).values()),
         language=arguments.language,
     )

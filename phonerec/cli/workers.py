@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from typing import Any, NoReturn, TypeVar
 
 from phonerec.base.errors import InputError
+from phonerec.base.machine import limit_cores
 from phonerec.packed.chunks import in_threads
 
 T = TypeVar("T")
@@ -58,6 +59,7 @@ def in_processes(
             if child == 0:
                 for pipe in pipes:
                     pipe.close()
+                limit_cores(count // forks)
                 _serve(function, items[number::forks], writing)
             os.close(writing)
             stack.callback(_end, child)

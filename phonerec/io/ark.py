@@ -24,7 +24,7 @@ from kaldiio import matio
 from phonerec.base.arrays import Array
 from phonerec.base.errors import InputError, at
 from phonerec.io import ledger
-from phonerec.io.atomic import replacing
+from phonerec.io.atomic import remove, replacing
 from phonerec.io.tables import read_table, write_table
 from phonerec.io.text import GZIP_MAGIC
 
@@ -242,7 +242,7 @@ def writing_ark(path: Path, compress: bool = False) -> Iterator[ArkWriter]:
         writer = ArkWriter(stream, path, compress)
         yield writer
         # An old index must never point into the new archive.
-        path.with_suffix(".scp").unlink(missing_ok=True)
+        remove(path.with_suffix(".scp"))
     write_table(path.with_suffix(".scp"), writer.index)
 
 

@@ -17,6 +17,7 @@ from phonerec.io import ledger
 from phonerec.io.atomic import replacing, write_bytes
 from phonerec.io.audio_streams import (
     archive_entry,
+    check_hours,
     checked_file,
     command_output,
     cut_short,
@@ -24,14 +25,13 @@ from phonerec.io.audio_streams import (
     with_true_length,
 )
 from phonerec.io.av_audio import decoded_blocks, unreadable
-from phonerec.io.channels import check_floats, mono
+from phonerec.io.channels import check_floats, check_track, mono
 from phonerec.io.resampling import resample, resampled_blocks
 from phonerec.io.sound import Sound
 
 FULL_SCALE = 32768.0
 MIN_RATE, MAX_RATE = 4000, 768_000
 MAX_SECONDS = 300  # of one utterance
-MAX_HOURS = 24  # of a recording
 # Of two copies of a recording the earlier is taken, so the lossy ones come last.
 _LOSSLESS = ".wav .flac .sph .nist .wv1 .aif .aiff .aifc .au .w64 .wv .caf"
 _LOSSY = ".ogg .oga .opus .mp3 .m4a .m4b .aac .mka .weba .wma .amr .3ga .ac3"
@@ -92,11 +92,12 @@ def archive_of(audio: Path) -> tuple[Path, int | None]:
 class AudioReader:
     """Reads files and pipes: their `channel`, counted from 1, or else the mean of all.
 
+    `track` chooses among a video's audio tracks in the same way.
     It keeps the last recording in which it could not seek, since a recording's segments come in turn.
     """
 
-    def __init__(self, channel: int | None = None) -> None:
-        self._channel = channel
+    def __init__(self, channel: int | None = None, track: int | None = None) -> None:
+        self._channel, self._track = channel, track
         self._piped: tuple[Pipe, bytes] | None = None
         self._decoded: tuple[Path | Pipe, Sound] | None = None
 
@@ -128,6 +129,7 @@ class AudioReader:
                 with suppress(soundfile.LibsndfileError):
                     sound = stack.enter_context(soundfile.SoundFile(_Nameless(stream)))
                     _check_rate(sound.samplerate, audio)
+                    check_track(self._track, 1, audio)
             try:
                 yield stream, sound
             except soundfile.LibsndfileError as error:
@@ -142,7 +144,7 @@ class AudioReader:
 
     def _decode(self, stream: BinaryIO, audio: Path | Pipe, rate: int | None = None) -> Sound:
         """The whole stream through PyAV, at `rate` Hz or else at the rate that it starts with."""
-        pairs = decoded_blocks(stream, audio)
+        pairs = decoded_blocks(stream, audio, self._track)
         first = next(pairs)
         new_rate = rate or first[0]
 
@@ -210,8 +212,7 @@ def _limited(blocks: Iterator[Floats], rate: int, audio: Path | Pipe) -> Iterato
     count = 0
     for block in blocks:
         count += len(block)
-        if count > 3600 * MAX_HOURS * rate:
-            raise at(str(audio), None, f"is over {MAX_HOURS} hours long. Cut it into parts.")
+        check_hours(count / rate, audio)
         yield block
 
 
@@ -221,7 +222,8 @@ def _sound_blocks(sound: Any, span: Span) -> Iterator[Array]:
     kind = "int16" if sound.subtype == "PCM_16" else "float32"  # libsndfile converts in many small reads
     first = min(round(span.start * rate), sound.frames)
     end = sound.frames if span.end is None else min(round(span.end * rate), sound.frames)
-    wanted = end - first
+    wanted, has_length = end - first, sound.frames < 1 << 62
+    check_hours(has_length * wanted / rate, span.audio)
     if first and wanted > 0:
         sound.seek(first)
     count = 0
@@ -233,7 +235,6 @@ def _sound_blocks(sound: Any, span: Span) -> Iterator[Array]:
         yield block
     # An MP3's length is only an estimate, and a stream's may be unknown.
     tolerance = 0.1 * wanted if sound.format == "MP3" else 0
-    has_length = sound.frames < 1 << 62
     if has_length and wanted - count > tolerance:
         raise cut_short(span.audio)
 

@@ -13,6 +13,7 @@ from typing import Any, BinaryIO, NamedTuple, cast
 from phonerec.base.errors import InputError, at
 from phonerec.base.progress import log
 
+MAX_HOURS = 24  # of a recording
 _UNKNOWN_SIZE = 0x7FFF0000  # programs that write to a pipe claim this much or more, or nothing
 _SPHERE_HEADER_BYTES = 1024
 _TAG_BYTES = 256  # so few bytes after the end are a tag or padding, and no sound
@@ -139,6 +140,11 @@ def cut_short(source: object) -> InputError:
     return at(str(source), None, "is cut short: it holds less audio than its header says. Copy it again.")
 
 
+def check_hours(seconds: float, source: object) -> None:
+    if seconds > 3600 * MAX_HOURS:
+        raise at(str(source), None, f"is over {MAX_HOURS} hours long. Cut it into parts.")
+
+
 class OggLinks(NamedTuple):
     starts: list[int]  # of each link of a chain, in bytes; a stream that is no Ogg has one link
     is_whole: bool  # whether its last page is
@@ -193,7 +199,7 @@ def has_true_length(stream: BinaryIO, source: object) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _warn_once(message: str) -> None:
+def warn_once(message: str) -> None:
     log.warning(message)
 
 
@@ -217,6 +223,6 @@ def checked_file(stream: BinaryIO, path: Path) -> BinaryIO:
         if start + claimed > size:
             raise cut_short(path)
         if size - start - claimed > _TAG_BYTES and not _has_chunk_at(stream, start + claimed, size):
-            _warn_once(f"{path}: holds more audio than its header says, and is read to its end")
+            warn_once(f"{path}: holds more audio than its header says, and is read to its end")
             return with_true_length(stream)
     return stream

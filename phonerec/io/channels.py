@@ -10,6 +10,11 @@ _INVERTED = -0.5  # the correlation of two channels, below which their sum would
 _LOUD, _IMPOSSIBLE, _SPIKE = 1e3, 2.0**32, 1e4
 
 
+def check_track(track: int | None, count: int, source: object) -> None:
+    if track is not None and not 1 <= track <= count:
+        raise at(str(source), None, f"has no audio track {track}. Choose one from 1 to {count}.")
+
+
 def mono(block: Array, channel: int | None, source: object) -> Floats:
     """From samples x channels: the `channel`, counted from 1, or else the mean of all."""
     count = block.shape[1]

@@ -13,6 +13,7 @@ from pathlib import Path
 
 _HASH_LIMIT = 1 << 24  # a larger file is known by its size and time alone
 ABSENT = "absent"
+WORK_LOCK = ".phonerec-lock"  # marks a work folder
 
 Stamps = dict[str, str]  # the `stamp` of each absolute path
 
@@ -36,7 +37,7 @@ def visible_files(folder: Path) -> Iterator[Path]:
             folders.clear()
             continue
         seen.add(real)
-        if ".phonerec-lock" in files:  # a work folder
+        if WORK_LOCK in files:
             folders[:] = set(folders) - {"data", "exp"}
             files = [name for name in files if name not in ("results.tsv", "report.html")]
         folders[:] = sorted(name for name in folders if not name.startswith(".") and name != "__MACOSX")

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import compress, groupby, pairwise
+from textwrap import shorten
 
 import numpy as np
 
-from phonerec.base.arrays import Ints
+from phonerec.base.arrays import Ints, offsets
 from phonerec.io.sound import Sound
 from phonerec.library.feedback import PhoneFeedback
-from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch, seconds
+from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch
 from phonerec.library.transcript import Item, Transcript, Utterance
-from phonerec.packed.alignment import Aligned, Passage, align
+from phonerec.packed.alignment import Aligned, Interval, Passage, align
 from phonerec.packed.chunks import Chunk
 from phonerec.packed.mismatches import mismatches, word_spans
 from phonerec.packed.model import PackedModel
@@ -54,6 +55,7 @@ class _Collector:
         self.words: list[AlignedWord] = []
         self.marks: list[Mark] = []
         self.mismatches: list[Mismatch] = []
+        self.warnings: list[str] = []
         self.guessed: dict[tuple[str, str], None] = {}
 
     def _note_guess(self, entry: Entry, phones: Ints) -> None:
@@ -113,10 +115,8 @@ class _Collector:
             reference = labels[first_word:end_word]
             hypothesis = [self._names[phone] for phone in likeliest[is_inside & (likeliest != self._pause)]]
             if reference or hypothesis:
-                yield (
-                    first_word,
-                    Mismatch(seconds(start), seconds(end), " ".join(reference), " ".join(hypothesis)),
-                )
+                times = aligned.seconds(start), aligned.seconds(end)
+                yield first_word, Mismatch(*times, " ".join(reference), " ".join(hypothesis))
 
     def add(self, utterances: Sequence[Utterance], passage: Passage, aligned: Aligned) -> None:
         """The `utterances` were aligned together, as `passage`."""
@@ -131,8 +131,8 @@ class _Collector:
 
         def times(index: int) -> tuple[float, float]:
             slot = slot_of[index]
-            end = seconds(ends[slot] if slot >= 0 else aligned.start)
-            return seconds(starts[slot]) if items[index][0].slot else end, end
+            end = aligned.seconds(ends[slot] if slot >= 0 else aligned.start)
+            return aligned.seconds(starts[slot]) if items[index][0].slot else end, end
 
         for index in _main_items([item for item, _ in items]):
             item, named = items[index]
@@ -157,6 +157,29 @@ class _Collector:
         for slot, mismatch in self._mismatches(aligned, passage, labels):
             speaker = speakers[min(slot, len(speakers) - 1)] if speakers else ""
             self.mismatches.append(replace(mismatch, speaker=speaker))
+        self.warnings += _departures(passage, aligned, labels, starts, ends)
+
+
+def _departures(
+    passage: Passage, aligned: Aligned, labels: Sequence[str], starts: Ints, ends: Ints
+) -> Iterator[str]:
+    """A sentence for each interval whose words have left it. The last three arguments are by slot."""
+    slots = pairwise(offsets(one.slots for one in passage.intervals))
+    for (start, end, _), (first, past) in compress(
+        zip(passage.intervals, slots, strict=True), aligned.has_left
+    ):
+        given = f"{start:.2f} s on" if end is None else f"{start:.2f} to {end:.2f} s"
+        found = f"{aligned.seconds(starts[first]):.2f} to {aligned.seconds(ends[past - 1]):.2f} s"
+        text = shorten(" ".join(labels[first:past]), 60)
+        yield f"'{text}' is spoken from {found}, outside its interval from {given}"
+
+
+def _passage(utterances: Sequence[Utterance]) -> Passage:
+    items = [item for utterance in utterances for item in utterance.items if item.slot]
+    runs = [list(run) for _, run in groupby(items, lambda item: item.times)]
+    intervals = [Interval(*run[0].times, len(run)) for run in runs]
+    whole = [Interval(utterances[0].start, utterances[0].end, 0)]
+    return Passage([item.slot for item in items if item.slot], utterances[0].speaker, intervals or whole)
 
 
 def _groups(transcript: Transcript) -> list[list[Utterance]]:
@@ -180,10 +203,7 @@ def alignment_of(
 ) -> Alignment:
     """`names` has the phones' labels by id."""
     groups = _groups(transcript)
-    passages = []
-    for group in groups:
-        slots = [item.slot for utterance in group for item in utterance.items if item.slot]
-        passages.append(Passage(slots, group[0].speaker, group[0].start, group[0].end))
+    passages = list(map(_passage, groups))
     results = _Collector(model, names)
     alignments = align(model, sound, passages, threads, chunks)
     for group, passage, aligned in zip(groups, passages, alignments, strict=True):
@@ -196,4 +216,5 @@ def alignment_of(
         tuple(results.guessed),
         tuple(results.marks),
         transcript.tiers_note,
+        (*transcript.warnings, *results.warnings),
     )

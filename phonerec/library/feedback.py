@@ -8,7 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Ints
 from phonerec.lang.feedback import differences
-from phonerec.library.results import AlignedPhone, seconds
+from phonerec.library.results import AlignedPhone
 from phonerec.packed.alignment import Aligned
 from phonerec.packed.model import PackedModel
 from phonerec.search.lenient import NO_ENTRY
@@ -32,10 +32,11 @@ class PhoneFeedback:
         return replace(result, missing=missing, extra=extra)
 
     def phone(self, row: int) -> AlignedPhone:
-        model, names, (timed, all_posteriors, _, assessment) = self._model, self._names, self._aligned
-        phone, posteriors = int(timed.phone[row]), all_posteriors[row]
+        model, names, aligned = self._model, self._names, self._aligned
+        timed, assessment = aligned.phones, aligned.assessment
+        phone, posteriors = int(timed.phone[row]), aligned.posteriors[row]
         likeliest = int(posteriors.argmax())
-        times = seconds(timed.start[row]), seconds(timed.end[row])
+        times = aligned.seconds(timed.start[row]), aligned.seconds(timed.end[row])
         rating = float(self._ratings[row]) if model.rater else None
         result = AlignedPhone(
             names[phone], *times, float(posteriors[phone]), names[likeliest], (), (), "", rating

@@ -6,14 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats, float32
 from phonerec.base.errors import InputError, at, some
 from phonerec.io.audio import FULL_SCALE, MAX_RATE, MIN_RATE, AudioReader, Span
-from phonerec.io.channels import check_floats, mono
+from phonerec.io.channels import check_floats, check_track, mono
 from phonerec.io.ledger import stamp
 from phonerec.io.resampling import resampled_blocks
 from phonerec.io.sound import Sound
@@ -37,12 +36,14 @@ _MOST_CHANNELS = 32
 _BLOCK = 1 << 20  # samples
 
 
-def _full_scale(dtype: np.dtype[Any]) -> float:
-    if dtype.kind == "f":
+def _full_scale(audio: Array) -> float:
+    """Wide integers often hold 16-bit samples. As 32-bit ones, those would be 96 dB below full scale."""
+    if audio.dtype.kind == "f":
         return 1.0
-    if dtype.itemsize > 4:  # Python's own integers have 64 bits, and no audio has: they count as 16
+    bits = 8 * min(audio.dtype.itemsize, 4)  # Python's own integers have 64 bits, and no audio has
+    if bits > 16 and int(audio.max(initial=0)) - int(audio.min(initial=0)) <= 2 * FULL_SCALE:
         return FULL_SCALE
-    return 2.0 ** (8 * dtype.itemsize - 1)
+    return 2.0 ** (bits - 1)
 
 
 def _array_blocks(audio: Array, channel: int | None) -> Iterator[Floats]:
@@ -52,7 +53,7 @@ def _array_blocks(audio: Array, channel: int | None) -> Iterator[Floats]:
     if audio.dtype.kind not in "fiu" or audio.ndim not in (1, 2) or audio.shape[1:] > (_MOST_CHANNELS,):
         problem = f"an array of {audio.dtype} with shape {audio.shape} is no audio."
         raise InputError(f"{problem} Give numbers: samples, or samples x channels.")
-    full_scale = _full_scale(audio.dtype)
+    full_scale = _full_scale(audio)
     zero_level = np.float32(full_scale if audio.dtype.kind == "u" else 0)
     for start in range(0, len(audio), _BLOCK):
         block = audio[start : start + _BLOCK]
@@ -62,10 +63,13 @@ def _array_blocks(audio: Array, channel: int | None) -> Iterator[Floats]:
         yield samples * np.float32(FULL_SCALE / full_scale)
 
 
-def sound_of(audio: Audio, rate: float | None, model_rate: int, channel: int | None = None) -> Sound:
+def sound_of(
+    audio: Audio, rate: float | None, model_rate: int, channel: int | None = None, track: int | None = None
+) -> Sound:
     """A file, or an array at `rate` Hz, resampled to `model_rate`."""
     if isinstance(audio, str | os.PathLike):
-        return AudioReader(channel).recording(Span(Path(audio)), model_rate)
+        return AudioReader(channel, track).recording(Span(Path(audio)), model_rate)
+    check_track(track, 1, "the audio")
     if rate is None or not MIN_RATE <= rate <= MAX_RATE:
         raise InputError(f"an array needs its sample rate. Give rate=, from {MIN_RATE} to {MAX_RATE} Hz.")
     return Sound(

@@ -8,11 +8,11 @@ from pathlib import Path
 from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
-from phonerec.io.sound import Sound
+from phonerec.features.frame_times import FrameClock
 from phonerec.library.alignment import alignment_of
 from phonerec.library.inputs import Audio, File, Pronouncer, Pronunciations, Text, keywords_of, sound_of
 from phonerec.library.inventory import ChosenPhones, FixedPhones
-from phonerec.library.results import Alignment, Detection, Hypothesis, Recognition, Segment, seconds
+from phonerec.library.results import Alignment, Detection, Hypothesis, Recognition, Segment
 from phonerec.library.transcript import TranscriptOptions, TranscriptReader, written_transcript
 from phonerec.packed.detection import detect
 from phonerec.packed.files import model_file
@@ -23,10 +23,10 @@ from phonerec.packed.universal import load_model, with_fixed_phones
 MOST_HYPOTHESES = 1000
 
 
-def _segments(rows: Floats, names: Sequence[str]) -> tuple[Segment, ...]:
+def _segments(rows: Floats, names: Sequence[str], clock: FrameClock) -> tuple[Segment, ...]:
     """`rows` are (index in `names`, start, end, confidence), with times in frames."""
     return tuple(
-        Segment(names[int(symbol)], seconds(start), seconds(end), confidence)
+        Segment(names[int(symbol)], clock.start(start), clock.start(end), confidence)
         for symbol, start, end, confidence in rows.tolist()
     )
 
@@ -36,7 +36,7 @@ class Model:
 
     Audio is a file in any form that the recipe reads, or an array with its `rate`: samples, or samples and
     channels; floats from -1 to 1, or integers. `channel` chooses one, counted from 1; otherwise they are
-    mixed. What the caller can mend raises `InputError`.
+    mixed. `track` chooses one of a video's audio tracks. What the caller can mend raises `InputError`.
     """
 
     def __init__(self, path: File, *, threads: int | None = None) -> None:
@@ -91,9 +91,6 @@ class Model:
         """The model's rate in Hz. Audio at another rate is resampled to it."""
         return self._stored.sample_rate
 
-    def _sound(self, audio: Audio, rate: float | None, channel: int | None) -> Sound:
-        return sound_of(audio, rate, self.sample_rate, channel)
-
     def _labels(self, phones: FixedPhones | ChosenPhones, packed: PackedModel, ipa: bool) -> list[str]:
         names = phones.labels(packed, ipa)
         if not names:
@@ -111,6 +108,7 @@ class Model:
         ipa: bool = False,
         ngram_weight: float = 1.0,
         channel: int | None = None,
+        track: int | None = None,
         inventory: Text | None = None,
         language: str = "",
     ) -> Recognition:
@@ -133,10 +131,10 @@ class Model:
         phones = self._phones(inventory, language)
         packed = phones.model
         names = packed.symbols(WORDS).names if words else self._labels(phones, packed, ipa)
-        sound = self._sound(audio, rate, channel)
+        sound = sound_of(audio, rate, self.sample_rate, channel, track)
         packed = packed if ngram_weight == 1 else packed.with_ngram_weight(ngram_weight)
         ranked = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
-        hypotheses = tuple(Hypothesis(score, _segments(rows, names)) for score, rows in ranked)
+        hypotheses = tuple(Hypothesis(score, _segments(rows, names, packed.clock)) for score, rows in ranked)
         return Recognition(sound.seconds, hypotheses)
 
     def align(
@@ -152,6 +150,7 @@ class Model:
         guess: bool = True,
         times: bool = True,
         channel: int | None = None,
+        track: int | None = None,
         encoding: str = "",
         inventory: Text | None = None,
         language: str = "",
@@ -169,7 +168,8 @@ class Model:
         `inventory` lists the language's phones, so that tʃ can be one without a tie bar.
         """
         align = Aligner(self, lexicon, ipa, guess, encoding, inventory, language)
-        return align(audio, transcript, TranscriptOptions(phones, tier, times), rate=rate, channel=channel)
+        options = TranscriptOptions(phones, tier, times)
+        return align(audio, transcript, options, rate=rate, channel=channel, track=track)
 
     def detect(
         self,
@@ -180,6 +180,7 @@ class Model:
         lexicon: Pronunciations | None = None,
         guess: bool = True,
         channel: int | None = None,
+        track: int | None = None,
         encoding: str = "",
         inventory: Text | None = None,
         language: str = "",
@@ -191,7 +192,7 @@ class Model:
         and `inventory` and `language` as in `recognize`.
         """
         detect = EventDetector(self, keywords, lexicon, guess, encoding, inventory, language)
-        return detect(audio, rate=rate, channel=channel)
+        return detect(audio, rate=rate, channel=channel, track=track)
 
 
 class Aligner:
@@ -210,6 +211,7 @@ class Aligner:
         self._model, self._ipa = model, ipa
         self._phones = model._phones(inventory, language, encoding)
         self._pronouncer = Pronouncer(self._phones.vocabulary, lexicon, guess, encoding)
+        self.pronunciation = self._phones.vocabulary.pronunciation
 
     def __call__(
         self,
@@ -219,10 +221,11 @@ class Aligner:
         *,
         rate: float | None = None,
         channel: int | None = None,
+        track: int | None = None,
     ) -> Alignment:
         model, pronouncer = self._model, self._pronouncer.fresh()
         choice, source = written_transcript(text, options, pronouncer.encoding)
-        sound = model._sound(audio, rate, channel)
+        sound = sound_of(audio, rate, model.sample_rate, channel, track)
         names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
         # Cutting the audio into chunks and reading the transcript each use one core, so they run together.
         with ThreadPoolExecutor(1) as pool:
@@ -249,24 +252,27 @@ class EventDetector:
     ) -> None:
         self._model, phones = model, model._phones(inventory, language, encoding)
         pronouncer = Pronouncer(phones.vocabulary, lexicon, guess, encoding).fresh()
+        self.pronunciation = phones.vocabulary.pronunciation
         self._keywords, guessed = keywords_of(keywords, pronouncer)
         self._packed = phones.for_keywords(pronouncer.vocabulary)
         self._guessed = tuple((word, " ".join(phones)) for word in guessed for phones in guessed[word])
 
-    def __call__(self, audio: Audio, *, rate: float | None = None, channel: int | None = None) -> Detection:
+    def __call__(
+        self, audio: Audio, *, rate: float | None = None, channel: int | None = None, track: int | None = None
+    ) -> Detection:
         model = self._model
-        sound = model._sound(audio, rate, channel)
+        sound, clock = sound_of(audio, rate, model.sample_rate, channel, track), self._packed.clock
         detected = detect(self._packed, sound, self._keywords, model._threads)
         tracks = dict(zip(self._packed.attributes, detected.tracks.T, strict=True))
         landmarks = tuple(
-            Segment(self._packed.classes.names[kind], seconds(start), seconds(end), float(confidence))
+            Segment(self._packed.classes.names[kind], clock.start(start), clock.start(end), float(confidence))
             for kind, start, end, confidence in zip(*detected.landmarks, strict=True)
         )
         hits = tuple(
-            Segment(self._keywords[keyword].name, seconds(start), seconds(end), min(confidence, 1.0))
+            Segment(self._keywords[keyword].name, clock.start(start), clock.start(end), min(confidence, 1.0))
             for keyword, start, end, _, confidence in detected.keywords
         )
-        return Detection(sound.seconds, tracks, landmarks, hits, self._guessed)
+        return Detection(sound.seconds, tracks, landmarks, hits, self._guessed, clock)
 
 
 def load(path: File, *, threads: int | None = None) -> Model:

@@ -3,15 +3,10 @@
 from dataclasses import dataclass, field
 
 from phonerec.base.arrays import Floats, runs
-from phonerec.features.mel import FRAME_SHIFT
+from phonerec.features.frame_times import FrameClock
 from phonerec.transcripts.dictionary import same_word
 
 _SHORTEST_ATTRIBUTE = 2  # frames
-
-
-def seconds(frame: float) -> float:
-    """The time at which a frame starts."""
-    return round(float(frame) * FRAME_SHIFT, 2)
 
 
 @dataclass(frozen=True)
@@ -188,6 +183,7 @@ class Alignment:
     guessed: tuple[tuple[str, str], ...] = ()  # (word, phones): the guesses that the audio chose
     marks: tuple[Mark, ...] = ()
     tiers: str = field(default="", compare=False)  # a sentence on which were read, if the file left a choice
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # about the transcript, beside mismatches
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,12 +195,18 @@ class Detection:
     landmarks: tuple[Segment, ...]
     keywords: tuple[Segment, ...]
     guessed: tuple[tuple[str, str], ...] = ()  # (word, phones): every guess that was searched for
+    _clock: FrameClock = field(default=FrameClock(), repr=False)
+
+    @property
+    def times(self) -> list[float]:
+        """Of the tracks' frames: the middle of each one's window."""
+        return list(map(self._clock.middle, range(len(next(iter(self.tracks.values()), ())))))
 
     @property
     def attributes(self) -> tuple[Segment, ...]:
         """The stretches in which an attribute is likelier than not, in the order of time."""
         segments = (
-            Segment(name, seconds(start), seconds(end), float(track[start:end].mean()))
+            Segment(name, self._clock.start(start), self._clock.start(end), float(track[start:end].mean()))
             for name, track in self.tracks.items()
             for start, end in runs(track > 0.5)
             if end - start >= _SHORTEST_ATTRIBUTE

@@ -19,7 +19,7 @@ from phonerec.transcripts.annotations import Kind
 from phonerec.transcripts.normaliser import Token, tokens_of
 from phonerec.transcripts.passages import SpeakerPassage, passages_of
 from phonerec.transcripts.reader import MOST_BYTES, read_transcript
-from phonerec.transcripts.tiers import ChosenTiers
+from phonerec.transcripts.tiers import ChosenTiers, has_speech
 from phonerec.transcripts.timed_text import Places, TimedText
 
 _PHONE_SHARE = 0.8  # a transcript in which more of the symbols are phones is taken for one of phones
@@ -37,6 +37,7 @@ class Item(NamedTuple):
     column: int
     slot: Slot | None  # None if it takes no time
     labels: Labels | None = None
+    times: tuple[float, float | None] = (0.0, None)  # of its interval
 
 
 class Utterance(NamedTuple):
@@ -50,6 +51,7 @@ class Transcript(NamedTuple):
     utterances: list[Utterance]
     has_words: bool  # false for a string of phones that marks none, in which each phone is an item
     tiers_note: str = ""  # which tiers were read, if there was a choice
+    warnings: Sequence[str] = ()
 
 
 class TranscriptOptions(NamedTuple):
@@ -72,6 +74,11 @@ def written_transcript(
 
 def _symbols(texts: Sequence[TimedText]) -> Iterator[str]:
     return (match[0] for text in texts for match in _SYMBOL.finditer(text.text))
+
+
+def _times_of(texts: Sequence[TimedText]) -> tuple[float, float | None]:
+    spoken = list(filter(has_speech, texts)) or texts
+    return (spoken[0].start, spoken[-1].end) if spoken else (0.0, None)
 
 
 def _located(texts: Sequence[TimedText]) -> list[tuple[str, tuple[int, int]]]:
@@ -199,7 +206,7 @@ class TranscriptReader:
         if are_phones is None:
             are_phones = self._look_like_phones(texts)
         has_words = not are_phones or WORD_BREAK in _symbols(texts)
-        vocabulary = self._vocabulary
+        vocabulary, are_spaced = self._vocabulary, True
         if isinstance(vocabulary, OpenVocabulary) and are_phones:
             symbols = list(map(plain_text, _symbols(texts)))
             are_spaced, has_words = (
@@ -215,12 +222,17 @@ class TranscriptReader:
             passages = [SpeakerPassage(speaker, 0.0, None, list(run), []) for speaker, run in runs]
         utterances: list[Utterance] = []
         for speaker, start, end, own_texts, _ in passages:
-            if isinstance(vocabulary, OpenVocabulary) and are_phones:
-                items = list(self._ipa_items(own_texts, vocabulary, are_spaced, has_words))
-            elif are_phones:
-                items = self._phone_items(own_texts, has_words)
-            else:
-                items = [item for text in own_texts for item in self._word_items(text)]
+            items = []
+            # Phones that are labelled one by one keep only to the interval of them all.
+            for group in [own_texts] if are_phones and are_spaced else ([text] for text in own_texts):
+                if isinstance(vocabulary, OpenVocabulary) and are_phones:
+                    found = list(self._ipa_items(group, vocabulary, are_spaced, has_words))
+                else:
+                    found = (
+                        self._phone_items(group, has_words) if are_phones else list(self._word_items(*group))
+                    )
+                times = _times_of(group) if options.use_times else (0.0, None)
+                items += [item._replace(times=times) for item in found]
             utterances.append(Utterance(speaker, start, end, items if utterances else name + items))
         self._check_readable([item for utterance in utterances for item in utterance.items])
         return Transcript(utterances, has_words, choice.tiers_note)

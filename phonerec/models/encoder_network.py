@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32
+from phonerec.encoders.whisper import BANDS, FRAMES_PER_ROW, as_frames
 from phonerec.io.npz import Arrays, read_npz, write_npz
-from phonerec.models.encoder import BANDS, FRAMES_PER_ROW, as_frames
 from phonerec.models.tdnn import STRIDE, Tdnn
 
 KIND, FORMAT_VERSION = "network on an encoder", 1

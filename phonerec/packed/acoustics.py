@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from phonerec.base.arrays import Floats
 from phonerec.detectors.bank import DetectorBank
+from phonerec.encoders.files import find_encoder
+from phonerec.encoders.whisper import Encoder, shared_encoder
 from phonerec.features.cmvn_estimator import CmvnEstimator
+from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import MelOptions
 from phonerec.features.whisper_mel import SAMPLE_RATE, num_frames
 from phonerec.io.npz import Arrays, unnest
 from phonerec.io.sound import Sound
-from phonerec.models.encoder import Encoder, shared_encoder
-from phonerec.models.encoder_files import find_encoder
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.network import floored_exp
 from phonerec.models.tdnn import Tdnn
@@ -41,6 +42,7 @@ class FilterbankAcoustics:
         self._network = Tdnn.from_arrays(unnest("tdnn", arrays))
         self._inputs = Inputs.from_arrays(unnest("inputs", arrays))
         self.sample_rate, self.log_priors = self._front_end.sample_frequency, self._network.log_priors
+        self.clock = FrameClock(self._front_end.frame_length / 1000)
         self._cmvn_estimators = _cmvn_estimators(unnest(CMVN_PREFIX, arrays), len(self.log_priors))
         self.detectors = DetectorBank.from_arrays(unnest("detectors", arrays))
         self.detector_inputs = Inputs.from_arrays(unnest("detector_inputs", arrays))
@@ -68,7 +70,7 @@ class FilterbankAcoustics:
 class EncoderAcoustics:
     """Stage 15's: one network, which also tells speech from other sounds."""
 
-    sample_rate = SAMPLE_RATE
+    sample_rate, clock = SAMPLE_RATE, FrameClock()
 
     def __init__(self, network: EncoderNetwork, encoder: Encoder | None = None) -> None:
         """The encoder is found, or downloaded, and checked here, so that a batch fails before it starts."""

@@ -1,19 +1,22 @@
 """Forced alignment of a recording of any length: times, and goodness of pronunciation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, int32, offsets
+from phonerec.base.arrays import Array, Floats, Ints, int32, offsets, ranges
+from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
 from phonerec.packed.assessment import Assessment, assess
-from phonerec.packed.boundaries import with_refined_boundaries
+from phonerec.packed.boundaries import REFINED_CLOCK, with_refined_boundaries
 from phonerec.packed.chunks import Chunk, in_threads, samples_of
+from phonerec.packed.intervals import Outside, Span, squeezed, within_intervals
 from phonerec.packed.model import PHONES, PackedModel
 from phonerec.search.anchors import cuts, positions
 from phonerec.search.lenient import INSERTED, NO_ENTRY, Slot, TimedPhones, align_leniently
@@ -24,6 +27,8 @@ _DELETION_MARGIN = 15  # phones at each end of a long deletion, which are still 
 REACH = 100  # frames by which a passage's words may lie outside its times
 # Log-likelihoods below a frame's best: of others' speech as a pause, and of any phone where two speak.
 _FOREIGN_SPEECH, _OVERLAP_FLOOR = 1.0, 3.0
+_BARRIER = 1000.0  # and of a phone where none may be
+_BLOCK = 500  # phones
 
 _Anchor = tuple[int, int]  # a frame, and the number of words before it
 
@@ -32,7 +37,13 @@ class Aligned(NamedTuple):
     phones: TimedPhones
     posteriors: Floats  # aligned phones x phone ids: the mean posteriors over its frames
     start: int  # the frame of a deleted first word
-    assessment: Assessment | None = None  # if there are phones, and the model has a rater or full attributes
+    assessment: Assessment | None  # if there are phones, and the model has a rater or full attributes
+    clock: FrameClock
+    given_times: Mapping[int, float]  # the seconds of those frames that are the edges of an interval
+    has_left: Array  # for each of the passage's intervals, whether its words have
+
+    def seconds(self, frame: int) -> float:
+        return self.given_times[frame] if frame in self.given_times else self.clock.start(frame)
 
     @property
     def goodness(self) -> Floats:
@@ -40,13 +51,31 @@ class Aligned(NamedTuple):
         return self.posteriors[np.arange(len(self.posteriors)), self.phones.phone]
 
 
+class Interval(NamedTuple):
+    """Where the transcript puts so many slots, in seconds. An `end` of None is the recording's."""
+
+    start: float
+    end: float | None
+    slots: int
+
+
 class Passage(NamedTuple):
-    """What one speaker says between two times, in seconds. An `end` of None is the recording's."""
+    """What one speaker says in a stretch of the recording. Without `intervals` that is all of it."""
 
     slots: Sequence[Slot]
     speaker: str = ""
-    start: float = 0.0
-    end: float | None = None
+    intervals: Sequence[Interval] = ()
+
+    def spans(self, clock: FrameClock, size: int) -> list[Span]:
+        """Its intervals in a recording of `size` frames."""
+        intervals = self.intervals or [Interval(0.0, None, len(self.slots))]
+        slots = pairwise(offsets(one.slots for one in intervals).tolist())
+        return [
+            Span(
+                min(clock.nearest(start), size), size if end is None else min(clock.nearest(end), size), *own
+            )
+            for (start, end, _), own in zip(intervals, slots, strict=True)
+        ]
 
 
 def _first_pass(
@@ -85,13 +114,6 @@ def _worth_trying(position: Ints, word_starts: Ints) -> Array:
     return is_tried
 
 
-def _mean_posteriors(phone_posteriors: Floats, phones: TimedPhones) -> Floats:
-    """Aligned phones x phone ids. The padding adds the empty sum, and a column for id 0."""
-    totals = np.pad(phone_posteriors.cumsum(axis=0, dtype=np.float64), [(1, 0), (1, 0)])
-    means = (totals[phones.end] - totals[phones.start]) / (phones.end - phones.start)[:, None]
-    return means.clip(0, 1)
-
-
 class _Window(NamedTuple):
     """The frames in which a passage is looked for, and who has a claim to which."""
 
@@ -99,15 +121,19 @@ class _Window(NamedTuple):
     is_outside: Array  # of the passage's own times
     is_shared: Array  # with another speaker's passage
 
-    def with_foreign_speech(self, scores: Floats, first: int, pause_pdfs: Ints) -> Floats:
-        """`scores`, which start at its frame `first`, changed in place so that others' speech can be a pause.
+    def with_foreign_speech(self, scores: Floats, start: int, pause_pdfs: Ints, rule: Outside) -> Floats:
+        """`scores`, from the frame `start` on, changed in place so that others' speech can be a pause.
 
         Where two speak at once the network follows one, so no phone may score far below the best.
         """
-        outside, shared = (mask[first : first + len(scores)] for mask in (self.is_outside, self.is_shared))
+        frames = slice(start - self.start, start - self.start + len(scores))
+        outside, shared = self.is_outside[frames], self.is_shared[frames]
         best = scores.max(axis=1, keepdims=True, initial=-np.inf)
         scores[shared] = np.maximum(scores[shared], best[shared] - _OVERLAP_FLOOR)
-        floor = np.where((outside | shared)[:, None], best - _FOREIGN_SPEECH, -np.inf)
+        if rule is Outside.BARRED:
+            scores[outside] -= _BARRIER
+        cost = _FOREIGN_SPEECH * (shared | (rule is Outside.INVITING))
+        floor = np.where((outside | shared)[:, None], best - cost[:, None], -np.inf)
         scores[:, pause_pdfs] = np.maximum(scores[:, pause_pdfs], floor)
         return scores
 
@@ -129,34 +155,69 @@ class _Aligner:
         inside = slice(np.searchsorted(starts, start), np.searchsorted(ends, end, "right"))
         return Segments(symbol[inside], starts[inside] - start, ends[inside] - start)
 
-    def __call__(self, slots: Sequence[Slot], window: _Window) -> tuple[TimedPhones, Floats]:
+    def search(
+        self, all_slots: Sequence[Slot], window: _Window, span: Span, rule: Outside
+    ) -> tuple[TimedPhones, float]:
         """Leniently, some seconds at a time, between anchors that the first pass has found."""
-        model, size = self._model, len(window.is_outside)
-        hypothesis = self._recognised(window.start, window.start + size)
+        model, slots = self._model, all_slots[span.first_slot : span.end_slot]
+        hypothesis = self._recognised(span.start, span.end)
         likeliest = [slot.likeliest for slot in slots]
         reference = int32([phone for phones in likeliest for phone in phones])
         word_starts = offsets(map(len, likeliest))
         position = positions(hypothesis.symbol, reference)
         is_tried = _worth_trying(position, word_starts)
 
-        def align_between(anchors: tuple[_Anchor, _Anchor]) -> tuple[Array, Floats]:
+        def align_between(anchors: tuple[_Anchor, _Anchor]) -> tuple[TimedPhones, float]:
             (start, first_word), (end, end_word) = anchors
             indices = first_word + np.flatnonzero(is_tried[first_word:end_word])
             tried = [slots[index] for index in indices.tolist()]
-            offset = window.start + start
-            frames = self.log_posteriors[offset : window.start + end]
+            offset = span.start + start
+            frames = self.log_posteriors[offset : span.start + end]
             scores = scaled_likelihoods(frames, model.log_priors, model.tasks[PHONES].prior_weight)
-            scores = window.with_foreign_speech(scores, start, self._pause_pdfs)
-            phones = align_leniently(
+            scores = window.with_foreign_speech(scores, offset, self._pause_pdfs, rule)
+            phones, score = align_leniently(
                 tried, self._speech, self._pause, model.transitions.hmms, scores, model.leniency
             )
-            word = np.append(indices, INSERTED)[phones.word]  # INSERTED is -1, so it maps to itself
-            columns = np.stack([word, phones.phone, offset + phones.start, offset + phones.end, phones.entry])
-            return columns, _mean_posteriors(model.phone_posteriors(frames), phones)
+            # INSERTED is -1, so it maps to itself.
+            word = np.append(span.first_slot + indices, INSERTED)[phones.word]
+            return phones._replace(word=word, start=offset + phones.start, end=offset + phones.end), score
 
-        anchors = cuts(hypothesis, reference, position, word_starts, size)
-        columns, means = zip(*in_threads(align_between, list(pairwise(anchors)), self._threads), strict=True)
-        return TimedPhones(*np.hstack(columns)), np.concatenate(means)
+        anchors = cuts(hypothesis, reference, position, word_starts, span.end - span.start)
+        parts, scores = zip(*in_threads(align_between, list(pairwise(anchors)), self._threads), strict=True)
+        return TimedPhones.joined(parts), sum(scores)
+
+    def mean_posteriors(self, phones: TimedPhones) -> Floats:
+        """Aligned phones x phone ids."""
+
+        def of_block(first: int) -> Floats:
+            start, end = phones.start[first : first + _BLOCK], phones.end[first : first + _BLOCK]
+            frames = self._model.phone_posteriors(self.log_posteriors[ranges(start, end - start)])
+            sums = np.add.reduceat(frames, offsets(end - start)[:-1], dtype=np.float64)
+            return np.pad(sums / (end - start)[:, None], [(0, 0), (1, 0)]).clip(0, 1)  # a column for id 0
+
+        blocks = in_threads(of_block, range(0, len(phones.phone), _BLOCK), self._threads)
+        return np.concatenate([np.empty((0, len(self._model.phones.names))), *blocks])
+
+
+def _window(intervals: Sequence[Span], earliest: int, claims: Ints) -> _Window:
+    """`claims` has the number of intervals that hold each frame of the recording."""
+    first = max(intervals[0].start - REACH, earliest)
+    last = max(min(max(one.end for one in intervals) + REACH, len(claims)), first)
+    own = np.zeros(last - first, int)
+    for start, end, _, _ in intervals:
+        own[max(start - first, 0) : max(end - first, 0)] += 1
+    return _Window(first, own == 0, (own > 0) & (claims[first:last] > own))
+
+
+def _given_times(
+    passage: Passage, spans: Sequence[Span], has_left: Array, seconds: float
+) -> dict[int, float]:
+    """So that a word which fills its interval has that interval's very times."""
+    times: dict[int, float] = {}
+    for (start, end, _), span, is_free in zip(passage.intervals, spans, has_left, strict=False):
+        if not is_free and span.start < span.end:
+            times |= {span.start: start} | ({} if end is None else {span.end: min(end, seconds)})
+    return times
 
 
 def align(
@@ -166,35 +227,36 @@ def align(
     threads: int = 1,
     chunks: Sequence[Chunk] | None = None,
 ) -> list[Aligned]:
-    """Each passage within `REACH` of its times, and after its speaker's last. They are sorted by start.
+    """Each passage in its intervals, and after its speaker's last. They are sorted by start.
 
-    `chunks` are the sound's, if they have been found already.
+    On strong evidence, words leave their interval by up to `REACH`. `chunks` are the sound's, if they have
+    been found already.
     """
     aligner = _Aligner(model, sound, model.chunks(sound) if chunks is None else chunks, threads)
     size = len(aligner.log_posteriors)
-    spans = [
-        (min(round(start / FRAME_SHIFT), size), size if end is None else min(round(end / FRAME_SHIFT), size))
-        for _, _, start, end in passages
-    ]
+    all_spans = [passage.spans(model.clock, size) for passage in passages]
     claims = np.zeros(size, int)
-    for start, end in spans:
+    for start, end, _, _ in (span for spans in all_spans for span in spans):
         claims[start:end] += 1
     results = []
     reached: dict[str, tuple[int, int]] = {}  # by speaker: where the last passage ends, as given and as found
-    for passage, (start, end) in zip(passages, spans, strict=True):
+    for passage, spans in zip(passages, all_spans, strict=True):
         given_end, found_end = reached.get(passage.speaker, (0, 0))
-        first = max(start - REACH, found_end if given_end <= start else 0, 0)
-        frames = np.arange(first, max(min(end + REACH, size), first))
-        is_outside = (frames < start) | (frames >= end)
-        window = _Window(first, is_outside, ~is_outside & (claims[frames] > 1))
-        phones, posteriors = aligner(passage.slots, window)
-        assessment = None
+        window = _window(spans, found_end if given_end <= spans[0].start else 0, claims)
+        whole = Span(window.start, window.start + len(window.is_outside), 0, len(passage.slots))
+        phones, has_left = within_intervals(partial(aligner.search, passage.slots, window), spans, whole)
+        posteriors, assessment, clock = aligner.mean_posteriors(phones), None, model.clock
         if len(phones.phone) and (model.descriptions or model.rater):
             assessment = assess(model, phones, posteriors, aligner.log_posteriors, aligner.vectors, threads)
+        given_end = spans[-1].end
         if model.refines_boundaries:
-            phones = with_refined_boundaries(model, sound, phones, aligner.log_posteriors, first)
-        results.append(
-            Aligned(phones, posteriors, int(phones.start.min(initial=max(first, start))), assessment)
-        )
-        reached[passage.speaker] = end, int(phones.end[phones.entry != NO_ENTRY].max(initial=first))
+            phones = with_refined_boundaries(model, sound, phones, aligner.log_posteriors, window.start)
+            clock, spans = REFINED_CLOCK, passage.spans(REFINED_CLOCK, size)
+            phones = squeezed(phones, spans, has_left)
+        start = int(phones.start.min(initial=max(window.start, spans[0].start)))
+        times = {size: min(clock.start(size), sound.seconds)}
+        times |= _given_times(passage, spans, has_left, sound.seconds)
+        results.append(Aligned(phones, posteriors, start, assessment, clock, times, has_left))
+        found_end = int(phones.end[phones.entry != NO_ENTRY].max(initial=window.start))
+        reached[passage.speaker] = given_end, found_end
     return results

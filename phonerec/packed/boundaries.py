@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
+from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.features.short_bands import short_band_powers
 from phonerec.io.sound import Sound
@@ -14,6 +15,7 @@ from phonerec.models.stc import scaled_likelihoods
 from phonerec.packed.model import PHONES, PackedModel
 from phonerec.search.lenient import TimedPhones
 
+REFINED_CLOCK = FrameClock(FRAME_SHIFT)  # that of `short_band_powers`
 # A network's frame is 25 ms long, so it is centred on the 10 ms that follow those of its number.
 _DELAY = 1
 _MOST_PHONES = 200  # that are refined at once

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from phonerec.base.arrays import Array, Floats
+from phonerec.base.machine import usable_cores
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound, without_digital_silence
 from phonerec.speakers.activity import (
@@ -92,7 +93,8 @@ def samples_of(sound: Sound, chunk: Chunk) -> Floats:
 
 def in_threads(function: Callable[..., T], items: Sequence[object], threads: int) -> Generator[T, None, None]:
     """The results of `function`, in the order of `items`."""
-    if min(threads, len(items)) < 2:
+    threads = min(threads, usable_cores(), len(items))
+    if threads < 2:
         yield from map(function, items)
         return
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:

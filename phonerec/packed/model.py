@@ -99,6 +99,7 @@ class PackedModel:
         # The acoustic model.
         self.acoustics = acoustics or acoustics_of(arrays)
         self.log_priors, self.sample_rate = self.acoustics.log_priors, self.acoustics.sample_rate
+        self.clock = self.acoustics.clock
         self.transitions = _transitions(arrays["transitions"], num_phones, len(self.log_priors))
 
         # Detection.

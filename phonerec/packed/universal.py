@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats, float64
+from phonerec.encoders.whisper import Encoder
 from phonerec.io.npz import Arrays, kind_of, nest, read_npz, unnest, write_npz
 from phonerec.io.sound import Sound
 from phonerec.lang.articulation import full_attributes
@@ -14,7 +15,6 @@ from phonerec.lang.lang_dir import EPSILON
 from phonerec.lang.phonotactics import Phonotactics, bigram_grammar
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import ComposedNetwork
-from phonerec.models.encoder import Encoder
 from phonerec.models.transitions import monophone_transitions
 from phonerec.packed.acoustics import EncoderAcoustics
 from phonerec.packed.chunks import Chunk, sound_chunks

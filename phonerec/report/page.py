@@ -6,6 +6,7 @@ from pathlib import Path
 from phonerec.base.errors import InputError
 from phonerec.base.progress import log
 from phonerec.io.atomic import write_lines
+from phonerec.io.ownership import renewing
 from phonerec.report.document import document
 from phonerec.report.errors import errors
 from phonerec.report.html import Html, tag
@@ -58,4 +59,5 @@ def write_report(work: Path, notice: str = "") -> None:
     notices = _notices(work, notice)
     header = tag("header", tag("small", "phonerec report"), tag("h1", run.description), links, notices)
     main = tag("main", [_section(run, title, body) for title, body in sections.items()])
-    write_lines(work / FILE, document(run.description, [header, main], "player.js"))
+    with renewing(work / FILE):
+        write_lines(work / FILE, document(run.description, [header, main], "player.js"))

@@ -43,7 +43,7 @@ def explain(error: BaseException) -> tuple[str, int]:
         advice = _ADVICE.get(error.errno or 0, "Mend that, then run again.")
         return f"{error.filename or 'system'}: {error.strerror or error}. {advice}", 1
     if isinstance(error, MemoryError):
-        return "out of memory. Use fewer jobs (--nj), or cut long recordings into segments.", 1
+        return "out of memory. Free or ask for more, use fewer jobs (--nj), or cut long recordings.", 1
     if isinstance(error, KeyboardInterrupt):
         return "interrupted", 130
     return repr(error), 1

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, Protocol
 
 from phonerec.base.errors import InputError
 from phonerec.base.machine import cache_dir
@@ -147,20 +147,11 @@ def _mirrored(url: str) -> str:
     return f"{mirror.rstrip('/')}/{url.rpartition('/')[2]}" if mirror else url
 
 
-@dataclass(frozen=True)
-class CheckedFile:
-    """One file on the web, or of the same name under $PHONEREC_MIRROR, with its SHA-256."""
-
-    url: str
-    checksum: str
-
-    def __str__(self) -> str:
-        return _mirrored(self.url)
+class Source(Protocol):
+    """Where a download comes from. Its `str` names that for the user."""
 
     def fetch(self, scratch: Path, target: Path) -> None:
-        """Download into the folder `target`."""
-        target.mkdir()
-        _download(str(self), target / self.url.rpartition("/")[2], self.checksum)
+        """Make the folder `target`. `scratch` is for anything else."""
 
 
 @dataclass(frozen=True)
@@ -234,7 +225,7 @@ class DebianPackages:
 class Download:
     """Where a corpus can be downloaded from, and how to tell that it is complete."""
 
-    sources: Sequence[Archive | CheckedFile | DebianPackages | ZipFiles]  # tried in turn
+    sources: Sequence[Source]  # tried in turn
     files: dict[str, int]  # how many files must match each glob pattern
     by_hand: str  # how a user gets the corpus without us
     then: str = ""  # the advice that follows `by_hand`, for a download that is no corpus for --corpus-dir

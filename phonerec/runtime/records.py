@@ -1,5 +1,6 @@
 """A step's record of its settings, inputs and outputs, by which a rerun skips or resumes it."""
 
+import glob
 import json
 import shutil
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from phonerec.base.errors import InputError
 from phonerec.io import ledger
 from phonerec.io.atomic import write_bytes
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
+from phonerec.io.ownership import work_folder_of
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.tsv"  # a step's figures, which outlive its record
@@ -45,6 +47,17 @@ def write_record(path: Path) -> None:
     writes = sorted(name for name in ledger.writes if Path(name).exists())
     record = {"format_version": FORMAT_VERSION, "settings": settings, "reads": ledger.reads, "writes": writes}
     write_bytes(path, json.dumps(record, indent=1).encode())
+
+
+def outputs(path: Path) -> list[Path]:
+    """The files that the step of this record wrote, where they are now that its folder may have moved."""
+    files = [Path(name) for name in record["writes"]] if (record := _load(path)) else []
+    if not files or not (work := work_folder_of(path)):
+        return files
+    home = path.absolute().parent.parent.relative_to(work)
+    parents = (parent for file in files for parent in file.parents if parent.match(glob.escape(str(home))))
+    then = next((parent.parents[len(home.parts) - 1] for parent in parents), work) if home.parts else work
+    return [work / file.relative_to(then) if file.is_relative_to(then) else file for file in files]
 
 
 def retire(path: Path) -> None:

@@ -11,16 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from phonerec.base.errors import InputError, at
-from phonerec.base.machine import peak_megabytes, usable_cores
+from phonerec.base.machine import limit_cores, peak_megabytes, usable_cores
 from phonerec.base.option import NoOptions
 from phonerec.base.progress import log
-from phonerec.io import ledger
+from phonerec.io import ledger, ownership
 from phonerec.runtime import records
 from phonerec.runtime.cluster import ClusterJobs, launcher_words
 from phonerec.runtime.command import CommandLine, command, explain
 from phonerec.runtime.job_arguments import to_plain
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.options import Setting, apply, conf_lines, flags, read_conf, write_conf
+from phonerec.runtime.work_folder import check_apart, check_products
 
 _TABLE_KINDS = "attributes", "spe", "ipa"  # the subfolders of a conf folder that hold tables
 
@@ -91,6 +92,9 @@ def _command_line(main: Callable[..., object], defaults: object, name: str) -> C
     line.add_argument(
         "--if-stale", action="store_true", help="do nothing if the last run's output is current"
     )
+    line.add_argument(
+        "--overwrite", action="store_true", help="also replace files that were changed, or are not phonerec's"
+    )
     if "corpus_dir" in typing.get_type_hints(main):
         line.add_argument("--corpus-dir", type=Path, metavar="DIR", help="where the corpus is")
     return line
@@ -118,11 +122,28 @@ def _recorded_settings(script: Path, main_arguments: dict[str, Any], options: ob
     ]
 
 
-def run_step(main: Callable[..., object], home: str, defaults: object = None, role: str = "") -> None:
+@contextmanager
+def _owning_writes() -> Iterator[None]:
+    """Also those of a step that fails."""
+    try:
+        yield
+    finally:
+        for name in sorted(ledger.writes):
+            ownership.note_written(Path(name))
+
+
+def run_step(
+    main: Callable[..., object],
+    home: str,
+    defaults: object = None,
+    role: str = "",
+    products: Sequence[str] = (),
+) -> None:
     """Call `main` with its paths, and any of `options`, `jobs`, `conf_dirs` and `corpus_dir` that it takes.
 
     `home` names the path argument whose folder gets the log, the record and the options that were used.
-    Scripts that write the same files name one `role`, and so share a record.
+    Scripts that write the same files name one `role`, and so share a record. `products` are glob patterns for
+    those of its files in `home` that another program, such as Kaldi, may have left there.
     """
     with command():
         script = Path(sys.argv[0])
@@ -133,6 +154,7 @@ def run_step(main: Callable[..., object], home: str, defaults: object = None, ro
         arguments, flag_settings = command_line.parse()
         if arguments.nj < 1:
             raise InputError(f"--nj is {arguments.nj}. It must be at least 1.")
+        limit_cores(arguments.nj)
 
         conf_dirs = ConfDirs(arguments.conf_dir)
         if (recipe / "conf").is_dir():
@@ -140,7 +162,8 @@ def run_step(main: Callable[..., object], home: str, defaults: object = None, ro
         settings = _conf_settings(conf_dirs, script.stem, arguments.config)
         options = apply(defaults, settings + _seed_settings(defaults, arguments.run_seed) + flag_settings)
         paths = command_line.paths(arguments)
-        folder = paths[home][0] if isinstance(paths[home], list) else paths[home]
+        homes = paths[home] if isinstance(paths[home], list) else [paths[home]]
+        folder = homes[0]
         offered = {
             "options": options,
             "jobs": _jobs(arguments.nj, arguments.cmd, recipe, folder),
@@ -161,8 +184,15 @@ def run_step(main: Callable[..., object], home: str, defaults: object = None, ro
             if reason:
                 log.info(f"{script.stem}: redoing {folder.name}, since {reason}")
 
+        if corpus_dir := getattr(arguments, "corpus_dir", None):
+            check_apart(folder, corpus_dir)
+        if not arguments.overwrite:
+            ownership.check_unchanged(records.outputs(record))
+            if not record.with_suffix(".log").exists():
+                check_products(homes, products)
+
         records.retire(record)
-        with logged(record.with_suffix(".log")):
+        with logged(record.with_suffix(".log")), _owning_writes():
             main(**main_arguments)
             if conf_lines(options):
                 write_conf(folder / "conf" / f"{script.stem}.conf", options)

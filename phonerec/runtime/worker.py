@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.errors import InputError, at
+from phonerec.base.machine import granted_cores, limit_cores
 from phonerec.io import ledger
 from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir
@@ -70,4 +71,5 @@ def work(folder: Path, number: int) -> None:
 
 if __name__ == "__main__":
     with command():
+        limit_cores(granted_cores())
         work(Path(sys.argv[1]), int(sys.argv[2]))

@@ -1,13 +1,13 @@
 """Forced alignment of a transcript that may be wrong: it allows substitutions, insertions and deletions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, int32
+from phonerec.base.arrays import Array, Floats, Ints, int32
 from phonerec.kernels.types import Graph, Hmms
 from phonerec.kernels.wildcard_viterbi import WILDCARD
 from phonerec.lang.lang_dir import PronunciationVariants
@@ -66,6 +66,13 @@ class TimedPhones(NamedTuple):
     start: Ints  # frames
     end: Ints
     entry: Ints  # which word of the slot's readings, counted through all; or NO_ENTRY
+
+    @classmethod
+    def joined(cls, parts: Iterable["TimedPhones"]) -> "TimedPhones":
+        return cls(*np.hstack([np.empty((5, 0), np.int32), *map(np.stack, parts)]))
+
+    def only(self, rows: Array | slice) -> "TimedPhones":
+        return TimedPhones(*(column[rows] for column in self))
 
 
 class _GraphBuilder:
@@ -161,17 +168,18 @@ def align_leniently(
     hmms: Hmms,
     scores: Floats,
     costs: Leniency,
-) -> TimedPhones:
-    """The Viterbi alignment of `slots` to `scores` (frames x pdfs), without a beam.
+) -> tuple[TimedPhones, float]:
+    """The Viterbi alignment of `slots` to `scores` (frames x pdfs), without a beam; and its score.
 
     `speech` has the phones that may be substituted or inserted, and `pause` is the silence phone.
     """
     builder = _GraphBuilder(slots, pause, costs)
     path = best_path_with_wildcards(builder.graph(), hmms, scores, speech) if len(scores) else None
     if not path:  # too few frames for a single phone
-        return TimedPhones(*np.empty((5, 0), np.int32))
+        deletion = costs.deletion * any(slot.readings and not slot.is_optional for slot in slots)
+        return TimedPhones.joined([]), float(scores.max(axis=1, initial=-np.inf).sum()) - deletion
     word, reference, entry = int32(builder.meanings)[path.labels].T
     hypothesis, start, end = path.segments
     phone = np.where(reference, reference, hypothesis)
     is_speech = path.labels > 0
-    return TimedPhones(*(column[is_speech] for column in (word, phone, start, end, entry)))
+    return TimedPhones(*(column[is_speech] for column in (word, phone, start, end, entry))), path.score

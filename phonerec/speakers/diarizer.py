@@ -1,5 +1,6 @@
 """Who speaks when in one recording: change detection, clustering, merging and Viterbi resegmentation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
@@ -170,9 +171,10 @@ def with_pauses_bridged(labels: Ints, longest: int) -> Ints:
     return filled
 
 
-def turns_of(rows: Ints, prefix: str) -> list[Turn]:
-    """The rows of `label_runs` as turns, in seconds. A speaker's name is `prefix` and a number from 1."""
+def turns_of(
+    rows: Ints, prefix: str, seconds: Callable[[int], float] = lambda frame: frame * FRAME_SHIFT
+) -> list[Turn]:
+    """The rows of `label_runs` as turns. A speaker's name is `prefix` and a number from 1."""
     return [
-        Turn(start * FRAME_SHIFT, end * FRAME_SHIFT, f"{prefix}{label + 1:02}")
-        for start, end, label in rows.tolist()
+        Turn(seconds(start), seconds(end), f"{prefix}{label + 1:02}") for start, end, label in rows.tolist()
     ]

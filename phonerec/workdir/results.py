@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from phonerec.io.ownership import renewing
 from phonerec.io.tables import read_table, read_tsv, write_tsv
 from phonerec.runtime.records import RESULTS_FILE
 
@@ -59,5 +60,6 @@ def collect_results(work: Path) -> tuple[str, list[dict[str, str]]]:
             row["corpus"] = corpus.get("name", "")
             rows.append({column: row.get(column, "") for column in columns})
     rows.sort(key=lambda row: (row["system"], row["set"]))
-    write_tsv(work / FILE, [columns, *(list(row.values()) for row in rows)])
+    with renewing(work / FILE):
+        write_tsv(work / FILE, [columns, *(list(row.values()) for row in rows)])
     return corpus.get("description", str(work)), rows

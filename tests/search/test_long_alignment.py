@@ -105,7 +105,8 @@ def test_a_replaced_phone_is_reported_as_the_first_pronunciation_has_it():
 def aligned(slots):
     """To ten frames each of a pause, phones 2 and 3, a pause, phones 5 and 4, and a pause."""
     scores = np.where(np.repeat([1, 2, 3, 1, 5, 4, 1], 10)[:, None] == np.arange(1, 6), 0, -20.0)
-    return align_leniently(slots, int32([2, 3, 4, 5]), 1, duration_transitions(5, 3).hmms, scores, Leniency())
+    hmms = duration_transitions(5, 3).hmms
+    return align_leniently(slots, int32([2, 3, 4, 5]), 1, hmms, scores, Leniency())[0]
 
 
 def test_the_audio_chooses_a_reading_with_a_pause_inside_and_skips_an_optional_word():

@@ -9,6 +9,7 @@ from phonerec.base.errors import InputError, at
 from phonerec.cli.show import archives, models
 from phonerec.cli.show.view import Request, View
 from phonerec.io.audio import looks_like_audio
+from phonerec.io.ownership import guarding
 from phonerec.io.text import read_head
 
 _PICTURES = ".png", ".pdf", ".svg"
@@ -57,5 +58,6 @@ def run(arguments: Namespace) -> None:
     else:
         name = "_".join(filter(None, [arguments.file.stem, arguments.key])).replace("/", "_")
         picture = Path(arguments.plot or f"{name}.png")
-        view.draw(picture)
+        with guarding(arguments.overwrite):
+            view.draw(picture)
         print(picture)

@@ -75,10 +75,10 @@ def _copy_path(folder: Path, index: int, audio: Path | Pipe) -> Path:
     return folder / f"{index + 1}-{as_id(Path(str(audio)).stem)}.wav"
 
 
-def _copy_channel(shard: Shard, channel: int, folder: Path) -> Arrays:
+def _copy_channel(shard: Shard, channel: int, track: int, folder: Path) -> Arrays:
     spans, problems = _spans(shard.data), []
     for index in map(int, shard):
-        reader, audio = AudioReader(channel), spans[index].audio
+        reader, audio = AudioReader(channel or None, track or None), spans[index].audio
         try:
             sound = reader.recording(Span(audio), reader.info(audio).rate)
         except InputError as error:
@@ -89,12 +89,15 @@ def _copy_channel(shard: Shard, channel: int, folder: Path) -> Arrays:
 
 
 def copy_channel(
-    recordings: Sequence[Path | Pipe], channel: int, folder: Path, scratch: Path, jobs: Jobs
+    recordings: Sequence[Path | Pipe], channel: int, track: int, folder: Path, scratch: Path, jobs: Jobs
 ) -> tuple[list[Path], list[str]]:
-    """Write a channel of each recording into `folder`. Returns the copies, and the errors' messages."""
+    """Write a channel of a track of each recording into `folder`; 0 is the default of either.
+
+    Returns the copies, and the errors' messages.
+    """
     if not recordings:
         return [], []
     numbered = _numbered(map(Span, recordings), scratch / "copied")
-    results = jobs.map(f"copying channel {channel}", numbered, _copy_channel, channel, folder)
+    results = jobs.map("copying a channel", numbered, _copy_channel, channel, track, folder)
     copies = [_copy_path(folder, index, audio) for index, audio in enumerate(recordings)]
     return copies, listed(results, "problems")

@@ -45,6 +45,7 @@ class Corpus:
     guessed: Lexicon = field(default_factory=dict)  # those entries of `lexicon` that are guesses
     normalised: Sequence[tuple[str, int, int, str, str]] = ()  # the rows of normalised.tsv
     channel: int | None = None  # of the audio, from 1; None mixes them
+    track: int | None = None  # of a video's audio, from 1; None is its default
 
 
 def find(root: Path, pattern: str, corpus: str) -> Path:
@@ -91,11 +92,13 @@ def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: P
         (folder / "attributes.txt").unlink(missing_ok=True)
 
 
-def _with_one_channel(corpus: Corpus, channel: int, data: Path, jobs: Jobs) -> Corpus:
-    """The corpus on copies of its recordings' chosen channel, since a wav.scp cannot name one."""
+def _with_one_channel(corpus: Corpus, data: Path, jobs: Jobs) -> Corpus:
+    """The corpus on copies of its recordings' chosen track and channel, since a wav.scp cannot name one."""
     sources = list(dict.fromkeys(utterance.audio for name in SETS for utterance in getattr(corpus, name)))
     with scratch_folder(data) as scratch:
-        paths, problems = copy_channel(sources, channel, data / "local/channel", scratch, jobs)
+        paths, problems = copy_channel(
+            sources, corpus.channel or 0, corpus.track or 0, data / "local/channel", scratch, jobs
+        )
     raise_together([*corpus.problems, *problems])
     copies = dict(zip(sources, paths, strict=True))
     train, dev, test = (
@@ -106,8 +109,8 @@ def _with_one_channel(corpus: Corpus, channel: int, data: Path, jobs: Jobs) -> C
 
 def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
     """Write data/{train,dev,test} and data/local. No table is written unless the whole corpus is sound."""
-    if corpus.channel:
-        corpus = _with_one_channel(corpus, corpus.channel, data, jobs)
+    if corpus.channel or corpus.track:
+        corpus = _with_one_channel(corpus, data, jobs)
     sets = dict(zip(SETS, (corpus.train, corpus.dev, corpus.test), strict=True))
     checked = check_corpus(sets, corpus.lexicon, corpus.problems, corpus.left_out, data, jobs)
 
@@ -172,4 +175,5 @@ def prepare(
         extras = {key: value for key, value in offered.items() if key in parameters}
         write_corpus(name, read(root.absolute(), **extras), data, jobs)
 
-    run_step(main, home="data", defaults=parameters.get("options", NoOptions)(), role="prepare")
+    products = [*(f"{part}/{table}" for part in SETS for table in ("text", "wav.scp")), "local/dict/*.txt"]
+    run_step(main, "data", parameters.get("options", NoOptions)(), "prepare", products)

@@ -19,6 +19,7 @@ from phonerec.io.data_dir import (
     write_data_dir,
     write_speakers,
 )
+from phonerec.io.ownership import note_written
 from phonerec.io.ratings import RATINGS
 from phonerec.io.tables import read_table, write_table
 from phonerec.io.text import read_lines
@@ -141,12 +142,13 @@ def _share_features(target: Path, utterances: Sequence[Utterance], sources: Sequ
             table.update(read_table(source / name, paths=True))
         keys = {utterance.speaker if name in _BY_SPEAKER else utterance.id for utterance in utterances}
         write_table(target / name, {key: table[key] for key in keys & table.keys()})
+        note_written(target / name)  # so that stage 2 may make them anew
     copy(mel_confs[0], target / "conf/mel.conf")
 
 
 def write_selection(target: Path, utterances: Sequence[Utterance], sources: Sequence[Path]) -> None:
     """Write a new data folder of `utterances`. It shares the features of `sources` where it can."""
-    if (target / "utt2spk").exists():
+    if any((target / name).exists() for name in ("wav.scp", *_BY_UTTERANCE)):
         raise at(target, None, "is a data folder already. Name a new one, or delete it first.")
     if not utterances:
         raise InputError(f"{target} would be empty. Choose more utterances.")

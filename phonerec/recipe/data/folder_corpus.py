@@ -39,6 +39,7 @@ class FolderOptions(UnknownWordOptions):
         "top", "which folder above a recording names its speaker", choices=("top", "parent")
     )
     channel: int = option(0, "the channel to use, from 1; 0 mixes them", least=0)
+    track: int = option(0, "a video's audio track, from 1; 0 is its default", least=0)
     encoding: str = option("", "the code page of text that is not Unicode, such as cp1252")
 
 
@@ -149,6 +150,7 @@ def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corp
         guessed=written.guessed,
         normalised=written.rows,
         channel=options.channel or None,
+        track=options.track or None,
     )
     ratings = next(filter(None, (_file_in_root(root, name) for name in _RATING_FILES)), None)
     return with_ratings(corpus, ratings) if ratings else corpus

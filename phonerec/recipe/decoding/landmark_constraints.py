@@ -78,9 +78,10 @@ def _in_frames(rows: Floats, offset: float) -> Floats:
     Landmarks that end before the utterance are dropped.
     """
     start, end = ((rows[:, 1:3] - offset) / FRAME_SHIFT).T
-    is_point = np.rint(start) == np.rint(end)
-    first_frame = np.where(is_point, np.floor((start + end) / 2 + 1e-6), np.rint(start))
-    end_frame = np.maximum(np.rint(end), first_frame + 1)
+    # A frame starts at its number in the recipe's files, and three quarters later in `phonerec detect`'s.
+    first_frame, end_frame = np.floor(start + 0.2), np.floor(end + 0.2)
+    first_frame = np.where(first_frame == end_frame, np.floor((start + end) / 2 + 1e-6), first_frame)
+    end_frame = np.maximum(end_frame, first_frame + 1)
     return np.column_stack([rows[:, 0], first_frame, end_frame, rows[:, 3]])[end_frame > 0]
 
 

@@ -12,6 +12,8 @@ from phonerec.base.arrays import int32
 from phonerec.base.errors import at
 from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log
+from phonerec.encoders.files import DEFAULT, EncoderWeights, named_encoder
+from phonerec.encoders.whisper import shared_encoder
 from phonerec.features.whisper_mel import SAMPLE_RATE, num_frames
 from phonerec.io import ledger
 from phonerec.io.ark import writing_ark
@@ -19,8 +21,6 @@ from phonerec.io.audio import AudioReader, looks_like_audio
 from phonerec.io.data_dir import ENCODER_TABLE, DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_table
-from phonerec.models.encoder import shared_encoder
-from phonerec.models.encoder_files import DEFAULT, EncoderWeights, named_encoder
 from phonerec.runtime import records
 from phonerec.runtime.download import Archive, Download, DownloadError
 from phonerec.runtime.jobs import Jobs, Shard

@@ -1,7 +1,10 @@
 """Whisper's encoder, frozen and run by CTranslate2, as a front end."""
 
 import os
+import re
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -12,6 +15,7 @@ import numpy as np
 from phonerec.base.arrays import Floats, float32
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
+from phonerec.encoders.conversion import TOKENS
 from phonerec.features.whisper_mel import WINDOW, whisper_mel
 from phonerec.io.audio import FULL_SCALE
 
@@ -20,8 +24,9 @@ BANDS = 40  # of the filterbank beside it, for each 10 ms frame
 
 _PEAK = 1.3  # of every spectrogram, so that the level of a recording does not matter; usual in read speech
 _WINDOW_ROWS, _OVERLAP_ROWS = 800, 100  # attention costs the square of a window, and gains little past 16 s
-# CTranslate2 insists on these, which only the decoder reads.
-_SMALL_FILES = {"vocabulary.txt": b"<|endoftext|>\n<|startoftranscript|>\n", "config.json": b"{}"}
+_SMALL_FILES = {"vocabulary.txt": "\n".join(TOKENS).encode(), "config.json": b"{}"}
+# What the loader, a thread's start, CTranslate2 and oneDNN say when memory is short.
+_NO_MEMORY = re.compile("failed to map|temporarily unavailable|alloc|memory|could not create a primitive")
 
 
 def windows(rows: int) -> list[tuple[slice, slice]]:
@@ -38,6 +43,16 @@ def as_frames(rows: Floats, count: int) -> Floats:
     width = rows.shape[1] - FRAMES_PER_ROW * BANDS
     frame = np.minimum(np.arange(count), FRAMES_PER_ROW * len(rows) - 1)
     return np.hstack([rows[frame // FRAMES_PER_ROW, :width], rows[:, width:].reshape(-1, BANDS)[frame]])
+
+
+@contextmanager
+def _naming_lack_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, RuntimeError) as error:
+        if _NO_MEMORY.search(str(error)):
+            raise MemoryError from None
+        raise
 
 
 def _without_primitive_cache(model: Any) -> Any:
@@ -81,13 +96,15 @@ class Encoder:
                 intra_threads=1,
                 files={"model.bin": self._weights.read_bytes(), **_SMALL_FILES},
             )
-        except (ValueError, RuntimeError, IndexError, MemoryError) as error:
+        except (ValueError, RuntimeError, IndexError) as error:
+            if _NO_MEMORY.search(str(error)):
+                raise
             problem = f"is no Whisper model that CTranslate2 can load ({error})."
             raise at(self._weights, None, f"{problem} Get the faster-whisper folder again.") from None
 
     @property
     def _model(self) -> Any:
-        with self._lock:
+        with self._lock, _naming_lack_of_memory():
             if os.getpid() not in self._of_process:
                 self._of_process[os.getpid()] = _without_primitive_cache(self._load())
             return self._of_process[os.getpid()]
@@ -97,7 +114,8 @@ class Encoder:
         from ctranslate2 import DataType, StorageView
 
         batch = StorageView.from_array(float32(spectrogram.T[None]))
-        return np.array(self._model.encode(batch, to_cpu=True).to(DataType.float32))[0]
+        with _naming_lack_of_memory():
+            return np.array(self._model.encode(batch, to_cpu=True).to(DataType.float32))[0]
 
     def rows(self, samples: Floats) -> Floats:
         """A row every 20 ms: the encoder's vector, and then 40 log mel bands for each of its two frames.

@@ -7,10 +7,10 @@ from faster_whisper.feature_extractor import FeatureExtractor
 from scipy.special import logsumexp
 
 from phonerec.base.errors import InputError
+from phonerec.encoders.whisper import BANDS, Encoder, as_frames, windows
 from phonerec.features.mel import MelFrontEnd, MelOptions
 from phonerec.features.whisper_mel import num_frames, whisper_mel
 from phonerec.models import encoder_files
-from phonerec.models.encoder import BANDS, Encoder, as_frames, windows
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import Steps
 from phonerec.runtime.download import CheckedFile, DownloadError, sha256

@@ -1,0 +1,1 @@
+"""Pretrained encoders as front ends: running one, and getting it from its publisher."""
