@@ -7,7 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
-from phonerec.cli.alignment_output import alignment_output, with_ratings_as_scores
+from phonerec.cli.alignment_output import Layout, alignment_output, with_ratings_as_scores
 from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output
 from phonerec.cli.recordings import Recording, find_recordings
@@ -72,11 +72,12 @@ def run(arguments: Namespace) -> None:
     transcripts = _Transcripts(arguments.transcript, Path(arguments.audio), bool(arguments.phones))
     options = TranscriptOptions(arguments.phones, arguments.tier, not arguments.ignore_times)
     only = arguments.only or ("phones" if arguments.format == "ctm" else None)
+    layout = Layout(only, arguments.tiers == "all", arguments.ipa, model.has_rater)
 
     def work(recording: Recording, file: Path) -> Output:
         transcript = transcripts(recording)
         result = align(file, transcript, options, channel=arguments.channel, track=arguments.track)
-        output = alignment_output(result, transcript, only, model.has_rater)._replace(sources=[transcript])
+        output = alignment_output(result, transcript, layout)
         return with_ratings_as_scores(output) if arguments.ctm_ratings else output
 
     run_batch(arguments, find_recordings([arguments.audio]), work, is_pronunciation=align.pronunciation)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from textwrap import shorten
+from typing import NamedTuple
 
 from phonerec.base.errors import some
 from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of
@@ -16,6 +17,17 @@ _LEAST_WIDTH = 0.1  # seconds of a mismatch in a TextGrid
 _Tiers = dict[str, list[Row]]
 
 
+class Layout(NamedTuple):
+    only: str | None  # the one tier to give, if not all are wanted
+    all_tiers: bool  # whether a TextGrid has more than words and phones
+    ipa: bool
+    is_rated: bool  # whether the model rates
+
+
+def _with_stress(row: Row) -> str:
+    return row.label if row.stress is None else f"{row.label}{row.stress}"
+
+
 def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
     """Each tier's rows, with their speakers. The words are spelled as in the transcript."""
     return {
@@ -24,7 +36,10 @@ def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
             for one in result.words
         ],
         "phones": [
-            (one.speaker, Row(one.start, one.end, one.label, one.goodness, one.remark, one.rating))
+            (
+                one.speaker,
+                Row(one.start, one.end, one.label, one.goodness, one.remark, one.rating, one.stress),
+            )
             for one in result.phones
         ],
         "mismatches": [(one.speaker, Row(one.start, one.end, one.remark)) for one in result.mismatches],
@@ -40,11 +55,18 @@ def _rating_tiers(tiers: _Tiers, names: Iterable[str]) -> Iterator[Tier]:
             yield tier_of(f"{name.removesuffix('s')}_ratings", rated, lambda row: f"{row.rating:.2f}")
 
 
-def _grid(tiers: _Tiers, duration: float, only: str | None) -> list[Tier]:
-    """The TextGrid's tiers of one speaker."""
-    if only:
-        return [tier_of(only, tiers[only])]
+def _grid(tiers: _Tiers, duration: float, layout: Layout) -> list[Tier]:
+    """The TextGrid's tiers of one speaker. Tools such as new-fave expect words and phones, and no others."""
     phones = tiers["phones"]
+    main = {
+        "words": tier_of("words", tiers["words"]),
+        "phones": tier_of("phones", phones, lambda row: row.label if layout.ipa else _with_stress(row)),
+    }
+    if layout.only:
+        return [main[layout.only]]
+    grid = [*([main["words"]] if tiers["words"] else []), main["phones"]]
+    if not layout.all_tiers:
+        return grid
     # A deletion takes no time, so it must be widened to be seen.
     mismatches = [
         Interval(min(row.start, duration - _LEAST_WIDTH), max(row.end, row.start + _LEAST_WIDTH), row.label)
@@ -52,8 +74,7 @@ def _grid(tiers: _Tiers, duration: float, only: str | None) -> list[Tier]:
     ]
     noises = [row for row in tiers["marks"] if row.end > row.start]
     return [
-        *([tier_of("words", tiers["words"])] if tiers["words"] else []),
-        tier_of("phones", phones),
+        *grid,
         tier_of("goodness", phones, score_text),
         tier_of("remarks", phones, lambda row: row.remark),
         Tier("mismatches", mismatches),
@@ -86,9 +107,8 @@ def _notes(result: Alignment, transcript: Path) -> Iterator[str]:
             yield f"{transcript}: {title} {some([shorten(one, 80) for one in dict.fromkeys(listed)])}"
 
 
-def alignment_output(result: Alignment, transcript: Path, only: str | None, is_rated: bool) -> Output:
-    """`only` names the one tier to give, if not all are wanted. `is_rated` is whether the model rates."""
-    spoken = _spoken_rows(result)
+def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Output:
+    spoken, only = _spoken_rows(result), layout.only
     speakers = list(dict.fromkeys(speaker for name in ("words", "phones") for speaker, _ in spoken[name]))
     if len(speakers) > 1:  # named as the Montreal Forced Aligner does
         grid = []
@@ -96,7 +116,9 @@ def alignment_output(result: Alignment, transcript: Path, only: str | None, is_r
         for speaker in speakers:
             own = {name: [row for who, row in rows if who == speaker] for name, rows in spoken.items()}
             prefix = f"{speaker or 'unnamed'} - "
-            grid += [Tier(prefix + name, intervals) for name, intervals in _grid(own, result.duration, only)]
+            grid += [
+                Tier(prefix + name, intervals) for name, intervals in _grid(own, result.duration, layout)
+            ]
             page_tiers |= {prefix + name: rows for name, rows in own.items() if only in (None, name)}
         tiers = {
             name: [
@@ -107,7 +129,7 @@ def alignment_output(result: Alignment, transcript: Path, only: str | None, is_r
         }
     else:
         tiers = {name: [row for _, row in rows] for name, rows in spoken.items()}
-        grid = _grid(tiers, result.duration, only)
+        grid = _grid(tiers, result.duration, layout)
         page_tiers = {name: rows for name, rows in tiers.items() if only in (None, name)}
     warnings = [
         f"{transcript}: does not match from {row.start:.2f} to {row.end:.2f} s; {shorten(row.label, 200)}"
@@ -118,7 +140,18 @@ def alignment_output(result: Alignment, transcript: Path, only: str | None, is_r
     notes = list(_notes(result, transcript))
     page = PageParts(page_tiers, score_name="goodness")
     return Output(
-        result.duration, tiers, grid, _record(result), None, warnings, result.guessed, notes, page, is_rated
+        result.duration,
+        tiers,
+        grid,
+        _record(result),
+        None,
+        warnings,
+        result.guessed,
+        notes,
+        page,
+        layout.is_rated,
+        has_stress=True,
+        sources=[transcript],
     )
 
 

@@ -126,6 +126,12 @@ def _align(command: argparse.ArgumentParser) -> None:
     _add_language(command)
     _add_output(command, tiers="words phones")
     command.add_argument(
+        "--tiers",
+        choices=("main", "all"),
+        default="main",
+        help="all adds scores and remarks to a TextGrid [main]",
+    )
+    command.add_argument(
         "--ctm-ratings", action="store_true", help="a CTM's one score is half the rating [the goodness]"
     )
 

@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 from pathlib import Path
 
-from phonerec.base.arrays import Floats, Ints
+from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.base.errors import InputError
 from phonerec.cli.batch import run_batch
 from phonerec.cli.formats import Output, Row, tier_of
@@ -12,6 +12,7 @@ from phonerec.cli.recordings import find_recordings
 from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.audio import AudioReader, Span
+from phonerec.io.sound import Sound
 from phonerec.packed.files import model_file
 from phonerec.packed.model import PackedModel
 from phonerec.packed.speech import Speech, find_speech
@@ -27,11 +28,22 @@ from phonerec.speakers.diarizer import (
     with_pauses_bridged,
 )
 from phonerec.speakers.front_end import read_bands
+from phonerec.speakers.levels import quiet_passages
 from phonerec.speakers.voices import speakers_by_voice
 
 _WIDEBAND, _NARROWBAND = 16000, 8000  # Hz
 _BIC_SECONDS = 150  # of speech, from which the BIC finds the number of speakers better
+_FAINT = 10.0  # decibels that a passage lacks, from which the recording's threshold misses its speech
 _PAUSE_IN_TURN = 100  # frames
+
+
+def _loud_frames(sound: Sound, bands: Floats) -> Array:
+    """A quiet passage is judged by its own level too."""
+    is_loud = loud_frames(bands, ActivityOptions())
+    for start, end, gain in quiet_passages(sound):
+        if gain > _FAINT:
+            is_loud[start:end] |= loud_frames(bands[start:end], ActivityOptions())
+    return is_loud
 
 
 def _speakers(bands: Floats, speech: Speech, count: int | None, bic_weight: float | None) -> Ints:
@@ -56,7 +68,7 @@ def _diarize(file: Path, name: Path, model: PackedModel | None, arguments: Names
     rate = _WIDEBAND if reader.info(file).rate >= _WIDEBAND else _NARROWBAND
     sound = reader.recording(Span(file), rate)
     bands = read_bands(sound)
-    speech = loud = Speech(loud_frames(bands, ActivityOptions()))
+    speech = loud = Speech(_loud_frames(sound, bands))
     if model and len(bands):
         resampled = sound if model.sample_rate == rate else reader.recording(Span(file), model.sample_rate)
         speech = find_speech(model, resampled, arguments.nj)

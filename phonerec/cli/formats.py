@@ -34,6 +34,7 @@ class Row(NamedTuple):
     score: float | None = None
     remark: str = ""
     rating: float | None = None
+    stress: int | None = None
 
 
 class PageParts(NamedTuple):
@@ -57,6 +58,7 @@ class Output(NamedTuple):
     notes: Sequence[str] = ()  # for standard error too: how the input was understood
     page: PageParts = PageParts()
     is_rated: bool = False  # whether the tables have a column of ratings
+    has_stress: bool = False  # whether a CSV has one of stress
     sources: Sequence[Path] = ()  # the files that it was made from, beside the audio
 
 
@@ -78,11 +80,11 @@ def time_text(seconds: float) -> str:
     return f"{seconds:.{DIGITS}f}"
 
 
-def _table(name: str, output: Output) -> list[Sequence[object]]:
+def _table(name: str, output: Output, last_fields: Sequence[str] = ()) -> list[Sequence[object]]:
     """A header and rows, with the recording's name as the first column."""
     if output.table:
         return [("file", *output.table[0]), *((name, *row) for row in output.table[1:])]
-    fields = ("label", "score", *(["rating"] if output.is_rated else []), "remark")
+    fields = ("label", "score", *(["rating"] if output.is_rated else []), "remark", *last_fields)
     cells = attrgetter(*fields)
     return [
         ("file", "tier", "start", "end", *fields),
@@ -116,7 +118,7 @@ def lines(form: str, name: str, output: Output) -> Iterator[str]:
     elif form == "json":
         yield json.dumps(_rounded({"file": name, **output.record}), ensure_ascii=False)
     elif form == "csv":
-        yield from table_lines(_table(name, output), ",")
+        yield from table_lines(_table(name, output, ["stress"] if output.has_stress else []), ",")
     elif form == "ctm":
         yield from (ctm_line(one_word(name), *row[:4], DIGITS) for row in rows if row.end > row.start)
     elif form == "rttm":

@@ -82,11 +82,16 @@ def english_words() -> list[str]:
     return list(_cmudict())
 
 
+def english_entries(word: str) -> list[str]:
+    """The word's pronunciations in the CMU dictionary, with stress, such as "AH0 B AW1 T"."""
+    return _cmudict().get(word.lower(), [])
+
+
 def english_lexicon(words: Collection[str]) -> Lexicon:
     """A lexicon of those of `words` that the CMU dictionary has in any letter case, without stress."""
     lexicon: Lexicon = {}
     for word in words:
-        if entries := _cmudict().get(word.lower()):
+        if entries := english_entries(word):
             lexicon[word] = list(dict.fromkeys(without_stress(entry.split()) for entry in entries))
     return lexicon
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from phonerec.base.arrays import Ints, offsets
 from phonerec.io.sound import Sound
+from phonerec.lang.spelling import folded
+from phonerec.lang.stress import Stresses, word_stresses, written_stresses
 from phonerec.library.feedback import PhoneFeedback
 from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch
 from phonerec.library.transcript import Item, Transcript, Utterance
@@ -49,8 +51,9 @@ def _as_written(phone: AlignedPhone, label: str) -> AlignedPhone:
 class _Collector:
     """Gathers the results of a transcript's passages, which come in their order."""
 
-    def __init__(self, model: PackedModel, names: Sequence[str]) -> None:
+    def __init__(self, model: PackedModel, names: Sequence[str], has_words: bool) -> None:
         self._model, self._names, self._pause = model, names, model.vocabulary.pause
+        self._has_words, self._has_stress = has_words, model.vocabulary.is_english
         self._label = ""  # the latest speaker's label in the text
         self.words: list[AlignedWord] = []
         self.marks: list[Mark] = []
@@ -63,6 +66,21 @@ class _Collector:
         names = [self._model.phones.names[phone] for phone in phones.tolist()] or entry.pronunciations[0]
         self.guessed[entry.word, " ".join(names)] = None
 
+    def _stresses(self, item: Item, reading: Reading, phones: Ints, entries: Ints) -> Stresses:
+        """For a word's aligned `phones`, each of which belongs to one of the `entries` of its reading."""
+        vocabulary, names = self._model.vocabulary, [self._model.phones.names[p] for p in phones.tolist()]
+        if not self._has_stress or not (reading or item.stresses or self._has_words):
+            return (None,) * len(names)
+        if not reading:  # it was given as phones
+            return item.stresses or word_stresses("", tuple(names))
+        stresses: Stresses = ()
+        for index, entry in enumerate(reading):
+            spoken = tuple(compress(names, (entries == index).tolist()))
+            variants = entry.pronunciations if entry.is_own else ()
+            written = (written_stresses(one) for one in variants if vocabulary.pronunciation(one) == spoken)
+            stresses += next(filter(None, written), None) or word_stresses(folded(entry.word), spoken)
+        return stresses
+
     def _word(
         self, item: Item, aligned: Aligned, feedback: PhoneFeedback, rows: Ints, times: tuple[float, float]
     ) -> AlignedWord:
@@ -74,7 +92,8 @@ class _Collector:
                 self._note_guess(entry, timed.phone[rows][timed.entry[rows] == index])
         rating = None
         if token.kind == Kind.WORD:
-            phones, rating = list(map(feedback.phone, rows.tolist())), feedback.word_rating(rows)
+            stresses = self._stresses(item, reading, timed.phone[rows], timed.entry[rows] - first)
+            phones, rating = list(map(feedback.phone, rows.tolist(), stresses)), feedback.word_rating(rows)
             if written := (item.labels or {}).get(tuple(timed.phone[rows].tolist())):
                 phones = list(map(_as_written, phones, written))
         elif len(rows):
@@ -204,7 +223,7 @@ def alignment_of(
     """`names` has the phones' labels by id."""
     groups = _groups(transcript)
     passages = list(map(_passage, groups))
-    results = _Collector(model, names)
+    results = _Collector(model, names, transcript.has_words)
     alignments = align(model, sound, passages, threads, chunks)
     for group, passage, aligned in zip(groups, passages, alignments, strict=True):
         results.add(group, passage, aligned)

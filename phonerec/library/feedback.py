@@ -31,7 +31,7 @@ class PhoneFeedback:
         missing, extra = (tuple(compress(names, one)) for one in (expected & ~detected, detected & ~expected))
         return replace(result, missing=missing, extra=extra)
 
-    def phone(self, row: int) -> AlignedPhone:
+    def phone(self, row: int, stress: int | None) -> AlignedPhone:
         model, names, aligned = self._model, self._names, self._aligned
         timed, assessment = aligned.phones, aligned.assessment
         phone, posteriors = int(timed.phone[row]), aligned.posteriors[row]
@@ -39,7 +39,15 @@ class PhoneFeedback:
         times = aligned.seconds(timed.start[row]), aligned.seconds(timed.end[row])
         rating = float(self._ratings[row]) if model.rater else None
         result = AlignedPhone(
-            names[phone], *times, float(posteriors[phone]), names[likeliest], (), (), "", rating
+            names[phone],
+            *times,
+            float(posteriors[phone]),
+            names[likeliest],
+            (),
+            (),
+            "",
+            rating,
+            stress=stress,
         )
         if not (model.descriptions and assessment):
             if likeliest == phone:

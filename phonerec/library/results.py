@@ -57,8 +57,8 @@ class AlignedPhone:
     `heard` is the phone with the highest posterior there. If that is another one, `missing` has this phone's
     attributes that were not detected, and `extra` others that were.
 
-    `rating` is from 0, wrong, to 2, right; None if the model has no rater. The fields after it come only from
-    a model with the full attributes, such as `english`.
+    `rating` is from 0, wrong, to 2, right; None if the model has no rater. The four fields after it come only
+    from a model with the full attributes, such as `english`.
     """
 
     label: str
@@ -74,6 +74,7 @@ class AlignedPhone:
     is_left_out: bool = False  # it still has times, as short as the model allows
     added_before: str = ""  # a phone that the transcript lacks
     added_after: str = ""
+    stress: int | None = field(default=None, compare=False)  # of an ARPAbet vowel: 0, 1 or 2
 
     @property
     def remark(self) -> str:

@@ -11,6 +11,7 @@ from phonerec.base.errors import InputError, at, some
 from phonerec.io.text import plain_text
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.spelling import folded, is_pause, without_punctuation
+from phonerec.lang.stress import Stresses, written_stresses
 from phonerec.library import ipa_transcript
 from phonerec.library.inputs import Labels, Pronouncer, Text
 from phonerec.packed.open_vocabulary import OpenVocabulary
@@ -38,6 +39,7 @@ class Item(NamedTuple):
     slot: Slot | None  # None if it takes no time
     labels: Labels | None = None
     times: tuple[float, float | None] = (0.0, None)  # of its interval
+    stresses: Stresses | None = None  # if it is written as phones with their numbers
 
 
 class Utterance(NamedTuple):
@@ -152,7 +154,8 @@ class TranscriptReader:
             for word in filter(None, [indices] if has_words else [[index] for index in indices]):
                 word_ids = tuple(ids[index] for index in word)
                 token = Token("_".join(vocabulary.phones.names[phone] for phone in word_ids), 0, Kind.WORD)
-                items.append(Item(token, *located[word[0]][1], Slot.of((word_ids,))))
+                stresses = written_stresses([located[index][0] for index in word])
+                items.append(Item(token, *located[word[0]][1], Slot.of((word_ids,)), stresses=stresses))
         return items
 
     def _ipa_items(

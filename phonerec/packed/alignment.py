@@ -29,6 +29,7 @@ REACH = 100  # frames by which a passage's words may lie outside its times
 _FOREIGN_SPEECH, _OVERLAP_FLOOR = 1.0, 3.0
 _BARRIER = 1000.0  # and of a phone where none may be
 _BLOCK = 500  # phones
+_LEAST_POSTERIOR = 1e-8
 
 _Anchor = tuple[int, int]  # a frame, and the number of words before it
 
@@ -36,6 +37,7 @@ _Anchor = tuple[int, int]  # a frame, and the number of words before it
 class Aligned(NamedTuple):
     phones: TimedPhones
     posteriors: Floats  # aligned phones x phone ids: the mean posteriors over its frames
+    misfit: Floats  # of each: its mean log posterior under the likeliest phone's; 0 where two speak at once
     start: int  # the frame of a deleted first word
     assessment: Assessment | None  # if there are phones, and the model has a rater or full attributes
     clock: FrameClock
@@ -186,17 +188,23 @@ class _Aligner:
         parts, scores = zip(*in_threads(align_between, list(pairwise(anchors)), self._threads), strict=True)
         return TimedPhones.joined(parts), sum(scores)
 
-    def mean_posteriors(self, phones: TimedPhones) -> Floats:
-        """Aligned phones x phone ids."""
+    def fit(self, phones: TimedPhones, window: _Window) -> tuple[Floats, Floats]:
+        """The `posteriors` and the `misfit` of `Aligned`."""
 
         def of_block(first: int) -> Floats:
-            start, end = phones.start[first : first + _BLOCK], phones.end[first : first + _BLOCK]
-            frames = self._model.phone_posteriors(self.log_posteriors[ranges(start, end - start)])
-            sums = np.add.reduceat(frames, offsets(end - start)[:-1], dtype=np.float64)
-            return np.pad(sums / (end - start)[:, None], [(0, 0), (1, 0)]).clip(0, 1)  # a column for id 0
+            block = phones.only(slice(first, first + _BLOCK))
+            lengths = block.end - block.start
+            frames = ranges(block.start, lengths)
+            posteriors = self._model.phone_posteriors(self.log_posteriors[frames])
+            own = posteriors[np.arange(len(frames)), np.repeat(block.phone - 1, lengths)]
+            misfit = np.log(posteriors.max(axis=1) / (own + _LEAST_POSTERIOR))
+            columns = np.column_stack([misfit * ~window.is_shared[frames - window.start], posteriors])
+            return np.add.reduceat(columns, offsets(lengths)[:-1], dtype=np.float64) / lengths[:, None]
 
         blocks = in_threads(of_block, range(0, len(phones.phone), _BLOCK), self._threads)
-        return np.concatenate([np.empty((0, len(self._model.phones.names))), *blocks])
+        means = np.concatenate([np.empty((0, len(self._model.phones.names))), *blocks])
+        misfit, means[:, 0] = means[:, 0].copy(), 0  # which is id 0's column
+        return means.clip(0, 1), misfit
 
 
 def _window(intervals: Sequence[Span], earliest: int, claims: Ints) -> _Window:
@@ -245,7 +253,7 @@ def align(
         window = _window(spans, found_end if given_end <= spans[0].start else 0, claims)
         whole = Span(window.start, window.start + len(window.is_outside), 0, len(passage.slots))
         phones, has_left = within_intervals(partial(aligner.search, passage.slots, window), spans, whole)
-        posteriors, assessment, clock = aligner.mean_posteriors(phones), None, model.clock
+        (posteriors, misfit), assessment, clock = aligner.fit(phones, window), None, model.clock
         if len(phones.phone) and (model.descriptions or model.rater):
             assessment = assess(model, phones, posteriors, aligner.log_posteriors, aligner.vectors, threads)
         given_end = spans[-1].end
@@ -256,7 +264,7 @@ def align(
         start = int(phones.start.min(initial=max(window.start, spans[0].start)))
         times = {size: min(clock.start(size), sound.seconds)}
         times |= _given_times(passage, spans, has_left, sound.seconds)
-        results.append(Aligned(phones, posteriors, start, assessment, clock, times, has_left))
+        results.append(Aligned(phones, posteriors, misfit, start, assessment, clock, times, has_left))
         found_end = int(phones.end[phones.entry != NO_ENTRY].max(initial=window.start))
         reached[passage.speaker] = given_end, found_end
     return results

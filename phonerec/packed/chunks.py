@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from phonerec.base.arrays import Array, Floats
+from phonerec.base.arrays import Array, Floats, runs
 from phonerec.base.machine import usable_cores
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound, without_digital_silence
@@ -20,7 +20,9 @@ from phonerec.speakers.activity import (
 )
 from phonerec.speakers.breath_groups import BreathOptions, breath_groups
 from phonerec.speakers.diarizer import NOBODY
+from phonerec.speakers.durations import among_clicks, held_sounds
 from phonerec.speakers.front_end import read_bands
+from phonerec.speakers.levels import levelled_bands, levelled_samples
 
 T = TypeVar("T")
 
@@ -28,6 +30,7 @@ WHOLE_SECONDS = 30.0  # a shorter recording is one utterance
 _ACTIVITY = ActivityOptions(speech_bonus=2.0)  # missed speech costs more than a false alarm
 _BREATH = BreathOptions(longest=20.0)
 _SOUND = BreathOptions(longest=WHOLE_SECONDS, margin=0.1)
+_LONG_CLICKING = 200  # frames; less is left to the network, which needs its context
 _LONG_ZEROS = 0.5  # seconds
 _FRAME_OVERHANG = 0.015  # seconds by which a frame's window reaches past its shift
 
@@ -41,6 +44,17 @@ def _breath_groups(bands: Floats, is_kept: Array, rate: int, options: BreathOpti
     """The start and end frames of each."""
     speakers = np.where(is_kept, 0, NOBODY)  # all counts as one speaker's
     return breath_groups(bands, speakers, rate, options)[:, :2].tolist()
+
+
+def _may_be_speech(sound: Sound, bands: Floats) -> Array:
+    """A boolean for each frame: false in silence, even noise and clicks."""
+    is_kept, is_click = changing_frames(bands), among_clicks(bands)
+    for start, end in runs(is_kept & is_click):
+        is_alone = not is_kept[max(start - 1, 0) : start].any() and not is_kept[end : end + 1].any()
+        is_kept[start:end] = not is_alone and end - start < _LONG_CLICKING
+    for start, end in held_sounds(sound, bands):
+        is_kept[start:end] = True
+    return is_kept
 
 
 def _without_long_zeros(sound: Sound) -> Chunk:
@@ -57,11 +71,15 @@ def speech_chunks(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
     There is none without speech, since per-utterance CMVN would make silence look like any phone.
     """
     first, (begin, finish) = _without_long_zeros(sound)
-    bands = read_bands(sound.part(begin, finish))
-    stretches = [] if is_steady(bands) else between_long_silences(bands)
-    if not stretches:
+    part = sound.part(begin, finish)
+    bands = read_bands(part)
+    if is_steady(bands) and not held_sounds(part, bands):
+        return []
+    is_kept = _may_be_speech(part, bands)
+    if not is_kept.any() or not (stretches := between_long_silences(bands, is_kept)):
         return []
     if (stretches[-1][1] - stretches[0][0]) * FRAME_SHIFT > WHOLE_SECONDS:
+        bands = levelled_bands(part, bands)
         groups = _breath_groups(bands, detector.classify(bands, _ACTIVITY) & 1, sound.rate, _BREATH)
         return [Chunk(first + a, (begin + a * FRAME_SHIFT, begin + b * FRAME_SHIFT)) for a, b in groups]
     return [
@@ -79,7 +97,7 @@ def sound_chunks(sound: Sound) -> list[Chunk]:
     if not len(bands := read_bands(part)):
         return []
     chunks = []
-    for start, end in _breath_groups(bands, changing_frames(bands), sound.rate, _SOUND):
+    for start, end in _breath_groups(bands, _may_be_speech(part, bands), sound.rate, _SOUND):
         last = min(end * FRAME_SHIFT + _FRAME_OVERHANG, part.seconds)
         chunks.append(
             Chunk(round(offset / FRAME_SHIFT) + start, (offset + start * FRAME_SHIFT, offset + last))
@@ -88,7 +106,7 @@ def sound_chunks(sound: Sound) -> list[Chunk]:
 
 
 def samples_of(sound: Sound, chunk: Chunk) -> Floats:
-    return sound.between(*chunk.seconds)
+    return levelled_samples(sound.part(*chunk.seconds))
 
 
 def in_threads(function: Callable[..., T], items: Sequence[object], threads: int) -> Generator[T, None, None]:

@@ -10,6 +10,7 @@ from phonerec.packed.alignment import Aligned
 from phonerec.search.lenient import INSERTED, NO_ENTRY, Slot, TimedPhones
 
 _POOR_PHONES, _POOR_GOODNESS = 12, 0.1  # so many in a row with less on average are other words
+_WRONG_WORD = 4.5  # the mean misfit of its phones
 _NEAR = 30  # frames; mismatches that are no further apart are joined
 
 
@@ -55,6 +56,15 @@ def _poor_runs(aligned: Aligned, word_start: Ints, word_end: Ints) -> Iterator[S
         yield Stretch(word_start[first], word_end[last], first, last + 1)
 
 
+def _wrong_words(aligned: Aligned, word_start: Ints, word_end: Ints) -> Iterator[Stretch]:
+    """Words whose phones are on average far less likely than others."""
+    is_written = aligned.phones.entry != NO_ENTRY
+    word = aligned.phones.word[is_written]
+    means = np.bincount(word, aligned.misfit[is_written]) / np.maximum(np.bincount(word), 1)
+    for wrong in np.flatnonzero(means > _WRONG_WORD):
+        yield Stretch(word_start[wrong], word_end[wrong], wrong, wrong + 1)
+
+
 def _joined(stretches: Iterable[Stretch]) -> list[Stretch]:
     """The stretches in order, with those merged that are near in time or touch in the transcript."""
     joined: list[Stretch] = []
@@ -72,9 +82,10 @@ def _joined(stretches: Iterable[Stretch]) -> list[Stretch]:
 
 
 def mismatches(aligned: Aligned, slots: Sequence[Slot]) -> list[Stretch]:
-    """Deleted words, inserted speech, and long runs of poor phones. Those that lie together are joined."""
+    """Deleted and wrong words, inserted speech, and runs of poor phones. Those that lie together are joined."""
     start, end = word_spans(aligned.phones, len(slots), aligned.start)
     is_deleted = (start == end) & np.array([not slot.is_optional for slot in slots], bool)
     deletions = [Stretch(start[first], end[first], first, past) for first, past in runs(is_deleted)]
     stretches = [*deletions, *_insertions(aligned.phones), *_poor_runs(aligned, start, end)]
+    stretches += _wrong_words(aligned, start, end)
     return _joined(Stretch._make(map(int, stretch)) for stretch in stretches)

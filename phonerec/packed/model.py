@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.detector import LandmarkDetector, stacked_scores
 from phonerec.lang.articulation import Description, describe
 from phonerec.lang.attributes import SILENCE
+from phonerec.lang.ipa_chart import VOWEL
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.network import floored_exp
 from phonerec.models.rater import Rater
@@ -24,6 +26,8 @@ from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
 from phonerec.packed.acoustics import EncoderAcoustics, acoustics_of
 from phonerec.packed.chunks import Chunk
+from phonerec.packed.front_end import Inputs
+from phonerec.packed.held_vowels import with_held_vowels
 from phonerec.packed.sources import PackedSource, packed_source
 from phonerec.packed.task import Task
 from phonerec.packed.vocabulary import Vocabulary
@@ -44,6 +48,12 @@ FULL_ATTRIBUTES = "full_attributes"  # is there if the attributes are those of t
 LENIENCY, REFINES_BOUNDARIES = "leniency", "refines_boundaries"  # only a universal model sets these
 
 _Search = Callable[[Floats], Lattice | None]  # a first pass, given scores of frames x pdfs
+
+
+class Decoded(NamedTuple):
+    rescorer: LatticeRescorer
+    lattice: ScoredLattice
+    log_posteriors: Floats  # frames x pdfs
 
 
 def _transitions(log_probs: Floats, num_phones: int, num_states: int) -> Transitions:
@@ -157,15 +167,30 @@ class PackedModel:
     def chunks(self, sound: Sound) -> list[Chunk]:
         return self.acoustics.chunks(sound)
 
+    def _with_held_vowels(self, log_posteriors: Floats, samples: Floats) -> Floats:
+        pause = self.vocabulary.pause - 1
+        is_vowel = np.arange(len(self.phones.names) - 1) != pause
+        if VOWEL in self.attributes:
+            is_vowel = self.phone_attributes[1:, self.attributes.index(VOWEL)] > 0
+
+        def network(excerpt: Floats) -> Floats:
+            return self.acoustics.analyse(excerpt)[0]
+
+        return with_held_vowels(log_posteriors, Sound([samples], self.sample_rate), network, is_vowel, pause)
+
+    def _analyse(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> tuple[Floats, list[Floats]]:
+        log_posteriors, features = self.acoustics.analyse(samples, other_inputs)
+        return self._with_held_vowels(log_posteriors, samples), features
+
     def log_posteriors(self, samples: Floats) -> Floats:
         """The network's output, frames x pdfs."""
-        return self.acoustics.analyse(samples)[0]
+        return self._analyse(samples)[0]
 
     def posteriors_and_rater_vectors(self, samples: Floats) -> tuple[Floats, Floats]:
         """`log_posteriors`, and the encoder's vectors as the rater takes them; without one, no columns."""
         if self.rater and isinstance(self.acoustics, EncoderAcoustics):
             log_posteriors, vectors = self.acoustics.posteriors_and_vectors(samples)
-            return log_posteriors, vectors @ self.rater.projection
+            return self._with_held_vowels(log_posteriors, samples), vectors @ self.rater.projection
         log_posteriors = self.log_posteriors(samples)
         return log_posteriors, log_posteriors[:, :0]
 
@@ -183,11 +208,11 @@ class PackedModel:
         search = WordSearch(graph, task.ngram, task.silence_probability, False)
         return lambda scores: search.lattice(hmms, scores, task.weights, task.lattice)
 
-    def decode(self, samples: Floats, name: str) -> tuple[LatticeRescorer, ScoredLattice] | None:
+    def decode(self, samples: Floats, name: str) -> Decoded | None:
         """The first pass of the task `name`, scored by its sources; None if too short for any path."""
         task = self.tasks[name]
         sources = [self._sources[kind] for kind in task.sources]
-        log_posteriors, features = self.acoustics.analyse(samples, [source.inputs for source in sources])
+        log_posteriors, features = self._analyse(samples, [source.inputs for source in sources])
         if name not in self._searches:
             self._searches[name] = self._build_search(name)
         scores = scaled_likelihoods(log_posteriors, self.log_priors, task.prior_weight)
@@ -197,9 +222,10 @@ class PackedModel:
         knowledge = [source.source_of(frames) for source, frames in zip(sources, features, strict=True)]
         rescorer = LatticeRescorer(lattice, self.transitions, knowledge)
         if not task.combination.ngram_share:
-            return rescorer, rescorer.without_ngram()
+            return Decoded(rescorer, rescorer.without_ngram(), log_posteriors)
         silences = self.symbols(name).silences
-        return rescorer, rescorer.with_ngram(task.longer_ngram, task.weights, silences, task.expansion)
+        scored = rescorer.with_ngram(task.longer_ngram, task.weights, silences, task.expansion)
+        return Decoded(rescorer, scored, log_posteriors)
 
     def first_pass_phones(self, log_posteriors: Floats, task: Task | None = None) -> Segments:
         """The best path through the phone loop, with its silences; empty if there is none.
@@ -223,7 +249,7 @@ class PackedModel:
             log_posteriors = self.log_posteriors(samples)
             class_ratios = float32(np.zeros((len(log_posteriors), len(kinds))))
         else:
-            log_posteriors, (frames,) = acoustics.analyse(samples, [acoustics.detector_inputs])
+            log_posteriors, (frames,) = self._analyse(samples, [acoustics.detector_inputs])
             ratios = acoustics.detectors.score(frames).llr
             class_ratios = ratios @ self.classes.attribute_of_class(kinds.tolist(), acoustics.detectors.names)
         phone_posteriors = self.phone_posteriors(log_posteriors)

@@ -6,7 +6,7 @@ from phonerec.base.arrays import Floats
 from phonerec.io.sound import Sound
 from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PackedModel
-from phonerec.scoring.confidence import calibrated
+from phonerec.scoring.confidence import calibrated, capped_by_clarity
 from phonerec.search.transcription import transcriptions
 
 # An N-best list. An entry is its log odds against the first, and rows of (symbol, start, end, confidence),
@@ -38,11 +38,15 @@ def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threa
         decoded = model.decode(samples_of(sound, chunk), name)
         if not decoded:
             return []
-        _, scored = decoded
-        lattice = scored.combined(task.combination)
+        lattice = decoded.lattice.combined(task.combination)
         hypotheses = transcriptions(lattice, task.combination.weights, symbols, count)
         shift = np.array([0, chunk.start, chunk.start, 0])
-        return [(score, calibrated(rows, task.confidence) + shift) for score, rows in hypotheses]
+        posteriors = np.delete(model.phone_posteriors(decoded.log_posteriors), model.vocabulary.pause - 1, 1)
+        clarity = posteriors.max(axis=1)
+        return [
+            (score, capped_by_clarity(calibrated(rows, task.confidence), clarity) + shift)
+            for score, rows in hypotheses
+        ]
 
     lists = in_threads(recognise_chunk, model.chunks(sound), threads)
     return best_joins([ranked for ranked in lists if ranked], count)

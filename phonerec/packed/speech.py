@@ -11,6 +11,7 @@ from phonerec.packed.chunks import Chunk, in_threads, samples_of
 from phonerec.packed.model import PackedModel
 from phonerec.speakers.activity import ActivityOptions, recognised_speech
 from phonerec.speakers.front_end import read_bands
+from phonerec.speakers.levels import levelled_bands
 
 
 class Speech(NamedTuple):
@@ -22,7 +23,9 @@ def find_speech(model: PackedModel, sound: Sound, threads: int = 1) -> Speech:
     """`sound` is at the model's rate, and holds at least one frame."""
     acoustics, bands = model.acoustics, read_bands(sound)
     if isinstance(acoustics, FilterbankAcoustics):
-        return Speech((acoustics.speech_detector.classify(bands, ActivityOptions()) & 1) > 0)
+        return Speech(
+            (acoustics.speech_detector.classify(levelled_bands(sound, bands), ActivityOptions()) & 1) > 0
+        )
     pause = model.vocabulary.pause - 1
     posteriors = np.zeros((len(bands), len(model.phones.names) - 1), np.float32)
     posteriors[:, pause] = 1

@@ -52,14 +52,14 @@ class Vocabulary(Lang):
         self._dictionaries: dict[bool, Dictionary] = {}
 
     @property
-    def _is_english(self) -> bool:
+    def is_english(self) -> bool:
         """Whether the phones are ARPAbet."""
         return bool(self.pronunciation(["AH", "IY", "EH"]))
 
     @cached_property
     def _g2p(self) -> G2p | None:
         """The shipped one for English; for another language, one trained on a sample of the lexicon."""
-        if self._is_english:
+        if self.is_english:
             return english_g2p()
         words = sorted(self.lexicon)[:: len(self.lexicon) // _G2P_WORDS + 1]
         silences = {self.phones.names[phone] for phone in (self.pause, *self.phones.silences)}
@@ -71,7 +71,7 @@ class Vocabulary(Lang):
         if guess not in self._dictionaries:
             g2p = (lambda: self._g2p) if guess else None
             self._dictionaries[guess] = Dictionary(
-                self.lexicon, use_cmudict=self._is_english, g2p=g2p, in_model=self.pronunciation
+                self.lexicon, use_cmudict=self.is_english, g2p=g2p, in_model=self.pronunciation
             )
         return self._dictionaries[guess]
 

@@ -11,6 +11,9 @@ from phonerec.base.arrays import Array, Floats, int32
 from phonerec.scoring.calibration import calibration_error, fit_logistic, log_odds, probability
 from phonerec.scoring.error_rate import Reference, Unscored
 
+_PAUSE = 30  # frames
+_CLEAR = 0.6  # the mean clarity from which nothing is capped
+
 
 def _predictors(rows: Floats) -> Floats:
     """Symbols x 3: the posterior's log odds, the mean of its neighbours', and the log duration.
@@ -45,6 +48,19 @@ def fit_confidence(hypotheses: Mapping[str, Floats], references: Mapping[str, Re
 def calibrated(rows: Floats, weights: Floats) -> Floats:
     """The hypothesis with calibrated confidences in place of its posteriors."""
     return np.column_stack([rows[:, :3], probability(_predictors(rows) @ weights[:-1] + weights[-1])])
+
+
+def capped_by_clarity(rows: Floats, clarity: Floats) -> Floats:
+    """The hypothesis, with low confidences wherever a whole stretch between pauses sounds like no phone.
+
+    A lattice's posteriors only compare its paths, so they are high on a sneeze too. `clarity` is each frame's
+    highest posterior of a phone.
+    """
+    start, end = int32(rows[:, 1:3]).T
+    stretch = np.cumsum(start - np.append(start[:1], end[:-1]) > _PAUSE)
+    totals = np.append(0, clarity.cumsum())
+    means = np.bincount(stretch, totals[end] - totals[start]) / np.bincount(stretch, end - start)
+    return np.column_stack([rows[:, :3], np.minimum(rows[:, 3], (means[stretch] / _CLEAR) ** 2)])
 
 
 def hypothesis_calibration_error(

@@ -30,7 +30,7 @@ _LOCALLY_STEADY = 0.22  # the same within a second; it is lower, so that speech 
 _STEADY_REACH = 50  # frames
 _LONG_SILENCE = 200  # frames
 _FAINT = 2.3  # in log energy below the recording's peaks: 10 dB
-_INDISTINCT = 0.4  # mean posterior of the likeliest phone
+_INDISTINCT = 0.5  # mean posterior of the likeliest phone
 _LEVEL_STEP = 0.7  # in log energy: 3 dB
 
 # The energy-based detector. Speech lies within a share of the way from the peaks down to the background,
@@ -93,11 +93,11 @@ def changing_frames(bands: Floats) -> Array:
     return np.sqrt(np.maximum(variances, 0)).mean(axis=1) >= _LOCALLY_STEADY
 
 
-def between_long_silences(bands: Floats) -> list[tuple[int, int]]:
-    """The first and end frames of what lies between silences, or even noise, of two seconds and more."""
+def between_long_silences(bands: Floats, may_be_speech: Array) -> list[tuple[int, int]]:
+    """The first and end frames of what lies between stretches of two seconds and more without speech."""
     level = bands.mean(axis=1)
     is_kept = np.ones(len(bands), bool)
-    for start, end in runs(~changing_frames(bands)):
+    for start, end in runs(~may_be_speech):
         if end - start >= _LONG_SILENCE - _STEADY_REACH * ((start > 0) + (end < len(bands))):
             # The silence goes on into the frames whose surroundings change.
             differs = np.abs(level - np.median(level[start:end])) > _LEVEL_STEP

@@ -11,6 +11,7 @@ from phonerec.features.mel import FRAME_SHIFT, MelFrontEnd, MelOptions, dct_basi
 from phonerec.io.sound import Sound
 
 BANDS = 24
+DECIBELS = 4.343  # in a unit of log energy
 TELEPHONE_HERTZ = 4000
 _BLOCK_SECONDS = 60
 _SOUND_CEPSTRA, _SPEAKER_CEPSTRA = 12, 17

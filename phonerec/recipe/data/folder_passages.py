@@ -7,6 +7,7 @@ from typing import NamedTuple
 from phonerec.base.errors import InputError, some
 from phonerec.base.progress import log
 from phonerec.io.audio import MAX_SECONDS, AudioReader
+from phonerec.io.ownership import is_known
 from phonerec.recipe.data.layouts import IndexedRecording, indexed_recordings
 from phonerec.recipe.data.recordings import (
     Recording,
@@ -39,7 +40,8 @@ def _without_our_output(recording: Recording) -> dict[str, Path]:
     """Its transcripts, less what `phonerec align` made of one of them, unless only that cuts it up."""
     transcripts = recording.transcripts
     grid = transcripts.get(".textgrid")
-    is_ours = grid and preferred(transcripts.values()) != grid and b'mismatches"' in grid.read_bytes()
+    is_made = grid and preferred(transcripts.values()) != grid
+    is_ours = grid and is_made and (is_known(grid) or b'mismatches"' in grid.read_bytes())
     if is_ours and AudioReader().info(recording.audio).seconds <= MAX_SECONDS:
         return {suffix: path for suffix, path in transcripts.items() if path != grid}
     return transcripts

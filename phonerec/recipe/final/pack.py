@@ -66,7 +66,7 @@ def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, mo
     arrays = Arrays()
     for key in aligned_sample(shard, alignments, most_frames):
         if decoded := model.decode(_samples(shard, model, key), task):
-            rescorer, scored = decoded
+            rescorer, scored, _ = decoded
             arrays |= example_arrays(_KIND, key, rescorer, scored, alignments.segments(key), lang)
     return arrays
 

@@ -28,6 +28,7 @@ from phonerec.speakers.activity import SPEECH, ActivityOptions, SpeechDetector
 from phonerec.speakers.breath_groups import BreathOptions, breath_groups
 from phonerec.speakers.diarizer import BIC_WEIGHT, Diarizer, DiarizerOptions, label_runs, turns_of
 from phonerec.speakers.front_end import BANDS, read_bands, telephone_bands
+from phonerec.speakers.levels import levelled_bands
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result, write_results
 
@@ -54,8 +55,9 @@ def _diarize(shard: Shard, detector_file: Path, weights: list[float], options: D
     rate = detector.sample_frequency
     arrays = {}
     for name in shard:
-        bands = read_bands(AudioReader().recording(shard.data.spans[name], rate))
-        sounds = detector.classify(bands, options.activity)
+        sound = AudioReader().recording(shard.data.spans[name], rate)
+        bands = read_bands(sound)
+        sounds = detector.classify(levelled_bands(sound, bands), options.activity)
         diarizer = Diarizer(bands, sounds & SPEECH > 0, options.diarizer)
         arrays[f"{name} sounds"] = label_runs(sounds)
         arrays[f"{name} segments"] = label_runs(diarizer.segments())

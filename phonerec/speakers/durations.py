@@ -1,0 +1,76 @@
+"""Sounds that their duration tells apart: a click is too short for speech, and a held vowel is no silence."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from phonerec.base.arrays import Array, Floats, runs
+from phonerec.features.context import moving_mean
+from phonerec.features.voicing import periodicity
+from phonerec.io.sound import Sound
+from phonerec.speakers.front_end import DECIBELS
+
+
+_SYLLABLE = 9  # frames for which even a short vowel stays loud
+_CLICK_REACH = 55  # frames to each side, in which speech would have a syllable
+_CLICK_RISE = 10.0  # decibels
+
+_HELD_REACH, _SHORTEST_HELD = 15, 30  # frames
+_HELD_CHANGE = 0.45  # standard deviation of a log band over that reach, beside the others
+_BAND_RANGE = 7.0  # in log energy; the bands that lie further under a frame's strongest hold only noise
+_TONE_BANDS = 6  # within that range; a voice has more
+_STANDS_OUT = 10.0  # decibels
+_VOICED = 0.6  # the least periodicity
+_PROBE_STEP = 5  # frames between those whose periodicity is measured
+
+
+def _levels(bands: Floats) -> Floats:
+    peaks = bands.max(axis=1, keepdims=True)
+    return DECIBELS * (peaks[:, 0] + np.log(np.exp(bands - peaks).sum(axis=1)))
+
+
+def _extreme(kind: np.ufunc, values: Floats, reach: int) -> Floats:
+    """The minimum or maximum over `reach` frames to either side."""
+    return kind.reduce(sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1), axis=1)
+
+
+def among_clicks(bands: Floats) -> Array:
+    """A boolean for each frame of the log mel `bands`: whether all that is loud around it is brief."""
+    levels = _levels(bands)
+    peak = _extreme(np.maximum, levels, _CLICK_REACH)
+    lasting = _extreme(np.minimum, levels, _SYLLABLE // 2)
+    syllable, floor = (
+        _extreme(kind, lasting, _CLICK_REACH + 2 * _SYLLABLE) for kind in (np.maximum, np.minimum)
+    )
+    stands_out = syllable - floor > np.minimum(_CLICK_RISE, (peak - floor) / 3)
+    return ~stands_out & (peak - syllable > _CLICK_RISE)
+
+
+def held_sounds(sound: Sound, bands: Floats) -> list[tuple[int, int]]:
+    """The first and end frames of each steady, voiced sound that is not the background, as a hum is."""
+    if len(bands) < _SHORTEST_HELD:
+        return []
+    levels = _levels(bands)
+    shape = moving_mean(np.logaddexp(bands - bands.max(axis=1, keepdims=True), np.float32(-_BAND_RANGE)), 4)
+    shape -= shape.mean(axis=1, keepdims=True)
+    variances = moving_mean(shape**2, _HELD_REACH) - moving_mean(shape, _HELD_REACH) ** 2
+    is_steady = np.sqrt(np.maximum(variances, 0)).mean(axis=1) < _HELD_CHANGE
+    is_steady &= (bands > bands.max(axis=1, keepdims=True) - _BAND_RANGE).sum(axis=1) > _TONE_BANDS
+    floor, peak = np.percentile(levels, (2, 98))
+    is_steady &= levels > min(floor + _STANDS_OUT, peak - _STANDS_OUT)
+    is_held = np.zeros(len(bands), bool)
+    for start, end in runs(is_steady):
+        if end - start >= _SHORTEST_HELD:
+            is_voiced = periodicity(sound, range(start, end, _PROBE_STEP)) > _VOICED
+            is_voiced = np.convolve(is_voiced, np.ones(3))[1:-1] >= 2
+            is_held[start:end] = np.repeat(is_voiced, _PROBE_STEP)[: end - start]
+    # Each goes on into the frames whose surroundings change.
+    cores = [(start, end) for start, end in runs(is_held) if end - start >= _SHORTEST_HELD]
+    is_held[:] = False
+    for start, end in cores:
+        is_held[start:end] = True
+        for edge, step in (start, -1), (end - 1, 1):
+            frames = np.clip(edge + step * np.arange(2 * _HELD_REACH), 0, len(bands) - 1)
+            is_alike = np.abs(shape[frames] - shape[edge]).mean(axis=1) < _HELD_CHANGE
+            is_loud = levels[frames] > levels[edge] - _STANDS_OUT
+            is_held[frames[np.minimum.accumulate(is_alike & is_loud)]] = True
+    return runs(is_held)
