@@ -14,7 +14,7 @@ from phonerec.cli.recordings import Recording, find_recordings
 from phonerec.io.ledger import visible_files
 from phonerec.library.model import Aligner, load
 from phonerec.library.transcript import TranscriptOptions
-from phonerec.transcripts.reader import TRANSCRIPT_SUFFIXES, preferred
+from phonerec.transcripts.reader import is_transcript, preferred
 
 _OBJECTS_PER_COLLECTION = 20_000  # at Python's 700, an hour's results are searched for garbage over and over
 
@@ -38,7 +38,7 @@ class _Transcripts:
         self._audio_folder = audio if audio.is_dir() else audio.parent
         self._by_stem: dict[str, list[Path]] = defaultdict(list)
         if path.is_dir():
-            for file in (file for file in visible_files(path) if file.suffix.lower() in TRANSCRIPT_SUFFIXES):
+            for file in filter(is_transcript, visible_files(path)):
                 for key in _keys(file.relative_to(path).with_suffix("")):
                     self._by_stem[key].append(file)
 

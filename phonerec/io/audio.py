@@ -36,6 +36,7 @@ MAX_SECONDS = 300  # of one utterance
 _LOSSLESS = ".wav .flac .sph .nist .wv1 .aif .aiff .aifc .au .w64 .wv .caf"
 _LOSSY = ".ogg .oga .opus .mp3 .m4a .m4b .aac .mka .weba .wma .amr .3ga .ac3"
 _VIDEO = ".mp4 .m4v .mov .webm .mkv .3gp .3gpp .avi .wmv .mpg .mpeg .mts .m2ts .ogv .flv"
+VIDEO_SUFFIXES = tuple(_VIDEO.split())
 AUDIO_SUFFIXES = tuple(f"{_LOSSLESS} {_LOSSY} {_VIDEO}".split())
 
 _MAGIC = re.compile(

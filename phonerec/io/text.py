@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import os
 import re
 import unicodedata
 import zlib
@@ -32,23 +31,26 @@ _NOT_IN_ALL_CODE_PAGES = re.compile(
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
-def _read_bytes(path: Path, limit: int) -> bytearray:
-    def too_large(verb: str) -> InputError:
-        return at(
-            path, None, f"{verb} over {limit >> 20} MiB, the limit for such a file. Check it, or split it."
-        )
+def _too_large(path: Path, verb: str, limit: int) -> InputError:
+    return at(path, None, f"{verb} over {limit >> 20} MiB, the limit for such a file. Check it, or split it.")
 
+
+def check_size(path: Path, limit: int) -> None:
+    if path.stat().st_size > limit:
+        raise _too_large(path, "holds", limit)
+
+
+def _read_bytes(path: Path, limit: int) -> bytearray:
     content = bytearray()
     try:
         with ledger.note_read(path).open("rb") as file:
             is_gzipped = file.peek(2)[:2] == GZIP_MAGIC
-            if os.fstat(file.fileno()).st_size > limit:
-                raise too_large("holds")
+            check_size(path, limit)
             with gzip.open(file) if is_gzipped else file as stream:
                 while block := stream.read(1 << 20):
                     content += block
                     if len(content) > limit:
-                        raise too_large("unpacks to")
+                        raise _too_large(path, "unpacks to", limit)
     except FileNotFoundError:
         raise at(path, None, "no such file. Check the path, or run the stage that makes it.") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import InputError, at
+from phonerec.io.praat import as_text_form, with_symbols
 from phonerec.io.text import read_head, read_text
 
 _VALUE = re.compile(
@@ -59,9 +60,8 @@ class _Values:
             raise self.error(f"{value:g} is too large")
         return value
 
-    def skip_time_range(self) -> None:
-        self.number()  # xmin
-        self.number()  # xmax
+    def time_range(self) -> tuple[float, float]:
+        return self.number(), self.number()
 
     def num_tiers(self) -> int:
         """The count that follows the header; a TextGrid without tiers has <absent> there."""
@@ -81,33 +81,41 @@ class _Values:
         return Interval(time, time, self.text()), self._position + 1
 
 
-def check_not_binary(head: bytes, path: Path) -> None:
-    if head.startswith(b"ooBinaryFile"):
-        raise at(path, None, "is a binary TextGrid. In Praat, use 'Save as text file'.")
+class TextGrid(NamedTuple):
+    start: float  # of its time domain, in seconds
+    end: float
+    tiers: list[tuple[Tier, list[int]]]  # each with the offset in the file of each interval's text
+
+
+def is_in_another_form(head: bytes) -> bool:
+    """Whether a file starts as a binary or a chronological TextGrid."""
+    return bool(re.match(rb'ooBinaryFile|.{0,3}"Praat chronological', head.replace(b"\0", b""), re.S))
 
 
 def read_textgrid(path: Path, *, points: bool = False) -> list[Tier]:
     """The interval tiers. With `points` also the point tiers, as intervals without duration."""
-    check_not_binary(read_head(path), path)
-    return [tier for tier, _ in parse_textgrid(read_text(path), path, points=points)]
+    content = as_text_form(path) if is_in_another_form(read_head(path)) else read_text(path)
+    return [tier for tier, _ in parse_textgrid(content, path, points=points).tiers]
 
 
-def parse_textgrid(content: str, path: Path, *, points: bool = False) -> list[tuple[Tier, list[int]]]:
-    """As `read_textgrid`, each tier with the offset in `content` of each interval's text."""
+def parse_textgrid(content: str, path: Path, *, points: bool = False) -> TextGrid:
+    """As `read_textgrid`, from the text form."""
     values = _Values(content, path)
     if not values.text().startswith("ooTextFile") or values.text() != "TextGrid":
         raise values.error("this is no TextGrid")
-    values.skip_time_range()
+    start, end = values.time_range()
     tiers = []
     for _ in range(values.num_tiers()):
         has_intervals = values.text() == "IntervalTier"
         name = values.text()
-        values.skip_time_range()
+        values.time_range()
         size = int(values.number())
         pairs = sorted(values.interval() if has_intervals else values.point() for _ in range(size))
         if has_intervals or points:
-            tiers.append((Tier(name, [interval for interval, _ in pairs]), [offset for _, offset in pairs]))
-    return tiers
+            name, *texts = with_symbols([name, *(interval.text for interval, _ in pairs)])
+            intervals = [Interval(*one[:2], text) for (one, _), text in zip(pairs, texts, strict=True)]
+            tiers.append((Tier(name, intervals), [offset for _, offset in pairs]))
+    return TextGrid(start, end, tiers)
 
 
 def _gapless(intervals: Sequence[Interval], duration: float) -> Iterator[Interval]:

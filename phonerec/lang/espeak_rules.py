@@ -7,6 +7,7 @@ It leaves some of its own phoneme names in the output, and writes some phones wi
 import re
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 
 from phonerec.lang.articulation import describe
 from phonerec.lang.ipa_chart import VOWEL
@@ -18,6 +19,7 @@ _INDIC = "c>tʃ ɟ>dʒ t>t̪ d>d̪ h>ɦ"
 _RESPELLINGS = {
     "bn": _INDIC,
     "ca": "ɕ>ʃ ʑ>ʒ tɕ>tʃ dʑ>dʒ ɐ>ə ʊ>u ʋ>β",
+    "cmn": "χ>x i.>ɨ i̪>ɨ o->ɤ ər>ɚ",
     "cs": "h>ɦ e>ɛ i>ɪ iː>iː",
     "cv": "ç>ɕ tʃ>tɕ ɯ>ə ɵ>ɘ ɪ>i ʊ>u ɛ>e",
     "cy": "ø>ə ʌ>ə x>χ",
@@ -65,6 +67,7 @@ def _respelled(symbols: list[str], language: str) -> Iterator[str]:
     respellings = _table(_RESPELLINGS.get(language) or _RESPELLINGS.get(family, ""))
     for index, written in enumerate(symbols):
         symbol = re.sub(r"[ˈˌ\d+`]", "", written)
+        symbol = re.sub(r"^(..+)\1$", r"\1", symbol)  # a tonal voice writes an English vowel twice
         if family in _TONAL:
             symbol = re.sub("(?<=.)ɜ", "", symbol)
         for name, meant in _table(_OWN_NAMES).items():
@@ -81,8 +84,13 @@ def _respelled(symbols: list[str], language: str) -> Iterator[str]:
 
 
 def corrected(symbols: list[str], language: str) -> tuple[str, ...] | None:
-    """One word of espeak-ng's as plain phones; None if it has a symbol that is no IPA."""
-    respelled, phones = list(_respelled(symbols, language)), list[str]()
+    """One word of espeak-ng's as plain phones; None if it has a symbol that is no IPA.
+
+    An empty symbol is a break before a vowel, as in German Verein.
+    """
+    if language == "de":  # its ɾ is a consonant before a vowel, and is vocalised elsewhere
+        symbols = ["r" if one == "ɾ" and _is_vowel(after) else one for one, after in pairwise([*symbols, ""])]
+    respelled, phones = list(_respelled(list(filter(None, symbols)), language)), list[str]()
     first = "".join(respelled[:1])
     if language in _GLOTTAL_ONSET and first.startswith("ˈ") and _is_vowel(first):
         phones.append("ʔ")

@@ -16,6 +16,7 @@ _BETWEEN_PHONES = 'ˈˌ.‿˥˦˧˨˩ꜛꜜ↑↓↗↘⁰¹²³⁴⁵⁶⁷⁸�
 _APOSTROPHES = "'’"
 _AMERICANIST = {"s\u030c": "ʃ", "z\u030c": "ʒ", "c\u030c": "t͡ʃ", "j\u030c": "d͡ʒ"}
 _KNOWN_MARKS = {*MARKS, *SECONDARY, *PREFIXES}
+_FLAG = re.compile(r"\(([a-z]{2,3}(?:-[a-z0-9]{2,8})*)\)")
 _MOST_LETTERS = 3  # of one phone
 _MOST_CHARACTERS = 40
 
@@ -33,6 +34,13 @@ def _is_vowel(text: str) -> bool:
     """Whether its first letter is one."""
     letter = next(filter(_is_letter, text), "ə")
     return LETTERS[SPELLINGS.get(letter, letter)[0]].manner == VOWEL
+
+
+def without_language_flags(text: str) -> str:
+    """With spaces for espeak-ng's (en) and (fr) around a loan. A lone (ts) may be optional phones."""
+    codes = set(_FLAG.findall(text))
+    are_flags = any(code.partition("-")[0] == "en" for code in codes) or len(codes) == 2
+    return _FLAG.sub(lambda flag: " " * len(flag[0]), text) if are_flags else text
 
 
 def foreign_characters(text: str) -> list[str]:

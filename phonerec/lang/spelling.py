@@ -24,6 +24,11 @@ def without_punctuation(token: str) -> str:
     return token.strip("".join(filter(is_punctuation, token)))
 
 
+def plain_spelling(token: str) -> str:
+    """Without soft hyphens or kinds of apostrophe."""
+    return unicodedata.normalize("NFC", token.translate(_PLAIN))
+
+
 def folded(token: str) -> str:
     """The form in which words are compared: without letter case, soft hyphens or kinds of apostrophe."""
     return unicodedata.normalize("NFC", token.translate(_PLAIN).casefold())

@@ -78,7 +78,7 @@ class _Collector:
             spoken = tuple(compress(names, (entries == index).tolist()))
             variants = entry.pronunciations if entry.is_own else ()
             written = (written_stresses(one) for one in variants if vocabulary.pronunciation(one) == spoken)
-            stresses += next(filter(None, written), None) or word_stresses(folded(entry.word), spoken)
+            stresses += next(filter(None, written), ()) or word_stresses(folded(entry.word), spoken)
         return stresses
 
     def _word(
@@ -139,7 +139,9 @@ class _Collector:
 
     def add(self, utterances: Sequence[Utterance], passage: Passage, aligned: Aligned) -> None:
         """The `utterances` were aligned together, as `passage`."""
-        items = [(item, utterance.speaker) for utterance in utterances for item in utterance.items]
+        items = [
+            (item, item.speaker or utterance.speaker) for utterance in utterances for item in utterance.items
+        ]
         slot_of = np.cumsum([item.slot is not None for item, _ in items]) - 1
         starts, ends = word_spans(aligned.phones, len(passage.slots), aligned.start)
         in_words = np.flatnonzero(aligned.phones.word != INSERTED)

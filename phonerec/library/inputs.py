@@ -19,7 +19,7 @@ from phonerec.io.sound import Sound
 from phonerec.io.text import check_encoding, plain_text, read_lines
 from phonerec.lang.keywords import Keyword, parse_keywords
 from phonerec.lang.lang_dir import WORD_BREAK, PronunciationVariants
-from phonerec.lang.lexicon import Lexicon, joined_variants, read_lexicon
+from phonerec.lang.lexicon import Lexicon, joined_variants, lexicon_entries, read_lexicon
 from phonerec.lang.spelling import is_pause
 from phonerec.packed.vocabulary import Vocabulary
 from phonerec.transcripts.annotations import Kind
@@ -126,10 +126,9 @@ class Pronouncer:
         variants = [vocabulary.pronunciation(phones) for phones in entry.pronunciations]
         if not variants or not all(variants):
             problem = self.no_such_phones(phone for phones in entry.pronunciations for phone in phones)
-            lines = (
-                read_lines(self._file, encoding=self.encoding) if self._file and self._file.is_file() else ()
-            )
-            numbers = (number for number, line in lines if line.split()[0].partition("(")[0] == entry.word)
+            is_there = self._file and self._file.is_file()
+            entries = lexicon_entries(self._file, encoding=self.encoding) if self._file and is_there else ()
+            numbers = (number for number, word, _ in entries if word == entry.word)
             raise at(self._file or "lexicon", next(numbers, None), f"for '{entry.word}', {problem}")
         return tuple(dict.fromkeys(tuple(map(vocabulary.phone_ids.__getitem__, v)) for v in variants if v))
 

@@ -3,12 +3,13 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
 from phonerec.io.text import plain_text, read_lines, without_comment
-from phonerec.lang.espeak import language_codes
+from phonerec.lang.espeak import language_codes, voice_of
 from phonerec.lang.espeak_inventory import estimated_inventory
 from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.phone_distance import distance
@@ -72,7 +73,11 @@ class ChosenPhones:
         self._universal, self._language = universal, language
         self._written = {} if inventory is None else read_inventory(inventory, encoding)
         known = universal.phonotactics.languages
-        self._trained_as = next((code for code in language_codes(language) if code in known), "")
+        codes = language_codes(language)
+        if len(codes) > 1:
+            with suppress(InputError):  # espeak-ng may be missing, and is not needed for this
+                codes.insert(1, voice_of(language))
+        self._trained_as = next((code for code in codes if code in known), "")
         self.vocabulary = OpenVocabulary(self._written.keys(), language)
 
     @cached_property

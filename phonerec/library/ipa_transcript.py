@@ -1,5 +1,6 @@
 """A transcript in IPA as words of phones, whether its spaces stand between words or between phones."""
 
+import re
 import unicodedata
 from collections.abc import Container, Sequence
 from typing import NamedTuple
@@ -42,6 +43,14 @@ def has_spaced_phones(texts: Sequence[str]) -> bool:
 
 def has_words(texts: Sequence[str]) -> bool:
     return not has_spaced_phones(texts) or any(text in _BREAKS for text in texts)
+
+
+def looks_like_spelling(words: Sequence[str]) -> bool:
+    """Whether they have no letter that only IPA has, and are a sentence or have a mark of spelling."""
+    text = unicodedata.normalize("NFD", " ".join(words))
+    if re.search("[\u0250-\u02ff\u0361\u1d00-\u1dbfŋθχβ]", text):
+        return False
+    return len(words) > 2 or bool(re.search(r"[ctspgw]h|ck|qu|ee|oo|ng|[a-z][,?]", text))
 
 
 def ipa_words(

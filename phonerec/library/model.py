@@ -224,7 +224,8 @@ class Aligner:
         track: int | None = None,
     ) -> Alignment:
         model, pronouncer = self._model, self._pronouncer.fresh()
-        choice, source = written_transcript(text, options, pronouncer.encoding)
+        recording = Path(audio) if isinstance(audio, str | os.PathLike) else Path()
+        choice, source = written_transcript(text, options, pronouncer.encoding, recording)
         sound = sound_of(audio, rate, model.sample_rate, channel, track)
         names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
         # Cutting the audio into chunks and reading the transcript each use one core, so they run together.

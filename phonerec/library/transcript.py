@@ -3,21 +3,22 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import InputError, at, some
 from phonerec.io.text import plain_text
+from phonerec.lang.ipa_text import without_language_flags
 from phonerec.lang.lang_dir import WORD_BREAK
-from phonerec.lang.spelling import folded, is_pause, without_punctuation
+from phonerec.lang.spelling import folded, is_pause
 from phonerec.lang.stress import Stresses, written_stresses
 from phonerec.library import ipa_transcript
 from phonerec.library.inputs import Labels, Pronouncer, Text
 from phonerec.packed.open_vocabulary import OpenVocabulary
 from phonerec.search.lenient import Garbage, Slot
 from phonerec.transcripts.annotations import Kind
-from phonerec.transcripts.normaliser import Token, tokens_of
+from phonerec.transcripts.normaliser import Token, tokens_of, written_words
 from phonerec.transcripts.passages import SpeakerPassage, passages_of
 from phonerec.transcripts.reader import MOST_BYTES, read_transcript
 from phonerec.transcripts.tiers import ChosenTiers, has_speech
@@ -27,6 +28,11 @@ _PHONE_SHARE = 0.8  # a transcript in which more of the symbols are phones is ta
 _SAMPLE = 2000  # symbols that decide so
 # A transcript may be far longer than what is said, but a million words are no transcript of a second.
 _SPARE_SYMBOLS, _SYMBOLS_PER_SECOND = 20_000, 50
+_LEAST_PHONES = 3  # after a first symbol that is none, to show that it is a recording's name
+_SPELLING = (
+    "was read as IPA, but looks like ordinary spelling. If it is, name its language, as in --language de. "
+    "If it is IPA, add --phones"
+)
 _SYMBOL = re.compile(r"\S+")
 
 
@@ -39,6 +45,7 @@ class Item(NamedTuple):
     slot: Slot | None  # None if it takes no time
     labels: Labels | None = None
     times: tuple[float, float | None] = (0.0, None)  # of its interval
+    speaker: str = ""  # if that is not its utterance's
     stresses: Stresses | None = None  # if it is written as phones with their numbers
 
 
@@ -63,11 +70,11 @@ class TranscriptOptions(NamedTuple):
 
 
 def written_transcript(
-    text: Text, options: TranscriptOptions, encoding: str
+    text: Text, options: TranscriptOptions, encoding: str, recording: Path
 ) -> tuple[ChosenTiers, Path | str]:
     """The transcript in a string, a list of tokens or a file; and its name in messages."""
     if isinstance(text, os.PathLike):
-        return read_transcript(Path(text), options.tier, encoding), Path(text)
+        return read_transcript(Path(text), options.tier, encoding, recording), Path(text)
     text = text if isinstance(text, str) else " ".join(text)
     if len(text) > MOST_BYTES:
         raise InputError(f"the transcript has over {MOST_BYTES:,} characters. Check it, or split it.")
@@ -81,6 +88,14 @@ def _symbols(texts: Sequence[TimedText]) -> Iterator[str]:
 def _times_of(texts: Sequence[TimedText]) -> tuple[float, float | None]:
     spoken = list(filter(has_speech, texts)) or texts
     return (spoken[0].start, spoken[-1].end) if spoken else (0.0, None)
+
+
+def _time_warnings(texts: Sequence[TimedText], offset: float, seconds: float) -> Iterator[str]:
+    if offset:
+        yield f"its times start at {offset:g} s, which is taken for the start of the recording"
+    if late := [text.start for text in texts if text.start > seconds and has_speech(text)]:
+        problem = f"has text from {late[0]:.2f} s on, but the recording ends at {seconds:.2f} s."
+        yield f"{problem} If its times are another recording's, add --ignore-times"
 
 
 def _located(texts: Sequence[TimedText]) -> list[tuple[str, tuple[int, int]]]:
@@ -109,17 +124,30 @@ class TranscriptReader:
             problem = f"has over {most:,} words, far too many for {seconds:.0f} s of audio."
             raise self._error(None, f"{problem} Check that it is this recording's.")
 
+    def _is_a_name(self, first: str, rest: list[TimedText]) -> bool:
+        """Whether the first symbol names a recording: this one or, before a string of phones, any."""
+        vocabulary, is_own = self._vocabulary, any(f"_{folded(first)}".endswith(f"_{n}") for n in self._names)
+        symbols = [plain_text(symbol) for symbol in islice(_symbols(rest), _SAMPLE)]
+        if not symbols or vocabulary.phones_of([first])[0] or is_pause(first) or first == WORD_BREAK:
+            return False
+        is_long = len(symbols) >= _LEAST_PHONES and WORD_BREAK not in symbols
+        if isinstance(vocabulary, OpenVocabulary):  # any name might be a word in IPA
+            are_spaced = ipa_transcript.has_spaced_phones(symbols)
+            return ("_" in first or are_spaced) if is_own else are_spaced and is_long
+        are_phones = self._look_like_phones(rest)
+        if is_own:
+            return are_phones or not self._pronouncer.dictionary.find(first)
+        is_slip = first.isalpha() and len(first) <= 2  # of a phone
+        return is_long and are_phones and all(vocabulary.phones_of(symbols)) and not is_slip
+
     def _without_name(self, texts: list[TimedText]) -> tuple[list[TimedText], list[Item]]:
         """The texts less the recording's name, with which `recognize` starts a line; and that name."""
         first = _SYMBOL.search(texts[0].text) if texts and not texts[0].is_timed else None
-        if not first or not any(f"_{folded(first[0])}".endswith(f"_{name}") for name in self._names):
+        if not first:
             return texts, []
         before, after = texts[0].text[: first.start()], texts[0].text[first.end() :]
         rest = [texts[0]._replace(text=before + " " * len(first[0]) + after), *texts[1:]]
-        is_word = bool(self._pronouncer.dictionary.find(first[0])) and not self._look_like_phones(rest)
-        if isinstance(self._vocabulary, OpenVocabulary):  # any name might be a word in IPA
-            is_word = "_" not in first[0] and not ipa_transcript.has_spaced_phones(list(_symbols(rest)))
-        if is_word or not after.strip() or self._vocabulary.phones_of([first[0]])[0]:
+        if not after.strip() or not self._is_a_name(first[0], rest):
             return texts, []
         place = Places(before, texts[0].line, texts[0].column)(first.start())
         return rest, [Item(Token(first[0], first.start(), Kind.NOTE), *place, None)]
@@ -128,13 +156,20 @@ class TranscriptReader:
         own, vocabulary = self._pronouncer.dictionary.own, self._vocabulary
         if isinstance(vocabulary, OpenVocabulary) and not (vocabulary.lexicon or vocabulary.rules):
             return True
-        sample = [plain_text(symbol) for symbol, _ in zip(_symbols(texts), range(_SAMPLE), strict=False)]
+        sample = [plain_text(symbol) for symbol in islice(_symbols(texts), _SAMPLE)]
         symbols = [
             symbol for symbol in sample if symbol != WORD_BREAK and (own(symbol) or not is_pause(symbol))
         ]
         if WORD_BREAK not in sample and all(own(symbol.strip('.,;:!?"')) for symbol in symbols):
             return False
-        return sum(map(bool, self._vocabulary.phones_of(symbols))) > _PHONE_SHARE * len(symbols)
+        phones = vocabulary.phones_of(symbols)
+        if len(symbols) > 1 and WORD_BREAK not in sample and vocabulary.is_english:
+            # Letters' names: no ARPAbet vowel is one letter, and few letters are all IPA for English.
+            letters = "".join(symbol for symbol, phone in zip(symbols, phones, strict=True) if phone)
+            are_letters = letters.isascii() and len(letters) == sum(map(bool, phones))
+            if are_letters and (letters.isupper() or not all(phones)):
+                return False
+        return sum(map(bool, phones)) > _PHONE_SHARE * len(symbols)
 
     def _phone_items(self, texts: Sequence[TimedText], has_words: bool) -> list[Item]:
         """With `has_words`, the phones between word breaks or pauses make a word."""
@@ -165,7 +200,7 @@ class TranscriptReader:
         try:
             words = ipa_transcript.ipa_words(symbols, are_spaced, has_words, vocabulary.inventory)
         except ipa_transcript.NotIpaError as error:
-            advice = "Write the transcript in IPA, or give a language or a lexicon for its words."
+            advice = "Write the transcript in IPA, or give --language or --lexicon for its words."
             raise self._error(error.line, f"{error}. {advice}") from None
         for (text, line, column), written in words:
             ids = tuple(vocabulary.phone_ids[phone] for phone in filter(None, vocabulary.phones_of(written)))
@@ -179,7 +214,8 @@ class TranscriptReader:
                 slot = Slot(pronouncer.readings(token))
             elif token.kind in (Kind.UNKNOWN, Kind.UNREADABLE, Kind.NOISE):
                 slot = Slot((), True, Garbage.NOISE if token.kind == Kind.NOISE else Garbage.SPEECH)
-            yield Item(token, *places(token.offset), slot, pronouncer.labels(token))
+            speaker = next((who for start, end, who in text.asides if start <= token.offset < end), "")
+            yield Item(token, *places(token.offset), slot, pronouncer.labels(token), speaker=speaker)
             for word in token.maybe_spoken:
                 yield Item(word, *places(word.offset), Slot(pronouncer.readings(word), is_optional=True))
 
@@ -187,6 +223,11 @@ class TranscriptReader:
         """A few words without a pronunciation count as unknown speech, if guesses are allowed."""
         unreadable = [item for item in items if item.token.kind == Kind.UNREADABLE]
         spoken = sum(item.token.kind in (Kind.WORD, Kind.UNKNOWN) for item in items)
+        rules = self._vocabulary.rules if isinstance(self._vocabulary, OpenVocabulary) else None
+        for item in unreadable if rules else ():
+            if rules and (reason := rules.why_unreadable(item.token.text)):
+                advice = "Give a lexicon with its IPA, or write the transcript in IPA."
+                raise self._error(item.line, f"cannot pronounce '{item.token.text[:60]}': {reason}. {advice}")
         if unreadable and (not self._pronouncer.may_guess or len(unreadable) > spoken):
             words = list(dict.fromkeys(item.token.text for item in unreadable))
             example = f"{words[0][:60]} {self._vocabulary.example_phones}"
@@ -200,7 +241,7 @@ class TranscriptReader:
 
     def read(self, choice: ChosenTiers, options: TranscriptOptions, seconds: float) -> Transcript:
         """`seconds` is the length of the recording."""
-        are_phones = options.phones
+        are_phones, choice = options.phones, choice.on_recording(seconds)
         texts = choice.texts
         if choice.phones and (are_phones or not texts):  # but a tier's name yields to --words
             texts, are_phones = choice.phones, are_phones is not False
@@ -211,13 +252,14 @@ class TranscriptReader:
         has_words = not are_phones or WORD_BREAK in _symbols(texts)
         vocabulary, are_spaced = self._vocabulary, True
         if isinstance(vocabulary, OpenVocabulary) and are_phones:
+            texts = [text._replace(text=without_language_flags(text.text)) for text in texts]
             symbols = list(map(plain_text, _symbols(texts)))
             are_spaced, has_words = (
                 ipa_transcript.has_spaced_phones(symbols),
                 ipa_transcript.has_words(symbols),
             )
         elif isinstance(vocabulary, OpenVocabulary) and vocabulary.rules and self._pronouncer.may_guess:
-            vocabulary.rules.look_up(folded(without_punctuation(plain_text(one))) for one in _symbols(texts))
+            vocabulary.rules.look_up(word for text in texts for word in written_words(text.text))
 
         passages = passages_of(ChosenTiers(texts, []))
         if not options.use_times:  # one after the other, each with its speaker
@@ -238,4 +280,14 @@ class TranscriptReader:
                 items += [item._replace(times=times) for item in found]
             utterances.append(Utterance(speaker, start, end, items if utterances else name + items))
         self._check_readable([item for utterance in utterances for item in utterance.items])
-        return Transcript(utterances, has_words, choice.tiers_note)
+        warnings = list(_time_warnings(texts, choice.offset, seconds) if options.use_times else ())
+        if (
+            isinstance(vocabulary, OpenVocabulary)
+            and are_phones
+            and options.phones is None
+            and not are_spaced
+        ):
+            warnings += [_SPELLING] * (
+                not vocabulary.inventory and ipa_transcript.looks_like_spelling(symbols)
+            )
+        return Transcript(utterances, has_words, choice.tiers_note, warnings)

@@ -61,7 +61,7 @@ def _wrong_words(aligned: Aligned, word_start: Ints, word_end: Ints) -> Iterator
     is_written = aligned.phones.entry != NO_ENTRY
     word = aligned.phones.word[is_written]
     means = np.bincount(word, aligned.misfit[is_written]) / np.maximum(np.bincount(word), 1)
-    for wrong in np.flatnonzero(means > _WRONG_WORD):
+    for wrong in np.flatnonzero(means > _WRONG_WORD).tolist():
         yield Stretch(word_start[wrong], word_end[wrong], wrong, wrong + 1)
 
 
@@ -82,7 +82,7 @@ def _joined(stretches: Iterable[Stretch]) -> list[Stretch]:
 
 
 def mismatches(aligned: Aligned, slots: Sequence[Slot]) -> list[Stretch]:
-    """Deleted and wrong words, inserted speech, and runs of poor phones. Those that lie together are joined."""
+    """Deleted and wrong words, inserted speech, and runs of poor phones. Those near each other are one."""
     start, end = word_spans(aligned.phones, len(slots), aligned.start)
     is_deleted = (start == end) & np.array([not slot.is_optional for slot in slots], bool)
     deletions = [Stretch(start[first], end[first], first, past) for first, past in runs(is_deleted)]

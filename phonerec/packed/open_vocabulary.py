@@ -6,7 +6,7 @@ from copy import copy
 import numpy as np
 
 from phonerec.lang.espeak import RuleG2p
-from phonerec.lang.ipa_text import plain_phone, spaced_phones, split_phones
+from phonerec.lang.ipa_text import plain_phone, spaced_phones, split_phones, without_language_flags
 from phonerec.lang.lang_dir import EPSILON, PhoneSet
 from phonerec.packed.universal import PAUSE
 from phonerec.packed.vocabulary import Vocabulary
@@ -72,6 +72,7 @@ class OpenVocabulary(Vocabulary):
 
     def written_phones(self, symbols: Sequence[str]) -> list[str] | None:
         """A pronunciation's phones as they are written, with or without spaces; None if it is no IPA."""
+        symbols = without_language_flags(" ".join(symbols)).split()
         if len(symbols) == 1:
             return split_phones(symbols[0], self.inventory)
         parts = list(map(spaced_phones, symbols))

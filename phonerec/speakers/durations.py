@@ -9,7 +9,6 @@ from phonerec.features.voicing import periodicity
 from phonerec.io.sound import Sound
 from phonerec.speakers.front_end import DECIBELS
 
-
 _SYLLABLE = 9  # frames for which even a short vowel stays loud
 _CLICK_REACH = 55  # frames to each side, in which speech would have a syllable
 _CLICK_RISE = 10.0  # decibels

@@ -43,6 +43,7 @@ _FEW_WORDS = 4  # a longer remark in brackets may be spoken, whatever it mention
 
 _STAMP = r"\d{1,3}(?::\d\d){1,2}(?:[.,-]\d{1,3}(?!\d*:))?"
 _STAMPS = re.compile(rf"{_STAMP}(?:[ ]?(?:-|\u2013|-->)[ ]?{_STAMP})?")
+_WORDED_STAMP = r"(?:\d{1,3}[ ](?:hour|minute)s?[ ]){1,2}\d\d?[ ]seconds?(?:[ ]?\d[\d:]{3,7})?"  # of Teams
 _INLINE = re.compile(
     rf"""\(\([^()]{{0,400}}\)\) | (?<!\w)\([^()]{{0,400}}\)(?!\w)
     | \[[^\[\]]{{0,400}}\](?!-(?!\S)) | \{{[^{{}}]{{0,400}}\}} | <(?!\s)[^<>]{{1,400}}>
@@ -55,13 +56,19 @@ _INLINE = re.compile(
     re.X,
 )
 _NAME = r"[^\W_][\w.'\u2019-]{0,30}"
+_PARTICLE = "(?:van|von|de[lnr]?|della|d[aiu]|d[ao]s|l[ae]|te[nr]|zu|bin|ibn|al|el|y)"
+_FULL_NAME = rf"{_NAME}(?:(?:\ {_PARTICLE}){{0,2}}\ {_NAME}){{0,2}}"
 # At the start of a line, after any time stamp: a name and then a colon, or a name and a stamp alone.
 _LABEL = re.compile(
     rf"""^[ \t>*\u2013\u2014-]{{0,9}}(?:[\[(\#]?{_STAMPS.pattern}[\])\#]?[ \t\u2013-]{{1,9}})?
-    (?P<name>{_NAME}(?:\ {_NAME}){{0,2}})
+    (?P<bracket>\[)?(?P<name>{_FULL_NAME})(?(bracket)\])
     (?:(?:\ ?[\[(][^\[\]()\n]{{1,40}}[\])])?\**[:\uff1a]\**(?!\S)
       |[ \t]{{1,9}}[\[(]?{_STAMP}[\])]?[ \t]{{0,9}}$)""",
     re.X | re.M,
+)
+# Whatever stands before a worded stamp, on its line or on one of its own, is a name.
+_STAMPED_NAME = re.compile(
+    rf"^[ \t]*+(?P<name>[^\W\d][^\n]{{0,60}}?)\s++(?P<stamp>{_WORDED_STAMP})[ \t]*+$", re.M
 )
 
 
@@ -70,7 +77,7 @@ def _bracket(match: re.Match[str]) -> Annotation:
     start, end = match.span()
     inner = match[0][depth:-depth].strip()
     is_short = len(inner.split()) <= _FEW_WORDS
-    if is_pause(match[0]) or is_pause(inner) or re.fullmatch(r"\.+|\d*\.\d+", inner):
+    if is_pause(match[0]) or is_pause(inner) or re.fullmatch(r"\.+|\d*\.\d+|\d+\.", inner):
         return Annotation(start, end, Kind.UNKNOWN if inner.lower() == "spn" else Kind.PAUSE)
     if _STAMPS.fullmatch(inner):
         return Annotation(start, end, Kind.TIME)
@@ -113,20 +120,35 @@ def _labels(text: str, is_word: Callable[[str], object]) -> Iterator[Annotation]
     counts = Counter(match["name"] for match in matches)
     for match in matches:
         name = match["name"]
-        words = name.split()
+        words = re.sub(rf"(?<= ){_PARTICLE} ", "", name).split()
         is_sentence = (
             len(words) > 1 and any(word[0].islower() for word in words) and not words[-1].isdecimal()
         )
         if not is_sentence and not name[0].isdecimal() and not is_word(f"{name}:"):
-            is_sure = name.isupper() or counts[name] > 1 or name.lower().startswith("speaker")
+            is_sure = (
+                match["bracket"] or name.isupper() or counts[name] > 1 or name.lower().startswith("speaker")
+            )
             yield Annotation(*match.span("name"), Kind.SPEAKER, None if is_sure else match.span("name"))
+
+
+def _stamped_names(text: str) -> Iterator[Annotation]:
+    """A sentence may end in a duration too, but then it is long, or ends the text."""
+    for match in _STAMPED_NAME.finditer(text) if " second" in text else ():
+        is_sentence = (
+            sum(word.islower() for word in re.sub(rf"\b{_PARTICLE}\b|\(.*", "", match["name"]).split()) > 1
+        )
+        if not is_sentence and text[match.end() : match.end() + 200].strip():
+            yield Annotation(*match.span("name"), Kind.SPEAKER)
+            yield Annotation(*match.span("stamp"), Kind.TIME)
 
 
 def annotations(text: str, is_word: Callable[[str], object]) -> Iterator[Annotation]:
     """In their order, without overlaps. What `is_word` accepts, such as a lexicon's [noise], is none."""
-    inline = (_inline(match) for match in _INLINE.finditer(text) if not is_word(match[0]))
+    labels = [*_labels(text, is_word), *_stamped_names(text)]
+    named = {label.start - 1 for label in labels}  # where a bracket would stand
+    matches = (one for one in _INLINE.finditer(text) if not is_word(one[0]) and one.start() not in named)
     reached = 0
-    for annotation in sorted([*_labels(text, is_word), *filter(None, inline)], key=lambda one: one.start):
+    for annotation in sorted([*labels, *filter(None, map(_inline, matches))], key=lambda one: one.start):
         if annotation.start >= reached:
             reached = annotation.end
             yield annotation

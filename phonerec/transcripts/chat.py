@@ -13,13 +13,19 @@ _MARKUP = re.compile(r"""[<>](?![^\[\]]{0,9}\])|(?<!\S)\+[.,/!?"^+<]++|(?<=\w)@[
 _OMITTED = re.compile(
     r"(?<!\S)0[^\s\d\[\]]*+(?!\S)"
 )  # 0 for an action without speech, 0is for an unsaid word
-_INSIDE_WORD = re.compile(r"(?<=\w)[:^](?=\w)")  # lengthening, and a pause between syllables
+_INSIDE_WORD = re.compile(r"(?<=[^\W\d])[:^](?=[^\W\d])")  # lengthening, and a pause between syllables
+_LONG_EVENT = re.compile(r"&[{}][ln]=\S++")  # its start or its end; the words between are spoken
+_ASIDE = re.compile(r"(&\*([^\s:]{1,40}):)\S++")  # a word that another speaker puts in
 
 
-def _spoken(text: str) -> str:
-    text = _MARKUP.sub(blanked, _BULLET.sub(blanked, text))
-    text = _INSIDE_WORD.sub("\u00ad", re.sub(r"(?<=\w)\+(?=\w)", "-", text))
-    return _OMITTED.sub(r"[\g<0>]", text)
+def _spoken(text: str) -> tuple[str, tuple[tuple[int, int, str], ...]]:
+    """The text without markup, and its `TimedText.asides`."""
+    text = _OMITTED.sub(
+        r"[\g<0>]", _MARKUP.sub(blanked, _LONG_EVENT.sub(blanked, _BULLET.sub(blanked, text)))
+    )
+    asides = tuple((*match.span(), match[2]) for match in _ASIDE.finditer(text))
+    text = _ASIDE.sub(lambda match: match[0][len(match[1]) :].rjust(len(match[0])), text)
+    return _INSIDE_WORD.sub("\u00ad", re.sub(r"(?<=\w)\+(?=\w)", "-", text)), asides
 
 
 def _between_neighbours(texts: list[TimedText]) -> list[TimedText]:
@@ -45,9 +51,10 @@ def read_chat(content: str, path: Path) -> list[TimedText]:
     for line in _MAIN_LINE.finditer(content):
         place = places(line.start(2))
         times = [(int(start) / 1000, int(end) / 1000) for start, end in _BULLET.findall(line[2])]
-        text = _spoken(line[2])
+        text, asides = _spoken(line[2])
         if "\x15" in text or any(end < start for start, end in times):
             raise at(path, place[0], "a time bullet is damaged, or ends before it starts. Mend it in CLAN.")
         start = min((start for start, _ in times), default=0.0)
-        texts.append(TimedText(line[1], start, max((end for _, end in times), default=None), text, *place))
+        last = max((end for _, end in times), default=None)
+        texts.append(TimedText(line[1], start, last, text, *place, asides))
     return _between_neighbours(texts)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phonerec.lang.espeak import RuleG2p
 from phonerec.lang.g2p import G2p
 from phonerec.lang.lexicon import Lexicon, english_lexicon
-from phonerec.lang.spelling import Speller, folded
+from phonerec.lang.spelling import Speller, folded, plain_spelling
 from phonerec.transcripts.english_forms import filler_pronunciations, with_s
 
 Phones = tuple[str, ...]
@@ -78,6 +78,10 @@ class Dictionary:
         plain = _without_accents(word)
         return self.own(plain) or self._from_cmudict(plain)
 
+    def _key(self, word: str) -> str:
+        """A language's rules get the word as it is written, since folding its case may make it another."""
+        return plain_spelling(word) if self.has_rules else folded(word)
+
     def _guessed(self, word: str) -> tuple[Phones, ...]:
         """A possessive or a drawn-out word, as in sooo, follows its plain form."""
         spelling = folded(word)
@@ -92,15 +96,15 @@ class Dictionary:
                 known = filter(None, entry.pronunciations)
                 return tuple(map(with_s, known) if spelling.endswith("s") else known)
         g2p = self._g2p() if self._g2p else None
-        spelling = _without_accents(word) if self._use_cmudict else spelling
+        spelling = _without_accents(word) if self._use_cmudict else self._key(word)
         return tuple(g2p.guess([spelling], self._in_model).get(spelling, ())) if g2p else ()
 
     def guess(self, word: str) -> Entry | None:
         if not self._g2p:
             return None
-        if folded(word) not in self._guesses:
-            self._guesses[folded(word)] = self._guessed(word)
-        return self._entry(word, self._guesses[folded(word)], is_guess=True)
+        if (key := self._key(word)) not in self._guesses:
+            self._guesses[key] = self._guessed(word)
+        return self._entry(word, self._guesses[key], is_guess=True)
 
     def fragment(self, word: str, whole: Entry | None) -> Entry | None:
         """A word that is cut off, with its hyphen. `whole` may be the word that was meant."""

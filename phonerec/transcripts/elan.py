@@ -1,11 +1,16 @@
 """ELAN's annotation files (.eaf), which are XML."""
 
-from collections.abc import Iterable
+import math
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+from urllib.parse import unquote
 from xml.parsers import expat
 
 from phonerec.base.errors import InputError, at
+from phonerec.io.audio import VIDEO_SUFFIXES
 from phonerec.transcripts.tiers import NamedTier
 from phonerec.transcripts.timed_text import TimedText
 
@@ -17,6 +22,35 @@ class _Annotation:
     pieces: list[str] = field(default_factory=list)  # of its text
 
 
+class _Media(NamedTuple):
+    file: Path  # its name alone
+    origin: float  # the second of that file at which the annotations' time is 0
+
+
+def _folded(name: str) -> Path:
+    return Path(unicodedata.normalize("NFC", name).casefold())
+
+
+def _origin(media: Sequence[_Media], recording: Path) -> float:
+    """That of the recording: of the file with its name, or else with its stem, or of its kind."""
+    name = _folded(recording.name)
+
+    def likeness(one: _Media) -> tuple[bool, ...]:
+        is_same_kind = (one.file.suffix in VIDEO_SUFFIXES) == (name.suffix in VIDEO_SUFFIXES)
+        return one.file.stem == name.stem, one.file.suffix == name.suffix, is_same_kind
+
+    return max(media, key=likeness).origin if media else 0.0
+
+
+def _along(slot: str, links: Mapping[str, str], times: Mapping[str, float | None]) -> float | None:
+    """The first known time from `slot` on, where `links` lead from each slot to the next."""
+    for _ in range(len(links)):
+        if times[slot] is not None or slot not in links:
+            break
+        slot = links[slot]
+    return times[slot]
+
+
 def _carried(times: Iterable[float | None]) -> list[float | None]:
     """Each unknown time becomes the last known one before it."""
     known: float | None = None
@@ -26,13 +60,12 @@ def _carried(times: Iterable[float | None]) -> list[float | None]:
 class _Document:
     def __init__(self, content: str, path: Path) -> None:
         self._path = path
-        self._slots: dict[str, float | None] = {}  # seconds, in the order of time; None if not aligned
+        self._slots: dict[str, float | None] = {}  # seconds, in the file's order; None if not aligned
         self._tiers: list[tuple[dict[str, str], list[_Annotation]]] = []
         self._annotations: dict[str, _Annotation] = {}
         self._open: _Annotation | None = None  # whose text is being read
         self._latest: _Annotation | None = None
-        self._offset = 0.0  # of the first media file
-        self._has_media = False
+        self._media: list[_Media] = []
         self._parser = parser = expat.ParserCreate()
         parser.StartDoctypeDeclHandler = self._refuse_doctype
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
@@ -55,8 +88,10 @@ class _Document:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         place = self._parser.CurrentLineNumber, self._parser.CurrentColumnNumber + 1
-        if name == "MEDIA_DESCRIPTOR" and not self._has_media:
-            self._offset, self._has_media = self._seconds(attributes.get("TIME_ORIGIN", "0")), True
+        if name == "MEDIA_DESCRIPTOR":
+            url = attributes.get("MEDIA_URL") or attributes.get("RELATIVE_MEDIA_URL", "")
+            origin = self._seconds(attributes.get("TIME_ORIGIN", "0"))
+            self._media.append(_Media(_folded(PureWindowsPath(unquote(url)).name), origin))
         elif name == "TIME_SLOT":
             value = attributes.get("TIME_VALUE")
             self._slots[attributes.get("TIME_SLOT_ID", "")] = self._seconds(value) if value else None
@@ -91,23 +126,31 @@ class _Document:
             raise self._error(annotation.place[0], "an annotation has no times")
         return first, last
 
-    def tiers(self) -> list[NamedTier]:
-        earliest = dict(zip(self._slots, _carried(self._slots.values()), strict=True))
-        latest = dict(zip(reversed(self._slots), _carried(reversed(self._slots.values())), strict=True))
+    def tiers(self, recording: Path) -> list[NamedTier]:
+        """A slot without a time gets that of the nearest one along its tier, or else in the file."""
+        slots, offset = self._slots, _origin(self._media, recording)
+        earliest = dict(zip(slots, _carried(slots.values()), strict=True))
+        latest = dict(zip(reversed(slots), _carried(reversed(slots.values())), strict=True))
         tiers = []
         for attributes, annotations in self._tiers:
+            pairs = list(map(self._slot_names, annotations))
+            forward, back = dict(pairs), {last: first for first, last in pairs}
             texts = []
-            for annotation in annotations:
-                first, last = self._slot_names(annotation)
-                start, end = earliest[first] or 0.0, latest[last]
-                if end is not None and end < start:
+            for annotation, (first, last) in zip(annotations, pairs, strict=True):
+                start, end = _along(first, back, slots), _along(last, forward, slots)
+                if start is not None and end is not None and end < start:
                     raise self._error(annotation.place[0], "an annotation ends before it starts")
-                times = start + self._offset, None if end is None else end + self._offset
+                if start is None:
+                    start = min(earliest[first] or 0.0, math.inf if end is None else end)
+                if end is None and (latest[last] or 0.0) > start:
+                    end = latest[last]
+                times = start + offset, None if end is None else end + offset
                 texts.append(TimedText("", *times, "".join(annotation.pieces), *annotation.place))
             speaker = attributes.get("PARTICIPANT", "").strip()
             tiers.append(NamedTier(attributes.get("TIER_ID", ""), texts, speaker, "PARENT_REF" in attributes))
         return tiers
 
 
-def read_elan(content: str, path: Path) -> list[NamedTier]:
-    return _Document(content.lstrip(), path).tiers()
+def read_elan(content: str, path: Path, recording: Path) -> list[NamedTier]:
+    """The times are those of `recording`, if the file lists several media."""
+    return _Document(content.lstrip(), path).tiers(recording)

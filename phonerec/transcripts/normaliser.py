@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from phonerec.lang.spelling import APOSTROPHES, folded, is_pause, is_punctuation
+from phonerec.lang.spelling import APOSTROPHES, folded, is_pause, is_punctuation, plain_spelling
 from phonerec.transcripts import english_forms as english
 from phonerec.transcripts.annotations import Kind, annotations
 from phonerec.transcripts.dictionary import Dictionary, Entry
@@ -59,6 +59,9 @@ _ENGLISH_WORD, _ANY_WORD = (
     re.compile(rf"(?:{letter}++|{_UNSPOKEN})(?:['-]?{letter}++|{_UNSPOKEN}){{0,40}}+")
     for letter in ("[A-Za-z]", "[A-Za-z0-9]")
 )
+# For a language's own rules: digits with the signs that join them, and signs that stand for words.
+_JOINED_DIGITS = re.compile(r"\d++(?:[.,:/'\u2019]\d++|[\u00a0\u202f\u2009]\d{3}(?!\d))++[^\W\d_]*+")
+_SAID_SIGNS, _MAYBE_SAID_SIGNS = "%\u2030$£€¥§°&", "+=@#\u00d7"
 _DOMAIN = re.compile(r"(?<=[A-Za-z])\.(?=(?:com|org|net|edu|gov)\b)")
 _RANGE = re.compile("(?<=[\\d%]) ?[-\u2013] ?(?=[$£€]?\\d)")
 
@@ -151,14 +154,25 @@ class _Scanner:
             return [
                 self._word(*match.span(), [self._spelled(letters), *map(self._said, expansions)])
             ], match.end()
+        if self._dictionary.has_rules and (match := _JOINED_DIGITS.match(self._text, start, limit)):
+            return [self._by_rules(*match.span())], match.end()
         if shapes.startswith(("&-", "&+", "&~"), start):  # CHAT's filler, fragment and nonword
             return [], start + 2
         if match := (_ENGLISH_WORD if is_english else _ANY_WORD).match(shapes, start, limit):
             return list(self._words(*match.span())), match.end()
         return list(self._sign(start)), start + 1
 
+    def _by_rules(self, start: int, end: int) -> Token:
+        spelling = "".join(self._text[start:end].split())
+        entry = self._dictionary.find(spelling) or self._dictionary.guess(spelling)
+        return self._word(start, end, [entry and (entry,)])
+
     def _sign(self, start: int) -> Iterator[Token]:
         sign, is_english = self._text[start], self._dictionary.is_english
+        is_ruled = self._dictionary.has_rules and sign in _SAID_SIGNS + _MAYBE_SAID_SIGNS
+        if is_ruled and (word := self._by_rules(start, start + 1)).readings:
+            yield word if sign in _SAID_SIGNS else Token(sign, start, Kind.SIGN, maybe_spoken=(word,))
+            return
         if is_english and sign in english.SPOKEN_SIGNS:
             yield self._word(start, start + 1, map(self._said, english.SPOKEN_SIGNS[sign]))
             return
@@ -183,11 +197,17 @@ class _Scanner:
             whole = self._dictionary.find(re.sub(r"[()\[\]]", "", spelling))
             entries = [self._dictionary.find(short) or self._dictionary.fragment(f"{short}-", whole), whole]
             yield self._word(start, end, [(entry,) for entry in entries if entry])
-        elif "-" not in shapes or self._dictionary.find(spelling):
+        elif "-" not in shapes or self._dictionary.find(spelling) or self._is_ruled_compound(spelling):
             yield self._single_word(start, end)
         else:
             for part in re.finditer(r"[^-]+", shapes):
                 yield self._single_word(start + part.start(), start + part.end())
+
+    def _is_ruled_compound(self, spelling: str) -> bool:
+        """A language's rules take it whole, as peut-être; but not a stutter, nor a lexicon's words."""
+        parts = folded(spelling).split("-")
+        is_stutter = parts[-1].startswith(parts[0]) and parts[-1] != parts[0]
+        return self._dictionary.has_rules and not is_stutter and not any(map(self._dictionary.own, parts))
 
     def _fragment(self, start: int, end: int, is_known: bool) -> Entry | None:
         """If the word is cut off: before a dash that no word follows, or as in b-b-but."""
@@ -259,6 +279,13 @@ class _Scanner:
             readings.insert(0 if len(spelling) > 3 else len(readings), (guess,))
         is_hyphen_kept = fragment and not known and re.match("-(?![A-Za-z-])", self._shapes[end : end + 2])
         return self._word(start, end + bool(is_hyphen_kept), readings)
+
+
+def written_words(text: str) -> Iterator[str]:
+    """Nearly all that `tokens_of` would ask a language's rules for."""
+    spans = (match.span() for match in _ANY_WORD.finditer(text.translate(_SHAPES)))
+    yield from (plain_spelling(text[start:end]) for start, end in spans)
+    yield from ("".join(plain_spelling(number).split()) for number in _JOINED_DIGITS.findall(text))
 
 
 def tokens_of(text: str, dictionary: Dictionary) -> list[Token]:

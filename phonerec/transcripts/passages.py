@@ -109,10 +109,12 @@ def symbols_of(texts: Sequence[TimedText]) -> list[str] | None:
     return [symbol for group in symbols for symbol in group] if texts else None
 
 
-def read_recording(transcripts: dict[str, Path], tier: str, encoding: str = "") -> ChosenTiers:
+def read_recording(
+    transcripts: dict[str, Path], tier: str, encoding: str = "", audio: Path = Path()
+) -> ChosenTiers:
     """From one recording's files, by lower-case suffix. A .phn adds its phones to a file without times."""
     choices = (
-        read_transcript(transcripts[suffix], tier, encoding)
+        read_transcript(transcripts[suffix], tier, encoding, audio)
         for suffix in TRANSCRIPT_SUFFIXES
         if suffix in transcripts and suffix != ".phn"
     )

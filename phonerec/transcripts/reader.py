@@ -7,17 +7,35 @@ from pathlib import Path
 
 from phonerec.base.errors import InputError, at
 from phonerec.io.labels import timed_labels
-from phonerec.io.text import check_printable, decode_file, read_head, unicode_encoding
-from phonerec.io.textgrid import check_not_binary, parse_textgrid
+from phonerec.io.praat import as_text_form
+from phonerec.io.text import check_printable, check_size, decode_file, read_head, unicode_encoding
+from phonerec.io.textgrid import is_in_another_form, parse_textgrid
 from phonerec.transcripts.chat import read_chat
 from phonerec.transcripts.elan import read_elan
-from phonerec.transcripts.fave import read_fave, table_delimiter
+from phonerec.transcripts.foreign import check_not_foreign
+from phonerec.transcripts.recognisers import looks_like_nist, read_nist, read_segments
 from phonerec.transcripts.subtitles import TIMING, read_subtitles
 from phonerec.transcripts.tiers import ChosenTiers, NamedTier, choose_tiers
+from phonerec.transcripts.timed_tables import read_table, table_layout
 from phonerec.transcripts.timed_text import Places, TimedText
 
-# Of a recording's transcript files, the first counts.
-TRANSCRIPT_SUFFIXES = ".textgrid", ".eaf", ".cha", ".vtt", ".srt", ".lab", ".txt", ".tsv", ".wrd", ".phn"
+# Of a recording's transcript files, the first counts. The last two are only refused by name.
+TRANSCRIPT_SUFFIXES = (
+    ".textgrid",
+    ".eaf",
+    ".cha",
+    ".vtt",
+    ".srt",
+    ".stm",
+    ".lab",
+    ".txt",
+    ".tsv",
+    ".wrd",
+    ".phn",
+    ".json",
+    ".docx",
+    ".rtf",
+)
 MOST_BYTES, MOST_TIERED_BYTES = 16 << 20, 128 << 20  # a TextGrid or an ELAN file is mostly markup
 MOST_LINES = 500_000
 
@@ -30,6 +48,10 @@ def _format(head: str, suffix: str) -> str:
     lines = head.splitlines()
     if re.match(r'File type ?= ?"ooTextFile|"ooTextFile', head):
         return ".textgrid"
+    if re.match(r'\{\s*"[^"]*"\s*:|\[\s*\{\s*"', head):
+        return ".json"
+    if looks_like_nist(head):
+        return ".stm"
     if head.startswith(("<?xml", "<ANNOTATION_DOCUMENT", "<!DOCTYPE")):
         return ".eaf"
     if head.startswith("WEBVTT") or any(map(TIMING.match, lines[:4])):
@@ -39,16 +61,14 @@ def _format(head: str, suffix: str) -> str:
     return ".srt" if suffix == ".vtt" else suffix
 
 
-def _textgrid_tiers(content: str, path: Path) -> list[NamedTier]:
-    places = Places(content)
+def _from_textgrid(content: str, path: Path, wanted: str, has_lines: bool = True) -> ChosenTiers:
+    places, grid = Places(content), parse_textgrid(content, path)
     tiers = []
-    for tier, offsets in parse_textgrid(content, path):
+    for tier, offsets in grid.tiers:
         pairs = zip(tier.intervals, offsets, strict=True)
-        texts = [
-            TimedText("", max(start, 0), end, text, *places(offset)) for (start, end, text), offset in pairs
-        ]
+        texts = [TimedText("", *interval, *places(offset * has_lines)) for interval, offset in pairs]
         tiers.append(NamedTier(tier.name, texts))
-    return tiers
+    return choose_tiers(tiers, wanted, path)._replace(domain=(grid.start, grid.end))
 
 
 def _of_speakers(texts: list[TimedText], wanted: str, path: Path) -> list[TimedText]:
@@ -62,25 +82,45 @@ def _of_speakers(texts: list[TimedText], wanted: str, path: Path) -> list[TimedT
     return kept
 
 
-def read_transcript(path: Path, tier: str = "", encoding: str = "") -> ChosenTiers:
+def _from_table(tiers: list[NamedTier], wanted: str, path: Path) -> ChosenTiers:
+    """The first column is a speaker's code, unless one speaker has several, or no speaker is named."""
+    speakers = [tier.speaker for tier in tiers]
+    if any(tier.name for tier in tiers) and (len(set(speakers)) < len(speakers) or not all(speakers)):
+        return choose_tiers(tiers, wanted, path)
+    return _in_order([text for tier in tiers for text in tier.texts], wanted, path)
+
+
+def _in_order(texts: list[TimedText], wanted: str, path: Path) -> ChosenTiers:
+    return ChosenTiers(
+        sorted(_of_speakers(texts, wanted, path), key=lambda text: (text.start, text.line)), []
+    )
+
+
+def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: Path = Path()) -> ChosenTiers:
     """The texts of a file, in the order of time. `tier` chooses tiers or speakers.
 
-    A label file's times are ignored, since it does not say what unit they have.
+    `recording` matters where a file is about several. A label file's times are ignored, since it does not say
+    what unit they have.
     """
     head = read_head(path, 4 * _HEAD) if path.is_file() else b""
-    check_not_binary(head, path)
+    if is_in_another_form(head):
+        check_size(path, MOST_TIERED_BYTES)
+        return _from_textgrid(as_text_form(path), path, tier, has_lines=False)
     text_head = head.decode(unicode_encoding(head), "ignore")
+    check_not_foreign(head, text_head, path)
     form = _format(text_head, path.suffix.lower())
     if form == ".eaf" and (declared := re.search(r"""encoding=["']([\w-]{1,30})""", text_head[:200])):
         encoding = encoding or declared[1]
-    is_tiered = form in (".textgrid", ".eaf")
-    content = decode_file(path, encoding, MOST_TIERED_BYTES if is_tiered else MOST_BYTES)
+    is_marked_up = form in (".textgrid", ".eaf", ".json")
+    content = decode_file(path, encoding, MOST_TIERED_BYTES if is_marked_up else MOST_BYTES)
     form = _format(content[:_HEAD], form)  # a pipe has shown no head
     check_printable(content.replace("\x15", " ") if form == ".cha" else content, path)
     if form == ".textgrid":
-        return choose_tiers(_textgrid_tiers(content, path), tier, path)
+        return _from_textgrid(content, path, tier)
     if form == ".eaf":
-        return choose_tiers(read_elan(content, path), tier, path)
+        return choose_tiers(read_elan(content, path, recording), tier, path)
+    if form == ".json":
+        return _in_order(read_segments(content, path), tier, path)
     if content.count("\n") > MOST_LINES:
         raise at(
             path, None, f"has over {MOST_LINES:,} lines, the limit for a transcript. Check it, or split it."
@@ -89,13 +129,24 @@ def read_transcript(path: Path, tier: str = "", encoding: str = "") -> ChosenTie
         texts = read_subtitles(content, path)
     elif form == ".cha":
         texts = read_chat(content, path)
-    elif delimiter := table_delimiter(content):
-        texts = read_fave(content, path, delimiter)
+    elif form == ".stm":
+        texts = read_nist(content, path, recording.stem)
+    elif layout := table_layout(content):
+        return _from_table(read_table(content, path, layout), tier, path)
     elif (labels := timed_labels(content, path)) is not None:
         texts = [TimedText("", 0.0, None, *label) for label in labels]
     else:
         texts = [TimedText("", 0.0, None, content)]
-    return ChosenTiers(sorted(_of_speakers(texts, tier, path), key=lambda text: text.start), [])
+    return _in_order(texts, tier, path)
+
+
+def is_transcript(path: Path) -> bool:
+    """By its suffix. But JSON beside a recording is often something else."""
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        with suppress(OSError):
+            return bool(re.search(rb'"(text|transcription)"\s*:', read_head(path)))
+    return suffix in TRANSCRIPT_SUFFIXES
 
 
 def preferred(files: Collection[Path], *, phones: bool = False) -> Path:

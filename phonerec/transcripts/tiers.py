@@ -1,9 +1,11 @@
 """Which tiers of a TextGrid or an ELAN file hold the transcript, and whose each is."""
 
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from enum import IntEnum
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,9 +38,16 @@ _NAMES = {
     _Content.PHONES: "phone phoneme phonemic phonetic phon phn mau segment",
     _Content.OTHER: "context note comment remark translation ft gloss ge mb morpheme pos ref id topic task "
     "event noise gesture tone break misc syllable stress kan kan-mau mas goodness mismatche confidence "
-    "rating",
+    "rating style register genre condition segnum",
 }
 _CONTENTS = {name: content for content, names in _NAMES.items() for name in names.split()}
+# As FLEx and ELAN exchange them: SPEAKER_LEVEL-ITEM-LANGUAGE
+_FLEX = re.compile(
+    r"(?:(?P<speaker>.+)_)?(?P<level>[A-Za-z]+)-(?P<item>txt|segnum|gls|lit|note|title|pos|msa|cf|hn|type)-[\w-]+"
+)
+_FLEX_LEVELS = {"phrase": _Content.UTTERANCES, "transcription": _Content.UTTERANCES, "word": _Content.WORDS}
+_SLACK = 0.1  # seconds
+_COVERED = 0.8  # share of another tier's utterances
 
 
 def _content(name: str) -> _Content | None:
@@ -51,6 +60,9 @@ def _parsed(name: str) -> tuple[str, _Content]:
     """The speaker and the content in a name like words, anna, `anna - words`, anna_words or words@anna."""
     if (content := _content(name)) is not None:
         return "", content
+    if flex := _FLEX.fullmatch(name):
+        content = _FLEX_LEVELS.get(flex["level"].casefold()) if flex["item"] == "txt" else None
+        return flex["speaker"] or "", _Content.OTHER if content is None else content
     for separator in "-_:":
         speaker, _, kind = name.rpartition(separator)
         if speaker.strip() and (content := _content(kind)) is not None:
@@ -73,6 +85,25 @@ class ChosenTiers(NamedTuple):
     phones: list[TimedText]
     tiers_note: str = ""  # a sentence on which tiers were taken, if there was a choice
     is_aligned: bool = False  # whether it has only tiers of single words and phones, as an aligner writes
+    domain: tuple[float, float] | None = None  # a TextGrid's start and end
+    offset: float = 0.0  # seconds that `on_recording` has taken off the times
+
+    def on_recording(self, seconds: float) -> "ChosenTiers":
+        """With its times counted from the start of a recording that lasts so long.
+
+        Praat keeps the times of a part that it cuts out, but an audio file starts at 0.
+        """
+        start, end = self.domain or (0.0, 0.0)
+        is_part = (start < 0 or end > seconds + _SLACK) and start and end - start <= seconds + _SLACK
+        offset = start if is_part else 0.0
+
+        def shifted(texts: list[TimedText]) -> list[TimedText]:
+            return [
+                one._replace(start=max(one.start - offset, 0), end=one.end and max(one.end - offset, 0))
+                for one in texts
+            ]
+
+        return self._replace(texts=shifted(self.texts), phones=shifted(self.phones), offset=offset)
 
 
 def has_speech(text: TimedText) -> bool:
@@ -101,9 +132,35 @@ def _named(candidates: list[_Candidate], wanted: str, path: Path) -> list[_Candi
     return [one for one in candidates if one.number in numbers]
 
 
+def _is_numbering(tier: NamedTier) -> bool:
+    """Whether it only counts the utterances, as with 1, 2, 3 or story.001, story.002."""
+    labels = [re.fullmatch(r"\S*?(\d{1,9})", text.text.strip()) for text in filter(has_speech, tier.texts)]
+    numbers = [int(label[1]) for label in labels if label]
+    return len(numbers) == len(labels) > 1 and all(b == a + 1 for a, b in pairwise(numbers))
+
+
+def _describes(tier: NamedTier, other: NamedTier) -> bool:
+    """Whether a few words, such as a style, lie over nearly all that the other tier has."""
+    own, theirs = (list(filter(has_speech, one.texts)) for one in (tier, other))
+    words, their_words = (sum(len(text.text.split()) for text in texts) for texts in (own, theirs))
+    if 4 * words > their_words or words > sum((text.end or 0) - text.start for text in own):
+        return False
+    starts, covered = [text.start for text in own], 0
+    for text in theirs:
+        over = own[max(bisect_right(starts, text.start + _SLACK) - 1, 0)]
+        covered += over.start - _SLACK <= text.start and (text.end or 0) <= (over.end or 0) + _SLACK
+    return covered >= _COVERED * len(theirs)
+
+
 def _best_text_tiers(candidates: list[_Candidate]) -> list[_Candidate]:
     """Each speaker's tiers of the first kind. Beside a tier that says what it holds, others are notes."""
     usable = [one for one in candidates if one.content != _Content.OTHER]
+    usable = [
+        one
+        for one in usable
+        if one.content != _Content.UNNAMED
+        or not (_is_numbering(one.tier) or any(_describes(one.tier, other.tier) for other in usable))
+    ]
     if any(one.content != _Content.UNNAMED and not one.speaker for one in usable):
         usable = [one for one in usable if one.content != _Content.UNNAMED]
     usable = [one for one in usable if one.content != _Content.UNNAMED or not one.tier.is_dependent]

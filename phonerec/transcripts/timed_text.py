@@ -2,7 +2,10 @@
 
 import re
 from bisect import bisect_right
+from pathlib import Path
 from typing import NamedTuple
+
+from phonerec.base.errors import at
 
 # Seconds, with a point or a comma, after any hours and minutes.
 CLOCK = r"(?:\d{1,4}:){0,2}\d{1,9}(?:[.,]\d{0,20})?"
@@ -17,6 +20,7 @@ class TimedText(NamedTuple):
     text: str
     line: int = 1  # where the text starts in its file, both counted from 1
     column: int = 1
+    asides: tuple[tuple[int, int, str], ...] = ()  # words that another puts in: offsets into `text`, and who
 
     @property
     def is_timed(self) -> bool:
@@ -41,6 +45,12 @@ def clock_seconds(clock: str) -> float:
     for field in clock.replace(",", ".").split(":"):
         seconds = 60 * seconds + float(field)
     return seconds
+
+
+def checked_times(start: float, end: float, path: Path, line: int | None) -> tuple[float, float]:
+    if not 0 <= start <= end < 1e9:
+        raise at(path, line, "the text ends before it starts, or a time is impossible. Mend its times.")
+    return start, end
 
 
 def blanked(match: re.Match[str]) -> str:

@@ -1,8 +1,8 @@
 """Stage 0: a researcher's folder of recordings and transcripts as a corpus."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
@@ -19,7 +19,7 @@ from phonerec.recipe.data.folder_passages import NamedPassage, folder_passages
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.data.rated_corpus import with_ratings
 from phonerec.recipe.data.recordings import Survey
-from phonerec.recipe.data.unknown_words import UnknownWordOptions
+from phonerec.recipe.data.unknown_words import UnknownWordOptions, read_extra_lexicon
 from phonerec.recipe.data.written_words import WrittenWords
 from phonerec.runtime.step import ConfDirs
 from phonerec.transcripts.dictionary import Dictionary
@@ -48,9 +48,9 @@ def _file_in_root(root: Path, name: str) -> Path | None:
     return next((path for path in sorted(root.iterdir()) if path.name.lower() == name), None)
 
 
-def _lexicon(path: Path | None, encoding: str, survey: Survey) -> Lexicon:
+def _lexicon(path: Path | None, read: Callable[[Path], Lexicon], survey: Survey) -> Lexicon:
     try:
-        return read_lexicon(path, encoding=encoding) if path else {}
+        return read(path) if path else {}
     except InputError as error:
         survey.problems.append(str(error))
         return {}
@@ -121,7 +121,7 @@ def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corp
         indexes = "Nor has it a .trans.txt, a metadata.csv of name|text, or a .tsv with path and sentence."
         raise at(root, None, f"{problem} {indexes} Check --corpus-dir.")
     lexicon_file, attributes = _file_in_root(root, "lexicon.txt"), _file_in_root(root, "attributes.txt")
-    lexicon = _lexicon(lexicon_file, options.encoding, survey)
+    lexicon = _lexicon(lexicon_file, partial(read_lexicon, encoding=options.encoding), survey)
     tables = [attributes] if attributes else attribute_tables(conf_dirs, "auto")
 
     use_phones = options.units == "phones"
@@ -132,7 +132,10 @@ def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corp
     log.info(f"the transcripts are read as {source}; --units in prepare_folder.conf changes that")
 
     extra_file = Path(options.extra_lexicon).expanduser() if options.extra_lexicon else None
-    extra = _lexicon(extra_file, options.encoding, survey)
+    read_extra = partial(
+        read_extra_lexicon, lexicon=lexicon, is_cmudict=not lexicon, encoding=options.encoding
+    )
+    extra = _lexicon(extra_file, read_extra, survey)
     written = WrittenWords(_dictionary(lexicon, extra, options.guess), SILENCE)
     sets = _sets(passages, None if use_phones else written, survey)
     lexicon = {} if use_phones else lexicon | written.lexicon

@@ -60,7 +60,9 @@ def _with_labelled_speakers(passages: list[SpeakerPassage]) -> Iterator[SpeakerP
 def _of_recording(recording: Recording, tier: str, encoding: str, notes: list[str]) -> Iterator[NamedPassage]:
     """A speaker whom the transcript names is the same person throughout the speaker's folder."""
     transcripts = _without_our_output(recording)
-    choice = read_recording(transcripts, tier, encoding)
+    choice = read_recording(transcripts, tier, encoding, recording.audio)
+    if choice.domain and choice.domain[0]:
+        choice = choice.on_recording(AudioReader().info(recording.audio).seconds)
     notes += filter(None, [choice.tiers_note])
     passages = [
         passage

@@ -12,13 +12,13 @@ from typing import NamedTuple
 from phonerec.base.errors import InputError
 from phonerec.io.audio import AUDIO_SUFFIXES, AudioReader, looks_like_audio
 from phonerec.io.ledger import visible_files
-from phonerec.transcripts.reader import TRANSCRIPT_SUFFIXES
+from phonerec.transcripts.reader import is_transcript
 
 _TRANSCRIPT_FOLDER = re.compile(r"te?xt|lab|phn|trans|annot", re.I)
 _SET_FOLDERS = {"train": "train", "dev": "dev", "valid": "dev", "validation": "dev", "test": "test"}
 # Text files that belong to no audio.
 _NO_TRANSCRIPT = re.compile(
-    r"lexicon|attributes|readme|licen[cs]e|guessed_lex|(speakers|chapters|books)\.txt|.*\.tsv$"
+    r"lexicon|attributes|readme|licen[cs]e|guessed_lex|(speakers|chapters|books)\.txt|.*\.(tsv|json|docx|rtf)$"
 )
 _COPY_TOLERANCE = 0.2  # seconds by which two copies of a recording may differ
 
@@ -101,8 +101,8 @@ def _mirrors(audio: Path, transcripts: dict[str, Path], root: Path) -> bool:
 
 def _audio_and_transcripts(paths: Sequence[Path]) -> tuple[list[Path], dict[str, Path]]:
     """Sort the files of one stem. Beside a transcript, audio is known by its content too."""
-    transcripts = {path.suffix.lower(): path for path in paths if path.suffix.lower() in TRANSCRIPT_SUFFIXES}
-    others = [path for path in paths if path.suffix.lower() not in TRANSCRIPT_SUFFIXES]
+    transcripts = {path.suffix.lower(): path for path in paths if is_transcript(path)}
+    others = [path for path in paths if path.suffix.lower() not in transcripts]
     audio = [
         path
         for path in others
