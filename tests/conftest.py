@@ -10,6 +10,7 @@ import soundfile
 from hypothesis import HealthCheck, settings
 
 import phonerec
+from phonerec.base.machine import cache_dir
 from phonerec.cli import main
 from phonerec.io.data_dir import DataDir
 from tests.helpers import quick_conf, reference_folder, run_once
@@ -28,7 +29,7 @@ settings.load_profile("quick")
 def pytest_collection_modifyitems(items):
     """`-m fast` chooses the tests that need no run of the recipe."""
     for item in items:
-        needs_a_run = {"finished_run", "quick", "release"} & set(item.fixturenames)
+        needs_a_run = {"finished_run", "quick", "release", "english"} & set(item.fixturenames)
         if not needs_a_run and not item.get_closest_marker("slow"):
             item.add_marker(pytest.mark.fast)
 
@@ -48,6 +49,21 @@ def formats():
 @pytest.fixture(scope="session")
 def an4():
     return reference_folder("corpora/an4")
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    """Transcripts as other programs write them, and three.wav."""
+    return reference_folder("inputs")
+
+
+@pytest.fixture(scope="session")
+def english():
+    """The shipped model. Only where downloads are allowed does it get its encoder, as a user's would."""
+    variables = "PHONEREC_ENCODER", "PHONEREC_TEST_DOWNLOADS"
+    if not any(map(os.environ.get, variables)) and not (cache_dir() / "whisper-tiny.en").exists():
+        pytest.skip("needs the encoder; set PHONEREC_TEST_DOWNLOADS=1, or run `phonerec recognize english`")
+    return phonerec.load("english")
 
 
 @pytest.fixture(scope="session")

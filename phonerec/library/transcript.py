@@ -45,7 +45,7 @@ class Item(NamedTuple):
     slot: Slot | None  # None if it takes no time
     labels: Labels | None = None
     times: tuple[float, float | None] = (0.0, None)  # of its interval
-    speaker: str = ""  # if that is not its utterance's
+    speaker: str = ""  # where its utterance has several
     stresses: Stresses | None = None  # if it is written as phones with their numbers
 
 
@@ -214,7 +214,9 @@ class TranscriptReader:
                 slot = Slot(pronouncer.readings(token))
             elif token.kind in (Kind.UNKNOWN, Kind.UNREADABLE, Kind.NOISE):
                 slot = Slot((), True, Garbage.NOISE if token.kind == Kind.NOISE else Garbage.SPEECH)
-            speaker = next((who for start, end, who in text.asides if start <= token.offset < end), "")
+            speaker = next(
+                (who for start, end, who in text.asides if start <= token.offset < end), text.speaker
+            )
             yield Item(token, *places(token.offset), slot, pronouncer.labels(token), speaker=speaker)
             for word in token.maybe_spoken:
                 yield Item(word, *places(word.offset), Slot(pronouncer.readings(word), is_optional=True))

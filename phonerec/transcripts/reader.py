@@ -15,7 +15,7 @@ from phonerec.transcripts.elan import read_elan
 from phonerec.transcripts.foreign import check_not_foreign
 from phonerec.transcripts.recognisers import looks_like_nist, read_nist, read_segments
 from phonerec.transcripts.subtitles import TIMING, read_subtitles
-from phonerec.transcripts.tiers import ChosenTiers, NamedTier, choose_tiers
+from phonerec.transcripts.tiers import ChosenTiers, NamedTier, choose_tiers, says_content
 from phonerec.transcripts.timed_tables import read_table, table_layout
 from phonerec.transcripts.timed_text import Places, TimedText
 
@@ -83,11 +83,13 @@ def _of_speakers(texts: list[TimedText], wanted: str, path: Path) -> list[TimedT
 
 
 def _from_table(tiers: list[NamedTier], wanted: str, path: Path) -> ChosenTiers:
-    """The first column is a speaker's code, unless one speaker has several, or no speaker is named."""
-    speakers = [tier.speaker for tier in tiers]
-    if any(tier.name for tier in tiers) and (len(set(speakers)) < len(speakers) or not all(speakers)):
+    """The first column may only be a speaker's code or a row's number, and is then no tier to choose."""
+    starts = [(tier.speaker, start) for tier in tiers for start in {text.start for text in tier.texts}]
+    are_tiers = len(tiers) < len(starts) and any(says_content(tier.name) for tier in tiers)  # not utt1, utt2
+    if are_tiers or len(set(starts)) < len(starts):
         return choose_tiers(tiers, wanted, path)
-    return _in_order([text for tier in tiers for text in tier.texts], wanted, path)
+    texts = [text._replace(speaker=tier.speaker or tier.name) for tier in tiers for text in tier.texts]
+    return _in_order(texts, wanted, path)
 
 
 def _in_order(texts: list[TimedText], wanted: str, path: Path) -> ChosenTiers:

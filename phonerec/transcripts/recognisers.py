@@ -46,7 +46,9 @@ def read_segments(content: str, path: Path) -> list[TimedText]:
     for start, end, speaker, text in segments:
         position = max(content.find(json.dumps(text, ensure_ascii=content.isascii()), position) + 1, position)
         line, column = places(position)
-        texts.append(TimedText(speaker, *checked_times(start, end, path, line), text, line, column))
+        texts.append(
+            TimedText(speaker, *checked_times(start, end, path, line, "segment"), text, line, column)
+        )
     return texts
 
 

@@ -101,7 +101,7 @@ def read_subtitles(content: str, path: Path) -> list[TimedText]:
         timing = TIMING.match(lines[index])
         if not timing:
             raise at(path, index + 1, "expected times like '00:00:01,000 --> 00:00:02,500'. Mend the line.")
-        start, end = checked_times(clock_seconds(timing[1]), clock_seconds(timing[2]), path, index + 1)
+        start, end = checked_times(clock_seconds(timing[1]), clock_seconds(timing[2]), path, index + 1, "cue")
         body = lines[index + 1 : following]
         if is_vtt:
             body = _vtt_text(body, following == len(lines))

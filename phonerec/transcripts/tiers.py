@@ -73,6 +73,11 @@ def _parsed(name: str) -> tuple[str, _Content]:
     return name.strip(), _Content.UNNAMED
 
 
+def says_content(name: str) -> bool:
+    """Whether a tier's name says what it holds."""
+    return _parsed(name)[1] != _Content.UNNAMED
+
+
 class _Candidate(NamedTuple):
     number: int  # among the file's tiers, from 1
     tier: NamedTier

@@ -49,6 +49,8 @@ def _by_headings(cells: Sequence[str], delimiter: str) -> Layout | None:
     )
     if start is None or end is None or text is None:
         return None
+    if tier is None and (speaker, start) == (1, 2):  # FAVE's, with a speaker's code first
+        tier = 0
     is_last = not any(names[text + 1 :])  # then it may hold the delimiter
     return Layout(delimiter, start, end, slice(text, None if is_last else text + 1), speaker, tier)
 
@@ -116,6 +118,8 @@ def read_table(content: str, path: Path, layout: Layout) -> list[NamedTier]:
             if not "".join(cells).strip() or not (rows or re.search(r"\d", start + end)):
                 continue
             problem = f"expected a start and an end in the columns {layout.start + 1} and {layout.end + 1}."
+            if layout[1:4] == (2, 3, slice(4, None)):
+                problem = "expected a speaker's code, a name, the start and the end in seconds, and the text."
             raise at(path, number, f"{problem} Mend or delete the line.")
         are_whole &= (start + end).isdecimal()
         times = checked_times(clock_seconds(start), clock_seconds(end), path, number)

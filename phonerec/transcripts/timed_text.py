@@ -47,9 +47,11 @@ def clock_seconds(clock: str) -> float:
     return seconds
 
 
-def checked_times(start: float, end: float, path: Path, line: int | None) -> tuple[float, float]:
+def checked_times(
+    start: float, end: float, path: Path, line: int | None, name: str = "row"
+) -> tuple[float, float]:
     if not 0 <= start <= end < 1e9:
-        raise at(path, line, "the text ends before it starts, or a time is impossible. Mend its times.")
+        raise at(path, line, f"the {name} ends before it starts, or a time is impossible. Mend its times.")
     return start, end
 
 

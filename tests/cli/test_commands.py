@@ -32,7 +32,7 @@ for tier to tiers
     for interval to count
         label$ = Get label of interval: tier, interval
         start = Get start time of interval: tier, interval
-        appendInfoLine: name$, tab$, fixed$(start, 2), tab$, label$
+        appendInfoLine: name$, tab$, fixed$(start, 4), tab$, label$
     endfor
 endfor
 """
@@ -102,7 +102,7 @@ def test_wrong_flags_fail_once_and_overwrite_nothing(work, recordings, tmp_path)
         (("diarize", audio, recordings[1][0], "--format=textgrid"), 1, "Add --output"),
         (("detect", work, audio, recordings[1][0], "--format=html"), 1, "Add --output"),
         (("align", work, audio, text, "--format=ctm", "--ctm-ratings"), 1, "has no rater"),
-        (("align", work, audio, text, "--output", tmp_path), 1, "a.txt: exists beside the inputs"),
+        (("align", work, audio, text, "--output", tmp_path), 1, "a.txt: is an input"),
     ):
         done = command(*arguments, status=status)
         assert message in done.stderr and done.stderr.count("\n") == 1 and not done.stdout
@@ -156,7 +156,17 @@ def aligned_grid(model, work, recordings, tmp_path_factory):
     lexicon = write(folder / "lexicon", f'a"é"b {phones}\nlong {" ".join(model.phones)}\n')
     write(folder / "a.lab", " ".join(['a"é"b', *words[1:], "long"]))
     done = command(
-        "align", work, folder, folder, "--lexicon", lexicon, "--format=textgrid", "--ipa", "--output", folder
+        "align",
+        work,
+        folder,
+        folder,
+        "--lexicon",
+        lexicon,
+        "--format=textgrid",
+        "--tiers=all",
+        "--ipa",
+        "--output",
+        folder,
     )
     assert re.search(r"a\.lab: does not match from [\d.]+ to [\d.]+ s; not spoken: long", done.stderr)
     return folder / "a.TextGrid"
@@ -185,7 +195,7 @@ def test_praat_opens_the_textgrids(aligned_grid, work, recordings, tmp_path):
         rows = [line.split("\t") for line in done.stdout.decode().splitlines()]
         tiers = textgrid.openTextgrid(str(file), True).tiers
         expected = [
-            (tier.name, round(entry.start, 2), entry.label) for tier in tiers for entry in tier.entries
+            (tier.name, round(entry.start, 4), entry.label) for tier in tiers for entry in tier.entries
         ]
         assert [(name, float(start), label) for name, start, label in rows] == expected
 

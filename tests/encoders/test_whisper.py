@@ -1,19 +1,22 @@
 import multiprocessing
-from dataclasses import replace
+import os
+import sys
+from unittest.mock import Mock
 
+import ctranslate2
 import numpy as np
 import pytest
 from faster_whisper.feature_extractor import FeatureExtractor
 from scipy.special import logsumexp
 
 from phonerec.base.errors import InputError
+from phonerec.cli.workers import in_processes
+from phonerec.encoders import files as encoder_files
 from phonerec.encoders.whisper import BANDS, Encoder, as_frames, windows
 from phonerec.features.mel import MelFrontEnd, MelOptions
 from phonerec.features.whisper_mel import num_frames, whisper_mel
-from phonerec.models import encoder_files
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import Steps
-from phonerec.runtime.download import CheckedFile, DownloadError, sha256
 from tests.helpers import write
 from tests.tiny_encoder import WIDTH, make_encoder
 
@@ -106,20 +109,29 @@ def test_an_encoder_is_found_again_by_its_checksum(tmp_path, monkeypatch):
         encoder_files.find_encoder(weights.checksum)
 
 
-def test_the_default_is_downloaded_once_and_checked(mirror, monkeypatch):
-    monkeypatch.delenv("PHONEREC_ENCODER", raising=False)
-    checksum = sha256(make_encoder(mirror) / "model.bin")
-    with pytest.raises(DownloadError, match=r"(?s)SHA-256 is not 1a5afae.*PHONEREC_ENCODER=DIR"):
-        encoder_files.named_encoder("tiny.en")
-    source = CheckedFile(encoder_files._URL, checksum)
-    monkeypatch.setattr(encoder_files, "_DOWNLOAD", replace(encoder_files._DOWNLOAD, sources=[source]))
-    monkeypatch.setattr(encoder_files, "DEFAULT_CHECKSUM", checksum)
-    weights = encoder_files.named_encoder("tiny.en")
-    (mirror / "model.bin").unlink()
-    assert encoder_files.named_encoder("tiny.en") == weights
-    write(weights.path, weights.path.read_bytes()[:-1])
-    with pytest.raises(InputError, match=r"is damaged.* Delete .*whisper-tiny\.en"):
-        encoder_files.named_encoder("tiny.en")
+@pytest.mark.parametrize(
+    "error",
+    [RuntimeError("Resource temporarily unavailable"), RuntimeError("std::bad_alloc"), MemoryError()],
+)
+def test_a_lack_of_memory_is_not_blamed_on_the_file(tmp_path, monkeypatch, error):
+    monkeypatch.setattr(ctranslate2.models, "Whisper", Mock(side_effect=error))
+    with pytest.raises(MemoryError):
+        Encoder(make_encoder(tmp_path) / "model.bin").rows(SOUND)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_forks_of_a_command_share_its_threads(tmp_path, monkeypatch):
+    weights, whisper = make_encoder(tmp_path) / "model.bin", Mock(wraps=ctranslate2.models.Whisper)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
+    monkeypatch.setattr(ctranslate2.models, "Whisper", whisper)
+
+    def threads(_):
+        Encoder(weights).rows(SOUND[:800])
+        return os.getpid(), whisper.call_args.kwargs["inter_threads"]
+
+    by_process = dict(in_processes(threads, range(16), 8))
+    assert len(by_process) == 4 and sum(by_process.values()) == 8
 
 
 def test_a_step_has_the_mean_of_its_pooled_features_and_each_frames_bands():

@@ -1,26 +1,15 @@
 """The shipped model, with the real encoder, on an4's test speakers."""
 
-import os
-
 import kaldialign
 import numpy as np
 import pytest
 import soundfile
 
-import phonerec
-from phonerec.base.machine import cache_dir
 from phonerec.lang.lexicon import english_lexicon
 from phonerec.shipped import MODELS
-from tests.helpers import command, missing, write
+from tests.helpers import command, write
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def english():
-    if not os.environ.get("PHONEREC_ENCODER") and not (cache_dir() / "whisper-tiny.en").exists():
-        missing("the encoder; set PHONEREC_ENCODER, or run `phonerec recognize english` once")
-    return phonerec.load("english")
 
 
 @pytest.fixture(scope="module")

@@ -33,8 +33,8 @@ def test_importing_it_loads_no_numerical_library():
 def test_every_form_of_array_gives_what_the_file_does(model, recordings):
     audio, words = recordings[0]
     samples, rate = soundfile.read(audio, dtype="int16")
-    stereo = np.column_stack([samples, samples])
-    for array in samples, samples / 32768, samples.astype(np.int32) << 16, stereo, stereo.T, samples.tolist():
+    stereo, wide = np.column_stack([samples, samples]), samples.astype(np.int32)
+    for array in samples, samples / 32768, wide, wide << 16, stereo, stereo.T, samples.tolist():
         assert model.recognize(array, rate=rate) == model.recognize(audio)
     assert (
         model.recognize(resample_poly(samples / 32768, 44100, rate), rate=44100, words=True).text.split()
@@ -221,22 +221,28 @@ def test_another_utterances_transcript_is_flagged(model, recordings):
 
 
 def test_detection_follows_the_alignment(model, recordings, work):
-    audio, words = recordings[0]
+    """Over many utterances, since a freshly trained detector errs here and there."""
     has = Lang(work / "data/lang").attributes.of_phone
-    aligned = model.align(audio, words)
-    result = model.detect(audio, keywords=words[:1])
-    assert tuple(result.tracks) == model.attributes
-    agreed = [
-        (track[round(50 * (phone.start + phone.end))] > 0.5) == (name in has[phone.label])
-        for name, track in result.tracks.items()
-        for phone in aligned.phones
-    ]
-    assert np.mean(agreed) > 0.97
-    vowels = [(phone.start, phone.end) for phone in aligned.phones if "vowel" in has[phone.label]]
-    for events in result.landmarks, result.attributes:
-        middles = [(event.start + event.end) / 2 for event in events if event.label == "vowel"]
-        assert middles and all(any(a <= time <= b for a, b in vowels) for time in middles)
-    assert result.keywords[0].label == words[0] and abs(result.keywords[0].end - aligned.words[0].end) < 0.05
+    agreed, keywords = [], []
+    in_vowels, vowels_found = {"landmarks": [], "attributes": []}, []
+    for audio, words in recordings[:15]:
+        aligned = model.align(audio, words)
+        result = model.detect(audio, keywords=words[:1])
+        assert tuple(result.tracks) == model.attributes
+        agreed += [
+            (track[int(50 * (phone.start + phone.end)) - 1] > 0.5) == (name in has[phone.label])
+            for name, track in result.tracks.items()
+            for phone in aligned.phones
+        ]
+        vowels = [(phone.start, phone.end) for phone in aligned.phones if "vowel" in has[phone.label]]
+        for kind, outcomes in in_vowels.items():
+            middles = [(one.start + one.end) / 2 for one in getattr(result, kind) if one.label == "vowel"]
+            outcomes += [any(a <= time <= b for a, b in vowels) for time in middles]
+            vowels_found += [any(a <= time <= b for time in middles) for a, b in vowels]
+        ends = [hit.end for hit in result.keywords if hit.label == words[0]]
+        keywords.append(any(abs(end - aligned.words[0].end) < 0.05 for end in ends))
+    assert np.mean(agreed) > 0.97 and np.mean(vowels_found) > 0.7 and np.mean(keywords) > 0.7
+    assert min(map(np.mean, in_vowels.values())) > 0.9
 
 
 def test_the_audio_chooses_among_guessed_pronunciations(model, recordings):

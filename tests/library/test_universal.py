@@ -10,14 +10,14 @@ from phonerec.lang.lexicon import english_lexicon
 from phonerec.packed.universal import UniversalModel
 from phonerec.shipped import MODELS
 from tests.helpers import ROOT, outside_tool
-from tests.library.test_english import english, utterances  # noqa: F401
+from tests.library.test_english import utterances  # noqa: F401
 
 pytestmark = pytest.mark.slow
 IPA = read_ipa(ROOT / "conf/ipa/arpabet.txt")
 
 
 @pytest.fixture(scope="module")
-def universal(english):  # noqa: F811
+def universal(english):
     return phonerec.load("universal")
 
 

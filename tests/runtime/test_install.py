@@ -23,6 +23,12 @@ def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
     with pytest.raises(InputError, match=r"has its own conf/decode\.conf"):
         lay_recipe(recipe, Path(sys.executable))
     assert (recipe / "conf/decode.conf").read_text() == "--beam=9\n"
+    lay_recipe(recipe, Path(sys.executable), overwrite=True)
+    lay_recipe(recipe, Path("/another/python"))  # which replaces only what it wrote
+    assert (recipe / "conf/decode.conf").read_text() == (ROOT / "conf/decode.conf").read_text()
+    write(recipe / "python.txt", "/my/python")
+    with pytest.raises(InputError, match=r"has its own python\.txt"):
+        lay_recipe(recipe, Path(sys.executable))
 
 
 def test_path_sh_installs_nothing_again_through_a_link(tmp_path):
@@ -66,7 +72,7 @@ def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_pat
         page = (work / "report.html").read_text()
         assert "Did not appear" in page or "Appeared" in page
         assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))
-        if os.environ.get("PHONEREC_ENCODER"):
+        if os.environ.get("PHONEREC_TEST_DOWNLOADS"):
             audio = next(reference_folder("corpora/an4").glob("wav/an4test_clstk/fcaw/an406*"))
             text = write(tmp_path / "a.txt", "rubout glemping")
             printed = subprocess.check_output(["env/bin/phonerec", "recognize", "english", audio], text=True)
