@@ -20,4 +20,4 @@ def main(data: list[Path], options: FeatureOptions, jobs: Jobs) -> None:
 
 
 if __name__ == "__main__":
-    run_step(main, home="data", products=["feats.scp", "cmvn.scp"])
+    run_step(main, home="data", products=["feats.scp", "cmvn.scp"], mark="conf/mel.conf")

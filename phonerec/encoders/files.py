@@ -15,7 +15,7 @@ from phonerec.encoders.conversion import convert_whisper
 from phonerec.encoders.hub import HubFile
 from phonerec.io import ledger
 from phonerec.io.tables import read_table, write_table
-from phonerec.runtime.download import Download, sha256
+from phonerec.runtime.download import Download, from_mirror, sha256
 
 DEFAULT = "tiny.en"
 DEFAULT_CHECKSUM = "1a5afae06a4db91c975c9a9d78be5cc110ee4ea022ad57d55492e4550e936b2a"
@@ -32,7 +32,7 @@ _VARIABLE = "PHONEREC_ENCODER"
 
 
 class _Conversion(NamedTuple):
-    """The default encoder as a source of a `Download`: from the user's copy of its file, or from the hub."""
+    """The default encoder as a `Download`'s source: the user's copy of it, a mirror's or the hub's."""
 
     copy: Path | None
 
@@ -40,7 +40,7 @@ class _Conversion(NamedTuple):
         return str(self.copy or PUBLISHED.repository)
 
     def fetch(self, scratch: Path, target: Path) -> None:
-        file = self.copy or PUBLISHED.download()
+        file = self.copy or from_mirror(PUBLISHED.url, scratch) or PUBLISHED.download()
         if sha256(file) != PUBLISHED.checksum:
             raise at(file, None, f"its SHA-256 is not {PUBLISHED.checksum}. Delete it.")
         convert_whisper(file, target)

@@ -23,6 +23,7 @@ _FLAG = re.compile(r"\(([\w-]+)\)")  # where it changes to another language's ru
 _USUAL_VOICE = {"en": "en-us", "cmn": "cmn-latn-pinyin"}
 _CHINESE = "cmn", "yue", "hak"
 _HAN = re.compile("[\u3005\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]")
+_UNVOWELLED_ARABIC = re.compile("[\u0621-\u064a]{3,}")
 _MISREAD_SCRIPTS = {"Thai": re.compile("[\u0e00-\u0e7f]"), "Burmese": re.compile("[\u1000-\u109f]")}
 
 
@@ -113,6 +114,10 @@ class RuleG2p:
         """The reason, if espeak-ng would make nonsense of the word."""
         if _HAN.search(word) and not voice_of(self._language).startswith(_CHINESE):
             return f"{PROGRAM} reads Chinese characters only as Chinese, so Japanese must be in kana"
+        if _UNVOWELLED_ARABIC.fullmatch(word) and voice_of(self._language) == "ar":
+            return (
+                f"{PROGRAM} cannot supply the short vowels of Arabic, so the text must have its vowel marks"
+            )
         scripts = (name for name, letters in _MISREAD_SCRIPTS.items() if letters.search(word))
         return next((f"{PROGRAM} reads {name} letter by letter, and wrongly" for name in scripts), "")
 

@@ -158,7 +158,7 @@ class Model:
         """Times, goodness and rating for each word and phone, and the stretches that do not match the text.
 
         `transcript` is the text, its words, or the `Path` of a file; `tier` picks tiers or speakers in it.
-        Each utterance stays near the times that a file gives it, unless `times` is false.
+        Each utterance keeps to the times that a file gives it, unless `times` is false.
         `phones` says whether it holds phones, which is otherwise told from its symbols. `lexicon` adds
         pronunciations: a file, or a mapping such as {"gnu": "N UW"}, with a list where a word has several.
         Other words' pronunciations are guessed, or are an error if `guess` is false. `encoding` is the code

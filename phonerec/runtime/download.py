@@ -147,6 +147,14 @@ def _mirrored(url: str) -> str:
     return f"{mirror.rstrip('/')}/{url.rpartition('/')[2]}" if mirror else url
 
 
+def from_mirror(url: str, scratch: Path) -> Path | None:
+    """The file of that name under $PHONEREC_MIRROR, downloaded into `scratch`; None without a mirror."""
+    if _mirrored(url) == url:
+        return None
+    _download(_mirrored(url), scratch / "mirrored", "")
+    return scratch / "mirrored"
+
+
 class Source(Protocol):
     """Where a download comes from. Its `str` names that for the user."""
 

@@ -138,12 +138,14 @@ def run_step(
     defaults: object = None,
     role: str = "",
     products: Sequence[str] = (),
+    mark: str = "",
 ) -> None:
     """Call `main` with its paths, and any of `options`, `jobs`, `conf_dirs` and `corpus_dir` that it takes.
 
     `home` names the path argument whose folder gets the log, the record and the options that were used.
     Scripts that write the same files name one `role`, and so share a record. `products` are glob patterns for
-    those of its files in `home` that another program, such as Kaldi, may have left there.
+    those of its files in `home` that another program, such as Kaldi, may have left there. A folder with the
+    file `mark` has only ours, also if it is a copy.
     """
     with command():
         script = Path(sys.argv[0])
@@ -189,7 +191,7 @@ def run_step(
         if not arguments.overwrite:
             ownership.check_unchanged(records.outputs(record))
             if not record.with_suffix(".log").exists():
-                check_products(homes, products)
+                check_products([one for one in homes if not (one / mark).is_file()], products)
 
         records.retire(record)
         with logged(record.with_suffix(".log")), _owning_writes():

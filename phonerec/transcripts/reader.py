@@ -17,7 +17,7 @@ from phonerec.transcripts.recognisers import looks_like_nist, read_nist, read_se
 from phonerec.transcripts.subtitles import TIMING, read_subtitles
 from phonerec.transcripts.tiers import ChosenTiers, NamedTier, choose_tiers, says_content
 from phonerec.transcripts.timed_tables import read_table, table_layout
-from phonerec.transcripts.timed_text import Places, TimedText
+from phonerec.transcripts.timed_text import Places, TimedText, clock_seconds
 
 # Of a recording's transcript files, the first counts. The last two are only refused by name.
 TRANSCRIPT_SUFFIXES = (
@@ -39,6 +39,7 @@ TRANSCRIPT_SUFFIXES = (
 MOST_BYTES, MOST_TIERED_BYTES = 16 << 20, 128 << 20  # a TextGrid or an ELAN file is mostly markup
 MOST_LINES = 500_000
 
+_AUDACITY = re.compile(r"(\d{1,9}[.,]\d{6})\t(\d{1,9}[.,]\d{6})\t")
 _HEAD = 2000  # characters in which a format shows
 
 
@@ -92,6 +93,15 @@ def _from_table(tiers: list[NamedTier], wanted: str, path: Path) -> ChosenTiers:
     return _in_order(texts, wanted, path)
 
 
+def _from_labels(labels: list[tuple[str, int, int]], lines: list[str]) -> list[TimedText]:
+    """Of label files, only Audacity's show that their times are seconds. A point marks no interval."""
+    rows = [_AUDACITY.match(lines[line - 1]) for _, line, _ in labels]
+    times = [(clock_seconds(row[1]), clock_seconds(row[2])) for row in rows if row]
+    if len(times) < len(labels) or any(end <= start for start, end in times):
+        return [TimedText("", 0.0, None, *label) for label in labels]
+    return [TimedText("", start, end, *label) for (start, end), label in zip(times, labels, strict=True)]
+
+
 def _in_order(texts: list[TimedText], wanted: str, path: Path) -> ChosenTiers:
     return ChosenTiers(
         sorted(_of_speakers(texts, wanted, path), key=lambda text: (text.start, text.line)), []
@@ -101,8 +111,7 @@ def _in_order(texts: list[TimedText], wanted: str, path: Path) -> ChosenTiers:
 def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: Path = Path()) -> ChosenTiers:
     """The texts of a file, in the order of time. `tier` chooses tiers or speakers.
 
-    `recording` matters where a file is about several. A label file's times are ignored, since it does not say
-    what unit they have.
+    `recording` matters where a file is about several.
     """
     head = read_head(path, 4 * _HEAD) if path.is_file() else b""
     if is_in_another_form(head):
@@ -136,7 +145,7 @@ def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: P
     elif layout := table_layout(content):
         return _from_table(read_table(content, path, layout), tier, path)
     elif (labels := timed_labels(content, path)) is not None:
-        texts = [TimedText("", 0.0, None, *label) for label in labels]
+        texts = _from_labels(labels, content.split("\n"))
     else:
         texts = [TimedText("", 0.0, None, content)]
     return _in_order(texts, tier, path)

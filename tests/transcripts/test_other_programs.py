@@ -195,3 +195,8 @@ def test_other_formats_are_refused_by_name(tmp_path, content, message):
 def test_json_beside_a_recording_is_a_transcript_only_if_it_has_text(tmp_path):
     assert is_transcript(write(tmp_path / "a.json", json.dumps(SEGMENTS)))
     assert not is_transcript(write(tmp_path / "b.json", '{"gain": 3}'))
+
+
+def test_audacitys_labels_keep_their_times_unless_they_are_points(tmp_path):
+    assert rows(write(tmp_path / "a.txt", "1.000000\t3,300000\tgo on")) == [("", 1, 3.3, "go on")]
+    assert rows(write(tmp_path / "a.txt", "1.000000\t1.000000\tgo on")) == [("", 0, None, "go on")]

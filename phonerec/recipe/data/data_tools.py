@@ -19,7 +19,6 @@ from phonerec.io.data_dir import (
     write_data_dir,
     write_speakers,
 )
-from phonerec.io.ownership import note_written
 from phonerec.io.ratings import RATINGS
 from phonerec.io.tables import read_table, write_table
 from phonerec.io.text import read_lines
@@ -142,7 +141,6 @@ def _share_features(target: Path, utterances: Sequence[Utterance], sources: Sequ
             table.update(read_table(source / name, paths=True))
         keys = {utterance.speaker if name in _BY_SPEAKER else utterance.id for utterance in utterances}
         write_table(target / name, {key: table[key] for key in keys & table.keys()})
-        note_written(target / name)  # so that stage 2 may make them anew
     copy(mel_confs[0], target / "conf/mel.conf")
 
 

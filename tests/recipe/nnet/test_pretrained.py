@@ -112,7 +112,8 @@ def check_the_rater(work, tmp_path):
     halves = [float(line.split()[5]) for line in printed("--format=ctm", "--ctm-ratings").splitlines()]
     assert halves == pytest.approx(np.divide(ratings, 2), abs=0.006)
     assert json.loads(printed("--format=json"))["words"][0]["rating"] == pytest.approx(first.rating, abs=1e-3)
-    grid = textgrid.openTextgrid(str(write(tmp_path / "a.TextGrid", printed("--format=textgrid"))), False)
+    file = write(tmp_path / "a.TextGrid", printed("--format=textgrid", "--tiers=all"))
+    grid = textgrid.openTextgrid(str(file), False)
     assert [entry.label for entry in grid.getTier("phone_ratings").entries] == [
         f"{one:.2f}" for one in ratings
     ]
