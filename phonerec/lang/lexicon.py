@@ -24,25 +24,49 @@ _MOST_JOINED = 12
 _VARIANT_NUMBER = re.compile(r"(?<=.)\(\d+\)$")
 _PROBABILITY = re.compile(r"\d*\.\d+(e-?\d+)?|1\.?|\de-\d+")
 _ENCLOSED = re.compile(r"/[^/]+/|\[[^\[\]]+\]")
-_HEADER = re.compile(
-    r"(words?|orthography|spelling) (ipa|phones|phonemes|pronunciations?|transcription)", re.I
+_HEADINGS = (
+    re.compile("words?|orthography|spelling", re.I),
+    re.compile("ipa|phones|phonemes|pronunciations?|transcription", re.I),
 )
+# A first cell: in quotes, or before a comma or semicolon that is no part of a word such as 1,000.
+_CELL = re.compile(
+    r'(?:"[^"]+"|[^\s,;"]*[^\s\d,;"]|\d+(?=,\D))[ ]?(?P<delimiter>[,;])|"[^"]+"(?P<quoted>[ \t])'
+)
+
+_Line = tuple[int, str]  # with its number
+_Row = tuple[int, str, str]  # a line's number, its word, and the rest
 
 
 def _is_probability(field: str, phones: Collection[str] | None) -> bool:
     return bool(_PROBABILITY.fullmatch(field)) and field not in (phones or ())
 
 
-def _delimiter(lines: Sequence[str]) -> str:
-    """What follows the word on every line, if that is a tab or a spreadsheet's comma or semicolon."""
-    if all("\t" in line for line in lines):
-        return "\t"
-    # In a line with spaces, a word may end in a comma, as in 1,000.
-    cell = r'("[^"]*"|[^,;\t"]*[^,;\s"])'
-    marks = (
-        mark for mark in ",;" if all(re.match(rf"{cell}{mark}(?!\d{{3}}|\d+\s)", line) for line in lines)
-    )
-    return next(marks, "")
+def _by_header(lines: Sequence[_Line]) -> list[_Row] | None:
+    """The words and pronunciations of a table whose header, perhaps under a title, names those columns."""
+    for (index, (_, header)), delimiter in product(enumerate(lines[:3]), "\t,;"):
+        names = [cell.strip() for cell in split_cells(header, delimiter)]
+        word, phones = (
+            next((n for n, name in enumerate(names) if one.fullmatch(name)), -1) for one in _HEADINGS
+        )
+        if min(word, phones) >= 0:
+            rows = (
+                (number, split_cells(line, delimiter) + [""] * len(names))
+                for number, line in lines[index + 1 :]
+            )
+            return [(number, cells[word], cells[phones]) for number, cells in rows]
+    return None
+
+
+def _row(number: int, line: str, all_have_tabs: bool) -> _Row:
+    """A word ends at a space; or, as a spreadsheet's cell, at a tab, a comma or a semicolon."""
+    if cell := _CELL.match(line):
+        word, *cells = split_cells(line, cell["delimiter"] or cell["quoted"])
+        spoken = [one.strip().strip('"') for one in cells if one.strip() and not _is_probability(one, None)]
+        return number, word, ", ".join(spoken) if cell["delimiter"] else " ".join(spoken)
+    word, _, rest = line.partition("\t")
+    if not all_have_tabs or any(map(_PROBABILITY.fullmatch, word.split()[1:])):
+        word, rest, *_ = *line.split(None, 1), ""
+    return number, word, re.sub(r'^"([^"]*)"$', r"\1", rest.strip())
 
 
 def _variants(text: str) -> list[list[str]] | None:
@@ -65,17 +89,14 @@ def lexicon_entries(
         for number, line in read_lines(path, encoding=encoding)
         if not re.match(r";;;|#+(\s|$)|[,;]+$", line)
     ]
-    delimiter = _delimiter([line for _, line in lines]) if phones is None else ""
-    for number, line in lines:
-        word, *cells = (split_cells(line, delimiter) if delimiter else None) or line.split()
-        if delimiter and (not cells or any(map(_PROBABILITY.fullmatch, word.split()[1:]))):
-            word, *cells = line.split()
-        word, cells = "_".join(word.split()), [cell.strip() for cell in cells if cell.strip()]
-        if number == lines[0][0] and _HEADER.fullmatch(" ".join([word, *cells])):
-            continue
-        while len(cells) > 1 and _is_probability(cells[0], phones):
-            del cells[0]
-        fields = (", " if delimiter in (",", ";") else " ").join(cells).split()
+    rows: Iterable[_Row]
+    if phones is None:
+        all_have_tabs = all("\t" in line for _, line in lines)
+        rows = _by_header(lines) or (_row(number, line, all_have_tabs) for number, line in lines)
+    else:
+        rows = ((number, line.split()[0], " ".join(line.split()[1:])) for number, line in lines)
+    for number, word, text in rows:
+        word, fields = "_".join(word.split()), text.split()
         while len(fields) > 1 and _is_probability(fields[0], phones):
             del fields[0]
         variants = [fields] if phones is not None else _variants(" ".join(fields))

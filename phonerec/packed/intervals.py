@@ -10,8 +10,10 @@ import numpy as np
 from phonerec.base.arrays import Array, Ints, runs
 from phonerec.search.lenient import INSERTED, TimedPhones
 
-_EVIDENCE = 25.0  # log-likelihood that words must gain by leaving: about what it costs to delete a short one
+_EVIDENCE = 15.0  # log-likelihood that words must gain by leaving
+_SAVED_PHONE = 3.0  # counts as a gain, for each that would be deleted inside
 _SLIGHT = 2  # frames outside an interval, which are cut off without another search
+_TOLERATED = 6  # frames that are cut off even against the evidence, since two labellers may differ by as much
 _ROOM = 30  # frames beside words that have left, in which they find their ends
 
 
@@ -55,8 +57,9 @@ def squeezed(phones: TimedPhones, intervals: Sequence[Span], has_left: Array) ->
     start, end = phones.start.copy(), phones.end.copy()
     in_words = np.flatnonzero(phones.word != INSERTED)
     bounds = np.searchsorted(_interval_of(phones, intervals)[in_words], range(len(intervals) + 1))
-    for (low, high, _, _), (first, past), is_free in zip(intervals, pairwise(bounds), has_left, strict=True):
-        if is_free or first == past:
+    for index, (first, past) in enumerate(pairwise(bounds)):
+        low, high = intervals[index][:2]
+        if has_left[index] or first == past:
             continue
         first, past = in_words[first], in_words[past - 1] + 1
         if past - first > high - low:
@@ -64,12 +67,16 @@ def squeezed(phones: TimedPhones, intervals: Sequence[Span], has_left: Array) ->
         earliest, latest = low + np.arange(past - first), high + np.arange(first - past, 0)
         # Phones that touch go on touching.
         if first and start[first] == end[first - 1] and start[first] < low:
-            end[first - 1] = low
+            end[first - 1] = max(end[first - 1], min(low, intervals[index - 1].end if index else low))
         if past < len(start) and start[past] == end[past - 1] and end[past - 1] > high:
             start[past] = high
         start[first:past] = start[first:past].clip(earliest, latest)
         end[first:past] = end[first:past].clip(earliest + 1, latest + 1)
-    return phones._replace(start=start, end=end)
+    # Beside words that have left, the order goes first. Each phone needs a frame.
+    needed = (np.arange(2 * len(start)) + 1) // 2
+    edges = np.maximum.accumulate(np.column_stack([start, end]).ravel() - needed)
+    edges = np.minimum(edges, max(phones.end.max(initial=0), end.max(initial=0)) - len(start)) + needed
+    return phones._replace(start=edges[::2], end=edges[1::2])
 
 
 def _inside(search: Search, intervals: Sequence[Span], span: Span) -> tuple[TimedPhones, float]:
@@ -99,10 +106,11 @@ def within_intervals(search: Search, intervals: Sequence[Span], whole: Span) -> 
         span = Span(start, end, own[0].first_slot, own[-1].end_slot)
         free, free_score = (phones, whole_score) if span == whole else search(span, Outside.FREE)
         chosen, score = _inside(search, own, span)
-        if len(free.word) and free_score - score > _EVIDENCE * max(is_doubtful[first:past].sum() / 2, 1):
+        gain = free_score - score + _SAVED_PHONE * max((free.word >= 0).sum() - (chosen.word >= 0).sum(), 0)
+        if len(free.word) and gain > _EVIDENCE * max(is_doubtful[first:past].sum() / 2, 1):
             start = max(min(free.start[0] - _ROOM, own[0].start), start)
             end = min(max(free.end[-1] + _ROOM, own[-1].end), end)
             chosen, _ = search(span._replace(start=start, end=end), Outside.INVITING)
-            has_left[first:past] = _overhangs(chosen, own) > 0
+            has_left[first:past] = _overhangs(chosen, own) > _TOLERATED
         phones = TimedPhones.joined([before, chosen, after])
     return squeezed(phones, intervals, has_left), has_left

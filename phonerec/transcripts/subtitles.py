@@ -85,7 +85,7 @@ def _with_named_speakers(texts: list[TimedText]) -> list[TimedText]:
     if len(spoken) < 2 or not all(labels) or has_more or any(text.speaker for text in spoken):
         return texts
     return [
-        text._replace(speaker=label["name"].strip(), text=blanked(label) + text.text[label.end() :])
+        text._replace(speaker=" ".join(label["name"].split()), text=blanked(label) + text.text[label.end() :])
         for text, label in zip(spoken, filter(None, labels), strict=True)
     ]
 

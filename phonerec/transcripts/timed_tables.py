@@ -97,7 +97,9 @@ def table_layout(content: str) -> Layout | None:
         rows = [split_cells(line, delimiter) for line in lines]
         for index, row in enumerate(rows[:_HEADER_LINES]):
             layout = _by_headings(row, delimiter)
-            if layout and any(any(map(_is_time, one[layout.start :][:1])) for one in rows[index + 1 :]):
+            if layout and any(
+                re.search(r"\d", "".join(one[layout.start :][:1])) for one in rows[index + 1 :]
+            ):
                 return layout
         if layout := _by_content(rows, delimiter):
             return layout
@@ -107,7 +109,6 @@ def table_layout(content: str) -> Layout | None:
 def read_table(content: str, path: Path, layout: Layout) -> list[NamedTier]:
     """A tier for each pair of a tier's name and a speaker."""
     rows: list[tuple[str, TimedText]] = []
-    are_whole = True
     for number, line in enumerate(content.split("\n"), 1):
         cells = split_cells(line, layout.delimiter)
         start, end, speaker, tier = (
@@ -121,11 +122,11 @@ def read_table(content: str, path: Path, layout: Layout) -> list[NamedTier]:
             if layout[1:4] == (2, 3, slice(4, None)):
                 problem = "expected a speaker's code, a name, the start and the end in seconds, and the text."
             raise at(path, number, f"{problem} Mend or delete the line.")
-        are_whole &= (start + end).isdecimal()
         times = checked_times(clock_seconds(start), clock_seconds(end), path, number)
         text = layout.delimiter.join(cells[layout.text]).rstrip(layout.delimiter)
         rows.append((tier, TimedText(speaker, *times, text, number, max(line.rfind(text[:20]), 0) + 1)))
     durations = [(text.end or 0) - text.start for _, text in rows]
+    are_whole = all(text.start % 1 == (text.end or 0) % 1 == 0 for _, text in rows)
     scale = 1000 if rows and are_whole and median(durations) > _LEAST_MILLISECONDS else 1
     tiers = defaultdict(list)
     for tier, timed in rows:

@@ -18,10 +18,13 @@ GO = {"go": [("ɡoʊ",), ("ɡəʊ",)], "on": [("ɒ", "n")]}
         "go [ɡoʊ] ~ [ɡəʊ]\non ɒ n",
         '"go"\t"ɡoʊ"\n"go"\t"ɡəʊ"\n"on"\t"ɒ n"',
         'Word,IPA\ngo,"/ɡoʊ/, /ɡəʊ/"\n,\non,ɒ n',
+        "My words\nGloss , IPA , Word\nir,ɡoʊ,go\nir,ɡəʊ,go\nen,ɒ n,on",
+        '"go" "ɡoʊ"\ngo, ɡəʊ\non ɒ n',
+        "go ɡoʊ\ngo ɡəʊ\non,ɒ n",
         "go;ɡoʊ;\ngo;ɡəʊ;\non;ɒ n;",
         "go\t0.9\tɡoʊ\ngo 0.1\tɡəʊ\non\t1.0\tɒ\tn",
     ],
-    ids=range(6),
+    ids=range(9),
 )
 def test_cells_and_variants(tmp_path, content):
     assert read_lexicon(write(tmp_path / "a", content)) == GO
