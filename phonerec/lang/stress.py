@@ -2,27 +2,24 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, lru_cache
 from math import log
+from string import ascii_uppercase
 
 from phonerec.lang.lexicon import english_entries, english_words, without_stress
 
 Stresses = tuple[int | None, ...]  # one for each phone; a consonant has None
 
 _NO_DIGITS = str.maketrans("", "", "012")
-_NOT_DIGITS = re.compile("[^012]")
-_VOWEL = re.compile(r"\b[AEIOU][A-Z]\b")
+_ONLY_DIGITS = str.maketrans("", "", f"{ascii_uppercase} ")
+_VOWEL = re.compile("[AEIOU][A-Z]")
 _SMOOTHING = 1.0  # entries' worth of the patterns' prior, in each cue's counts
 
 
-def _cues(phones: str) -> Iterator[str]:
+def _cues(phones: str) -> tuple[str, ...]:
     """What the words with one pattern tend to share: their vowels, their ending and their start."""
-    yield " ".join(_VOWEL.findall(phones))
-    symbols = phones.split()
-    yield f"-{symbols[-3:]}"
-    yield f"-{symbols[-5:]}"
-    yield f"{symbols[:4]}-"
+    return "".join(_VOWEL.findall(phones)), f"-{phones[-7:]}", f"-{phones[-12:]}", f"{phones[:9]}-"
 
 
 class StressModel:
@@ -30,9 +27,10 @@ class StressModel:
 
     def __init__(self, entries: Iterable[str]) -> None:
         self._by_length: dict[int, list[tuple[str, str]]] = defaultdict(list)
-        for entry in entries:
-            pattern = _NOT_DIGITS.sub("", entry)
-            self._by_length[len(pattern)].append((entry.translate(_NO_DIGITS), pattern))
+        text = "\n".join(entries)  # which is far quicker to translate than its lines
+        columns = (text.translate(table).split("\n") for table in (_NO_DIGITS, _ONLY_DIGITS))
+        for phones, pattern in zip(*columns, strict=True):
+            self._by_length[len(pattern)].append((phones, pattern))
         self._counts = cache(self._count)
 
     def _count(self, length: int) -> tuple[Counter[str], dict[str, list[str]]]:
@@ -85,7 +83,7 @@ def word_stresses(word: str, phones: tuple[str, ...]) -> Stresses:
     entries = english_entries(word) or english_entries(re.sub("'s?$", "", word))
     exact = [entry for entry in entries if without_stress(entry.split()) == phones]
     length = len(_VOWEL.findall(" ".join(phones)))
-    patterns = (_NOT_DIGITS.sub("", entry) for entry in (*exact, *entries))
+    patterns = (entry.translate(_ONLY_DIGITS) for entry in (*exact, *entries))
     pattern = next((one for one in patterns if len(one) == length), None)
     if pattern is None:
         pattern = "1" * length if length < 2 else _english_model().pattern(phones)

@@ -52,7 +52,7 @@ def _may_be_speech(sound: Sound, bands: Floats) -> Array:
     for start, end in runs(is_kept & is_click):
         is_alone = not is_kept[max(start - 1, 0) : start].any() and not is_kept[end : end + 1].any()
         is_kept[start:end] = not is_alone and end - start < _LONG_CLICKING
-    for start, end in held_sounds(sound, bands):
+    for start, end in held_sounds(sound):
         is_kept[start:end] = True
     return is_kept
 
@@ -73,7 +73,7 @@ def speech_chunks(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
     first, (begin, finish) = _without_long_zeros(sound)
     part = sound.part(begin, finish)
     bands = read_bands(part)
-    if is_steady(bands) and not held_sounds(part, bands):
+    if is_steady(bands) and not held_sounds(part):
         return []
     is_kept = _may_be_speech(part, bands)
     if not is_kept.any() or not (stretches := between_long_silences(bands, is_kept)):

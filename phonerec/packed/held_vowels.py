@@ -8,7 +8,6 @@ from phonerec.base.arrays import Array, Floats, float32
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
 from phonerec.speakers.durations import held_sounds
-from phonerec.speakers.front_end import read_bands
 
 _EXCERPTS = 0.09, 0.12, 0.16, 0.3  # seconds
 _PAUSE = 0.3  # seconds around an excerpt
@@ -55,7 +54,7 @@ def with_held_vowels(
     def by_phone(posteriors: Floats) -> Floats:
         return posteriors.reshape(len(posteriors), len(is_vowel), -1).sum(axis=2)
 
-    for start, end in held_sounds(sound, read_bands(sound)[: len(log_posteriors)]):
+    for start, end in held_sounds(sound):
         heard = by_phone(np.exp(log_posteriors[start:end]))
         if end - start <= _ORDINARY and heard[:, pause].mean() < _LEAST_PAUSE:
             continue

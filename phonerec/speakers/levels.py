@@ -7,9 +7,9 @@ import numpy as np
 from phonerec.base.arrays import Floats, float32, runs
 from phonerec.features.context import moving_mean
 from phonerec.features.mel import FRAME_SHIFT
-from phonerec.features.voicing import periodicity
+from phonerec.features.voicing import formant_levels, periodicity, power_spectra
 from phonerec.io.sound import Sound
-from phonerec.speakers.front_end import DECIBELS, read_bands
+from phonerec.speakers.front_end import DECIBELS
 
 _QUIET, _RAISED_TO = 10.0, 6.0  # decibels below the neighbours' peak
 _SHORTEST = 80  # frames of a quiet stretch, with its pauses
@@ -17,18 +17,22 @@ _RISE = 8.0  # decibels by which a syllable stands out
 _MARGIN = 30  # frames of a pause that are raised with the speech
 # Of a passage's loudest frames, which show whether it is speech.
 _TRIED_FRAMES, _VOICED_FRAMES, _VOICED_SHARE, _CLEARLY_VOICED = 60, 8, 0.3, 0.75
-_FORMANT_BANDS = slice(3, 14)  # from 350 Hz to over 2 kHz
-_OVER_NOISE, _WHISPER_OVER_NOISE, _WHISPERED_SYLLABLES = 12.0, 18.0, 6  # the first two are decibels there
+_NOISE_FRAMES = 9  # of its quietest fifth
+_OVER_NOISE, _WHISPER_OVER_NOISE, _WHISPERED_SYLLABLES = (
+    12.0,
+    18.0,
+    6,
+)  # the first two are decibels of formants
 _SILENCE = 1e-4  # a power, on the 16-bit scale
 
 
-def _frame_levels(sound: Sound) -> Floats:
-    """The decibels of each 10 ms. What is constant there, an offset or a rumble, does not count."""
+def frame_levels(sound: Sound) -> Floats:
+    """The decibels of each 10 ms, a little smoothed. An offset or a slow rumble does not count."""
     size, powers = round(FRAME_SHIFT * sound.rate), [np.empty(0, np.float32)]
     for minute in range(0, int(sound.seconds) + 1, 60):
         samples = sound.between(minute, minute + 60)
         powers.append(samples[: len(samples) // size * size].reshape(-1, size).var(axis=1))
-    return 10 * np.log10(np.concatenate(powers) + _SILENCE)
+    return moving_mean(10 * np.log10(np.concatenate(powers) + _SILENCE)[:, None], 2)[:, 0]
 
 
 def _onset(levels: Floats) -> int | None:
@@ -47,13 +51,14 @@ def _is_speech(sound: Sound, levels: Floats, first: int) -> bool:
     if len(loud) < _VOICED_FRAMES:
         return False
     tried = loud[np.argsort(-levels[loud])[:_TRIED_FRAMES]]
-    bands = read_bands(sound.part(first * FRAME_SHIFT, (first + len(levels)) * FRAME_SHIFT))
-    formants = np.logaddexp.reduce(bands[:, _FORMANT_BANDS], axis=1) * DECIBELS
-    over_noise = np.median(formants[tried.clip(max=len(formants) - 1)]) - np.percentile(formants, 10)
+    spectra = power_spectra(sound, first + tried)
+    quietest = np.argsort(levels)[np.linspace(0, len(levels) // 5, _NOISE_FRAMES).astype(int)]
+    noise = np.median(formant_levels(power_spectra(sound, first + quietest)))
+    over_noise = np.median(formant_levels(spectra)) - noise
     syllables = sum(end - start >= _VOICED_FRAMES for start, end in runs(is_loud))
     if over_noise >= _WHISPER_OVER_NOISE and syllables >= _WHISPERED_SYLLABLES:
         return True
-    voiced = (periodicity(sound, first + tried) > _CLEARLY_VOICED).sum()
+    voiced = (periodicity(spectra, sound.rate) > _CLEARLY_VOICED).sum()
     return bool(over_noise >= _OVER_NOISE and voiced >= max(_VOICED_FRAMES, _VOICED_SHARE * len(tried)))
 
 
@@ -80,9 +85,8 @@ def _quiet_spans(sound: Sound, levels: Floats, first: int, past: int) -> Iterato
 
 def quiet_passages(sound: Sound) -> list[tuple[int, int, float]]:
     """The first and end frames of each, and the decibels that bring it near the sound's loudest passage."""
-    if not len(levels := _frame_levels(sound)):
+    if not len(levels := frame_levels(sound)):
         return []
-    levels = moving_mean(levels[:, None], 2)[:, 0]
     target = levels.max() - _RAISED_TO
     spans = _quiet_spans(sound, levels, 0, len(levels))
     return [(start, end, float(target - levels[start:end].max())) for start, end in spans]
