@@ -11,7 +11,9 @@ from phonerec.features.voicing import formant_levels, periodicity, power_spectra
 from phonerec.io.sound import Sound
 from phonerec.speakers.front_end import DECIBELS
 
-_QUIET, _RAISED_TO = 10.0, 6.0  # decibels below the neighbours' peak
+_QUIET = 10.0  # decibels under the neighbours' peak
+# A passage that lies so far under it is raised to so near it. A small drop is often a phrase's own fading.
+_DROPS, _RAISED_TO = (15.0, 25.0), (6.0, 0.0)
 _SHORTEST = 80  # frames of a quiet stretch, with its pauses
 _RISE = 8.0  # decibels by which a syllable stands out
 _MARGIN = 30  # frames of a pause that are raised with the speech
@@ -87,9 +89,10 @@ def quiet_passages(sound: Sound) -> list[tuple[int, int, float]]:
     """The first and end frames of each, and the decibels that bring it near the sound's loudest passage."""
     if not len(levels := frame_levels(sound)):
         return []
-    target = levels.max() - _RAISED_TO
+    peak = levels.max()
     spans = _quiet_spans(sound, levels, 0, len(levels))
-    return [(start, end, float(target - levels[start:end].max())) for start, end in spans]
+    drops = [(start, end, peak - levels[start:end].max()) for start, end in spans]
+    return [(start, end, float(drop - np.interp(drop, _DROPS, _RAISED_TO))) for start, end, drop in drops]
 
 
 def _gains(sound: Sound) -> Floats:
