@@ -6,6 +6,7 @@ in the cache, so that a folder of results holds nothing else. If one is lost, it
 
 import hashlib
 import json
+import math
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ from phonerec.io.ledger import WORK_LOCK
 
 _WORK_JOURNAL = ".phonerec-written"
 _HASHED_BYTES = 1 << 26  # of a file's start; nobody edits the rest of an archive and keeps its size
+_CLOCK_SKEW = 2.0  # seconds
 _NOT_OURS, _CHANGED = "exists, and phonerec did not write it", "has changed since phonerec wrote it"
 
 
@@ -109,10 +111,14 @@ def refusal(path: Path, reason: str) -> InputError:
     return at(path, None, f"{reason}. Move it away, or give --overwrite to replace it.")
 
 
-def check_unchanged(paths: Iterable[Path]) -> None:
-    """For the files of a step. One that the journal lacks is of an earlier release, and ours."""
+def check_unchanged(paths: Iterable[Path], finished: float = math.inf) -> None:
+    """For the files of a step, which `finished` at that time.
+
+    One that the journal lacks is of an earlier release. It is ours, unless it was saved after that.
+    """
     for path in paths:
-        if why_kept(path) == _CHANGED:
+        reason = why_kept(path)
+        if reason == _CHANGED or (reason == _NOT_OURS and path.stat().st_mtime > finished + _CLOCK_SKEW):
             raise refusal(path, _CHANGED)
 
 

@@ -129,7 +129,7 @@ class _Collector:
     ) -> Iterator[tuple[int, Mismatch]]:
         """Each with the index of its first slot."""
         likeliest = aligned.posteriors.argmax(axis=1)
-        for start, end, first_word, end_word in mismatches(aligned, passage.slots):
+        for start, end, first_word, end_word in mismatches(aligned, passage.slots, self._has_words):
             is_inside = (aligned.phones.start >= start) & (aligned.phones.end <= end)
             reference = labels[first_word:end_word]
             hypothesis = [self._names[phone] for phone in likeliest[is_inside & (likeliest != self._pause)]]

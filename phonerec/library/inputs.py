@@ -19,7 +19,8 @@ from phonerec.io.sound import Sound
 from phonerec.io.text import check_encoding, plain_text, read_lines
 from phonerec.lang.keywords import Keyword, parse_keywords
 from phonerec.lang.lang_dir import WORD_BREAK, PronunciationVariants
-from phonerec.lang.lexicon import Lexicon, joined_variants, lexicon_entries, read_lexicon
+from phonerec.lang.lexicon import Lexicon, joined_variants, read_lexicon
+from phonerec.lang.lexicon_lines import lexicon_entries
 from phonerec.lang.spelling import is_pause
 from phonerec.packed.vocabulary import Vocabulary
 from phonerec.transcripts.annotations import Kind

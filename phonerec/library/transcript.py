@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -67,6 +67,14 @@ class TranscriptOptions(NamedTuple):
     phones: bool | None = None  # whether it holds phones; None lets its symbols decide
     tier: str = ""
     use_times: bool = True
+
+
+class _Units(NamedTuple):
+    """What a transcript's symbols are."""
+
+    are_phones: bool
+    are_spaced: bool  # whether each is one phone
+    has_words: bool
 
 
 def written_transcript(
@@ -241,25 +249,39 @@ class TranscriptReader:
         if not any(item.slot for item in items):
             raise self._error(None, "holds no words or phones. Write what is said.")
 
+    def _items(self, texts: Sequence[TimedText], units: _Units, use_times: bool) -> Iterator[Item]:
+        """Of one passage. Phones that are labelled one by one keep only to the interval of them all."""
+        vocabulary = self._vocabulary
+        for group in [texts] if units.are_spaced else ([text] for text in texts):
+            items: Iterable[Item]
+            if not units.are_phones:
+                items = self._word_items(*group)
+            elif isinstance(vocabulary, OpenVocabulary):
+                items = self._ipa_items(group, vocabulary, units.are_spaced, units.has_words)
+            else:
+                items = self._phone_items(group, units.has_words)
+            times = _times_of(group) if use_times else (0.0, None)
+            yield from (item._replace(times=times) for item in items)
+
     def read(self, choice: ChosenTiers, options: TranscriptOptions, seconds: float) -> Transcript:
         """`seconds` is the length of the recording."""
         are_phones, choice = options.phones, choice.on_recording(seconds)
-        texts = choice.texts
+        texts, vocabulary = choice.texts, self._vocabulary
         if choice.phones and (are_phones or not texts):  # but a tier's name yields to --words
             texts, are_phones = choice.phones, are_phones is not False
         self._check_length(texts, seconds)
+        warnings = list(_time_warnings(texts, choice.offset, seconds) if options.use_times else ())
         texts, name = self._without_name(texts)
         if are_phones is None:
             are_phones = self._look_like_phones(texts)
-        has_words = not are_phones or WORD_BREAK in _symbols(texts)
-        vocabulary, are_spaced = self._vocabulary, True
+        units = _Units(are_phones, are_phones, not are_phones or WORD_BREAK in _symbols(texts))
         if isinstance(vocabulary, OpenVocabulary) and are_phones:
             texts = [text._replace(text=without_language_flags(text.text)) for text in texts]
             symbols = list(map(plain_text, _symbols(texts)))
-            are_spaced, has_words = (
-                ipa_transcript.has_spaced_phones(symbols),
-                ipa_transcript.has_words(symbols),
-            )
+            units = _Units(True, ipa_transcript.has_spaced_phones(symbols), ipa_transcript.has_words(symbols))
+            is_known_ipa = options.phones or vocabulary.inventory or units.are_spaced
+            if not is_known_ipa and ipa_transcript.looks_like_spelling(symbols):
+                warnings.append(_SPELLING)
         elif isinstance(vocabulary, OpenVocabulary) and vocabulary.rules and self._pronouncer.may_guess:
             vocabulary.rules.look_up(word for text in texts for word in written_words(text.text))
 
@@ -269,27 +291,7 @@ class TranscriptReader:
             passages = [SpeakerPassage(speaker, 0.0, None, list(run), []) for speaker, run in runs]
         utterances: list[Utterance] = []
         for speaker, start, end, own_texts, _ in passages:
-            items = []
-            # Phones that are labelled one by one keep only to the interval of them all.
-            for group in [own_texts] if are_phones and are_spaced else ([text] for text in own_texts):
-                if isinstance(vocabulary, OpenVocabulary) and are_phones:
-                    found = list(self._ipa_items(group, vocabulary, are_spaced, has_words))
-                else:
-                    found = (
-                        self._phone_items(group, has_words) if are_phones else list(self._word_items(*group))
-                    )
-                times = _times_of(group) if options.use_times else (0.0, None)
-                items += [item._replace(times=times) for item in found]
+            items = list(self._items(own_texts, units, options.use_times))
             utterances.append(Utterance(speaker, start, end, items if utterances else name + items))
         self._check_readable([item for utterance in utterances for item in utterance.items])
-        warnings = list(_time_warnings(texts, choice.offset, seconds) if options.use_times else ())
-        if (
-            isinstance(vocabulary, OpenVocabulary)
-            and are_phones
-            and options.phones is None
-            and not are_spaced
-        ):
-            warnings += [_SPELLING] * (
-                not vocabulary.inventory and ipa_transcript.looks_like_spelling(symbols)
-            )
-        return Transcript(utterances, has_words, choice.tiers_note, warnings)
+        return Transcript(utterances, units.has_words, choice.tiers_note, warnings)

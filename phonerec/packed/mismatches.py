@@ -81,11 +81,12 @@ def _joined(stretches: Iterable[Stretch]) -> list[Stretch]:
     return joined
 
 
-def mismatches(aligned: Aligned, slots: Sequence[Slot]) -> list[Stretch]:
+def mismatches(aligned: Aligned, slots: Sequence[Slot], are_words: bool) -> list[Stretch]:
     """Deleted and wrong words, inserted speech, and runs of poor phones. Those near each other are one."""
     start, end = word_spans(aligned.phones, len(slots), aligned.start)
     is_deleted = (start == end) & np.array([not slot.is_optional for slot in slots], bool)
     deletions = [Stretch(start[first], end[first], first, past) for first, past in runs(is_deleted)]
     stretches = [*deletions, *_insertions(aligned.phones), *_poor_runs(aligned, start, end)]
-    stretches += _wrong_words(aligned, start, end)
+    if are_words:  # a single wrong phone only gets a remark
+        stretches += _wrong_words(aligned, start, end)
     return _joined(Stretch._make(map(int, stretch)) for stretch in stretches)

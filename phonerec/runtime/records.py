@@ -1,6 +1,5 @@
 """A step's record of its settings, inputs and outputs, by which a rerun skips or resumes it."""
 
-import glob
 import json
 import shutil
 from collections.abc import Iterator
@@ -15,7 +14,7 @@ from phonerec.base.errors import InputError
 from phonerec.io import ledger
 from phonerec.io.atomic import write_bytes
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
-from phonerec.io.ownership import work_folder_of
+from phonerec.io.ownership import check_unchanged, work_folder_of
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.tsv"  # a step's figures, which outlive its record
@@ -49,15 +48,23 @@ def write_record(path: Path) -> None:
     write_bytes(path, json.dumps(record, indent=1).encode())
 
 
-def outputs(path: Path) -> list[Path]:
-    """The files that the step of this record wrote, where they are now that its folder may have moved."""
-    files = [Path(name) for name in record["writes"]] if (record := _load(path)) else []
-    if not files or not (work := work_folder_of(path)):
-        return files
-    home = path.absolute().parent.parent.relative_to(work)
-    parents = (parent for file in files for parent in file.parents if parent.match(glob.escape(str(home))))
-    then = next((parent.parents[len(home.parts) - 1] for parent in parents), work) if home.parts else work
-    return [work / file.relative_to(then) if file.is_relative_to(then) else file for file in files]
+def _first_work_folder(files: list[Path], home: Path) -> Path | None:
+    """Where the work folder was when a step wrote `files`, some of them into its folder `home`."""
+    size = len(home.parts)
+    homes = (parent for file in files for parent in file.parents if parent.parts[-size:] == home.parts)
+    return next((Path(*parent.parts[:-size]) for parent in homes), None)
+
+
+def check_outputs(path: Path) -> None:
+    """Raise if the user has changed a file that the step of this record wrote, and would write again."""
+    if not (record := _load(path)):
+        return
+    files, work = [Path(name) for name in record["writes"]], work_folder_of(path)
+    then = work and _first_work_folder(files, path.absolute().parent.parent.relative_to(work))
+    if not work or not then or then == work:
+        check_unchanged(files, path.stat().st_mtime)
+    else:  # a copy has new times
+        check_unchanged(work / file.relative_to(then) for file in files if file.is_relative_to(then))
 
 
 def retire(path: Path) -> None:

@@ -189,7 +189,7 @@ def run_step(
         if corpus_dir := getattr(arguments, "corpus_dir", None):
             check_apart(folder, corpus_dir)
         if not arguments.overwrite:
-            ownership.check_unchanged(records.outputs(record))
+            records.check_outputs(record)
             if not record.with_suffix(".log").exists():
                 check_products([one for one in homes if not (one / mark).is_file()], products)
 

@@ -1,6 +1,8 @@
 """The recipe writes over nothing but its own unchanged files."""
 
+import os
 import shutil
+import time
 
 import pytest
 
@@ -70,6 +72,12 @@ def test_an_edit_outlives_its_step_also_in_a_folder_that_has_moved(tmp_path):
     assert f"{table}: has changed" in stages_0_and_1(tmp_path / "b", status=1) and table.read_text() == edited
     stages_0_and_1(tmp_path / "b", "--overwrite")
     assert table.read_text() == original
+    # An earlier release kept no journal, so only a file's time shows an edit.
+    (tmp_path / "b/.phonerec-written").unlink()
+    os.utime(write(table, edited), (time.time() + 9,) * 2)
+    assert f"{table}: has changed" in stages_0_and_1(tmp_path / "b", "--stage=1", status=1)
+    table.unlink()
+    stages_0_and_1(tmp_path / "b", "--stage=0")
     write(tmp_path / "b/results.tsv", "my notes")
     assert "results.tsv: has changed" in stages_0_and_1(tmp_path / "b", status=1)
 

@@ -8,7 +8,8 @@ from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.lang.g2p import G2p, english_g2p
 from phonerec.lang.lang_dir import phone_named, spellings
-from phonerec.lang.lexicon import ARPABET, Lexicon, lexicon_entries, read_lexicon
+from phonerec.lang.lexicon import ARPABET, Lexicon, read_lexicon
+from phonerec.lang.lexicon_lines import lexicon_entries
 from phonerec.lang.spelling import is_pause
 from phonerec.recipe.data.corpus import Corpus
 
