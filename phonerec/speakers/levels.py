@@ -89,10 +89,17 @@ def quiet_passages(sound: Sound) -> list[tuple[int, int, float]]:
     """The first and end frames of each, and the decibels that bring it near the sound's loudest passage."""
     if not len(levels := frame_levels(sound)):
         return []
-    peak = levels.max()
-    spans = _quiet_spans(sound, levels, 0, len(levels))
-    drops = [(start, end, peak - levels[start:end].max()) for start, end in spans]
-    return [(start, end, float(drop - np.interp(drop, _DROPS, _RAISED_TO))) for start, end, drop in drops]
+    passages = [(0, len(levels), 0.0)]
+    peaks = [levels.max()]
+    for start, end in _quiet_spans(sound, levels, 0, len(levels)):
+        peak = levels[start:end].max()
+        around = next(index for index in reversed(range(len(passages))) if passages[index][1] >= end)
+        if peaks[around] - peak > _DROPS[0]:  # so it is no part of that passage's speech
+            around = 0
+        drop = peaks[around] - peak
+        passages.append((start, end, float(passages[around][2] + drop - np.interp(drop, _DROPS, _RAISED_TO))))
+        peaks.append(peak)
+    return passages[1:]
 
 
 def _gains(sound: Sound) -> Floats:
