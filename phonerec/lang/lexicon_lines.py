@@ -63,7 +63,7 @@ def _variants(text: str) -> list[list[str]] | None:
     is_noise = re.fullmatch(r"\[[A-Za-z_]+\]", text)  # Kaldi's phone of that name
     if enclosed and not is_noise and not _ENCLOSED.sub("", text).strip(" ,;~"):
         return [one[1:-1].split() for one in enclosed]
-    parts = [part for part in re.split("[,;]", text) if part.strip()]
+    parts = [part for part in re.split("[,;]", text) if part.strip()] or [text]  # a mark may be a phone
     is_unclear = len(parts) > 1 and not all(len(part.split()) > 1 for part in parts)
     return None if is_unclear else [part.split() for part in parts]
 

@@ -30,7 +30,9 @@ def test_cells_and_variants(tmp_path, content):
     assert read_lexicon(write(tmp_path / "a", content)) == GO
 
 
-@pytest.mark.parametrize("line", ["1,000 W AH N", ",COMMA K AA M AH", '"QUOTE K W OW T', "[noise] [NSN]"])
+@pytest.mark.parametrize(
+    "line", ["1,000 W AH N", ",COMMA K AA M AH", '"QUOTE K W OW T', "[noise] [NSN]", ", ,"]
+)
 def test_marks_may_belong_to_a_word_or_a_phone(tmp_path, line):
     word, *phones = line.split()
     assert read_lexicon(write(tmp_path / "a", line)) == {word: [tuple(phones)]}
