@@ -37,7 +37,7 @@ def _is_small(recording: Recording) -> bool:
 
 
 def _origin(arguments: Namespace, audio: Path) -> str:
-    """What a result is of. A command that is repeated with other flags, or a mended transcript, keeps it."""
+    """The command, recording, track and channel that a result came from, but no other flag or transcript."""
     return f"{arguments.command} {fingerprint(audio)} {arguments.track} {arguments.channel}"
 
 

@@ -65,3 +65,9 @@ def moving_mean(frames: Floats, reach: int) -> Floats:
     first = np.maximum(centres - reach, 0)
     last = np.minimum(centres + reach + 1, len(frames))
     return float32((sums[last] - sums[first]) / (last - first)[:, None])
+
+
+def moving_deviation(frames: Floats, reach: int) -> Floats:
+    """Frames x dim: the standard deviation over the windows of `moving_mean`."""
+    variances = moving_mean(frames**2, reach) - moving_mean(frames, reach) ** 2
+    return float32(np.sqrt(np.maximum(variances, 0)))

@@ -178,10 +178,10 @@ class _Collector:
         for slot, mismatch in self._mismatches(aligned, passage, labels):
             speaker = speakers[min(slot, len(speakers) - 1)] if speakers else ""
             self.mismatches.append(replace(mismatch, speaker=speaker))
-        self.warnings += _departures(passage, aligned, labels, starts, ends)
+        self.warnings += _interval_warnings(passage, aligned, labels, starts, ends)
 
 
-def _departures(
+def _interval_warnings(
     passage: Passage, aligned: Aligned, labels: Sequence[str], starts: Ints, ends: Ints
 ) -> Iterator[str]:
     """A sentence for each interval whose words have left it. The last three arguments are by slot."""

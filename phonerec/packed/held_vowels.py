@@ -14,10 +14,8 @@ _PAUSE = 0.3  # seconds around an excerpt
 _PEAK, _NOISE = 10_000.0, 30.0  # on the 16-bit scale
 _HEARD_FRAMES = 8  # in which the network may have heard the sound itself
 _LEAST_VOTE = 0.25  # the posterior of a vowel, in most of these trials
-_ORDINARY, _LEAST_PAUSE = (
-    80,
-    0.1,
-)  # in a sound of up to so many frames, the network must have missed this share
+_ORDINARY = 80  # frames that a vowel may last in ordinary speech
+_LEAST_PAUSE = 0.1  # the share of such a sound that the network must have taken for a pause
 _FLOOR = 1e-6
 
 _Network = Callable[[Floats], Floats]  # from samples to log posteriors, frames x pdfs

@@ -8,7 +8,7 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints, int32, runs
 from phonerec.base.option import option
-from phonerec.features.context import moving_mean
+from phonerec.features.context import moving_deviation, moving_mean
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.kaldi_model import Gaussians
 from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
@@ -89,8 +89,7 @@ def is_steady(bands: Floats) -> bool:
 def changing_frames(bands: Floats) -> Array:
     """A boolean for each frame: false only where the second around it is silence or even noise."""
     smooth = moving_mean(bands - bands.mean(axis=0), 5)
-    variances = moving_mean(smooth**2, _STEADY_REACH) - moving_mean(smooth, _STEADY_REACH) ** 2
-    return np.sqrt(np.maximum(variances, 0)).mean(axis=1) >= _LOCALLY_STEADY
+    return moving_deviation(smooth, _STEADY_REACH).mean(axis=1) >= _LOCALLY_STEADY
 
 
 def between_long_silences(bands: Floats, may_be_speech: Array) -> list[tuple[int, int]]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from phonerec.base.arrays import Array, Floats, runs
-from phonerec.features.context import moving_mean
+from phonerec.features.context import moving_deviation, moving_mean
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.features.voicing import periodicity, power_spectra
 from phonerec.io.sound import Sound
@@ -52,8 +52,7 @@ def _steady_voice(sound: Sound) -> Array:
     levels = _levels(bands)
     shape = moving_mean(np.logaddexp(bands - bands.max(axis=1, keepdims=True), np.float32(-_BAND_RANGE)), 4)
     shape -= shape.mean(axis=1, keepdims=True)
-    variances = moving_mean(shape**2, _HELD_REACH) - moving_mean(shape, _HELD_REACH) ** 2
-    is_steady = np.sqrt(np.maximum(variances, 0)).mean(axis=1) < _HELD_CHANGE
+    is_steady = moving_deviation(shape, _HELD_REACH).mean(axis=1) < _HELD_CHANGE
     is_steady &= (bands > bands.max(axis=1, keepdims=True) - _BAND_RANGE).sum(axis=1) > _TONE_BANDS
     is_held = np.zeros(len(bands), bool)
     for start, end in runs(is_steady):

@@ -20,11 +20,9 @@ _MARGIN = 30  # frames of a pause that are raised with the speech
 # Of a passage's loudest frames, which show whether it is speech.
 _TRIED_FRAMES, _VOICED_FRAMES, _VOICED_SHARE, _CLEARLY_VOICED = 60, 8, 0.3, 0.75
 _NOISE_FRAMES = 9  # of its quietest fifth
-_OVER_NOISE, _WHISPER_OVER_NOISE, _WHISPERED_SYLLABLES = (
-    12.0,
-    18.0,
-    6,
-)  # the first two are decibels of formants
+_OVER_NOISE = 12.0  # decibels by which the formants of voiced speech exceed the noise
+_WHISPER_OVER_NOISE = 18.0  # the same for whispered speech
+_WHISPERED_SYLLABLES = 6  # the fewest that show a passage to be whispered speech
 _SILENCE = 1e-4  # a power, on the 16-bit scale
 
 
