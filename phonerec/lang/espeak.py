@@ -131,9 +131,8 @@ class RuleG2p:
         phones = {text: tuple(chain(*(said or ()))) for text, said in zip(texts, spoken, strict=True)}
         for word in new:
             variants = [phones[form] for form in forms[word]]
-            if (
-                len(word) == 1 and word.lower() != word.upper()
-            ):  # alone, Polish w is read as the letter's name
+            # Alone, a word such as Polish w is read as the letter's name.
+            if len(word) == 1 and word.lower() != word.upper():
                 variants += [(phone,) for phone in phones[word]]
             self._known[word] = (
                 [] if self.why_unreadable(word) else list(filter(None, dict.fromkeys(variants)))
