@@ -21,8 +21,8 @@ from phonerec.io.audio import Pipe
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table
 from phonerec.lang.lexicon import english_lexicon
-from phonerec.packed.files import model_file
-from phonerec.packed.model import PackedModel
+from phonerec.recognizer.files import model_file
+from phonerec.recognizer.packed import PackedModel
 from phonerec.runtime.command import run_tool
 from phonerec.scoring.ratings import (
     WRONG_BELOW,

@@ -20,7 +20,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.textgrid import read_textgrid
 from phonerec.lang.articulation import ATTRIBUTES, describe
 from phonerec.lang.phone_distance import nearest
-from phonerec.packed.universal import UniversalModel
+from phonerec.recognizer.universal import UniversalModel
 from phonerec.report.markdown import table
 from phonerec.runtime.command import run_tool
 from phonerec.scoring.error_rate import Reference, count_errors, sum_errors

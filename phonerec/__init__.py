@@ -4,17 +4,14 @@
 The other subpackages are internal.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
 from phonerec.base.errors import InputError
 
 if TYPE_CHECKING:
-    from importlib.machinery import ModuleSpec
-
-    from phonerec.library.model import Model, load
-    from phonerec.library.results import (
+    from phonerec.recognizer.model import Model, load
+    from phonerec.recognizer.results import (
         AlignedPhone,
         AlignedWord,
         Alignment,
@@ -47,22 +44,9 @@ def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'phonerec' has no attribute '{name}'")
     return getattr(
-        import_module(f"phonerec.library.{'model' if name in ('Model', 'load') else 'results'}"), name
+        import_module(f"phonerec.recognizer.{'model' if name in ('Model', 'load') else 'results'}"), name
     )
 
 
 def __dir__() -> list[str]:
     return __all__
-
-
-class _ReleasedModuleFinder:
-    """Finds the modules that have moved. It is the last finder, so no ordinary import reaches it."""
-
-    @staticmethod
-    def find_spec(name: str, path: object, target: object = None) -> "ModuleSpec | None":
-        if not name.startswith("phonerec."):
-            return None
-        return import_module("phonerec.released_names").old_module_spec(name)
-
-
-sys.meta_path.append(_ReleasedModuleFinder())

@@ -12,8 +12,8 @@ from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output
 from phonerec.cli.recordings import Recording, find_recordings
 from phonerec.io.ledger import visible_files
-from phonerec.library.model import Aligner, load
-from phonerec.library.transcript import TranscriptOptions
+from phonerec.recognizer.align.transcript import TranscriptOptions
+from phonerec.recognizer.model import Aligner, load
 from phonerec.transcripts.reader import is_transcript, preferred
 
 _OBJECTS_PER_COLLECTION = 20_000  # at Python's 700, an hour's results are searched for garbage over and over

@@ -10,7 +10,7 @@ from phonerec.base.errors import some
 from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of
 from phonerec.io.ratings import BEST_RATING
 from phonerec.io.textgrid import Interval, Tier
-from phonerec.library.results import Alignment
+from phonerec.recognizer.results import Alignment
 
 _LEAST_WIDTH = 0.1  # seconds of a mismatch in a TextGrid
 

@@ -11,8 +11,8 @@ from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of, time_text
 from phonerec.cli.recordings import find_recordings
 from phonerec.io.textgrid import Tier
-from phonerec.library.model import EventDetector, load
-from phonerec.library.results import Detection
+from phonerec.recognizer.model import EventDetector, load
+from phonerec.recognizer.results import Detection
 
 _LONGEST_PATH = 200  # characters; a longer --keywords is a list
 

@@ -13,10 +13,10 @@ from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.audio import AudioReader, Span
 from phonerec.io.sound import Sound
-from phonerec.packed.files import model_file
-from phonerec.packed.model import PackedModel
-from phonerec.packed.speech import Speech, find_speech
-from phonerec.packed.universal import load_model, with_fixed_phones
+from phonerec.recognizer.files import model_file
+from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.speech import Speech, find_speech
+from phonerec.recognizer.universal import load_model, with_fixed_phones
 from phonerec.speakers.activity import ActivityOptions, loud_frames
 from phonerec.speakers.clustering import ClusterOptions
 from phonerec.speakers.diarizer import (

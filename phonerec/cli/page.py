@@ -4,7 +4,7 @@ from pathlib import Path
 
 from phonerec.cli.formats import Output
 from phonerec.io.textgrid import Interval
-from phonerec.library.inputs import sound_of
+from phonerec.recognizer.inputs import sound_of
 from phonerec.report.recording_page import SAMPLE_RATE, Event, Scale, recording_page
 from phonerec.scoring.ratings import WRONG_BELOW
 

@@ -8,9 +8,9 @@ from functools import partial
 from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output, Row, lines, one_word, score_text, tier_of
 from phonerec.cli.recordings import find_recordings
-from phonerec.library.inventory import read_inventory
-from phonerec.library.model import load
-from phonerec.library.results import Recognition
+from phonerec.recognizer.inventory import read_inventory
+from phonerec.recognizer.model import load
+from phonerec.recognizer.results import Recognition
 
 
 def _output(result: Recognition, unit: str, is_nbest: bool) -> Output:

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, TypeVar
 
 from phonerec.base.errors import InputError
 from phonerec.base.machine import limit_cores
-from phonerec.packed.chunks import in_threads
+from phonerec.recognizer.chunks import in_threads
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from phonerec.io.audio import Pipe
 from phonerec.io.data_dir import DataDir
-from phonerec.packed.files import models_in
+from phonerec.recognizer.files import models_in
 
 
 def recognize_lines(work: Path) -> Iterator[str]:

@@ -27,13 +27,6 @@ def release(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def copied_recipe(release, tmp_path_factory):
-    """What the release's `phonerec init` left in a user's folder: scripts, and no library."""
-    folder = tmp_path_factory.mktemp("copied") / "recipe"
-    return shutil.copytree(release, folder, ignore=shutil.ignore_patterns("phonerec", "tests", "benchmarks"))
-
-
-@pytest.fixture(scope="session")
 def released_quick(release, tmp_path_factory):
     """The arguments of a short run, with only the options that the release knew."""
     conf = tmp_path_factory.mktemp("conf")

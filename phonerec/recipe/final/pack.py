@@ -17,11 +17,6 @@ from phonerec.landmarks.detector import Example, LandmarkDetector
 from phonerec.lang.ipa import ipa_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import LM_FILE, WordLang, open_lang
-from phonerec.packed.acoustics import CMVN_PREFIX
-from phonerec.packed.files import FILE
-from phonerec.packed.model import PHONES, WORDS, PackedModel
-from phonerec.packed.recognition import recognise
-from phonerec.packed.task import Task
 from phonerec.recipe.decoding.passes import beside
 from phonerec.recipe.decoding.score import references, write_calibrated
 from phonerec.recipe.final.pack_contents import (
@@ -35,6 +30,11 @@ from phonerec.recipe.final.pack_contents import (
 )
 from phonerec.recipe.final.train_cmvn_estimator import train_cmvn_estimator
 from phonerec.recipe.final.tuning import TuningOptions, example_arrays, make_combiner
+from phonerec.recognizer.acoustics import CMVN_PREFIX
+from phonerec.recognizer.files import FILE
+from phonerec.recognizer.packed import PHONES, WORDS, PackedModel
+from phonerec.recognizer.recognition import recognise
+from phonerec.recognizer.task import Task
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.confidence import fit_confidence

@@ -15,14 +15,14 @@ from phonerec.lang.grammar import ngram_grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models import encoder_network, stc, tdnn
-from phonerec.packed.acoustics import ENCODER_PREFIX
-from phonerec.packed.front_end import Inputs
-from phonerec.packed.model import FULL_ATTRIBUTES
-from phonerec.packed.task import Task, plain_arrays
 from phonerec.posteriors import hierarchy
 from phonerec.recipe.decoding.passes import Pass, first_pass_options
 from phonerec.recipe.final.tuning import TuningOptions, longer_ngram
 from phonerec.recipe.nnet.phone_networks import PLP
+from phonerec.recognizer.acoustics import ENCODER_PREFIX
+from phonerec.recognizer.front_end import Inputs
+from phonerec.recognizer.packed import FULL_ATTRIBUTES
+from phonerec.recognizer.task import Task, plain_arrays
 from phonerec.search.scored_lattice import CombinationWeights
 from phonerec.search.word_graph import Pronunciations
 from phonerec.speakers import activity

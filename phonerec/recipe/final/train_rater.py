@@ -19,10 +19,10 @@ from phonerec.io.ratings import RATINGS
 from phonerec.io.tables import write_tsv
 from phonerec.models.network import Network
 from phonerec.models.rater import PhoneScores, Rater, rater_inputs
-from phonerec.packed.acoustics import EncoderAcoustics
-from phonerec.packed.alignment import Passage, align
-from phonerec.packed.files import FILE, NETWORK_OF
-from phonerec.packed.model import RATER_PREFIX, PackedModel
+from phonerec.recognizer.acoustics import EncoderAcoustics
+from phonerec.recognizer.align.forced import Passage, align
+from phonerec.recognizer.files import FILE, NETWORK_OF
+from phonerec.recognizer.packed import RATER_PREFIX, PackedModel
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.ratings import Rated, correlation, interval, mean_squared_error, pooled, roc_area

@@ -16,11 +16,11 @@ from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import FILE, ComposedNetwork
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.transitions import monophone_transitions
-from phonerec.packed.acoustics import EncoderAcoustics
-from phonerec.packed.files import model_file
-from phonerec.packed.model import PackedModel
-from phonerec.packed.universal import UniversalModel, load_model
 from phonerec.recipe.nnet.train_tdnn import write_hmms
+from phonerec.recognizer.acoustics import EncoderAcoustics
+from phonerec.recognizer.files import model_file
+from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.universal import UniversalModel, load_model
 from phonerec.shipped import MODELS
 from phonerec.workdir.encoder_features import EncoderFeatures
 

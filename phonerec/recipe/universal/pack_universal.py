@@ -19,11 +19,11 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.phonotactics import Phonotactics
 from phonerec.models import composed_network
 from phonerec.models.composed_network import ComposedNetwork
-from phonerec.packed.files import FILE
-from phonerec.packed.model import PHONES, PackedModel
-from phonerec.packed.recognition import recognise
-from phonerec.packed.universal import UniversalModel
 from phonerec.recipe.decoding.score import references, write_calibrated
+from phonerec.recognizer.files import FILE
+from phonerec.recognizer.packed import PHONES, PackedModel
+from phonerec.recognizer.recognition import recognise
+from phonerec.recognizer.universal import UniversalModel
 from phonerec.runtime.jobs import Jobs, Shard, merged, summed
 from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.confidence import fit_confidence

@@ -12,7 +12,7 @@ from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import read_arrays, write_arrays
 from phonerec.io.tables import read_table, read_tsv
-from phonerec.packed.model import PackedModel
+from phonerec.recognizer.packed import PackedModel
 from phonerec.workdir.acoustic import AcousticModel
 from tests.helpers import results, run
 

@@ -18,8 +18,8 @@ from phonerec.io.ratings import write_rating_table
 from phonerec.io.tables import read_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
-from phonerec.packed.files import model_file
 from phonerec.recipe.final.pack_contents import encoder_model_arrays
+from phonerec.recognizer.files import model_file
 from phonerec.transcripts.reader import read_transcript
 from tests.helpers import command, hypotheses, quick_conf, results, run, run_once, write
 from tests.tiny_encoder import WIDTH, make_encoder

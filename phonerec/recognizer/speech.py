@@ -6,9 +6,9 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats
 from phonerec.io.sound import Sound
-from phonerec.packed.acoustics import FilterbankAcoustics
-from phonerec.packed.chunks import Chunk, in_threads, samples_of
-from phonerec.packed.model import PackedModel
+from phonerec.recognizer.acoustics import FilterbankAcoustics
+from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
+from phonerec.recognizer.packed import PackedModel
 from phonerec.speakers.activity import ActivityOptions, recognised_speech
 from phonerec.speakers.front_end import read_bands
 from phonerec.speakers.levels import levelled_bands

@@ -4,8 +4,8 @@ import numpy as np
 
 from phonerec.base.arrays import Floats
 from phonerec.io.sound import Sound
-from phonerec.packed.chunks import Chunk, in_threads, samples_of
-from phonerec.packed.model import PackedModel
+from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
+from phonerec.recognizer.packed import PackedModel
 from phonerec.scoring.confidence import calibrated, capped_by_clarity
 from phonerec.search.transcription import transcriptions
 

@@ -22,7 +22,7 @@ from phonerec.lang.lang_dir import WORD_BREAK, PronunciationVariants
 from phonerec.lang.lexicon import Lexicon, joined_variants, read_lexicon
 from phonerec.lang.lexicon_lines import lexicon_entries
 from phonerec.lang.spelling import is_pause
-from phonerec.packed.vocabulary import Vocabulary
+from phonerec.recognizer.vocabulary import Vocabulary
 from phonerec.transcripts.annotations import Kind
 from phonerec.transcripts.dictionary import Dictionary, Entry, same_word
 from phonerec.transcripts.normaliser import Token, tokens_of

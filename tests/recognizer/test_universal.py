@@ -7,10 +7,10 @@ import pytest
 import phonerec
 from phonerec.lang.ipa import read_ipa
 from phonerec.lang.lexicon import english_lexicon
-from phonerec.packed.universal import UniversalModel
+from phonerec.recognizer.universal import UniversalModel
 from phonerec.shipped import MODELS
 from tests.helpers import ROOT, outside_tool
-from tests.library.test_english import utterances  # noqa: F401
+from tests.recognizer.test_english import utterances  # noqa: F401
 
 pytestmark = pytest.mark.slow
 IPA = read_ipa(ROOT / "conf/ipa/arpabet.txt")

@@ -8,8 +8,8 @@ import numpy as np
 from phonerec.lang.espeak import RuleG2p
 from phonerec.lang.ipa_text import plain_phone, spaced_phones, split_phones, without_language_flags
 from phonerec.lang.lang_dir import EPSILON, PhoneSet
-from phonerec.packed.universal import PAUSE
-from phonerec.packed.vocabulary import Vocabulary
+from phonerec.recognizer.universal import PAUSE
+from phonerec.recognizer.vocabulary import Vocabulary
 from phonerec.transcripts.dictionary import Dictionary
 
 

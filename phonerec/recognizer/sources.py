@@ -10,9 +10,9 @@ from phonerec.detectors.plrm import Plrm, PlrmSource
 from phonerec.io.npz import Arrays, unnest
 from phonerec.models.stc import Stc
 from phonerec.models.transitions import duration_transitions, monophone_transitions
-from phonerec.packed.front_end import Inputs
 from phonerec.posteriors.distributions import floored_log
 from phonerec.posteriors.hierarchy import PhoneNetworks
+from phonerec.recognizer.front_end import Inputs
 from phonerec.search.rescoring import FrameSource, KnowledgeSource
 
 SourceOf = Callable[[Floats], KnowledgeSource]  # given an utterance's features, frames x dim

@@ -13,11 +13,11 @@ from phonerec.lang.espeak import language_codes, voice_of
 from phonerec.lang.espeak_inventory import estimated_inventory
 from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.phone_distance import distance
-from phonerec.library.inputs import Text
-from phonerec.packed.model import PackedModel
-from phonerec.packed.open_vocabulary import OpenVocabulary
-from phonerec.packed.universal import UniversalModel
-from phonerec.packed.vocabulary import Vocabulary
+from phonerec.recognizer.inputs import Text
+from phonerec.recognizer.open_vocabulary import OpenVocabulary
+from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.universal import UniversalModel
+from phonerec.recognizer.vocabulary import Vocabulary
 
 MOST_PHONES = 400  # a bigram's phone loop has the square of this many arcs
 # Without an inventory, a transcript's phones compete with those of the commonest that are far from them all.

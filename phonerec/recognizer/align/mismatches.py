@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phonerec.base.arrays import Ints, runs
-from phonerec.packed.alignment import Aligned
+from phonerec.recognizer.align.forced import Aligned
 from phonerec.search.lenient import INSERTED, NO_ENTRY, Slot, TimedPhones
 
 _POOR_PHONES, _POOR_GOODNESS = 12, 0.1  # so many in a row with less on average are other words

@@ -16,10 +16,10 @@ from phonerec import InputError
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
-from phonerec.library import inputs
-from phonerec.library.model import Aligner, EventDetector
-from phonerec.library.transcript import TranscriptOptions
-from phonerec.packed.recognition import best_joins
+from phonerec.recognizer import inputs
+from phonerec.recognizer.align.transcript import TranscriptOptions
+from phonerec.recognizer.model import Aligner, EventDetector
+from phonerec.recognizer.recognition import best_joins
 from phonerec.workdir.alignments import alignments_of
 from tests.helpers import write, write_textgrid
 

@@ -8,8 +8,8 @@ from phonerec.base.arrays import Floats, Ints, float32, offsets, ranges
 from phonerec.models.rater import PhoneScores
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
-from phonerec.packed.chunks import in_threads
-from phonerec.packed.model import PHONES, PackedModel
+from phonerec.recognizer.chunks import in_threads
+from phonerec.recognizer.packed import PHONES, PackedModel
 from phonerec.search.alternatives import Alternatives, Departures, alternatives, departures
 from phonerec.search.lenient import NO_ENTRY, TimedPhones
 

@@ -13,11 +13,11 @@ from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
-from phonerec.packed.assessment import Assessment, assess
-from phonerec.packed.boundaries import REFINED_CLOCK, with_refined_boundaries
-from phonerec.packed.chunks import Chunk, in_threads, samples_of
-from phonerec.packed.intervals import Outside, Span, squeezed, within_intervals
-from phonerec.packed.model import PHONES, PackedModel
+from phonerec.recognizer.align.assessment import Assessment, assess
+from phonerec.recognizer.align.boundaries import REFINED_CLOCK, with_refined_boundaries
+from phonerec.recognizer.align.intervals import Outside, Span, squeezed, within_intervals
+from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
+from phonerec.recognizer.packed import PHONES, PackedModel
 from phonerec.search.anchors import cuts, positions
 from phonerec.search.lenient import INSERTED, NO_ENTRY, Slot, TimedPhones, align_leniently
 

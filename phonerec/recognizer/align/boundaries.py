@@ -12,7 +12,7 @@ from phonerec.io.sound import Sound
 from phonerec.landmarks.boundaries import MARGIN, refined_boundaries
 from phonerec.lang.ipa_chart import STOP
 from phonerec.models.stc import scaled_likelihoods
-from phonerec.packed.model import PHONES, PackedModel
+from phonerec.recognizer.packed import PHONES, PackedModel
 from phonerec.search.lenient import TimedPhones
 
 REFINED_CLOCK = FrameClock(FRAME_SHIFT)  # that of `short_band_powers`

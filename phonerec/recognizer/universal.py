@@ -16,10 +16,10 @@ from phonerec.lang.phonotactics import Phonotactics, bigram_grammar
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import ComposedNetwork
 from phonerec.models.transitions import monophone_transitions
-from phonerec.packed.acoustics import EncoderAcoustics
-from phonerec.packed.chunks import Chunk, sound_chunks
-from phonerec.packed.model import FULL_ATTRIBUTES, LENIENCY, PHONES, REFINES_BOUNDARIES, PackedModel
-from phonerec.packed.task import Task
+from phonerec.recognizer.acoustics import EncoderAcoustics
+from phonerec.recognizer.chunks import Chunk, sound_chunks
+from phonerec.recognizer.packed import FULL_ATTRIBUTES, LENIENCY, PHONES, REFINES_BOUNDARIES, PackedModel
+from phonerec.recognizer.task import Task
 from phonerec.search.graph import SILENCE_PROBABILITY
 from phonerec.search.lattice import Weights
 from phonerec.search.lenient import Leniency

@@ -9,16 +9,16 @@ from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
 from phonerec.features.frame_times import FrameClock
-from phonerec.library.alignment import alignment_of
-from phonerec.library.inputs import Audio, File, Pronouncer, Pronunciations, Text, keywords_of, sound_of
-from phonerec.library.inventory import ChosenPhones, FixedPhones
-from phonerec.library.results import Alignment, Detection, Hypothesis, Recognition, Segment
-from phonerec.library.transcript import TranscriptOptions, TranscriptReader, written_transcript
-from phonerec.packed.detection import detect
-from phonerec.packed.files import model_file
-from phonerec.packed.model import PHONES, WORDS, PackedModel
-from phonerec.packed.recognition import recognise
-from phonerec.packed.universal import load_model, with_fixed_phones
+from phonerec.recognizer.align.objects import alignment_of
+from phonerec.recognizer.align.transcript import TranscriptOptions, TranscriptReader, written_transcript
+from phonerec.recognizer.detection import detect
+from phonerec.recognizer.files import model_file
+from phonerec.recognizer.inputs import Audio, File, Pronouncer, Pronunciations, Text, keywords_of, sound_of
+from phonerec.recognizer.inventory import ChosenPhones, FixedPhones
+from phonerec.recognizer.packed import PHONES, WORDS, PackedModel
+from phonerec.recognizer.recognition import recognise
+from phonerec.recognizer.results import Alignment, Detection, Hypothesis, Recognition, Segment
+from phonerec.recognizer.universal import load_model, with_fixed_phones
 
 MOST_HYPOTHESES = 1000
 

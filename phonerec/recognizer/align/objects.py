@@ -11,13 +11,13 @@ from phonerec.base.arrays import Ints, offsets
 from phonerec.io.sound import Sound
 from phonerec.lang.spelling import folded
 from phonerec.lang.stress import Stresses, word_stresses, written_stresses
-from phonerec.library.feedback import PhoneFeedback
-from phonerec.library.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch
-from phonerec.library.transcript import Item, Transcript, Utterance
-from phonerec.packed.alignment import Aligned, Interval, Passage, align
-from phonerec.packed.chunks import Chunk
-from phonerec.packed.mismatches import mismatches, word_spans
-from phonerec.packed.model import PackedModel
+from phonerec.recognizer.align.feedback import PhoneFeedback
+from phonerec.recognizer.align.forced import Aligned, Interval, Passage, align
+from phonerec.recognizer.align.mismatches import mismatches, word_spans
+from phonerec.recognizer.align.transcript import Item, Transcript, Utterance
+from phonerec.recognizer.chunks import Chunk
+from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch
 from phonerec.search.lenient import INSERTED
 from phonerec.transcripts.annotations import Kind
 from phonerec.transcripts.dictionary import Entry, same_word

@@ -3,7 +3,7 @@ import pytest
 
 from phonerec.features.cmvn import per_utterance_cmvn
 from phonerec.features.mel import MelFrontEnd, MelOptions, hires_options
-from phonerec.packed.front_end import Inputs, UtteranceFeatures
+from phonerec.recognizer.front_end import Inputs, UtteranceFeatures
 
 OPTIONS = MelOptions(sample_frequency=16000)
 HIRES, MFCC = Inputs("hires", True, 0), Inputs("mfcc", True, 0)

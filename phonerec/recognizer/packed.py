@@ -24,13 +24,13 @@ from phonerec.models.network import floored_exp
 from phonerec.models.rater import Rater
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
-from phonerec.packed.acoustics import EncoderAcoustics, acoustics_of
-from phonerec.packed.chunks import Chunk
-from phonerec.packed.front_end import Inputs
-from phonerec.packed.held_vowels import with_held_vowels
-from phonerec.packed.sources import PackedSource, packed_source
-from phonerec.packed.task import Task
-from phonerec.packed.vocabulary import Vocabulary
+from phonerec.recognizer.acoustics import EncoderAcoustics, acoustics_of
+from phonerec.recognizer.chunks import Chunk
+from phonerec.recognizer.front_end import Inputs
+from phonerec.recognizer.held_vowels import with_held_vowels
+from phonerec.recognizer.sources import PackedSource, packed_source
+from phonerec.recognizer.task import Task
+from phonerec.recognizer.vocabulary import Vocabulary
 from phonerec.search.graph import grammar_phone_loop
 from phonerec.search.lattice import Lattice
 from phonerec.search.lenient import Leniency

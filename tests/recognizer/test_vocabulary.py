@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from phonerec.lang.lang_dir import PhoneSet
-from phonerec.library.inputs import Pronouncer, keywords_of
-from phonerec.packed.vocabulary import Vocabulary
+from phonerec.recognizer.inputs import Pronouncer, keywords_of
+from phonerec.recognizer.vocabulary import Vocabulary
 from phonerec.transcripts.normaliser import tokens_of
 
 
@@ -19,7 +19,7 @@ def first_phones(text, pronouncer):
 
 
 def test_without_keywords_the_lexicon_is_not_indexed(vocabulary, monkeypatch):
-    monkeypatch.setattr("phonerec.packed.vocabulary.Dictionary", None)
+    monkeypatch.setattr("phonerec.recognizer.vocabulary.Dictionary", None)
     assert keywords_of((), Pronouncer(vocabulary, {"oh": "OW"}, True)) == ([], {})
 
 

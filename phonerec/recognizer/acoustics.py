@@ -16,9 +16,9 @@ from phonerec.io.sound import Sound
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.network import floored_exp
 from phonerec.models.tdnn import Tdnn
-from phonerec.packed.chunks import Chunk, sound_chunks, speech_chunks
-from phonerec.packed.front_end import Inputs, UtteranceFeatures
-from phonerec.packed.task import plain_values
+from phonerec.recognizer.chunks import Chunk, sound_chunks, speech_chunks
+from phonerec.recognizer.front_end import Inputs, UtteranceFeatures
+from phonerec.recognizer.task import plain_values
 from phonerec.speakers.activity import SpeechDetector
 
 CMVN_PREFIX = "guess"  # of the CMVN estimators' keys in the file

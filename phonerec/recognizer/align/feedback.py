@@ -8,9 +8,9 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Ints
 from phonerec.lang.feedback import differences
-from phonerec.library.results import AlignedPhone
-from phonerec.packed.alignment import Aligned
-from phonerec.packed.model import PackedModel
+from phonerec.recognizer.align.forced import Aligned
+from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.results import AlignedPhone
 from phonerec.search.lenient import NO_ENTRY
 
 

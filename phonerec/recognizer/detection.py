@@ -11,10 +11,10 @@ from phonerec.io.sound import Sound
 from phonerec.landmarks.penalty import Landmarks
 from phonerec.lang.attributes import SILENCE
 from phonerec.lang.keywords import Keyword
-from phonerec.packed.chunks import Chunk, in_threads, samples_of
-from phonerec.packed.model import PackedModel
 from phonerec.posteriors.enhancement import HmmOptions
 from phonerec.posteriors.spotting import Candidate, Spotter
+from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
+from phonerec.recognizer.packed import PackedModel
 
 _KEYWORD_HMM = HmmOptions(acoustic_scale=1.0)
 _LEAST_FRAMES_PER_PHONE = 4.0  # that must vote for a keyword

@@ -1,1 +1,0 @@
-"""What `import phonerec` offers: a trained model, and what it finds."""

@@ -1,1 +1,0 @@
-"""The one file that holds a whole recogniser, and recognition from samples with it."""

@@ -1,0 +1,1 @@
+"""Forced alignment: from a caller's transcript to times, goodness, ratings and remarks."""
