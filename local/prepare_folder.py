@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""A folder of recordings with their transcripts. See docs/your-own-corpus.md."""
+"""A folder of recordings with their transcripts. See docs/train/corpus.md."""
 
 from phonerec.corpus import prepare, read_folder
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Existing Kaldi data folders and a dict folder. See docs/your-own-corpus.md."""
+"""Existing Kaldi data folders and a dict folder. See docs/train/corpus.md."""
 
 import re
 import shlex

@@ -39,7 +39,7 @@ COMMON_VOICE = Download(
     "Then run again.",
     digest="511adcde9dad4305436fc6d773d9421aaed9a8405b87684cf95837943e5e782c",
 )
-# docs/universal-model.md says why the sample's other languages are left out.
+# docs/use/universal-model.md says why the sample's other languages are left out.
 COMMON_VOICE_LANGUAGES = (
     "ca cs cv cy de eo es et fa fi fr hi hu ia id it ka ky lt lv nl or pa-IN pl pt ro sl ta tr tt vi"
 )

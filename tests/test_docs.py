@@ -14,7 +14,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.runtime.install import lay_recipe
 from tests.helpers import ROOT, run, table, write
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("egs/*/RESULTS.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("egs/*/RESULTS.md"))]
 
 
 def run_examples(page, folder, monkeypatch):
@@ -33,7 +33,7 @@ def run_examples(page, folder, monkeypatch):
 def test_the_examples_of_the_files_page_run(work, tmp_path, monkeypatch):
     for name, target in ("data", work / "data"), ("exp", work / "exp"), ("utils", ROOT / "utils"):
         (tmp_path / name).symlink_to(target)
-    names = run_examples("files.md", tmp_path, monkeypatch)
+    names = run_examples("reference/files.md", tmp_path, monkeypatch)
     assert {"posteriors", "vowel", "arcs"} <= set(names) and (tmp_path / "nbest.txt").stat().st_size
 
 
@@ -44,16 +44,16 @@ def test_the_examples_of_the_commands_and_the_library_run(work, recordings, tmp_
         write(folder / "speech.wav", audio.read_bytes())
         write(folder / "speech.txt", " ".join(words))
     write(tmp_path / "keywords.txt", words[0])
-    run_examples("commands.md", tmp_path, monkeypatch)
+    run_examples("use/commands.md", tmp_path, monkeypatch)
     assert (tmp_path / "aligned/speech.TextGrid").exists()
-    names = run_examples("library.md", tmp_path, monkeypatch)
+    names = run_examples("use/library.md", tmp_path, monkeypatch)
     assert [word.label for word in names["alignment"].words] == words and names["found"].keywords
-    page = (ROOT / "docs/library.md").read_text()
+    page = (ROOT / "docs/use/library.md").read_text()
     assert all(f"`{name}`" in page or f"`{name}(" in page for name in phonerec.__all__)
 
 
 def test_the_prepare_script_of_the_corpus_page_runs(quick_work, tmp_path):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/your-own-corpus.md").read_text(), re.DOTALL)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/train/corpus.md").read_text(), re.DOTALL)
     lay_recipe(tmp_path / "recipe", Path(sys.executable))
     write(tmp_path / "recipe/local/prepare_mine.py", code)
     corpus = shutil.copytree(quick_work / "data/local/synthetic", tmp_path / "corpus")

@@ -10,7 +10,7 @@ _PATTERNS = (
     "run.sh",
     "path.sh",
     "conf/**/*.*",
-    "docs/*.md",
+    "docs/**/*.md",
     "local/*.py",
     "steps/*.py",
     "utils/*.py",

@@ -175,7 +175,9 @@ def train_rater(
 ) -> None:
     """Write the system's model.npz with a rater into `exp`, and score it on the rated ones of `sets`."""
     if not train.ratings:
-        raise at(train.path / RATINGS, None, "rates no utterance. docs/feedback.md says how to give ratings.")
+        raise at(
+            train.path / RATINGS, None, "rates no utterance. docs/use/feedback.md says how to give ratings."
+        )
     model, held_out = PackedModel.load(system / FILE), held_out_from(system)
     untrained = Rater(_projection(model, system / FILE, train, options.dimensions), model.phone_attributes)
     sets = [data for data in sets if data.ratings]
