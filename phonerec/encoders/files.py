@@ -11,8 +11,11 @@ from typing import NamedTuple
 
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import cache_dir
+from phonerec.encoders import identity
 from phonerec.encoders.conversion import convert_whisper
+from phonerec.encoders.encoder import Encoder
 from phonerec.encoders.hub import HubFile
+from phonerec.encoders.whisper import shared_encoder
 from phonerec.io import ledger
 from phonerec.io.tables import read_table, write_table
 from phonerec.runtime.download import Download, from_mirror, sha256
@@ -102,6 +105,12 @@ def find_encoder(checksum: str) -> EncoderWeights:
             raise InputError(f"found no encoder with the SHA-256 {checksum}. {advice}")
         _converted(copy)
     return _checked(cached, checksum, f"Delete {cached}, and run again.")
+
+
+def load_encoder(wanted: identity.Identity, device: str = "cpu") -> Encoder:
+    """Found or downloaded, and checked. A process has one of each, since each holds its weights in memory."""
+    checksum = DEFAULT_CHECKSUM if wanted == identity.DEFAULT else wanted.checksum
+    return shared_encoder(find_encoder(checksum).path, device, wanted)
 
 
 def named_encoder(name: str) -> EncoderWeights:

@@ -16,11 +16,10 @@ from phonerec.base.arrays import Floats, float32
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
 from phonerec.encoders.conversion import TOKENS
+from phonerec.encoders.encoder import BANDS, FRAMES_PER_ROW
+from phonerec.encoders.identity import DEFAULT, Identity
 from phonerec.features.whisper_mel import WINDOW, whisper_mel
 from phonerec.io.audio import FULL_SCALE
-
-FRAMES_PER_ROW = 2  # the encoder gives a vector every 20 ms
-BANDS = 40  # of the filterbank beside it, for each 10 ms frame
 
 _PEAK = 1.3  # of every spectrogram, so that the level of a recording does not matter; usual in read speech
 _WINDOW_ROWS, _OVERLAP_ROWS = 800, 100  # attention costs the square of a window, and gains little past 16 s
@@ -36,13 +35,6 @@ def windows(rows: int) -> list[tuple[slice, slice]]:
     cuts = [0, *(margin + (rows - _OVERLAP_ROWS) * n // count for n in range(1, count)), rows]
     spans = [(max(first - margin, 0), first, last) for first, last in pairwise(cuts)]
     return [(slice(start, last + margin), slice(first - start, last - start)) for start, first, last in spans]
-
-
-def as_frames(rows: Floats, count: int) -> Floats:
-    """`count` frames of 10 ms from `Encoder.rows`: each has its row's encoder vector, and its own bands."""
-    width = rows.shape[1] - FRAMES_PER_ROW * BANDS
-    frame = np.minimum(np.arange(count), FRAMES_PER_ROW * len(rows) - 1)
-    return np.hstack([rows[frame // FRAMES_PER_ROW, :width], rows[:, width:].reshape(-1, BANDS)[frame]])
 
 
 @contextmanager
@@ -72,7 +64,8 @@ def _without_primitive_cache(model: Any) -> Any:
 class Encoder:
     """`weights` is the model.bin of a faster-whisper folder. Threads may share it, and so may forks."""
 
-    def __init__(self, weights: Path, device: str = "cpu") -> None:
+    def __init__(self, weights: Path, device: str = "cpu", identity: Identity = DEFAULT) -> None:
+        self.identity = identity
         self._weights, self._device = weights, device
         self._lock = threading.Lock()
         self._of_process: dict[int, Any] = {}  # CTranslate2's threads do not survive a fork
@@ -138,6 +131,6 @@ class Encoder:
 
 
 @cache
-def shared_encoder(weights: Path, device: str = "cpu") -> Encoder:
+def shared_encoder(weights: Path, device: str, identity: Identity) -> Encoder:
     """One for all of a process's jobs and models, since each holds its weights in memory."""
-    return Encoder(weights, device)
+    return Encoder(weights, device, identity)

@@ -14,7 +14,7 @@ from phonerec.lang.state_attributes import STATES, state_attributes
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import STRIDE
 
-KIND, FORMAT_VERSION = "composed network", 1
+KIND, FORMAT_VERSION = "composed network", 2
 FILE = "composed.npz"  # in a system's folder
 Symbols = Sequence[str | None]  # IPA phones; None is silence
 

@@ -1,6 +1,5 @@
 """A time-delay network on a pretrained encoder's vectors, with filterbanks beside them for sharp times."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,18 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32
-from phonerec.encoders.whisper import BANDS, FRAMES_PER_ROW, as_frames
+from phonerec.encoders.encoder import BANDS, FRAMES_PER_ROW, as_frames
+from phonerec.encoders.identity import Identity
 from phonerec.io.npz import Arrays, read_npz, write_npz
 from phonerec.models.tdnn import STRIDE, Tdnn
 
-KIND, FORMAT_VERSION = "network on an encoder", 1
+KIND, FORMAT_VERSION = "network on an encoder", 2  # version 1 names its encoder by a checksum alone
 
 
 @dataclass(frozen=True)
 class EncoderNetwork:
     """Its inputs are normalised by fixed statistics, so it needs none of a speaker or an utterance."""
 
-    encoder: str  # the checksum of its weights
+    encoder: Identity
     mean: Floats  # of each column of `Encoder.rows` in the training set
     scale: Floats
     tdnn: Tdnn
@@ -27,7 +27,7 @@ class EncoderNetwork:
     @classmethod
     def initial(
         cls,
-        encoder: str,
+        encoder: Identity,
         sample: Floats,
         width: int,
         dilations: Sequence[int],
@@ -67,17 +67,11 @@ class EncoderNetwork:
         return replace(self, tdnn=outputs)
 
     def to_arrays(self) -> Arrays:
-        return self.tdnn.to_arrays() | {
-            "encoder": np.array(self.encoder),
-            "mean": self.mean,
-            "scale": self.scale,
-        }
+        return self.tdnn.to_arrays() | self.encoder.to_arrays() | {"mean": self.mean, "scale": self.scale}
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "EncoderNetwork":
-        tdnn, encoder = Tdnn.from_arrays(arrays), str(arrays["encoder"])
-        if not re.fullmatch(r"[0-9a-f]{64}", encoder):
-            raise ValueError("its encoder has no checksum")
+        tdnn, encoder = Tdnn.from_arrays(arrays), Identity.from_arrays(arrays)
         columns = tdnn.pooled + FRAMES_PER_ROW * BANDS
         mean, scale = (float32(arrays[name]).reshape(columns) for name in ("mean", "scale"))
         return cls(encoder, mean, scale, tdnn)

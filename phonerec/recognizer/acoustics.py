@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from phonerec.base.arrays import Floats
 from phonerec.detectors.bank import DetectorBank
-from phonerec.encoders.files import find_encoder
-from phonerec.encoders.whisper import Encoder, shared_encoder
+from phonerec.encoders.encoder import Encoder
+from phonerec.encoders.files import load_encoder
 from phonerec.features.cmvn_estimator import CmvnEstimator
 from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import MelOptions
@@ -75,7 +75,7 @@ class EncoderAcoustics:
     def __init__(self, network: EncoderNetwork, encoder: Encoder | None = None) -> None:
         """The encoder is found, or downloaded, and checked here, so that a batch fails before it starts."""
         self.network, self.log_priors = network, network.log_priors
-        self.encoder = encoder or shared_encoder(find_encoder(network.encoder).path)
+        self.encoder = encoder or load_encoder(network.encoder)
 
     def chunks(self, sound: Sound) -> list[Chunk]:
         return sound_chunks(sound)

@@ -40,8 +40,9 @@ from phonerec.search.word_graph import Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch
 
 KIND = "phonerec model"
-# Version 2 adds the models on an encoder, and 3 their full attributes and rater. All others are still 1.
-FORMAT_VERSION = 3
+# Version 2 adds the models on an encoder, 3 their full attributes and rater, and 4 the encoder's name and
+# layers. All others are still 1.
+FORMAT_VERSION = 4
 PHONES, WORDS = "phones", "words"  # the tasks
 RATER_PREFIX = "rater"
 FULL_ATTRIBUTES = "full_attributes"  # is there if the attributes are those of the phones' IPA descriptions

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats, float64
-from phonerec.encoders.whisper import Encoder
+from phonerec.encoders.encoder import Encoder
 from phonerec.io.npz import Arrays, kind_of, nest, read_npz, unnest, write_npz
 from phonerec.io.sound import Sound
 from phonerec.lang.articulation import full_attributes
@@ -27,7 +27,7 @@ from phonerec.search.scored_lattice import CombinationWeights, ExpansionOptions
 from phonerec.search.viterbi import LatticeOptions
 from phonerec.search.word_graph import Pronunciations
 
-KIND, FORMAT_VERSION = "universal phonerec model", 1
+KIND, FORMAT_VERSION = "universal phonerec model", 2  # version 1 names its encoder by a checksum alone
 PAUSE = "SIL"
 
 _SETTINGS = "prior_weight", "weights", "confidence", "refines_boundaries"

@@ -6,6 +6,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, float32
 from phonerec.base.errors import at
+from phonerec.encoders.identity import Identity
 from phonerec.io import ledger
 from phonerec.io.ark import Scp
 from phonerec.io.data_dir import ENCODER_TABLE, DataDir
@@ -32,9 +33,13 @@ class EncoderFeatures:
         if not ledger.exists(data.path / ENCODER_TABLE):
             raise at(data.path, None, f"has no features from an encoder. {_ADVICE}.")
         about, lengths = read_table(data.path / ENCODER_TABLE), data.num_frames()
-        if "checksum" not in about or not about.get("copies", "").isdecimal() or lengths is None:
+        if not about.get("copies", "").isdecimal() or lengths is None:
             raise at(about.path, None, f"does not fit its folder. {_ADVICE}, after stage 2.")
-        self._data, self.checksum, self.copies = data, about["checksum"], int(about["copies"])
+        try:
+            self.encoder = Identity.from_table(about)
+        except ValueError as error:
+            raise at(about.path, None, f"{error}. {_ADVICE}.") from None
+        self._data, self.copies = data, int(about["copies"])
         self._num_frames = dict(zip(data.ids, lengths, strict=True))
         self._indexes: dict[Path, Scp] = {}
 
@@ -56,10 +61,9 @@ class EncoderFeatures:
 
     def frames(self, network: EncoderNetwork, key: str, copy: int = 0) -> Floats:
         """What `network` scores. The utterance itself gets as many frames as stage 2 gave it."""
-        if network.encoder != self.checksum:
-            raise at(
-                self._data.path, None, f"has the features of another encoder. {_ADVICE} with the system's."
-            )
+        if network.encoder != self.encoder:
+            problem = f"has the features of {self.encoder}, but the system reads {network.encoder}."
+            raise at(self._data.path, None, f"{problem} {_ADVICE} with the system's encoder.")
         rows = self.rows(key, copy)
         if rows.shape[1:] != network.mean.shape or not len(rows) or not np.isfinite(rows).all():
             raise at(rows_index(self._data, copy), None, f"'{key}' has the wrong width, or NaNs. {_ADVICE}.")

@@ -12,7 +12,9 @@ from scipy.special import logsumexp
 from phonerec.base.errors import InputError
 from phonerec.cli.workers import in_processes
 from phonerec.encoders import files as encoder_files
-from phonerec.encoders.whisper import BANDS, Encoder, as_frames, windows
+from phonerec.encoders.encoder import BANDS, as_frames
+from phonerec.encoders.identity import DEFAULT
+from phonerec.encoders.whisper import Encoder, windows
 from phonerec.features.mel import MelFrontEnd, MelOptions
 from phonerec.features.whisper_mel import num_frames, whisper_mel
 from phonerec.models.encoder_network import EncoderNetwork
@@ -141,7 +143,7 @@ def test_a_step_has_the_mean_of_its_pooled_features_and_each_frames_bands():
 
 def test_a_network_comes_back_from_its_file_and_serves_other_phones(encoder, tmp_path):
     rng, rows = np.random.default_rng(0), encoder.rows(SOUND)
-    network = EncoderNetwork.initial("ab" * 32, rows, 16, [1], np.log(np.float32([0.1, 0.2, 0.3, 0.4])), rng)
+    network = EncoderNetwork.initial(DEFAULT, rows, 16, [1], np.log(np.float32([0.1, 0.2, 0.3, 0.4])), rng)
     network.tdnn.weights[-1][...] = rng.normal(0, 0.3, network.tdnn.weights[-1].shape)
     network.save(tmp_path / "a.npz")
     frames = network.frames(rows, 248)

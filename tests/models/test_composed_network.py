@@ -9,6 +9,7 @@ from scipy.special import log_softmax
 
 from phonerec.base.arrays import float32, int32
 from phonerec.base.errors import InputError
+from phonerec.encoders.identity import DEFAULT
 from phonerec.io.npz import read_arrays, write_arrays
 from phonerec.lang.state_attributes import state_attributes
 from phonerec.models.composed_network import ComposedNetwork, Composition
@@ -24,7 +25,7 @@ FRAMES = float32(np.random.default_rng(1).normal(size=(9, 44)))
 def random_network(log_priors):
     rng = np.random.default_rng(0)
     network = EncoderNetwork.initial(
-        "0" * 64, float32(rng.normal(size=(5, 84))), 8, [1], float32(log_priors), rng
+        DEFAULT, float32(rng.normal(size=(5, 84))), 8, [1], float32(log_priors), rng
     )
     for values in network.tdnn.weights[-1], network.tdnn.norms[-1]:
         values[...] = rng.normal(size=values.shape)

@@ -4,24 +4,36 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from phonerec.base.errors import at
 from phonerec.cli.show.view import Request, View, array_view, shape_text
+from phonerec.encoders.identity import Identity
 from phonerec.io.kaldi_binary import read_matrix
 from phonerec.io.kaldi_model import read_model
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Node, Question, read_tree
-from phonerec.io.npz import read_arrays
+from phonerec.io.npz import Arrays, read_arrays, unnest
 
 
 def _name(names: Sequence[str], phone: int) -> str:
     return names[phone] if phone < len(names) else str(phone)
 
 
+def _encoder_lines(request: Request, arrays: Arrays) -> list[str]:
+    """A line that names the encoder, if the file holds a network on one."""
+    networks = arrays, unnest("encoder_network", arrays), unnest("network", arrays)
+    try:
+        return [f"# built on {Identity.from_arrays(one)}" for one in networks if "encoder" in one]
+    except ValueError as error:
+        raise at(request.file, None, f"{error}. Copy or train it again.") from None
+
+
 def show_arrays(request: Request) -> View:
     arrays = read_arrays(request.file)
     if request.key is None:
-        return View(
+        lines = [
             f"{name} {array.dtype} {shape_text(array)}" if array.ndim else f"{name} = {array}"
             for name, array in arrays.items()
-        )
+        ]
+        return View([*_encoder_lines(request, arrays), *lines])
     if request.key not in arrays:
         raise request.missing(arrays)
     return array_view(request.title, arrays[request.key])

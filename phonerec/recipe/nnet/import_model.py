@@ -8,6 +8,7 @@ import numpy as np
 from phonerec.base.errors import InputError, at, some
 from phonerec.base.option import option
 from phonerec.base.progress import log
+from phonerec.encoders.identity import Identity
 from phonerec.io.data_dir import DataDir
 from phonerec.lang.ipa import phone_symbols
 from phonerec.lang.ipa_text import plain_phone
@@ -64,7 +65,9 @@ def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
     return ComposedNetwork.of_plain(network, symbols)
 
 
-def _import(file: Path, encoder: str, lang: Lang, ipa_tables: list[Path], exp: Path, nearest: bool) -> None:
+def _import(
+    file: Path, encoder: Identity, lang: Lang, ipa_tables: list[Path], exp: Path, nearest: bool
+) -> None:
     model = load_model(file)
     if isinstance(model, UniversalModel):
         network = model.network.network
@@ -73,7 +76,7 @@ def _import(file: Path, encoder: str, lang: Lang, ipa_tables: list[Path], exp: P
     else:
         raise _Unfit("is built on no encoder")
     if network.encoder != encoder:
-        raise _Unfit("is not built on this encoder")
+        raise _Unfit(f"is built on {network.encoder}, not on {encoder}")
     if isinstance(model, PackedModel) and not nearest:
         network = _with_same_phones(model, network, lang)
     else:
@@ -102,7 +105,7 @@ def import_model(
     )
     for name, file in files.items():
         try:
-            _import(file, EncoderFeatures(data).checksum, lang, ipa_tables, exp, options.nearest)
+            _import(file, EncoderFeatures(data).encoder, lang, ipa_tables, exp, options.nearest)
         except _Unfit as reason:
             if options.nearest:
                 raise at(name, None, f"{reason}. Give another --model.") from None

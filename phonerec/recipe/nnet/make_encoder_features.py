@@ -12,8 +12,8 @@ from phonerec.base.arrays import int32
 from phonerec.base.errors import at
 from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log
-from phonerec.encoders.files import DEFAULT, EncoderWeights, named_encoder
-from phonerec.encoders.whisper import shared_encoder
+from phonerec.encoders.files import DEFAULT, EncoderWeights, load_encoder, named_encoder
+from phonerec.encoders.identity import Identity
 from phonerec.features.whisper_mel import SAMPLE_RATE, num_frames
 from phonerec.io import ledger
 from phonerec.io.ark import writing_ark
@@ -51,9 +51,11 @@ class EncoderOptions:
     conditions: ConditionOptions = group(ConditionOptions())
 
 
-def _encode(shard: Shard, weights: Path, copy: int, noises: list[Path], options: EncoderOptions) -> Arrays:
+def _encode(
+    shard: Shard, identity: Identity, copy: int, noises: list[Path], options: EncoderOptions
+) -> Arrays:
     """Job: write the rows of each utterance, or of its augmented copy and then their lengths too."""
-    encoder, reader, folder = shared_encoder(weights, options.device), AudioReader(), shard.data.path / "data"
+    encoder, reader, folder = load_encoder(identity, options.device), AudioReader(), shard.data.path / "data"
     recorded = Excerpts(noises, SAMPLE_RATE, varied=True) if noises else None
     voice = partial(looped_utterance, list(shard.data.spans.values()), SAMPLE_RATE)
     with ExitStack() as stack:
@@ -105,11 +107,12 @@ def make_encoder_features(sets: list[DataDir], options: EncoderOptions, jobs: Jo
         (data.path / ENCODER_TABLE).unlink(missing_ok=True)
         if not weights:
             continue
+        identity = Identity.from_table({"checksum": weights.checksum})
         copies = options.copies if data is sets[0] else 0
         for copy in range(copies + 1):
             title = f"encoding copy {copy} of {data.path.name}" if copy else f"encoding {data.path.name}"
-            jobs.map(title, data, _encode, weights.path, copy, noises, options)
+            jobs.map(title, data, _encode, identity, copy, noises, options)
             for index in [rows_index(data, copy), lengths_index(data, copy)][: 2 if copy else 1]:
                 jobs.join(data.path / "data", index.stem, index)
-        write_table(data.path / ENCODER_TABLE, {"checksum": weights.checksum, "copies": copies})
+        write_table(data.path / ENCODER_TABLE, identity.to_table() | {"copies": str(copies)})
         log.info(f"{data.path.name}: encoded {copies + 1} version(s) of {len(data.ids)} utterances")

@@ -131,7 +131,7 @@ def train_pretrained(
             [features.rows(key)[::4] for key in keys[:: len(keys) // _SAMPLE_UTTERANCES + 1]]
         )
         network = EncoderNetwork.initial(
-            features.checksum, sample, options.width, options.dilations, targets.log_priors, rng
+            features.encoder, sample, options.width, options.dilations, targets.log_priors, rng
         )
 
     dev_examples = labelled(

@@ -67,7 +67,7 @@ def test_a_damaged_or_newer_model_is_refused(quick_work, tmp_path):
     file = tmp_path / "model.npz"
     arrays = read_arrays(quick_work / "exp/final/model.npz")
     for change, message in (
-        ({"format_version": np.array(4)}, "has format version 4"),
+        ({"format_version": np.array(99)}, "has format version 99"),
         ({"guess.hires.means": np.zeros((3, 40))}, "is no complete"),
         ({"class_detector.kinds": np.array([999])}, "is no complete"),
         ({"tdnn.norm1": np.zeros(3)}, "is no complete"),

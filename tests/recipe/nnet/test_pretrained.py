@@ -207,7 +207,7 @@ def test_its_model_serves_every_command(alone, tmp_path):
     assert [line.partition(" ")[2] for line in lines] == [model.recognize(u.audio).text for u in utterances]
     turns = [line.split() for line in command("diarize", first.audio, "--model", alone).stdout.splitlines()]
     assert float(turns[0][3]) == pytest.approx(alignment.words[0].start, abs=0.1)
-    assert "format_version = 3" in command("show", model_file(alone)).stdout
+    assert "format_version = 4" in command("show", model_file(alone)).stdout
 
 
 def test_a_model_of_version_2_keeps_the_papers_attributes(alone, tmp_path):
