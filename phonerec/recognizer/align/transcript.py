@@ -13,7 +13,7 @@ from phonerec.lang.ipa_text import without_language_flags
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.spelling import folded, is_pause
 from phonerec.lang.stress import Stresses, written_stresses
-from phonerec.recognizer import ipa_transcript
+from phonerec.recognizer.align import ipa_transcript
 from phonerec.recognizer.inputs import Labels, Pronouncer, Text
 from phonerec.recognizer.open_vocabulary import OpenVocabulary
 from phonerec.search.lenient import Garbage, Slot
