@@ -1,7 +1,7 @@
 """The one place where users' text files are decoded."""
 
-import codecs
 import gzip
+import json
 import re
 import unicodedata
 import zlib
@@ -16,18 +16,8 @@ MAX_TEXT_BYTES = 1 << 30
 MAX_LINE_LENGTH = 1_000_000
 GZIP_MAGIC = b"\x1f\x8b"
 
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
-# Code pages 1250 to 1258 agree on ASCII, and on these quotation marks, dashes, spaces and signs.
-_NOT_IN_ALL_CODE_PAGES = re.compile(
-    rb"[^\x00-\x7f\x82\x84-\x87\x89\x8b\x91-\x97\x99\x9b\xa0\xa6\xa7\xa9\xab-\xae\xb0\xb1\xb5-\xb7\xbb]"
-)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
@@ -68,16 +58,9 @@ def read_head(path: Path, size: int = 8192) -> bytes:
     return head
 
 
-def unicode_encoding(content: bytes | bytearray) -> str:
-    """Which of UTF-8, -16 and -32 the bytes are, if they are any."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) // 8:  # UTF-16 without a mark: the high bytes of ASCII are zero
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+def unicode_text(content: bytes | bytearray, errors: str = "strict") -> str:
+    """From UTF-8, -16 or -32, told apart as for JSON, which allows all three."""
+    return content.decode(json.detect_encoding(content), errors)
 
 
 def check_encoding(name: str) -> None:
@@ -90,39 +73,33 @@ def check_encoding(name: str) -> None:
         ) from None
 
 
-def _decoded(content: bytearray, path: Path, fallback: str) -> str:
-    encoding = unicode_encoding(content)
+def _decoded(content: bytearray, code_page: str) -> str:
     try:
-        return content.decode(encoding)
-    except UnicodeDecodeError as error:
-        position = error.start
-    if fallback:
-        check_encoding(fallback)
-        try:
-            return content.decode(encoding := fallback)
-        except UnicodeError as error:
-            position = getattr(error, "start", 0)
-    elif encoding == "utf-8":
-        doubtful = _NOT_IN_ALL_CODE_PAGES.search(content)
-        if not doubtful:
-            return content.decode("cp1252")
-        position = max(position, doubtful.start())
-    raise at(
-        path,
-        content.count(b"\n", 0, position) + 1,
-        f"byte 0x{content[position]:02x} is not {encoding.upper()}, and a code page cannot be told from the "
-        "bytes. Save the file as UTF-8 (iconv -f CP1252 -t UTF-8) or, for a transcript and its lexicon, "
-        "name the code page: --encoding=cp1252.",
-    )
+        return unicode_text(content)
+    except UnicodeDecodeError:
+        if not code_page:
+            raise
+    return content.decode(code_page)
 
 
 def decode_file(path: Path, encoding: str = "", limit: int = MAX_TEXT_BYTES) -> str:
     """The characters of a file of at most `limit` bytes, gzipped or not, with \\n for every line end.
 
-    It is in UTF-8, -16 or -32, or else in the code page `encoding`. Without that, a Windows file is read if
-    its bytes mean the same in all of Windows's code pages, as its quotation marks and dashes do.
+    `encoding` is the code page that the user has named for files that are not Unicode. None is guessed.
     """
-    return _INVISIBLE.sub("", _LINE_END.sub("\n", _decoded(_read_bytes(path, limit), path, encoding)))
+    check_encoding(encoding)
+    content = _read_bytes(path, limit)
+    try:
+        text = _decoded(content, encoding)
+    except UnicodeError as error:
+        position = getattr(error, "start", 0)
+        raise at(
+            path,
+            content.count(b"\n", 0, position) + 1,
+            f"byte 0x{content[position]:02x} is not {encoding or 'Unicode'}. Save the file as UTF-8 or, for "
+            "a transcript and its lexicon, name the code page: --encoding=cp1252 is that of Western Windows.",
+        ) from None
+    return _INVISIBLE.sub("", _LINE_END.sub("\n", text))
 
 
 def check_printable(text: str, path: Path) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from phonerec.base.errors import InputError, at
 from phonerec.io.labels import timed_labels
 from phonerec.io.praat import as_text_form
-from phonerec.io.text import check_printable, check_size, decode_file, read_head, unicode_encoding
+from phonerec.io.text import check_printable, check_size, decode_file, read_head, unicode_text
 from phonerec.io.textgrid import is_in_another_form, parse_textgrid
 from phonerec.transcripts.chat import read_chat
 from phonerec.transcripts.elan import read_elan
@@ -117,7 +117,7 @@ def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: P
     if is_in_another_form(head):
         check_size(path, MOST_TIERED_BYTES)
         return _from_textgrid(as_text_form(path), path, tier, has_lines=False)
-    text_head = head.decode(unicode_encoding(head), "ignore")
+    text_head = unicode_text(head, "ignore")
     check_not_foreign(head, text_head, path)
     form = _format(text_head, path.suffix.lower())
     if form == ".eaf" and (declared := re.search(r"""encoding=["']([\w-]{1,30})""", text_head[:200])):

@@ -36,6 +36,7 @@ def test_every_spelling_of_a_table_reads_the_same(tmp_path, content):
     ("content", "message"),
     [
         ("a b\nc é\n".encode("cp1252"), ":2: .*UTF-8"),
+        ("a b\nc it\u2019s\n".encode("cp1252"), ":2: byte 0x92 .*--encoding"),
         (b"a b\n\na c\n", ":3: .*line 1"),
         (b"a\n", ":1: .*no value"),
     ],

@@ -25,9 +25,8 @@ def rows(path, **options):
 def test_each_format_as_each_system_saves_it_and_under_any_name(tmp_path, suffix, encoding, line_end):
     content = SAMPLES[suffix].replace("\n", line_end).encode(encoding)
     expected = [("", *row[1:]) for row in EXPECTED] if suffix == ".srt" else EXPECTED
-    assert (
-        rows(write(tmp_path / f"a{suffix}", content)) == rows(write(tmp_path / "b.lab", content)) == expected
-    )
+    for name in f"a{suffix}", "b.lab":
+        assert rows(write(tmp_path / name, content), encoding="cp1252" * (encoding == "cp1252")) == expected
 
 
 @pytest.mark.parametrize("suffix", SAMPLES)

@@ -10,7 +10,7 @@ from phonerec.base.errors import InputError, at
 from phonerec.io.audio import AUDIO_SUFFIXES
 from phonerec.io.ledger import visible_files
 from phonerec.io.tables import split_cells
-from phonerec.io.text import read_head, read_lines, unicode_encoding
+from phonerec.io.text import read_head, read_lines, unicode_text
 
 _VOICE_SETS = "train", "dev", "test"
 _SPEAKER_LENGTH = 16  # of Common Voice's 128 hexadecimal digits
@@ -64,8 +64,7 @@ def _common_voice(index: Path, encoding: str) -> Iterator[_Row]:
 
 
 def _first_line(path: Path) -> str:
-    head = read_head(path)
-    return next(iter(head.decode(unicode_encoding(head), "ignore").lstrip("\ufeff").strip().splitlines()), "")
+    return next(iter(unicode_text(read_head(path), "ignore").strip().splitlines()), "")
 
 
 def _is_common_voice(path: Path) -> bool:

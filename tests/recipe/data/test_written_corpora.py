@@ -37,7 +37,7 @@ def test_numbers_noises_and_unknown_speech_become_entries_and_are_listed(tmp_pat
         write_wav(tmp_path / f"corpus/{speaker}/1.wav", NOISE, 16000)
         write(
             tmp_path / f"corpus/{speaker}/1.txt",
-            "A: Go [laughter]\n21 <unk> (home) wasn\u2019t".encode("cp1252"),
+            "A: Go [laughter]\n21 <unk> (home) wasn\u2019t".encode("utf-16"),
         )
     data, _ = prepare("folder", tmp_path / "corpus")
     assert set(table(data, "text").values()) == {"go 21 <unk> [home] wasn't"}
