@@ -99,7 +99,7 @@ def run_batch(
                 progress.write(f"phonerec: error: {outcome}", sys.stderr)
             else:
                 text, notes, warnings, guessed = outcome
-                all_guessed += [(word, phones) for word, phones in guessed]  # JSON makes lists
+                all_guessed += guessed
                 if is_header_printed:
                     text = text[1:]
                 if text:
