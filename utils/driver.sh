@@ -1,8 +1,6 @@
 # shellcheck shell=bash
 # The options and helpers of run.sh, which sets $root and sources this.
 : "${root:?}"
-# shellcheck source=utils/ahead.sh
-. "$root/utils/ahead.sh"
 
 readonly DOWNLOAD_FAILED=3 # a prepare script's exit status
 readonly REPORT_STAGE=14
@@ -23,7 +21,7 @@ corpora() {
 }
 
 stage_titles() {
-  sed -n 's/^if stage \([0-9]*\) "\([^"]*\)".*; then$/  \1  \2/p' "$root/run.sh" | sed 's/^  \([0-9] \)/   \1/'
+  sed -En 's/^ *(if |later_)stage ([0-9]+) [a-z_ ]*"([^"]*)".*/  \2  \3/p' "$root/run.sh" | sed 's/^  \([0-9] \)/   \1/'
 }
 
 usage() {
@@ -45,6 +43,8 @@ Usage: ./run.sh [options]
 
 Stages:
 $(stage_titles)
+
+steps/NAME.py --help lists a step's options. Set them in NAME.conf in a conf folder, one --name=value a line.
 EOF
 }
 
@@ -118,8 +118,8 @@ parse_options() {
 
   for file in ${conf_dir:+"$conf_dir"/*.conf}; do
     name=${file##*/}
-    [ ! -f "$file" ] || [ -f "$root/conf/$name" ] || [ -f "$root/local/${name%.conf}.py" ] ||
-      printf 'run.sh: warning: no step reads %s. Name it like one of the files in %s.\n' "$file" "$root/conf" >&2
+    [ ! -f "$file" ] || [ -f "$root/conf/$name" ] || [ -f "$root/steps/${name%.conf}.py" ] || [ -f "$root/local/${name%.conf}.py" ] ||
+      printf 'run.sh: warning: no step reads %s. Name it after a script in steps/ or local/, or like a file in conf/.\n' "$file" >&2
   done
 
   cmd=''
@@ -132,12 +132,9 @@ parse_options() {
 
 # Starting Python and numba takes half a second, so one process does that and forks for each script.
 # Only on Linux: macOS's libraries are not safe across a fork, and its bash has no coproc.
-# start_server [NICENESS]
-# shellcheck disable=SC2120 # utils/ahead.sh gives one
 start_server() {
   [ "$(uname -s)" = Linux ] && [ "${BASH_VERSINFO[0]}" -ge 4 ] || return 0
-  # Descriptor 7 carries the server's errors past 2>/dev/null, which hides an older bash's warning of a second coproc.
-  { coproc nice -n "${1:-0}" "$PHONEREC_PYTHON" -P -m phonerec.runtime.step_server 2>&7 7>&-; } 8>&1 7>&2 2>/dev/null
+  { coproc "$PHONEREC_PYTHON" -P -m phonerec.runtime.step_server; } 8>&1
   server=$! requests=${COPROC[1]} answers=${COPROC[0]}
 }
 
@@ -198,6 +195,11 @@ stage() {
   printf '\n== Stage %s: %s [%s, %s s]\n' "$number" "$title" "$corpus" "$SECONDS" >&2
 }
 
+# later_stage N FUNCTION TITLE: a stage whose body is in steps/stages/, and which later ones can do without.
+later_stage() {
+  if stage "$1" "$3"; then "$2"; fi
+}
+
 # run_script SCRIPT ARGUMENT...: with this run's jobs and conf folders.
 run_script() {
   local script=$root/$1
@@ -236,7 +238,6 @@ write_report() {
 # The failure's own message stays the last word, and a run that a signal has ended stops at once.
 report_failure() {
   local status=$?
-  stop_ahead
   [ "$status" -ge 128 ] || stop_server
   if [ "$status" -gt 0 ] && [ "$status" -lt 128 ] && [ -n "$current_stage" ] && ! "$has_report"; then
     write_report --notice "The last run failed in stage $current_stage. Its log says why." 2>/dev/null || true
@@ -244,6 +245,7 @@ report_failure() {
 }
 
 finish() {
+  [ -n "$current_stage" ] || echo "None of the chosen stages is for this corpus. See ./run.sh --help." >&2
   "$has_report" || write_report
   printf '\n== Results [%s, %s s]\n' "$corpus" "$SECONDS" >&2
   run_python "$root/utils/show_results.py" "$work"

@@ -13,6 +13,7 @@ merge_and_rescore() {
   step rescore --ngram-orders=2 "$dev" "$test" "$lang" "$exp/stc" "$1" "$2"
 }
 
+# Stage 18
 test_lattice_rescoring() {
   local hybrid=$exp/stc_paper kind
   step train_stc --config paper/train_stc.conf "$train" "$dev" "$lang" "$exp/mono" "$hybrid"
@@ -31,6 +32,7 @@ test_lattice_rescoring() {
   merge_and_rescore "$exp/detectors" "$exp/stc_kb_control" --inputs=features --knee=0
 }
 
+# Stage 19
 test_joint_training() {
   local system
   needs 7 plrm_detectors/final.npz
@@ -41,6 +43,7 @@ test_joint_training() {
   step plrm_curve "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/plrm_detectors" "$exp/stc_plrm_curve"
 }
 
+# Stage 20
 test_learned_filterbanks() {
   local baseline=$exp/det_ml_paper means=$exp/det_mce_means_paper filterbank=$exp/det_mce_filterbank_paper system
   step train_det_ml "$train" "$dev" "$lang" "$baseline"
@@ -52,6 +55,7 @@ test_learned_filterbanks() {
   step score_mce "$dev" "$test" "$lang" "$baseline" "$means" "$filterbank" {"$means","$filterbank"}_matched
 }
 
+# Stage 21
 test_enhanced_posteriors() {
   local by_hmm=$exp/mlp_enh_hmm_paper by_mlp=$exp/mlp_enh_mlp_paper by_words=$exp/mlp_enh_hmm_lexicon_paper
   needs 9 mlp/priors.txt
@@ -60,7 +64,7 @@ test_enhanced_posteriors() {
   step score_posteriors "$dev" "$test" "$lang" "$exp/stc" "$by_hmm" "$by_mlp" "$exp/posteriors_paper"
   step decode --config decode_mlp.conf "$dev" "$test" "$lang" "$by_mlp"
   step train_tandem --config tandem_paper.conf "$train" "$dev" "$test" "$lang" "$exp/mono" "$exp/mlp" "$by_hmm" "$by_mlp" "$exp/tandem_paper"
-  [ -f "$words/lm.arpa" ] || return 0
+  has_words || return 0
 
   needs 10 words_mlp/decode_test
   step decode_words --config decode_words_mlp.conf "$dev" "$test" "$words" "$by_mlp" "$exp/words_mlp_enh_mlp_paper"
@@ -69,19 +73,17 @@ test_enhanced_posteriors() {
   step tandem_words --enabled "$train" "$dev" "$test" "$lang" "$words" "$exp/tandem_paper" "$exp/words_tandem_paper"
 }
 
+# Stage 22
 test_landmarks() {
-  needs 11 mono/ali_test
-  if [ ! -f "$words/lm.arpa" ]; then
-    echo "  the paper recognises words, which this corpus lacks, so this stage is passed over" >&2
-    return
-  fi
   local first=$exp/words_mono_paper groups=$exp/diarization_paper/groups
+  needs 10 words_tri/decode_test
+  needs 11 mono/ali_test
   step decode_forward_beam "$dev" "$test" "${word_passes[@]}" "$first"
   step oracle_landmarks --config oracle_paper.conf "$dev" "$test" "$exp/mono" "$words" "$exp/mono" "$first" "$exp/tri" "$first"_tri "$exp/landmark_oracle_paper"
 
   if [ -d "$groups" ]; then
     step adapt_speakers --config adapt_paper.conf "$data"/assembled/{dev,test} "$groups" "$dev" "${word_passes[@]}" "$exp/speakers_paper"
-  else
-    echo "  stage 12 has found no speakers, so adaptation is passed over" >&2
+  elif has_speakers; then
+    echo "  adaptation needs the speakers of stage 12, and is passed over" >&2
   fi
 }
