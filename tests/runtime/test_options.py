@@ -1,5 +1,4 @@
 import importlib.util
-import re
 import sys
 import typing
 from pathlib import Path
@@ -52,14 +51,15 @@ def test_a_bad_line_is_named(tmp_path, line, message):
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_conf_files_list_the_true_defaults(script):
-    path, defaults = ROOT / "conf" / f"{script.stem}.conf", step_defaults(script)
-    for override in [*ROOT.glob(f"egs/*/conf/{path.name}"), *ROOT.glob(f"conf/paper/{path.name}")]:
-        apply(defaults, read_conf(override))
-    assert path.exists() == bool(defaults)
+def test_help_lists_the_true_defaults_and_conf_files_set_only_those(script):
+    defaults = step_defaults(script)
+    for folder in "conf", "conf/paper", "egs/*/conf":
+        for path in ROOT.glob(f"{folder}/{script.stem}.conf"):
+            assert read_conf(path) and apply(defaults, read_conf(path))
     if defaults:
-        listed = re.findall(r"^#(--\S+) +# (.*)$", path.read_text(), re.MULTILINE)
-        assert listed == [(f"--{flag.name}={show(flag.value)}", describe(flag)) for flag in flags(defaults)]
+        listed = "".join(CommandLine(step_defaults, defaults).format_help().split())
+        for flag in flags(defaults):
+            assert f"--{flag.name}VALUE{describe(flag)}[{show(flag.value)}]".replace(" ", "") in listed
 
 
 @pytest.mark.parametrize(
