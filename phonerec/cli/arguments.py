@@ -180,6 +180,9 @@ def _show(command: argparse.ArgumentParser) -> None:
 
 def _init(command: argparse.ArgumentParser) -> None:
     command.add_argument("folder", type=Path, metavar="DIR")
+    command.add_argument(
+        "--upgrade", action="store_true", help="renew DIR's scripts, but keep and name those that you changed"
+    )
     _add_overwrite(command)
 
 

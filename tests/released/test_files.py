@@ -1,6 +1,7 @@
-"""What the release wrote opens today."""
+"""What earlier releases wrote opens today."""
 
-import fcntl
+import subprocess
+import sys
 
 import kaldialign
 import pytest
@@ -12,11 +13,13 @@ from tests.helpers import command, reference_folder, results, run
 
 
 @pytest.fixture
-def released_work(released_work):
-    """One test at a time, since one of them writes there."""
-    with released_work.with_name("released.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield released_work
+def released_run(release, tmp_path):
+    """A short run of the release's own scripts and library: its work folder, and its arguments."""
+    code = "import pathlib, sys, tests.helpers; tests.helpers.quick_conf(pathlib.Path(sys.argv[1]))"
+    subprocess.run([sys.executable, "-c", code, tmp_path / "conf"], cwd=release, check=True)
+    given = "--corpus=synthetic", "--nj=1", "--conf-dir", tmp_path / "conf", "--work-dir", tmp_path / "work"
+    run(release / "run.sh", *given, env={"PYTHONPATH": str(release)})
+    return tmp_path / "work", given
 
 
 def test_its_default_model_recognises_as_it_did(an4):
@@ -31,8 +34,8 @@ def test_its_default_model_recognises_as_it_did(an4):
     assert changes <= 0.02 * sum(map(len, found.values()))
 
 
-def test_its_work_folder_is_shown_and_serves_every_stage(released_work, released_quick, show):
-    work = released_work
+def test_its_work_folder_is_shown_and_serves_every_stage(released_run, show):
+    work, given = released_run
     patterns = "*.npz", "*.scp", "*.mdl", "*.mat", "tree", "lat.1.gz", "*.1.ark"
     for pattern in patterns:
         files = sorted(work.rglob(pattern))
@@ -49,8 +52,7 @@ def test_its_work_folder_is_shown_and_serves_every_stage(released_work, released
     # From the last stage back, so that each reads only what the release wrote.
     before = results(work)
     for stage in range(14, 0, -1):
-        stages = f"--stage={stage}", f"--stop-stage={stage}"
-        run("run.sh", *released_quick, "--work-dir", work, "--nj=1", *stages)
+        run("run.sh", *given, f"--stage={stage}", f"--stop-stage={stage}")
     after = results(work)
     assert after.keys() >= before.keys()
     rates = [key for key in before if key[2] in ("PER", "WER")]

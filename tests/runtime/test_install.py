@@ -19,13 +19,13 @@ def test_init_runs_on_this_python_and_keeps_the_users_edits(tmp_path):
     lay_recipe(recipe, Path(sys.executable))
     subprocess.run([recipe / "egs/synthetic/run.sh", "--stop-stage=1"], check=True)
     assert (recipe / "egs/synthetic/data/lang/phones.txt").exists() and not (recipe / ".venv").exists()
-    write(recipe / "conf/decode.conf", "--beam=9\n")
-    with pytest.raises(InputError, match=r"has its own conf/decode\.conf"):
+    write(recipe / "conf/decode_stc.conf", "--beam=9\n")
+    with pytest.raises(InputError, match=r"has its own conf/decode_stc\.conf"):
         lay_recipe(recipe, Path(sys.executable))
-    assert (recipe / "conf/decode.conf").read_text() == "--beam=9\n"
+    assert (recipe / "conf/decode_stc.conf").read_text() == "--beam=9\n"
     lay_recipe(recipe, Path(sys.executable), overwrite=True)
     lay_recipe(recipe, Path("/another/python"))  # which replaces only what it wrote
-    assert (recipe / "conf/decode.conf").read_text() == (ROOT / "conf/decode.conf").read_text()
+    assert (recipe / "conf/decode_stc.conf").read_text() == (ROOT / "conf/decode_stc.conf").read_text()
     write(recipe / "python.txt", "/my/python")
     with pytest.raises(InputError, match=r"has its own python\.txt"):
         lay_recipe(recipe, Path(sys.executable))
