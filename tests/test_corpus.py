@@ -18,13 +18,13 @@ def test_every_name_is_documented():
     assert [name for name in phonerec.corpus.__all__ if not re.search(rf"`{name}[`(]", page)] == []
 
 
-def test_importing_it_leaves_the_garbage_collector_alone_and_loads_no_old_name():
+def test_importing_it_leaves_the_garbage_collector_alone():
     code = """
-import gc, sys
+import gc
 def state():
     return gc.get_threshold(), gc.isenabled(), gc.get_freeze_count()
 before = state()
 import phonerec.corpus
-assert state() == before and "phonerec.released_names" not in sys.modules
+assert state() == before
 """
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -4,12 +4,26 @@ import tomllib
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-_NAMES = {
+_HEADINGS = {
     "FER": "frame error",
-    "accuracy_phones": "100 - accuracy",
-    "accuracy_features": "100 - accuracy",
-    "WER_spread": "range of the WER",
+    "AUC": "ROC area",
+    "calibration_error": "expected calibration error",
+    "missed_speech": "missed",
+    "false_speech": "false alarm",
+    "found_speakers": "speakers found",
+    "true_speakers": "in the reference",
+    "_oracle": "oracle error",
+    "w_kb": "w_kb",
+    "tau": "τ",
+    "landmarks": "detected",
+    "pearson_r": "r",
+    "roc_area": "ROC area",
 }
+
+
+def heading(metric: str) -> str:
+    """A metric's name for readers."""
+    return _HEADINGS.get(metric, metric.removesuffix("_phones").removesuffix("_features").replace("_", " "))
 
 
 class Trial(NamedTuple):
@@ -23,8 +37,7 @@ class Trial(NamedTuple):
 
     @property
     def measure(self) -> str:
-        """The metric's name for readers."""
-        return _NAMES.get(self.metric, self.metric)
+        return "100 - accuracy" if self.metric.startswith("accuracy") else heading(self.metric)
 
 
 class Published(NamedTuple):

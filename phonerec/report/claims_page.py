@@ -7,43 +7,46 @@ from statistics import fmean
 from phonerec.report.claim_figures import HEADLINES, Figures
 from phonerec.report.claims import Claim, Published
 from phonerec.report.markdown import Markdown, code, rewrite, section, table, text
-from phonerec.report.outcomes import GAIN, NO_GAIN, OPEN, Outcome
+from phonerec.report.outcomes import Outcome, number_text
 from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
-from phonerec.report.verdicts import finding, mean_outcome, verdict
+from phonerec.report.verdicts import FAILS, OPEN, SENTENCES, finding, mean_outcome, verdict
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.1f}" if value >= 1 else f"{value:.2f}"
-
-
-def _cell(seeds: Sequence[Outcome], paper: Published) -> str:
-    """The means over the seeds, and the range of their changes. Empty without any."""
+def _cell(seeds: Sequence[Outcome], paper: Published, with_figures: bool) -> str:
+    """The change of the seeds' mean, in percent, and the range of their changes. Empty without any."""
     if not seeds:
         return ""
     mean = mean_outcome(seeds)
-    cell = f"{_number(mean.before)} to {_number(mean.after)}"
-    if mean.change is not None:
-        forms = {GAIN: "**{:+} %**", NO_GAIN: "{:+} %", OPEN: "{:+} %?"}
-        cell += ", " + forms[finding(seeds, paper)].format(round(mean.change))
+    figures = f"{number_text(mean.before, 1)} to {number_text(mean.after, 1)}"
+    if mean.change is None:
+        return figures
+    cell = {FAILS: "{:+}", OPEN: "{:+}?"}.get(finding(seeds, paper), "**{:+}**").format(round(mean.change))
     changes = [round(one.change) for one in seeds if one.change is not None]
-    return Markdown(f"{cell} ({min(changes):+} to {max(changes):+})" if len(changes) > 1 else cell)
+    if len(changes) > 1:
+        cell += f" ({min(changes):+}…{max(changes):+})"
+    return Markdown(f"{figures}: {cell}" if with_figures else cell)
 
 
 def _rows(figures: Figures, claim: Claim) -> Iterator[list[str]]:
     """A row for the first trial, with the claim and its verdict, and one for each other that was measured."""
     for trial in claim.trials:
         by_corpus = {corpus: figures.of(corpus, trial) for corpus in figures.corpora}
-        about, published = f"ours: {trial.variant}" if trial.variant else "", ""
+        about, published = f"ours: {trial.variant}", ""
         if trial is claim.trials[0]:
-            answer, remarks = verdict(by_corpus, claim.paper)
-            about = Markdown(" ".join([text(claim.text), f"**{answer}**", *map(text, remarks)]))
+            answer, others = verdict(by_corpus, claim.paper)
+            remark = (
+                f"It {'appears' if answer == FAILS else 'fails'} on {', '.join(others)}." if others else ""
+            )
+            about = Markdown(f"{text(claim.text)} **{SENTENCES[answer]}** {text(remark)}".rstrip())
             published = str(claim.paper)
         elif not any(by_corpus.values()):
             continue
         systems = " or ".join(map(code, trial.systems.split()))
         compared = Markdown(f"{code(trial.baseline)} to {systems}, {trial.measure}")
-        yield [about, compared, published, *(_cell(seeds, claim.paper) for seeds in by_corpus.values())]
+        # The changes are what is compared, so only the first corpus shows its figures too.
+        cells = (_cell(seeds, claim.paper, index == 0) for index, seeds in enumerate(by_corpus.values()))
+        yield [about, compared, published, *cells]
 
 
 def _seed_table(figures: Figures) -> list[str]:

@@ -1,8 +1,7 @@
 """HTML in which every string is text unless it was made here."""
 
 import base64
-import struct
-import zlib
+import io
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -65,18 +64,10 @@ def data_uri(media_type: str, content: bytes) -> str:
 
 def shaded_png(darkness: Floats, colour: tuple[int, int, int]) -> str:
     """A PNG of `darkness` (height x width), from white at 0 to the RGB `colour` at 1, as a data URI."""
+    from PIL import Image  # slow to import
 
-    def chunk(kind: bytes, content: bytes) -> bytes:
-        checksum = zlib.crc32(kind + content)
-        return struct.pack(">I", len(content)) + kind + content + struct.pack(">I", checksum)
-
-    height, width = darkness.shape
-    palette = np.linspace((255, 255, 255), colour, 16).astype(np.uint8)
-    rows = np.pad(np.round(15 * darkness).astype(np.uint8), [(0, 0), (1, 0)])  # each starts with its filter
-    chunks = [
-        chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, 8, 3, 0, 0, 0)),  # 8 bits, with a palette
-        chunk(b"PLTE", palette.tobytes()),
-        chunk(b"IDAT", zlib.compress(rows.tobytes())),
-        chunk(b"IEND", b""),
-    ]
-    return data_uri("image/png", b"\x89PNG\r\n\x1a\n" + b"".join(chunks))
+    image = Image.fromarray(np.round(15 * darkness).astype(np.uint8))
+    image.putpalette(np.linspace((255, 255, 255), colour, 16).astype(np.uint8).tobytes())
+    file = io.BytesIO()
+    image.save(file, "PNG")
+    return data_uri("image/png", file.getvalue())

@@ -4,6 +4,7 @@ from phonerec.report.charts import bar, ticks
 from phonerec.report.html import Html, joined, table, tag
 from phonerec.report.run import Run
 
+NO_RESULTS = "No results yet: stage 3 gives the first."
 PHONE_SYSTEMS = {
     "mono": "monophone GMM-HMM",
     "mono_plrm": "with jointly trained detectors",
@@ -70,4 +71,4 @@ def ladder(run: Run) -> Html:
     caption = "Phone error rate on test, with its 95 % interval. Every weight was tuned on dev."
     phones = _ladder(run, PHONE_SYSTEMS, "PER", caption)
     words = _ladder(run, WORD_SYSTEMS, "WER", "Word error rate.")
-    return joined([phones or tag("p", "No results yet: stage 3 gives the first."), words, _ablation(run)])
+    return joined([phones or tag("p", NO_RESULTS), words, _ablation(run)])

@@ -1,19 +1,18 @@
-"""Whether a run has the gain that a paper claims."""
+"""A run's figures for a comparison of two systems, with their interval and paired test."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.report.claims import Published, Trial
+from phonerec.report.claims import Trial
 from phonerec.report.run import Run
 
-GAIN, NO_GAIN, OPEN = "yes", "no", "open"  # also the report's CSS classes
 _SIGNIFICANCE_LEVEL = 0.05
 _ERROR_COUNTS = "WER", "PER", "accuracy_phones", "accuracy_features"  # which get the exact paired test
 
 
-def number_text(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.2f}"
+def number_text(value: float, decimals: int = 2) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.{decimals if value >= 1 else 2}f}"
 
 
 def p_text(value: float) -> str:
@@ -37,24 +36,15 @@ class Outcome(NamedTuple):
         return 100 * (self.after / self.before - 1) if self.before else None
 
     @property
-    def _is_significant_gain(self) -> bool:
+    def is_gain(self) -> bool:
+        """Whether the system is significantly better."""
         if self.p_value is not None:
             return self.after < self.before and self.p_value < _SIGNIFICANCE_LEVEL
         return self.high is not None and self.high < 0
 
-    def verdict(self, paper: Published) -> tuple[str, str]:
-        """GAIN, NO_GAIN or OPEN, and a sentence for the reader.
-
-        Without a significant gain, the answer is no only if the interval rules out half of the paper's.
-        """
-        if self.change is None:
-            return OPEN, "Cannot tell: the baseline makes no errors."
-        if self._is_significant_gain:
-            is_small = self.change > paper.change / 2
-            return GAIN, "Appeared, at under half the paper's size." if is_small else "Appeared."
-        if self.low is not None and self.low >= paper.change / 2:
-            return NO_GAIN, "Did not appear."
-        return OPEN, "Cannot tell: the difference is within chance."
+    def rules_out(self, change: float) -> bool:
+        """Whether there is no gain, and the interval lies above that relative change."""
+        return bool(self.before) and not self.is_gain and self.low is not None and self.low >= change
 
 
 def _compared(run: Run, trial: Trial, result: Outcome) -> Outcome:

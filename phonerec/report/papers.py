@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from phonerec.report import claims
 from phonerec.report.charts import curves
-from phonerec.report.claims import Claim, Trial
+from phonerec.report.claims import Claim, Trial, heading
 from phonerec.report.html import Html, joined, table, tag
 from phonerec.report.outcomes import Outcome, number_text, outcome, p_text
 from phonerec.report.run import DETECTOR_COLUMNS, Run
+from phonerec.report.verdicts import SENTENCES, finding
 
 _MOST_FILTERBANKS = 2
 _PREFERRED_FILTERBANKS = "phones/SH", "phones/sh", "features/nasal", "features/strident", "features/vocalic"
@@ -31,10 +32,9 @@ def _trial(trial: Trial, result: Outcome) -> Html:
 def _claim(run: Run, claim: Claim) -> Html:
     """A list item with the claim, the verdict of its first trial that the run has, and all the figures."""
     measured = [(trial, result) for trial in claim.trials if (result := outcome(run, trial))]
-    kind, verdict = "none", "Not measured."
+    kind = finding([result for _, result in measured[:1]], claim.paper)
+    verdict = SENTENCES[kind]
     lines = [_trial(trial, result) for trial, result in measured]
-    if measured:
-        kind, verdict = measured[0][1].verdict(claim.paper)
     if not measured or measured[0][0] is not claim.trials[0]:
         verdict = f"With our variant: {verdict}" if measured else verdict
         lines.append(tag("span", f"The full test needs stage {claim.trials[0].stage}."))
@@ -43,45 +43,42 @@ def _claim(run: Run, claim: Claim) -> Html:
     return tag(f"li.{kind}", tag("p", claim.text, " ", tag("strong", verdict)), lines)
 
 
-def _comparison(
-    run: Run, caption: str, metrics: Mapping[str, str], corpus: str, systems: Mapping[str, Sequence[str]]
-) -> Html:
+def _comparison(run: Run, caption: str, metrics: str, corpus: str, systems: Mapping[str, str]) -> Html:
     """A table of this run's test figures beside the paper's, which are from `corpus`.
 
-    `metrics` maps each metric to its heading. `systems` maps each of our systems to the paper's figures, for
-    the first few metrics. A system without results has no row.
+    `systems` maps each of our systems to the paper's figures, for the first few of `metrics`. Spaces part the
+    metrics, and the figures. A system without results has no row.
     """
-    headings = list(metrics.values())
-    num_published = max(map(len, systems.values()))
-    paper_headings = [tag("th.paper", f"paper, {corpus}: {heading}") for heading in headings[:num_published]]
+    headings = [heading(metric) for metric in metrics.split()]
+    num_published = max(len(published.split()) for published in systems.values())
+    paper_headings = [tag("th.paper", f"paper, {corpus}: {name}") for name in headings[:num_published]]
     rows = []
     for system, published in systems.items():
-        ours = [run.value(system, metric) for metric in metrics]
+        ours = [run.value(system, metric) for metric in metrics.split()]
         if any(ours):
-            padded = [*published, *[""] * (num_published - len(published))]
+            padded = (published.split() + [""] * num_published)[:num_published]
             rows.append([tag("code", system), *ours, *(tag("td.paper", figure) for figure in padded)])
     return table(caption, ["system", *headings, *paper_headings], rows)
 
 
 def _rescoring(run: Run) -> Iterator[Html]:
-    rate = {"PER": "PER"}
-    recognisers = {"mono": ["37.27"], "tri": ["32.54"], "stc": ["24.42"]}
-    yield _comparison(run, "Table 1: three recognisers.", rate, "TIMIT", recognisers)
+    recognisers = {"mono": "37.27", "tri": "32.54", "stc": "24.42"}
+    yield _comparison(run, "Table 1: three recognisers.", "PER", "TIMIT", recognisers)
 
-    lattices = {"mono_by_mono": ["37.27"], "tri_by_mono": ["39.23"], "stc_by_mono": ["35.41"]}
-    yield _comparison(run, "Table 2: their lattices, all scored by the monophones.", rate, "TIMIT", lattices)
+    lattices = {"mono_by_mono": "37.27", "tri_by_mono": "39.23", "stc_by_mono": "35.41"}
+    yield _comparison(run, "Table 2: their lattices, all scored by the monophones.", "PER", "TIMIT", lattices)
 
     rescored = {
-        "stc_0gram": ["24.41"],
-        "stc_kb_paper_0gram_equal": ["21.49"],
-        "stc_kb_0gram_equal": [],
-        "stc": ["23.84"],
-        "stc_kb_paper_equal": ["20.96"],
-        "stc_kb_paper": ["19.78"],
-        "stc_kb_equal": [],
-        "stc_kb": [],
+        "stc_0gram": "24.41",
+        "stc_kb_paper_0gram_equal": "21.49",
+        "stc_kb_0gram_equal": "",
+        "stc": "23.84",
+        "stc_kb_paper_equal": "20.96",
+        "stc_kb_paper": "19.78",
+        "stc_kb_equal": "",
+        "stc_kb": "",
     }
-    yield _comparison(run, "Table 3: rescoring, without and with a bigram.", rate, "TIMIT", rescored)
+    yield _comparison(run, "Table 3: rescoring, without and with a bigram.", "PER", "TIMIT", rescored)
 
     lines = {}
     for system in "stc_kb", "stc_kb_paper":
@@ -115,21 +112,12 @@ def _plrm(run: Run) -> Iterator[Html]:
 
 
 def _mce(run: Run) -> Iterator[Html]:
-    # The paper's accuracy and F.
-    published = {
-        "phones": {
-            "det_ml": ["60.7", "67.0"],
-            "det_mce_means": ["67.0", "68.4"],
-            "det_mce_filterbank": ["73.7", "66.1"],
-        },
-        "features": {
-            "det_ml": ["81.2", "86.7"],
-            "det_mce_means": ["87.0", "87.7"],
-            "det_mce_filterbank": ["89.3", "85.9"],
-        },
+    published = {  # accuracy and F
+        "phones": {"det_ml": "60.7 67.0", "det_mce_means": "67.0 68.4", "det_mce_filterbank": "73.7 66.1"},
+        "features": {"det_ml": "81.2 86.7", "det_mce_means": "87.0 87.7", "det_mce_filterbank": "89.3 85.9"},
     }
     for kind, systems in published.items():
-        metrics = {f"{name}_{kind}": name for name in ("accuracy", "F", "precision", "recall")}
+        metrics = f"accuracy_{kind} F_{kind} precision_{kind} recall_{kind}"
         yield _comparison(run, f"Tables 1 and 2: detectors of {kind}, in percent.", metrics, "TIMIT", systems)
 
     folder = run.exp / "det_mce_filterbank"
@@ -142,37 +130,35 @@ def _mce(run: Run) -> Iterator[Html]:
 
 def _posteriors(run: Run) -> Iterator[Html]:
     streams = {
-        "mlp": ["17.6", "0.67"],
-        "mlp_enh_hmm": ["16.2", "0.18"],
-        "mlp_enh_hmm_bigram": [],
-        "mlp_enh_hmm_lexicon": [],
-        "mlp_enh_mlp": ["15.4", "0.40"],
-        "mlp_enh_slp": [],
+        "mlp": "17.6 0.67",
+        "mlp_enh_hmm": "16.2 0.18",
+        "mlp_enh_hmm_bigram": "",
+        "mlp_enh_hmm_lexicon": "",
+        "mlp_enh_mlp": "15.4 0.40",
+        "mlp_enh_slp": "",
     }
-    metrics = {"FER": "frame error", "entropy": "entropy"}
-    yield _comparison(run, "Tables 1, 2, 4 and 5: the posteriors.", metrics, "Numbers'95", streams)
+    yield _comparison(run, "Tables 1, 2, 4 and 5: the posteriors.", "FER entropy", "Numbers'95", streams)
 
-    hybrids = {"mlp": ["31.2"], "mlp_enh_hmm": [], "mlp_enh_mlp": ["28.5"], "mlp_enh_slp": []}
-    yield _comparison(run, "Table 9: hybrids on phones.", {"PER": "PER"}, "TIMIT", hybrids)
-    words = {"words_mlp": ["9.9"], "words_mlp_enh_hmm_lexicon": [], "words_mlp_enh_mlp": ["8.8"]}
-    yield _comparison(run, "Table 8: hybrids on words.", {"WER": "WER"}, "Numbers'95", words)
+    hybrids = {"mlp": "31.2", "mlp_enh_hmm": "", "mlp_enh_mlp": "28.5", "mlp_enh_slp": ""}
+    yield _comparison(run, "Table 9: hybrids on phones.", "PER", "TIMIT", hybrids)
+    words = {"words_mlp": "9.9", "words_mlp_enh_hmm_lexicon": "", "words_mlp_enh_mlp": "8.8"}
+    yield _comparison(run, "Table 8: hybrids on words.", "WER", "Numbers'95", words)
 
     tandem = {
-        "words_tandem": ["4.7"],
-        "words_tandem_hmm_average": ["4.3"],
-        "words_tandem_hmm_concat": ["4.3"],
-        "words_tandem_mlp": ["4.3"],
-        "words_tandem_mlp_average": ["4.2"],
-        "words_tandem_mlp_concat": ["4.2"],
+        "words_tandem": "4.7",
+        "words_tandem_hmm_average": "4.3",
+        "words_tandem_hmm_concat": "4.3",
+        "words_tandem_mlp": "4.3",
+        "words_tandem_mlp_average": "4.2",
+        "words_tandem_mlp_concat": "4.2",
     }
-    yield _comparison(run, "Tables 3, 6 and 7: Tandem.", {"WER": "WER"}, "Numbers'95", tandem)
-    on_phones = {name.removeprefix("words_"): () for name in tandem}
-    yield _comparison(run, "Tandem on phones.", {"PER": "PER"}, "", on_phones)
+    yield _comparison(run, "Tables 3, 6 and 7: Tandem.", "WER", "Numbers'95", tandem)
+    on_phones = {name.removeprefix("words_"): "" for name in tandem}
+    yield _comparison(run, "Tandem on phones.", "PER", "", on_phones)
 
-    metrics = {"F": "F", "precision": "precision", "recall": "recall", "AUC": "ROC area"}
     caption = "Section 6: keywords, and words outside the lexicon."
-    detectors = dict.fromkeys(["kws", "oov", "kws_pretrained", "oov_pretrained"], ())
-    yield _comparison(run, caption, metrics, "", detectors)
+    detectors = dict.fromkeys(["kws", "oov", "kws_pretrained", "oov_pretrained"], "")
+    yield _comparison(run, caption, "F precision recall AUC", "", detectors)
     yield run.picture("posteriors/posteriorgrams.png", "Regular and enhanced posteriors of one utterance.")
     yield run.picture("posteriors/penalty_curve.png", "Error against the insertion penalty.")
 
@@ -183,19 +169,17 @@ def _phonetic_landmarks(run: Run) -> Html:
         if not run.row("landmark_oracle_all", metric) and not run.row("landmark_detected", metric):
             continue
         systems = {
-            baseline: ["29.8", "18110", "2553"],
-            "landmark_detected": [],
-            "landmark_oracle_all": ["15.1", "2870", "618"],
-            "landmark_oracle_vowels": ["27.1", "13216", "2031"],
-            "landmark_oracle_plosives": ["27.0", "14499", "2138"],
-            "landmark_oracle_fricatives": ["28.3", "14882", "2182"],
-            "landmark_oracle_nasals": ["28.2", "16159", "2324"],
-            "landmark_oracle_glides": ["26.0", "12521", "1890"],
+            baseline: "29.8 18110 2553",
+            "landmark_detected": "",
+            "landmark_oracle_all": "15.1 2870 618",
+            "landmark_oracle_vowels": "27.1 13216 2031",
+            "landmark_oracle_plosives": "27.0 14499 2138",
+            "landmark_oracle_fricatives": "28.3 14882 2182",
+            "landmark_oracle_nasals": "28.2 16159 2324",
+            "landmark_oracle_glides": "26.0 12521 1890",
         }
         caption = "Tables 2 and 3: the first pass. Our sizes are of all test lattices, the paper's of one."
-        return _comparison(
-            run, caption, {metric: "error", "arcs": "arcs", "nodes": "nodes"}, "ESTER", systems
-        )
+        return _comparison(run, caption, f"{metric} arcs nodes", "ESTER", systems)
     return Html()
 
 
@@ -205,23 +189,18 @@ def _landmarks(run: Run) -> Iterator[Html]:
     yield run.picture("landmark_oracle/decay.png", caption)
 
     note = "in recordings assembled from the test set; the paper has broadcasts"
-    metrics = {
-        "DER": "DER",
-        "missed_speech": "missed",
-        "false_speech": "false alarm",
-        "speaker_error": "speaker error",
-    }
-    diarizers = {"diarization_paper": ["18.9"], "diarization": []}
+    metrics = "DER missed_speech false_speech speaker_error"
+    diarizers = {"diarization_paper": "18.9", "diarization": ""}
     yield _comparison(run, f"Diarization, {note}.", metrics, "ESTER", diarizers)
 
     adapted = {
-        "mono_unadapted": ["30.8"],
-        "tri_unadapted": ["24.8"],
-        "tri_mllr": ["23.8"],
-        "tri_mllr_tree": [],
-        "tri_map": [],
+        "mono_unadapted": "30.8",
+        "tri_unadapted": "24.8",
+        "tri_mllr": "23.8",
+        "tri_mllr_tree": "",
+        "tri_map": "",
     }
-    yield _comparison(run, f"Table 1: adaptation, {note}.", {"WER": "WER"}, "ESTER", adapted)
+    yield _comparison(run, f"Table 1: adaptation, {note}.", "WER", "ESTER", adapted)
 
 
 class Paper(NamedTuple):

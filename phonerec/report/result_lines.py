@@ -3,10 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from phonerec.report.ladder import PHONE_SYSTEMS, WORD_SYSTEMS
+from phonerec.report.ladder import NO_RESULTS, PHONE_SYSTEMS, WORD_SYSTEMS
 from phonerec.report.run import Row
 
-_NO_RESULTS = "No results yet: stage 3 gives the first."
 # Systems that are listed after the main ones.
 _VARIANT = re.compile(r"_(\dgram|oracle|equal|alone|paper|by_|nbest|pruned|no_ngram|only_ngram)")
 _IN_OWN_TABLE = re.compile(r"(landmark_|.*_pruned).*_?oracle")  # the lattices of stage 11
@@ -35,7 +34,7 @@ _MEASURES = {
 def ladder_lines(rows: list[Row]) -> Iterator[str]:
     """The main systems from the plainest to the best, as the report opens with them."""
     if not rows:
-        yield _NO_RESULTS
+        yield NO_RESULTS
     for metric, descriptions in _LADDERS.items():
         scored = {row["system"] for row in rows if row["metric"] == metric}
         remarks = {system: text for system, text in descriptions.items() if system in scored}
@@ -56,7 +55,7 @@ def result_lines(rows: list[Row]) -> Iterator[str]:
         ]
     tables = [table for table in tables if table]
     if not tables:
-        yield _NO_RESULTS
+        yield NO_RESULTS
     for index, table in enumerate(tables):
         if index:
             yield ""

@@ -1,26 +1,23 @@
 """A corpus's RESULTS.md, from its results.tsv and the tables of its steps."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.io.text import read_text
+from phonerec.report.claims import heading
 from phonerec.report.markdown import Markdown, code, rewrite, section, table
 from phonerec.report.outcomes import p_text
 from phonerec.report.run import DETECTOR_COLUMNS, Run
 
 _SLOWEST_STEPS, _MOST_DETECTORS = 5, 10
 _LOG_END = re.compile(r"^# peak memory (\d+) MB\n# ended .* after ([\d.]+) s, exit status 0$", re.M)
-_SIZES = {"_oracle": "oracle error", "arcs": "arcs", "nodes": "nodes"}
 _DETECTORS = "det_ml", "det_mce_means", "det_mce_filterbank"
-_CALIBRATION = {"calibration_error": "expected calibration error"}
-_DETECTION = {"F": "F", "precision": "precision", "recall": "recall", "AUC": "ROC area"}
+_UNIVERSAL = "english_mapped", "universal_control", "universal"
+_SIZES, _DETECTION = "_oracle arcs nodes", "F precision recall AUC"
 
 Table = list[str]  # lines of Markdown
-
-
-_UNIVERSAL = "english_mapped", "universal_control", "universal"
 
 
 def _names(start: str, endings: str) -> list[str]:
@@ -33,13 +30,11 @@ def _figure(run: Run, system: str, metric: str) -> str:
     return run.value(system, metric).removesuffix(".00")
 
 
-def _rates(
-    run: Run, caption: str, metric: str, systems: Sequence[str], more: Mapping[str, str] = {}
-) -> Table:
+def _rates(run: Run, caption: str, metric: str, systems: Sequence[str], more: str = "") -> Table:
     """Each system's `metric` on dev and test, with its interval and paired test.
 
-    `more` gives the headings of further columns. Its keys are metrics or, if they start with _, the endings
-    of related systems, whose `metric` is shown.
+    `more` has further columns, parted by spaces. They are metrics or, if they start with _, the endings of
+    related systems, whose `metric` is shown.
     """
     rows = []
     for system in systems:
@@ -48,26 +43,19 @@ def _rates(
             continue
         test = Markdown(f"**{float(row['value']):.2f}**")
         interval = f"{row['low']} to {row['high']}" if row["low"] else ""
-        paired = (
-            Markdown(f"{code(row['baseline'])}: {p_text(float(row['p_value']))}") if row["p_value"] else ""
-        )
-        cells = [code(system), run.value(system, metric, "dev"), test, interval, paired]
-        for key in more:
-            cells.append(
-                run.value(system + key, metric) if key.startswith("_") else _figure(run, system, key)
-            )
+        paired = f"{code(row['baseline'])}: {p_text(float(row['p_value']))}" if row["p_value"] else ""
+        cells = [code(system), run.value(system, metric, "dev"), test, interval, Markdown(paired)]
+        for key in more.split():
+            cells.append(run.value(system + key, metric) if key[0] == "_" else _figure(run, system, key))
         rows.append(cells)
-    return table(caption, ["system", "dev", "test", "95 % interval", "paired test", *more.values()], rows)
+    header = ["system", "dev", "test", "95 % interval", "paired test", *map(heading, more.split())]
+    return table(caption, header, rows)
 
 
-def _measures(run: Run, caption: str, systems: Sequence[str], metrics: Mapping[str, str]) -> Table:
-    """Test figures of the systems that have any. `metrics` maps each metric to its heading."""
-    rows = []
-    for system in systems:
-        figures = [_figure(run, system, metric) for metric in metrics]
-        if any(figures):
-            rows.append([code(system), *figures])
-    return table(caption, ["system", *metrics.values()], rows)
+def _measures(run: Run, caption: str, systems: Sequence[str], metrics: str) -> Table:
+    """Test figures of the systems that have any. Spaces part the `metrics`."""
+    rows = [[code(name), *(_figure(run, name, metric) for metric in metrics.split())] for name in systems]
+    return table(caption, ["system", *map(heading, metrics.split())], [row for row in rows if any(row[1:])])
 
 
 class _StepCost(NamedTuple):
@@ -92,8 +80,7 @@ def _cost(run: Run) -> Table:
     peak = max((cost.megabytes for cost in costs), default=0)
     slowest = sorted(costs, reverse=True)[:_SLOWEST_STEPS]
     return table(
-        f"The steps' times add up to {minutes:.0f} minutes, which is more than the run's if some ran side by "
-        f"side. None takes more than {peak} MB. The slowest:",
+        f"The steps take {minutes:.0f} minutes. None takes more than {peak} MB. The slowest:",
         ["step", "folder", "seconds", "peak MB"],
         ([code(cost.step), code(cost.folder), f"{cost.seconds:.0f}", cost.megabytes] for cost in slowest),
     )
@@ -132,9 +119,8 @@ def _lattice_quality(run: Run) -> Table:
 def _rescoring(run: Run) -> Iterator[Table]:
     mergers = _names("stc_kb", "- equal alone paper paper_equal paper_alone")
     systems = ["mono", "tri", "tri_sat", "stc", *mergers, "stc_mono", "mono_kb", "tri_kb"]
-    chosen = {"prior_weight": "prior weight", "w_kb": "w_kb"}
     caption = "Phone error rate with the bigram, and the weights that dev chose."
-    yield _rates(run, caption, "PER", systems, chosen)
+    yield _rates(run, caption, "PER", systems, "prior_weight w_kb")
     without_ngram = _names("stc_kb", "0gram 0gram_equal paper_0gram paper_0gram_equal")
     yield _rates(run, "Without an n-gram.", "PER", ["mono_0gram", "tri_0gram", "stc_0gram", *without_ngram])
     yield _knowledge_curve(run)
@@ -176,7 +162,7 @@ def _each_detector(run: Run) -> Table:
 def _mce(run: Run) -> Iterator[Table]:
     systems = [*_DETECTORS, *(f"{name}_by_f" for name in _DETECTORS[1:])]
     for kind in "phones", "features":
-        more = {f"{name}_{kind}": name for name in ("precision", "recall", "F")}
+        more = f"precision_{kind} recall_{kind} F_{kind}"
         caption = f"Accuracy of the detectors of {kind}, weighted by their occurrences."
         yield _rates(run, caption, f"accuracy_{kind}", systems, more)
     yield _each_detector(run)
@@ -184,14 +170,8 @@ def _mce(run: Run) -> Iterator[Table]:
 
 def _posteriors(run: Run) -> Iterator[Table]:
     streams = ["mlp", *_names("mlp_enh", "hmm hmm_bigram hmm_lexicon mlp slp")]
-    metrics = {
-        "FER": "frame error",
-        "entropy": "entropy",
-        "PER_spread": "PER spread",
-        "WER_spread": "WER spread",
-    }
     caption = "On test. Entropy is in bits, and a spread is that of the error rate over the penalty curve."
-    yield _measures(run, caption, streams, metrics)
+    yield _measures(run, caption, streams, "FER entropy PER_spread WER_spread")
     tandem = _names("tandem", "- hmm hmm_average hmm_concat mlp mlp_average mlp_concat best")
     yield _rates(run, "Phone error rate of hybrids and of Tandem monophones.", "PER", streams + tandem)
     words = [f"words_{name}" for name in streams + tandem]
@@ -235,26 +215,17 @@ def _landmarks(run: Run) -> Iterator[Table]:
         )
     if weight := run.value("landmark_detected", "landmark_weight", "dev"):
         caption = f"Detected landmarks, for which dev chose λ = {float(weight):g}."
-        metrics = {"landmarks": "detected", "precision": "precision"} | _CALIBRATION
-        yield _measures(run, caption, ["landmarks"], metrics)
+        yield _measures(run, caption, ["landmarks"], "landmarks precision calibration_error")
     yield _landmark_decay(run)
 
 
 def _speakers(run: Run) -> Iterator[Table]:
-    metrics = {
-        "missed_speech": "missed",
-        "false_speech": "false alarm",
-        "speaker_error": "speaker error",
-        "segment_purity": "segment purity",
-        "cluster_purity": "cluster purity",
-        "sound_accuracy": "sound accuracy",
-        "found_speakers": "speakers found",
-        "true_speakers": "in the reference",
-    }
+    metrics = "missed_speech false_speech speaker_error segment_purity cluster_purity sound_accuracy"
+    metrics += " found_speakers true_speakers"
     yield _rates(run, "Diarization error rate.", "DER", ["diarization", "diarization_paper"], metrics)
     systems = ["mono_unadapted", *_names("tri", "unadapted mllr mllr_tree map")]
     systems += [f"{name}_oracle_speakers" for name in systems]
-    yield _rates(run, "Word error rate.", "WER", systems, {"classes": "classes", "tau": "τ"})
+    yield _rates(run, "Word error rate.", "WER", systems, "classes tau")
     if sweep := run.table("speakers/sweep.tsv"):
         yield table(
             "Dev against MLLR's classes and MAP's τ, before the n-gram's weight is tuned again.",
@@ -263,10 +234,13 @@ def _speakers(run: Run) -> Iterator[Table]:
         )
 
 
+def _phones_and_words(run: Run, systems: Sequence[str]) -> Iterator[Table]:
+    yield _rates(run, "Phone error rate.", "PER", systems, "calibration_error")
+    yield _rates(run, "Word error rate.", "WER", [f"words_{name}" for name in systems], "calibration_error")
+
+
 def _final(run: Run) -> Iterator[Table]:
-    systems = ["tdnn", *_names("final", "no_ngram only_ngram - packed")]
-    yield _rates(run, "Phone error rate.", "PER", systems, _CALIBRATION)
-    yield _rates(run, "Word error rate.", "WER", [f"words_{name}" for name in systems], _CALIBRATION)
+    yield from _phones_and_words(run, ["tdnn", *_names("final", "no_ngram only_ngram - packed")])
     yield table(
         "What each source changes in the test PER, with the 95 % interval.",
         ["source", "added alone to the first pass", "left out of final"],
@@ -275,21 +249,19 @@ def _final(run: Run) -> Iterator[Table]:
 
 
 def _pretrained(run: Run) -> Iterator[Table]:
-    systems = _names("pretrained", "- ngram packed")
-    yield _rates(run, "Phone error rate.", "PER", systems, _CALIBRATION)
-    yield _rates(run, "Word error rate.", "WER", [f"words_{name}" for name in systems], _CALIBRATION)
+    yield from _phones_and_words(run, _names("pretrained", "- ngram packed"))
     yield _measures(run, "Keywords and unknown words.", ["kws_pretrained", "oov_pretrained"], _DETECTION)
 
 
 def _ratings(run: Run) -> Table:
-    metrics = {"pearson_r": "r", "roc_area": "ROC area", "mean_squared_error": "squared error"}
-    metrics["r_from_attributes"] = "r gained by attributes"
+    metrics = "pearson_r roc_area mean_squared_error r_from_attributes"
     return _measures(run, "Agreement with the listeners' ratings, times 100.", ["rater"], metrics)
 
 
 def write_results_page(run: Run, page: Path, times: bool = True) -> None:
     """Rewrite the generated part of `page`. Tables and sections without results are left out."""
     caption = "By test frame, against the forced alignment of `stc`."
+    universal = "Phone error rate, with each language's inventory."
     lines = [
         *section("Time-delay network and system combination", *_final(run)),
         *section("Lattice rescoring", *_rescoring(run)),
@@ -300,10 +272,7 @@ def write_results_page(run: Run, page: Path, times: bool = True) -> None:
         *section("Words and phonetic landmarks", *_landmarks(run)),
         *section("Speakers, in assembled recordings", *_speakers(run)),
         *section("With a pretrained encoder", *_pretrained(run)),
-        *section(
-            "Any language",
-            _rates(run, "Phone error rate, with each language's inventory.", "PER", _UNIVERSAL),
-        ),
+        *section("Any language", _rates(run, universal, "PER", _UNIVERSAL)),
         *section("Ratings of pronunciation", _ratings(run)),
         *section("Time and memory", _cost(run) if times else []),
     ]

@@ -1,61 +1,51 @@
-"""From the outcomes on several corpora and seeds to one verdict on a paper's claim."""
+"""From the outcomes of one run, or of several corpora and seeds, to a verdict on a paper's claim."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from statistics import fmean
-from typing import NamedTuple
 
 from phonerec.report.claims import Published
-from phonerec.report.outcomes import GAIN, NO_GAIN, OPEN, Outcome
+from phonerec.report.outcomes import Outcome
 
+HOLDS, SMALLER, FAILS, OPEN, UNMEASURED = "yes", "smaller", "no", "open", "none"  # also CSS classes
+SENTENCES = {
+    HOLDS: "It holds.",
+    SMALLER: "Smaller than claimed.",
+    FAILS: "It does not hold.",
+    OPEN: "Cannot tell.",
+    UNMEASURED: "Not measured.",
+}
 # It is the nearest to the papers' corpora: hours of speech, many native speakers, and new sentences in test.
 DECIDING_CORPUS = "librispeech"
 _LEAST_CORPORA = 2  # that must agree, where that one cannot tell
-
-
-class Verdict(NamedTuple):
-    answer: str
-    remarks: Sequence[str] = ()  # sentences on what the answer alone would hide
 
 
 def mean_outcome(seeds: Sequence[Outcome]) -> Outcome:
     return Outcome("", fmean(one.before for one in seeds), fmean(one.after for one in seeds))
 
 
+def _size_of_gain(corpora: Sequence[Sequence[Outcome]], paper: Published) -> str:
+    change = fmean(mean_outcome(seeds).change or 0 for seeds in corpora)
+    return SMALLER if change > paper.change / 2 else HOLDS
+
+
 def finding(seeds: Sequence[Outcome], paper: Published) -> str:
-    """What more than half of the seeds show, or else OPEN."""
-    commonest, count = Counter(result.verdict(paper)[0] for result in seeds).most_common(1)[0]
-    return commonest if 2 * count > len(seeds) else OPEN
+    """The verdict on one corpus: what more than half of its seeds show."""
+    if not seeds:
+        return UNMEASURED
+    if 2 * sum(one.is_gain for one in seeds) > len(seeds):
+        return _size_of_gain([seeds], paper)
+    return FAILS if 2 * sum(one.rules_out(paper.change / 2) for one in seeds) > len(seeds) else OPEN
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def _overall_finding(with_gain: Sequence[str], without_gain: Sequence[str]) -> str:
-    """GAIN, NO_GAIN or OPEN, from the corpora that have the gain and those that rule it out."""
-    if DECIDING_CORPUS in (*with_gain, *without_gain):
-        return GAIN if DECIDING_CORPUS in with_gain else NO_GAIN
-    if max(len(with_gain), len(without_gain)) < _LEAST_CORPORA or len(with_gain) == len(without_gain):
-        return OPEN
-    return GAIN if len(with_gain) > len(without_gain) else NO_GAIN
-
-
-def verdict(by_corpus: Mapping[str, Sequence[Outcome]], paper: Published) -> Verdict:
-    """On a claim, from each corpus's outcomes, which are one for each seed."""
+def verdict(by_corpus: Mapping[str, Sequence[Outcome]], paper: Published) -> tuple[str, list[str]]:
+    """The verdict on all corpora, each with an outcome for each seed, and the corpora that contradict it."""
     findings = {corpus: finding(seeds, paper) for corpus, seeds in by_corpus.items() if seeds}
-    if not findings:
-        return Verdict("Not measured.")
-    with_gain = [corpus for corpus in findings if findings[corpus] == GAIN]
-    without_gain = [corpus for corpus in findings if findings[corpus] == NO_GAIN]
-    overall = _overall_finding(with_gain, without_gain)
-    if overall == OPEN:
-        return Verdict("These corpora cannot tell.")
-    if overall == NO_GAIN:
-        return Verdict("It does not hold.", [f"It appears on {_listed(with_gain)}."] if with_gain else [])
-
-    remarks = [f"It fails on {_listed(without_gain)}."] if without_gain else []
-    deciding = [DECIDING_CORPUS] if DECIDING_CORPUS in with_gain else with_gain
-    if fmean(mean_outcome(by_corpus[corpus]).change or 0 for corpus in deciding) > paper.change / 2:
-        remarks.insert(0, "The gain is under half the paper's.")
-    return Verdict("It holds.", remarks)
+    gaining = [corpus for corpus in findings if findings[corpus] in (HOLDS, SMALLER)]
+    failing = [corpus for corpus in findings if findings[corpus] == FAILS]
+    if DECIDING_CORPUS in gaining + failing:
+        return findings[DECIDING_CORPUS], failing if DECIDING_CORPUS in gaining else gaining
+    if max(len(gaining), len(failing)) < _LEAST_CORPORA or len(gaining) == len(failing):
+        return OPEN if findings else UNMEASURED, []
+    if len(failing) > len(gaining):
+        return FAILS, gaining
+    return _size_of_gain([by_corpus[corpus] for corpus in gaining], paper), failing

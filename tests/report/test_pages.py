@@ -1,4 +1,6 @@
 import re
+import shutil
+from pathlib import Path
 
 from phonerec.io.atomic import write_lines
 from phonerec.io.tables import write_tsv
@@ -7,7 +9,9 @@ from phonerec.report.papers import PAPERS
 from phonerec.report.run import Run
 from phonerec.scoring.error_rate import Errors
 from phonerec.workdir.results import Result, write_results
-from tests.helpers import results, run, write
+from tests.helpers import ROOT, results, run, write
+
+NAMES = "claims.md", "claims.tsv"
 
 
 def small_run(work, name, hybrid):
@@ -67,8 +71,8 @@ def test_claims_stand_beside_each_corpus_and_names_stay_text(tmp_path):
     run("utils/write_claims.py", *works, tmp_path / "claims.md")
     text = (tmp_path / "claims.md").read_text()
     assert r"| \<b\>\|x | my_own |" in text and all(f"## {paper.title}" in text for paper in PAPERS)
-    assert "| 20.0 to 10.0, **-50 %** | 20.0 to 20.5, +2 % | 20.0 to 17.5, -12 %? |" in text
-    assert "triphones. **These corpora cannot tell.**" in text and "## Seeds" not in text
+    assert "| 20.0 to 10.0: **-50** | +2 | -12? |" in text
+    assert "triphones. **Cannot tell.**" in text and "## Seeds" not in text
 
 
 def test_seeds_share_a_column_and_saved_figures_outlive_their_runs(tmp_path):
@@ -78,7 +82,7 @@ def test_seeds_share_a_column_and_saved_figures_outlive_their_runs(tmp_path):
             [Run(claims_run(tmp_path / "work", name, [errors] * 40, seed))], page, tmp_path / "claims.tsv"
         )
     text = page.read_text()
-    assert "| 20.0 to 10.0, **-50 %** (-100 to +0) | 20.0 to 10.0, **-50 %** |" in text
+    assert "| 20.0 to 10.0: **-50** (-100…+0) | **-50** |" in text
     assert "triphones. **It holds.**" in text and "| `mono`, PER | 31.0 (30.0 to 32.0) |" in text
 
     notes = write(tmp_path / "claims.tsv", "my\tnotes\n1\t2\n")
@@ -93,7 +97,14 @@ def test_the_deciding_corpus_comes_first_and_those_that_disagree_are_named_as_te
     write_claims_page(runs, tmp_path / "claims.md")
     text = (tmp_path / "claims.md").read_text()
     assert r"| librispeech | \<b\> | my_own |" in text
-    assert r"triphones. **It holds.** It fails on \<b\> and my_own. |" in text
+    assert r"triphones. **It holds.** It fails on \<b\>, my_own. |" in text
+
+
+def test_the_manuals_page_is_what_its_stored_figures_give(tmp_path):
+    page, figures = (Path(shutil.copy(ROOT / "docs/papers" / name, tmp_path)) for name in NAMES)
+    write_claims_page([], page, figures)
+    assert all((tmp_path / name).read_text() == (ROOT / "docs/papers" / name).read_text() for name in NAMES)
+    assert "disjoint training. **Smaller than claimed.**" in page.read_text()
 
 
 def test_a_slip_in_the_arguments_loses_nothing(tmp_path):

@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from phonerec.io.tables import read_tsv
-from phonerec.report.claims import Published, Trial
-from phonerec.report.outcomes import Outcome, outcome
+from phonerec.report.claims import Trial
+from phonerec.report.outcomes import outcome
 from phonerec.report.page import write_report
 from phonerec.report.run import Run
 from phonerec.workdir.results import Result, write_results
@@ -73,7 +73,7 @@ def test_it_is_written_however_far_a_run_gets(quick, tmp_path):
     run("run.sh", *quick, "--work-dir", work, "--stop-stage=3")
     text = text_of(work)
     assert f"{results(work)['mono', 'test', 'PER']:.2f}" in text and "drawn at the hypothesis's times" in text
-    assert "Not measured" in text and "Appeared" not in text and "could not be made" not in text
+    assert "Not measured" in text and "It holds" not in text and "could not be made" not in text
 
     conf = write(tmp_path / "conf/train_stc.conf", "--no-such=1\n").parent
     done = run("run.sh", "--corpus=synthetic", "--conf-dir", conf, "--work-dir", work, "--stage=4", status=1)
@@ -103,24 +103,6 @@ def test_the_confusions_by_attribute_are_counted_right(tmp_path):
         "dental 10 30.0 10.0 20.0 coronal (3) coronal 40 5.0 0.0 17.5 dental (2) fricative 50 0.0 2.0 8.0"
     )
     assert expected in text_of(tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("figures", "start"),
-    [
-        ((10, 8, -30, -10, 0.01), "Appeared."),
-        ((10, 9.5, -8, -2, 0.01), "Appeared, at under half"),
-        ((10, 8, -30, -10, None), "Appeared."),
-        ((10, 8, -30, -1, 0.06), "Cannot tell"),
-        ((10, 8, None, None, None), "Cannot tell"),
-        ((10, 11, -15, 35, 0.5), "Cannot tell"),
-        ((10, 9.9, -9, 7, 0.8), "Did not"),
-        ((10, 12, 5, 35, 0.01), "Did not"),
-        ((0, 0, 0, 0, 1), "Cannot tell"),
-    ],
-)
-def test_a_gain_must_be_beyond_chance_and_a_failure_rule_out_half_of_the_papers(figures, start):
-    assert Outcome("a", *figures).verdict(Published("Table 1", "TIMIT", 20, 16))[1].startswith(start)
 
 
 @pytest.mark.parametrize(

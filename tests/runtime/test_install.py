@@ -70,7 +70,7 @@ def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_pat
     if source == "wheel":
         assert results(work)["stc_kb", "test", "PER"] < 30
         page = (work / "report.html").read_text()
-        assert "Did not appear" in page or "Appeared" in page
+        assert "It does not hold" in page or "It holds" in page or "Smaller than claimed" in page
         assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))
         if os.environ.get("PHONEREC_TEST_DOWNLOADS"):
             audio = next(reference_folder("corpora/an4").glob("wav/an4test_clstk/fcaw/an406*"))
