@@ -15,12 +15,12 @@ import numpy as np
 from measure import Cost, Row, best_in_turns
 
 from phonerec.kernels import bfloat16
-from phonerec.models.optimisers import Adam
 from phonerec.models.tdnn import STRIDE, TAPS, Tdnn
 from phonerec.recipe.nnet.train_tdnn import TdnnOptions
-from phonerec.training.blocks import Block
+from phonerec.training.blocks import Block, Share
 from phonerec.training.criterion import Criterion
-from phonerec.training.tdnn import TrainingSet, train_block
+from phonerec.training.tdnn import chunk_task
+from phonerec.training.trainer import Learner
 
 BANDS, PHONES = 40, 51
 CHUNKS, FRAMES = 12, 213  # the chunks of a batch, and the frames of each
@@ -47,9 +47,8 @@ def _ours(network: Tdnn, options: TdnnOptions, pool: ThreadPoolExecutor, sequenc
     bigram = np.full((PHONES, PHONES), 1 / PHONES)
     losses = replace(training.criterion, sequence_weight=sequence_weight)
     criterion = Criterion(self_loops, bigram, np.zeros((STATES, 0), np.float32), losses)
-    speech = TrainingSet([""] * CHUNKS * STEPS, lambda *_: (frames, states), criterion)
-    optimiser = Adam(network.parameters, 0.1)
-    return lambda: train_block(network, optimiser, speech, Block(0), training, rng, pool.map)
+    task = chunk_task([""] * CHUNKS * STEPS, lambda *_: (frames, states), criterion, training)
+    return partial(Learner(network, task).train_block, Block(0), Share(task.keys, rng), pool.map)
 
 
 def _pytorch(options: TdnnOptions, threads: int) -> Work:

@@ -1,6 +1,6 @@
 """A feed-forward network that classifies each frame from a window of frames around it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -98,8 +98,9 @@ class Network:
     def parameters(self) -> list[Floats]:
         return [*self.weights, *self.biases]
 
-    def copy(self) -> "Network":
-        return replace(self, weights=[w.copy() for w in self.weights], biases=[b.copy() for b in self.biases])
+    @property
+    def statistics(self) -> list[Floats]:
+        return []
 
     def inputs(self, padded: Floats, starts: Ints) -> Floats:
         """Standardised inputs, windows x inputs, for the windows that start at these rows of `padded`."""

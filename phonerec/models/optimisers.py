@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.io.npz import Arrays
 from phonerec.kernels.network import adam_step
 
 
@@ -21,23 +20,15 @@ class Adam:
         self.weight_decay = weight_decay
         # For each parameter, the running means of its gradient and of that gradient's square.
         self.moments = [np.zeros((2, values.size), np.float32) for values in parameters]
-        self.steps = 0
-
-    def to_arrays(self) -> Arrays:
-        moments = {f"adam{index}": values for index, values in enumerate(self.moments)}
-        return moments | {"steps": np.array(self.steps)}
-
-    def restore(self, arrays: Arrays) -> None:
-        for index, values in enumerate(self.moments):
-            values[...] = arrays[f"adam{index}"]
-        self.steps = int(arrays["steps"])
+        self.steps = np.array(0)  # an array, which a checkpoint can overwrite in place
 
     def step(
         self, gradients: list[Floats], rate: float, parallel_map: Callable[..., Iterable[None]] = map
     ) -> None:
         """One update at the learning rate `rate`. `parallel_map` may be a thread pool's map."""
         self.steps += 1
-        corrected_rate = rate * math.sqrt(1 - self.BETA2**self.steps) / (1 - self.BETA1**self.steps)
+        steps = int(self.steps)
+        corrected_rate = rate * math.sqrt(1 - self.BETA2**steps) / (1 - self.BETA1**steps)
         updates = list(zip(self.parameters, gradients, self.moments, strict=True))
 
         def update_every_other(first: int) -> None:

@@ -103,6 +103,10 @@ class Tdnn:
         return [*self.weights, *self.norms]
 
     @property
+    def statistics(self) -> list[Floats]:
+        return [self.moments]
+
+    @property
     def width(self) -> int:
         """The channels of each hidden layer."""
         return len(self.weights[-1])

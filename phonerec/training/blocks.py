@@ -5,7 +5,7 @@ of their updates is then applied with Nesterov momentum. Without that it would b
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,16 +13,10 @@ import numpy as np
 
 from phonerec.base.arrays import Floats
 from phonerec.base.option import option
-from phonerec.models.network import Network
-from phonerec.models.optimisers import Adam
-from phonerec.models.tdnn import Tdnn
 
 _BLOCKS_A_JOB = 12  # in all of training, at least: the more jobs, the longer the momentum takes to build up
 _WORTHWHILE_FRAMES = 100_000  # for a job in a block; with fewer, starting it takes as long as its work
 _MOST_JOBS = 8  # unless they are asked for; the loss of accuracy is not measured beyond
-
-# Trains a network in place for an epoch, counted from 0, on these utterances. Returns a frame's mean loss.
-EpochRunner = Callable[[Network | Tdnn, Adam, Sequence[str], int, np.random.Generator], float]
 
 
 @dataclass(frozen=True)
@@ -64,6 +58,13 @@ class Block(NamedTuple):
         return 1 - self.num_jobs**-0.75
 
 
+class Share(NamedTuple):
+    """What one job trains on in a block."""
+
+    keys: Sequence[str]
+    rng: np.random.Generator  # not yet used, since only its seed reaches a job
+
+
 def deal(
     keys: Sequence[str], lengths: Sequence[int], count: int, rng: np.random.Generator
 ) -> list[list[str]]:
@@ -75,8 +76,22 @@ def deal(
     return [[keys[index] for index in part] for part in parts]
 
 
-def apply_block_update(values: Floats, mean: Floats, velocity: Floats, momentum: float) -> None:
-    """Move `values`, from which the jobs started and on average reached `mean`, and `velocity`, in place."""
+def shared_epoch(
+    everything: Share, lengths: Mapping[str, int], epochs: int, num_jobs: int, options: ParallelOptions
+) -> list[list[Share]]:
+    """The jobs' shares in each block of an epoch. Where utterances are few, a block has fewer jobs."""
+    if num_jobs == 1:  # with the epoch's own generator, it gives the very network that the step would
+        return [[everything]]
+    keys, rng = everything
+    sizes = [lengths.get(key, 0) for key in keys]
+    num_blocks = options.blocks_for(sum(sizes), epochs, num_jobs)
+    dealt = list(filter(None, deal(keys, sizes, num_blocks * num_jobs, rng)))
+    shares = list(map(Share, dealt, rng.spawn(len(dealt))))
+    return [shares[first : first + num_jobs] for first in range(0, len(shares), num_jobs)]
+
+
+def with_block_momentum(start: Floats, mean: Floats, velocity: Floats, momentum: float) -> Floats:
+    """The next block's start, where jobs went from `start` to `mean` on average. Updates `velocity`."""
     velocity *= momentum
-    velocity += mean - values
-    values[...] = mean + momentum * velocity
+    velocity += mean - start
+    return mean + momentum * velocity

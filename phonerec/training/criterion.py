@@ -1,6 +1,5 @@
 """The time-delay network's training criterion: cross-entropy, lattice-free MMI and an attribute loss."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,6 @@ from phonerec.base.option import option
 from phonerec.io.npz import Arrays
 from phonerec.kernels.sequence import denominator_posteriors, numerator_posteriors
 from phonerec.models.network import floored_exp, log_softmax
-from phonerec.models.tdnn import padded_length
 
 _LOG_FLOOR = -25.0  # keeps the reference possible where the network rules out one of its states
 
@@ -79,31 +77,17 @@ class Criterion:
         softplus = np.maximum(logits, 0) + np.log1p(floored_exp(-np.abs(logits)))
         return weight * float((softplus - targets * logits).sum()), weight * (sigmoid - targets)
 
-    def _chunk_loss(self, logits: Floats, states: Ints, gradient: Floats) -> float:
-        """One chunk's loss. Fills `gradient`, which like `logits` is frames x (states + attributes)."""
+    def __call__(self, states: Ints, logits: Floats) -> tuple[float, Floats]:
+        """A chunk's summed loss, and its gradient by `logits`, frames x (states + attributes)."""
         num_states = len(self.stay)
         is_ignored = states < 0
         states = np.where(is_ignored, ~states, states)
         log_posteriors = log_softmax(logits[:, :num_states])
-        loss, state_gradient = self._cross_entropy(log_posteriors, states)
+        loss, gradient = self._cross_entropy(log_posteriors, states)
         if self.options.sequence_weight:
-            loss += self._mmi(log_posteriors, states, state_gradient)
-        attribute_loss, attribute_gradient = self._attribute_loss(logits[:, num_states:], states)
-        gradient[:, :num_states] = state_gradient
-        gradient[:, num_states:] = attribute_gradient
+            loss += self._mmi(log_posteriors, states, gradient)
+        if self.attributes.size:
+            attribute_loss, attribute_gradient = self._attribute_loss(logits[:, num_states:], states)
+            loss, gradient = loss + attribute_loss, np.hstack([gradient, attribute_gradient])
         gradient[is_ignored] = 0
-        return loss + attribute_loss
-
-    def __call__(self, alignments: Sequence[Ints], logits: Floats) -> tuple[float, Floats]:
-        """The summed loss of chunks with these aligned states, and its gradient by `logits`.
-
-        `logits` is frames x (states + attributes): the chunks end to end, each padded to whole time steps.
-        """
-        loss = 0.0
-        gradient = np.zeros_like(logits)
-        start = 0
-        for states in alignments:
-            rows = slice(start, start + len(states))
-            loss += self._chunk_loss(logits[rows], states, gradient[rows])
-            start += padded_length(len(states))
         return loss, gradient

@@ -16,7 +16,6 @@ from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.option import option
 from phonerec.io.npz import Arrays
 from phonerec.lang.state_attributes import STATES
-from phonerec.models.tdnn import padded_length
 from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.from_alignments import estimate_bigram
 
@@ -81,8 +80,8 @@ class MultilingualCriterion:
         foreign = rng.permutation(np.flatnonzero(is_heard & (language.priors == 0)))
         return np.union1d(np.flatnonzero(language.priors), foreign[: self.options.foreign_phones])
 
-    def _chunk_loss(self, outputs: Floats, labels: Ints) -> tuple[float, Floats]:
-        """`outputs` and its gradient are frames x (components * STATES)."""
+    def __call__(self, labels: Ints, outputs: Floats) -> tuple[float, Floats]:
+        """As `Criterion`'s, for a chunk with these `labels`. `outputs` is frames x (components * STATES)."""
         language, states = self.languages[labels[0] // len(self.stay)], labels % len(self.stay)
         rng = np.random.default_rng(zlib.crc32(labels.tobytes()))  # the same in any thread
         phones = self._competitors(language, rng)
@@ -98,18 +97,8 @@ class MultilingualCriterion:
         no_attributes = np.empty((len(stay), 0), np.float32)
         criterion = Criterion(stay, bigram / bigram.sum(axis=1, keepdims=True), no_attributes, self.criterion)
         loss, gradient = criterion(
-            [np.searchsorted(phones, states // STATES) * STATES + states % STATES], logits
+            np.searchsorted(phones, states // STATES) * STATES + states % STATES, logits
         )
 
         by_state = np.ascontiguousarray(gradient.reshape(len(labels), -1, STATES).transpose(2, 0, 1))
         return loss, (by_state @ weights.transpose(0, 2, 1)).transpose(1, 2, 0).reshape(outputs.shape)
-
-    def __call__(self, alignments: Sequence[Ints], logits: Floats) -> tuple[float, Floats]:
-        """As `Criterion`'s, for chunks with these `labels`. `logits` are the components' outputs."""
-        loss, gradient, start = 0.0, np.zeros_like(logits), 0
-        for labels in alignments:
-            rows = slice(start, start + len(labels))
-            chunk_loss, gradient[rows] = self._chunk_loss(logits[rows], labels)
-            loss += chunk_loss
-            start += padded_length(len(labels))
-        return loss, gradient

@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, float32
+from phonerec.base.arrays import Array, Floats, Ints, float32
 from phonerec.base.option import option
-from phonerec.base.progress import stop_if_asked
 from phonerec.features.context import plain_context
 from phonerec.models.network import Dropout, Network, floored_exp
-from phonerec.models.optimisers import Adam
 from phonerec.models.rater import GRADES
+from phonerec.training.blocks import Block, Share
+from phonerec.training.trainer import Learner, Minibatch, Schedule, Task
 
 _LEAST_DEVIATION = 0.2  # of an input, so that those of rare phones are not blown up
 
@@ -62,15 +63,26 @@ def train_rating_network(
     network = replace(network, scale=np.minimum(network.scale, np.float32(1 / _LEAST_DEVIATION)))
     targets = grade_shares(ratings)
     network.biases[-1][...] = np.log(targets.mean(axis=0) + 1e-3)
-    optimiser, dropout = Adam(network.parameters, options.weight_decay), Dropout(options.dropout, rng)
+    dropout = Dropout(options.dropout, rng)
     noise = options.input_noise * rng.standard_normal((4 * options.batch_size, inputs.shape[1]), np.float32)
     num_batches = math.ceil(len(inputs) / options.batch_size)
-    for _ in range(options.epochs):
-        for batch in np.array_split(rng.permutation(len(inputs)), num_batches):
-            noisy = network.inputs(inputs, batch) + noise[rng.integers(len(noise), size=len(batch))]
-            *layers, log_posteriors = network.forward(noisy, dropout)
-            gradient = (floored_exp(log_posteriors) - targets[batch]) / np.float32(len(batch))
-            done = optimiser.steps / (options.epochs * num_batches)
-            optimiser.step(network.backward(layers, gradient, dropout), options.learning_rate * (1 - done))
-        stop_if_asked()
+
+    def gradients(batch: Ints) -> tuple[float, list[Floats]]:
+        noisy = network.inputs(inputs, batch) + noise[rng.integers(len(noise), size=len(batch))]
+        *layers, log_posteriors = network.forward(noisy, dropout)
+        loss = -float((targets[batch] * log_posteriors).sum()) / len(batch)
+        gradient = (floored_exp(log_posteriors) - targets[batch]) / np.float32(len(batch))
+        return loss, network.backward(layers, gradient, dropout)
+
+    def minibatches(*_: object) -> list[Minibatch]:
+        batches = np.array_split(rng.permutation(len(inputs)), num_batches)
+        return [Minibatch([partial(gradients, batch)], 1 / num_batches) for batch in batches]
+
+    first = 0.5 / (options.epochs * num_batches)  # the middle of the first minibatch, which has the full rate
+    rates = options.learning_rate, options.weight_decay, lambda done: 1 - (done - first)
+    learner = Learner(
+        network, Task(Network, (), minibatches, Schedule(options.epochs, options.batch_size, *rates))
+    )
+    for epoch in range(options.epochs):  # it takes seconds, so it needs no `Trainer` with checkpoints
+        learner.train_block(Block(epoch), Share((), rng))
     return _with_last_input_fixed(network, float(is_seen.all()))

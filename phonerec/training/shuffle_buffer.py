@@ -1,12 +1,18 @@
 """Gathering utterances that stream from disk into buffers, within which training shuffles."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
+
+import numpy as np
 
 BUFFER_BYTES = 1 << 26  # frames are shuffled within this much of a random choice of utterances
 
 Utterance = TypeVar("Utterance")
 Buffer = TypeVar("Buffer")
+
+
+def shuffled(keys: Sequence[str], rng: np.random.Generator) -> list[str]:
+    return [keys[index] for index in rng.permutation(len(keys))]
 
 
 def buffered(

@@ -17,6 +17,7 @@ from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import Steps
 from phonerec.training.criterion import CriterionOptions
 from phonerec.training.multilingual import Language, MultilingualCriterion, MultilingualOptions
+from phonerec.training.tdnn import summed_loss
 
 HEARD = ["p", "b", "t", "m", "a", "i", "tʰ"]
 FRAMES = float32(np.random.default_rng(1).normal(size=(9, 44)))
@@ -101,17 +102,17 @@ def test_the_gradient_is_that_of_the_loss(criterion):
         criterion.labels(int32([6, 7, 8, 8, 18]), 1),
     ]
     outputs = float32(0.3 * rng.normal(size=(15, 3 * criterion.weights.shape[1])))
-    _, gradient = criterion(chunks, outputs)
+    _, gradient = summed_loss(criterion, chunks, outputs)
     assert not gradient[[7, 8, 14]].any()  # the padding
     for _ in range(4):
         step = float32(0.01 * rng.normal(size=outputs.shape))
-        slope = (criterion(chunks, outputs + step)[0] - criterion(chunks, outputs - step)[0]) / 2
-        assert slope == pytest.approx((gradient * step).sum(), rel=0.02, abs=1e-3)
+        above, below = (summed_loss(criterion, chunks, outputs + shift)[0] for shift in (step, -step))
+        assert (above - below) / 2 == pytest.approx((gradient * step).sum(), rel=0.02, abs=1e-3)
 
 
 def test_only_a_languages_own_phones_compete_at_its_priors(criterion):
     plain = replace(criterion, criterion=CriterionOptions(sequence_weight=0), options=MultilingualOptions(0))
     outputs = np.zeros((3, 3 * criterion.weights.shape[1]), np.float32)
     for language, states, phones in (0, [3, 4, 5], 3), (1, [6, 7, 8], 6):
-        loss, _ = plain([plain.labels(int32(states), language)], outputs)
+        loss, _ = plain(plain.labels(int32(states), language), outputs)
         assert loss == pytest.approx(3 * np.log(3 * phones), rel=1e-4)

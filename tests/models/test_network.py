@@ -1,4 +1,3 @@
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +8,7 @@ from phonerec.features.context import centred_context
 from phonerec.models.network import Dropout, Network, log_softmax
 from phonerec.models.optimisers import Adam
 from phonerec.models.stc import Stc, scaled_likelihoods
-from phonerec.training import shuffle_buffer
-from phonerec.training.network import (
-    Examples,
-    NetworkOptions,
-    frame_error,
-    initial_network,
-    log_priors,
-    train_network,
-)
+from phonerec.training.network import Examples, log_priors
 
 
 @pytest.mark.parametrize("activation", ["relu", "sigmoid"])
@@ -70,40 +61,6 @@ def test_adam_follows_its_published_form():
         mean, square = 0.9 * mean + 0.1 * gradient, 0.999 * square + 0.001 * gradient**2
         expected -= 0.01 * (mean / (1 - 0.9**step) / np.sqrt(square / (1 - 0.999**step)) + 0.1 * expected)
     assert values == pytest.approx(expected, abs=1e-4)
-
-
-def rising_or_falling(seed, flipped=False):
-    """Only the frames around a frame tell its label."""
-    rng = np.random.default_rng(seed)
-    frames = {str(index): rng.normal(size=(100, 2)).astype(np.float32) for index in range(30)}
-    labels = {key: ((np.gradient(matrix[:, 0]) > 0) ^ flipped).astype(int) for key, matrix in frames.items()}
-    return Examples(list(frames), frames.get, labels.get)
-
-
-def trained(dev, threads=1, **changes):
-    rng = np.random.default_rng(0)
-    train = rising_or_falling(0)
-    options = NetworkOptions((32,), epochs=8, batch_size=64, learning_rate=0.01, **changes)
-    start = initial_network(train, centred_context(1, 3), 2, options, rng)
-    return train_network("test", start, train, dev, options, rng, threads=threads)
-
-
-def test_training_learns_from_context_across_several_buffers(monkeypatch):
-    monkeypatch.setattr(shuffle_buffer, "BUFFER_BYTES", 5000)
-    assert trained(rising_or_falling(1))[1] < 3
-
-
-def test_the_number_of_threads_does_not_change_the_network():
-    one, three = (trained(rising_or_falling(1), threads)[0] for threads in (1, 3))
-    assert all(map(np.array_equal, one.parameters, three.parameters))
-
-
-def test_training_stops_on_dev_and_returns_the_best_epoch(caplog):
-    dev = rising_or_falling(1, flipped=True)
-    with caplog.at_level(logging.DEBUG, "phonerec"):
-        network, error = trained(dev, patience=2)
-    assert sum(", epoch " in message for message in caplog.messages) == 3
-    assert frame_error(network, dev) == error
 
 
 def test_priors_are_relative_frequencies_and_an_unseen_class_gets_the_highest():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phonerec.training.blocks import Block, ParallelOptions, apply_block_update, deal
+from phonerec.training.blocks import Block, ParallelOptions, deal, with_block_momentum
 
 HOUR = 360_000  # frames
 
@@ -17,7 +17,7 @@ def test_the_update_is_nesterovs_momentum_in_its_usual_form():
         mean = start - 0.1 * np.sin(start)
         delta = momentum * delta + (mean - start)
         model = model + delta
-        apply_block_update(values, mean, velocity, momentum)
+        values = with_block_momentum(values, mean, velocity, momentum)
 
 
 def test_one_job_trains_as_the_step_does():

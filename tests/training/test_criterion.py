@@ -7,6 +7,7 @@ import pytest
 from scipy.special import log_softmax, logsumexp
 
 from phonerec.training.criterion import Criterion, CriterionOptions, ignoring
+from phonerec.training.tdnn import summed_loss
 
 PHONES, STATES = 2, 2
 COUNT = PHONES * STATES
@@ -57,7 +58,7 @@ def test_loss_and_gradient(labels, tolerance):
     outputs = np.float32(rng.normal(0, 2, (9, COUNT + 1)))
     first = np.array([0, 1])
     rows = slice(3, 3 + len(labels))  # after a chunk of two frames, and the one that fills its step
-    loss, gradient = criterion([first, labels], outputs)
+    loss, gradient = summed_loss(criterion, [first, labels], outputs)
     logits = np.float64(outputs[rows])
     assert loss == pytest.approx(
         plain_loss(criterion, first, outputs[:2]) + plain_loss(criterion, labels, logits), rel=1e-5
@@ -74,6 +75,6 @@ def test_ignored_frames_have_no_gradient_and_leave_the_others_alone():
     bigram, attributes = rng.dirichlet([2, 2], PHONES), np.zeros((COUNT, 0), np.float32)
     criterion = Criterion(rng.uniform(0.3, 0.8, COUNT), bigram, attributes, CriterionOptions())
     outputs, is_ignored = np.float32(rng.normal(0, 2, (6, COUNT))), labels >= 2
-    _, whole = criterion([labels], outputs)
-    _, gradient = criterion([ignoring(labels, is_ignored)], outputs)
+    _, whole = criterion(labels, outputs)
+    _, gradient = criterion(ignoring(labels, is_ignored), outputs)
     assert whole.all() and np.array_equal(gradient, whole * ~is_ignored[:, None])

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from phonerec.base.arrays import Floats, Ints
 from phonerec.base.option import group, option, training_seed
 from phonerec.detectors.merger import FEATURES, INPUTS, Merger, compress
@@ -15,12 +13,11 @@ from phonerec.io.ark import Scp
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
 from phonerec.search.graph import max_states
-from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors
+from phonerec.training.network import Examples, NetworkOptions, frame_task, log_priors
 from phonerec.workdir.acoustic import check_phones, copy_phones, scores_dir
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
@@ -71,7 +68,7 @@ def _examples(data: DataDir, alignments: Alignments, detectors: Path, options: M
 
 def _train_merger(shard: Shard, block: Path, ali: Path, detectors: Path, options: MergerOptions) -> Arrays:
     examples = _examples(shard.data, Alignments(ali), detectors, options)
-    return train_network_block(shard, block, examples, options.network)
+    return train_share(shard, block, frame_task(examples, options.network))
 
 
 def train_merger(
@@ -92,20 +89,16 @@ def train_merger(
     alignments = Alignments(ali)
     states = _states_a_phone(alignments, options)
     num_classes = (len(lang.phones.names) - 1) * states
-
-    def fit(scratch: Path) -> Merger:
-        rng = np.random.default_rng(options.seed)
-        examples = _examples(train, alignments, detectors, options)
-        held_out = _examples(dev, Alignments(ali / f"ali_{dev.path.name}"), detectors, options)
-        context = centred_context(options.context, options.coefficients)
-        start = initial_network(examples, context, num_classes, options.network, rng)
-        job = TrainingJob(_train_merger, (ali, detectors, options))
-        network, _ = NetworkTraining(train, scratch, jobs).fit(
-            f"merger of {exp.name}", start, examples, held_out, options.network, rng, jobs.cores, job
-        )
-        return Merger(network, options.inputs, options.knee, states, log_priors(examples, num_classes))
-
+    examples = _examples(train, alignments, detectors, options)
+    held_out = _examples(dev, Alignments(ali / f"ali_{dev.path.name}"), detectors, options)
+    title, context = f"merger of {exp.name}", centred_context(options.context, options.coefficients)
     with scratch_folder(exp) as scratch:
-        (merger,) = jobs.side_by_side([partial(fit, scratch)])  # as a task, so that BLAS has one thread
+        training = NetworkTraining(
+            train, scratch, jobs, TrainingJob(_train_merger, (ali, detectors, options))
+        )
+        network, _ = training.new_classifier(
+            title, context, num_classes, examples, held_out, options.network, options.seed
+        )
         copy_phones(exp, lang)
-        merger.save(exp / "final.npz")
+        priors = log_priors(examples, num_classes)
+        Merger(network, options.inputs, options.knee, states, priors).save(exp / "final.npz")

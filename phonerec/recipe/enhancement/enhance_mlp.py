@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phonerec.base.option import group, option, training_seed
+from phonerec.features.context import plain_context
 from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays, read_arrays, write_arrays
@@ -11,12 +12,11 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.network import Network
 from phonerec.posteriors.hierarchy import PhoneNetworks, network_inputs
-from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
-from phonerec.recipe.nnet.phone_networks import HELD_OUT, NetworkTrainer, labelled, run_networks
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.recipe.nnet.phone_networks import HELD_OUT, labelled, run_networks
+from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
-from phonerec.training.network import Examples, NetworkOptions
+from phonerec.training.network import Examples, NetworkOptions, frame_task
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.streams import (
@@ -68,23 +68,31 @@ def _train_enhancer(
 ) -> Arrays:
     networks = [Network.from_arrays(read_arrays(path)) for path in earlier]
     chain = PhoneNetworks(networks, stream_phones(stream), sample_frequency=0, as_logs=options.logs)
-    return train_network_block(shard, block, _examples(shard.data, stream, ali, chain), options.network)
+    return train_share(shard, block, frame_task(_examples(shard.data, stream, ali, chain), options.network))
 
 
 def _train_chain(
-    trainer: NetworkTrainer, dev: DataDir, ali: Path, source: Path, options: EnhanceMlpOptions
+    sets: list[DataDir],
+    num_phones: int,
+    ali: Path,
+    source: Path,
+    scratch: Path,
+    options: EnhanceMlpOptions,
+    jobs: Jobs,
 ) -> tuple[PhoneNetworks, list[tuple[int, int, float]]]:
     """The networks, and the rows of sweep.tsv. As in the paper, the source is network 1."""
-    train, scratch = trainer.training.data, trainer.training.scratch
+    (train, dev, *_), context = sets, plain_context(options.context)
     stream = _training_stream(source, train) if options.held_out else source
 
     def fit(title: str, chain: PhoneNetworks, network_options: NetworkOptions) -> tuple[Network, float]:
         earlier = [scratch / f"chain{index}.npz" for index in range(len(chain.networks))]
         for path, network in zip(earlier, chain.networks, strict=True):
             write_arrays(path, network.to_arrays())
-        job = TrainingJob(_train_enhancer, (stream, ali, earlier, options))
+        training = NetworkTraining(
+            train, scratch, jobs, TrainingJob(_train_enhancer, (stream, ali, earlier, options))
+        )
         examples = _examples(train, stream, ali, chain), _examples(dev, source, ali, chain)
-        return trainer.fit(title, *examples, network_options, job)
+        return training.new_classifier(title, context, num_phones, *examples, network_options, options.seed)
 
     chain = PhoneNetworks([], stream_phones(source), sample_frequency=0, as_logs=options.logs)
     rows = []
@@ -115,13 +123,9 @@ def enhance_mlp(
     """
     check_phones(ali, lang)
     check_distinct(source, exp)
-    train, dev = sets[:2]
     phones = lang.phones.names[1:]
     with scratch_folder(exp) as scratch:
-        trainer = NetworkTrainer(
-            len(phones), options.context, options.seed, NetworkTraining(train, scratch, jobs)
-        )
-        chain, sweep = _train_chain(trainer, dev, ali, source, options)
+        chain, sweep = _train_chain(sets, len(phones), ali, source, scratch, options, jobs)
         chain.save(exp / "final.npz")
         write_tsv(exp / "sweep.tsv", [("network", "hidden_units", "dev_FER"), *sweep])
 

@@ -1,21 +1,14 @@
-"""What stage 9's networks share: labelled frames, training, and the job that runs them."""
+"""What stage 9's networks share: labelled frames, and the job that runs them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from phonerec.base.arrays import Floats
-from phonerec.features.context import plain_context
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
-from phonerec.models.network import Network
 from phonerec.posteriors.hierarchy import PhoneNetworks
-from phonerec.recipe.nnet.block_job import TrainingJob
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
 from phonerec.runtime.jobs import Shard
-from phonerec.training.network import Examples, NetworkOptions, initial_network
+from phonerec.training.network import Examples
 from phonerec.workdir.alignments import Alignments
 from phonerec.workdir.features import Features, InputOptions
 from phonerec.workdir.streams import Stream, write_shard
@@ -36,29 +29,6 @@ def labelled(
     keys = [key for key in data.ids if key in alignments.index]
     state_of = alignments.transitions.monophone_states(states)
     return Examples(keys, frames, lambda key: state_of[alignments.ids(key, lengths.get(key))])
-
-
-@dataclass(frozen=True)
-class NetworkTrainer:
-    """Trains phone classifiers on a plain window of frames."""
-
-    num_phones: int
-    reach: int  # frames to each side of the centre
-    seed: int
-    training: NetworkTraining
-
-    def fit(
-        self, title: str, train: Examples, dev: Examples, options: NetworkOptions, job: TrainingJob
-    ) -> tuple[Network, float]:
-        """A new network, and its frame error on dev in percent. `title` also names its checkpoints."""
-        jobs = self.training.jobs
-
-        def task() -> tuple[Network, float]:
-            rng = np.random.default_rng(self.seed)
-            start = initial_network(train, plain_context(self.reach), self.num_phones, options, rng)
-            return self.training.fit(title, start, train, dev, options, rng, jobs.cores, job)
-
-        return jobs.side_by_side([task])[0]  # which holds BLAS to one thread
 
 
 def run_networks(shard: Shard, files: list[Path], source: list[Path], exp: Path) -> Arrays:

@@ -7,16 +7,16 @@ from pathlib import Path
 
 from phonerec.base.errors import InputError
 from phonerec.base.option import group, option, training_seed
+from phonerec.features.context import plain_context
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.posteriors.hierarchy import PhoneNetworks
-from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
-from phonerec.recipe.nnet.phone_networks import HELD_OUT, PLP, NetworkTrainer, labelled, run_networks
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.recipe.nnet.phone_networks import HELD_OUT, PLP, labelled, run_networks
+from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
-from phonerec.training.network import Examples, NetworkOptions
+from phonerec.training.network import Examples, NetworkOptions, frame_task
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.features import Features, sample_frequency
@@ -38,7 +38,7 @@ def _examples(data: DataDir, ali: Path) -> Examples:
 
 
 def _train_mlp(shard: Shard, block: Path, ali: Path, options: NetworkOptions) -> Arrays:
-    return train_network_block(shard, block, _examples(shard.data, ali), options)
+    return train_share(shard, block, frame_task(_examples(shard.data, ali), options))
 
 
 def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: MlpOptions, jobs: Jobs) -> None:
@@ -58,13 +58,13 @@ def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: Ml
         write_stream(stream, stream_sets, phones, options.hybrid_states, jobs, run)
 
     with scratch_folder(exp) as scratch:
-        trainer = NetworkTrainer(
-            len(phones), options.context, options.seed, NetworkTraining(sets[0], scratch, jobs)
-        )
-        job = TrainingJob(_train_mlp, (ali, options.network))
+        training = NetworkTraining(sets[0], scratch, jobs, TrainingJob(_train_mlp, (ali, options.network)))
 
         def fit(title: str, keys: Sequence[str], path: Path) -> Path:
-            network, _ = trainer.fit(title, train._replace(keys=keys), dev, options.network, job)
+            context, examples = plain_context(options.context), train._replace(keys=keys)
+            network, _ = training.new_classifier(
+                title, context, len(phones), examples, dev, options.network, options.seed
+            )
             PhoneNetworks([network], [], sample_frequency(sets[0]), as_logs=False).save(path)
             return path
 

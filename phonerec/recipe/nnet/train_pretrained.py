@@ -17,16 +17,17 @@ from phonerec.io.npz import Arrays, read_arrays, write_arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import STRIDE
-from phonerec.recipe.nnet.block_job import TrainingJob, train_tdnn_block
 from phonerec.recipe.nnet.phone_networks import labelled
-from phonerec.recipe.nnet.train_tdnn import CRITERION, training_targets, write_hmms
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.recipe.nnet.train_tdnn import CRITERION, dev_sample, training_targets, write_hmms
+from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
-from phonerec.training import tdnn
 from phonerec.training.augment import MaskOptions, stretched, with_silence
 from phonerec.training.criterion import Criterion, ignoring
+from phonerec.training.network import frame_error
 from phonerec.training.rated_frames import well_rated_frames
+from phonerec.training.tdnn import Draw, TdnnTrainingOptions, chunk_task
+from phonerec.training.trainer import Task
 from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.encoder_features import EncoderFeatures
 from phonerec.workdir.rated_speech import HELD_OUT, rated_utterances, share_of_rated
@@ -47,8 +48,8 @@ class PretrainedOptions:
     least_rating: float = option(1.5, "it learns nothing from phones that are rated lower", least=0, most=2)
     rater_share: float = option(0.5, "share of the rated speakers that only the rater gets", least=0, below=1)
     seed: int = training_seed("for first weights, batches, masks and dropout")
-    training: tdnn.TdnnTrainingOptions = group(
-        tdnn.TdnnTrainingOptions(epochs=12, learning_rate=0.004, masks=MaskOptions(time_masks=0.5))
+    training: TdnnTrainingOptions = group(
+        TdnnTrainingOptions(epochs=12, learning_rate=0.004, masks=MaskOptions(time_masks=0.5))
     )
 
 
@@ -69,44 +70,36 @@ def _frame_labels(
     return frame_labels
 
 
-def random_copy(
-    features: EncoderFeatures,
-    network: EncoderNetwork,
-    key: str,
-    labels: Ints,
-    pause: int,
-    states: int,
-    rng: np.random.Generator,
-) -> tuple[Floats, Ints]:
-    """The frames of the utterance or of a copy, and `labels` fitted to them. A phone has `states` states."""
-    copy = int(rng.integers(features.copies + 1))
-    before, speech, after = features.lengths(key, copy)
-    silence = states * (pause - 1) + np.arange(states)
-    return features.frames(network, key, copy), with_silence(
-        stretched(labels, speech), silence, before, after
-    )
-
-
-def _training_set(
-    train: DataDir, lang: Lang, ali: Path, scratch: Path, options: PretrainedOptions
-) -> tdnn.TrainingSet:
-    """All aligned utterances, by the criterion and the first network that the step has left in `scratch`."""
-    criterion = Criterion.from_arrays(read_arrays(scratch / CRITERION), options.training.criterion)
+def random_copies(
+    train: DataDir, lang: Lang, scratch: Path, labels: Callable[[str], Ints], states: int
+) -> Draw:
+    """Draws an utterance or one of its copies, with `labels` fitted to it. A phone has `states` states."""
     features, network = EncoderFeatures(train), EncoderNetwork.load(scratch / FIRST_NETWORK)
-    examples = labelled(train, features.rows, alignments_of(ali, train), criterion.states_a_phone)
-    labels = _frame_labels(train, lang, ali, examples.labels, options.least_rating)
+    silence = states * (lang.pause - 1) + np.arange(states)
 
     def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        return random_copy(features, network, key, labels(key), lang.pause, criterion.states_a_phone, rng)
+        copy = int(rng.integers(features.copies + 1))
+        before, speech, after = features.lengths(key, copy)
+        fitted = with_silence(stretched(labels(key), speech), silence, before, after)
+        return features.frames(network, key, copy), fitted
 
-    return tdnn.TrainingSet(examples.keys, draw, criterion)
+    return draw
+
+
+def _task(train: DataDir, lang: Lang, ali: Path, scratch: Path, options: PretrainedOptions) -> Task:
+    """All aligned utterances, by the criterion and the first network that the step has left in `scratch`."""
+    criterion = Criterion.from_arrays(read_arrays(scratch / CRITERION), options.training.criterion)
+    states = criterion.states_a_phone
+    examples = labelled(train, EncoderFeatures(train).rows, alignments_of(ali, train), states)
+    labels = _frame_labels(train, lang, ali, examples.labels, options.least_rating)
+    draw = random_copies(train, lang, scratch, labels, states)
+    return chunk_task(examples.keys, draw, criterion, options.training)
 
 
 def _train_pretrained(
     shard: Shard, block: Path, lang: Path, ali: Path, scratch: Path, options: PretrainedOptions
 ) -> Arrays:
-    speech = _training_set(shard.data, Lang(lang), ali, scratch, options)
-    return train_tdnn_block(shard, block, speech, options.training)
+    return train_share(shard, block, _task(shard.data, Lang(lang), ali, scratch, options))
 
 
 def train_pretrained(
@@ -134,17 +127,14 @@ def train_pretrained(
             features.encoder, sample, options.width, options.dilations, targets.log_priors, rng
         )
 
-    dev_examples = labelled(
-        dev, partial(dev_features.frames, network), alignments_of(ali, dev), targets.states
-    )
+    dev_examples = dev_sample(dev, partial(dev_features.frames, network), ali, targets.states)
     with scratch_folder(exp) as scratch:
         write_arrays(scratch / CRITERION, targets.criterion.to_arrays())
         network.save(scratch / FIRST_NETWORK)
-        speech = _training_set(train, lang, ali, scratch, options)._replace(keys=keys)
+        task = _task(train, lang, ali, scratch, options)._replace(keys=keys)
         job = TrainingJob(_train_pretrained, (lang.path, ali, scratch, options))
-        NetworkTraining(train, scratch, jobs).fit_tdnn(
-            network.tdnn, speech, dev_examples, options.training, rng, job
-        )
+        dev_error = partial(frame_error, network.score, dev_examples)
+        NetworkTraining(train, scratch, jobs, job).fit("network", network.tdnn, task, dev_error, rng)
         write_lines(exp / HELD_OUT, sorted(held_out))
         write_hmms(targets.transitions, lang, exp)
         replace(network, tdnn=replace(network.tdnn, phases=options.phases)).save(exp / "final.npz")

@@ -21,12 +21,18 @@ from phonerec.models.products import training_product
 from phonerec.models.stc import Stc, merger_inputs
 from phonerec.models.transitions import Transitions
 from phonerec.recipe.decoding.align import Aligner, AlignOptions, align, report_unaligned
-from phonerec.recipe.nnet.block_job import TrainingJob, train_network_block
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
 from phonerec.runtime.jobs import Jobs, Shard, listed
 from phonerec.runtime.records import scratch_folder
 from phonerec.training.from_alignments import with_even_states
-from phonerec.training.network import Examples, NetworkOptions, initial_network, log_priors
+from phonerec.training.network import (
+    Examples,
+    NetworkOptions,
+    frame_error,
+    frame_task,
+    initial_network,
+    log_priors,
+)
 from phonerec.workdir.acoustic import AcousticModel, check_phones, copy_phones, read_transitions
 from phonerec.workdir.features import Features, InputOptions
 
@@ -94,7 +100,7 @@ def _examples(data: DataDir, folder: Path, options: StcOptions, lower: Sequence[
 def _train_stc(shard: Shard, block: Path, labels: Path, lower: list[Path], options: StcOptions) -> Arrays:
     networks = [Network.from_arrays(read_arrays(path)) for path in lower]
     examples = _examples(shard.data, labels, options, networks)
-    return train_network_block(shard, block, examples, options.merger if lower else options.lower)
+    return train_share(shard, block, frame_task(examples, options.merger if lower else options.lower))
 
 
 @dataclass(frozen=True)
@@ -111,22 +117,22 @@ class _Round:
     def fit(
         self, part: str, context: Context, previous: Stc | None, threads: int, lower: Sequence[Network] = ()
     ) -> Network:
-        """Train the network `part` (left, right or merger), starting from the previous round's if any."""
+        """Train the network `part` (left, right or merger), which is the previous round's if there is one."""
         rng = np.random.default_rng([self.options.seed, self.number, *part.encode()])
         train, dev = (_examples(data, folder, self.options, lower) for data, folder in self.sets)
         options = self.options.merger if lower else self.options.lower
         if previous:
-            start = getattr(previous, part)
+            network = getattr(previous, part)
         else:
-            start = initial_network(train, context, self.num_pdfs, options, rng)
+            network = initial_network(train, context, self.num_pdfs, options, rng)
         lower_files = [self.scratch / f"lower{index}.{self.number}.npz" for index in range(len(lower))]
-        for path, network in zip(lower_files, lower, strict=True):
-            write_arrays(path, network.to_arrays())
+        for path, half in zip(lower_files, lower, strict=True):
+            write_arrays(path, half.to_arrays())
         data, labels = self.sets[0]
         job = TrainingJob(_train_stc, (labels, lower_files, self.options))
-        training = NetworkTraining(data, self.scratch, self.jobs)
-        title = f"round {self.number}, {part} network"
-        network, _ = training.fit(title, start, train, dev, options, rng, threads, job)
+        title, dev_error = f"round {self.number}, {part} network", partial(frame_error, network.score, dev)
+        training = NetworkTraining(data, self.scratch, self.jobs, job)
+        training.fit(title, network, frame_task(train, options), dev_error, rng, threads)
         return network
 
     def train(self, previous: Stc | None) -> Stc:

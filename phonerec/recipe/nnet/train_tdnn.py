@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,16 +21,16 @@ from phonerec.models.tdnn import STRIDE, Tdnn
 from phonerec.models.transitions import Transitions, monophone_transitions
 from phonerec.models.tree import monophone_tree
 from phonerec.recipe.data.make_features import make_hires
-from phonerec.recipe.nnet.block_job import TrainingJob, train_tdnn_block
 from phonerec.recipe.nnet.phone_networks import labelled
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
-from phonerec.training import tdnn
 from phonerec.training.augment import SpeedVersion, random_version
 from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.from_alignments import estimate_bigram, estimate_self_loops
-from phonerec.training.network import Examples, log_priors
+from phonerec.training.network import Examples, frame_error, log_priors
+from phonerec.training.tdnn import TdnnTrainingOptions, chunk_task
+from phonerec.training.trainer import Task
 from phonerec.workdir.acoustic import check_phones, copy_phones
 from phonerec.workdir.alignments import Alignments, alignments_of
 from phonerec.workdir.features import Features, InputOptions
@@ -37,6 +38,7 @@ from phonerec.workdir.model_features import start_features
 
 HIRES = InputOptions("hires", norm_vars=True, delta_order=0)
 CRITERION = "criterion.npz"  # in scratch, so that no job need go through all the alignments again
+_DEV_UTTERANCES = 60  # for the frame error that shows the progress
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class TdnnOptions:
         0.3, "share of utterances that get per-utterance CMVN, not per-speaker", least=0, most=1
     )
     seed: int = training_seed("for first weights, batches, masks and dropout")
-    training: tdnn.TdnnTrainingOptions = group(tdnn.TdnnTrainingOptions())
+    training: TdnnTrainingOptions = group(TdnnTrainingOptions())
 
 
 def _states_a_phone(alignments: Alignments, ali: Path) -> int:
@@ -84,7 +86,7 @@ def _speed_folder(data: DataDir, speed: float, scratch: Path) -> Path:
     return data.path if speed == 1 else scratch / f"speed{speed:g}"
 
 
-def _training_set(train: DataDir, ali: Path, scratch: Path, options: TdnnOptions) -> tdnn.TrainingSet:
+def _task(train: DataDir, ali: Path, scratch: Path, options: TdnnOptions) -> Task:
     """From the criterion and the speed-perturbed features that the step has left in `scratch`."""
     criterion = Criterion.from_arrays(read_arrays(scratch / CRITERION), options.training.criterion)
     examples = labelled(train, Features(train, HIRES), alignments_of(ali, train), criterion.states_a_phone)
@@ -97,11 +99,11 @@ def _training_set(train: DataDir, ali: Path, scratch: Path, options: TdnnOptions
     def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
         return random_version(versions, key, examples.labels(key), options.alone, rng)
 
-    return tdnn.TrainingSet(examples.keys, draw, criterion)
+    return chunk_task(examples.keys, draw, criterion, options.training)
 
 
 def _train_tdnn(shard: Shard, block: Path, ali: Path, scratch: Path, options: TdnnOptions) -> Arrays:
-    return train_tdnn_block(shard, block, _training_set(shard.data, ali, scratch, options), options.training)
+    return train_share(shard, block, _task(shard.data, ali, scratch, options))
 
 
 class Targets(NamedTuple):
@@ -129,6 +131,12 @@ def training_targets(
     return Targets(examples, states, log_priors(examples, states * num_phones), transitions, criterion)
 
 
+def dev_sample(dev: DataDir, features: Callable[[str], Floats], ali: Path, states: int) -> Examples:
+    """A few of dev's utterances. They only show the progress, since a hybrid keeps its last epoch."""
+    examples = labelled(dev, features, alignments_of(ali, dev), states)
+    return examples._replace(keys=examples.keys[:: len(examples.keys) // _DEV_UTTERANCES + 1])
+
+
 def write_hmms(transitions: Transitions, lang: Lang, exp: Path) -> None:
     """All of a hybrid system but its network."""
     copy_phones(exp, lang)
@@ -143,7 +151,7 @@ def train_tdnn(
     examples, states, priors, transitions, criterion = training_targets(
         train, Features(train, HIRES), lang, ali, options.training.criterion
     )
-    dev_examples = labelled(dev, Features(dev, HIRES), alignments_of(ali, dev), states)
+    dev_examples = dev_sample(dev, Features(dev, HIRES), ali, states)
 
     rng = np.random.default_rng(options.seed)
     bands = examples.frames(examples.keys[0]).shape[1]
@@ -155,11 +163,9 @@ def train_tdnn(
             if speed != 1:
                 make_hires(train, jobs, _speed_folder(train, speed, scratch), speed)
         write_arrays(scratch / CRITERION, criterion.to_arrays())
-        speech = _training_set(train, ali, scratch, options)
-        job = TrainingJob(_train_tdnn, (ali, scratch, options))
-        NetworkTraining(train, scratch, jobs).fit_tdnn(
-            network, speech, dev_examples, options.training, rng, job
-        )
+        training = NetworkTraining(train, scratch, jobs, TrainingJob(_train_tdnn, (ali, scratch, options)))
+        dev_error = partial(frame_error, network.score, dev_examples)
+        training.fit("network", network, _task(train, ali, scratch, options), dev_error, rng)
         start_features(exp, HIRES)
         write_hmms(transitions, lang, exp)
         replace(network, phases=options.phases).save(exp / "final.npz")

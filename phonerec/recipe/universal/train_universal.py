@@ -17,18 +17,18 @@ from phonerec.lang.ipa import phone_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import FILE, ComposedNetwork, Composition, Symbols
-from phonerec.models.encoder_network import EncoderNetwork
-from phonerec.models.tdnn import STRIDE, Tdnn
-from phonerec.recipe.nnet.block_job import TrainingJob, train_tdnn_block
+from phonerec.models.tdnn import STRIDE
 from phonerec.recipe.nnet.phone_networks import labelled
-from phonerec.recipe.nnet.train_pretrained import FIRST_NETWORK, random_copy
-from phonerec.recipe.nnet.train_tdnn import CRITERION, training_targets, write_hmms
-from phonerec.recipe.nnet.training_jobs import NetworkTraining
+from phonerec.recipe.nnet.train_pretrained import FIRST_NETWORK, random_copies
+from phonerec.recipe.nnet.train_tdnn import CRITERION, dev_sample, training_targets, write_hmms
+from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
-from phonerec.training import tdnn
 from phonerec.training.criterion import CriterionOptions
 from phonerec.training.multilingual import Language, MultilingualCriterion, MultilingualOptions
+from phonerec.training.network import frame_error
+from phonerec.training.tdnn import TdnnTrainingOptions, chunk_task
+from phonerec.training.trainer import ParallelMap, Task
 from phonerec.workdir.alignments import Alignments, alignments_of
 from phonerec.workdir.encoder_features import EncoderFeatures
 
@@ -40,8 +40,8 @@ class UniversalOptions:
     phases: int = option(2, "frame offsets that decoding averages over", least=1, most=STRIDE)
     seed: int = training_seed("for batches, masks and dropout")
     multilingual: MultilingualOptions = group(MultilingualOptions())
-    training: tdnn.TdnnTrainingOptions = group(
-        tdnn.TdnnTrainingOptions(
+    training: TdnnTrainingOptions = group(
+        TdnnTrainingOptions(
             epochs=5,
             batch_size=5120,
             learning_rate=0.002,
@@ -62,20 +62,20 @@ def _composition(
     return Composition.of_attributes(phones, corrected), phones
 
 
-def _training_set(
+def _task(
     train: DataDir, lang: Lang, ali: Path, scratch: Path, languages: list[str], options: UniversalOptions
-) -> tdnn.TrainingSet:
+) -> Task:
     """From the criterion and the first network that the step has left in `scratch`."""
     arrays = read_arrays(scratch / CRITERION)
     criterion = MultilingualCriterion.from_arrays(arrays, options.training.criterion, options.multilingual)
-    features, network = EncoderFeatures(train), EncoderNetwork.load(scratch / FIRST_NETWORK)
-    examples = labelled(train, features.rows, alignments_of(ali, train), STATES)
+    examples = labelled(train, EncoderFeatures(train).rows, alignments_of(ali, train), STATES)
+    random_copy = random_copies(train, lang, scratch, examples.labels, STATES)
 
     def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        frames, states = random_copy(features, network, key, examples.labels(key), lang.pause, STATES, rng)
+        frames, states = random_copy(key, rng)
         return frames, criterion.labels(states, languages.index(train.languages[key]))
 
-    return tdnn.TrainingSet(examples.keys, draw, criterion)
+    return chunk_task(examples.keys, draw, criterion, options.training)
 
 
 def _train_universal(
@@ -87,8 +87,7 @@ def _train_universal(
     languages: list[str],
     options: UniversalOptions,
 ) -> Arrays:
-    speech = _training_set(shard.data, Lang(lang), ali, scratch, languages, options)
-    return train_tdnn_block(shard, block, speech, options.training)
+    return train_share(shard, block, _task(shard.data, Lang(lang), ali, scratch, languages, options))
 
 
 def train_universal(
@@ -128,21 +127,18 @@ def train_universal(
         f"and for {len(composition.attributes)} attributes"
     )
 
-    def for_lang() -> Tdnn:
-        return composed.for_phones(symbols, targets.log_priors).tdnn
+    dev_examples = dev_sample(dev, partial(EncoderFeatures(dev).frames, network), ali, STATES)
 
-    dev_examples = labelled(
-        dev, partial(EncoderFeatures(dev).frames, network), alignments_of(ali, dev), STATES
-    )
+    def dev_error(parallel_map: ParallelMap) -> float:
+        return frame_error(composed.for_phones(symbols, targets.log_priors).score, dev_examples, parallel_map)
+
     with scratch_folder(exp) as scratch:
         write_arrays(scratch / CRITERION, criterion.to_arrays())
         network.save(scratch / FIRST_NETWORK)
-        speech = _training_set(train, lang, ali, scratch, list(keys_of), options)
+        task = _task(train, lang, ali, scratch, list(keys_of), options)
         job = TrainingJob(_train_universal, (lang.path, ali, scratch, list(keys_of), options))
         rng = np.random.default_rng(options.seed)
-        NetworkTraining(train, scratch, jobs).fit_tdnn(
-            network.tdnn, speech, dev_examples, options.training, rng, job, for_lang
-        )
+        NetworkTraining(train, scratch, jobs, job).fit("network", network.tdnn, task, dev_error, rng)
         trained = replace(
             composed, network=replace(network, tdnn=replace(network.tdnn, phases=options.phases))
         )

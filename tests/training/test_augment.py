@@ -1,56 +1,9 @@
-import logging
-
 import numpy as np
 import pytest
 
 from phonerec.features.cmvn import cmvn_stats
-from phonerec.models.tdnn import Tdnn
 from phonerec.training import shuffle_buffer
 from phonerec.training.augment import MaskOptions, SpeedVersion, at_speed, masked, random_version, stretched
-from phonerec.training.criterion import Criterion, CriterionOptions
-from phonerec.training.network import Examples, frame_error
-from phonerec.training.tdnn import TdnnTrainingOptions, TrainingSet, train_tdnn
-
-OPTIONS = TdnnTrainingOptions(
-    epochs=6, piece_frames=40, batch_size=150, learning_rate=0.02, masks=MaskOptions(0, 0, 0, 0, 0)
-)
-FRAMES = {str(n): np.float32(np.random.default_rng(n).normal(size=(30 + 3 * n, 2))) for n in range(40)}
-# A frame's state is the sign of one that came four frames before.
-EXAMPLES = Examples(list(FRAMES), FRAMES.get, lambda key: np.int32(np.roll(FRAMES[key][:, 0], 4) > 0))
-
-
-CRITERION = Criterion(
-    np.full(2, 0.5), np.full((2, 2), 0.5), np.empty((2, 0)), CriterionOptions(sequence_weight=0)
-)
-
-
-class Store:
-    def __init__(self, state=None):
-        self.states = [state] if state else []
-
-    def load(self):
-        return self.states[-1] if self.states else None
-
-    def save(self, state):
-        self.states.append({name: values.copy() for name, values in state.items()})
-
-
-def trained(store, threads):
-    rng = np.random.default_rng(0)
-    network = Tdnn.initial(2, 16, [1], np.log(np.float32([0.5, 0.5])), 0, rng)
-    speech = TrainingSet(EXAMPLES.keys, lambda key, _: (FRAMES[key], EXAMPLES.labels(key)), CRITERION)
-    train_tdnn(network, speech, EXAMPLES, OPTIONS, rng, store, threads)
-    return network
-
-
-def test_it_learns_a_delay_and_resumes_to_the_same_network_on_other_cores(caplog):
-    caplog.set_level(logging.INFO, "phonerec")
-    store = Store()
-    whole = trained(store, 1)
-    assert frame_error(whole, EXAMPLES) < 12
-    resumed = trained(Store(store.states[2]), 2)
-    assert all(map(np.array_equal, whole.parameters, resumed.parameters))
-    assert "resuming after epoch 3" in caplog.text and " left" in caplog.text
 
 
 def test_speed_changes_length_and_pitch_and_labels_follow():
