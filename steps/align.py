@@ -10,8 +10,8 @@ from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import run_step
 
 
-def main(data: Path, lang: Path, exp: Path, ali: Path, options: GuidedAlignOptions, jobs: Jobs) -> None:
-    align(DataDir(data), Lang(lang), exp, ali, options, jobs)
+def main(data: DataDir, lang: Lang, exp: Path, ali: Path, options: GuidedAlignOptions, jobs: Jobs) -> None:
+    align(data, lang, exp, ali, options, jobs)
 
 
 if __name__ == "__main__":

@@ -14,10 +14,10 @@ from phonerec.speakers.assembly import AssemblyOptions
 
 
 def main(
-    data: list[Path], lang: Path, ali: Path, music: Path, assembled: Path, options: AssemblyOptions
+    data: list[DataDir], lang: Lang, ali: Path, music: Path, assembled: Path, options: AssemblyOptions
 ) -> None:
     for folder in data:
-        assemble(DataDir(folder), Lang(lang), ali, music, assembled / folder.name, options)
+        assemble(folder, lang, ali, music, assembled / folder.path.name, options)
 
 
 if __name__ == "__main__":

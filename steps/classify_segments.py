@@ -4,25 +4,8 @@
 The phones are those aligned for <train>, and those recognised in each of <sets>.
 """
 
-from pathlib import Path
-
-from phonerec.io.data_dir import DataDir
-from phonerec.recipe.attributes.classify_segments import SegmentOptions, classify_segments
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.attributes.classify_segments import classify_segments
 from phonerec.runtime.step import run_step
 
-
-def main(
-    train: Path,
-    sets: list[Path],
-    system: Path,
-    detectors: Path,
-    exp: Path,
-    options: SegmentOptions,
-    jobs: Jobs,
-) -> None:
-    classify_segments(list(map(DataDir, [train, *sets])), system, detectors, exp, options, jobs)
-
-
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(classify_segments, home="exp")

@@ -4,20 +4,8 @@
 Lattices, hypotheses and scores go to <exp>/decode_<set>.
 """
 
-from pathlib import Path
-
-from phonerec.io.data_dir import DataDir
-from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.decoding.decode import DecodeOptions, decode
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.decoding.decode import decode
 from phonerec.runtime.step import run_step
 
-
-def main(dev: Path, test: list[Path], lang: Path, exp: Path, options: DecodeOptions, jobs: Jobs) -> None:
-    decode(
-        DataDir(dev), [DataDir(folder) for folder in test if folder != dev], Lang(lang), exp, options, jobs
-    )
-
-
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(decode, home="exp")

@@ -9,9 +9,9 @@ from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import run_step
 
 
-def main(data: list[Path], detectors: Path, jobs: Jobs) -> None:
+def main(data: list[DataDir], detectors: Path, jobs: Jobs) -> None:
     for folder in data:
-        detect_attributes(DataDir(folder), detectors, jobs)
+        detect_attributes(folder, detectors, jobs)
 
 
 if __name__ == "__main__":

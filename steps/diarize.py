@@ -5,17 +5,8 @@ A folder needs only a wav.scp. With a ref.rttm, or segments and utt2spk, it is s
 first it tunes the BIC's weight. <exp>/decode_<set> gets hyp.rttm, and <exp>/groups/<set> the breath groups.
 """
 
-from pathlib import Path
-
-from phonerec.io.long_recordings import LongRecordings
-from phonerec.recipe.speakers.diarize import DiarizeOptions, diarize
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.speakers.diarize import diarize
 from phonerec.runtime.step import run_step
 
-
-def main(recordings: list[Path], detector: Path, exp: Path, options: DiarizeOptions, jobs: Jobs) -> None:
-    diarize(list(map(LongRecordings, recordings)), detector, exp, options, jobs)
-
-
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(diarize, home="exp")

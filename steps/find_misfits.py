@@ -4,18 +4,8 @@
 Later steps do not align them, and so do not train on them. steps/train_mono.py does this by itself.
 """
 
-from pathlib import Path
-
-from phonerec.io.data_dir import DataDir
-from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.decoding.misfits import MisfitOptions, find_misfits
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.decoding.misfits import find_misfits
 from phonerec.runtime.step import run_step
 
-
-def main(data: Path, lang: Path, exp: Path, options: MisfitOptions, jobs: Jobs) -> None:
-    find_misfits(DataDir(data), Lang(lang), exp, options, jobs)
-
-
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(find_misfits, home="exp")

@@ -4,26 +4,8 @@
 The arguments are those of steps/oracle_landmarks.py.
 """
 
-from pathlib import Path
-
-from phonerec.recipe.decoding.passes import Recogniser
-from phonerec.recipe.landmarks.landmark_decay import DecayOptions, landmark_decay
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.landmarks.landmark_decay import landmark_decay
 from phonerec.runtime.step import run_step
 
-
-def main(
-    dev: Path,
-    test: Path,
-    ali: Path,
-    lang: Path,
-    passes: list[Path],
-    exp: Path,
-    options: DecayOptions,
-    jobs: Jobs,
-) -> None:
-    landmark_decay(Recogniser.of([dev, test], lang, passes, jobs), ali, exp, options)
-
-
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(landmark_decay, home="exp")

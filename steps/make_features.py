@@ -4,18 +4,15 @@
 The first folder decides the sample rate, unless --sample-frequency does.
 """
 
-from pathlib import Path
-
 from phonerec.io.data_dir import DataDir
 from phonerec.recipe.data.make_features import FeatureOptions, make_features, with_sample_frequency
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import run_step
 
 
-def main(data: list[Path], options: FeatureOptions, jobs: Jobs) -> None:
-    sets = [DataDir(folder) for folder in data]
-    mel = with_sample_frequency(options.mel, sets[0])
-    for folder in sets:
+def main(data: list[DataDir], options: FeatureOptions, jobs: Jobs) -> None:
+    mel = with_sample_frequency(options.mel, data[0])
+    for folder in data:
         make_features(folder, mel, jobs, options.compress)
 
 

@@ -1,17 +1,15 @@
 #!/usr/bin/env python3
 """Write PLP features and per-speaker statistics into each <data> folder, with its options of stage 2."""
 
-from pathlib import Path
-
 from phonerec.io.data_dir import DataDir
 from phonerec.recipe.data.make_features import make_plp
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import run_step
 
 
-def main(data: list[Path], jobs: Jobs) -> None:
+def main(data: list[DataDir], jobs: Jobs) -> None:
     for folder in data:
-        make_plp(DataDir(folder), jobs)
+        make_plp(folder, jobs)
 
 
 if __name__ == "__main__":

@@ -8,8 +8,8 @@ from phonerec.recipe.data.prepare_lang import LangOptions, write_lang, write_ngr
 from phonerec.runtime.step import ConfDirs, run_step
 
 
-def main(dict_dir: Path, train: Path, lang: Path, options: LangOptions, conf_dirs: ConfDirs) -> None:
-    write_ngrams(write_lang(dict_dir, lang, conf_dirs, options), DataDir(train), options)
+def main(dict_dir: Path, train: DataDir, lang: Path, options: LangOptions, conf_dirs: ConfDirs) -> None:
+    write_ngrams(write_lang(dict_dir, lang, conf_dirs, options), train, options)
 
 
 if __name__ == "__main__":

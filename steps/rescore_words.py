@@ -23,8 +23,7 @@ def main(
     options: WordRescoreOptions,
     jobs: Jobs,
 ) -> None:
-    sets = [DataDir(folder) for folder in (dev, *test)]
-    rescore_words(sets, WordLang(words), first, system, exp, options, jobs)
+    rescore_words(DataDir(dev), list(map(DataDir, test)), WordLang(words), first, system, exp, options, jobs)
 
 
 if __name__ == "__main__":

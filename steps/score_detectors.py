@@ -9,9 +9,9 @@ from phonerec.recipe.attributes.run_detectors import score_detectors
 from phonerec.runtime.step import run_step
 
 
-def main(data: list[Path], lang: Path, ali: Path, detectors: Path) -> None:
+def main(data: list[DataDir], lang: Lang, ali: Path, detectors: Path) -> None:
     for folder in data:
-        score_detectors(DataDir(folder), Lang(lang), ali / f"ali_{folder.name}", detectors)
+        score_detectors(folder, lang, ali / f"ali_{folder.path.name}", detectors)
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.step import run_step
 
 
-def main(dev: Path, test: Path, lang: Path, baseline: Path, systems: list[Path], jobs: Jobs) -> None:
+def main(dev: DataDir, test: DataDir, lang: Lang, baseline: Path, systems: list[Path], jobs: Jobs) -> None:
     for folder in dict.fromkeys([dev, test]):
-        score_mce(DataDir(folder), Lang(lang), baseline, systems, jobs)
+        score_mce(folder, lang, baseline, systems, jobs)
 
 
 if __name__ == "__main__":

@@ -13,12 +13,18 @@ from phonerec.runtime.step import run_step
 
 
 def main(
-    dev: Path, test: Path, lang: Path, ali: Path, streams: list[Path], exp: Path, options: FrameScoreOptions
+    dev: DataDir,
+    test: DataDir,
+    lang: Lang,
+    ali: Path,
+    streams: list[Path],
+    exp: Path,
+    options: FrameScoreOptions,
 ) -> None:
     for folder in dict.fromkeys([dev, test]):
         for stream in streams:
-            score_frames(DataDir(folder), Lang(lang), ali, stream)
-    draw_posteriorgrams(DataDir(test), Lang(lang), ali, streams, exp, options.utterance)
+            score_frames(folder, lang, ali, stream)
+    draw_posteriorgrams(test, lang, ali, streams, exp, options.utterance)
 
 
 if __name__ == "__main__":

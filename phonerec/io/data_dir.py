@@ -67,11 +67,11 @@ def _audio(entry: str) -> Path | Pipe:
     return Pipe(entry[:-1].strip()) if entry.endswith("|") else Path(entry)
 
 
+@dataclass(frozen=True)
 class DataDir:
     """A Kaldi data folder. Each table is read when first used, and checked against utt2spk."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    path: Path
 
     @cached_property
     def speakers(self) -> Table:

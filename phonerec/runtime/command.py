@@ -21,6 +21,7 @@ from phonerec.base.option import NoOptions
 from phonerec.base.progress import ConsoleHandler, log
 from phonerec.runtime.options import Setting, apply, describe, flags, show, unknown_option
 
+_NOT_PATHS = "options", "jobs", "conf_dirs", "corpus_dir"  # parameters that `run_step` fills itself
 _ADVICE = {
     errno.ENOENT: "Check the path, or run the stage that makes it.",
     errno.ENOSPC: "Free some space, then run again.",
@@ -75,19 +76,21 @@ def command() -> Iterator[None]:
 
 
 class CommandLine(argparse.ArgumentParser):
-    """A positional argument for each Path or list[Path] parameter of `main`, and a flag for each option."""
+    """A path argument for each required parameter of `main`, and a flag for each option."""
 
     def __init__(self, main: Callable[..., object], defaults: Any) -> None:
-        description = inspect.getdoc(main) or inspect.getdoc(inspect.getmodule(main))
+        # A flow's docstring is for programmers, so its script describes it.
+        own = inspect.getdoc(main) if main.__name__ == "main" else None
+        description = own or inspect.getdoc(sys.modules["__main__"])
         super().__init__(
             description=description, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter
         )
         self.path_names = []
-        for name, kind in typing.get_type_hints(main).items():
-            if kind in (Path, list[Path]):
+        for name, parameter in inspect.signature(main, eval_str=True).parameters.items():
+            if name not in _NOT_PATHS and parameter.default is parameter.empty:
                 self.path_names.append(name)
-                shown = f"<{name.replace('_', '-')}>"
-                self.add_argument(name, type=Path, metavar=shown, nargs=None if kind is Path else "+")
+                nargs = "+" if typing.get_origin(parameter.annotation) else None
+                self.add_argument(name, type=Path, metavar=f"<{name.replace('_', '-')}>", nargs=nargs)
         self._flags = [flag.name for flag in flags(defaults)]
         self._switches = {f"--{flag.name}" for flag in flags(defaults) if flag.kind is bool}
         for flag in flags(defaults):

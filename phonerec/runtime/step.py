@@ -18,7 +18,7 @@ from phonerec.io import ledger, ownership
 from phonerec.runtime import records
 from phonerec.runtime.cluster import ClusterJobs, launcher_words
 from phonerec.runtime.command import CommandLine, command, explain
-from phonerec.runtime.job_arguments import to_plain
+from phonerec.runtime.job_arguments import from_plain, to_plain
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.options import Setting, apply, conf_lines, flags, read_conf, write_conf
 from phonerec.runtime.work_folder import check_apart, check_products
@@ -142,6 +142,7 @@ def run_step(
 ) -> None:
     """Call `main` with its paths, and any of `options`, `jobs`, `conf_dirs` and `corpus_dir` that it takes.
 
+    Each path is opened by its parameter's type, such as `DataDir`, `Lang` or `list[DataDir]`.
     `home` names the path argument whose folder gets the log, the record and the options that were used.
     Scripts that write the same files name one `role`, and so share a record. `products` are glob patterns for
     those of its files in `home` that another program, such as Kaldi, may have left there. A folder with the
@@ -195,7 +196,8 @@ def run_step(
 
         records.retire(record)
         with logged(record.with_suffix(".log")), _owning_writes():
-            main(**main_arguments)
+            opened = {name: from_plain(parameters[name], path) for name, path in paths.items()}
+            main(**main_arguments | opened)
             if conf_lines(options):
                 write_conf(folder / "conf" / f"{script.stem}.conf", options)
             records.write_record(record)

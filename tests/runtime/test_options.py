@@ -1,4 +1,5 @@
 import importlib.util
+import re
 import sys
 import typing
 from pathlib import Path
@@ -19,7 +20,7 @@ def step_defaults(script):
     spec = importlib.util.spec_from_file_location(script.stem, script)
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
-    function = next(getattr(module, name) for name in ("main", "read", "generate") if hasattr(module, name))
+    function = getattr(module, re.findall(r"(?:run_step|prepare)\(\s*(\w+)", script.read_text())[-1])
     return typing.get_type_hints(function).get("options", lambda: None)()
 
 
@@ -93,3 +94,28 @@ def test_flags_override_later_conf_folders_which_override_earlier_ones(work, tmp
     )
     run("steps/prepare_lang.py", "--conf-dir=a", "--conf-dir=b", "--max-order=2", *paths, cwd=tmp_path)
     assert (tmp_path / "lang/conf/prepare_lang.conf").read_text() == "--attributes=arpabet\n--max-order=2\n"
+
+
+OWN_STEP = '''"""The script's text."""
+from pathlib import Path
+from phonerec.io.data_dir import DataDir
+from phonerec.runtime.step import run_step
+
+def {name}(data: list[DataDir], exp: Path, unused: Path | None = None) -> None:
+    """The function's text."""
+    print(*(one.ids for one in data), exp.name)
+
+run_step({name}, home="exp")
+'''
+
+
+@pytest.mark.parametrize(
+    ("name", "described"), [("main", "The function's text"), ("flow", "The script's text")]
+)
+def test_a_step_gets_its_paths_opened_by_their_types(tmp_path, name, described):
+    script, data = tmp_path / "step.py", tmp_path / "data"
+    script.write_text(OWN_STEP.format(name=name))
+    data.mkdir()
+    (data / "utt2spk").write_text("a anna\n")
+    assert run(script, data, data, tmp_path / "exp").stdout == "['a'] ['a'] exp\n"
+    assert described in run(script, "--help").stdout

@@ -52,14 +52,20 @@ def _classify(shard: Shard, system: Path, detectors: Path, exp: Path, from_refer
 
 
 def classify_segments(
-    sets: list[DataDir], system: Path, detectors: Path, exp: Path, options: SegmentOptions, jobs: Jobs
+    train: DataDir,
+    sets: list[DataDir],
+    system: Path,
+    detectors: Path,
+    exp: Path,
+    options: SegmentOptions,
+    jobs: Jobs,
 ) -> None:
     """Write the detectors' scores into `exp`, with one state sequence for each of the system's phones.
 
-    The first of `sets` is train, whose phones are those of its alignment. The others' are the hypothesis's.
+    The phones of `train` are those of its alignment, and those of `sets` the hypothesis's.
     """
     check_scores_folder(exp, detectors)
-    for data in sets:
-        from_reference = options.oracle or data is sets[0]
+    for data in train, *sets:
+        from_reference = options.oracle or data is train
         jobs.map(f"segments of {data.path.name}", data, _classify, system, detectors, exp, from_reference)
         join_scores(data, detectors, exp, jobs)

@@ -66,24 +66,23 @@ def _first_pass_figures(source: DecodeDir) -> list[str]:
 
 
 def compare_lattices(
-    sets: list[DataDir], lang: Lang, judge: Path, systems: list[Path], exp: Path, jobs: Jobs
+    dev: DataDir, test: DataDir, lang: Lang, judge: Path, system: list[Path], exp: Path, jobs: Jobs
 ) -> None:
     """Rescore each system's lattices with the model in `judge` alone, and write exp/table.tsv.
 
-    The first of `sets` is dev, on which each system's insertion penalty is chosen.
+    Each system's insertion penalty is chosen on `dev`.
     """
-    for folder in judge, *systems:
+    for folder in judge, *system:
         check_phones(folder, lang)
-    dev = sets[0]
     meter = ErrorMeter(references(dev, lang), lang.phones.silences)
     table = []
-    for system in systems:
-        dev_lattices = dict(_rescored(_decode_dir(system, dev).lattices(), judge, dev, lang.phones))
+    for decoded in system:
+        dev_lattices = dict(_rescored(_decode_dir(decoded, dev).lattices(), judge, dev, lang.phones))
         judge_weights = read_weights(_decode_dir(judge, dev).path)
         weights = tune(dev_lattices, meter, judge_weights, vary_lm_weight=False).weights
-        for data in sets:
-            source = _decode_dir(system, data)
-            target = DecodeDir(exp / f"{system.absolute().name}_by_{judge.absolute().name}", source.set_name)
+        for data in dev, test:
+            source = _decode_dir(decoded, data)
+            target = DecodeDir(exp / f"{decoded.absolute().name}_by_{judge.absolute().name}", source.set_name)
             title = f"rescoring {source.system}"
             hypotheses = jobs.map_split(
                 source.num_jobs(), title, data, _rescore_shard, lang.path, judge, source, weights

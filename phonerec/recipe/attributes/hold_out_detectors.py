@@ -37,6 +37,7 @@ def _detect(shard: Shard, folders: list[Path], exp: Path) -> Arrays:
 
 
 def hold_out_detectors(
+    train: DataDir,
     sets: list[DataDir],
     lang: Lang,
     ali: Path,
@@ -45,8 +46,7 @@ def hold_out_detectors(
     options: HoldOutOptions,
     jobs: Jobs,
 ) -> None:
-    """Write scores into `exp`: held-out ones for the first of `sets`, and by `detectors` for the rest."""
-    train, *others = sets
+    """Write scores into `exp`: held-out ones for `train`, and by `detectors` for `sets`."""
     check_scores_folder(exp, detectors)
     if options.folds > len(train.ids) // 2:
         raise InputError(f"--folds is {options.folds}, too many for {len(train.ids)} utterances. Give fewer.")
@@ -59,5 +59,5 @@ def hold_out_detectors(
         )
     jobs.map(f"attributes of {train.path.name}", train, _detect, folders, exp)
     join_scores(train, detectors, exp, jobs)
-    for data in others:
+    for data in sets:
         detect_attributes(data, detectors, jobs, exp)

@@ -85,15 +85,15 @@ def _report_missing(path: Path, counts: Counter[str], vocabulary: set[str], lm_w
     write_tsv(path, [("word", "problem", "training_count"), *rows])
 
 
-def prepare_words(train: DataDir, lang: Lang, folder: Path, options: WordOptions) -> None:
-    """Write the word lang folder `folder`. For a corpus without word transcripts it gets no lm.arpa."""
-    if folder.resolve() == lang.path.resolve():
-        raise at(folder, None, "is the lang folder of the phones. Name a new folder for the words.")
+def prepare_words(train: DataDir, lang: Lang, words: Path, options: WordOptions) -> None:
+    """Write the word lang folder `words`. For a corpus without word transcripts it gets no lm.arpa."""
+    if words.resolve() == lang.path.resolve():
+        raise at(words, None, "is the lang folder of the phones. Name a new folder for the words.")
     if not options.enabled:
-        (folder / LM_FILE).unlink(missing_ok=True)
+        (words / LM_FILE).unlink(missing_ok=True)
         return
     if not _has_words(train, lang):
-        (folder / LM_FILE).unlink(missing_ok=True)
+        (words / LM_FILE).unlink(missing_ok=True)
         log.info("the corpus has no word transcripts, so word recognition is passed over")
         return
 
@@ -120,9 +120,9 @@ def prepare_words(train: DataDir, lang: Lang, folder: Path, options: WordOptions
         model = with_more_words(model, new_words, options.extra_mass)
 
     lm_words = unigram_words(model) - filler_words
-    _report_missing(folder / "missing.tsv", counts, vocabulary, lm_words)
+    _report_missing(words / "missing.tsv", counts, vocabulary, lm_words)
     for name in "phones.txt", "silence_phones.txt", "attributes.txt":
-        copy(lang.path / name, folder / name)
-    write_lexicon(folder / "lexicon.txt", lexicon)
-    write_arpa(folder / LM_FILE, model)
+        copy(lang.path / name, words / name)
+    write_lexicon(words / "lexicon.txt", lexicon)
+    write_arpa(words / LM_FILE, model)
     log.info(f"{len(vocabulary & lm_words)} words can be recognised; {len(model.log_probs)} n-grams")

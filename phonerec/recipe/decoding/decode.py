@@ -83,7 +83,7 @@ def _decode(
 
 def decode(
     dev: DataDir,
-    tests: list[DataDir],
+    test: list[DataDir],
     lang: Lang,
     exp: Path,
     options: DecodeOptions,
@@ -92,6 +92,7 @@ def decode(
 ) -> None:
     """Decode and score the sets into `exp`, with each n-gram. `system` holds the model, if `exp` does not."""
     model_dir = system or exp
+    tests = [data for data in test if data != dev]
     check_phones(model_dir, lang)
     check_landmarks([dev, *tests], lang, options.guide)
     prior_weights = options.prior_weights if AcousticModel(model_dir, dev).has_priors else (0.0,)

@@ -128,8 +128,9 @@ def _second_pass(
     return result | constraints.outcome()
 
 
-def _decode_sets(decoder: Decoder, sets: list[DataDir], system: Path, options: WordDecodeOptions) -> None:
-    dev, *tests = sets
+def _decode_sets(
+    decoder: Decoder, dev: DataDir, tests: list[DataDir], system: Path, options: WordDecodeOptions
+) -> None:
     is_network = AcousticModel(system, dev).has_priors
     copy_phones(decoder.exp, decoder.lang)
     default_lm_weight = _NETWORK_LM_WEIGHT if is_network else _GMM_LM_WEIGHT
@@ -191,27 +192,29 @@ def second_pass_search(
 
 
 def decode_words(
-    sets: list[DataDir],
-    lang: WordLang,
+    dev: DataDir,
+    test: list[DataDir],
+    words: WordLang,
     system: Path,
     exp: Path,
     options: WordDecodeOptions,
     jobs: Jobs,
     baseline: Path | None = None,
 ) -> None:
-    """Decode and score `sets` with `system`, into `exp`. The first set is dev."""
-    check_phones(system, lang)
-    check_landmarks(sets, lang, options.guide)
+    """Decode and score the sets with `system`, into `exp`."""
+    check_phones(system, words)
+    check_landmarks([dev, *test], words, options.guide)
     with scratch_folder(exp) as scratch:
-        search = first_pass_search(lang, system, sets[0], scratch, options, jobs)
-        for data in sets:
-            _report_oov(data, lang)
-        _decode_sets(Decoder(lang, exp, search, jobs, baseline=baseline), sets, system, options)
+        search = first_pass_search(words, system, dev, scratch, options, jobs)
+        for data in dev, *test:
+            _report_oov(data, words)
+        _decode_sets(Decoder(words, exp, search, jobs, baseline=baseline), dev, test, system, options)
 
 
 def rescore_words(
-    sets: list[DataDir],
-    lang: WordLang,
+    dev: DataDir,
+    test: list[DataDir],
+    words: WordLang,
     first: Path,
     system: Path,
     exp: Path,
@@ -220,9 +223,9 @@ def rescore_words(
     baseline: Path | None = None,
 ) -> None:
     """Search again, with `system` and new boundaries, among the word strings of the lattices in `first`."""
-    check_phones(system, lang)
-    check_landmarks(sets, lang, options.guide)
+    check_phones(system, words)
+    check_landmarks([dev, *test], words, options.guide)
     if exp.resolve() == first.resolve():
         raise at(exp, None, "holds the first pass. Name another folder for the second.")
-    search = second_pass_search(lang, first, system, options, jobs)
-    _decode_sets(Decoder(lang, exp, search, jobs, baseline=baseline or first), sets, system, options)
+    search = second_pass_search(words, first, system, options, jobs)
+    _decode_sets(Decoder(words, exp, search, jobs, baseline=baseline or first), dev, test, system, options)

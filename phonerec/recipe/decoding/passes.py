@@ -52,7 +52,7 @@ class Recogniser:
     jobs: Jobs
 
     @classmethod
-    def of(cls, sets: Sequence[Path], lang_dir: Path, passes: Sequence[Path], jobs: Jobs) -> "Recogniser":
+    def of(cls, sets: Sequence[DataDir], lang_dir: Path, passes: Sequence[Path], jobs: Jobs) -> "Recogniser":
         """Open a script's arguments. `passes` has a system's folder and its decoding's for each pass."""
         lang = open_lang(lang_dir)
         allowed_lengths = (2, 4) if isinstance(lang, WordLang) else (2,)
@@ -61,8 +61,7 @@ class Recogniser:
                 "<passes> must be a system and the folder of its decoding, such as exp/mono exp/words_mono. "
                 "For words, a second pair may follow, such as exp/tri exp/words_tri."
             )
-        distinct_sets = [DataDir(path) for path in dict.fromkeys(sets)]
-        return cls(distinct_sets, lang, list(map(Pass, passes[::2], passes[1::2])), jobs)
+        return cls(list(dict.fromkeys(sets)), lang, list(map(Pass, passes[::2], passes[1::2])), jobs)
 
     def _with_tuned_weights(self, pass_: Pass, options: WordDecodeOptions) -> WordDecodeOptions:
         weights, prior_weight = pass_.settings(self.sets[0])
@@ -76,11 +75,11 @@ class Recogniser:
         `lattice` replaces that pass's beams. Returns the options that were used.
         """
         first = self.passes[0]
+        dev, *tests = self.sets
         check_new(exp, (folder for pass_ in self.passes for folder in pass_))
         options = replace(first_pass_options(self.lang, first.tuned), guide=guide, tune=False)
         options = replace(options, lattice=lattice or options.lattice)
         if isinstance(options, DecodeOptions):
-            dev, *tests = self.sets
             weights, prior_weight = first.settings(dev)
             options = replace(
                 options,
@@ -93,7 +92,7 @@ class Recogniser:
         else:
             assert isinstance(self.lang, WordLang)
             options = self._with_tuned_weights(first, options)
-            decode_words(self.sets, self.lang, first.system, exp, options, self.jobs, first.tuned)
+            decode_words(dev, tests, self.lang, first.system, exp, options, self.jobs, first.tuned)
         return options
 
     def second_pass(self, first: Path, guide: LandmarkOptions) -> list[Path]:
@@ -102,9 +101,10 @@ class Recogniser:
             return [first]
         assert isinstance(self.lang, WordLang)
         second = self.passes[1]
+        dev, *tests = self.sets
         exp = beside(first, second.system.absolute().name)
         options = replace(self._with_tuned_weights(second, second.rescore_options()), guide=guide, tune=False)
-        rescore_words(self.sets, self.lang, first, second.system, exp, options, self.jobs, second.tuned)
+        rescore_words(dev, tests, self.lang, first, second.system, exp, options, self.jobs, second.tuned)
         return [first, exp]
 
     def write_table(self, path: Path, systems: Sequence[Sequence[Path]]) -> None:

@@ -133,20 +133,28 @@ def _report(folder: DecodeDir, words: Sequence[_ScoredWord]) -> None:
 
 
 def detect_oov(
-    sets: list[DataDir], words: Path, ali: Path, source: Path, exp: Path, options: OovOptions, jobs: Jobs
+    data: list[DataDir], words: Path, ali: Path, source: Path, exp: Path, options: OovOptions, jobs: Jobs
 ) -> None:
     """Mark regions in the stream `source`, and score the sets that `ali` aligns. `words` is a lang folder."""
     lang = Lang(words)
     check_phones(source, lang)
     left_out = _left_out(lang, options)
     write_lines(exp / "left_out.txt", left_out)
-    for data in sets:
-        folder = DecodeDir(exp, data.path.name)
-        jobs.map(f"divergence in {data.path.name}", data, _score_frames, words, source, folder.path, options)
+    for data_set in data:
+        folder = DecodeDir(exp, data_set.path.name)
+        jobs.map(
+            f"divergence in {data_set.path.name}",
+            data_set,
+            _score_frames,
+            words,
+            source,
+            folder.path,
+            options,
+        )
         jobs.join(folder.path, "scores")
         scores = Scp(folder.path / "scores.scp")
-        write_lines(folder.path / "regions.ctm", _region_lines(data, scores, options.threshold))
-        if has_alignments(ali, data):
-            _report(folder, _scored_words(data, scores, lang, ali, left_out))
+        write_lines(folder.path / "regions.ctm", _region_lines(data_set, scores, options.threshold))
+        if has_alignments(ali, data_set):
+            _report(folder, _scored_words(data_set, scores, lang, ali, left_out))
         else:
-            log.info(f"{ali} has no alignment of {data.path.name}, so its regions are not scored")
+            log.info(f"{ali} has no alignment of {data_set.path.name}, so its regions are not scored")

@@ -54,13 +54,15 @@ def _enhance(shard: Shard, lang: Path, source: Path, exp: Path, options: Enhance
 
 
 def enhance_hmm(
-    sets: list[DataDir], lang: Lang, source: Path, exp: Path, options: EnhanceHmmOptions, jobs: Jobs
+    data: list[DataDir], lang: Lang, source: Path, exp: Path, options: EnhanceHmmOptions, jobs: Jobs
 ) -> None:
     """Write the stream `exp`: the stream `source` after forward-backward, with the same priors."""
     check_phones(source, lang)
     check_distinct(source, exp)
 
-    def run(data: DataDir) -> list[Arrays]:
-        return jobs.map(f"enhancing {data.path.name}", data, _enhance, lang.path, source, exp, options)
+    def run(data_set: DataDir) -> list[Arrays]:
+        return jobs.map(
+            f"enhancing {data_set.path.name}", data_set, _enhance, lang.path, source, exp, options
+        )
 
-    write_stream(exp, sets, lang.phones.names[1:], options.hybrid_states, jobs, run, read_priors(source))
+    write_stream(exp, data, lang.phones.names[1:], options.hybrid_states, jobs, run, read_priors(source))

@@ -72,7 +72,8 @@ def _train_enhancer(
 
 
 def _train_chain(
-    sets: list[DataDir],
+    train: DataDir,
+    dev: DataDir,
     num_phones: int,
     ali: Path,
     source: Path,
@@ -81,7 +82,7 @@ def _train_chain(
     jobs: Jobs,
 ) -> tuple[PhoneNetworks, list[tuple[int, int, float]]]:
     """The networks, and the rows of sweep.tsv. As in the paper, the source is network 1."""
-    (train, dev, *_), context = sets, plain_context(options.context)
+    context = plain_context(options.context)
     stream = _training_stream(source, train) if options.held_out else source
 
     def fit(title: str, chain: PhoneNetworks, network_options: NetworkOptions) -> tuple[Network, float]:
@@ -109,7 +110,9 @@ def _train_chain(
 
 
 def enhance_mlp(
-    sets: list[DataDir],
+    train: DataDir,
+    dev: DataDir,
+    test: list[DataDir],
     lang: Lang,
     ali: Path,
     source: Path,
@@ -119,20 +122,20 @@ def enhance_mlp(
 ) -> None:
     """Section 3.2: train networks on the stream `source`, and write their posteriors as the stream `exp`.
 
-    `sets` begins with train and dev. The source's phones may be another corpus's.
+    The source's phones may be another corpus's.
     """
     check_phones(ali, lang)
     check_distinct(source, exp)
     phones = lang.phones.names[1:]
     with scratch_folder(exp) as scratch:
-        chain, sweep = _train_chain(sets, len(phones), ali, source, scratch, options, jobs)
+        chain, sweep = _train_chain(train, dev, len(phones), ali, source, scratch, options, jobs)
         chain.save(exp / "final.npz")
         write_tsv(exp / "sweep.tsv", [("network", "hidden_units", "dev_FER"), *sweep])
 
         def run(data: DataDir) -> list[Arrays]:
             return jobs.map("posteriors", data, run_networks, [exp / "final.npz"], [source], exp)
 
-        write_stream(exp, sets, phones, options.hybrid_states, jobs, run)
+        write_stream(exp, [train, dev, *test], phones, options.hybrid_states, jobs, run)
     if options.single_layer:
         from phonerec.plots.posteriors import plot_matched_filters
 

@@ -1,6 +1,5 @@
 """Section 5.1 of the posteriors paper: how much one decoder's errors depend on its insertion penalty."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,6 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
 from phonerec.kernels.types import Graph, Pruning
-from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang, open_lang
 from phonerec.recipe.decoding.best_strings import scored_graph
 from phonerec.recipe.decoding.score import references
@@ -78,13 +76,7 @@ def _errors(shard: Shard, lang_dir: Path, system: Path, tuned: DecodeDir, option
 
 
 def penalty_curves(
-    data: DataDir,
-    lang: Lang,
-    tuned: Path,
-    systems: Sequence[Path],
-    exp: Path,
-    options: CurveOptions,
-    jobs: Jobs,
+    data: DataDir, lang: Path, tuned: Path, systems: list[Path], exp: Path, options: CurveOptions, jobs: Jobs
 ) -> None:
     """Write each system's error rate against the insertion penalty, and its spread from lowest to highest.
 
@@ -92,12 +84,13 @@ def penalty_curves(
     """
     from phonerec.plots.curves import plot_curves
 
+    opened = open_lang(lang)
     tuned_decoding = DecodeDir(tuned, data.path.name)
     error_rates = {}  # by system, in percent for each penalty
     for system in systems:
-        check_phones(system, lang)
+        check_phones(system, opened)
         name = system.absolute().name
-        totals = merged(jobs.map(name, data, _errors, lang.path, system, tuned_decoding, options))
+        totals = merged(jobs.map(name, data, _errors, lang, system, tuned_decoding, options))
         num_errors, length = np.sum(list(totals.values()), axis=0).T
         rates = error_rates[name] = 100 * num_errors / np.maximum(length, 1)
         worst, best = rates.argmax(), rates.argmin()
@@ -105,17 +98,17 @@ def penalty_curves(
         counts = {
             key: (scale * rows[worst, 0] - rows[best, 0], rows[best, 1]) for key, rows in totals.items()
         }
-        write_utterance_counts(exp, name, data.path.name, f"{lang.metric}_spread", counts)
+        write_utterance_counts(exp, name, data.path.name, f"{opened.metric}_spread", counts)
 
     rows = zip(options.penalties, *error_rates.values(), strict=True)
     write_tsv(exp / "penalty_curve.tsv", [("insertion_penalty", *error_rates), *rows])
     curves = {name: (options.penalties, rates) for name, rates in error_rates.items()}
-    plot_curves(exp / "penalty_curve.png", curves, "insertion penalty / n-gram weight", f"{lang.metric}, %")
+    plot_curves(exp / "penalty_curve.png", curves, "insertion penalty / n-gram weight", f"{opened.metric}, %")
 
     spreads = [
-        Result(name, data.path.name, f"{lang.metric}_spread", float(np.ptp(rates)))
+        Result(name, data.path.name, f"{opened.metric}_spread", float(np.ptp(rates)))
         for name, rates in error_rates.items()
     ]
     write_results(exp, spreads)
     figures = ", ".join(f"{spread.system} {spread.value:.1f}" for spread in spreads)
-    log.info(f"the penalty moves the {lang.metric} by: {figures}")
+    log.info(f"the penalty moves the {opened.metric} by: {figures}")

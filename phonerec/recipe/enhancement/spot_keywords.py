@@ -164,7 +164,7 @@ def _report(
 
 def spot_keywords(
     train: DataDir,
-    sets: list[DataDir],
+    data: list[DataDir],
     lang: Lang,
     ali: Path,
     source: Path,
@@ -184,15 +184,15 @@ def spot_keywords(
         return
     write_lines(exp / "keywords.txt", (keyword.name for keyword in keywords))
     threshold = options.frames_a_phone
-    for data in sets:
-        folder = DecodeDir(exp, data.path.name)
-        title = f"spotting in {data.path.name}"
-        rows = merged(jobs.map(title, data, _spot, lang.path, default_words, source, exp, options))
-        jobs.join(posteriors_dir(exp, data), "post")
-        candidates = {key: _as_candidates(rows[key]) for key in data.ids}
+    for data_set in data:
+        folder = DecodeDir(exp, data_set.path.name)
+        title = f"spotting in {data_set.path.name}"
+        rows = merged(jobs.map(title, data_set, _spot, lang.path, default_words, source, exp, options))
+        jobs.join(posteriors_dir(exp, data_set), "post")
+        candidates = {key: _as_candidates(rows[key]) for key in data_set.ids}
         write_lines(folder.path / "hits.ctm", _hit_lines(candidates, keywords, threshold))
-        if has_alignments(ali, data):
-            trials = _trials(keywords, candidates, reference_times(data, lang, ali), lang)
+        if has_alignments(ali, data_set):
+            trials = _trials(keywords, candidates, reference_times(data_set, lang, ali), lang)
             _report(folder, keywords, trials, threshold)
         else:
-            log.info(f"{ali} has no alignment of {data.path.name}, so its hits are not scored")
+            log.info(f"{ali} has no alignment of {data_set.path.name}, so its hits are not scored")

@@ -116,39 +116,46 @@ def _gmm_options(mono: Path, options: TandemOptions) -> MonoOptions:
     )
 
 
-def _systems(streams: Sequence[Path], exp: Path, options: TandemOptions) -> dict[Path, _TandemInput]:
+def _systems(
+    regular: Path, enhanced: dict[str, Path], exp: Path, options: TandemOptions
+) -> dict[Path, _TandemInput]:
     """The input of each system to train, by its folder. The first is `exp`, on the regular posteriors."""
-    regular, *enhanced = streams
     systems = {exp: _TandemInput(regular, regular, "", options.floor)}
     for kind in KINDS:
         if kind in options.systems or "all" in options.systems:
             enhancer, _, rule = kind.partition("_")
-            stream = enhanced[_ENHANCERS.index(enhancer)]
+            stream = enhanced[enhancer]
             systems[exp.with_name(f"{exp.name}_{kind}")] = _TandemInput(regular, stream, rule, options.floor)
     return systems
 
 
 def train_tandem(
-    sets: list[DataDir],
+    train: DataDir,
+    dev: DataDir,
+    test: DataDir,
     lang: Lang,
     mono: Path,
-    streams: Sequence[Path],
+    regular: Path,
+    hmm: Path,
+    mlp: Path,
     exp: Path,
     options: TandemOptions,
     jobs: Jobs,
 ) -> None:
     """Train and decode the Tandem systems in and beside `exp`, starting from the alignments of `mono`.
 
-    `sets` is train, dev and test; `streams` the regular, HMM-enhanced and network-enhanced posteriors.
+    `regular`, `hmm` and `mlp` are the streams of the regular, HMM-enhanced and network-enhanced posteriors.
     """
     exp = exp.absolute()
     check_phones(mono, lang)
     gmm_options = _gmm_options(mono, options)
     decode_options = replace(options.decode, ngram_orders=(2,), baseline=exp.name)
-    systems = _systems(streams, exp, options)
+    systems = _systems(regular, {"hmm": hmm, "mlp": mlp}, exp, options)
     for system, inputs in systems.items():
-        train, dev, *tests = _make_tandem_data(sets, inputs, system, options.dimensions, jobs)
-        train_mono(train, lang, system, gmm_options, jobs, mono, is_first=False)
-        decode(dev, tests, lang, system, decode_options, jobs)
+        own_train, own_dev, *own_test = _make_tandem_data(
+            [train, dev, test], inputs, system, options.dimensions, jobs
+        )
+        train_mono(own_train, lang, system, gmm_options, jobs, mono, is_first=False)
+        decode(own_dev, own_test, lang, system, decode_options, jobs)
     write_lines(exp / LIST, (system.name for system in systems))
-    report_best(list(systems)[1:], sets[1:], exp)
+    report_best(list(systems)[1:], [dev, test], exp)

@@ -32,7 +32,9 @@ class TandemWordOptions:
 
 
 def tandem_words(
-    sets: list[DataDir],
+    train: DataDir,
+    dev: DataDir,
+    test: DataDir,
     lang: Lang,
     words: WordLang,
     tandem: Path,
@@ -48,17 +50,19 @@ def tandem_words(
     folders: list[Path] = []
     for _, name in read_lines(tandem / LIST, compose=False):
         system = tandem.with_name(name)
-        train, *decoded_sets = (DataDir(system / "data" / data.path.name) for data in sets)
+        own_train, own_dev, *own_test = (
+            DataDir(system / "data" / data.path.name) for data in (train, dev, test)
+        )
         tri_options = TriOptions(options.tied, InputOptions.load(system))
-        train_tri(train, lang, system, system / "tri", tri_options, jobs)
+        train_tri(own_train, lang, system, system / "tri", tri_options, jobs)
         folder = exp.with_name(exp.name + name.removeprefix(tandem.name))
         baseline = exp if folders else None  # the first system, on the regular posteriors
         if options.two_passes:
             first = beside(folder, "mono")
-            decode_words(decoded_sets, words, system, first, options.decode, jobs)
+            decode_words(own_dev, own_test, words, system, first, options.decode, jobs)
             rescoring = replace(options.decode, lattice=WordRescoreOptions().lattice)
-            rescore_words(decoded_sets, words, first, system / "tri", folder, rescoring, jobs, baseline)
+            rescore_words(own_dev, own_test, words, first, system / "tri", folder, rescoring, jobs, baseline)
         else:
-            decode_words(decoded_sets, words, system / "tri", folder, options.decode, jobs, baseline)
+            decode_words(own_dev, own_test, words, system / "tri", folder, options.decode, jobs, baseline)
         folders.append(folder)
-    report_best(folders[1:], sets[1:], exp)
+    report_best(folders[1:], [dev, test], exp)

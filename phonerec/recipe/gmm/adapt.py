@@ -90,17 +90,17 @@ def _decode_to_alignments(
     return {}
 
 
-def adapt(sets: list[DataDir], lang: Lang, exp: Path, options: AdaptOptions, jobs: Jobs) -> None:
+def adapt(data: list[DataDir], lang: Lang, exp: Path, options: AdaptOptions, jobs: Jobs) -> None:
     """Unsupervised fMLLR: decode each set, and estimate transforms on the result. No transcript is read."""
     check_phones(exp, lang)
     if not is_adaptive(exp):
         log.info(f"{exp.name} is not speaker-adaptive, so adaptation is skipped")
         return
     with scratch_folder(exp) as scratch:
-        for data in sets:
-            title = f"decoding {data.path.name}"
+        for data_set in data:
+            title = f"decoding {data_set.path.name}"
             for number in range(options.passes):
                 is_first = number == 0
-                jobs.map(title, data, _decode_to_alignments, lang.path, exp, scratch, is_first, options)
+                jobs.map(title, data_set, _decode_to_alignments, lang.path, exp, scratch, is_first, options)
                 jobs.join(scratch, "ali")
-                estimate_transforms(data, lang, exp, scratch, options.fmllr, jobs, afresh=is_first)
+                estimate_transforms(data_set, lang, exp, scratch, options.fmllr, jobs, afresh=is_first)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from phonerec.base.option import option
 from phonerec.base.progress import log
+from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_tsv
 from phonerec.recipe.decoding.landmark_constraints import (
     LandmarkOptions,
@@ -16,6 +17,7 @@ from phonerec.recipe.decoding.landmark_constraints import (
 from phonerec.recipe.decoding.passes import Recogniser
 from phonerec.recipe.landmarks.landmark_trials import try_constraints
 from phonerec.recipe.landmarks.pruned_systems import to_same_arcs
+from phonerec.runtime.jobs import Jobs
 from phonerec.scoring.tuning import smoothed_argmin
 from phonerec.workdir.results import Result, write_results
 
@@ -54,9 +56,17 @@ def _tuned_constraints(
 
 
 def decode_landmarks(
-    recogniser: Recogniser, landmarks: Path, exp: Path, options: LandmarkDecodeOptions
+    dev: DataDir,
+    test: DataDir,
+    landmarks: Path,
+    lang: Path,
+    passes: list[Path],
+    exp: Path,
+    options: LandmarkDecodeOptions,
+    jobs: Jobs,
 ) -> None:
     """Tune the landmark weight on dev, decode every set with it, and compare with the baseline."""
+    recogniser = Recogniser.of([dev, test], lang, passes, jobs)
     untuned = LandmarkOptions(str(landmarks), 0.0, options.landmark_fallback, options.landmark_tier)
     check_landmarks(recogniser.sets, recogniser.lang, untuned)
     constraints = _tuned_constraints(recogniser, untuned, exp, options)

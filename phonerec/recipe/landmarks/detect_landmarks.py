@@ -150,7 +150,8 @@ def _examples(
 
 
 def detect_landmarks(
-    sets: list[DataDir],
+    dev: DataDir,
+    test: DataDir,
     lang: Lang,
     ali: Path,
     detectors: Path,
@@ -160,14 +161,13 @@ def detect_landmarks(
 ) -> None:
     """Fit the landmark detector, write each set's landmarks, and score those that have an alignment.
 
-    The first of `sets` is dev, and the only one whose alignment reaches the detector.
+    Only the alignment of `dev` reaches the detector.
     """
     for folder in ali, detectors, *systems:
         check_phones(folder, lang)
     classes = Classes(lang)
     kinds = _kinds(classes, options.classes)
 
-    dev = sets[0]
     alignments = alignments_of(ali, dev)
     class_scores = _ClassScores(dev, lang, kinds, detectors, systems)
     examples = _examples(dev, alignments, class_scores, classes.members[kinds])
@@ -178,7 +178,7 @@ def detect_landmarks(
     }
     write_npz(exp / "final.npz", KIND, FORMAT_VERSION, detector.to_arrays() | metadata)
 
-    for data in sets:
+    for data in dev, test:
         class_scores = _ClassScores(data, lang, kinds, detectors, systems)
         landmarks = {}
         for key in track(data.ids, f"landmarks of {data.path.name}", "utt"):

@@ -9,6 +9,7 @@ import numpy as np
 
 from phonerec.base.option import option
 from phonerec.base.progress import log
+from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_tsv
 from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.oracle import corrupted_landmarks
@@ -16,6 +17,7 @@ from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions, fallb
 from phonerec.recipe.decoding.passes import Recogniser
 from phonerec.recipe.landmarks.landmark_trials import Trials, try_constraints
 from phonerec.recipe.landmarks.oracle_landmarks import reference_phones
+from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.records import scratch_folder
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.subsets import thinned
@@ -75,13 +77,22 @@ def _plot(path: Path, metric: str, rates: dict[_Condition, float], options: Deca
     plot_panels(path, panels, f"{metric}, %")
 
 
-def landmark_decay(recogniser: Recogniser, ali: Path, exp: Path, options: DecayOptions) -> None:
-    """Write decay.tsv and decay.png, from first passes over a subset of the recogniser's last set."""
-    data, lang = recogniser.sets[-1], recogniser.lang
-    check_phones(ali, lang)
-    classes = Classes(lang)
-    subset = thinned(data, options.most_frames)
-    phones = {key: segments for key, segments in reference_phones(ali, data).items() if key in subset}
+def landmark_decay(
+    dev: DataDir,
+    test: DataDir,
+    ali: Path,
+    lang: Path,
+    passes: list[Path],
+    exp: Path,
+    options: DecayOptions,
+    jobs: Jobs,
+) -> None:
+    """Write decay.tsv and decay.png, from first passes over a subset of `test`."""
+    recogniser = Recogniser.of([dev, test], lang, passes, jobs)
+    check_phones(ali, recogniser.lang)
+    classes, metric = Classes(recogniser.lang), recogniser.lang.metric
+    subset = thinned(test, options.most_frames)
+    phones = {key: segments for key, segments in reference_phones(ali, test).items() if key in subset}
 
     conditions, candidates = [_BASELINE], [LandmarkOptions()]
     with scratch_folder(exp) as scratch:
@@ -97,12 +108,12 @@ def landmark_decay(recogniser: Recogniser, ali: Path, exp: Path, options: DecayO
                 for weight in options.landmark_weights:
                     conditions.append(_Condition(change, amount, weight))
                     candidates.append(LandmarkOptions(str(ctm), weight, options.landmark_fallback))
-        trials = try_constraints(recogniser, data, candidates, options.most_frames)
+        trials = try_constraints(recogniser, test, candidates, options.most_frames)
 
-    _write_table(exp / "decay.tsv", lang.metric, conditions, trials)
-    _plot(exp / "decay.png", lang.metric, dict(zip(conditions, trials.percent, strict=True)), options)
+    _write_table(exp / "decay.tsv", metric, conditions, trials)
+    _plot(exp / "decay.png", metric, dict(zip(conditions, trials.percent, strict=True)), options)
     baseline, corrupted = trials.percent[0], trials.percent[1:]
     log.info(
-        f"corrupted oracle landmarks on {len(subset)} utterances of {data.path.name}: {lang.metric} from "
+        f"corrupted oracle landmarks on {len(subset)} utterances of {test.path.name}: {metric} from "
         f"{corrupted.min():.2f} to {corrupted.max():.2f}, and {baseline:.2f} without landmarks"
     )

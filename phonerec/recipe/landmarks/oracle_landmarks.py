@@ -12,6 +12,7 @@ from phonerec.models.transitions import Segments
 from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions, fallback_option, write_landmarks
 from phonerec.recipe.decoding.passes import Recogniser, beside
 from phonerec.recipe.landmarks.pruned_systems import to_same_errors
+from phonerec.runtime.jobs import Jobs
 from phonerec.workdir.acoustic import check_phones
 from phonerec.workdir.alignments import alignments_of
 
@@ -34,8 +35,18 @@ def reference_phones(ali: Path, data: DataDir) -> dict[str, Segments]:
     return {key: alignments.segments(key) for key in data.ids if key in alignments.index}
 
 
-def decode_with_oracle(recogniser: Recogniser, ali: Path, exp: Path, options: OracleOptions) -> None:
+def decode_with_oracle(
+    dev: DataDir,
+    test: DataDir,
+    ali: Path,
+    lang: Path,
+    passes: list[Path],
+    exp: Path,
+    options: OracleOptions,
+    jobs: Jobs,
+) -> None:
     """Decode once for each class. Nothing is tuned, so only the landmarks differ from the baseline."""
+    recogniser = Recogniser.of([dev, test], lang, passes, jobs)
     check_phones(ali, recogniser.lang)
     classes = Classes(recogniser.lang)
     phones: dict[str, Segments] = {}

@@ -23,7 +23,9 @@ class LearningCurveOptions:
 
 
 def learning_curve(
-    sets: list[DataDir],
+    train: DataDir,
+    dev: DataDir,
+    test: DataDir,
     lang: Lang,
     baseline: Path,
     detectors: Path,
@@ -33,13 +35,12 @@ def learning_curve(
 ) -> None:
     """Train EXP_N on every Nth utterance, and rescore the baseline's 20-best lists with it.
 
-    `sets` begins with train and dev. The detectors start from the same `detectors` at every N.
+    The detectors start from the same `detectors` at every N.
     """
     if not options.enabled:
         log.info("the learning curve is passed over; --enabled=true in plrm_curve.conf measures it")
         return
-    train, dev = sets[:2]
     for part in dict.fromkeys(options.parts):
         joint, training = beside(exp, str(part)), replace(options.plrm, every=part * options.plrm.every)
         train_plrm(train, dev, lang, baseline, detectors, beside(joint, "disjoint"), joint, training, jobs)
-        rescore_plrm(sets[1:], lang, baseline, [joint], _RESCORING, jobs)
+        rescore_plrm([dev, test], lang, baseline, [joint], _RESCORING, jobs)

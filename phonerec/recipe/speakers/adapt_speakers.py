@@ -19,7 +19,7 @@ from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions
 from phonerec.recipe.decoding.passes import Pass, Recogniser, first_pass_options
 from phonerec.recipe.speakers.adapted_pass import AdaptationOptions, adapted_pass, write_occupancies
 from phonerec.recipe.speakers.segment_words import Timeline
-from phonerec.runtime.jobs import merged
+from phonerec.runtime.jobs import Jobs, merged
 from phonerec.runtime.options import write_conf
 from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.tuning import smoothed_argmin
@@ -185,12 +185,21 @@ class _AdaptingRecogniser:
 
 
 def adapt_speakers(
-    recogniser: Recogniser, sets: list[LongRecordings], groups: Path, exp: Path, options: AdaptSpeakersOptions
+    long_dev: LongRecordings,
+    long_test: LongRecordings,
+    groups: Path,
+    dev: DataDir,
+    words: Path,
+    passes: list[Path],
+    exp: Path,
+    options: AdaptSpeakersOptions,
+    jobs: Jobs,
 ) -> None:
     """Decode the breath groups of each set, which are in `groups`, before and after speaker adaptation.
 
-    The first of `sets` is dev. Adaptation is unsupervised: no transcript reaches an adapted model.
+    `long_dev` chooses the settings. Adaptation is unsupervised: no transcript reaches an adapted model.
     """
+    recogniser = Recogniser.of([dev], words, passes, jobs)
     systems = [decoding_pass.system for decoding_pass in recogniser.passes]
     if len({system.absolute().name for system in systems}) < 2:
         raise InputError(
@@ -201,7 +210,7 @@ def adapt_speakers(
     read_gmms(systems[1])  # a network is refused before any search
 
     adapting = _AdaptingRecogniser(recogniser, exp, options)
-    for recordings in sets:
+    for recordings in [long_dev] if long_test.path == long_dev.path else [long_dev, long_test]:
         source = groups / recordings.path.name
         if not any(read_lines(source / "utt2spk")):
             log.warning(f"no speech was found in {recordings.path}, so it is passed over")
@@ -209,7 +218,7 @@ def adapt_speakers(
         folder = exp / "data" / source.name
         copy_tables(source, folder)
         data = DataDir(folder)
-        make_features(data, stage_2_options(recogniser.sets[0]), recogniser.jobs)
-        is_for_tuning = recordings is sets[0] and recordings.is_transcribed
+        make_features(data, stage_2_options(dev), jobs)
+        is_for_tuning = recordings is long_dev and recordings.is_transcribed
         with scratch_folder(exp) as scratch:
             adapting.recognise(Timeline(recordings, data, recogniser.lang, is_for_tuning), scratch)

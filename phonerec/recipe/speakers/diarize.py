@@ -162,7 +162,7 @@ def _write_set(
 
 
 def diarize(
-    sets: list[LongRecordings], detector: Path, exp: Path, options: DiarizeOptions, jobs: Jobs
+    recordings: list[LongRecordings], detector: Path, exp: Path, options: DiarizeOptions, jobs: Jobs
 ) -> None:
     """Diarize each set. The first is dev, and the only one whose reference reaches the diarizer."""
     detector_file = detector / "final.npz"
@@ -170,13 +170,13 @@ def diarize(
     if "music" not in model.sounds:
         log.info(f"{detector.name} was trained without music, so it tells only speech from silence")
     is_wideband = telephone_bands(model.sample_frequency) < BANDS
-    has_reference = [bool(recordings.reference) for recordings in sets]  # a bad one fails before the work
+    has_reference = [bool(long_set.reference) for long_set in recordings]  # a bad one fails before the work
     weights = sorted(set(options.bic_weights)) if has_reference[0] else [options.bic_weight]
-    for recordings in sets:
+    for long_set in recordings:
         with scratch_folder(exp) as scratch:
-            data = recordings.as_utterances(scratch / recordings.path.name)
+            data = long_set.as_utterances(scratch / long_set.path.name)
             results = jobs.map(f"diarizing {data.path.name}", data, _diarize, detector_file, weights, options)
         arrays = merged(results)
         if len(weights) > 1:  # on dev alone, which leaves one
-            weights = [_tuned_weight(recordings, arrays, weights, exp, options.collar)]
-        _write_set(recordings, arrays, weights[0], is_wideband, exp, options.collar)
+            weights = [_tuned_weight(long_set, arrays, weights, exp, options.collar)]
+        _write_set(long_set, arrays, weights[0], is_wideband, exp, options.collar)

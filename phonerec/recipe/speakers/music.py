@@ -46,8 +46,8 @@ def _folder(name: str) -> Path | None:
         return None
 
 
-def prepare_music(lists: Path, options: MusicOptions) -> None:
-    """Write each set's list of tracks into `lists`. Of every five tracks one goes to dev and one to test."""
+def prepare_music(music: Path, options: MusicOptions) -> None:
+    """Write each set's list of tracks into `music`. Of every five tracks one goes to dev and one to test."""
     tracks = []
     if folder := _folder(options.music):
         files = filter(looks_like_audio, ledger.visible_files(ledger.note_read(folder)))
@@ -57,7 +57,7 @@ def prepare_music(lists: Path, options: MusicOptions) -> None:
     dev, test = (tracks[1::5], tracks[2::5]) if len(tracks) > 2 else ([], [])
     sets = {"train": [path for path in tracks if path not in dev + test], "dev": dev, "test": test}
     for name, paths in sets.items():
-        write_lines(lists / f"{name}.txt", map(str, paths))
+        write_lines(music / f"{name}.txt", map(str, paths))
     log.info("tracks of music: " + ", ".join(f"{len(paths)} for {name}" for name, paths in sets.items()))
     if 0 < len(tracks) < 3:
         log.warning(
