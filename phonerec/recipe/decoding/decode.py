@@ -1,6 +1,5 @@
 """Phone-loop decoding with any system, at weights tuned on dev."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,12 +9,8 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
 from phonerec.models.gmm import Scores
-from phonerec.recipe.decoding.decoder import Decoder, write_lattices
-from phonerec.recipe.decoding.landmark_constraints import (
-    LandmarkConstraints,
-    LandmarkOptions,
-    check_landmarks,
-)
+from phonerec.recipe.decoding.decoder import Decoder, Decoding, LatticeSearch, decode_shard
+from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions, check_landmarks
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.search.context import in_context
 from phonerec.search.first_states import share_first_states
@@ -23,7 +18,7 @@ from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.viterbi import LatticeOptions, make_lattice, weighted_graph
 from phonerec.workdir.acoustic import AcousticModel, check_phones
-from phonerec.workdir.decode_dir import DecodeDir, WeightOptions, order_suffix
+from phonerec.workdir.decode_dir import WeightOptions, order_suffix
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,7 @@ class DecodeOptions:
 
 def phone_search(
     lang: Lang, model: AcousticModel, order: int, weights: Weights, options: DecodeOptions
-) -> Callable[[Scores], Lattice | None]:
+) -> LatticeSearch:
     """A function from scores, frames x pdfs, to a phone lattice under the n-gram of this `order`."""
     graph = in_context(phone_loop(lang.phones, lang.ngram(order), options.silence_probability), model.tying)
     silences = lang.phones.silences
@@ -63,22 +58,12 @@ def phone_search(
 
 
 def _decode(
-    shard: Shard,
-    folder: DecodeDir,
-    weights: Weights,
-    prior_weight: float,
-    lang_dir: Path,
-    system: Path,
-    order: int,
-    options: DecodeOptions,
+    shard: Shard, decoding: Decoding, lang_dir: Path, system: Path, order: int, options: DecodeOptions
 ) -> Arrays:
     lang = Lang(lang_dir)
     model = AcousticModel(system, shard.data)
-    search = phone_search(lang, model, order, weights, options)
-    constraints = LandmarkConstraints(shard, lang, model.transitions, options.guide)
-    lattices = ((key, constraints.search(key, model.for_search(key, prior_weight), search)) for key in shard)
-    result = write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.phones)
-    return result | constraints.outcome()
+    search = phone_search(lang, model, order, decoding.weights, options)
+    return decode_shard(shard, decoding, lang, model, options.guide, ((key, search) for key in shard))
 
 
 def decode(
@@ -98,10 +83,8 @@ def decode(
     prior_weights = options.prior_weights if AcousticModel(model_dir, dev).has_priors else (0.0,)
     weights = Weights(options.weights.lm_weight, options.weights.insertion_penalty)
 
-    def search(
-        order: int, data: DataDir, folder: DecodeDir, weights: Weights, prior_weight: float
-    ) -> list[Arrays]:
-        arguments = folder, weights, prior_weight, lang.path, model_dir, order, options
+    def search(order: int, data: DataDir, decoding: Decoding) -> list[Arrays]:
+        arguments = decoding, lang.path, model_dir, order, options
         return jobs.map(f"decoding {data.path.name}", data, _decode, *arguments)
 
     has_baseline = options.baseline not in ("", exp.absolute().name)

@@ -17,16 +17,12 @@ from phonerec.io.tables import read_symbols
 from phonerec.kernels.types import Graph
 from phonerec.lang.grammar import Grammar
 from phonerec.lang.word_lang import WordLang
-from phonerec.recipe.decoding.decoder import Decoder, Search, write_lattices
-from phonerec.recipe.decoding.landmark_constraints import (
-    LandmarkConstraints,
-    LandmarkOptions,
-    check_landmarks,
-)
+from phonerec.recipe.decoding.decoder import Decoder, Decoding, LatticeSearch, Search, decode_shard
+from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions, check_landmarks
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
 from phonerec.search.context import in_context
-from phonerec.search.lattice import Lattice, Weights
+from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices
 from phonerec.search.viterbi import LatticeOptions
 from phonerec.search.word_graph import Pronunciations, word_graph
@@ -72,9 +68,7 @@ def word_search(
 
 def _first_pass(
     shard: Shard,
-    folder: DecodeDir,
-    weights: Weights,
-    prior_weight: float,
+    decoding: Decoding,
     lang_dir: Path,
     system: Path,
     graph_file: Path,
@@ -85,27 +79,15 @@ def _first_pass(
     graph = Graph(**unnest("graph", arrays))
     grammar = Grammar(**unnest("grammar", arrays))
     search = WordSearch(graph, grammar, options.silence_probability, bool(model.tying))
-    make_lattice = partial(
-        search.lattice,
-        model.hmms,
-        weights=weights,
-        options=options.lattice,
-        weighted=search.weighted(weights),
-    )
-    lang = WordLang(lang_dir)
-    constraints = LandmarkConstraints(shard, lang, model.transitions, options.guide)
-    lattices = (
-        (key, constraints.search(key, model.for_search(key, prior_weight), make_lattice)) for key in shard
-    )
-    result = write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.symbols)
-    return result | constraints.outcome()
+    weights, weighted = decoding.weights, search.weighted(decoding.weights)
+    lattice = partial(search.lattice, model.hmms, weights=weights, options=options.lattice, weighted=weighted)
+    searches = ((key, lattice) for key in shard)
+    return decode_shard(shard, decoding, WordLang(lang_dir), model, options.guide, searches)
 
 
 def _second_pass(
     shard: Shard,
-    folder: DecodeDir,
-    weights: Weights,
-    prior_weight: float,
+    decoding: Decoding,
     lang_dir: Path,
     system: Path,
     source: DecodeDir,
@@ -114,18 +96,14 @@ def _second_pass(
     lang = WordLang(lang_dir)
     model = AcousticModel(system, shard.data)
     lexicon = Pronunciations.of(lang.pronunciations())
-    constraints = LandmarkConstraints(shard, lang, model.transitions, options.guide)
 
-    def lattices() -> Iterator[tuple[str, Lattice | None]]:
+    def searches() -> Iterator[tuple[str, LatticeSearch]]:
         for key, lattice in load_lattices(source.lattice_file(shard.number)):
             search = word_search(lattice_grammar(lattice), lexicon, lang, model, options)
-            scores = model.for_search(key, prior_weight)
-            make_lattice = partial(search.lattice, model.hmms, weights=weights, options=options.lattice)
-            yield key, constraints.search(key, scores, make_lattice)
+            yield key, partial(search.lattice, model.hmms, weights=decoding.weights, options=options.lattice)
             shard.tick()
 
-    result = write_lattices(folder.lattice_file(shard.number), lattices(), weights, lang.symbols)
-    return result | constraints.outcome()
+    return decode_shard(shard, decoding, lang, model, options.guide, searches())
 
 
 def _decode_sets(
@@ -166,8 +144,8 @@ def first_pass_search(
     graph_file = scratch / "graph.npz"
     write_arrays(graph_file, nest("graph", graph._asdict()) | nest("grammar", lang.grammar._asdict()))
 
-    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior_weight: float) -> list[Arrays]:
-        arguments = folder, weights, prior_weight, lang.path, system, graph_file, options
+    def search(data: DataDir, decoding: Decoding) -> list[Arrays]:
+        arguments = decoding, lang.path, system, graph_file, options
         return jobs.map(f"decoding {data.path.name}", data, _first_pass, *arguments)
 
     return search
@@ -178,12 +156,12 @@ def second_pass_search(
 ) -> Search:
     """The search among the word strings of the lattices in `first`."""
 
-    def search(data: DataDir, folder: DecodeDir, weights: Weights, prior_weight: float) -> list[Arrays]:
+    def search(data: DataDir, decoding: Decoding) -> list[Arrays]:
         source = DecodeDir(first, data.path.name)
         words_file = source.path / "words.txt"
         if read_symbols(words_file) != lang.symbols.names:
             raise at(words_file, None, f"lists other words than {lang.path}. Decode with that folder first.")
-        arguments = folder, weights, prior_weight, lang.path, system, source, options
+        arguments = decoding, lang.path, system, source, options
         return jobs.map_split(
             source.num_jobs(), f"rescoring {data.path.name}", data, _second_pass, *arguments
         )

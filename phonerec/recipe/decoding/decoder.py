@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +15,29 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_lattice import writing_lattices
 from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.lang.lang_dir import Lang, PhoneSet
-from phonerec.recipe.decoding.landmark_constraints import report_relaxed
+from phonerec.models.gmm import Scores
+from phonerec.recipe.decoding.landmark_constraints import LandmarkConstraints, LandmarkOptions, report_relaxed
 from phonerec.recipe.decoding.score import references, score_hypotheses, score_lattices
-from phonerec.runtime.jobs import Jobs, listed, merged, summed
+from phonerec.runtime.jobs import Jobs, Shard, listed, merged, summed
 from phonerec.scoring.tuning import ErrorMeter, tune_by_decoding
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.lattice_files import to_compact
 from phonerec.search.transcription import transcribe
+from phonerec.workdir.acoustic import AcousticModel
 from phonerec.workdir.decode_dir import DecodeDir
 from phonerec.workdir.results import Result, write_results
 
-# Runs jobs that end in `write_lattices`, at these weights and this power of a network's prior.
-Search = Callable[[DataDir, DecodeDir, Weights, float], list[Arrays]]
+
+class Decoding(NamedTuple):
+    """One search of a set: where its lattices go, and what it weighs the scores by."""
+
+    folder: DecodeDir
+    weights: Weights
+    prior_weight: float  # the power of a network's prior
+
+
+Search = Callable[[DataDir, Decoding], list[Arrays]]  # runs jobs that end in `write_lattices`
+LatticeSearch = Callable[[Scores], Lattice | None]  # of one utterance
 
 
 def write_lattices(
@@ -50,6 +62,25 @@ def write_lattices(
     return {"partial": np.array(partial, str), "seconds": seconds, **nest("path", hypotheses)}
 
 
+def decode_shard(
+    shard: Shard,
+    decoding: Decoding,
+    lang: Lang,
+    model: AcousticModel,
+    guide: LandmarkOptions,
+    searches: Iterable[tuple[str, LatticeSearch]],
+) -> Arrays:
+    """The body of a decoding job: run each utterance's search under any landmarks, and `write_lattices`."""
+    folder, weights, prior_weight = decoding
+    constraints = LandmarkConstraints(shard, lang, model.transitions, guide)
+    lattices = (
+        (key, constraints.search(key, model.for_search(key, prior_weight), search))
+        for key, search in searches
+    )
+    result = write_lattices(folder.lattice_file(shard.number), lattices, weights, lang.symbols)
+    return result | constraints.outcome()
+
+
 @dataclass(frozen=True)
 class Decoder:
     """Runs `search` on each set, into the decode folders of `exp`."""
@@ -67,7 +98,7 @@ class Decoder:
 
     def _run(self, data: DataDir, weights: Weights, prior_weight: float) -> list[Arrays]:
         folder = self._folder(data)
-        job_results = self.search(data, folder, weights, prior_weight)
+        job_results = self.search(data, Decoding(folder, weights, prior_weight))
         folder.close_lattices(len(job_results), self.lang.symbols)
         return job_results
 

@@ -5,19 +5,17 @@ from pathlib import Path
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.word_lang import open_lang
-from phonerec.recipe.decoding.decoder import Decoder, write_lattices
+from phonerec.recipe.decoding.decoder import Decoder, Decoding, write_lattices
 from phonerec.recipe.decoding.passes import Recogniser, beside, measures
 from phonerec.recipe.decoding.score import missing_errors, references
 from phonerec.runtime.jobs import Shard
 from phonerec.scoring.lattice_beams import beam_for_arcs, beam_for_oracle_error, pruned_to_beam
-from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices
 from phonerec.workdir.decode_dir import DecodeDir, read_weights
 
 
-def _prune(
-    shard: Shard, folder: DecodeDir, weights: Weights, lang: Path, source: DecodeDir, beam: float
-) -> Arrays:
+def _prune(shard: Shard, decoding: Decoding, lang: Path, source: DecodeDir, beam: float) -> Arrays:
+    folder, weights, _ = decoding
     symbols = open_lang(lang).symbols
     stored = load_lattices(source.lattice_file(shard.number))
     lattices = ((key, pruned_to_beam(lattice, weights, symbols.silences, beam)) for key, lattice in stored)
@@ -29,10 +27,9 @@ def _pruned_system(recogniser: Recogniser, source: Path, beams: dict[str, float]
     lang, jobs = recogniser.lang, recogniser.jobs
     dev, *tests = recogniser.sets
 
-    def search(data: DataDir, folder: DecodeDir, weights: Weights, _: float) -> list[Arrays]:
-        stored = DecodeDir(source, folder.set_name)
-        arguments = folder, weights, lang.path, stored, beams[folder.set_name]
-        return jobs.map_split(stored.num_jobs(), "pruning", data, _prune, *arguments)
+    def search(data: DataDir, decoding: Decoding) -> list[Arrays]:
+        stored, beam = DecodeDir(source, data.path.name), beams[data.path.name]
+        return jobs.map_split(stored.num_jobs(), "pruning", data, _prune, decoding, lang.path, stored, beam)
 
     exp = beside(source, "pruned")
     weights = read_weights(DecodeDir(source, dev.path.name).path)

@@ -15,6 +15,7 @@ from phonerec.io.text import read_lines
 from phonerec.lang.word_lang import WordLang
 from phonerec.recipe.data.make_features import make_features
 from phonerec.recipe.decoding.decode_words import WordDecodeOptions, first_pass_search, second_pass_search
+from phonerec.recipe.decoding.decoder import Decoding
 from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions
 from phonerec.recipe.decoding.passes import Pass, Recogniser, first_pass_options
 from phonerec.recipe.speakers.adapted_pass import AdaptationOptions, adapted_pass, write_occupancies
@@ -113,7 +114,7 @@ class _AdaptingRecogniser:
         options = replace(first_pass_options(self._lang, first.tuned), guide=LandmarkOptions())
         assert isinstance(options, WordDecodeOptions)
         search = first_pass_search(self._lang, first.system, data, scratch, options, self._jobs)
-        search(data, folder, *first.settings(self._dev))
+        search(data, Decoding(folder, *first.settings(self._dev)))
         self._write_hypotheses(folder, first, timeline, None)
         return folder
 
@@ -122,7 +123,7 @@ class _AdaptingRecogniser:
         folder = self._folder(second, "unadapted", timeline)
         options = replace(second.rescore_options(), guide=LandmarkOptions())
         search = second_pass_search(self._lang, first_pass.exp, second.system, options, self._jobs)
-        search(timeline.groups, folder, *second.settings(self._dev))
+        search(timeline.groups, Decoding(folder, *second.settings(self._dev)))
         self._write_hypotheses(folder, second, timeline, first_pass)
         return folder
 
