@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,15 @@ class Arpa(NamedTuple):
     log_probs: dict[Ngram, float]
     back_offs: dict[Ngram, float]
 
+    def words(self) -> set[str]:
+        return {ngram[0] for ngram in self.log_probs if len(ngram) == 1}
+
+    def renamed(self, names: Mapping[str, str]) -> "Arpa":
+        """The model with a new name for each word in `names`."""
+        return Arpa(
+            *({tuple(map(names.get, key, key)): value for key, value in part.items()} for part in self)
+        )
+
 
 def _parse_ngram(path: Path, number: int, line: str, order: int) -> tuple[Ngram, list[float]]:
     """A line's n-gram; and its log probability, followed by its back-off weight if it has one."""
@@ -39,17 +49,13 @@ def _parse_ngram(path: Path, number: int, line: str, order: int) -> tuple[Ngram,
 
 def _composed(model: Arpa) -> Arpa:
     """The model with its words in NFC, as lexicons are, but for those that would then merge with another."""
-    words = {ngram[0] for ngram in model.log_probs if len(ngram) == 1}
+    words = model.words()
     spelling = {}
     for word in sorted(word for word in words if not unicodedata.is_normalized("NFC", word)):
         if (composed := unicodedata.normalize("NFC", word)) not in words:
             spelling[word] = composed
             words.add(composed)
-    if not spelling:
-        return model
-    return Arpa(
-        *({tuple(map(spelling.get, key, key)): value for key, value in part.items()} for part in model)
-    )
+    return model.renamed(spelling) if spelling else model
 
 
 def read_arpa(path: Path) -> Arpa:

@@ -70,3 +70,11 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
 
 def copy(source: Path, target: Path) -> None:
     write_bytes(target, ledger.note_read(source).read_bytes())
+
+
+def copy_optional(source: Path, target: Path) -> None:
+    """Copy a file that need not exist. If it does not, an earlier run's `target` is removed."""
+    if ledger.exists(source):
+        copy(source, target)
+    else:
+        target.unlink(missing_ok=True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from phonerec.base.errors import at, some
 from phonerec.io import ledger
+from phonerec.io.tables import parse_number
 from phonerec.io.text import read_lines
 from phonerec.io.textgrid import read_textgrid
 
@@ -25,17 +26,9 @@ class Mark(NamedTuple):
     origin: str  # a file, and its line or interval
 
 
-def _number(text: str) -> float:
-    """A number with a decimal point or comma; NaN if the text is none."""
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
-
-
 def _confidence(fields: list[str], origin: str) -> float:
     """The confidence in the fields that follow the class; 1 if there are none."""
-    confidence = _number(fields[0]) if fields else 1.0
+    confidence = parse_number(fields[0]) if fields else 1.0
     if len(fields) > 1 or not 0 <= confidence <= 1:
         problem = f"'{' '.join(fields)}' follows the class. Give a confidence from 0 to 1, or none."
         raise at(origin, None, problem)
@@ -47,7 +40,7 @@ def _ctm_marks(path: Path) -> Iterator[Mark]:
         if line.startswith((";;", "#")):
             continue
         fields = line.split()
-        start, duration = map(_number, fields[2:4]) if len(fields) > 4 else (math.nan, math.nan)
+        start, duration = map(parse_number, fields[2:4]) if len(fields) > 4 else (math.nan, math.nan)
         if not (0 <= start <= _LATEST and 0 <= duration <= _LATEST):
             raise at(path, number, f"cannot read '{line[:80]}'. {_CTM_FORM}")
         origin = f"{path}:{number}"

@@ -1,14 +1,13 @@
 """Listeners' ratings of pronunciation: a data folder's `ratings` table, and the files that corpora have."""
 
 import json
-import math
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import InputError, at
-from phonerec.io.tables import read_table, split_cells, write_table
+from phonerec.io.tables import parse_number, read_table, split_cells, write_table
 from phonerec.io.text import read_text
 
 RATINGS = "ratings"  # the table's name in a data folder
@@ -30,10 +29,7 @@ _IsPhone = Callable[[str], bool]
 
 def _rating(text: object) -> float:
     """Raises ValueError, with a message for the user."""
-    try:
-        rating = float(str(text).replace(",", "."))
-    except ValueError:
-        rating = math.nan
+    rating = parse_number(str(text))
     if not 0 <= rating <= BEST_RATING:
         raise ValueError(f"'{str(text)[:40]}' is no rating. Write a number from 0, wrong, to 2, right.")
     return rating

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from phonerec.base.errors import at
 from phonerec.io.atomic import write_lines
+from phonerec.io.tables import parse_number
 from phonerec.io.text import read_lines
 
 _OTHER_TYPES = {
@@ -30,10 +31,7 @@ def read_rttm(path: Path, recordings: Sequence[str]) -> dict[str, list[Turn]]:
         fields = line.split()
         if line.startswith((";;", "#")) or fields[0].upper() in _OTHER_TYPES:
             continue
-        try:
-            start, duration = (float(field.replace(",", ".")) for field in fields[3:5])
-        except ValueError:
-            start = duration = math.nan
+        start, duration = map(parse_number, fields[3:5]) if len(fields) > 4 else (math.nan, math.nan)
         has_times = 0 <= start < 1e6 and 0 <= duration < 1e6
         if fields[0].upper() != "SPEAKER" or len(fields) < 8 or not has_times:
             form = "SPEAKER recording 1 start duration <NA> <NA> speaker <NA> <NA>"

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -31,6 +32,14 @@ def split_cells(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, strict=True)) or [""]
     except csv.Error:
         return line.split(delimiter)
+
+
+def parse_number(text: str) -> float:
+    """A number with a decimal point or comma; NaN if the text is none."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
 def read_table(path: Path, *, allow_empty: bool = False, paths: bool = False) -> Table:

@@ -43,6 +43,10 @@ def write_lexicon(path: Path, lexicon: Mapping[str, Sequence[Sequence[str]]]) ->
     write_lines(path, (f"{word} {' '.join(phones)}" for word in sorted(lexicon) for phones in lexicon[word]))
 
 
+def lexicon_phones(lexicon: Lexicon) -> set[str]:
+    return {phone for variants in lexicon.values() for phones in variants for phone in phones}
+
+
 def joined_variants(readings: Iterable[Sequence[Sequence[tuple[T, ...]]]]) -> tuple[tuple[T, ...], ...]:
     """The pronunciations of readings, each some words in a row. Every reading's first comes first."""
     of_readings = [islice(product(*words), _MOST_JOINED) for words in readings]

@@ -5,7 +5,7 @@ Witten-Bell suits a vocabulary of a few dozen phones, and counts that are fracti
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from phonerec.io.arpa import Arpa, Ngram
 
@@ -74,10 +74,6 @@ def witten_bell(counts: dict[Ngram, float], vocabulary: Sequence[str], order: in
     return model
 
 
-def unigram_words(model: Arpa) -> set[str]:
-    return {ngram[0] for ngram in model.log_probs if len(ngram) == 1}
-
-
 def truncated(model: Arpa, order: int) -> Arpa:
     """The model without its n-grams above `order`, and without the back-off weights that those needed."""
     log_probs = {ngram: value for ngram, value in model.log_probs.items() if len(ngram) <= order}
@@ -96,12 +92,3 @@ def case_corrections(lm_words: Collection[str], vocabulary: Collection[str]) -> 
         if word not in vocabulary and word.casefold() in unused:
             corrections[word] = unused.pop(word.casefold())
     return corrections
-
-
-def with_words_renamed(model: Arpa, new_names: Mapping[str, str]) -> Arpa:
-    def renamed(ngram: Ngram) -> Ngram:
-        return tuple(new_names.get(word, word) for word in ngram)
-
-    log_probs = {renamed(ngram): value for ngram, value in model.log_probs.items()}
-    back_offs = {renamed(history): value for history, value in model.back_offs.items()}
-    return Arpa(log_probs, back_offs)

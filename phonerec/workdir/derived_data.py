@@ -7,9 +7,8 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, float32
 from phonerec.features.cmvn import cmvn_stats
-from phonerec.io import ledger
 from phonerec.io.ark import writing_ark
-from phonerec.io.atomic import copy
+from phonerec.io.atomic import copy_optional
 from phonerec.io.data_dir import MISFITS, DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_table
@@ -21,10 +20,7 @@ _TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt", MIS
 def copy_tables(source: Path, folder: Path) -> None:
     """Copy the tables that do not depend on features. One that `source` lacks is removed from `folder`."""
     for name in _TABLES:
-        if ledger.exists(source / name):
-            copy(source / name, folder / name)
-        else:
-            (folder / name).unlink(missing_ok=True)
+        copy_optional(source / name, folder / name)
 
 
 def write_features(shard: Shard, folder: Path, compute: Callable[[str], Floats]) -> Arrays:

@@ -19,8 +19,6 @@ from phonerec.lang.ngram import (
     expected_counts,
     log_prob,
     truncated,
-    unigram_words,
-    with_words_renamed,
     witten_bell,
 )
 from phonerec.lang.spelling import Speller
@@ -67,9 +65,9 @@ def test_a_model_takes_the_lexicons_letter_case_and_keeps_its_probabilities():
         return witten_bell(expected_counts([[[words]]], 2), words, 2)
 
     model = bigram(["Go", "go", "home", "NOW", "now", "oov"])
-    corrections = case_corrections(unigram_words(model), {"GO", "HOME", "NOW"})
+    corrections = case_corrections(model.words(), {"GO", "HOME", "NOW"})
     assert corrections == {"Go": "GO", "home": "HOME"}
-    assert with_words_renamed(model, corrections) == bigram(["GO", "go", "HOME", "NOW", "now", "oov"])
+    assert model.renamed(corrections) == bigram(["GO", "go", "HOME", "NOW", "now", "oov"])
 
 
 @given(st.lists(st.lists(strings.map(tuple), max_size=3), max_size=3), st.text("abc", max_size=4))

@@ -15,7 +15,7 @@ from phonerec.io.atomic import copy, write_lines
 from phonerec.io.data_dir import Utterance, write_data_dir
 from phonerec.io.tables import write_table, write_tsv
 from phonerec.lang.lang_dir import GUESSED, WORD_BREAK
-from phonerec.lang.lexicon import Lexicon, write_lexicon
+from phonerec.lang.lexicon import Lexicon, lexicon_phones, write_lexicon
 from phonerec.recipe.data.audio_jobs import copy_channel
 from phonerec.recipe.data.corpus_checks import SETS, check_corpus
 from phonerec.runtime.download import Download
@@ -47,6 +47,15 @@ class Corpus:
     channel: int | None = None  # of the audio, from 1; None mixes them
     track: int | None = None  # of a video's audio, from 1; None is its default
 
+    @property
+    def utterances(self) -> list[Utterance]:
+        return [*self.train, *self.dev, *self.test]
+
+    def with_each(self, change: Callable[[Utterance], Utterance]) -> "Corpus":
+        """The corpus with `change` applied to the utterances of all sets."""
+        train, dev, test = (list(map(change, part)) for part in (self.train, self.dev, self.test))
+        return replace(self, train=train, dev=dev, test=test)
+
 
 def find(root: Path, pattern: str, corpus: str) -> Path:
     """The shallowest match under `root`, so that any folder above the corpus will do."""
@@ -67,9 +76,7 @@ def _with_text(utterance: Utterance) -> Utterance:
 
 def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: Path) -> None:
     """Write a Kaldi dict folder. Without a lexicon, each phone is a word."""
-    phones: set[str] = set()
-    for variants in corpus.lexicon.values():
-        phones.update(*variants)
+    phones = lexicon_phones(corpus.lexicon)
     for utterance in utterances:
         phones.update(_phones_without_breaks(utterance))
     silences = list(dict.fromkeys([corpus.silence, *corpus.noises]))
@@ -94,17 +101,14 @@ def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: P
 
 def _with_one_channel(corpus: Corpus, data: Path, jobs: Jobs) -> Corpus:
     """The corpus on copies of its recordings' chosen track and channel, since a wav.scp cannot name one."""
-    sources = list(dict.fromkeys(utterance.audio for name in SETS for utterance in getattr(corpus, name)))
+    sources = list(dict.fromkeys(utterance.audio for utterance in corpus.utterances))
     with scratch_folder(data) as scratch:
         paths, problems = copy_channel(
             sources, corpus.channel or 0, corpus.track or 0, data / "local/channel", scratch, jobs
         )
     raise_together([*corpus.problems, *problems])
     copies = dict(zip(sources, paths, strict=True))
-    train, dev, test = (
-        [replace(one, audio=copies[one.audio]) for one in getattr(corpus, name)] for name in SETS
-    )
-    return replace(corpus, train=train, dev=dev, test=test)
+    return corpus.with_each(lambda utterance: replace(utterance, audio=copies[utterance.audio]))
 
 
 def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:

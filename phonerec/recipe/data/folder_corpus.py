@@ -12,7 +12,7 @@ from phonerec.io.data_dir import Utterance
 from phonerec.io.text import check_encoding
 from phonerec.lang.attributes import best_table
 from phonerec.lang.g2p import G2p, english_g2p
-from phonerec.lang.lexicon import Lexicon, read_lexicon, with_entries
+from phonerec.lang.lexicon import Lexicon, lexicon_phones, read_lexicon, with_entries
 from phonerec.lang.spelling import Speller, is_pause
 from phonerec.recipe.data.corpus import Corpus
 from phonerec.recipe.data.folder_passages import NamedPassage, folder_passages
@@ -107,8 +107,8 @@ def _dictionary(lexicon: Lexicon, extra: Lexicon, guess: bool) -> Dictionary:
 
     @cache
     def g2p() -> G2p | None:
-        phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
-        return G2p.of_words(lexicon, set(filter(is_pause, phones))) if lexicon else english_g2p()
+        pauses = set(filter(is_pause, lexicon_phones(lexicon)))
+        return G2p.of_words(lexicon, pauses) if lexicon else english_g2p()
 
     return Dictionary(with_entries(lexicon, extra), use_cmudict=not lexicon, g2p=g2p if guess else None)
 
@@ -139,14 +139,13 @@ def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corp
     written = WrittenWords(_dictionary(lexicon, extra, options.guess), SILENCE)
     sets = _sets(passages, None if use_phones else written, survey)
     lexicon = {} if use_phones else lexicon | written.lexicon
-    phones = {phone for variants in lexicon.values() for phones in variants for phone in phones}
     corpus = Corpus(
         f"folder: {root.name}",
         sets["train"],
         sets["dev"],
         sets["test"],
         lexicon=lexicon,
-        noises=sorted(filter(is_pause, phones - {SILENCE})),
+        noises=sorted(filter(is_pause, lexicon_phones(lexicon) - {SILENCE})),
         attributes=attributes,
         problems=survey.problems,
         left_out=survey.left_out,

@@ -9,7 +9,7 @@ from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.io import ledger
 from phonerec.io.arpa import write_arpa
-from phonerec.io.atomic import copy, write_lines
+from phonerec.io.atomic import copy_optional, write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_symbols
 from phonerec.io.text import read_lines
@@ -78,10 +78,7 @@ def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], option
     table, source = best_table(speech, candidates)
     attributes = attributes_for(speech, silences, table, source)
     for name in "scored_as.txt", GUESSED:
-        if ledger.exists(dictionary / name):
-            copy(dictionary / name, folder / name)
-        else:
-            (folder / name).unlink(missing_ok=True)
+        copy_optional(dictionary / name, folder / name)
     write_symbols(folder / "phones.txt", [EPSILON, *silences, *speech])
     write_symbols(folder / "words.txt", [EPSILON, *sorted(lexicon.keys() - {EPSILON})])
     write_lines(folder / "silence_phones.txt", silences)

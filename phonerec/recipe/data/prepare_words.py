@@ -15,7 +15,7 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.kneser_ney import kneser_ney, with_more_words
 from phonerec.lang.lang_dir import WORD_BREAK, Lang
 from phonerec.lang.lexicon import Lexicon, read_lexicon, write_lexicon
-from phonerec.lang.ngram import END, case_corrections, unigram_words, with_words_renamed
+from phonerec.lang.ngram import END, case_corrections
 from phonerec.lang.word_lang import LM_FILE, fillers
 
 _UNKNOWN = "<unk>"
@@ -55,9 +55,9 @@ def _merged_lexicon(lexicon: Lexicon, extra: Lexicon) -> Lexicon:
 def _read_users_model(path: Path, vocabulary: Collection[str]) -> Arpa:
     """The model of --arpa, with its words in the lexicon's letter case where only that differs."""
     model = read_arpa(path)
-    if corrections := case_corrections(unigram_words(model), vocabulary):
+    if corrections := case_corrections(model.words(), vocabulary):
         log.info(f"{len(corrections)} word(s) of {path.name} take the lexicon's letter case")
-        model = with_words_renamed(model, corrections)
+        model = model.renamed(corrections)
     if (END,) not in model.log_probs:
         raise at(path, None, f"has no unigram for {END}, so no sentence can end. Add one.")
     if not any((word,) in model.log_probs for word in vocabulary):
@@ -119,7 +119,7 @@ def prepare_words(train: DataDir, lang: Lang, words: Path, options: WordOptions)
     if options.extra_mass and new_words:
         model = with_more_words(model, new_words, options.extra_mass)
 
-    lm_words = unigram_words(model) - filler_words
+    lm_words = model.words() - filler_words
     _report_missing(words / "missing.tsv", counts, vocabulary, lm_words)
     for name in "phones.txt", "silence_phones.txt", "attributes.txt":
         copy(lang.path / name, words / name)

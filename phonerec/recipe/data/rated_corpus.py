@@ -11,6 +11,7 @@ from phonerec.base.progress import log
 from phonerec.io.data_dir import Utterance
 from phonerec.io.ratings import RatedWords, read_ratings
 from phonerec.lang.lang_dir import phone_named, spellings
+from phonerec.lang.lexicon import lexicon_phones
 from phonerec.recipe.data.corpus import Corpus
 
 
@@ -27,11 +28,10 @@ def _ids_by_name(utterances: Sequence[Utterance]) -> dict[str, set[str]]:
 
 
 def _ratings_by_id(path: Path, corpus: Corpus) -> dict[str, RatedWords]:
-    utterances = [*corpus.train, *corpus.dev, *corpus.test]
-    phones = {phone for variants in corpus.lexicon.values() for phones in variants for phone in phones}
-    known = spellings(phones.union(*(utterance.phones or () for utterance in utterances)))
+    phones = lexicon_phones(corpus.lexicon)
+    known = spellings(phones.union(*(utterance.phones or () for utterance in corpus.utterances)))
     ratings = read_ratings(path, lambda symbol: bool(phone_named(symbol, known)))
-    ids_by_name = _ids_by_name(utterances)
+    ids_by_name = _ids_by_name(corpus.utterances)
     ids = {name: ids_by_name.get(name.replace("\\", "/"), set()) for name in ratings}
     advice = "Write the path of its audio file or, for a part of a recording, its id in data/*/text."
     if unclear := [name for name in ratings if len(ids[name]) > 1]:
@@ -53,8 +53,4 @@ def with_ratings(corpus: Corpus, path: Path) -> Corpus:
     except InputError as error:
         return replace(corpus, problems=[str(error)])
     log.info(f"{path} rates {len(ratings)} utterances")
-    train, dev, test = (
-        [replace(one, ratings=ratings.get(one.id, ())) for one in utterances]
-        for utterances in (corpus.train, corpus.dev, corpus.test)
-    )
-    return replace(corpus, train=train, dev=dev, test=test)
+    return corpus.with_each(lambda utterance: replace(utterance, ratings=ratings.get(utterance.id, ())))

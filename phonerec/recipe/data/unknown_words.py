@@ -8,7 +8,7 @@ from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.lang.g2p import G2p, english_g2p
 from phonerec.lang.lang_dir import phone_named, spellings
-from phonerec.lang.lexicon import ARPABET, Lexicon, read_lexicon
+from phonerec.lang.lexicon import ARPABET, Lexicon, lexicon_phones, read_lexicon
 from phonerec.lang.lexicon_lines import lexicon_entries
 from phonerec.lang.spelling import is_pause
 from phonerec.recipe.data.corpus import Corpus
@@ -24,8 +24,7 @@ class UnknownWordOptions:
 
 def read_extra_lexicon(path: Path, lexicon: Lexicon, is_cmudict: bool, encoding: str = "") -> Lexicon:
     """With its phones spelled as those of `lexicon` are, whatever their letter case and stress numbers."""
-    phones = {phone for variants in lexicon.values() for variant in variants for phone in variant}
-    known = spellings(phones.union(ARPABET if is_cmudict else ()))
+    known = spellings(lexicon_phones(lexicon).union(ARPABET if is_cmudict else ()))
     extra = {
         word: list(
             dict.fromkeys(tuple(phone_named(one, known) or one for one in phones) for phones in variants)
@@ -58,8 +57,7 @@ def with_unknown_words(corpus: Corpus, options: UnknownWordOptions, *, is_cmudic
 
     The guesses come from a model of the corpus's lexicon or, if that is part of cmudict, of all cmudict.
     """
-    utterances = [*corpus.train, *corpus.dev, *corpus.test]
-    words = {word for utterance in utterances if utterance.phones is None for word in utterance.text}
+    words = {word for utterance in corpus.utterances if utterance.phones is None for word in utterance.text}
     if options.extra_lexicon:
         corpus = _with_extra_lexicon(corpus, Path(options.extra_lexicon).expanduser(), words, is_cmudict)
     unknown = sorted(words - corpus.lexicon.keys())
