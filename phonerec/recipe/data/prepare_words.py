@@ -94,7 +94,7 @@ def prepare_words(train: DataDir, lang: Lang, words: Path, options: WordOptions)
         return
     if not _has_words(train, lang):
         (words / LM_FILE).unlink(missing_ok=True)
-        log.info("the corpus has no word transcripts, so word recognition is passed over")
+        log.debug("the corpus has no word transcripts, so word recognition is passed over")
         return
 
     extra: Lexicon = {}

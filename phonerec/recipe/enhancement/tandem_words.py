@@ -44,7 +44,7 @@ def tandem_words(
 ) -> None:
     """Word errors of Tandem triphones, as in the paper's Tables 3, 6 and 7. System S gets S/tri."""
     if not options.enabled:
-        log.info("Tandem triphones are passed over; --enabled=true in tandem_words.conf trains them")
+        log.debug("Tandem triphones are passed over; --enabled=true in tandem_words.conf trains them")
         return
     exp, tandem = exp.absolute(), tandem.absolute()
     folders: list[Path] = []

@@ -38,7 +38,7 @@ def learning_curve(
     The detectors start from the same `detectors` at every N.
     """
     if not options.enabled:
-        log.info("the learning curve is passed over; --enabled=true in plrm_curve.conf measures it")
+        log.debug("the learning curve is passed over; --enabled=true in plrm_curve.conf measures it")
         return
     for part in dict.fromkeys(options.parts):
         joint, training = beside(exp, str(part)), replace(options.plrm, every=part * options.plrm.every)

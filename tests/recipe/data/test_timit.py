@@ -63,7 +63,7 @@ def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path)
     done = run("run.sh", *arguments, "--stage=10", "--stop-stage=11")
     figures = results(tmp_path)
     assert {("landmark_detected", "test", "PER"), ("landmark_oracle_all", "test", "PER")} < figures.keys()
-    assert "word recognition is passed over" in done.stderr and "word error rate" not in done.stdout
+    assert "word recognition is passed over" not in done.stderr and "word error rate" not in done.stdout
     assert speakers(tmp_path / "data")[1:] == [["faks0", "mgwt0"], ["felc0", "mdab0"]]
     assert len(DataDir(tmp_path / "data/train").ids) == 9 * 8
     folder = tmp_path / "exp/mono/decode_test"
