@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Rescore the phone lattices of <baseline> with <source>, at weights tuned on <dev>.
 
-<source> is a context-independent system, or a merger that steps/rescore.py has run on the same sets.
+<source> is a context-independent system, a merger that steps/rescore.py has run on the same sets, or your
+own from steps/train_knowledge.py.
 Lattices, hypotheses, scores and the curve over w_kb go to <exp>/decode_<set>.
 """
 

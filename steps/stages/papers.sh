@@ -134,13 +134,19 @@ speaker_landmarks() {
 
 # Stage 13
 combination() {
-  local source sources=()
+  local script source sources=()
   step make_hires "$train" "$dev" "$test"
   step train_tdnn "$train" "$dev" "$lang" "$exp/stc" "$exp/tdnn"
   step decode --config decode_tdnn.conf "$dev" "$test" "$lang" "$exp/tdnn"
 
   for source in "$exp"/{stc_kb,stc_plrm,mlp_enh_mlp,stc,tri_sat,landmarks}; do
     [ ! -d "$source" ] || sources+=("$source")
+  done
+  for script in "$root"/local/knowledge_*.py; do # your own
+    [ -f "$script" ] || continue
+    source=$exp/$(basename -- "$script" .py)
+    step train_knowledge "$script" "$train" "$lang" "$exp/stc" "$source"
+    sources+=("$source")
   done
   step combine "$train" "$dev" "$test" "$lang" "$exp/stc" "$exp/tdnn" "$exp/tdnn" "${sources[@]}" "$exp/final"
   if has_words; then
