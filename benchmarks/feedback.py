@@ -22,7 +22,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table
 from phonerec.lang.lexicon import english_lexicon
 from phonerec.recognizer.files import model_file
-from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.packed_file import read_packed
 from phonerec.runtime.command import run_tool
 from phonerec.scoring.ratings import (
     WRONG_BELOW,
@@ -94,7 +94,7 @@ class Native:
     """Puts errors into the transcripts of native speech."""
 
     def __init__(self, name: str) -> None:
-        self._model, packed = phonerec.load(name, threads=1), PackedModel.load(model_file(Path(name)))
+        self._model, packed = phonerec.load(name, threads=1), read_packed(model_file(Path(name)))
         self._attributes = {
             phone: set(packed.vocabulary.attributes.of_phone[phone]) for phone in self._model.phones
         }

@@ -14,9 +14,9 @@ from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.audio import AudioReader, Span
 from phonerec.io.sound import Sound
 from phonerec.recognizer.files import model_file
+from phonerec.recognizer.inventory import open_model
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.speech import Speech, find_speech
-from phonerec.recognizer.universal import load_model, with_fixed_phones
 from phonerec.speakers.activity import ActivityOptions, loud_frames
 from phonerec.speakers.clustering import ClusterOptions
 from phonerec.speakers.diarizer import (
@@ -91,6 +91,6 @@ def _diarize(file: Path, name: Path, model: PackedModel | None, arguments: Names
 def run(arguments: Namespace) -> None:
     if arguments.bic_weight is not None and not 0 <= arguments.bic_weight < math.inf:
         raise InputError(f"--bic-weight is {arguments.bic_weight}. It must be a number from 0.")
-    model = with_fixed_phones(load_model(model_file(arguments.model))) if arguments.model else None
+    model = open_model(model_file(arguments.model)).model if arguments.model else None
     recordings = find_recordings(arguments.audio)
     run_batch(arguments, recordings, lambda recording, file: _diarize(file, recording.path, model, arguments))

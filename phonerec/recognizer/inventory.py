@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
+from typing import Protocol
 
 from phonerec.base.errors import InputError, at
 from phonerec.io.text import plain_text, read_lines, without_comment
@@ -13,10 +14,12 @@ from phonerec.lang.espeak import language_codes, voice_of
 from phonerec.lang.espeak_inventory import estimated_inventory
 from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.phone_distance import distance
+from phonerec.recognizer.acoustics import Acoustics
 from phonerec.recognizer.inputs import Text
 from phonerec.recognizer.open_vocabulary import OpenVocabulary
 from phonerec.recognizer.packed import PackedModel
-from phonerec.recognizer.universal import UniversalModel
+from phonerec.recognizer.packed_file import read_packed
+from phonerec.recognizer.universal import UniversalModel, is_universal
 from phonerec.recognizer.vocabulary import Vocabulary
 
 MOST_PHONES = 400  # a bigram's phone loop has the square of this many arcs
@@ -47,30 +50,70 @@ def read_inventory(inventory: Text, encoding: str = "") -> dict[str, str]:
     return phones
 
 
+class Phones(Protocol):
+    """A stored model, with the phones that one call may use."""
+
+    @property
+    def model(self) -> PackedModel: ...
+    @property
+    def acoustics(self) -> Acoustics: ...
+    @property
+    def vocabulary(self) -> Vocabulary: ...
+    @property
+    def has_rater(self) -> bool: ...
+
+    def chosen(self, inventory: Text | None, language: str, encoding: str = "") -> "Phones":
+        """The same stored model, with the phones of this inventory or language."""
+
+    def labels(self, model: PackedModel, ipa: bool) -> list[str]:
+        """What a result calls each phone id of `model`."""
+
+    def for_transcript(self, vocabulary: Vocabulary) -> PackedModel:
+        """A model for the phones that a `fresh` copy of the vocabulary has met."""
+
+    def for_keywords(self, vocabulary: Vocabulary) -> PackedModel:
+        """Likewise, with all of `model`'s phones beside them."""
+
+
 class FixedPhones:
     """Those of an ordinary model."""
 
-    def __init__(self, model: PackedModel) -> None:
-        self.model, self.vocabulary = model, model.vocabulary
+    def __init__(self, path: Path) -> None:
+        self._path, self.model = path, read_packed(path)
+        self.acoustics, self.has_rater = self.model.acoustics, self.model.rater is not None
 
-    def labels(self, model: PackedModel, ipa: bool) -> list[str] | None:
-        """By phone id; None if they should be IPA, and the model has none."""
-        return model.ipa if ipa else model.phones.names
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return self.model.vocabulary
+
+    def chosen(self, inventory: Text | None, language: str, encoding: str = "") -> Phones:
+        if inventory is not None or language:
+            problem = "has phones of its own. Leave out the inventory and the language, or use universal."
+            raise at(self._path, None, problem)
+        return self
+
+    def labels(self, model: PackedModel, ipa: bool) -> list[str]:
+        if not (names := model.ipa if ipa else model.phones.names):
+            problem = "has no IPA for its phones. Add a table to conf/ipa, then run the recipe again."
+            raise at(self._path, None, problem)
+        return names
 
     def for_transcript(self, vocabulary: Vocabulary) -> PackedModel:
         return self.model
 
-    def for_keywords(self, vocabulary: Vocabulary) -> PackedModel:
-        return self.model
+    for_keywords = for_transcript
 
 
 class ChosenPhones:
     """A universal model's: those of `inventory`, or else those of `language`, or else its common ones."""
 
+    has_rater = False
+
     def __init__(
-        self, universal: UniversalModel, inventory: Text | None, language: str, encoding: str
+        self, universal: UniversalModel, inventory: Text | None = None, language: str = "", encoding: str = ""
     ) -> None:
         self._universal, self._language = universal, language
+        self._by_language = {language: self}  # so that espeak-ng's words are kept from call to call
         self._written = {} if inventory is None else read_inventory(inventory, encoding)
         known = universal.phonotactics.languages
         codes = language_codes(language)
@@ -79,6 +122,17 @@ class ChosenPhones:
                 codes.insert(1, voice_of(language))
         self._trained_as = next((code for code in codes if code in known), "")
         self.vocabulary = OpenVocabulary(self._written.keys(), language)
+
+    def chosen(self, inventory: Text | None, language: str, encoding: str = "") -> Phones:
+        if inventory is not None:
+            return ChosenPhones(self._universal, inventory, language, encoding)
+        if language not in self._by_language:
+            self._by_language[language] = ChosenPhones(self._universal, None, language)
+        return self._by_language[language]
+
+    @property
+    def acoustics(self) -> Acoustics:
+        return self._universal.acoustics
 
     @cached_property
     def _phones(self) -> tuple[str, ...]:
@@ -114,3 +168,8 @@ class ChosenPhones:
 
     def for_keywords(self, vocabulary: Vocabulary) -> PackedModel:
         return self._with_phones_of(vocabulary, self._phones)
+
+
+def open_model(path: Path) -> Phones:
+    """A model.npz of either kind, with the phones that it has unless a caller chooses others."""
+    return ChosenPhones(UniversalModel.load(path)) if is_universal(path) else FixedPhones(path)

@@ -14,11 +14,10 @@ from phonerec.recognizer.align.transcript import TranscriptOptions, TranscriptRe
 from phonerec.recognizer.detection import detect
 from phonerec.recognizer.files import model_file
 from phonerec.recognizer.inputs import Audio, File, Pronouncer, Pronunciations, Text, keywords_of, sound_of
-from phonerec.recognizer.inventory import ChosenPhones, FixedPhones
+from phonerec.recognizer.inventory import open_model
 from phonerec.recognizer.packed import PHONES, WORDS, PackedModel
 from phonerec.recognizer.recognition import recognise
 from phonerec.recognizer.results import Alignment, Detection, Hypothesis, Recognition, Segment
-from phonerec.recognizer.universal import load_model, with_fixed_phones
 
 MOST_HYPOTHESES = 1000
 
@@ -41,27 +40,12 @@ class Model:
 
     def __init__(self, path: File, *, threads: int | None = None) -> None:
         self._path = model_file(Path(path))
-        self._stored = load_model(self._path)
+        self._stored = open_model(self._path)
         self._threads = threads or usable_cores()
-        self._chosen: dict[str, ChosenPhones] = {}  # by language, so that espeak-ng's words are kept
-
-    def _phones(
-        self, inventory: Text | None, language: str, encoding: str = ""
-    ) -> FixedPhones | ChosenPhones:
-        if isinstance(self._stored, PackedModel):
-            if inventory is not None or language:
-                problem = "has phones of its own. Leave out the inventory and the language, or use universal."
-                raise at(self._path, None, problem)
-            return FixedPhones(self._stored)
-        if inventory is not None:
-            return ChosenPhones(self._stored, inventory, language, encoding)
-        if language not in self._chosen:
-            self._chosen[language] = ChosenPhones(self._stored, None, language, encoding)
-        return self._chosen[language]
 
     @property
     def _packed(self) -> PackedModel:
-        return with_fixed_phones(self._stored)
+        return self._stored.model
 
     def __repr__(self) -> str:
         return f"<phonerec.Model {self._path}: {len(self.phones)} phones, {len(self.words)} words>"
@@ -84,19 +68,12 @@ class Model:
     @property
     def has_rater(self) -> bool:
         """Whether `align` gives ratings."""
-        return isinstance(self._stored, PackedModel) and self._stored.rater is not None
+        return self._stored.has_rater
 
     @property
     def sample_rate(self) -> int:
         """The model's rate in Hz. Audio at another rate is resampled to it."""
-        return self._stored.sample_rate
-
-    def _labels(self, phones: FixedPhones | ChosenPhones, packed: PackedModel, ipa: bool) -> list[str]:
-        names = phones.labels(packed, ipa)
-        if not names:
-            problem = "has no IPA for its phones. Add a table to conf/ipa, then run the recipe again."
-            raise at(self._path, None, problem)
-        return names
+        return self._stored.acoustics.sample_rate
 
     def recognize(
         self,
@@ -128,9 +105,9 @@ class Model:
             raise InputError("IPA is for phones. Ask for words or for IPA, not both.")
         if not 1 <= nbest <= MOST_HYPOTHESES:
             raise InputError(f"nbest is {nbest}. It must be from 1 to {MOST_HYPOTHESES}.")
-        phones = self._phones(inventory, language)
+        phones = self._stored.chosen(inventory, language)
         packed = phones.model
-        names = packed.symbols(WORDS).names if words else self._labels(phones, packed, ipa)
+        names = packed.symbols(WORDS).names if words else phones.labels(packed, ipa)
         sound = sound_of(audio, rate, self.sample_rate, channel, track)
         packed = packed if ngram_weight == 1 else packed.with_ngram_weight(ngram_weight)
         ranked = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
@@ -209,7 +186,7 @@ class Aligner:
         language: str = "",
     ) -> None:
         self._model, self._ipa = model, ipa
-        self._phones = model._phones(inventory, language, encoding)
+        self._phones = model._stored.chosen(inventory, language, encoding)
         self._pronouncer = Pronouncer(self._phones.vocabulary, lexicon, guess, encoding)
         self.pronunciation = self._phones.vocabulary.pronunciation
 
@@ -230,11 +207,11 @@ class Aligner:
         names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
         # Cutting the audio into chunks and reading the transcript each use one core, so they run together.
         with ThreadPoolExecutor(1) as pool:
-            early = pool.submit(model._stored.chunks, sound) if model._threads > 1 else None
+            early = pool.submit(self._phones.acoustics.chunks, sound) if model._threads > 1 else None
             transcript = TranscriptReader(pronouncer, source, names).read(choice, options, sound.seconds)
         chunks = early.result() if early else None
         packed = self._phones.for_transcript(pronouncer.vocabulary)
-        labels = model._labels(self._phones, packed, self._ipa)
+        labels = self._phones.labels(packed, self._ipa)
         return alignment_of(packed, sound, transcript, labels, model._threads, chunks)
 
 
@@ -251,7 +228,7 @@ class EventDetector:
         inventory: Text | None = None,
         language: str = "",
     ) -> None:
-        self._model, phones = model, model._phones(inventory, language, encoding)
+        self._model, phones = model, model._stored.chosen(inventory, language, encoding)
         pronouncer = Pronouncer(phones.vocabulary, lexicon, guess, encoding).fresh()
         self.pronunciation = phones.vocabulary.pronunciation
         self._keywords, guessed = keywords_of(keywords, pronouncer)

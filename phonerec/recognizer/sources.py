@@ -1,4 +1,4 @@
-"""The rescoring models of model.npz, as knowledge sources."""
+"""A packed model's attribute detectors, and its rescoring models as knowledge sources."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from phonerec.base.arrays import Floats, float32
 from phonerec.detectors.bank import DetectorBank
 from phonerec.detectors.merger import ArcScoreOptions, Merger
 from phonerec.detectors.plrm import Plrm, PlrmSource
-from phonerec.io.npz import Arrays, unnest
+from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.models.stc import Stc
 from phonerec.models.transitions import duration_transitions, monophone_transitions
 from phonerec.posteriors.distributions import floored_log
@@ -18,19 +18,26 @@ from phonerec.search.rescoring import FrameSource, KnowledgeSource
 SourceOf = Callable[[Floats], KnowledgeSource]  # given an utterance's features, frames x dim
 
 
-class PackedSource(NamedTuple):
+class AttributeDetectors(NamedTuple):
+    bank: DetectorBank
     inputs: Inputs
-    source_of: SourceOf
+
+    def to_arrays(self) -> Arrays:
+        return nest("detectors", self.bank.to_arrays()) | nest("detector_inputs", self.inputs.to_arrays())
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "AttributeDetectors":
+        bank = DetectorBank.from_arrays(unnest("detectors", arrays))
+        return cls(bank, Inputs.from_arrays(unnest("detector_inputs", arrays)))
 
 
-def _stc(arrays: Arrays, num_phones: int) -> SourceOf:
+def _stc(arrays: Arrays, num_phones: int, _: DetectorBank) -> SourceOf:
     stc = Stc.from_arrays(unnest("model", arrays))
     hmms = monophone_transitions(num_phones, len(stc.log_priors) // num_phones).hmms
     return lambda frames: FrameSource(hmms, stc.score(frames))
 
 
-def _merger(arrays: Arrays, _: int) -> SourceOf:
-    bank = DetectorBank.from_arrays(unnest("detectors", arrays))
+def _merger(arrays: Arrays, _: int, bank: DetectorBank) -> SourceOf:
     merger = Merger.from_arrays(unnest("model", arrays))
 
     def source_of(frames: Floats) -> KnowledgeSource:
@@ -43,12 +50,12 @@ def _merger(arrays: Arrays, _: int) -> SourceOf:
     return source_of
 
 
-def _plrm(arrays: Arrays, _: int) -> SourceOf:
+def _plrm(arrays: Arrays, *_: object) -> SourceOf:
     model = Plrm.from_arrays(unnest("model", arrays))
     return lambda frames: PlrmSource(model, frames, ArcScoreOptions(length_power=1.0))
 
 
-def _enhanced_posteriors(arrays: Arrays, num_phones: int) -> SourceOf:
+def _enhanced_posteriors(arrays: Arrays, num_phones: int, _: DetectorBank) -> SourceOf:
     regular = PhoneNetworks.from_arrays(unnest("regular", arrays))
     enhancer = PhoneNetworks.from_arrays(unnest("model", arrays))
     hmms = duration_transitions(num_phones, 1).hmms
@@ -60,10 +67,16 @@ def _enhanced_posteriors(arrays: Arrays, num_phones: int) -> SourceOf:
     return source_of
 
 
-_BUILDERS = {"stc": _stc, "merger": _merger, "plrm": _plrm, "posteriors": _enhanced_posteriors}
+_BUILDERS: dict[str, Callable[[Arrays, int, DetectorBank], SourceOf]] = {
+    "stc": _stc,
+    "merger": _merger,
+    "plrm": _plrm,
+    "posteriors": _enhanced_posteriors,
+}
 
 
-def packed_source(kind: str, arrays: Arrays, num_phones: int) -> PackedSource:
-    """`arrays` are those under `source.KIND` in model.npz, and the attribute detectors' `detectors.*`."""
-    inputs = Inputs.from_arrays(unnest("inputs", arrays))
-    return PackedSource(inputs, _BUILDERS[kind](arrays, num_phones))
+class PackedSource:
+    def __init__(self, kind: str, arrays: Arrays, num_phones: int, detectors: DetectorBank) -> None:
+        """`arrays` are the model's, as its final.npz has them, under `model`, and its `inputs`."""
+        self.arrays, self.inputs = arrays, Inputs.from_arrays(unnest("inputs", arrays))
+        self.source_of = _BUILDERS[kind](arrays, num_phones, detectors)

@@ -6,7 +6,6 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats
 from phonerec.io.sound import Sound
-from phonerec.recognizer.acoustics import FilterbankAcoustics
 from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
 from phonerec.recognizer.packed import PackedModel
 from phonerec.speakers.activity import ActivityOptions, recognised_speech
@@ -22,10 +21,8 @@ class Speech(NamedTuple):
 def find_speech(model: PackedModel, sound: Sound, threads: int = 1) -> Speech:
     """`sound` is at the model's rate, and holds at least one frame."""
     acoustics, bands = model.acoustics, read_bands(sound)
-    if isinstance(acoustics, FilterbankAcoustics):
-        return Speech(
-            (acoustics.speech_detector.classify(levelled_bands(sound, bands), ActivityOptions()) & 1) > 0
-        )
+    if detector := acoustics.speech_detector:
+        return Speech((detector.classify(levelled_bands(sound, bands), ActivityOptions()) & 1) > 0)
     pause = model.vocabulary.pause - 1
     posteriors = np.zeros((len(bands), len(model.phones.names) - 1), np.float32)
     posteriors[:, pause] = 1

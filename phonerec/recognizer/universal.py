@@ -7,18 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.base.arrays import Floats, float64
-from phonerec.encoders.encoder import Encoder
 from phonerec.io.npz import Arrays, kind_of, nest, read_npz, unnest, write_npz
-from phonerec.io.sound import Sound
 from phonerec.lang.articulation import full_attributes
-from phonerec.lang.lang_dir import EPSILON
+from phonerec.lang.lang_dir import EPSILON, PhoneSet
 from phonerec.lang.phonotactics import Phonotactics, bigram_grammar
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import ComposedNetwork
 from phonerec.models.transitions import monophone_transitions
 from phonerec.recognizer.acoustics import EncoderAcoustics
-from phonerec.recognizer.chunks import Chunk, sound_chunks
-from phonerec.recognizer.packed import FULL_ATTRIBUTES, LENIENCY, PHONES, REFINES_BOUNDARIES, PackedModel
+from phonerec.recognizer.packed import PHONES, PackedModel
 from phonerec.recognizer.task import Task
 from phonerec.search.graph import SILENCE_PROBABILITY
 from phonerec.search.lattice import Weights
@@ -47,16 +44,9 @@ class UniversalModel:
     refines_boundaries: bool = True
 
     @cached_property
-    def _encoder(self) -> Encoder:
-        return EncoderAcoustics(self.network.network).encoder
-
-    @property
-    def sample_rate(self) -> int:
-        return EncoderAcoustics.sample_rate
-
-    def chunks(self, sound: Sound) -> list[Chunk]:
-        """The pieces in which the recording is decoded. They do not depend on the phone inventory."""
-        return sound_chunks(sound)
+    def acoustics(self) -> EncoderAcoustics:
+        """For what does not depend on the phones: the sample rate, the chunks and the encoder."""
+        return EncoderAcoustics(self.network.network)
 
     def _task(self, names: list[str], following: Floats) -> Task:
         bigram = bigram_grammar(following, names.index(PAUSE) + 1)
@@ -87,27 +77,18 @@ class UniversalModel:
         table = full_attributes(names[1:], names[1:], [PAUSE])
         assert table, "the phones are IPA"
         return PackedModel(
-            {
-                "phone_names": np.array(names),
-                "ipa": np.array(names),
-                "silences": np.array([1]),
-                "attribute_names": np.array(table.names),
-                "phone_attributes": table.membership(names),
-                FULL_ATTRIBUTES: np.array(True),
-                LENIENCY: np.array(_LENIENCY),
-                REFINES_BOUNDARIES: np.array(self.refines_boundaries),
-                "transitions": monophone_transitions(len(names) - 1, STATES).model.log_probs,
-                "tasks": np.array([PHONES]),
-                **nest("lexicon", Pronunciations.of([])._asdict()),
-                **nest(PHONES, self._task(names, following).to_arrays()),
-            },
-            EncoderAcoustics(network, self._encoder),
+            phones=PhoneSet(names, (1,)),
+            ipa=names,
+            attributes=list(table.names),
+            phone_attributes=table.membership(names),
+            has_full_attributes=True,
+            acoustics=EncoderAcoustics(network, self.acoustics.encoder),
+            transitions=monophone_transitions(len(names) - 1, STATES),
+            lexicon=Pronunciations.of([]),
+            tasks={PHONES: self._task(names, following)},
+            leniency=_LENIENCY,
+            refines_boundaries=self.refines_boundaries,
         )
-
-    @cached_property
-    def common_phones(self) -> tuple[str, ...]:
-        """What it recognises without an inventory, the most frequent first."""
-        return tuple(self.phonotactics.inventory())
 
     def save(self, path: Path) -> None:
         arrays = {name: np.array(getattr(self, name)) for name in _SETTINGS}
@@ -132,11 +113,6 @@ class UniversalModel:
         return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)
 
 
-def load_model(path: Path) -> PackedModel | UniversalModel:
-    """A model.npz of either kind."""
-    return UniversalModel.load(path) if kind_of(path) == KIND else PackedModel.load(path)
-
-
-def with_fixed_phones(model: PackedModel | UniversalModel) -> PackedModel:
-    """The model itself; a universal one with its common phones."""
-    return model if isinstance(model, PackedModel) else model.for_phones(model.common_phones)
+def is_universal(path: Path) -> bool:
+    """Whether a model.npz is of this kind. Any other is a packed model."""
+    return kind_of(path) == KIND

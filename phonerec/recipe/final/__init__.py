@@ -1,1 +1,1 @@
-"""Stage 13: combining all knowledge sources, and packing the model."""
+"""Stages 13 and 16: combining all knowledge sources, and training the rater."""

@@ -19,10 +19,10 @@ from phonerec.io.ratings import RATINGS
 from phonerec.io.tables import write_tsv
 from phonerec.models.network import Network
 from phonerec.models.rater import PhoneScores, Rater, rater_inputs
-from phonerec.recognizer.acoustics import EncoderAcoustics
 from phonerec.recognizer.align.forced import Passage, align
 from phonerec.recognizer.files import FILE, NETWORK_OF
-from phonerec.recognizer.packed import RATER_PREFIX, PackedModel
+from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.packed_file import read_packed, write_packed
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.ratings import Rated, correlation, interval, mean_squared_error, pooled, roc_area
@@ -65,7 +65,7 @@ class _Example(NamedTuple):
 
 def _score_phones(shard: Shard, file: Path) -> Arrays:
     """Job: align each rated utterance as `phonerec align` would, and give what the rater reads."""
-    model, reader = PackedModel.load(file), AudioReader()
+    model, reader = read_packed(file), AudioReader()
     rated = rated_utterances(shard.data, model.vocabulary)
     arrays = Arrays()
     for key in shard:
@@ -115,16 +115,11 @@ def _fit(
 
 
 def _projection(model: PackedModel, file: Path, train: DataDir, dimensions: int) -> Floats:
-    if not isinstance(model.acoustics, EncoderAcoustics):
+    if not (network := model.acoustics.pretrained):
         raise at(file, None, "is not built on an encoder, which the rater reads. Name a system of stage 15.")
-    features, network, keys = EncoderFeatures(train), model.acoustics.network, list(train.ratings)
+    features, keys = EncoderFeatures(train), list(train.ratings)
     sample = [features.frames(network, key)[::4] for key in keys[:: len(keys) // _SAMPLE_UTTERANCES + 1]]
     return principal_components(np.concatenate(sample)[:, : network.tdnn.pooled], dimensions)
-
-
-def _save(model: PackedModel, rater: Rater, path: Path) -> None:
-    others = {name: array for name, array in model.arrays.items() if not name.startswith(f"{RATER_PREFIX}.")}
-    PackedModel(others | nest(RATER_PREFIX, rater.to_arrays())).save(path)
 
 
 def _ratings(
@@ -178,16 +173,16 @@ def train_rater(
         raise at(
             train.path / RATINGS, None, "rates no utterance. docs/use/feedback.md says how to give ratings."
         )
-    model, held_out = PackedModel.load(system / FILE), held_out_from(system)
+    model, held_out = read_packed(system / FILE), held_out_from(system)
     untrained = Rater(_projection(model, system / FILE, train, options.dimensions), model.phone_attributes)
     sets = [data for data in sets if data.ratings]
     with scratch_folder(exp) as scratch:
-        _save(model, untrained, scratch / "draft.npz")
+        write_packed(replace(model, rater=untrained), scratch / "draft.npz")
         examples, *scored = (_examples(data, model, scratch / "draft.npz", jobs) for data in (train, *sets))
     if not examples:
         raise at(train.path / RATINGS, None, "no rated word was found in its audio. Check the utterance ids.")
     rater = _fit(untrained, train, examples, held_out, exp, options, jobs)
-    _save(model, rater, exp / FILE)
+    write_packed(replace(model, rater=rater), exp / FILE)
     write_lines(exp / NETWORK_OF, [system.absolute().name])
     num_phones = sum(len(example.rows) for example in examples.values())
     log.info(f"{exp / FILE}: its rater has learnt from {num_phones} phones")

@@ -18,10 +18,10 @@ from phonerec.models.composed_network import FILE, ComposedNetwork
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.transitions import monophone_transitions
 from phonerec.recipe.nnet.train_tdnn import write_hmms
-from phonerec.recognizer.acoustics import EncoderAcoustics
 from phonerec.recognizer.files import model_file
 from phonerec.recognizer.packed import PackedModel
-from phonerec.recognizer.universal import UniversalModel, load_model
+from phonerec.recognizer.packed_file import read_packed
+from phonerec.recognizer.universal import UniversalModel, is_universal
 from phonerec.shipped import MODELS
 from phonerec.workdir.encoder_features import EncoderFeatures
 
@@ -68,11 +68,11 @@ def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
 def _import(
     file: Path, encoder: Identity, lang: Lang, ipa_tables: list[Path], exp: Path, nearest: bool
 ) -> None:
-    model = load_model(file)
+    model = UniversalModel.load(file) if is_universal(file) else read_packed(file)
     if isinstance(model, UniversalModel):
         network = model.network.network
-    elif isinstance(model.acoustics, EncoderAcoustics):
-        network = model.acoustics.network
+    elif model.acoustics.pretrained:
+        network = model.acoustics.pretrained
     else:
         raise _Unfit("is built on no encoder")
     if network.encoder != encoder:

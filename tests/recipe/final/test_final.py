@@ -12,7 +12,7 @@ from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import read_arrays, write_arrays
 from phonerec.io.tables import read_table, read_tsv
-from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.packed_file import read_packed
 from phonerec.workdir.acoustic import AcousticModel
 from tests.helpers import results, run
 
@@ -75,10 +75,10 @@ def test_a_damaged_or_newer_model_is_refused(quick_work, tmp_path):
     ):
         write_arrays(file, arrays | change)
         with pytest.raises(InputError, match=message):
-            PackedModel.load(file)
+            read_packed(file)
     file.write_bytes((quick_work / "exp/final/model.npz").read_bytes()[:-9999])
     with pytest.raises(InputError, match="is damaged"):
-        PackedModel.load(file)
+        read_packed(file)
 
 
 def test_outside_scores_decode_as_their_own_system_does_and_rescore(quick_work, tmp_path):

@@ -18,7 +18,6 @@ from phonerec.io.ratings import write_rating_table
 from phonerec.io.tables import read_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
-from phonerec.recipe.final.pack_contents import encoder_model_arrays
 from phonerec.recognizer.files import model_file
 from phonerec.transcripts.reader import read_transcript
 from tests.helpers import command, hypotheses, quick_conf, results, run, run_once, write
@@ -212,7 +211,8 @@ def test_its_model_serves_every_command(alone, tmp_path):
 
 def test_a_model_of_version_2_keeps_the_papers_attributes(alone, tmp_path):
     lang, utterance = Lang(alone / "data/lang"), DataDir(alone / "data/test").utterances()[0]
-    arrays = read_arrays(model_file(alone)) | encoder_model_arrays(lang, None, alone / "exp/pretrained")
+    arrays = read_arrays(model_file(alone)) | {"attribute_names": np.array(lang.attributes.names)}
+    arrays["phone_attributes"] = lang.attributes.membership(lang.phones.names)
     newer = ("full_attributes", "class_detector.")
     arrays = {name: array for name, array in arrays.items() if not name.startswith(newer)}
     write_arrays(

@@ -1,0 +1,96 @@
+"""A packed model as the arrays of model.npz."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from phonerec.base.arrays import float32, int32
+from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.landmarks.detector import LandmarkDetector
+from phonerec.lang.lang_dir import PhoneSet
+from phonerec.models.rater import Rater
+from phonerec.models.transitions import Transitions, monophone_transitions
+from phonerec.recognizer.acoustics import acoustics_of
+from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.sources import AttributeDetectors, PackedSource
+from phonerec.recognizer.task import Task
+from phonerec.search.word_graph import Pronunciations
+
+KIND = "phonerec model"
+# Version 2 adds the models on an encoder, 3 their full attributes and rater, and 4 the encoder's name and
+# layers. All others are still 1.
+FORMAT_VERSION = 4
+
+
+def write_packed(model: PackedModel, path: Path) -> None:
+    """Write the model, without the sources that no task uses."""
+    arrays = model.acoustics.to_arrays() | nest("lexicon", model.lexicon._asdict())
+    arrays |= {
+        "phone_names": np.array(model.phones.names),
+        "silences": np.array(model.phones.silences, int),
+        "attribute_names": np.array(model.attributes),
+        "phone_attributes": model.phone_attributes,
+        "transitions": model.transitions.model.log_probs,
+        "tasks": np.array(list(model.tasks)),
+    }
+    arrays |= {"ipa": np.array(model.ipa)} if model.ipa else {}
+    arrays |= {"full_attributes": np.array(True)} if model.has_full_attributes else {}
+    arrays |= model.detectors.to_arrays() if model.detectors else {}
+    for name, part in {"class_detector": model.fitted_class_detector, "rater": model.rater}.items():
+        arrays |= nest(name, part.to_arrays()) if part else {}
+    for name, task in model.tasks.items():
+        arrays |= nest(name, task.to_arrays())
+        for kind in task.sources:
+            arrays |= nest(f"source.{kind}", model.sources[kind].arrays)
+    if model.acoustics.pretrained:  # a shipped model must be small, and most of it is this n-gram
+        arrays |= {key: float32(arrays[key]) for key in arrays if re.search(r"longer_ngram\..*weight$", key)}
+    write_npz(path, KIND, FORMAT_VERSION if model.acoustics.pretrained else 1, arrays)
+
+
+def _checked(model: PackedModel) -> PackedModel:
+    """Its parts that are made on first use are made now, so that a damaged file fails as it is read."""
+    kinds, detector = model.class_kinds, model.class_detector
+    # A class has weights for the network's posterior and the attribute detector's ratio, and a bias.
+    if detector.kinds.tolist() != kinds or detector.frame_weights.shape != (len(kinds), 3):
+        raise ValueError("its detector of classes does not fit its attributes")
+    _ = model.descriptions, model.phone_loop
+    return model
+
+
+def _from_arrays(arrays: Arrays) -> PackedModel:
+    """Raises KeyError, TypeError or ValueError if an array is missing or does not fit."""
+    phones = PhoneSet(arrays["phone_names"].tolist(), tuple(arrays["silences"].tolist()))
+    num_ids, attributes = len(phones.names), arrays["attribute_names"].tolist()
+    num_phones = num_ids - 1  # id 0 is <eps>
+    acoustics = acoustics_of(arrays)
+    hmms = monophone_transitions(num_phones, len(acoustics.log_priors) // num_phones).model
+    tasks = {name: Task.from_arrays(unnest(name, arrays)) for name in arrays["tasks"].tolist()}
+    detectors, sources, rater = None, {}, None
+    kinds = {kind for task in tasks.values() for kind in task.sources}
+    if kinds or not acoustics.pretrained:
+        detectors = AttributeDetectors.from_arrays(arrays)
+        for kind in kinds:
+            sources[kind] = PackedSource(kind, unnest(f"source.{kind}", arrays), num_phones, detectors.bank)
+    if acoustics.pretrained and (stored := unnest("rater", arrays)):
+        rater = Rater.from_arrays(stored, acoustics.pretrained.tdnn.pooled, num_ids)
+    class_detector = unnest("class_detector", arrays)
+    return PackedModel(
+        phones=phones,
+        ipa=arrays["ipa"].reshape(num_ids).tolist() if "ipa" in arrays else None,
+        attributes=attributes,
+        phone_attributes=arrays["phone_attributes"].reshape(num_ids, len(attributes)),
+        has_full_attributes="full_attributes" in arrays,
+        acoustics=acoustics,
+        transitions=Transitions(hmms._replace(log_probs=arrays["transitions"].reshape(hmms.log_probs.shape))),
+        lexicon=Pronunciations(*(int32(arrays[f"lexicon.{name}"]) for name in Pronunciations._fields)),
+        tasks=tasks,
+        detectors=detectors,
+        sources=sources,
+        fitted_class_detector=LandmarkDetector.from_arrays(class_detector) if class_detector else None,
+        rater=rater,
+    )
+
+
+def read_packed(path: Path) -> PackedModel:
+    return read_npz(path, KIND, FORMAT_VERSION, lambda arrays: _checked(_from_arrays(arrays)))
