@@ -5,32 +5,8 @@
 <ali> has alignments of <train> and <dev>. <exp> gets new lattices, hypotheses and an ablation table.
 """
 
-from pathlib import Path
-
-from phonerec.io.data_dir import DataDir
-from phonerec.lang.word_lang import open_lang
-from phonerec.recipe.decoding.passes import Pass
-from phonerec.recipe.final.combine import CombineOptions, combine
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.final.combine import combine
 from phonerec.runtime.step import run_step
 
-
-def main(
-    train: Path,
-    dev: Path,
-    test: Path,
-    lang: Path,
-    ali: Path,
-    system: Path,
-    decoded: Path,
-    sources: list[Path],
-    exp: Path,
-    options: CombineOptions,
-    jobs: Jobs,
-) -> None:
-    sets = list(map(DataDir, dict.fromkeys([dev, test])))
-    combine(DataDir(train), sets, open_lang(lang), ali, Pass(system, decoded), sources, exp, options, jobs)
-
-
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(combine, home="exp")

@@ -26,7 +26,8 @@ def _write_posteriors(shard: Shard, detectors: Path, exp: Path) -> Arrays:
 
 
 def rescore(
-    sets: list[DataDir],
+    dev: DataDir,
+    test: list[DataDir],
     lang: Lang,
     baseline: Path,
     detectors: Path,
@@ -36,10 +37,10 @@ def rescore(
 ) -> None:
     """Write the posteriors of the merger in `exp`, and rescore the baseline's lattices with them.
 
-    The first of `sets` is dev, on which the weights are tuned.
+    The weights are tuned on `dev`.
     """
     check_phones(exp, lang)
-    for data in sets:
+    for data in dev, *test:
         jobs.map(f"merging {data.path.name}", data, _write_posteriors, detectors, exp)
         jobs.join(posteriors_dir(exp, data), "post")
-    rescore_with(sets, lang, baseline, exp, exp, options, jobs)
+    rescore_with(dev, test, lang, baseline, exp, exp, options, jobs)

@@ -149,11 +149,11 @@ def write_alignments(
     return listed(results, "failed")
 
 
-def align(data: DataDir, lang: Lang, exp: Path, folder: Path, options: AlignOptions, jobs: Jobs) -> None:
-    """Write ali.scp into `folder`, with the model that gives its transition-ids their meaning."""
+def align(data: DataDir, lang: Lang, exp: Path, ali: Path, options: AlignOptions, jobs: Jobs) -> None:
+    """Write ali.scp into `ali`, with the model that gives its transition-ids their meaning."""
     check_phones(exp, lang)
-    failed = write_alignments(data, lang, exp, folder, options, jobs)
-    if folder != exp:
-        copy(exp / "final.mdl", folder / "final.mdl")
-        copy_phones(folder, lang)
-    report_unaligned(data, failed, folder)
+    failed = write_alignments(data, lang, exp, ali, options, jobs)
+    if ali != exp:
+        copy(exp / "final.mdl", ali / "final.mdl")
+        copy_phones(ali, lang)
+    report_unaligned(data, failed, ali)

@@ -128,40 +128,42 @@ def _write_curve(path: Path, meter: ErrorMeter, sweep: RescoringSweep, hypothese
 
 
 def rescore_with(
-    sets: list[DataDir],
+    dev: DataDir,
+    test: list[DataDir],
     lang: Lang,
     baseline: Path,
-    knows: Path,
+    source: Path,
     exp: Path,
     options: RescoreOptions,
     jobs: Jobs,
     least_gain: float = 0.0,
 ) -> None:
-    """Rescore the lattices of `baseline` into `exp`. `knows` is the folder of an `ArcScorer`.
+    """Rescore the lattices of `baseline` into `exp`. `source` is the folder of an `ArcScorer`.
 
-    The first of `sets` is dev: every weight is chosen on it. Unless the best w_kb removes the share
-    `least_gain` of dev's errors, the lowest one is used.
+    Every weight is chosen on `dev`. Unless the best w_kb removes the share `least_gain` of dev's errors,
+    the lowest one is used.
     """
     check_phones(baseline, lang)
-    check_phones(knows, lang)
+    check_phones(source, lang)
     if exp.resolve() == baseline.resolve():
         raise at(exp, None, "holds the lattices to rescore. Name another folder for the new ones.")
-    if exp != knows:
+    if exp != source:
         copy_phones(exp, lang)
-    meters = [ErrorMeter(references(data, lang), lang.phones.silences) for data in sets]
+    meters = {data: ErrorMeter(references(data, lang), lang.phones.silences) for data in (dev, *test)}
     grid = sorted({*options.knowledge_weights, 1.0})
     for order in options.ngram_orders:
-        sources = [DecodeDir(baseline, data.path.name, order_suffix(order)) for data in sets]
-        dev_scorer = ArcScorer(knows, sets[0], options.arcs)
-        sweep = _tune_on_dev(sources[0], dev_scorer, meters[0], grid, order > 0, least_gain)
+        dev_lattices = DecodeDir(baseline, dev.path.name, order_suffix(order))
+        dev_scorer = ArcScorer(source, dev, options.arcs)
+        sweep = _tune_on_dev(dev_lattices, dev_scorer, meters[dev], grid, order > 0, least_gain)
         settings = list(dict.fromkeys([sweep.best, sweep.knowledge_alone, *sweep.curve.values()]))
-        for data, source, meter in zip(sets, sources, meters, strict=True):
-            target = DecodeDir(exp, source.set_name, source.suffix)
-            arguments = lang.path, knows, source, target, settings, options.arcs
+        for data, meter in meters.items():
+            first = DecodeDir(baseline, data.path.name, order_suffix(order))
+            target = DecodeDir(exp, first.set_name, first.suffix)
+            arguments = lang.path, source, first, target, settings, options.arcs
             results = merged(
-                jobs.map_split(source.num_jobs(), f"rescoring {data.path.name}", data, _rescore, *arguments)
+                jobs.map_split(first.num_jobs(), f"rescoring {data.path.name}", data, _rescore, *arguments)
             )
-            target.close_lattices(source.num_jobs(), lang.phones)
+            target.close_lattices(first.num_jobs(), lang.phones)
             hypotheses = {setting: unnest(str(index), results) for index, setting in enumerate(settings)}
-            _write_systems(target, source, data, lang, sweep, hypotheses)
+            _write_systems(target, first, data, lang, sweep, hypotheses)
             _write_curve(target.path / "curve.tsv", meter, sweep, hypotheses)

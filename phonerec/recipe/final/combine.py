@@ -19,7 +19,7 @@ from phonerec.io.tables import write_tsv
 from phonerec.lang.grammar import Grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import open_lang
-from phonerec.recipe.decoding.passes import Pass, check_new
+from phonerec.recipe.decoding.passes import check_new
 from phonerec.recipe.decoding.score import references, write_calibrated
 from phonerec.recipe.final.ablation import ablation_rows
 from phonerec.recipe.final.sources import is_system, open_source
@@ -167,51 +167,53 @@ def _rescore_set(
 
 def combine(
     train: DataDir,
-    sets: list[DataDir],
-    lang: Lang,
+    dev: DataDir,
+    test: DataDir,
+    lang: Path,
     ali: Path,
-    first: Pass,
+    system: Path,
+    decoded: Path,
     sources: list[Path],
     exp: Path,
     options: CombineOptions,
     jobs: Jobs,
 ) -> None:
-    """Rescore the lattices of the `first` pass with `sources` and a longer n-gram of `train`.
+    """Rescore the lattices that `system` left in `decoded`, with `sources` and a longer n-gram of `train`.
 
-    The first of `sets` is dev: the sources, their weights and the confidences are fitted to it alone.
+    The sources, their weights and the confidences are fitted to `dev` alone.
     """
+    opened = open_lang(lang)
     sources = [*sources, *(Path(path) for path in options.more_sources if path)]
     names = _source_names(sources)
     if len(set(names)) < len(names):
         raise InputError(
             f"The sources need names that differ from each other and from '{_NGRAM}': {' '.join(names[1:])}"
         )
-    for folder in ali, first.system, *filter(is_system, sources):
-        check_phones(folder, lang)
-    check_new(exp, (*first, *sources))
-    copy_phones(exp, lang)
+    for folder in ali, system, *filter(is_system, sources):
+        check_phones(folder, opened)
+    check_new(exp, (system, decoded, *sources))
+    copy_phones(exp, opened)
 
     table: list[tuple[object, ...]] = []
     calibration: dict[Trial, Floats] = {}
     with scratch_folder(exp) as scratch:
         ngram = scratch / "ngram.npz"
-        write_arrays(ngram, longer_ngram(train, lang, ali, options.tuning)._asdict())
-        for data in sets:
-            is_dev = data is sets[0]
-            baseline = DecodeDir(first.tuned, data.path.name)
+        write_arrays(ngram, longer_ngram(train, opened, ali, options.tuning)._asdict())
+        for data in dict.fromkeys([dev, test]):
+            baseline = DecodeDir(decoded, data.path.name)
             target = DecodeDir(exp, data.path.name)
-            inputs = _Inputs(lang.path, first.system, baseline, sources, ngram, options.tuning.expansion)
-            if is_dev:
-                combinations = _tune(data, lang, inputs, ali, options, jobs)
+            inputs = _Inputs(lang, system, baseline, sources, ngram, options.tuning.expansion)
+            if data is dev:
+                combinations = _tune(data, opened, inputs, ali, options, jobs)
                 _write_weights(exp / "weights.tsv", names, combinations[ALL_SOURCES])
-            hypotheses = _rescore_set(data, lang, inputs, combinations, target, jobs)
+            hypotheses = _rescore_set(data, opened, inputs, combinations, target, jobs)
             for suffix, trial in _SYSTEMS.items():
                 raw = hypotheses[trial]
-                if is_dev:
-                    calibration[trial] = fit_confidence(raw, references(data, lang))
+                if data is dev:
+                    calibration[trial] = fit_confidence(raw, references(data, opened))
                 confident = {key: calibrated(rows, calibration[trial]) for key, rows in raw.items()}
                 weights = combinations[trial].weights
-                write_calibrated(target.variant(suffix), data, lang, confident, weights, baseline, raw)
-            table += ablation_rows(data, lang, hypotheses)
-    header = "set", "sources", "name", lang.metric, "change", "low", "high", "p_value"
+                write_calibrated(target.variant(suffix), data, opened, confident, weights, baseline, raw)
+            table += ablation_rows(data, opened, hypotheses)
+    header = "set", "sources", "name", opened.metric, "change", "low", "high", "p_value"
     write_tsv(exp / "ablation.tsv", [header, *table])

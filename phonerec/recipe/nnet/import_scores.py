@@ -28,18 +28,18 @@ def _convert(shard: Shard, source: Path, index: Path, num_pdfs: int, exp: Path) 
     return {}
 
 
-def import_scores(sets: list[DataDir], source: Path, system: Path, exp: Path, jobs: Jobs) -> None:
-    """Make `exp` a system with the HMMs of `system`, and the log-likelihoods in the ark or scp `source`."""
-    if exp.resolve() in (system.resolve(), source.resolve().parent.parent):
+def import_scores(data: list[DataDir], scores: Path, system: Path, exp: Path, jobs: Jobs) -> None:
+    """Make `exp` a system with the HMMs of `system`, and the log-likelihoods in the ark or scp `scores`."""
+    if exp.resolve() in (system.resolve(), scores.resolve().parent.parent):
         raise at(exp, None, "holds an input, which the scores would overwrite. Name a new folder.")
     transitions = read_transitions(system)
     with scratch_folder(exp) as scratch:
-        index = checked_index(source, sets, scratch)
-        for data in sets:
-            jobs.map("importing", data, _convert, source, index, transitions.num_pdfs, exp)
-            jobs.join(scores_dir(exp, data), "scores")
+        index = checked_index(scores, data, scratch)
+        for data_set in data:
+            jobs.map("importing", data_set, _convert, scores, index, transitions.num_pdfs, exp)
+            jobs.join(scores_dir(exp, data_set), "scores")
     copy(system / "phones.txt", exp / "phones.txt")
     if transitions.has_context:
         copy(system / "tree", exp / "tree")
-    write_lines(exp / IMPORTED_FROM, [str(source.absolute())])
+    write_lines(exp / IMPORTED_FROM, [str(scores.absolute())])
     write_model(exp / "final.mdl", transitions.model, None)

@@ -43,4 +43,4 @@ def learning_curve(
     for part in dict.fromkeys(options.parts):
         joint, training = beside(exp, str(part)), replace(options.plrm, every=part * options.plrm.every)
         train_plrm(train, dev, lang, baseline, detectors, beside(joint, "disjoint"), joint, training, jobs)
-        rescore_plrm([dev, test], lang, baseline, [joint], _RESCORING, jobs)
+        rescore_plrm(dev, test, lang, baseline, [joint], _RESCORING, jobs)

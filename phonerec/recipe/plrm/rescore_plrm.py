@@ -107,16 +107,19 @@ def _rescore_lists(
 
 
 def rescore_plrm(
-    sets: list[DataDir], lang: Lang, baseline: Path, exps: list[Path], options: PlrmRescoreOptions, jobs: Jobs
+    dev: DataDir,
+    test: DataDir,
+    lang: Lang,
+    baseline: Path,
+    exp: list[Path],
+    options: PlrmRescoreOptions,
+    jobs: Jobs,
 ) -> None:
-    """Rescore the baseline with the PLRMs of each of `exps`.
-
-    The first of `sets` is dev: N, delta, alpha and the lattices' weights are chosen on it.
-    """
-    for folder in baseline, *exps:
+    """Rescore the baseline with the PLRMs in each `exp`. `dev` chooses N, delta, alpha and the weights."""
+    for folder in baseline, *exp:
         check_phones(folder, lang)
-    for exp in exps:
-        _rescore_lists(sets, lang, baseline, exp, options, jobs)
+    for folder in exp:
+        _rescore_lists([dev, test], lang, baseline, folder, options, jobs)
         if options.whole_lattices:
-            lattice_options = RescoreOptions((2,), options.knowledge_weights, options.arcs)
-            rescore_with(sets, lang, baseline, exp, exp, lattice_options, jobs, options.least_gain)
+            rescoring = RescoreOptions((2,), options.knowledge_weights, options.arcs)
+            rescore_with(dev, [test], lang, baseline, folder, folder, rescoring, jobs, options.least_gain)
