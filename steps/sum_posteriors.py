@@ -4,17 +4,8 @@
 The priors are the mean posteriors of the first <data>.
 """
 
-from pathlib import Path
-
-from phonerec.io.data_dir import DataDir
-from phonerec.recipe.nnet.compute_posteriors import write_phone_posteriors
-from phonerec.runtime.jobs import Jobs
+from phonerec.recipe.nnet.compute_posteriors import sum_posteriors
 from phonerec.runtime.step import run_step
 
-
-def main(data: list[Path], system: Path, exp: Path, jobs: Jobs) -> None:
-    write_phone_posteriors(list(map(DataDir, data)), system, exp, jobs)
-
-
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(sum_posteriors, home="exp")

@@ -16,9 +16,9 @@ from phonerec.runtime.step import ConfDirs, run_step
 
 
 def main(
-    train: Path,
-    dev: Path,
-    lang: Path,
+    train: DataDir,
+    dev: DataDir,
+    lang: Lang,
     start: Path,
     ali: Path,
     exp: Path,
@@ -27,7 +27,7 @@ def main(
     jobs: Jobs,
 ) -> None:
     ipa_tables = attribute_tables(conf_dirs, "auto", "ipa")
-    train_universal(DataDir(train), DataDir(dev), Lang(lang), start, ali, exp, ipa_tables, options, jobs)
+    train_universal(train, dev, lang, start, ali, exp, ipa_tables, options, jobs)
 
 
 if __name__ == "__main__":

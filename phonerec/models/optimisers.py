@@ -14,6 +14,7 @@ class Adam:
     """AdamW, which updates `parameters` in place. Weight decay applies to matrices and not to biases."""
 
     BETA1, BETA2 = 0.9, 0.999
+    WORTH_A_THREAD = 1 << 18  # parameters; fewer are updated in the time that it takes to wake one
 
     def __init__(self, parameters: list[Floats], weight_decay: float) -> None:
         self.parameters = parameters
@@ -45,7 +46,8 @@ class Adam:
                     self.BETA2,
                 )
 
-        list(parallel_map(update_every_other, range(2)))
+        is_large = sum(values.size for values in self.parameters[1::2]) >= self.WORTH_A_THREAD
+        list((parallel_map if is_large else map)(update_every_other, range(2)))
 
 
 @dataclass

@@ -129,8 +129,14 @@ def frame_task(examples: Examples, options: NetworkOptions) -> Task:
                 yield Minibatch(calls, len(batch) / num_frames)
             del buffer, calls[:]  # or it would stay while the next is gathered and joined
 
-    rates = options.learning_rate, options.weight_decay, _rate_factor
-    schedule = Schedule(options.epochs, options.batch_size, *rates, options.patience)
+    schedule = Schedule(
+        options.epochs,
+        options.batch_size,
+        options.learning_rate,
+        options.weight_decay,
+        _rate_factor,
+        options.patience,
+    )
     return Task(Network, examples.keys, minibatches, schedule, options.parallel)
 
 

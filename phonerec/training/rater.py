@@ -78,11 +78,14 @@ def train_rating_network(
         batches = np.array_split(rng.permutation(len(inputs)), num_batches)
         return [Minibatch([partial(gradients, batch)], 1 / num_batches) for batch in batches]
 
-    first = 0.5 / (options.epochs * num_batches)  # the middle of the first minibatch, which has the full rate
-    rates = options.learning_rate, options.weight_decay, lambda done: 1 - (done - first)
-    learner = Learner(
-        network, Task(Network, (), minibatches, Schedule(options.epochs, options.batch_size, *rates))
+    def rate_factor(done: float) -> float:
+        """Down linearly from the middle of the first minibatch, which therefore has the full rate."""
+        return 1 - done + 0.5 / (options.epochs * num_batches)
+
+    schedule = Schedule(
+        options.epochs, options.batch_size, options.learning_rate, options.weight_decay, rate_factor
     )
+    learner = Learner(network, Task(Network, (), minibatches, schedule))
     for epoch in range(options.epochs):  # it takes seconds, so it needs no `Trainer` with checkpoints
         learner.train_block(Block(epoch), Share((), rng))
     return _with_last_input_fixed(network, float(is_seen.all()))

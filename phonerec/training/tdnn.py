@@ -130,7 +130,7 @@ def chunk_task(keys: Sequence[str], draw: Draw, loss: Loss, options: TdnnTrainin
                 yield Minibatch(calls, len(utterances) / len(share.keys) / len(batches))
             del utterances, batches  # before the next are read
 
-    rates = options.learning_rate, options.weight_decay, _rate_factor
-    return Task(
-        Tdnn, keys, minibatches, Schedule(options.epochs, options.batch_size, *rates), options.parallel
+    schedule = Schedule(
+        options.epochs, options.batch_size, options.learning_rate, options.weight_decay, _rate_factor
     )
+    return Task(Tdnn, keys, minibatches, schedule, options.parallel)

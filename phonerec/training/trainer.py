@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from operator import call
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -164,6 +165,7 @@ class Trainer:
         self._num_jobs = workers.num_jobs if workers else 1
         self._errors: list[float] = []  # on dev, after each epoch; NaN where it was not measured
         self._losses: list[float] = []  # of the present epoch's finished blocks
+        self._last_shown = -math.inf  # the time of the last line of progress
         weights = self._learner.weights if task.schedule.patience else {}
         self._best = {name: values.copy() for name, values in weights.items()}
         averaged = self._learner.parameters if self._num_jobs > 1 else {}
@@ -211,6 +213,22 @@ class Trainer:
         """The epoch whose network is the result so far, counted from 1."""
         return int(np.argmin(self._errors)) + 1 if self._best and self._errors else len(self._errors)
 
+    def _end_epoch(self, loss: float, dev_error: Callable[[], float], seconds_left: float) -> None:
+        """Measure the error on dev if anything needs it, log the epoch, keep the best, and save."""
+        schedule, epoch = self._task.schedule, len(self._errors) + 1
+        is_shown = min(seconds_left, time.monotonic() - self._last_shown) > _REPORT_SECONDS
+        line, error = f"{self._title}, epoch {epoch} of {schedule.epochs}: loss {loss:.3f}", math.nan
+        if schedule.patience or is_shown or epoch == schedule.epochs:
+            error = dev_error()
+            line += f", dev frame error {error:.2f} %"
+        (log.info if is_shown else log.debug)(f"{line}; {tqdm.format_interval(seconds_left)} left")
+        if is_shown:
+            self._last_shown = time.monotonic()
+        self._errors.append(error)
+        if self._kept_epoch == epoch:
+            assign(self._best, self._learner.weights)
+        self._save()
+
     def train(
         self, dev_error: Callable[[ParallelMap], float], rng: np.random.Generator, threads: int = 1
     ) -> float:
@@ -219,35 +237,22 @@ class Trainer:
         Each epoch has its own random generator, so a run that resumes gives the same network.
         """
         self._resume()
-        title, learner, errors, schedule = self._title, self._learner, self._errors, self._task.schedule
-        first, began, reported = len(errors), time.monotonic(), -math.inf
-        with thread_map(threads) as parallel_map, share_bar(title, schedule.epochs - first) as advance:
-            for epoch, epoch_rng in list(enumerate(rng.spawn(schedule.epochs), 1))[first:]:
-                if 0 < schedule.patience <= len(errors) - self._kept_epoch:
+        epochs, patience = self._task.schedule.epochs, self._task.schedule.patience
+        first, began = len(self._errors), time.monotonic()
+        with thread_map(threads) as parallel_map, share_bar(self._title, epochs - first) as advance:
+            for epoch, epoch_rng in enumerate(rng.spawn(epochs)[first:], first):
+                if patience and epoch - self._kept_epoch >= patience:
                     break
                 everything = Share(self._task.keys, epoch_rng)
                 if self._workers:
                     loss = self._train_in_jobs(self._workers, everything)
                     advance(1)
                 else:
-                    loss = learner.train_block(Block(epoch - 1), everything, parallel_map, advance)
-
-                now = time.monotonic()
-                seconds_left = (now - began) * (schedule.epochs - epoch) / (epoch - first)
-                is_shown = min(seconds_left, now - reported) > _REPORT_SECONDS
-                line = f"{title}, epoch {epoch} of {schedule.epochs}: loss {loss:.3f}"
-                errors.append(math.nan)
-                if schedule.patience or is_shown or epoch == schedule.epochs:
-                    errors[-1] = dev_error(parallel_map)
-                    line += f", dev frame error {errors[-1]:.2f} %"
-                (log.info if is_shown else log.debug)(f"{line}; {tqdm.format_interval(seconds_left)} left")
-                reported = now if is_shown else reported
-
-                if self._kept_epoch == epoch:
-                    assign(self._best, learner.weights)
-                self._save()
-        if self._best:
-            assign(learner.weights, self._best)
-        error = errors[self._kept_epoch - 1]
-        log.info(f"{title}: dev frame error {error:.2f} % after epoch {self._kept_epoch}")
+                    loss = self._learner.train_block(Block(epoch), everything, parallel_map, advance)
+                seconds_left = (time.monotonic() - began) * (epochs - epoch - 1) / (epoch + 1 - first)
+                self._end_epoch(loss, partial(dev_error, parallel_map), seconds_left)
+        if patience:
+            assign(self._learner.weights, self._best)
+        error = self._errors[self._kept_epoch - 1]
+        log.info(f"{self._title}: dev frame error {error:.2f} % after epoch {self._kept_epoch}")
         return error

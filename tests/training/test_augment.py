@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from phonerec.features.cmvn import cmvn_stats
-from phonerec.training import shuffle_buffer
 from phonerec.training.augment import MaskOptions, SpeedVersion, at_speed, masked, random_version, stretched
 
 
@@ -27,14 +26,6 @@ def test_a_random_version_has_one_of_the_speeds_and_the_chosen_cmvn(per_utteranc
     for frames, labels in draws:
         assert frames == pytest.approx(expected[len(frames)], abs=1e-5)
         assert np.array_equal(labels, np.repeat([7, 8], len(frames) // 2))
-
-
-def test_a_buffer_ends_when_it_is_full_and_nothing_is_read_ahead(monkeypatch):
-    monkeypatch.setattr(shuffle_buffer, "BUFFER_BYTES", 10)
-    sizes = iter([4, 6, 99, 12, 0, 3])
-    buffers = shuffle_buffer.buffered(sizes, int, tuple)
-    assert next(buffers) == (4, 6) and next(sizes) == 99
-    assert list(buffers) == [(12,), (0, 3)]
 
 
 def test_masks_blank_whole_bands_and_frames_of_a_copy():

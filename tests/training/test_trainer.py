@@ -1,6 +1,7 @@
 """The trainer, on a toy task for each kind of network."""
 
 import logging
+from copy import deepcopy
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from phonerec.training.augment import MaskOptions
 from phonerec.training.criterion import Criterion, CriterionOptions
 from phonerec.training.network import Examples, NetworkOptions, frame_error, frame_task, initial_network
 from phonerec.training.tdnn import TdnnTrainingOptions, chunk_task
-from phonerec.training.trainer import Trainer
+from phonerec.training.trainer import Learner, Trainer, Workers, assign
 
 
 def examples(seed, label):
@@ -47,11 +48,11 @@ class Store(list):
         self.append({name: values.copy() for name, values in state.items()})
 
 
-def trained(problem, store, threads=1):
+def trained(problem, store, threads=1, workers=None):
     rng = np.random.default_rng(0)
     network, task, dev = problem(rng)
     dev_error = partial(frame_error, network.score, dev)
-    error = Trainer("toy", network, task, store).train(dev_error, rng, threads)
+    error = Trainer("toy", network, task, store, workers).train(dev_error, rng, threads)
     assert error == dev_error()
     return network.parameters + network.statistics, error
 
@@ -69,6 +70,34 @@ def test_it_learns_from_several_buffers_and_gives_one_network_however_it_is_run(
     for start, threads in ([older], 3), (store[:3], 2), (store, 1):
         assert all(map(np.array_equal, whole, trained(problem, Store(start), threads)[0]))
     assert "resuming after epoch 3" in caplog.text and caplog.text.count("resuming") == 2
+
+
+def run_jobs(learner, block, shares):
+    copies = [Learner(deepcopy(learner.network), learner.task) for _ in shares]
+    for copy in copies:
+        assign(copy.state, learner.state)
+    return [
+        copy.state | {"loss": copy.train_block(block, share)}
+        for copy, share in zip(copies, shares, strict=True)
+    ]
+
+
+def test_jobs_resume_after_any_block_and_other_jobs_go_on_from_there(caplog):
+    caplog.set_level(logging.INFO, "phonerec")
+    two, store = Workers(2, {}, run_jobs), Store()
+    whole, _ = trained(slopes, store, workers=two)
+    for stop in range(5, 9):  # an epoch has three blocks, and a checkpoint of its own
+        assert all(map(np.array_equal, whole, trained(slopes, Store(store[:stop]), workers=two)[0]))
+    assert "resuming after block 3 of epoch 2" in caplog.text
+    assert trained(slopes, Store(store[:6]))[1] < 3 and "resuming after epoch 1" in caplog.text
+
+
+def test_a_buffer_ends_when_it_is_full_and_nothing_is_read_ahead(monkeypatch):
+    monkeypatch.setattr(shuffle_buffer, "BUFFER_BYTES", 10)
+    sizes = iter([4, 6, 99, 12, 0, 3])
+    buffers = shuffle_buffer.buffered(sizes, int, tuple)
+    assert next(buffers) == (4, 6) and next(sizes) == 99
+    assert list(buffers) == [(12,), (0, 3)]
 
 
 def test_it_stops_on_dev_and_keeps_the_best_epoch():

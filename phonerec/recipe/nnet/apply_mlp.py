@@ -42,15 +42,15 @@ def _check_inputs(chain: PhoneNetworks, path: Path, source: Path | None, sets: l
             raise at(data.path, None, f"has another sample rate than {path}. {advice}")
 
 
-def apply_mlp(sets: list[DataDir], model: Path, exp: Path, options: ApplyOptions, jobs: Jobs) -> None:
+def apply_mlp(data: list[DataDir], model: Path, exp: Path, options: ApplyOptions, jobs: Jobs) -> None:
     """Write the posteriors of the networks in the folder `model` as the stream `exp`, with their priors."""
     path = model / "final.npz"
     source = Path(options.source) if options.source else None
-    _check_inputs(PhoneNetworks.load(path), path, source, sets)
+    _check_inputs(PhoneNetworks.load(path), path, source, data)
     if source:
         check_distinct(source, exp)
 
-    def run(data: DataDir) -> list[Arrays]:
-        return jobs.map("posteriors", data, run_networks, [path], [source] if source else [], exp)
+    def run(one: DataDir) -> list[Arrays]:
+        return jobs.map("posteriors", one, run_networks, [path], [source] if source else [], exp)
 
-    write_stream(exp, sets, stream_phones(model), options.hybrid_states, jobs, run, read_priors(model))
+    write_stream(exp, data, stream_phones(model), options.hybrid_states, jobs, run, read_priors(model))

@@ -34,17 +34,18 @@ def _phone_posteriors(shard: Shard, system: Path, exp: Path) -> Arrays:
     )
 
 
-def write_posteriors(data: DataDir, exp: Path, jobs: Jobs) -> None:
+def compute_posteriors(data: list[DataDir], exp: Path, jobs: Jobs) -> None:
     """Write exp/post_SET/post.scp: for each utterance, the posteriors of the hybrid `exp`, frames x pdfs."""
-    jobs.map(f"posteriors of {data.path.name}", data, _posteriors, exp)
-    jobs.join(posteriors_dir(exp, data), "post")
+    for one in data:
+        jobs.map(f"posteriors of {one.path.name}", one, _posteriors, exp)
+        jobs.join(posteriors_dir(exp, one), "post")
 
 
-def write_phone_posteriors(sets: list[DataDir], system: Path, exp: Path, jobs: Jobs) -> None:
+def sum_posteriors(data: list[DataDir], system: Path, exp: Path, jobs: Jobs) -> None:
     """Make `exp` a stream, in which a phone's posterior is the sum of its states' in the hybrid `system`."""
     check_distinct(system, exp)
 
-    def run(data: DataDir) -> list[Arrays]:
-        return jobs.map(f"phone posteriors of {data.path.name}", data, _phone_posteriors, system, exp)
+    def run(one: DataDir) -> list[Arrays]:
+        return jobs.map(f"phone posteriors of {one.path.name}", one, _phone_posteriors, system, exp)
 
-    write_stream(exp, sets, stream_phones(system), _HYBRID_STATES, jobs, run)
+    write_stream(exp, data, stream_phones(system), _HYBRID_STATES, jobs, run)

@@ -156,22 +156,29 @@ def checked_index(source: Path, sets: list[DataDir], scratch: Path) -> Path:
 
 
 def import_posteriors(
-    sets: list[DataDir], lang: Lang, source: Path, table: Path, exp: Path, options: ImportOptions, jobs: Jobs
+    data: list[DataDir],
+    lang: Lang,
+    posteriors: Path,
+    phones: Path,
+    exp: Path,
+    options: ImportOptions,
+    jobs: Jobs,
 ) -> None:
-    """Make the stream `exp` from the ark or scp `source`, whose columns the phone table `table` names."""
-    input_folders = source.resolve().parent.parent, table.resolve().parent, lang.path.resolve()
+    """Make the stream `exp` from the ark or scp `posteriors`, whose columns the table `phones` names."""
+    input_folders = posteriors.resolve().parent.parent, phones.resolve().parent, lang.path.resolve()
     if exp.resolve() in input_folders:
         raise InputError(f"{exp} holds an input, which the stream would overwrite. Name a new folder.")
-    phones, mapping = _mapping(table, lang, options)
+    names, mapping = _mapping(phones, lang, options)
     column_counts = mapping[:, :-1].sum(axis=0)
-    if missing := [phone for phone, count in zip(phones, column_counts, strict=True) if not count]:
-        log.warning(f"{table} has no column for {some(missing)}, which get the posterior 0")
+    if missing := [name for name, count in zip(names, column_counts, strict=True) if not count]:
+        log.warning(f"{phones} has no column for {some(missing)}, which get the posterior 0")
     with scratch_folder(exp) as scratch:
-        index = checked_index(source, sets, scratch)
-        shift = options.frame_shift or _frame_shift(Scp(index), sets[0])
+        index = checked_index(posteriors, data, scratch)
+        shift = options.frame_shift or _frame_shift(Scp(index), data[0])
         log.info(f"{len(mapping)} columns, a row every {1000 * shift:g} ms")
+        arguments = lang.path, posteriors, index, phones, exp, shift, options
 
-        def run(data: DataDir) -> list[Arrays]:
-            return jobs.map("importing", data, _convert, lang.path, source, index, table, exp, shift, options)
+        def run(one: DataDir) -> list[Arrays]:
+            return jobs.map("importing", one, _convert, *arguments)
 
-        write_stream(exp, sets, phones, options.hybrid_states, jobs, run)
+        write_stream(exp, data, names, options.hybrid_states, jobs, run)

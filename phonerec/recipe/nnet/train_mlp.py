@@ -1,7 +1,6 @@
 """Stage 9: the regular network, which estimates phone posteriors from a window of PLP frames."""
 
 import shutil
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,43 +40,50 @@ def _train_mlp(shard: Shard, block: Path, ali: Path, options: NetworkOptions) ->
     return train_share(shard, block, frame_task(_examples(shard.data, ali), options))
 
 
-def train_mlp(sets: list[DataDir], lang: Lang, ali: Path, exp: Path, options: MlpOptions, jobs: Jobs) -> None:
-    """Train on the alignments in `ali`, and write the stream `exp`. `sets` begins with train and dev."""
+def train_mlp(
+    train: DataDir,
+    dev: DataDir,
+    test: list[DataDir],
+    lang: Lang,
+    ali: Path,
+    exp: Path,
+    options: MlpOptions,
+    jobs: Jobs,
+) -> None:
+    """Train on the alignments in `ali`, and write the stream `exp`."""
     check_phones(ali, lang)
-    train, dev = (_examples(data, ali) for data in sets[:2])
-    if options.folds > len(train.keys) // 2:
-        raise InputError(
-            f"--folds is {options.folds}, too many for {len(train.keys)} utterances. Give fewer."
-        )
-    phones = lang.phones.names[1:]
+    examples, dev_examples = _examples(train, ali), _examples(dev, ali)
+    keys, phones, context = list(examples.keys), lang.phones.names[1:], plain_context(options.context)
+    if options.folds > len(keys) // 2:
+        raise InputError(f"--folds is {options.folds}, too many for {len(keys)} utterances. Give fewer.")
 
-    def write_posteriors(files: list[Path], stream_sets: list[DataDir], stream: Path) -> None:
+    def write_posteriors(files: list[Path], sets: list[DataDir], stream: Path) -> None:
         def run(data: DataDir) -> list[Arrays]:
             return jobs.map("posteriors", data, run_networks, files, [], stream)
 
-        write_stream(stream, stream_sets, phones, options.hybrid_states, jobs, run)
+        write_stream(stream, sets, phones, options.hybrid_states, jobs, run)
 
     with scratch_folder(exp) as scratch:
-        training = NetworkTraining(sets[0], scratch, jobs, TrainingJob(_train_mlp, (ali, options.network)))
+        training = NetworkTraining(train, scratch, jobs, TrainingJob(_train_mlp, (ali, options.network)))
 
-        def fit(title: str, keys: Sequence[str], path: Path) -> Path:
-            context, examples = plain_context(options.context), train._replace(keys=keys)
+        def fit(title: str, subset: list[str], path: Path) -> Path:
+            sets = examples._replace(keys=subset), dev_examples
             network, _ = training.new_classifier(
-                title, context, len(phones), examples, dev, options.network, options.seed
+                title, context, len(phones), *sets, options.network, options.seed
             )
-            PhoneNetworks([network], [], sample_frequency(sets[0]), as_logs=False).save(path)
+            PhoneNetworks([network], [], sample_frequency(train), as_logs=False).save(path)
             return path
 
-        final = fit("network", train.keys, exp / "final.npz")
+        final = fit("network", keys, exp / "final.npz")
         fold_files = []
         if options.folds > 1:
-            fold_of = speaker_folds(sets[0], options.folds)
+            fold_of = speaker_folds(train, options.folds)
             for fold in range(options.folds):
-                other_folds = [key for key in train.keys if fold_of[key] != fold]
+                other_folds = [key for key in keys if fold_of[key] != fold]
                 fold_files.append(fit(f"fold {fold + 1}", other_folds, scratch / f"{fold}.npz"))
 
-        write_posteriors([final], sets, exp)
+        write_posteriors([final], [train, dev, *test], exp)
         if fold_files:
-            write_posteriors(fold_files, sets[:1], exp / HELD_OUT)
+            write_posteriors(fold_files, [train], exp / HELD_OUT)
         else:
             shutil.rmtree(exp / HELD_OUT, ignore_errors=True)
