@@ -14,8 +14,8 @@ from measure import measure
 
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir, write_data_dir
-from phonerec.io.tables import read_tsv
 from phonerec.runtime.command import run_tool
+from phonerec.workdir.decode_dir import DecodeDir
 
 SPEECH_FRAMES = 33_000, 330_000  # pauses and music add a tenth
 
@@ -39,9 +39,10 @@ def main(work: Path) -> None:
             long, out = folder / "long/train", folder / "diarization"
             seconds, megabytes = measure("diarize", "--bic-weights=0.7", long, exp / "speech_detector", out)
             peer = measure("make_features", long)
-            metrics = {row["metric"]: row["value"] for row in read_tsv(out / "decode_train/results.tsv")}
             minutes = AudioReader().info(long / "wav/train001.wav").seconds / 60
-            accuracy = f"{metrics['true_speakers']} | {metrics['found_speakers']} | {metrics['DER']}"
+            accuracy = " | ".join(
+                map(DecodeDir(out, "train").figure, ("true_speakers", "found_speakers", "DER"))
+            )
             time = f"{seconds:.1f} | {seconds / peer.seconds:.1f}"
             memory = f"{megabytes:.0f} | {megabytes / peer.megabytes:.1f}"
             print(f"| {minutes:.0f} | {accuracy} | {time} | {memory} |")

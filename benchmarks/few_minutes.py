@@ -9,7 +9,7 @@ import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
-from measure import ROOT
+from measure import ROOT, error_rates
 
 import phonerec
 from phonerec.base.arrays import int32
@@ -17,7 +17,6 @@ from phonerec.base.errors import InputError
 from phonerec.base.option import option
 from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir
-from phonerec.io.tables import read_tsv
 from phonerec.lang.ipa import phone_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.plots.curves import plot_curves
@@ -47,8 +46,7 @@ def trained(work: Path, minutes: int, start: str) -> list[float]:
     flags = "--corpus=festvox_ru", "--model-only", f"--conf-dir={conf}", f"--work-dir={work / str(minutes)}"
     if subprocess.run([ROOT / "run.sh", *flags], stdout=subprocess.DEVNULL).returncode:
         raise InputError(f"the run on {minutes} minutes failed. See its message above.")
-    rows = read_tsv(work / str(minutes) / "results.tsv")
-    rates = {(row["system"], row["set"]): float(row["value"]) for row in rows if row["metric"] == "PER"}
+    rates = error_rates(work / str(minutes) / "exp")
     return [rates[system, name] for system in _SYSTEMS for name in _SETS]
 
 

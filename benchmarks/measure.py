@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 
 from phonerec.base.errors import InputError
 from phonerec.base.machine import maxrss_megabytes
+from phonerec.io.tables import read_tsv
 
 ROOT = Path(__file__).absolute().parent.parent
 STEPS = ROOT / "steps"
@@ -54,6 +55,12 @@ class Row:
         if self.ours.megabytes:
             sizes = " / ".join(f"{cost.megabytes:.0f}" for cost in (self.ours, self.theirs) if cost)
         return f"| {self.work} | {self.ours.seconds:.2f} | {self.peer} | {beside} | {sizes} | {self.note} |"
+
+
+def error_rates(exp: Path) -> dict[tuple[str, str], float]:
+    """The PER of each system and set that has results below `exp`."""
+    rows = (row for path in exp.rglob("results.tsv") for row in read_tsv(path))
+    return {(row["system"], row["set"]): float(row["value"]) for row in rows if row["metric"] == "PER"}
 
 
 def best_in_turns(works: Sequence[Callable[[], Cost]], turns: int) -> list[Cost]:

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from measure import ROOT, measure
+from measure import ROOT, error_rates, measure
 
 from phonerec.base.option import option
-from phonerec.io.tables import read_table, read_tsv
+from phonerec.io.tables import read_table
 from phonerec.runtime.command import run_tool
 
 
@@ -22,15 +22,6 @@ class Options:
     jobs: tuple[int, ...] = option((1, 2, 8), "numbers of jobs; the first is the baseline", least=1)
     cmd: str = option("local", "the launcher")
     seeds: int = option(3, "networks for each row, which gives their mean and their range", least=1)
-
-
-def error_rates(exp: Path) -> list[float]:
-    """On dev and on test."""
-    rows = [row for path in exp.rglob("results.tsv") for row in read_tsv(path)]
-    rates = {
-        row["set"]: float(row["value"]) for row in rows if (row["system"], row["metric"]) == ("tdnn", "PER")
-    }
-    return [rates["dev"], rates["test"]]
 
 
 def main(work: Path, options: Options) -> None:
@@ -42,13 +33,14 @@ def main(work: Path, options: Options) -> None:
     measure("align", "--if-stale", dev, lang, mono, mono / "ali_dev")
 
     def train_and_decode(count: int, seed: int) -> list[float]:
-        """The seconds of training, and the `error_rates`."""
+        """The seconds of training, and the PER on dev and on test."""
         with tempfile.TemporaryDirectory(dir=work) as name:
             exp = Path(name, "tdnn")
             flags = f"--cmd={options.cmd}", f"--nj={count}", f"--num-jobs={count}", f"--seed={seed}"
             seconds, _ = measure("train_tdnn", *conf, *flags, train, dev, lang, mono, exp)
             measure("decode", *conf, "--config=decode_tdnn.conf", dev, test, lang, exp)
-            return [seconds, *error_rates(exp)]
+            rates = error_rates(exp)
+            return [seconds, rates["tdnn", "dev"], rates["tdnn", "test"]]
 
     # By seed first, so that the numbers of jobs take turns.
     runs = [[train_and_decode(count, seed) for count in options.jobs] for seed in range(options.seeds)]

@@ -16,14 +16,13 @@ from phonerec.base.errors import at
 from phonerec.base.option import option
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.data_dir import DataDir
-from phonerec.io.tables import read_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import english_lexicon, english_words, write_lexicon
 from phonerec.recipe.data.data_tools import write_selection
 from phonerec.recipe.data.splits import shuffled
 from phonerec.recipe.decoding.decode_words import WordDecodeOptions
 from phonerec.runtime.command import run_tool
-from phonerec.workdir.decode_dir import read_weights
+from phonerec.workdir.decode_dir import DecodeDir, read_weights
 
 
 @dataclass(frozen=True)
@@ -66,16 +65,14 @@ def rows(work: Path, folder: Path, count: int) -> Iterator[tuple[str, ...]]:
             measure("decode_words", *fixed, *pruning, one, data, folder / vocabulary, mono, exp)
             for data in (one, test)
         )
-        results = read_tsv(exp / "decode_test/results.tsv")
-        values = {(row["system"], row["metric"]): row["value"] for row in results}
         yield (
             f"the corpus's + {count:,}" if vocabulary == "large" else "the corpus's",
             f"`{' '.join(pruning)}`",
             f"{prepared[vocabulary].seconds + built.seconds:.1f}",
             f"{max(prepared[vocabulary].megabytes, whole.megabytes):.0f}",
             f"{speech_seconds / whole.seconds:.1f}",
-            values["exp", "WER"],
-            values["exp_oracle", "WER"],
+            DecodeDir(exp, "test").figure("WER"),
+            DecodeDir(exp, "test").figure("WER", oracle=True),
         )
 
 

@@ -16,11 +16,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from measure import ROOT
+from measure import ROOT, error_rates
 
 from phonerec.base.errors import InputError
 from phonerec.base.option import option
-from phonerec.io.tables import read_tsv
 from phonerec.runtime.command import run_tool
 
 SYSTEMS = "mono", "tri_sat", "stc", "stc_kb", "mlp", "tdnn", "final_no_ngram", "final"
@@ -36,7 +35,7 @@ class Options:
 
 class Run(NamedTuple):
     seconds: dict[int, float]  # by stage
-    error_rates: dict[tuple[str, str], str]
+    error_rates: dict[tuple[str, str], float]
 
     @property
     def total(self) -> float:
@@ -65,16 +64,10 @@ def stage_seconds(checkout: Path, work: Path, options: Options) -> dict[int, flo
     return seconds
 
 
-def error_rates(work: Path) -> dict[tuple[str, str], str]:
-    """By system and set."""
-    rows = [row for path in (work / "exp").rglob("results.tsv") for row in read_tsv(path)]
-    return {(row["system"], row["set"]): row["value"] for row in rows if row["metric"] == "PER"}
-
-
 def whole_run(checkout: Path, options: Options) -> Run:
     with tempfile.TemporaryDirectory() as name:
         work = Path(name, "work")
-        return Run(stage_seconds(checkout, work, options), error_rates(work))
+        return Run(stage_seconds(checkout, work, options), error_rates(work / "exp"))
 
 
 def main(other: Path, options: Options) -> None:
@@ -92,7 +85,7 @@ def main(other: Path, options: Options) -> None:
     print(f"\n| system | dev PER | the other's | test PER | the other's |\n|{'---|' * 5}")
     for system in SYSTEMS:
         if (system, "test") in ours.keys() & theirs.keys():
-            cells = [rates[system, part] for part in ("dev", "test") for rates in (ours, theirs)]
+            cells = [f"{rates[system, part]:.2f}" for part in ("dev", "test") for rates in (ours, theirs)]
             print(f"| `{system}` | {' | '.join(cells)} |")
 
 

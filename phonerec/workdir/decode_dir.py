@@ -68,6 +68,12 @@ class DecodeDir:
             raise at(self.path / "num_jobs", 1, "expected the number of lattice files. Decode again.")
         return int(text)
 
+    def figure(self, metric: str, *, oracle: bool = False) -> str:
+        """The system's value in results.tsv, or its lattices' `oracle` value; empty if there is none."""
+        wanted = f"{self.system}_oracle" if oracle else self.system, metric
+        rows = read_tsv(self.path / results.FILE)
+        return next((row["value"] for row in rows if (row["system"], row["metric"]) == wanted), "")
+
     def prior_weight(self) -> float:
         """The power of a network's prior that the lattices were made with."""
         rows = read_tsv(self.path / results.FILE)

@@ -12,7 +12,7 @@ from phonerec.detectors.merger import ArcScoreOptions
 from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
-from phonerec.io.tables import read_tsv, write_tsv
+from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang, PhoneSet
 from phonerec.recipe.decoding.score import references, score_hypotheses
 from phonerec.runtime.jobs import Jobs, Shard, merged
@@ -58,13 +58,6 @@ def _decode_dir(system: Path, data: DataDir) -> DecodeDir:
     return folder if ledger.exists(folder.path / FILE) else DecodeDir(system, data.path.name)
 
 
-def _first_pass_figures(source: DecodeDir) -> list[str]:
-    """The PER, oracle PER and density of the lattices as they were decoded; "" for any not recorded."""
-    values = {(row["system"], row["metric"]): row["value"] for row in read_tsv(source.path / FILE)}
-    wanted = (source.system, "PER"), (f"{source.system}_oracle", "PER"), (source.system, "density")
-    return [values.get(figure, "") for figure in wanted]
-
-
 def compare_lattices(
     dev: DataDir, test: DataDir, lang: Lang, judge: Path, system: list[Path], exp: Path, jobs: Jobs
 ) -> None:
@@ -90,6 +83,7 @@ def compare_lattices(
             target.write_hypotheses(data, merged(hypotheses), weights, lang.phones)
             results = score_hypotheses(target, data, lang)
             write_results(target.path, results)
-            table.append((source.system, source.set_name, results[0].value, *_first_pass_figures(source)))
+            as_decoded = source.figure("PER"), source.figure("PER", oracle=True), source.figure("density")
+            table.append((source.system, source.set_name, results[0].value, *as_decoded))
     write_tsv(exp / "table.tsv", [_HEADER, *table])
     log.info(f"the lattices' oracle error rates and densities are in {exp / 'table.tsv'}")

@@ -91,10 +91,11 @@ def _write_features(
     return results
 
 
-def make_plp(data: DataDir, jobs: Jobs) -> None:
-    """Add PLP features to a data folder, with its options of stage 2."""
-    options = FeatureOptions(stage_2_options(data), has_compressed_features(data))
-    _write_features(data, ["plp"], options, jobs, data.path)
+def make_plp(data: list[DataDir], jobs: Jobs) -> None:
+    """Add PLP features to each data folder, with its options of stage 2."""
+    for folder in data:
+        options = FeatureOptions(stage_2_options(folder), has_compressed_features(folder))
+        _write_features(folder, ["plp"], options, jobs, folder.path)
 
 
 def make_hires(data: DataDir, jobs: Jobs, home: Path | None = None, speed: float = 1.0) -> None:

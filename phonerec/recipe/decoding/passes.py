@@ -8,7 +8,7 @@ from typing import NamedTuple
 from phonerec.base.errors import InputError, at
 from phonerec.base.progress import log
 from phonerec.io.data_dir import DataDir
-from phonerec.io.tables import read_tsv, write_tsv
+from phonerec.io.tables import write_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang, open_lang
 from phonerec.recipe.decoding.decode import DecodeOptions, decode
@@ -153,12 +153,15 @@ class Measures(NamedTuple):
 
 def measures(folder: DecodeDir, metric: str) -> Measures:
     """The figures in the folder's results. `metric` is PER or WER."""
-    path = folder.path / results.FILE
-    values = {(row["system"], row["metric"]): row["value"] for row in read_tsv(path)}
-    wanted = [("", metric), ("_oracle", metric), ("", "arcs"), ("", "nodes")]
-    figures = [values.get((folder.system + suffix, name), "") for suffix, name in wanted]
+    figures = (
+        folder.figure(metric),
+        folder.figure(metric, oracle=True),
+        *map(folder.figure, ("arcs", "nodes")),
+    )
     if not all(figures):
-        raise at(path, None, f"lacks the {metric} or size of its lattices. Decode again.")
+        raise at(
+            folder.path / results.FILE, None, f"lacks the {metric} or size of its lattices. Decode again."
+        )
     return Measures._make([*figures, folder.seconds()])
 
 
