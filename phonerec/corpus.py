@@ -1,4 +1,4 @@
-"""All that a local/prepare_NAME.py needs. docs/train/corpus.md describes each name."""
+"""All that a local/prepare_NAME.py needs. docs/reference/prepare.md describes each name."""
 
 from phonerec.base.errors import InputError, at, some
 from phonerec.base.option import option

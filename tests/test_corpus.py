@@ -14,7 +14,7 @@ def test_our_prepare_scripts_need_nothing_else():
 
 
 def test_every_name_is_documented():
-    page = (ROOT / "docs/train/corpus.md").read_text()
+    page = (ROOT / "docs/reference/prepare.md").read_text()
     assert [name for name in phonerec.corpus.__all__ if not re.search(rf"`{name}[`(]", page)] == []
 
 

@@ -1,3 +1,4 @@
+import ast
 import importlib
 import os
 import re
@@ -14,7 +15,13 @@ from phonerec.io.data_dir import DataDir
 from phonerec.runtime.install import lay_recipe
 from tests.helpers import ROOT, run, table, write
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("egs/*/RESULTS.md"))]
+MANUAL = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    *MANUAL,
+    *sorted(ROOT.glob("egs/*/RESULTS.md")),
+    ROOT / "benchmarks/README.md",
+]
 
 
 def run_examples(page, folder, monkeypatch):
@@ -52,8 +59,8 @@ def test_the_examples_of_the_commands_and_the_library_run(work, recordings, tmp_
     assert all(f"`{name}`" in page or f"`{name}(" in page for name in phonerec.__all__)
 
 
-def test_the_prepare_script_of_the_corpus_page_runs(quick_work, tmp_path):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/train/corpus.md").read_text(), re.DOTALL)
+def test_the_prepare_script_of_the_manual_runs(quick_work, tmp_path):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/reference/prepare.md").read_text(), re.DOTALL)
     lay_recipe(tmp_path / "recipe", Path(sys.executable))
     write(tmp_path / "recipe/local/prepare_mine.py", code)
     corpus = shutil.copytree(quick_work / "data/local/synthetic", tmp_path / "corpus")
@@ -72,7 +79,47 @@ def test_the_functions_that_the_pages_name_exist():
         assert callable(reduce(getattr, name.split("."), importlib.import_module(f"phonerec.{module}")))
 
 
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+
+
+def anchors(page):
+    """Those that GitHub gives the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """The file and the anchor of each link inside the project."""
+    found = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(page))
+    return [((page.parent / name).resolve() if name else page, anchor) for name, anchor in found]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for file, anchor in links(page):
+        assert file.exists()
+        assert not anchor or anchor in anchors(file), file
+
+
+def test_the_index_leads_to_every_page():
+    index = ROOT / "docs/index.md"
+    assert {page.resolve() for page in MANUAL if page != index} <= {file for file, _ in links(index)}
+
+
+def source_strings():
+    """Each string of the Python source, with … for what is filled in, and each line of the shell scripts."""
+    for file in [*ROOT.glob("phonerec/**/*.py"), *ROOT.glob("utils/*.py")]:
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.JoinedStr):
+                yield "".join(part.value if isinstance(part, ast.Constant) else "…" for part in node.values)
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                yield node.value
+    for file in [*ROOT.glob("*.sh"), *ROOT.glob("utils/*.sh"), *ROOT.glob("steps/stages/*.sh")]:
+        yield from re.sub(r"(\$\w+/?)+", "…", file.read_text()).splitlines()
+
+
+def test_the_errors_of_the_troubleshooting_page_are_the_sources():
+    quoted = re.findall(r"^\| `([^`]+)` \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE)
+    source = "\n".join(source_strings())
+    assert len(quoted) > 15 and [message for message in quoted if message not in source] == []
