@@ -23,7 +23,7 @@ class Options:
 
 def main(detector: Path, audio: list[Path], options: Options) -> None:
     model = FilterbankDetector.load(detector)
-    classes = named_classes(model.classes, options.detectors, "--detectors")
+    classes = named_classes(model.classes, options.detectors)
     reader = AudioReader()
     for path in audio:
         key = "_".join(path.stem.split())

@@ -2,21 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints, float32
 from phonerec.io.kaldi_model import Gaussians
-from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, unnest
 from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import Segments, Transitions, monophone_transitions
 from phonerec.search.graph import free_loop
 from phonerec.search.segments import best_states
 from phonerec.search.viterbi import best_path
-
-KIND, FORMAT_VERSION = "attribute detectors", 1
 
 
 class DetectorScores(NamedTuple):
@@ -46,8 +43,10 @@ def segments_for_detectors(phones: Segments, membership: Array) -> Segments:
 
 
 @dataclass(frozen=True)
-class DetectorBank:
+class DetectorBank(StoredModel):
     """The HMMs of all detectors, numbered as in `units_of`, in one model."""
+
+    KIND = "attribute detectors"
 
     names: Sequence[str]  # of the attributes
     transitions: Transitions
@@ -122,10 +121,3 @@ class DetectorBank:
         log_probs = arrays["transition_log_probs"].reshape(model.log_probs.shape)
         transitions = Transitions(model._replace(log_probs=log_probs))
         return cls(names, transitions, gmms, arrays["target_share"].reshape(len(names)))
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "DetectorBank":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

@@ -2,22 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats, float32, float64, int32
 from phonerec.features.filterbank import Filterbank, bin_frequencies, magnitude_spectra
 from phonerec.io.kaldi_model import Gaussians
-from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, unnest
 from phonerec.kernels.types import Hmms
 from phonerec.lang.classes import PhoneClass
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import Segments
 from phonerec.search.loop import PhoneLoop
-
-KIND, FORMAT_VERSION = "filterbank detector", 1
 
 
 def _is_valid_filterbank(filterbank: Filterbank) -> bool:
@@ -41,11 +38,13 @@ def _are_valid_hmms(hmms: Hmms, num_phone_ids: int) -> bool:
 
 
 @dataclass(frozen=True)
-class FilterbankDetector:
+class FilterbankDetector(StoredModel):
     """A monophone GMM-HMM and its filterbank. A class is detected where one of its phones is recognised.
 
     The baseline serves every class. One trained by MCE has only the class that it was trained for.
     """
+
+    KIND = "filterbank detector"
 
     filterbank: Filterbank
     gmms: Gmms
@@ -118,10 +117,3 @@ class FilterbankDetector:
         ):
             raise ValueError("its parts do not fit together")
         return cls(filterbank, gmms, hmms, phones, float(arrays["insertion_penalty"]), classes)
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "FilterbankDetector":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, float32
 from phonerec.base.option import option
-from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, unnest
 from phonerec.kernels.types import Hmms
 from phonerec.models.network import Network
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search.rescoring import FrameSource
 
-KIND, FORMAT_VERSION = "attribute merger", 1
 FEATURES = "features"  # the input of a control, which has no detectors
 INPUTS = ("llr", "state_llr", FEATURES)
 
@@ -36,11 +34,13 @@ def compress(llr: Floats, knee: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Merger:
+class Merger(StoredModel):
     """A network from the detectors' LLRs to posteriors.
 
     Its class (p - 1) * states_per_phone + s is state s of phone p.
     """
+
+    KIND = "attribute merger"
 
     network: Network
     inputs: str  # the field of `DetectorScores` that it reads, or FEATURES
@@ -58,12 +58,12 @@ class Merger:
         scores = scaled_likelihoods(log_posteriors, self.log_priors, options.prior_weight)
         return FrameSource(hmms, scores, options.length_power)
 
-    def save(self, path: Path) -> None:
+    def to_arrays(self) -> Arrays:
         arrays = {
             name: np.array(getattr(self, name))
             for name in ("inputs", "knee", "states_per_phone", "log_priors")
         }
-        write_npz(path, KIND, FORMAT_VERSION, arrays | nest("network", self.network.to_arrays()))
+        return arrays | nest("network", self.network.to_arrays())
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Merger":
@@ -71,10 +71,6 @@ class Merger:
         log_priors = float32(arrays["log_priors"]).reshape(network.biases[-1].shape)
         inputs = INPUTS[INPUTS.index(str(arrays["inputs"]))]  # a ValueError for any other
         return cls(network, inputs, float(arrays["knee"]), int(arrays["states_per_phone"]), log_priors)
-
-    @classmethod
-    def load(cls, path: Path) -> "Merger":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)
 
 
 @cache

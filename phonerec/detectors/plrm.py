@@ -1,7 +1,6 @@
 """The penalised logistic regression machine: a segment's phone posteriors from the detectors' LLRs."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,12 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, float32, int32, paired, unpaired
 from phonerec.detectors.bank import DetectorBank
 from phonerec.detectors.merger import ArcScoreOptions
-from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, unnest
 from phonerec.kernels.types import Hmms
 from phonerec.models.network import log_softmax
 from phonerec.models.transitions import Segments
 from phonerec.search.segments import best_states
 
-KIND, FORMAT_VERSION = "PLRM", 1
 GARBAGE = 0  # the label of a segment that is no phone
 _TYPICAL_FRAMES = 10  # of a phone
 
@@ -59,8 +57,10 @@ def segment_features(likelihoods: Floats, spans: Spans) -> Floats:
 
 
 @dataclass(frozen=True)
-class Plrm:
+class Plrm(StoredModel):
     """Detectors, and a logistic regression from their `segment_features` to phones and GARBAGE."""
+
+    KIND = "PLRM"
 
     bank: DetectorBank
     classes: Ints  # the label of each row of `weights`, sorted
@@ -92,13 +92,6 @@ class Plrm:
         classes = int32(arrays["classes"])
         weights = float32(arrays["weights"]).reshape(len(classes), 1 + len(bank.names))
         return cls(bank, classes, int32(arrays["counts"]).reshape(classes.shape), weights)
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "Plrm":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)
 
 
 @dataclass(frozen=True)

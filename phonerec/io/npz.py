@@ -2,9 +2,10 @@
 
 import zipfile
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -66,6 +67,27 @@ def read_npz(path: Path, kind: str, version: int, build: Callable[[Arrays], T]) 
         return build(arrays)
     except (KeyError, ValueError, TypeError, IndexError) as error:
         raise at(path, None, f"is no complete '{kind}' ({error}). Copy or train it again.") from None
+
+
+class StoredModel(ABC):
+    """A model that is kept as one .npz file. It raises its FORMAT_VERSION when its arrays change."""
+
+    KIND: ClassVar[str]
+    FORMAT_VERSION: ClassVar[int] = 1
+
+    @abstractmethod
+    def to_arrays(self) -> Arrays: ...
+
+    @classmethod
+    @abstractmethod
+    def from_arrays(cls, arrays: Arrays) -> Self: ...
+
+    def save(self, path: Path) -> None:
+        write_npz(path, self.KIND, self.FORMAT_VERSION, self.to_arrays())
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        return read_npz(path, cls.KIND, cls.FORMAT_VERSION, cls.from_arrays)
 
 
 def nest(prefix: str, arrays: Mapping[str, Array]) -> Arrays:

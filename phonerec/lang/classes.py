@@ -47,11 +47,11 @@ def _matching(classes: Sequence[PhoneClass], name: str) -> list[int]:
     )
 
 
-def _unknown_class(classes: Sequence[PhoneClass], name: str, option: str) -> InputError:
+def _unknown_class(classes: Sequence[PhoneClass], name: str) -> InputError:
     nearest = difflib.get_close_matches(name, [phone_class.name for phone_class in classes], 1)
     advice = f"Did you mean {nearest[0]}? " if nearest else ""
     message = (
-        f"{option}: there is no detector '{name}'. {advice}"
+        f"--detectors: there is no detector '{name}'. {advice}"
         f"Give {ALL}, {PHONES}, {FEATURES}, or some of these with commas between them:"
     )
     for kind in KINDS:
@@ -60,8 +60,8 @@ def _unknown_class(classes: Sequence[PhoneClass], name: str, option: str) -> Inp
     return InputError(message)
 
 
-def named_classes(classes: Sequence[PhoneClass], names: Sequence[str], option: str) -> list[PhoneClass]:
-    """The classes that a user has named with the flag `option`, in the order of `classes`.
+def named_classes(classes: Sequence[PhoneClass], names: Sequence[str]) -> list[PhoneClass]:
+    """The classes that a user has named with --detectors, in the order of `classes`.
 
     A name may also be a kind or `all`. Its letter case counts only where it must.
     """
@@ -69,6 +69,6 @@ def named_classes(classes: Sequence[PhoneClass], names: Sequence[str], option: s
     for name in names:
         indexes = _matching(classes, name)
         if not indexes:
-            raise _unknown_class(classes, name, option)
+            raise _unknown_class(classes, name)
         chosen.update(indexes)
     return [classes[index] for index in sorted(chosen)]

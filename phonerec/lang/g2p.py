@@ -4,19 +4,16 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Ints, int32
-from phonerec.io.npz import Arrays, read_npz, write_npz
+from phonerec.io.npz import Arrays, StoredModel
 from phonerec.lang.array_ngram import kneser_ney_grammar
 from phonerec.lang.grammar import Grammar
 from phonerec.lang.graphones import Graphone, segment
 from phonerec.lang.lexicon import Lexicon, english_lexicon, english_words
 from phonerec.shipped import CMUDICT_G2P
-
-KIND, FORMAT_VERSION = "graphone model", 1
 
 _MOST_GUESSES = 3
 _ORDER = 7
@@ -31,8 +28,10 @@ def letters_of(word: str) -> str:
 
 
 @dataclass(frozen=True)
-class G2p:
+class G2p(StoredModel):
     """It stores the lexicon cut into graphones, which is far smaller than the n-gram made from it."""
+
+    KIND = "graphone model"
 
     graphones: list[Graphone]  # graphone n has the symbol n + 1
     symbols: Ints  # of all entries, end to end
@@ -128,13 +127,6 @@ class G2p:
         ):
             raise ValueError("its graphones do not fit together")
         return cls(graphones, symbols, lengths, int(arrays["order"]))
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "G2p":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)
 
 
 def cmudict_for_training() -> Lexicon:

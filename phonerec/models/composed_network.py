@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, float32
-from phonerec.io.npz import Arrays, read_npz, write_npz
+from phonerec.io.npz import Arrays, StoredModel
 from phonerec.lang.articulation import describe
 from phonerec.lang.phone_distance import distances
 from phonerec.lang.state_attributes import STATES, state_attributes
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import STRIDE
 
-KIND, FORMAT_VERSION = "composed network", 2
 FILE = "composed.npz"  # in a system's folder
 Symbols = Sequence[str | None]  # IPA phones; None is silence
 
@@ -72,8 +70,11 @@ def _with_mixed_outputs(network: EncoderNetwork, mix: Floats, log_priors: Floats
 
 
 @dataclass(frozen=True)
-class ComposedNetwork:
+class ComposedNetwork(StoredModel):
     """`network` has an output for each component and state. Their sums are scaled log-likelihoods."""
+
+    KIND = "composed network"
+    FORMAT_VERSION = 2
 
     network: EncoderNetwork
     composition: Composition
@@ -121,10 +122,3 @@ class ComposedNetwork:
         if not all(map(describe, composition.phones)):
             raise ValueError("one of its phones is no IPA")
         return cls(network, composition)
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "ComposedNetwork":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

@@ -1,16 +1,14 @@
 """The split-temporal-context recogniser's three networks (Figure 1 of the lattice-rescoring paper)."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, unnest
 from phonerec.models.network import Network
 from phonerec.models.products import Product
 
-KIND, FORMAT_VERSION = "split-temporal-context networks", 1
 _PARTS = ("left", "right", "merger")
 _LOG_FLOOR = -12.0  # how unlikely a hopeless state is tells the merger nothing
 
@@ -22,8 +20,10 @@ def merger_inputs(left: Network, right: Network, fbank: Floats, product: Product
 
 
 @dataclass(frozen=True)
-class Stc:
+class Stc(StoredModel):
     """A network on each half of the context window, and a merger on their outputs."""
+
+    KIND = "split-temporal-context networks"
 
     left: Network
     right: Network
@@ -34,20 +34,16 @@ class Stc:
         """Log posteriors of the phone states, frames x pdfs, from log mel energies, frames x bands."""
         return self.merger.score(merger_inputs(self.left, self.right, fbank))
 
-    def save(self, path: Path) -> None:
+    def to_arrays(self) -> Arrays:
         arrays = {"log_priors": self.log_priors}
         for part in _PARTS:
             arrays |= nest(part, getattr(self, part).to_arrays())
-        write_npz(path, KIND, FORMAT_VERSION, arrays)
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Stc":
         left, right, merger = (Network.from_arrays(unnest(part, arrays)) for part in _PARTS)
         return cls(left, right, merger, arrays["log_priors"].reshape(merger.biases[-1].shape))
-
-    @classmethod
-    def load(cls, path: Path) -> "Stc":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)
 
 
 def scaled_likelihoods(log_posteriors: Floats, log_priors: Floats, prior_weight: float) -> Floats:

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32, int32
 from phonerec.base.errors import InputError
-from phonerec.io.npz import Arrays, read_npz, write_npz
+from phonerec.io.npz import Arrays, StoredModel
 from phonerec.kernels.tdnn import add_layer, layer_gradient, sum_taps
 from phonerec.models.network import log_softmax
 from phonerec.models.products import Product
 
-KIND, FORMAT_VERSION = "time-delay network", 1
 STRIDE = 3  # frames in a time step
 TAPS = 3  # time steps that a layer reads: its own, and one to either side
 _NO_MOMENTS = np.empty(0, np.float32)
@@ -58,8 +56,10 @@ class _Activations(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tdnn:
+class Tdnn(StoredModel):
     """Each hidden layer is a dilated convolution, batch normalisation, a ReLU and dropout of channels."""
+
+    KIND = "time-delay network"
 
     dilations: Sequence[int]  # of every hidden layer, in steps; the first layer is not residual
     weights: list[Floats]  # inputs x (TAPS * width); for the output layer, width x (STRIDE * outputs)
@@ -240,10 +240,3 @@ class Tdnn:
             raise ValueError("its layers do not fit together")
         moments = float32(arrays["moments"]).reshape(num_hidden, 2 * width)
         return cls(dilations, weights, norms, moments, log_priors, phases, int(arrays.get("pooled", 0)))
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "Tdnn":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

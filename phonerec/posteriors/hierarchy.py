@@ -1,16 +1,14 @@
 """The regular network on PLP frames, and those of section 3.2, which read another's posteriors."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Floats
-from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, unnest
 from phonerec.models.network import Network, floored_exp
 from phonerec.posteriors.distributions import floored_log
 
-KIND, FORMAT_VERSION = "phone networks", 1
 _INPUT_FLOOR = 1e-4  # how unlikely a hopeless phone is tells the next network nothing
 
 
@@ -20,8 +18,10 @@ def network_inputs(posteriors: Floats, as_logs: bool) -> Floats:
 
 
 @dataclass(frozen=True)
-class PhoneNetworks:
+class PhoneNetworks(StoredModel):
     """A chain in which each network reads the posteriors of the one before."""
+
+    KIND = "phone networks"
 
     networks: list[Network]
     source_phones: list[str]  # the columns that the first reads; none if it reads PLP
@@ -42,7 +42,7 @@ class PhoneNetworks:
         weights = weights - weights.mean(axis=1, keepdims=True)  # the softmax ignores what all outputs share
         return weights.reshape(-1, len(self.source_phones), weights.shape[1]).T
 
-    def save(self, path: Path) -> None:
+    def to_arrays(self) -> Arrays:
         arrays = {
             "count": np.array(len(self.networks)),
             "source_phones": np.array(self.source_phones, str),
@@ -51,7 +51,7 @@ class PhoneNetworks:
         }
         for index, network in enumerate(self.networks):
             arrays |= nest(f"network{index}", network.to_arrays())
-        write_npz(path, KIND, FORMAT_VERSION, arrays)
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "PhoneNetworks":
@@ -63,7 +63,3 @@ class PhoneNetworks:
             int(arrays["sample_frequency"]),
             bool(arrays["as_logs"]),
         )
-
-    @classmethod
-    def load(cls, path: Path) -> "PhoneNetworks":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from phonerec.base.option import option
 from phonerec.features.context import moving_deviation, moving_mean
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.kaldi_model import Gaussians
-from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, unnest
 from phonerec.models.gmm import Gmms
 from phonerec.models.transitions import duration_transitions
 from phonerec.search.graph import free_loop
@@ -19,7 +18,6 @@ from phonerec.search.viterbi import best_path
 from phonerec.speakers.front_end import sound_features, speaker_features
 from phonerec.training.gmm import GmmOptions, fit_mixture
 
-KIND, FORMAT_VERSION = "speech detector", 1
 SOUNDS = "silence", "speech", "music", "speech_over_music"  # bit 0 of the index is speech, and bit 1 music
 SPEECH, MUSIC = 1, 2  # those bits, which are also the indices of either alone
 SHORTEST_PAUSE = 30  # frames; NIST's references bridge anything shorter
@@ -180,8 +178,10 @@ def _speech_log_ratio(scores: Floats, pdf_sounds: Ints) -> float:
 
 
 @dataclass(frozen=True)
-class SpeechDetector:
+class SpeechDetector(StoredModel):
     """A GMM for each sound class that training had frames of."""
+
+    KIND = "speech detector"
 
     sounds: Sequence[str]  # one of SOUNDS for each pdf
     gmms: Gmms
@@ -227,10 +227,3 @@ class SpeechDetector:
         if len(sounds) != gmms.num_pdfs or not set(sounds) <= set(SOUNDS):
             raise ValueError("its sounds do not fit its mixtures")
         return cls(sounds, gmms, int(arrays["sample_frequency"]))
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "SpeechDetector":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

@@ -71,7 +71,7 @@ class ArcScorer:
         self._folder, file = folder, folder / "final.npz"
         if ledger.exists(folder / "final.mdl"):
             self._open = _acoustic_model(folder, data, options)
-        elif kind_of(file) == plrm.KIND:
+        elif kind_of(file) == plrm.Plrm.KIND:
             self._open = _plrm(folder, data, plrm_options or options)
         elif kind_of(file) == own_source.KIND:
             self._open = own_source.OwnSource(file, data)

@@ -117,7 +117,7 @@ def _choose_classes(classes: list[PhoneClass], counts: list[int], names: tuple[s
     `auto` is the commonest phone, and the feature that comes nearest to holding every second phone.
     """
     if names != ("auto",):
-        wanted = {(kind, name) for kind, name, _ in named_classes(classes, names, "--detectors")}
+        wanted = {(kind, name) for kind, name, _ in named_classes(classes, names)}
         return [index for index, (kind, name, _) in enumerate(classes) if (kind, name) in wanted]
     indices_by_kind: dict[str, list[int]] = {}
     for index, phone_class in enumerate(classes):

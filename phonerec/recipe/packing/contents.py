@@ -3,25 +3,25 @@
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
 from phonerec.base.errors import at
-from phonerec.detectors import merger, plrm
 from phonerec.detectors.bank import DetectorBank
+from phonerec.detectors.merger import Merger
+from phonerec.detectors.plrm import Plrm
 from phonerec.io import ledger
 from phonerec.io.data_dir import DataDir
-from phonerec.io.npz import Arrays, nest, read_npz
+from phonerec.io.npz import Arrays, StoredModel, nest, read_npz
 from phonerec.lang.articulation import full_attributes
 from phonerec.lang.attributes import SILENCE
 from phonerec.lang.grammar import ngram_grammar
 from phonerec.lang.ipa import ipa_symbols
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
-from phonerec.models import stc
+from phonerec.models.stc import Stc
 from phonerec.models.tdnn import Tdnn
-from phonerec.posteriors import hierarchy
+from phonerec.posteriors.hierarchy import PhoneNetworks
 from phonerec.recipe.decoding.passes import Pass, first_pass_options
 from phonerec.recipe.final.tuning import TuningOptions, longer_ngram
 from phonerec.recipe.nnet.phone_networks import PLP
@@ -36,18 +36,18 @@ from phonerec.speakers.activity import SpeechDetector
 from phonerec.workdir.acoustic import check_phones, read_transitions
 from phonerec.workdir.features import InputOptions, stage_2_options
 
-# For each source that works on one short utterance: its system, and the module that defines its file.
-SOURCES = {
-    "stc": ("stc", stc),
-    "merger": ("stc_kb", merger),
-    "plrm": ("stc_plrm", plrm),
-    "posteriors": ("mlp_enh_mlp", hierarchy),
+# For each source that works on one short utterance: its system, and the class of its model.
+SOURCES: dict[str, tuple[str, type[StoredModel]]] = {
+    "stc": ("stc", Stc),
+    "merger": ("stc_kb", Merger),
+    "plrm": ("stc_plrm", Plrm),
+    "posteriors": ("mlp_enh_mlp", PhoneNetworks),
 }
 
 
-def _model_arrays(prefix: str, folder: Path, module: ModuleType) -> Arrays:
-    """The folder's final.npz, whose kind and format `module` defines."""
-    return nest(prefix, read_npz(folder / "final.npz", module.KIND, module.FORMAT_VERSION, dict))
+def _model_arrays(prefix: str, folder: Path, model: type[StoredModel]) -> Arrays:
+    """The folder's final.npz, whose kind and format `model` defines."""
+    return nest(prefix, read_npz(folder / "final.npz", model.KIND, model.FORMAT_VERSION, dict))
 
 
 def _inputs(options: InputOptions) -> Inputs:
@@ -59,12 +59,12 @@ def trained_sources(
 ) -> dict[str, PackedSource]:
     """Those of `kinds` whose stages have run."""
     sources = {}
-    for kind, (name, module) in SOURCES.items():
+    for kind, (name, model) in SOURCES.items():
         if kind in kinds and ledger.exists(exp / name / "final.npz"):
             check_phones(exp / name, lang)
-            arrays = _model_arrays("model", exp / name, module)
+            arrays = _model_arrays("model", exp / name, model)
             if kind == "posteriors":  # the enhancing network reads the regular one's posteriors
-                arrays |= _model_arrays("regular", exp / "mlp", module)
+                arrays |= _model_arrays("regular", exp / "mlp", model)
                 inputs = _inputs(PLP)
             else:  # the merger reads the attribute detectors' scores
                 inputs = detectors.inputs if kind == "merger" else _inputs(InputOptions.load(exp / name))

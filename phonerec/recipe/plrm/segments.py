@@ -69,7 +69,7 @@ def write_segments(
     folder: Path,
     options: GarbageOptions,
     jobs: Jobs,
-    every: int = 1,
+    every: int,
 ) -> None:
     """Write segments.scp: for each `every`th utterance, rows of (label, start frame, end frame).
 
