@@ -18,6 +18,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import FILE, ComposedNetwork, Composition, Symbols
 from phonerec.models.tdnn import STRIDE
+from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.nnet.phone_networks import labelled
 from phonerec.recipe.nnet.train_pretrained import FIRST_NETWORK, random_copies
 from phonerec.recipe.nnet.train_tdnn import CRITERION, dev_sample, training_targets, write_hmms
@@ -97,14 +98,15 @@ def train_universal(
     start: Path,
     ali: Path,
     exp: Path,
-    ipa_tables: list[Path],
     options: UniversalOptions,
+    conf_dirs: list[Path],
     jobs: Jobs,
 ) -> None:
     """Write composed.npz into `exp`, and as final.npz the ordinary network for the phones of `lang`."""
     if options.training.criterion.attribute_weight:
         raise at(exp, None, "has no outputs for a second task. Set --attribute-weight to 0.")
-    symbols, features = phone_symbols(lang, ipa_tables), EncoderFeatures(train)
+    symbols = phone_symbols(lang, attribute_tables(conf_dirs, "auto", "ipa"))
+    features = EncoderFeatures(train)
     targets = training_targets(train, features.rows, lang, ali, options.training.criterion)
     if targets.states != STATES:
         raise at(ali, None, f"has {targets.states} states a phone, not {STATES}. Align with another system.")
