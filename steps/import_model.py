@@ -5,18 +5,8 @@ The model must have the encoder that made the features of <data>, and every phon
 model has them if an IPA table does. Otherwise the step says what is lacking, and leaves no <exp>/final.npz.
 """
 
-from pathlib import Path
-
-from phonerec.io.data_dir import DataDir
-from phonerec.lang.lang_dir import Lang
-from phonerec.recipe.data.prepare_lang import attribute_tables
-from phonerec.recipe.nnet.import_model import ImportModelOptions, import_model
-from phonerec.runtime.step import ConfDirs, run_step
-
-
-def main(data: Path, lang: Path, exp: Path, options: ImportModelOptions, conf_dirs: ConfDirs) -> None:
-    import_model(DataDir(data), Lang(lang), exp, options, attribute_tables(conf_dirs, "auto", "ipa"))
-
+from phonerec.recipe.nnet.import_model import import_model
+from phonerec.runtime.step import run_step
 
 if __name__ == "__main__":
-    run_step(main, home="exp")
+    run_step(import_model, home="exp")

@@ -1,45 +1,43 @@
-"""A Whisper model with random weights, in a faster-whisper folder."""
+"""A Whisper model with random weights: as transformers saves it, or in a faster-whisper folder."""
+
+import json
 
 import numpy as np
-from ctranslate2.specs import WhisperSpec
+from safetensors.numpy import save_file
+
+from phonerec.encoders.checkpoint import Checkpoint
+from phonerec.encoders.faster_whisper import write_faster_whisper
 
 WIDTH = 32
 
 
-def make_encoder(folder, seed=0, bands=80):
-    rng, spec = np.random.default_rng(seed), WhisperSpec(1, 2, 1, 2)
+def make_encoder(folder, seed=0, bands=80, layers=1, scale=0.1):
+    """At the default `scale` its layers change little, so its vectors are good features."""
+    rng, tensors = np.random.default_rng(seed), {}
 
-    def random(*shape, scale=1.0):
-        return np.float32(scale * rng.standard_normal(shape) / np.sqrt(np.prod(shape[1:])))
+    def add(name, *shape, scale=scale):
+        tensors[f"{name}.weight"] = scale * rng.standard_normal(shape) / np.sqrt(np.prod(shape[1:]))
+        tensors[f"{name}.bias"] = np.zeros(shape[0])
 
-    def fill(layer, *shape, scale=0.1):
-        layer.weight, layer.bias = random(*shape, scale=scale), np.zeros(shape[0], np.float32)
-
-    def normalise(layer):
-        layer.gamma, layer.beta = np.ones(WIDTH, np.float32), np.zeros(WIDTH, np.float32)
-
-    fill(spec.encoder.conv1, WIDTH, bands, 3, scale=1)
-    fill(spec.encoder.conv2, WIDTH, WIDTH, 3, scale=1)
-    for half in spec.encoder, spec.decoder:
-        half.position_encodings.encodings = random(1500, WIDTH, scale=0.01)
-        normalise(half.layer_norm)
-        (layer,) = half.layer
-        blocks = [(layer.self_attention, (3, 1))]
-        if half is spec.decoder:
-            blocks.append((layer.attention, (1, 2, 1)))
-        for block, sizes in blocks:
-            normalise(block.layer_norm)
-            for linear, size in zip(block.linear, sizes, strict=True):
-                fill(linear, size * WIDTH, WIDTH)
-        normalise(layer.ffn.layer_norm)
-        fill(layer.ffn.linear_0, WIDTH, WIDTH)
-        fill(layer.ffn.linear_1, WIDTH, WIDTH)
-    tokens = ["<|endoftext|>", "<|startoftranscript|>", "a", "b"]
-    spec.decoder.embeddings.weight = random(len(tokens), WIDTH)
-    fill(spec.decoder.projection, len(tokens), WIDTH)
-    spec.register_vocabulary(tokens)
-    spec.validate()
-    spec.optimize()
+    add("conv1", WIDTH, bands, 3, scale=1)
+    add("conv2", WIDTH, WIDTH, 3, scale=1)
+    add("embed_positions", 1500, WIDTH, scale=0.01)
+    norms = ["layer_norm"]
+    for layer in (f"layers.{index}" for index in range(layers)):
+        norms += [f"{layer}.self_attn_layer_norm", f"{layer}.final_layer_norm"]
+        for name in *(f"self_attn.{part}_proj" for part in ("q", "k", "v", "out")), "fc1", "fc2":
+            add(f"{layer}.{name}", WIDTH, WIDTH)
+    for name in norms:
+        tensors |= {f"{name}.weight": np.ones(WIDTH), f"{name}.bias": np.zeros(WIDTH)}
     folder.mkdir(parents=True, exist_ok=True)
-    spec.save(str(folder))
+    named = {f"model.encoder.{name}": np.float32(tensor) for name, tensor in tensors.items()}
+    save_file(named, folder / "model.safetensors")
+    config = {"model_type": "whisper", "encoder_layers": layers, "encoder_attention_heads": 2}
+    (folder / "config.json").write_text(json.dumps(config))
+    return folder
+
+
+def make_faster_whisper(folder, **settings):
+    write_faster_whisper(Checkpoint(make_encoder(folder, **settings)), folder)
+    (folder / "model.safetensors").unlink()
     return folder

@@ -1,1 +1,1 @@
-"""Pretrained encoders as front ends: running one, and getting it from its publisher."""
+"""Pretrained encoders as front ends. Only this package knows their kinds, and `files` is the way in."""

@@ -1,72 +1,99 @@
-"""Whisper's encoder from its publisher's model.safetensors, as a folder that CTranslate2 loads."""
+"""An encoder as a folder that a runtime loads: model.onnx or model.bin, and a note of what it stands for.
 
-from collections.abc import Callable
+The bytes of a conversion depend on the libraries' releases. So an encoder is known by its publisher's
+weights, and the note ties those to the converted file's own checksum.
+"""
+
+from enum import Enum
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array
+from phonerec.base.errors import InputError, at
+from phonerec.encoders.checkpoint import WHISPER, Checkpoint, Config
+from phonerec.encoders.encoder import Encoder
+from phonerec.encoders.faster_whisper import write_faster_whisper
+from phonerec.encoders.identity import Identity
+from phonerec.encoders.runtimes import CTranslate2Network, OnnxNetwork
+from phonerec.encoders.wav2vec2 import Wav2Vec2, wav2vec2_layers
+from phonerec.encoders.whisper import Whisper, whisper_layers
+from phonerec.features.whisper_mel import WINDOW
+from phonerec.io import ledger
+from phonerec.io.tables import read_table
+from phonerec.runtime.download import sha256
 
-_HEAD_WIDTH = 64  # in every size of Whisper
-TOKENS = "<|endoftext|>", "<|startoftranscript|>"  # CTranslate2 insists on these, and on a decoder
-
-_Tensors = Callable[[str], Array]
-
-
-def _set_linear(spec: Any, tensor: _Tensors, *names: str) -> None:
-    """Several projections are stacked. That of the keys has no bias."""
-    weights = [tensor(f"{name}.weight") for name in names]
-    no_bias = np.zeros(len(weights[0]), weights[0].dtype)
-    spec.weight = np.concatenate(weights)
-    spec.bias = np.concatenate([no_bias if "k_proj" in name else tensor(f"{name}.bias") for name in names])
-
-
-def _set_norm(spec: Any, tensor: _Tensors, name: str) -> None:
-    spec.gamma, spec.beta = tensor(f"{name}.weight"), tensor(f"{name}.bias")
+ONNX, FASTER_WHISPER = "model.onnx", "model.bin"
+_NOTE = "stands_for.txt"
 
 
-def _set_encoder(spec: Any, tensor: _Tensors) -> None:
-    _set_linear(spec.conv1, tensor, "conv1")
-    _set_linear(spec.conv2, tensor, "conv2")
-    spec.position_encodings.encodings = tensor("embed_positions.weight")
-    _set_norm(spec.layer_norm, tensor, "layer_norm")
-    for index, layer in enumerate(spec.layer):
-        name, attention = f"layers.{index}", layer.self_attention
-        _set_norm(attention.layer_norm, tensor, f"{name}.self_attn_layer_norm")
-        _set_linear(attention.linear[0], tensor, *(f"{name}.self_attn.{part}_proj" for part in "qkv"))
-        _set_linear(attention.linear[1], tensor, f"{name}.self_attn.out_proj")
-        _set_norm(layer.ffn.layer_norm, tensor, f"{name}.final_layer_norm")
-        _set_linear(layer.ffn.linear_0, tensor, f"{name}.fc1")
-        _set_linear(layer.ffn.linear_1, tensor, f"{name}.fc2")
+class Form(Enum):
+    SINGLE = "ONNX Runtime, single precision"
+    QUANTISED = "ONNX Runtime, 8 bits"
+    FASTER_WHISPER = "CTranslate2, 8 bits"
+
+    @classmethod
+    def best(cls, config: Config, layers: tuple[int, ...], on_gpu: bool) -> "Form":
+        """ONNX Runtime's 8-bit products serve only a processor, and its GPU build is a further package."""
+        if not on_gpu:
+            return cls.QUANTISED
+        return cls.FASTER_WHISPER if (config.kind, layers) == (WHISPER, (config.depth,)) else cls.SINGLE
 
 
-def _set_empty_decoder(spec: Any) -> None:
-    """It is never run. The real one would be four fifths of what each command loads."""
-    matrix, vector = np.ones((len(TOKENS), _HEAD_WIDTH), np.float32), np.ones(_HEAD_WIDTH, np.float32)
-    (layer,) = spec.layer
-    spec.position_encodings.encodings = matrix
-    linears = *layer.self_attention.linear, *layer.attention.linear, layer.ffn.linear_0, layer.ffn.linear_1
-    for linear in spec.embeddings, spec.projection, *linears:
-        linear.weight = matrix
-    for block in spec, layer.self_attention, layer.attention, layer.ffn:
-        block.layer_norm.gamma = block.layer_norm.beta = vector
+def onnx_model(checkpoint: Checkpoint, layers: tuple[int, ...], quantised: bool = True) -> bytes:
+    """The graph that gives these layers side by side. It holds none above the last of them."""
+    from phonerec.encoders.graph import Graph  # slow to import
+
+    graph, config = Graph(checkpoint.tensors(), quantised), checkpoint.config
+    outputs = (whisper_layers if config.kind == WHISPER else wav2vec2_layers)(graph, config, max(layers))
+    return graph.serialised([outputs[layer - 1] for layer in layers])
 
 
-def convert_whisper(safetensors: Path, folder: Path) -> None:
-    """Write model.bin into `folder`. Its weights have half precision, as OpenAI released them."""
-    from ctranslate2.specs import WhisperSpec  # slow to import
-    from safetensors import safe_open
+def convert(checkpoint: Checkpoint, identity: Identity, form: Form, folder: Path) -> None:
+    """Fill the empty `folder`."""
+    try:
+        if form == Form.FASTER_WHISPER:
+            file = folder / FASTER_WHISPER
+            write_faster_whisper(checkpoint, folder)
+        else:
+            model = onnx_model(checkpoint, identity.layers, quantised=form == Form.QUANTISED)
+            network, file = OnnxNetwork(model), folder / ONNX
+            network(np.zeros((WINDOW, network.channels), np.float32))  # only a run checks every shape
+            file.write_bytes(model)
+    except (InputError, OSError, MemoryError):
+        raise
+    except Exception as error:  # ONNX Runtime's have no narrower base
+        reason = f"they lack {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
+        problem = f"its weights do not fit its config.json ({reason})."
+        raise at(checkpoint.folder, None, f"{problem} Get the model again.") from None
+    note = identity.to_table() | {"kind": checkpoint.config.kind, sha256(file): identity.checksum}
+    (folder / _NOTE).write_text("".join(f"{name} {value}\n" for name, value in note.items()))
 
-    with safe_open(safetensors, "numpy") as file:
-        names = file.keys()
-        layers = sum(name.startswith("model.encoder.") and name.endswith("fc1.bias") for name in names)
-        width = len(file.get_tensor("model.encoder.conv1.bias"))
-        spec = WhisperSpec(layers, width // _HEAD_WIDTH, 1, 1)
-        _set_encoder(spec.encoder, lambda name: file.get_tensor(f"model.encoder.{name}"))
-    _set_empty_decoder(spec.decoder)
-    spec.register_vocabulary(TOKENS)
-    spec.validate()
-    spec.optimize("float16")
-    folder.mkdir(parents=True, exist_ok=True)
-    spec.save(str(folder))
+
+class Converted(NamedTuple):
+    file: Path
+    identity: Identity
+    kind: str
+
+    @classmethod
+    def at(cls, path: Path) -> "Converted | None":
+        """`path` is the folder or its file. A file that no note vouches for is known by its own SHA-256."""
+        file = next(filter(Path.is_file, [path, path / ONNX, path / FASTER_WHISPER]), None)
+        if not file:
+            return None
+        checksum, note = sha256(ledger.note_read(file.absolute())), file.resolve().with_name(_NOTE)
+        fields = read_table(note) if note.is_file() else dict[str, str]()
+        fields = fields | {"checksum": fields[checksum]} if checksum in fields else {"checksum": checksum}
+        try:
+            return cls(file.absolute(), Identity.from_table(fields), fields.get("kind", WHISPER))
+        except ValueError as error:
+            raise at(note, None, f"{error}. Copy the folder again.") from None
+
+
+@cache
+def shared_encoder(converted: Converted, device: str) -> Encoder:
+    """One for all of a process's jobs and models, since each holds its weights in memory."""
+    file, identity, kind = converted
+    network = OnnxNetwork(file, device) if file.name == ONNX else CTranslate2Network(file, device)
+    return Whisper(network, identity) if kind == WHISPER else Wav2Vec2(network, identity)

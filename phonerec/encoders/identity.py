@@ -66,6 +66,16 @@ class Identity:
     def from_arrays(cls, arrays: Arrays) -> "Identity":
         return cls.from_table({name: str(arrays[key]) for name, key in _KEYS.items() if key in arrays})
 
+    @classmethod
+    def of_model(cls, arrays: Arrays) -> "Identity | None":
+        """That of the network in a model's file, under whichever prefix; None if it has no encoder."""
+        prefixes = [key.removesuffix("encoder") for key in arrays if key.rpartition(".")[2] == "encoder"]
+        return (
+            cls.from_arrays({key.removeprefix(prefixes[0]): arrays[key] for key in arrays})
+            if prefixes
+            else None
+        )
+
 
 BROUGHT = Identity(_NO_WEIGHTS)
 DEFAULT = Identity(

@@ -10,7 +10,7 @@ from phonerec.encoders.identity import Identity
 from phonerec.io.kaldi_binary import read_matrix
 from phonerec.io.kaldi_model import read_model
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Node, Question, read_tree
-from phonerec.io.npz import Arrays, read_arrays, unnest
+from phonerec.io.npz import Arrays, read_arrays
 
 
 def _name(names: Sequence[str], phone: int) -> str:
@@ -19,9 +19,8 @@ def _name(names: Sequence[str], phone: int) -> str:
 
 def _encoder_lines(request: Request, arrays: Arrays) -> list[str]:
     """A line that names the encoder, if the file holds a network on one."""
-    networks = arrays, unnest("encoder_network", arrays), unnest("network", arrays)
     try:
-        return [f"# built on {Identity.from_arrays(one)}" for one in networks if "encoder" in one]
+        return [f"# built on {encoder}"] if (encoder := Identity.of_model(arrays)) else []
     except ValueError as error:
         raise at(request.file, None, f"{error}. Copy or train it again.") from None
 

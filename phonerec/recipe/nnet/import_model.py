@@ -10,6 +10,7 @@ from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.encoders.identity import Identity
 from phonerec.io.data_dir import DataDir
+from phonerec.io.npz import read_arrays
 from phonerec.lang.ipa import phone_symbols
 from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.lang_dir import Lang
@@ -17,11 +18,13 @@ from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import FILE, ComposedNetwork
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.transitions import monophone_transitions
+from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.nnet.train_tdnn import write_hmms
 from phonerec.recognizer.files import model_file
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.packed_file import read_packed
 from phonerec.recognizer.universal import UniversalModel, is_universal
+from phonerec.runtime.step import ConfDirs
 from phonerec.shipped import MODELS
 from phonerec.workdir.encoder_features import EncoderFeatures
 
@@ -68,6 +71,12 @@ def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
 def _import(
     file: Path, encoder: Identity, lang: Lang, ipa_tables: list[Path], exp: Path, nearest: bool
 ) -> None:
+    try:  # before the model is loaded, which would download its encoder
+        built_on = Identity.of_model(read_arrays(file))
+    except ValueError as error:
+        raise at(file, None, f"{error}. Copy or train it again.") from None
+    if built_on and built_on != encoder:
+        raise _Unfit(f"is built on {built_on}, not on {encoder}")
     model = UniversalModel.load(file) if is_universal(file) else read_packed(file)
     if isinstance(model, UniversalModel):
         network = model.network.network
@@ -75,8 +84,6 @@ def _import(
         network = model.acoustics.pretrained
     else:
         raise _Unfit("is built on no encoder")
-    if network.encoder != encoder:
-        raise _Unfit(f"is built on {network.encoder}, not on {encoder}")
     if isinstance(model, PackedModel) and not nearest:
         network = _with_same_phones(model, network, lang)
     else:
@@ -94,7 +101,7 @@ def _import(
 
 
 def import_model(
-    data: DataDir, lang: Lang, exp: Path, options: ImportModelOptions, ipa_tables: list[Path]
+    data: DataDir, lang: Lang, exp: Path, options: ImportModelOptions, conf_dirs: ConfDirs
 ) -> None:
     for name in "final.npz", FILE:
         (exp / name).unlink(missing_ok=True)
@@ -103,9 +110,10 @@ def import_model(
     files = (
         MODELS if options.model == "auto" else {options.model: model_file(Path(options.model).expanduser())}
     )
+    encoder, ipa_tables = EncoderFeatures(data).encoder, attribute_tables(conf_dirs, "auto", "ipa")
     for name, file in files.items():
         try:
-            _import(file, EncoderFeatures(data).encoder, lang, ipa_tables, exp, options.nearest)
+            _import(file, encoder, lang, ipa_tables, exp, options.nearest)
         except _Unfit as reason:
             if options.nearest:
                 raise at(name, None, f"{reason}. Give another --model.") from None

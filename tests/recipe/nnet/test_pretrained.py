@@ -12,6 +12,7 @@ import soundfile
 from praatio import textgrid
 
 import phonerec
+from phonerec.encoders.identity import DEFAULT
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import read_arrays, write_arrays
 from phonerec.io.ratings import write_rating_table
@@ -19,9 +20,10 @@ from phonerec.io.tables import read_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
 from phonerec.recognizer.files import model_file
+from phonerec.runtime.download import sha256
 from phonerec.transcripts.reader import read_transcript
 from tests.helpers import command, hypotheses, quick_conf, results, run, run_once, write
-from tests.tiny_encoder import WIDTH, make_encoder
+from tests.tiny_encoder import WIDTH, make_encoder, make_faster_whisper
 
 pytestmark = pytest.mark.slow
 
@@ -206,7 +208,8 @@ def test_its_model_serves_every_command(alone, tmp_path):
     assert [line.partition(" ")[2] for line in lines] == [model.recognize(u.audio).text for u in utterances]
     turns = [line.split() for line in command("diarize", first.audio, "--model", alone).stdout.splitlines()]
     assert float(turns[0][3]) == pytest.approx(alignment.words[0].start, abs=0.1)
-    assert "format_version = 4" in command("show", model_file(alone)).stdout
+    shown = command("show", model_file(alone)).stdout
+    assert "format_version = 4" in shown and shown.startswith("# built on layer 1 of the encoder with")
 
 
 def test_a_model_of_version_2_keeps_the_papers_attributes(alone, tmp_path):
@@ -239,6 +242,75 @@ def test_model_only_starts_from_a_model_that_has_the_phones(alone, common, tmp_p
         "steps/import_model.py", conf["import_model"], alone / "data/train", lang, tmp_path / "exp/shipped"
     )
     assert "lacks the phones θ" in done.stderr and not (tmp_path / "exp/shipped/final.npz").exists()
+
+
+def test_no_shipped_model_is_a_start_for_another_encoder(alone, mirror, tmp_path):
+    step = "steps/import_model.py", alone / "data/train", alone / "data/lang", tmp_path / "shipped"
+    printed = run(*step).stderr  # and the empty mirror shows that their own encoder is not fetched
+    assert f"english is built on {DEFAULT}, not on layer 1" in printed and "starts from nothing" in printed
+    assert "Give another --model" in run(*step, "--nearest=true", "--model=english", status=1).stderr
+
+
+def test_a_model_and_a_work_folder_that_name_a_checksum_alone_still_serve(alone, tmp_path, monkeypatch):
+    """As earlier releases wrote them, for a faster-whisper folder."""
+    monkeypatch.setenv("PHONEREC_ENCODER", str(make_faster_whisper(tmp_path / "faster")))
+    checksum, work = sha256(tmp_path / "faster/model.bin"), shutil.copytree(alone, tmp_path / "work")
+    for name, key, version in ("final.npz", "encoder", 1), ("model.npz", "encoder_network.encoder", 3):
+        arrays = read_arrays(work / "exp/pretrained" / name)
+        del arrays[f"{key}_layers"]
+        older = arrays | {key: np.array(checksum), "format_version": np.array(version)}
+        write_arrays(work / "exp/pretrained" / name, older)
+    data, utterance = work / "data/dev", DataDir(alone / "data/test").utterances()[0]
+    assert phonerec.load(work).recognize(utterance.audio, words=True).text.split() == utterance.text
+    step = "steps/align.py", data, work / "data/lang", work / "exp/pretrained", tmp_path / "ali"
+    assert "has the features of layer 1 of" in run(*step, status=1).stderr
+    write(data / "encoder.txt", f"checksum {checksum}\ncopies 0\n")
+    run(*step)
+    found, expected = (
+        kaldiio.load_scp(str(one / "ali.scp")) for one in (step[-1], alone / "exp/pretrained/ali_dev")
+    )
+    assert all(np.array_equal(found[key], expected[key]) for key in expected)
+
+
+def test_brought_vectors_are_trained_on_and_decoded_but_not_packed(alone, common, tmp_path):
+    names, conf = ("train", "dev", "test"), arguments(common, tmp_path / "conf")[1]
+    train, dev, test = sets = [shutil.copytree(alone / "data" / name, tmp_path / name) for name in names]
+    own = {key: rows for data in sets for key, rows in kaldiio.load_scp(str(data / "encoder.scp")).items()}
+    vectors = {key: rows[:, :WIDTH].repeat(2, axis=0) for key, rows in own.items()}  # every 10 ms
+    kaldiio.save_ark(str(tmp_path / "mine.ark"), vectors)
+    printed = run("steps/make_encoder_features.py", f"--encoder={tmp_path}/mine.ark", *sets).stderr
+    assert f"{WIDTH} numbers every 10 ms" in printed
+    for key, rows in kaldiio.load_scp(str(dev / "encoder.scp")).items():
+        np.testing.assert_allclose(rows, own[key], atol=0.1)  # they are compressed twice
+    lang, system = alone / "data/lang", write(tmp_path / "exp/pretrained/model.npz").parent
+    run("steps/train_pretrained.py", conf, train, dev, lang, alone / "exp/tri", system)
+    run("steps/decode.py", conf, "--config=decode_pretrained.conf", dev, test, lang, system)
+    assert float(read_tsv(system / "decode_test/results.tsv")[0]["value"]) < 15
+    printed = run("steps/pack_pretrained.py", *sets, lang, alone / "data/lang_words", system).stderr
+    assert "no model can run from audio" in printed and not (system / "model.npz").exists()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda vectors: None, "lacks"),
+        (lambda vectors: np.pad(vectors, [(0, 1500), (0, 0)]), "cut off any rows of padding"),
+        (lambda vectors: vectors[:, 1:], "Give matrices of one width"),
+        (lambda vectors: vectors[0], "Give matrices of one width"),
+        (lambda vectors: vectors * np.nan, "has NaNs"),
+    ],
+)
+def test_brought_vectors_that_do_not_fit_are_refused(alone, tmp_path, spoil, message):
+    data = DataDir(shutil.copytree(alone / "data/dev", tmp_path / "dev"))
+    lengths = sorted(zip(data.num_frames(), data.ids, strict=True))
+    vectors = {key: np.ones((frames // 4, 3), np.float32) for frames, key in lengths[1:]}
+    if (first := spoil(np.ones((lengths[0][0] // 4, 3), np.float32))) is not None:
+        vectors[lengths[0][1]] = first
+    kaldiio.save_ark(str(tmp_path / "a.ark"), vectors, scp=str(tmp_path / "a.scp"))
+    printed = run(
+        "steps/make_encoder_features.py", f"--encoder=scp:{tmp_path}/a.scp", data.path, status=1
+    ).stderr
+    assert message in printed and lengths[0][1] in printed and not (data.path / "encoder.txt").exists()
 
 
 def test_a_missing_or_damaged_encoder_gets_one_message(alone, tmp_path, monkeypatch):

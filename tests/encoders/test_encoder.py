@@ -11,16 +11,17 @@ from scipy.special import logsumexp
 
 from phonerec.base.errors import InputError
 from phonerec.cli.workers import in_processes
-from phonerec.encoders import files as encoder_files
-from phonerec.encoders.encoder import BANDS, as_frames
-from phonerec.encoders.identity import DEFAULT
-from phonerec.encoders.whisper import Encoder, windows
+from phonerec.encoders.encoder import BANDS, as_frames, windows
+from phonerec.encoders.files import load_encoder, named_encoder, open_encoder
+from phonerec.encoders.identity import DEFAULT, Identity
+from phonerec.encoders.wav2vec2 import Wav2Vec2
 from phonerec.features.mel import MelFrontEnd, MelOptions
 from phonerec.features.whisper_mel import num_frames, whisper_mel
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.tdnn import Steps
+from phonerec.runtime.download import sha256
 from tests.helpers import write
-from tests.tiny_encoder import WIDTH, make_encoder
+from tests.tiny_encoder import WIDTH, make_encoder, make_faster_whisper
 
 TIME = np.arange(40000) / 16000
 SOUND = np.float32(
@@ -28,9 +29,9 @@ SOUND = np.float32(
 )
 
 
-@pytest.fixture(scope="module")
-def encoder(tmp_path_factory):
-    return Encoder(make_encoder(tmp_path_factory.mktemp("encoder")) / "model.bin")
+@pytest.fixture(params=[make_encoder, make_faster_whisper])
+def encoder(request, tmp_path):
+    return open_encoder(named_encoder(str(request.param(tmp_path / "mine"))).file)
 
 
 @pytest.mark.parametrize("bands", [80, 128])
@@ -61,6 +62,7 @@ def test_windows_keep_each_row_once_and_away_from_a_cut(rows):
 def test_rows_come_every_20_ms_whatever_the_level_and_length(encoder):
     rows = encoder.rows(SOUND)
     assert rows.shape == (124, WIDTH + 2 * BANDS) and rows[:, :WIDTH].std(axis=0).min() > 0
+    assert np.array_equal(encoder.vectors(SOUND), rows[:, : encoder.width])
     np.testing.assert_allclose(encoder.rows(SOUND / 30), rows, atol=0.1)
     assert [len(encoder.rows(np.resize(SOUND, size))) for size in (0, 560, 720, 640400)] == [1, 1, 2, 2001]
     frames = as_frames(rows, 250)
@@ -68,7 +70,7 @@ def test_rows_come_every_20_ms_whatever_the_level_and_length(encoder):
 
 
 def test_an_encoder_with_128_bands_gives_as_many_of_ours(tmp_path):
-    rows = Encoder(make_encoder(tmp_path, bands=128) / "model.bin").rows(SOUND)
+    rows = open_encoder(named_encoder(str(make_encoder(tmp_path, bands=128))).file).rows(SOUND)
     assert rows.shape[1] == WIDTH + 2 * BANDS and np.isfinite(rows).all()
 
 
@@ -84,31 +86,28 @@ def test_it_works_in_a_fork_of_a_process_that_has_used_it(encoder):
 
 @pytest.mark.parametrize("size", [0, 3, 5000])
 def test_a_cut_file_gets_one_message(tmp_path, size):
-    path = make_encoder(tmp_path) / "model.bin"
+    path = make_faster_whisper(tmp_path) / "model.bin"
     with pytest.raises(InputError, match=r"model\.bin: is no Whisper model"):
-        Encoder(write(path, path.read_bytes()[:size])).rows(SOUND)
+        open_encoder(write(path, path.read_bytes()[:size])).rows(SOUND)
 
 
-def test_a_wrong_device_is_named(tmp_path):
-    with pytest.raises(InputError, match="--device is 'abacus'"):
-        Encoder(make_encoder(tmp_path) / "model.bin", "abacus").rows(SOUND)
+def test_a_gpu_that_is_not_there_is_named(tmp_path):
+    folder = str(make_encoder(tmp_path / "mine", layers=2))
+    for layer in 1, 2:  # the last runs in CTranslate2
+        with pytest.raises(InputError, match="--device is 'cuda:99'"):
+            open_encoder(named_encoder(folder, [layer], "cuda:99").file, "cuda:99").rows(SOUND)
+        assert load_encoder(Identity(sha256(tmp_path / "mine/model.safetensors"), (layer,))).width == WIDTH
 
 
-def test_an_encoder_is_found_again_by_its_checksum(tmp_path, monkeypatch):
-    monkeypatch.setenv("PHONEREC_CACHE", str(tmp_path / "cache"))
-    monkeypatch.delenv("PHONEREC_ENCODER", raising=False)
-    weights = encoder_files.named_encoder(str(make_encoder(tmp_path / "mine")))
-    assert encoder_files.find_encoder(weights.checksum).path.resolve() == weights.path
-    moved = (tmp_path / "mine").rename(tmp_path / "moved")
-    with pytest.raises(
-        InputError, match=f"no encoder with the SHA-256 {weights.checksum}. Set PHONEREC_ENCODER"
-    ):
-        encoder_files.find_encoder(weights.checksum)
-    monkeypatch.setenv("PHONEREC_ENCODER", str(moved))
-    assert encoder_files.find_encoder(weights.checksum).path == moved / "model.bin"
-    make_encoder(moved, seed=1)
-    with pytest.raises(InputError, match="is damaged, or is not the encoder"):
-        encoder_files.find_encoder(weights.checksum)
+def test_wav2vec2_gives_each_row_its_own_samples_across_windows():
+    def first_samples(waveform):
+        return np.lib.stride_tricks.sliding_window_view(waveform[:, 0], 400)[::320, :1]
+
+    for length in 0, 400, 719, 720, 256399, 256400, 600000:
+        ramp = np.arange(length, dtype=np.float32)
+        rows = Wav2Vec2(first_samples, DEFAULT).rows(ramp)
+        assert rows.shape == (max((num_frames(length) + 1) // 2, 1), 1 + 2 * BANDS)
+    np.testing.assert_allclose(rows[:, 0], (ramp[:-399:320] - ramp.mean()) / ramp.std(), atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -118,18 +117,18 @@ def test_an_encoder_is_found_again_by_its_checksum(tmp_path, monkeypatch):
 def test_a_lack_of_memory_is_not_blamed_on_the_file(tmp_path, monkeypatch, error):
     monkeypatch.setattr(ctranslate2.models, "Whisper", Mock(side_effect=error))
     with pytest.raises(MemoryError):
-        Encoder(make_encoder(tmp_path) / "model.bin").rows(SOUND)
+        open_encoder(make_faster_whisper(tmp_path) / "model.bin").rows(SOUND)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_the_forks_of_a_command_share_its_threads(tmp_path, monkeypatch):
-    weights, whisper = make_encoder(tmp_path) / "model.bin", Mock(wraps=ctranslate2.models.Whisper)
+    weights, whisper = make_faster_whisper(tmp_path) / "model.bin", Mock(wraps=ctranslate2.models.Whisper)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64))
     monkeypatch.setattr(ctranslate2.models, "Whisper", whisper)
 
     def threads(_):
-        Encoder(weights).rows(SOUND[:800])
+        open_encoder(weights).rows(SOUND[:800])
         return os.getpid(), whisper.call_args.kwargs["inter_threads"]
 
     by_process = dict(in_processes(threads, range(16), 8))
