@@ -9,9 +9,9 @@ import numpy as np
 
 from phonerec.base.arrays import Ints, int32
 from phonerec.io.npz import Arrays, StoredModel
-from phonerec.lang.array_ngram import kneser_ney_grammar
 from phonerec.lang.grammar import Grammar
 from phonerec.lang.graphones import Graphone, segment
+from phonerec.lang.kneser_ney import kneser_ney_grammar
 from phonerec.lang.lexicon import Lexicon, english_lexicon, english_words
 from phonerec.shipped import CMUDICT_G2P
 

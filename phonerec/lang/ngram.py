@@ -92,3 +92,27 @@ def case_corrections(lm_words: Collection[str], vocabulary: Collection[str]) -> 
         if word not in vocabulary and word.casefold() in unused:
             corrections[word] = unused.pop(word.casefold())
     return corrections
+
+
+def with_more_words(model: Arpa, words: Collection[str], mass: float) -> Arpa:
+    """The model with new `words`, which share `mass` of the unigram evenly.
+
+    Back-off weights are estimated anew, so that every distribution still sums to one.
+    """
+    log_probs = {}
+    for ngram, value in model.log_probs.items():
+        is_scaled = len(ngram) == 1 and ngram != (START,)
+        log_probs[ngram] = value + math.log10(1 - mass) if is_scaled else value
+    for word in words:
+        log_probs[(word,)] = math.log10(mass / len(words))
+    extended = Arpa(log_probs, {})
+
+    followers: dict[Ngram, list[str]] = defaultdict(list)
+    for ngram in model.log_probs:
+        followers[ngram[:-1]].append(ngram[-1])
+    for history in sorted(followers.keys() - {()}, key=len):
+        # The mass left for the words unseen after this history, here and in the lower order.
+        left = 1 - sum(10 ** log_probs[(*history, word)] for word in followers[history])
+        left_below = 1 - sum(math.exp(log_prob(extended, history[1:], word)) for word in followers[history])
+        extended.back_offs[history] = math.log10(max(left, 1e-10) / max(left_below, 1e-10))
+    return extended

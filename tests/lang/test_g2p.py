@@ -6,11 +6,10 @@ import pytest
 
 from phonerec.base.errors import InputError
 from phonerec.io.npz import read_arrays, write_arrays
-from phonerec.lang.array_ngram import kneser_ney_grammar
 from phonerec.lang.g2p import G2p
 from phonerec.lang.grammar import ngram_grammar
 from phonerec.lang.graphones import best_cuts, forward_backward
-from phonerec.lang.kneser_ney import kneser_ney
+from phonerec.lang.kneser_ney import kneser_ney, kneser_ney_grammar
 from phonerec.lang.lexicon import english_lexicon, english_words, without_stress
 from phonerec.shipped import CMUDICT_G2P
 
@@ -36,7 +35,7 @@ def test_the_ngram_on_arrays_is_the_one_that_is_written_as_arpa(order, count):
     sentences = [[1, 2, 3, 4, 5], *(rng.zipf(1.5, rng.integers(1, 9)) % 5 + 1 for _ in range(count))]
     ours = kneser_ney_grammar(np.concatenate(sentences), np.array(list(map(len, sentences))), order)
     ids = {str(symbol): symbol for symbol in range(1, 6)}
-    theirs = ngram_grammar(kneser_ney([list(map(str, s)) for s in sentences], list(ids), order).model, ids)
+    theirs = ngram_grammar(kneser_ney([list(map(str, s)) for s in sentences], list(ids), order)[0], ids)
     trials = np.vstack([rng.zipf(1.5, (7, 200)) % 5 + 1, np.zeros(200, int)])
     our_states = their_states = np.zeros(200, np.int32)
     for symbols in trials:

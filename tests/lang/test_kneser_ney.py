@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from phonerec.io.arpa import read_arpa, write_arpa
-from phonerec.lang.array_ngram import kneser_ney_grammar
 from phonerec.lang.grammar import END_WORD, ngram_grammar
-from phonerec.lang.kneser_ney import kneser_ney, with_more_words
-from phonerec.lang.ngram import END, START, log_prob
+from phonerec.lang.kneser_ney import kneser_ney, kneser_ney_grammar
+from phonerec.lang.ngram import END, START, log_prob, with_more_words
 
 WORDS = [f"w{index}" for index in range(60)]
 TEXTS = {
@@ -68,20 +67,20 @@ def test_the_estimate_is_chen_and_goodmans_formula():
         gamma = sum(discount[min(c, 3)] for c in after.values()) / total
         return (after[word] - discount[min(after[word], 3)]) / total + gamma * lower
 
-    model = kneser_ney(zipf_text(), WORDS, 3).model
+    model = kneser_ney(zipf_text(), WORDS, 3)[0]
     for u, v, w in product([START, "w0", "w3"], ["w0", "w1", "w59"], ["w0", "w7", "w59", END]):
         assert math.exp(log_prob(model, (u, v), w)) == pytest.approx(probability(w, (u, v)))
 
 
 def test_more_words_share_their_mass_and_every_sum_stays_one():
-    model = with_more_words(kneser_ney(zipf_text(), WORDS, 3).model, ["x", "y"], 0.1)
+    model = with_more_words(kneser_ney(zipf_text(), WORDS, 3)[0], ["x", "y"], 0.1)
     assert_sums_to_one(model, [*WORDS, "x", "y"])
     assert math.exp(log_prob(model, (), "x")) == pytest.approx(0.05)
 
 
 def test_another_reader_of_the_file_gives_the_decoders_probabilities(tmp_path):
     path = tmp_path / "lm.arpa"
-    write_arpa(path, kneser_ney(zipf_text(200), WORDS, 3).model)
+    write_arpa(path, kneser_ney(zipf_text(200), WORDS, 3)[0])
     (theirs,) = arpa.loadf(path)
     ids = {word: index for index, word in enumerate(WORDS, 1)}
     grammar = ngram_grammar(read_arpa(path), ids)
@@ -107,7 +106,7 @@ def test_the_model_on_arrays_is_the_same_with_unseen_and_unknown_words(name, ord
         order,
         np.array(list(ids.values())),
     )
-    model = kneser_ney(text, vocabulary, order).model
+    model = kneser_ney(text, vocabulary, order)[0]
     for sentence in [*zipf_text(60), ["w59", "w0", "w58"]]:
         state, history = np.zeros(1, int), (START,)
         for word in [*(word for word in sentence if word in ids), END]:

@@ -14,7 +14,7 @@ PHONES = PhoneSet(["<eps>", *"_abc"], (1,))
 
 
 def test_every_string_gets_its_bigram_probability_wherever_silence_stands():
-    model = kneser_ney([list("abca"), list("bba"), list("c")], list("abc"), 2).model
+    model = kneser_ney([list("abca"), list("bba"), list("c")], list("abc"), 2)[0]
     graph = grammar_phone_loop(PHONES, ngram_grammar(model, {"a": 2, "b": 3, "c": 4}), 0.2)
     for string in product("_abc", repeat=3):
         node, total = 0, 0.0

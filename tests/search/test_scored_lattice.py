@@ -40,7 +40,7 @@ def problem(seed, loop):
     hmms = tying.hmms(transitions)
     third = np.float32(rng.normal(size=(FRAMES, transitions.num_pdfs)))
     sources = [FrameSource(MONO.hmms, second), ContextSource(tying, hmms, lambda _: third)]
-    model = kneser_ney([rng.choice(["2", "3"], 6).tolist() for _ in range(9)], ["2", "3"], 4).model
+    model = kneser_ney([rng.choice(["2", "3"], 6).tolist() for _ in range(9)], ["2", "3"], 4)[0]
 
     def scores_of(path):
         """Its log probability, and its score from each source."""

@@ -35,7 +35,7 @@ def random_model(seed):
         text = [
             rng.choice(list(LEXICON), rng.integers(1, 5), p=[0.6, 0.3, 0.1, 0]).tolist() for _ in range(9)
         ]
-        return kneser_ney(text, list(LEXICON), order).model
+        return kneser_ney(text, list(LEXICON), order)[0]
     model = Arpa({(START,): -99}, {(START,): rng.uniform(-1, 0.3)} if order > 1 else {})
     for size in range(1, order + 1):
         for ngram in product(*[[START, *LEXICON], *[LEXICON] * size][: size - 1], [*LEXICON, END]):

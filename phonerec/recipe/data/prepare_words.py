@@ -12,10 +12,10 @@ from phonerec.io.arpa import Arpa, read_arpa, write_arpa
 from phonerec.io.atomic import copy
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_tsv
-from phonerec.lang.kneser_ney import kneser_ney, with_more_words
+from phonerec.lang.kneser_ney import kneser_ney
 from phonerec.lang.lang_dir import WORD_BREAK, Lang
 from phonerec.lang.lexicon import Lexicon, read_lexicon, write_lexicon
-from phonerec.lang.ngram import END, case_corrections
+from phonerec.lang.ngram import END, case_corrections, with_more_words
 from phonerec.lang.word_lang import LM_FILE, fillers
 
 _UNKNOWN = "<unk>"

@@ -11,8 +11,8 @@ from phonerec.base.errors import at
 from phonerec.base.option import group, option
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
-from phonerec.lang.array_ngram import kneser_ney_grammar
 from phonerec.lang.grammar import Grammar
+from phonerec.lang.kneser_ney import kneser_ney_grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.transitions import Segments
