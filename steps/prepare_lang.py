@@ -1,16 +1,8 @@
 #!/usr/bin/env python3
 """Make the lang folder: phones, lexicon, attributes, and phone n-grams from the training text alone."""
 
-from pathlib import Path
-
-from phonerec.io.data_dir import DataDir
-from phonerec.recipe.data.prepare_lang import LangOptions, write_lang, write_ngrams
-from phonerec.runtime.step import ConfDirs, run_step
-
-
-def main(dict_dir: Path, train: DataDir, lang: Path, options: LangOptions, conf_dirs: ConfDirs) -> None:
-    write_ngrams(write_lang(dict_dir, lang, conf_dirs, options), train, options)
-
+from phonerec.recipe.data.prepare_lang import prepare_lang
+from phonerec.runtime.step import run_step
 
 if __name__ == "__main__":
-    run_step(main, home="lang", products=["phones.txt", "words.txt", "lexicon.txt"])
+    run_step(prepare_lang, home="lang", products=["phones.txt", "words.txt", "lexicon.txt"])

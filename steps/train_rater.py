@@ -13,9 +13,9 @@ from phonerec.runtime.step import run_step
 
 
 def main(
-    train: Path, dev: Path, test: Path, system: Path, exp: Path, options: RaterOptions, jobs: Jobs
+    train: DataDir, dev: DataDir, test: DataDir, system: Path, exp: Path, options: RaterOptions, jobs: Jobs
 ) -> None:
-    train_rater(DataDir(train), list(map(DataDir, dict.fromkeys([dev, test]))), system, exp, options, jobs)
+    train_rater(train, list(dict.fromkeys([dev, test])), system, exp, options, jobs)
 
 
 if __name__ == "__main__":

@@ -4,15 +4,8 @@
 The old files are kept in <data>/.backup.
 """
 
-from pathlib import Path
-
 from phonerec.recipe.data.data_tools import fix
 from phonerec.runtime.command import run_tool
 
-
-def main(data: Path) -> None:
-    fix(data)
-
-
 if __name__ == "__main__":
-    run_tool(main)
+    run_tool(fix)

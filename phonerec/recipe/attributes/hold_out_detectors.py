@@ -59,5 +59,4 @@ def hold_out_detectors(
         )
     jobs.map(f"attributes of {train.path.name}", train, _detect, folders, exp)
     join_scores(train, detectors, exp, jobs)
-    for data in sets:
-        detect_attributes(data, detectors, jobs, exp)
+    detect_attributes(sets, detectors, jobs, exp)

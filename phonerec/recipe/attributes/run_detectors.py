@@ -55,10 +55,11 @@ def _detect(shard: Shard, detectors: Path, exp: Path) -> Arrays:
     return write_scores(shard, exp, lambda key: bank.score(features(key)))
 
 
-def detect_attributes(data: DataDir, detectors: Path, jobs: Jobs, exp: Path | None = None) -> None:
+def detect_attributes(data: list[DataDir], detectors: Path, jobs: Jobs, exp: Path | None = None) -> None:
     """Write an archive for each field of `DetectorScores` into `exp`, or else beside the detectors."""
-    jobs.map(f"attributes of {data.path.name}", data, _detect, detectors, exp or detectors)
-    join_scores(data, detectors, exp or detectors, jobs)
+    for one in data:
+        jobs.map(f"attributes of {one.path.name}", one, _detect, detectors, exp or detectors)
+        join_scores(one, detectors, exp or detectors, jobs)
 
 
 def _frame_detections(folder: Path, lang: Lang, ali: Path, names: Sequence[str]) -> dict[str, Detections]:
@@ -74,20 +75,22 @@ def _frame_detections(folder: Path, lang: Lang, ali: Path, names: Sequence[str])
     return {name: Detections(*row) for name, row in zip(names, counts.tolist(), strict=True)}
 
 
-def score_detectors(data: DataDir, lang: Lang, ali: Path, detectors: Path) -> None:
+def score_detectors(data: list[DataDir], lang: Lang, ali: Path, detectors: Path) -> None:
     """Score each detector's decisions, frame by frame, against the attributes of the aligned phones."""
-    folder = scores_dir(detectors, data)
-    scores = _frame_detections(folder, lang, ali, DetectorBank.load(detectors / "final.npz").names)
-    table: list[Sequence[object]] = [
-        ("attribute", "accuracy", "precision", "recall", "F", *Detections._fields)
-    ]
-    results = []
-    for name, score in scores.items():
-        table.append((name, score.accuracy, score.precision, score.recall, score.f_measure, *score))
-        results.append(Result(f"detector_{name}", data.path.name, "accuracy", score.accuracy))
-        results.append(Result(f"detector_{name}", data.path.name, "F", score.f_measure))
-    write_tsv(folder / "accuracy.tsv", table)
-    write_results(folder, results)
-    ranked = sorted(scores, key=lambda name: scores[name].accuracy)
-    low, high = (f"{scores[name].accuracy:.1f} % ({name})" for name in (ranked[0], ranked[-1]))
-    log.info(f"detectors, {data.path.name}: frame accuracy from {low} to {high}")
+    names = DetectorBank.load(detectors / "final.npz").names
+    for one in data:
+        folder = scores_dir(detectors, one)
+        scores = _frame_detections(folder, lang, ali / f"ali_{one.path.name}", names)
+        table: list[Sequence[object]] = [
+            ("attribute", "accuracy", "precision", "recall", "F", *Detections._fields)
+        ]
+        results = []
+        for name, score in scores.items():
+            table.append((name, score.accuracy, score.precision, score.recall, score.f_measure, *score))
+            results.append(Result(f"detector_{name}", one.path.name, "accuracy", score.accuracy))
+            results.append(Result(f"detector_{name}", one.path.name, "F", score.f_measure))
+        write_tsv(folder / "accuracy.tsv", table)
+        write_results(folder, results)
+        ranked = sorted(scores, key=lambda name: scores[name].accuracy)
+        low, high = (f"{scores[name].accuracy:.1f} % ({name})" for name in (ranked[0], ranked[-1]))
+        log.info(f"detectors, {one.path.name}: frame accuracy from {low} to {high}")

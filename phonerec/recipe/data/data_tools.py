@@ -93,11 +93,11 @@ def _back_up(folder: Path, names: Iterable[str]) -> Path:
     return backup
 
 
-def fix(folder: Path) -> None:
+def fix(data: Path) -> None:
     """Sort the tables, keep the utterances that all of them have, and remake spk2utt."""
-    optional = [name for name in (*_BY_UTTERANCE, *_BY_SPEAKER) if (folder / name).exists()]
+    optional = [name for name in (*_BY_UTTERANCE, *_BY_SPEAKER) if (data / name).exists()]
     names = dict.fromkeys(["utt2spk", "wav.scp", "text", *optional])
-    tables = {name: _without_repeats(folder / name) for name in names}
+    tables = {name: _without_repeats(data / name) for name in names}
 
     if "segments" in tables:
         recording_of = {key: "".join(value.split()[:1]) for key, value in tables["segments"].items()}
@@ -108,9 +108,9 @@ def fix(folder: Path) -> None:
     with_audio = {key for key, recording in recording_of.items() if recording in tables["wav.scp"]}
     kept = with_audio.intersection(*key_sets)
     if not kept:
-        raise at(folder, None, "no utterance is in all of utt2spk, text and wav.scp. Check their ids.")
+        raise at(data, None, "no utterance is in all of utt2spk, text and wav.scp. Check their ids.")
 
-    backup = _back_up(folder, [*tables, "spk2utt"])
+    backup = _back_up(data, [*tables, "spk2utt"])
     speakers = {key: tables["utt2spk"][key] for key in kept}
     for name, table in tables.items():
         if name == "wav.scp":
@@ -119,8 +119,8 @@ def fix(folder: Path) -> None:
             keys = set(speakers.values())
         else:
             keys = kept
-        write_table(folder / name, {key: table[key] for key in keys & table.keys()})
-    write_speakers(folder, speakers)
+        write_table(data / name, {key: table[key] for key in keys & table.keys()})
+    write_speakers(data, speakers)
     dropped = f"; dropped {some(sorted(all_keys - kept))}" if all_keys - kept else ""
     log.info(f"kept {len(kept)} of {len(all_keys)} utterances{dropped}. The old files are in {backup}")
 

@@ -98,18 +98,21 @@ def make_plp(data: list[DataDir], jobs: Jobs) -> None:
         _write_features(folder, ["plp"], options, jobs, folder.path)
 
 
-def make_hires(data: DataDir, jobs: Jobs, home: Path | None = None, speed: float = 1.0) -> None:
+def make_hires(data: list[DataDir], jobs: Jobs, home: Path | None = None, speed: float = 1.0) -> None:
     """Add high-resolution log mel energies. Speed-perturbed ones need a folder of their own, `home`."""
-    options = FeatureOptions(hires_options(stage_2_options(data)), has_compressed_features(data))
-    _write_features(data, ["hires"], options, jobs, home or data.path, speed)
+    for folder in data:
+        options = FeatureOptions(hires_options(stage_2_options(folder)), has_compressed_features(folder))
+        _write_features(folder, ["hires"], options, jobs, home or folder.path, speed)
 
 
-def make_features(data: DataDir, options: MelOptions, jobs: Jobs, compress: bool = False) -> None:
-    """Write a data folder's log mel energies and MFCCs, utt2num_frames and conf/mel.conf."""
-    results = _write_features(data, ["fbank", "mfcc"], FeatureOptions(options, compress), jobs, data.path)
-    lengths = dict(zip(data.ids, listed(results, "lengths"), strict=True))
-    write_table(data.path / "utt2num_frames", lengths)
-    write_conf(data.path / "conf" / "mel.conf", options)
-    if empty := [key for key, length in lengths.items() if not length]:
-        log.warning(f"{len(empty)} utterance(s) are shorter than a frame: {some(empty)}")
-    log.info(f"{data.path.name}: {sum(lengths.values())} frames at {options.sample_frequency} Hz")
+def make_features(data: list[DataDir], options: FeatureOptions, jobs: Jobs) -> None:
+    """Write each data folder's log mel energies and MFCCs, utt2num_frames and conf/mel.conf."""
+    mel = with_sample_frequency(options.mel, data[0])
+    for folder in data:
+        results = _write_features(folder, ["fbank", "mfcc"], replace(options, mel=mel), jobs, folder.path)
+        lengths = dict(zip(folder.ids, listed(results, "lengths"), strict=True))
+        write_table(folder.path / "utt2num_frames", lengths)
+        write_conf(folder.path / "conf" / "mel.conf", mel)
+        if empty := [key for key, length in lengths.items() if not length]:
+            log.warning(f"{len(empty)} utterance(s) are shorter than a frame: {some(empty)}")
+        log.info(f"{folder.path.name}: {sum(lengths.values())} frames at {mel.sample_frequency} Hz")

@@ -60,7 +60,7 @@ def attribute_tables(
     raise InputError(f"no conf folder has {kind}/{name}.txt. Set {flag} to one of: {', '.join(tables)}")
 
 
-def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], options: LangOptions) -> Lang:
+def _write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], options: LangOptions) -> Lang:
     """Write the lang folder's phones, words, lexicon and attributes from the dict folder `dictionary`."""
     pause = _read_phones(dictionary / "optional_silence.txt")[0]
     silences = list(dict.fromkeys([pause, *_read_phones(dictionary / "silence_phones.txt")]))
@@ -88,7 +88,7 @@ def write_lang(dictionary: Path, folder: Path, conf_dirs: Sequence[Path], option
     return Lang(folder)
 
 
-def write_ngrams(lang: Lang, train: DataDir, options: LangOptions) -> None:
+def _write_ngrams(lang: Lang, train: DataDir, options: LangOptions) -> None:
     """Write phone_Ngram.arpa for every order from 0, with Witten-Bell smoothing and without silence."""
     names = lang.phones.names
 
@@ -103,3 +103,9 @@ def write_ngrams(lang: Lang, train: DataDir, options: LangOptions) -> None:
     write_arpa(lang.path / "phone_0gram.arpa", zerogram(vocabulary))
     for order in range(1, options.max_order + 1):
         write_arpa(lang.path / f"phone_{order}gram.arpa", witten_bell(counts, vocabulary, order))
+
+
+def prepare_lang(
+    dict_dir: Path, train: DataDir, lang: Path, options: LangOptions, conf_dirs: list[Path]
+) -> None:
+    _write_ngrams(_write_lang(dict_dir, lang, conf_dirs, options), train, options)

@@ -27,7 +27,7 @@ class FrameScoreOptions:
     utterance: str = option("", "test utterance for the posteriorgrams; else the one of median length")
 
 
-def score_frames(data: DataDir, lang: Lang, ali: Path, exp: Path) -> None:
+def _score_frames(data: DataDir, lang: Lang, ali: Path, exp: Path) -> None:
     """Write the frame error and mean entropy (eq. 14) of the stream `exp`, over the aligned utterances."""
     for folder in ali, exp:
         check_phones(folder, lang)
@@ -48,7 +48,7 @@ def score_frames(data: DataDir, lang: Lang, ali: Path, exp: Path) -> None:
     write_results(posteriors_dir(exp, data), results)
 
 
-def draw_posteriorgrams(
+def _draw_posteriorgrams(
     data: DataDir, lang: Lang, ali: Path, streams: Sequence[Path], exp: Path, key: str
 ) -> None:
     """Plot the utterance `key` in the reference and in each stream. An empty key is that of median length."""
@@ -66,3 +66,18 @@ def draw_posteriorgrams(
     shown = {name: posteriors[:_MOST_FRAMES] for name, posteriors in panels.items()}
     title = f"{key}: {data.text[key][:100]}"
     plot_posteriorgrams(exp / "posteriorgrams.png", title, shown, lang.phones.names[1:])
+
+
+def score_posteriors(
+    dev: DataDir,
+    test: DataDir,
+    lang: Lang,
+    ali: Path,
+    streams: list[Path],
+    exp: Path,
+    options: FrameScoreOptions,
+) -> None:
+    for data in dict.fromkeys([dev, test]):
+        for stream in streams:
+            _score_frames(data, lang, ali, stream)
+    _draw_posteriorgrams(test, lang, ali, streams, exp, options.utterance)

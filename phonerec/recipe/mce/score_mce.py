@@ -167,7 +167,7 @@ def _write_events(folder: DecodeDir, data: DataDir, outcomes: Sequence[_Outcome]
     write_lines(folder.path / "events.ctm", lines)
 
 
-def score_mce(data: DataDir, lang: Lang, baseline: Path, systems: Sequence[Path], jobs: Jobs) -> None:
+def _score_set(data: DataDir, lang: Lang, baseline: Path, systems: Sequence[Path], jobs: Jobs) -> None:
     """Run and score the detectors of the baseline and of each system, which is tested against the one before.
 
     The baseline's table has every class. Its averages are over the classes that the first system has.
@@ -191,3 +191,10 @@ def score_mce(data: DataDir, lang: Lang, baseline: Path, systems: Sequence[Path]
             _write_events(folder, data, outcomes)
             _write_averages(folder, data, outcomes, classes, previous.get(variant))
             previous[variant] = _System(folder.system, outcomes)
+
+
+def score_mce(
+    dev: DataDir, test: DataDir, lang: Lang, baseline: Path, systems: list[Path], jobs: Jobs
+) -> None:
+    for data in dict.fromkeys([dev, test]):
+        _score_set(data, lang, baseline, systems, jobs)

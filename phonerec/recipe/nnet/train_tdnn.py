@@ -161,7 +161,7 @@ def train_tdnn(
     with scratch_folder(exp) as scratch:
         for speed in options.speeds:
             if speed != 1:
-                make_hires(train, jobs, _speed_folder(train, speed, scratch), speed)
+                make_hires([train], jobs, _speed_folder(train, speed, scratch), speed)
         write_arrays(scratch / CRITERION, criterion.to_arrays())
         training = NetworkTraining(train, scratch, jobs, TrainingJob(_train_tdnn, (ali, scratch, options)))
         dev_error = partial(frame_error, network.score, dev_examples)

@@ -13,7 +13,7 @@ from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_tsv
 from phonerec.io.text import read_lines
 from phonerec.lang.word_lang import WordLang
-from phonerec.recipe.data.make_features import make_features
+from phonerec.recipe.data.make_features import FeatureOptions, make_features
 from phonerec.recipe.decoding.decode_words import WordDecodeOptions, first_pass_search, second_pass_search
 from phonerec.recipe.decoding.decoder import Decoding
 from phonerec.recipe.decoding.landmark_constraints import LandmarkOptions
@@ -219,7 +219,7 @@ def adapt_speakers(
         folder = exp / "data" / source.name
         copy_tables(source, folder)
         data = DataDir(folder)
-        make_features(data, stage_2_options(dev), jobs)
+        make_features([data], FeatureOptions(stage_2_options(dev)), jobs)
         is_for_tuning = recordings is long_dev and recordings.is_transcribed
         with scratch_folder(exp) as scratch:
             adapting.recognise(Timeline(recordings, data, recogniser.lang, is_for_tuning), scratch)

@@ -74,7 +74,7 @@ class Assembler:
         return Assembled(rendered, turns, sounds)
 
 
-def assemble(
+def _assemble(
     data: DataDir, lang: Lang, ali: Path, music: Path, folder: Path, options: AssemblyOptions
 ) -> None:
     """Make `folder` a data folder of long recordings, whose segments are the utterances of `data`."""
@@ -117,3 +117,10 @@ def assemble(
         f"{set_name}: {len(shows)} assembled recording(s) of {min(num_speakers)} to {max(num_speakers)} "
         f"speakers, {num_frames * FRAME_SHIFT / 60:.1f} minutes, {'with' if tracks else 'without'} music"
     )
+
+
+def assemble(
+    data: list[DataDir], lang: Lang, ali: Path, music: Path, assembled: Path, options: AssemblyOptions
+) -> None:
+    for one in data:
+        _assemble(one, lang, ali, music, assembled / one.path.name, options)
