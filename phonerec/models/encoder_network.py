@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.encoders.encoder import BANDS, FRAMES_PER_ROW, as_frames
 from phonerec.encoders.identity import Identity
-from phonerec.io.npz import Arrays, read_npz, write_npz
+from phonerec.io.npz import Arrays, StoredModel
 from phonerec.models.tdnn import STRIDE, Tdnn
-
-KIND, FORMAT_VERSION = "network on an encoder", 2  # version 1 names its encoder by a checksum alone
 
 
 @dataclass(frozen=True)
-class EncoderNetwork:
+class EncoderNetwork(StoredModel):
     """Its inputs are normalised by fixed statistics, so it needs none of a speaker or an utterance."""
+
+    KIND = "network on an encoder"
+    FORMAT_VERSION = 2  # version 1 names its encoder by a checksum alone
 
     encoder: Identity
     mean: Floats  # of each column of `Encoder.rows` in the training set
@@ -75,10 +75,3 @@ class EncoderNetwork:
         columns = tdnn.pooled + FRAMES_PER_ROW * BANDS
         mean, scale = (float32(arrays[name]).reshape(columns) for name in ("mean", "scale"))
         return cls(encoder, mean, scale, tdnn)
-
-    def save(self, path: Path) -> None:
-        write_npz(path, KIND, FORMAT_VERSION, self.to_arrays())
-
-    @classmethod
-    def load(cls, path: Path) -> "EncoderNetwork":
-        return read_npz(path, KIND, FORMAT_VERSION, cls.from_arrays)

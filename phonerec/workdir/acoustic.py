@@ -19,7 +19,6 @@ from phonerec.io.npz import kind_of
 from phonerec.io.tables import read_symbols
 from phonerec.kernels.types import Hmms
 from phonerec.lang.lang_dir import Lang
-from phonerec.models import encoder_network
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.gmm import Gmms, Scores
 from phonerec.models.stc import Stc, scaled_likelihoods
@@ -66,7 +65,7 @@ def read_gmms(exp: Path) -> tuple[Transitions, Gmms]:
 
 def _load_network(path: Path) -> Stc | Tdnn | EncoderNetwork:
     kind = kind_of(path)
-    if kind == encoder_network.KIND:
+    if kind == EncoderNetwork.KIND:
         return EncoderNetwork.load(path)
     return Tdnn.load(path) if kind == Tdnn.KIND else Stc.load(path)
 

@@ -89,17 +89,18 @@ def write_stream(
     phones: Sequence[str],
     states: int,
     jobs: Jobs,
-    run: Callable[[DataDir], list[Arrays]],
+    job: Callable[..., Arrays],
+    *arguments: object,
     priors: Floats | None = None,
 ) -> None:
     """Write a stream: the posteriors of each set, the phones, their priors, and HMMs of `states` states.
 
-    `run` maps jobs that end in `write_shard`. The priors default to the first set's mean posteriors.
+    `job(shard, *arguments)` ends in `write_shard`. The priors default to the first set's mean posteriors.
     """
     for data in sets:
-        results = [result for result in run(data) if result]
+        results = jobs.map(f"posteriors of {data.path.name}", data, job, *arguments)
         if priors is None:
-            total = summed(results, "total")
+            total = summed([result for result in results if result], "total")
             priors = np.maximum(total / max(total.sum(), 1), _LEAST_PRIOR)
         jobs.join(posteriors_dir(exp, data), "post")
     assert priors is not None

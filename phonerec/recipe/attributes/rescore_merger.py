@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from phonerec.detectors.merger import Merger
-from phonerec.io.ark import writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.lang_dir import Lang
@@ -13,16 +12,13 @@ from phonerec.recipe.attributes.train_merger import merger_inputs
 from phonerec.recipe.decoding.rescore import RescoreOptions, rescore_with
 from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.workdir.acoustic import check_phones
-from phonerec.workdir.streams import posteriors_dir
+from phonerec.workdir.streams import posteriors_dir, write_shard
 
 
 def _write_posteriors(shard: Shard, detectors: Path, exp: Path) -> Arrays:
     merger = Merger.load(exp / "final.npz")
     inputs = merger_inputs(detectors, shard.data, merger.inputs)
-    with writing_ark(shard.ark(posteriors_dir(exp, shard.data), "post")) as ark:
-        for key in shard:
-            ark.write(key, np.exp(merger.score(inputs(key))))
-    return {}
+    return write_shard(shard, exp, lambda key: np.exp(merger.score(inputs(key))))
 
 
 def rescore(

@@ -59,10 +59,6 @@ def enhance_hmm(
     """Write the stream `exp`: the stream `source` after forward-backward, with the same priors."""
     check_phones(source, lang)
     check_distinct(source, exp)
-
-    def run(data_set: DataDir) -> list[Arrays]:
-        return jobs.map(
-            f"enhancing {data_set.path.name}", data_set, _enhance, lang.path, source, exp, options
-        )
-
-    write_stream(exp, data, lang.phones.names[1:], options.hybrid_states, jobs, run, read_priors(source))
+    phones, priors = lang.phones.names[1:], read_priors(source)
+    arguments = lang.path, source, exp, options
+    write_stream(exp, data, phones, options.hybrid_states, jobs, _enhance, *arguments, priors=priors)

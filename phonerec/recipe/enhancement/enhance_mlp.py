@@ -131,11 +131,8 @@ def enhance_mlp(
         chain, sweep = _train_chain(train, dev, len(phones), ali, source, scratch, options, jobs)
         chain.save(exp / "final.npz")
         write_tsv(exp / "sweep.tsv", [("network", "hidden_units", "dev_FER"), *sweep])
-
-        def run(data: DataDir) -> list[Arrays]:
-            return jobs.map("posteriors", data, run_networks, [exp / "final.npz"], [source], exp)
-
-        write_stream(exp, [train, dev, *test], phones, options.hybrid_states, jobs, run)
+        arguments = [exp / "final.npz"], [source], exp
+        write_stream(exp, [train, dev, *test], phones, options.hybrid_states, jobs, run_networks, *arguments)
     if options.single_layer:
         from phonerec.plots.posteriors import plot_matched_filters
 

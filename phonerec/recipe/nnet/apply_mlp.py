@@ -6,7 +6,6 @@ from pathlib import Path
 from phonerec.base.errors import at
 from phonerec.base.option import option
 from phonerec.io.data_dir import DataDir
-from phonerec.io.npz import Arrays
 from phonerec.posteriors.hierarchy import PhoneNetworks
 from phonerec.recipe.nnet.phone_networks import run_networks
 from phonerec.runtime.jobs import Jobs
@@ -49,8 +48,6 @@ def apply_mlp(data: list[DataDir], model: Path, exp: Path, options: ApplyOptions
     _check_inputs(PhoneNetworks.load(path), path, source, data)
     if source:
         check_distinct(source, exp)
-
-    def run(one: DataDir) -> list[Arrays]:
-        return jobs.map("posteriors", one, run_networks, [path], [source] if source else [], exp)
-
-    write_stream(exp, data, stream_phones(model), options.hybrid_states, jobs, run, read_priors(model))
+    phones, priors = stream_phones(model), read_priors(model)
+    arguments = [path], [source] if source else [], exp
+    write_stream(exp, data, phones, options.hybrid_states, jobs, run_networks, *arguments, priors=priors)

@@ -44,8 +44,4 @@ def compute_posteriors(data: list[DataDir], exp: Path, jobs: Jobs) -> None:
 def sum_posteriors(data: list[DataDir], system: Path, exp: Path, jobs: Jobs) -> None:
     """Make `exp` a stream, in which a phone's posterior is the sum of its states' in the hybrid `system`."""
     check_distinct(system, exp)
-
-    def run(one: DataDir) -> list[Arrays]:
-        return jobs.map(f"phone posteriors of {one.path.name}", one, _phone_posteriors, system, exp)
-
-    write_stream(exp, data, stream_phones(system), _HYBRID_STATES, jobs, run)
+    write_stream(exp, data, stream_phones(system), _HYBRID_STATES, jobs, _phone_posteriors, system, exp)

@@ -177,8 +177,4 @@ def import_posteriors(
         shift = options.frame_shift or _frame_shift(Scp(index), data[0])
         log.info(f"{len(mapping)} columns, a row every {1000 * shift:g} ms")
         arguments = lang.path, posteriors, index, phones, exp, shift, options
-
-        def run(one: DataDir) -> list[Arrays]:
-            return jobs.map("importing", one, _convert, *arguments)
-
-        write_stream(exp, data, names, options.hybrid_states, jobs, run)
+        write_stream(exp, data, names, options.hybrid_states, jobs, _convert, *arguments)

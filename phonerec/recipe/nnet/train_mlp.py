@@ -58,10 +58,7 @@ def train_mlp(
         raise InputError(f"--folds is {options.folds}, too many for {len(keys)} utterances. Give fewer.")
 
     def write_posteriors(files: list[Path], sets: list[DataDir], stream: Path) -> None:
-        def run(data: DataDir) -> list[Arrays]:
-            return jobs.map("posteriors", data, run_networks, files, [], stream)
-
-        write_stream(stream, sets, phones, options.hybrid_states, jobs, run)
+        write_stream(stream, sets, phones, options.hybrid_states, jobs, run_networks, files, [], stream)
 
     with scratch_folder(exp) as scratch:
         training = NetworkTraining(train, scratch, jobs, TrainingJob(_train_mlp, (ali, options.network)))
