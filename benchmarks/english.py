@@ -23,12 +23,13 @@ from phonerec.features.whisper_mel import SAMPLE_RATE
 from phonerec.io.audio import AudioReader, Span, write_wav
 from phonerec.io.tables import read_table
 from phonerec.io.text import read_lines
-from phonerec.lang.lexicon import english_lexicon
+from phonerec.lang.lexicon import Lexicon, english_lexicon
 from phonerec.runtime.command import run_tool
 from phonerec.scoring.error_rate import Reference, count_errors, sum_errors
 from phonerec.scoring.significance import bootstrap_interval
 from phonerec.training.conditions import coloured_noise, through_telephone, with_noise
 
+Texts = dict[Path, list[str]]
 _SNR = 10  # decibels
 _TALKERS = 6  # in babble
 
@@ -43,8 +44,8 @@ class Options:
     peer: bool = option(False, "run hama too, and both on one core")
 
 
-def transcripts(folder: Path) -> dict[Path, list[str]]:
-    """The words of each audio file."""
+def transcripts(folder: Path, every: int) -> Texts:
+    """The words of each `every`th audio file."""
     if (folder / "validated.tsv").exists():
         rows = [line.split("\t") for _, line in read_lines(folder / "validated.tsv")][1:]
         texts = {folder / "clips" / row[1]: row[2].replace("\u2019", "'") for row in rows}
@@ -55,10 +56,14 @@ def transcripts(folder: Path) -> dict[Path, list[str]]:
         }
     if not texts:
         raise at(folder, None, "holds no validated.tsv and no .trans.txt. Check the path.")
-    return {
-        audio: re.findall(r"\w+(?:'\w+)*", texts[audio])
-        for audio in sorted(texts, key=lambda path: path.stem)
-    }
+    files = sorted(texts, key=lambda path: path.stem)[::every]
+    return {audio: re.findall(r"\w+(?:'\w+)*", texts[audio]) for audio in files}
+
+
+def in_cmudict(texts: Texts) -> tuple[Texts, Lexicon]:
+    """The texts whose words are all in cmudict, and a lexicon for them."""
+    lexicon = english_lexicon({word for words in texts.values() for word in words})
+    return {audio: words for audio, words in texts.items() if words and lexicon.keys() >= set(words)}, lexicon
 
 
 def samples_of(audio: Path) -> Floats:
@@ -89,9 +94,9 @@ def degraded(files: list[Path], condition: str, folder: Path) -> list[Path]:
 
 
 def main(speech: Path, options: Options) -> None:
-    texts = dict(list(transcripts(speech).items())[:: options.every])
-    lexicon = english_lexicon({word for words in texts.values() for word in words})
-    files = [audio for audio, words in texts.items() if words and all(word in lexicon for word in words)]
+    texts = transcripts(speech, options.every)
+    known, lexicon = in_cmudict(texts)
+    files = list(known)
     ids: dict[str, int] = {}
 
     def numbered(phones: list[str] | tuple[str, ...]) -> tuple[int, ...]:

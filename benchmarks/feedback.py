@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from english import transcripts
+from english import in_cmudict, transcripts
 
 import phonerec
 from phonerec.base.machine import usable_cores
@@ -20,7 +20,6 @@ from phonerec.base.option import option
 from phonerec.io.audio import Pipe
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table
-from phonerec.lang.lexicon import english_lexicon
 from phonerec.recognizer.files import model_file
 from phonerec.recognizer.packed_file import read_packed
 from phonerec.runtime.command import run_tool
@@ -150,11 +149,7 @@ class Native:
 
 
 def natives(speech: Path, options: Options) -> None:
-    texts = dict(list(transcripts(speech).items())[:: options.every])
-    lexicon = english_lexicon({word for words in texts.values() for word in words})
-    texts = {
-        audio: words for audio, words in texts.items() if words and all(word in lexicon for word in words)
-    }
+    texts, _ = in_cmudict(transcripts(speech, options.every))
     totals: _Counts = defaultdict(list)
     with ThreadPoolExecutor(usable_cores()) as pool:
         for counts in pool.map(Native(options.model), texts, texts.values(), range(len(texts))):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from english import samples_of, transcripts
+from english import Texts, in_cmudict, samples_of, transcripts
 
 import phonerec
 from phonerec.base.arrays import Floats, int32
@@ -17,15 +17,12 @@ from phonerec.base.option import option
 from phonerec.features.whisper_mel import SAMPLE_RATE
 from phonerec.io.audio import looks_like_audio
 from phonerec.io.ledger import visible_files
-from phonerec.lang.lexicon import english_lexicon
 from phonerec.runtime.command import run_tool
 from phonerec.scoring.error_rate import Reference, count_errors, sum_errors
 
 _LONGEST = 9.0  # seconds of an utterance, so that three are decoded as one chunk
 _NOISE = 3e-4  # of full scale: 70 dB under it
 _CONFIDENT = 0.8
-
-_Texts = dict[Path, list[str]]
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ def _flagged(alignment: phonerec.Alignment) -> list[bool]:
     ]
 
 
-def wrong_word_rows(model: phonerec.Model, texts: _Texts) -> Iterator[str]:
+def wrong_word_rows(model: phonerec.Model, texts: Texts) -> Iterator[str]:
     """In each utterance, one word is replaced by another that is drawn from all the text."""
     rng, running = np.random.default_rng(0), [word for words in texts.values() for word in words]
     found, alarms = [], 0
@@ -59,10 +56,10 @@ def wrong_word_rows(model: phonerec.Model, texts: _Texts) -> Iterator[str]:
     yield f"| false alarms in 200 words, of {len(running)} | {200 * alarms / len(running):.2f} |"
 
 
-def quiet_rows(model: phonerec.Model, texts: _Texts) -> Iterator[str]:
+def quiet_rows(model: phonerec.Model, texts: Texts) -> Iterator[str]:
     """Each utterance between two others, with all three scaled by their peaks."""
-    lexicon = english_lexicon({word for words in texts.values() for word in words})
-    sounds = {audio: samples_of(audio) for audio, words in texts.items() if lexicon.keys() >= set(words)}
+    texts, lexicon = in_cmudict(texts)
+    sounds = {audio: samples_of(audio) for audio in texts}
     files = [audio for audio, samples in sounds.items() if len(samples) < _LONGEST * SAMPLE_RATE]
     loud = [0.9 * sounds[audio] / np.abs(sounds[audio]).max() for audio in files]
     rng = np.random.default_rng(0)
@@ -100,7 +97,7 @@ def noise_rows(model: phonerec.Model, folder: Path) -> Iterator[str]:
 
 
 def main(speech: Path, options: Options) -> None:
-    model, texts = phonerec.load(options.model), dict(list(transcripts(speech).items())[:: options.every])
+    model, texts = phonerec.load(options.model), transcripts(speech, options.every)
     print("| measure | value |\n|---|---|")
     print(*wrong_word_rows(model, texts), *quiet_rows(model, texts), sep="\n")
     if options.noises:
