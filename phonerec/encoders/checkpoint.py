@@ -59,7 +59,8 @@ class Config(dict[str, Any]):
 
     def __init__(self, path: Path, settings: Mapping[str, Any] | None = None) -> None:
         super().__init__(settings or _json_object(path))
-        self.path, self.kind = path, self["model_type"]
+        self.path = path
+        self.kind = self["model_type"]
         if self.kind not in KINDS:
             raise self._refusal(f"its model_type is '{self.kind}', not one of {', '.join(KINDS)}")
         for name, value in _REQUIRED.items():

@@ -82,7 +82,7 @@ def _downloading(name: str, by_hand: str) -> Iterator[None]:
     log.info(f"Getting {name}")
     try:
         yield
-    except (DownloadError, OSError, HTTPException) as error:
+    except (DownloadError, OSError, ValueError, HTTPException) as error:  # the last three from a mirror
         raise DownloadError(f"could not download {name}.\n  {error}\nTo get it by hand, {by_hand}") from None
 
 

@@ -12,7 +12,7 @@ from phonerec.base.errors import InputError
 from phonerec.encoders.files import load_encoder, named_encoder
 from phonerec.encoders.identity import BROUGHT, DEFAULT, Identity
 from phonerec.io.npz import read_arrays
-from phonerec.runtime.download import sha256
+from phonerec.runtime.download import DownloadError, sha256
 from phonerec.shipped import MODELS
 from tests.helpers import write
 from tests.tiny_encoder import WIDTH, make_encoder, make_faster_whisper
@@ -83,6 +83,12 @@ def test_a_damaged_identity_is_refused(field):
         Identity.from_table(DEFAULT.to_table() | field)
 
 
+def test_a_mirror_that_is_no_url_is_a_failed_download(monkeypatch):
+    monkeypatch.setenv("PHONEREC_MIRROR", "nowhere")
+    with pytest.raises(DownloadError, match=r"(?s)nowhere.*To get it by hand"):
+        named_encoder("tiny.en")
+
+
 def test_brought_vectors_have_no_encoder_to_load():
     with pytest.raises(InputError, match="cannot run from audio"):
         load_encoder(Identity.from_arrays(BROUGHT.to_arrays()))
@@ -126,4 +132,5 @@ def test_wrong_files_and_options_get_one_message_each(tmp_path):
     save_file({name: np.nan * tensor for name, tensor in load_file(weights).items()}, weights)
     refused("not finite", folder)
     refused("model.safetensors: is damaged", write(weights, weights.read_bytes()[:-9]))
+    refused("lacks 'model_type'", write(folder / "config.json", "{}").parent)
     refused("config.json:2: is no JSON", write(folder / "config.json", "{\n,").parent)

@@ -132,6 +132,12 @@ def _noise_files(name: str) -> list[Path]:
     return files
 
 
+def _withdraw(sets: list[DataDir]) -> None:
+    """Mark their features as gone. This follows the checks, so that a wrong option loses nothing."""
+    for data in sets:
+        (data.path / ENCODER_TABLE).unlink(missing_ok=True)
+
+
 def _finish(data: DataDir, identity: Identity, copies: int, jobs: Jobs) -> None:
     indexes = [rows_index(data, copy) for copy in range(copies + 1)]
     for index in indexes + [lengths_index(data, copy + 1) for copy in range(copies)]:
@@ -143,6 +149,7 @@ def _finish(data: DataDir, identity: Identity, copies: int, jobs: Jobs) -> None:
 def _from_audio(sets: list[DataDir], converted: Converted, options: EncoderOptions, jobs: Jobs) -> None:
     noises, encoder = _noise_files(options.noises), open_encoder(converted.file, options.device)
     log.info(f"{converted.identity}: {encoder.width} numbers every {1000 * encoder.frame_shift:g} ms")
+    _withdraw(sets)
     for data in sets:
         copies = options.copies if data is sets[0] else 0
         for copy in range(copies + 1):
@@ -161,6 +168,7 @@ def _from_archive(sets: list[DataDir], source: Path, options: EncoderOptions, jo
         count, width = _checked_vectors(Scp(index), source, key).shape
         shift = options.frame_shift or estimate_frame_shift(count, frames)
         log.info(f"{source}: {width} numbers every {1000 * shift:g} ms, with no augmented copies")
+        _withdraw(sets)
         for data in sets:
             jobs.map(f"importing {data.path.name}", data, _bring, source, index, shift, width)
             _finish(data, BROUGHT, 0, jobs)
@@ -182,11 +190,10 @@ def _encoder(options: EncoderOptions) -> Converted | None:
 def make_encoder_features(data: list[DataDir], options: EncoderOptions, jobs: Jobs) -> None:
     """Each folder gets encoder.scp. Its encoder.txt is written last, and is absent if there is no encoder."""
     archive = re.fullmatch(r"(?:ark:|scp:)?(.+\.(?:ark|scp))", options.encoder, re.IGNORECASE)
-    converted = None if archive else _encoder(options)  # first, so that a wrong name loses nothing
     sets = list(dict.fromkeys(data))
-    for folder in sets:
-        (folder.path / ENCODER_TABLE).unlink(missing_ok=True)
     if archive:
         _from_archive(sets, Path(archive[1]).expanduser().absolute(), options, jobs)
-    elif converted:
+    elif converted := _encoder(options):
         _from_audio(sets, converted, options, jobs)
+    else:
+        _withdraw(sets)

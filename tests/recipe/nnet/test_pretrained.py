@@ -310,7 +310,8 @@ def test_brought_vectors_that_do_not_fit_are_refused(alone, tmp_path, spoil, mes
     printed = run(
         "steps/make_encoder_features.py", f"--encoder=scp:{tmp_path}/a.scp", data.path, status=1
     ).stderr
-    assert message in printed and lengths[0][1] in printed and not (data.path / "encoder.txt").exists()
+    assert message in printed and lengths[0][1] in printed
+    assert (data.path / "encoder.txt").exists() == (message == "lacks")  # which is seen before any is written
 
 
 def test_a_missing_or_damaged_encoder_gets_one_message(alone, tmp_path, monkeypatch):
