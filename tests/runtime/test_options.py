@@ -1,27 +1,18 @@
-import importlib.util
-import re
+import runpy
 import sys
-import typing
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from phonerec.base.errors import InputError
 from phonerec.recipe.nnet.train_stc import StcOptions
+from phonerec.runtime import step
 from phonerec.runtime.command import CommandLine
 from phonerec.runtime.options import Setting, apply, describe, flags, read_conf, show, write_conf
 from tests.helpers import ROOT, run
 
 SCRIPTS = sorted([*ROOT.glob("steps/*.py"), *ROOT.glob("local/prepare_*.py")])
-
-
-def step_defaults(script):
-    """A script's default options, or None if it has none."""
-    spec = importlib.util.spec_from_file_location(script.stem, script)
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    function = getattr(module, re.findall(r"(?:run_step|prepare)\(\s*(\w+)", script.read_text())[-1])
-    return typing.get_type_hints(function).get("options", lambda: None)()
 
 
 def test_options_come_back_from_a_conf_file(tmp_path):
@@ -52,15 +43,17 @@ def test_a_bad_line_is_named(tmp_path, line, message):
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_help_lists_the_true_defaults_and_conf_files_set_only_those(script):
-    defaults = step_defaults(script)
+def test_help_lists_the_true_defaults_and_conf_files_set_only_those(script, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [str(script), "--help"])
+    monkeypatch.setattr(step, "CommandLine", spy := Mock(wraps=CommandLine))
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_path(str(script), run_name="__main__")
+    defaults, listed = spy.call_args.args[1], "".join(capsys.readouterr().out.split())
+    for flag in flags(defaults):
+        assert f"--{flag.name}VALUE{describe(flag)}[{show(flag.value)}]".replace(" ", "") in listed
     for folder in "conf", "conf/paper", "egs/*/conf":
         for path in ROOT.glob(f"{folder}/{script.stem}.conf"):
             assert read_conf(path) and apply(defaults, read_conf(path))
-    if defaults:
-        listed = "".join(CommandLine(step_defaults, defaults).format_help().split())
-        for flag in flags(defaults):
-            assert f"--{flag.name}VALUE{describe(flag)}[{show(flag.value)}]".replace(" ", "") in listed
 
 
 @pytest.mark.parametrize(

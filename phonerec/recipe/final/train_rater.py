@@ -166,16 +166,16 @@ def _write_ratings(path: Path, data: DataDir, ratings: dict[str, Rated]) -> None
 
 
 def train_rater(
-    train: DataDir, sets: list[DataDir], system: Path, exp: Path, options: RaterOptions, jobs: Jobs
+    train: DataDir, dev: DataDir, test: DataDir, system: Path, exp: Path, options: RaterOptions, jobs: Jobs
 ) -> None:
-    """Write the system's model.npz with a rater into `exp`, and score it on the rated ones of `sets`."""
+    """Write the system's model.npz with a rater into `exp`, and score it on dev and test if they are rated."""
     if not train.ratings:
         raise at(
             train.path / RATINGS, None, "rates no utterance. docs/use/feedback.md says how to give ratings."
         )
     model, held_out = read_packed(system / FILE), held_out_from(system)
     untrained = Rater(_projection(model, system / FILE, train, options.dimensions), model.phone_attributes)
-    sets = [data for data in sets if data.ratings]
+    sets = [data for data in dict.fromkeys([dev, test]) if data.ratings]
     with scratch_folder(exp) as scratch:
         write_packed(replace(model, rater=untrained), scratch / "draft.npz")
         examples, *scored = (_examples(data, model, scratch / "draft.npz", jobs) for data in (train, *sets))
