@@ -100,6 +100,13 @@ def outside_tool(*names):
     return program
 
 
+def kaldi_recipe():
+    """Kaldi's egs/wsj/s5, for its scripts, which only its source tree has: conda-forge packs the programs."""
+    if "KALDI_ROOT" not in os.environ:
+        pytest.skip("needs Kaldi's scripts; set KALDI_ROOT to a clone of Kaldi")
+    return Path(os.environ["KALDI_ROOT"], "egs/wsj/s5")
+
+
 def write(path, content=""):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)

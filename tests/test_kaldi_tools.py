@@ -1,10 +1,8 @@
-"""Kaldi's own programs on what the recipe writes. Set KALDI_ROOT to a built Kaldi."""
+"""Kaldi's own programs on what the recipe writes. They must be on the PATH."""
 
 import gzip
-import os
 import re
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,17 +13,12 @@ from phonerec.io.tables import read_symbols, read_table
 from phonerec.search.lattice_files import load_lattices
 from phonerec.workdir.acoustic import AcousticModel
 from phonerec.workdir.decode_dir import read_weights
-from tests.helpers import run
-
-KALDI = Path(os.environ.get("KALDI_ROOT", ""))
-pytestmark = pytest.mark.skipif("KALDI_ROOT" not in os.environ, reason="needs a built Kaldi; set KALDI_ROOT")
+from tests.helpers import kaldi_recipe, outside_tool, run
 
 
 def tool(name, *arguments, stdin=None):
-    """Run the program at this path within KALDI_ROOT. Returns its standard output."""
-    done = subprocess.run(
-        [KALDI / name, *map(str, arguments)], input=stdin, capture_output=True, cwd=KALDI / "egs/wsj/s5"
-    )
+    """Run a program of Kaldi. Returns its standard output."""
+    done = subprocess.run([outside_tool(name), *map(str, arguments)], input=stdin, capture_output=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout.decode()
 
@@ -37,9 +30,9 @@ def named(text, symbols):
 
 
 def test_gmm_info_and_tree_info(work):
-    info = tool("src/gmmbin/gmm-info", work / "exp/mono/final.mdl")
+    info = tool("gmm-info", work / "exp/mono/final.mdl")
     assert re.findall(r"\d+", info) == ["26", "78", "156", "78", "39", "300"]
-    assert "num-pdfs 78" in tool("src/bin/tree-info", work / "exp/mono/tree")
+    assert "num-pdfs 78" in tool("tree-info", work / "exp/mono/tree")
 
 
 def test_convert_ali_finds_our_tied_states_in_our_tree(work, tmp_path):
@@ -48,7 +41,7 @@ def test_convert_ali_finds_our_tied_states_in_our_tree(work, tmp_path):
     index, there, back = tri / "ali.scp", tmp_path / "mono.ark", tmp_path / "tri.ark"
     for old, new, source, target in (tri, mono, f"scp:{index}", there), (mono, tri, f"ark:{there}", back):
         models = old / "final.mdl", new / "final.mdl", new / "tree"
-        tool("src/bin/convert-ali", *models, source, f"ark:{target}")
+        tool("convert-ali", *models, source, f"ark:{target}")
     theirs = dict(read_ark(back))
     assert len(theirs) == 120 and all(np.array_equal(ids, theirs[key]) for key, ids in Scp(index).items())
 
@@ -66,7 +59,7 @@ def test_the_adapted_features_are_kaldis(work, tmp_path):
         ]
     ):
         target = f"ark:{tmp_path}/{number}.ark"
-        tool(f"src/featbin/{name}", *flags, source, target)
+        tool(name, *flags, source, target)
         source = target
     ours, theirs = AcousticModel(exp, DataDir(data)).features, dict(read_ark(tmp_path / "3.ark"))
     assert len(theirs) == 36
@@ -81,12 +74,8 @@ def test_gmm_compute_likes(work, tmp_path, system):
     key = data.ids[0]
     with writing_ark(tmp_path / "feats.ark") as ark:
         ark.write(key, model.features(key))
-    tool(
-        "src/gmmbin/gmm-compute-likes",
-        work / "exp" / system / "final.mdl",
-        f"ark:{tmp_path}/feats.ark",
-        f"ark:{tmp_path}/ll.ark",
-    )
+    archives = f"ark:{tmp_path}/feats.ark", f"ark:{tmp_path}/ll.ark"
+    tool("gmm-compute-likes", work / "exp" / system / "final.mdl", *archives)
     theirs = dict(read_ark(tmp_path / "ll.ark"))[key]
     # These log-likelihoods cross zero, where float32 sums of large terms leave an absolute error.
     np.testing.assert_allclose(model.scores(key, 0), theirs, rtol=1e-5, atol=2e-4)
@@ -95,7 +84,7 @@ def test_gmm_compute_likes(work, tmp_path, system):
 @pytest.mark.parametrize("system", ["mono", "stc", "tri", "tri_sat"])
 def test_ali_to_phones(work, system):
     model, table, index = (work / "exp" / system / name for name in ("final.mdl", "phones.txt", "ali.scp"))
-    theirs = named(tool("src/bin/ali-to-phones", model, f"scp:{index}", "ark,t:-"), read_symbols(table))
+    theirs = named(tool("ali-to-phones", model, f"scp:{index}", "ark,t:-"), read_symbols(table))
     ours = run("utils/convert_alignments.py", "--to=phones", model, table, index).stdout
     assert len(theirs) == 120 and theirs == dict(line.split(None, 1) for line in ours.splitlines())
 
@@ -106,7 +95,7 @@ def test_lattice_best_path(work, tmp_path, system):
     weights = read_weights(folder)._replace(insertion_penalty=0)  # Kaldi would charge silence too
     arguments = f"--acoustic-scale={1 / weights.lm_weight}", "ark:-", "ark,t:-", f"ark:{tmp_path}/ali.ark"
     printed = tool(
-        "src/latbin/lattice-best-path", *arguments, stdin=gzip.decompress((folder / "lat.1.gz").read_bytes())
+        "lattice-best-path", *arguments, stdin=gzip.decompress((folder / "lat.1.gz").read_bytes())
     )
     symbols, alignments = read_symbols(folder / "words.txt"), dict(read_ark(tmp_path / "ali.ark"))
     theirs = named(printed, symbols)
@@ -117,10 +106,14 @@ def test_lattice_best_path(work, tmp_path, system):
         assert np.array_equal(alignments[key], lattice.alignment(path))
 
 
-def test_validate_data_dir_and_features(work):
-    for name in ("train", "dev", "test"):
-        link = work.parent / name
-        link.symlink_to(work / "data" / name)  # the script cannot take spaces
-        assert "Successfully validated" in tool("egs/wsj/s5/utils/validate_data_dir.sh", link)
-        lengths = tool("src/featbin/feat-to-len", f"scp:{link}/feats.scp", "ark,t:-")
-        assert dict(map(str.split, lengths.splitlines())) == read_table(link / "utt2num_frames")
+@pytest.mark.parametrize("name", ["train", "dev", "test"])
+def test_feat_to_len(work, name):
+    lengths = tool("feat-to-len", f"scp:{work}/data/{name}/feats.scp", "ark,t:-")
+    assert dict(map(str.split, lengths.splitlines())) == read_table(work / "data" / name / "utt2num_frames")
+
+
+@pytest.mark.parametrize("name", ["train", "dev", "test"])
+def test_validate_data_dir(work, tmp_path, monkeypatch, name):
+    monkeypatch.chdir(kaldi_recipe())
+    (tmp_path / name).symlink_to(work / "data" / name)  # the script cannot take spaces
+    assert "Successfully validated" in tool("utils/validate_data_dir.sh", tmp_path / name)

@@ -6,7 +6,6 @@ import shlex
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -14,16 +13,12 @@ import pytest
 from phonerec.io import ledger
 from phonerec.runtime import worker
 from phonerec.runtime.cluster import ClusterJobs
-from tests.helpers import ROOT, TO_STAGE_5, hypotheses, quick_conf, run, write
+from tests.helpers import ROOT, TO_STAGE_5, hypotheses, kaldi_recipe, quick_conf, run, write
 
 needs_slurm = pytest.mark.skipif(
     not os.environ.get("PHONEREC_TEST_SLURM"), reason="submits jobs to Slurm; set PHONEREC_TEST_SLURM=1"
 )
-needs_kaldi = pytest.mark.skipif(
-    "KALDI_ROOT" not in os.environ, reason="needs Kaldi's scripts; set KALDI_ROOT"
-)
 AWKWARD = "JOB $x 'é\" %a"
-KALDI_LAUNCHERS = Path(os.environ.get("KALDI_ROOT", ""), "egs/wsj/s5/utils/parallel")
 
 
 @pytest.fixture(autouse=True)
@@ -133,14 +128,12 @@ def joined(folder):
     return b"".join(path.read_bytes() for path in sorted(folder.glob("ali.*.ark")))
 
 
-@needs_kaldi
 @pytest.mark.parametrize("name", ["run.pl", pytest.param("slurm.pl", marks=needs_slurm)])
 def test_kaldis_own_launchers(quick_work, tmp_path, name):
-    align(quick_work, tmp_path / "a $b", f"{KALDI_LAUNCHERS / name} --num-threads 1")
+    align(quick_work, tmp_path / "a $b", f"{kaldi_recipe()}/utils/parallel/{name} --num-threads 1")
     assert joined(tmp_path / "a $b") == joined(quick_work / "exp/mono")
 
 
-@needs_kaldi
 def test_kaldis_queue_pl_on_a_stand_in_for_qsub(quick_work, tmp_path, monkeypatch):
     qsub = """#!/bin/sh
 for word; do case $word in *.sh) script=$word;; esac; done
@@ -150,7 +143,7 @@ for n in 1 2 3; do SGE_TASK_ID=$n bash "$script"; done
     write(tmp_path / "qsub", qsub)
     (tmp_path / "qsub").chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
-    align(quick_work, tmp_path / "ali", f"{KALDI_LAUNCHERS / 'queue.pl'} --mem 1G")
+    align(quick_work, tmp_path / "ali", f"{kaldi_recipe()}/utils/parallel/queue.pl --mem 1G")
     assert joined(tmp_path / "ali") == joined(quick_work / "exp/mono")
 
 
