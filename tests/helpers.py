@@ -17,13 +17,19 @@ import pytest
 from praatio import textgrid
 from scipy.special import log_softmax
 
+from phonerec.io.audio import write_wav
+from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Question, Tree
 from phonerec.io.tables import read_table, read_tsv
+from phonerec.lang.ngram import END, START, log_prob
 from phonerec.models.transitions import monophone_transitions
 from phonerec.models.tying import Tying
 from phonerec.search.graph import make_graph
+from phonerec.search.viterbi import NO_LIMIT, LatticeOptions
 
 ROOT = Path(__file__).resolve().parent.parent
+NO_PRUNING = LatticeOptions(np.inf, np.inf, 1e9, NO_LIMIT)
+NOISE = np.random.default_rng(0).normal(0, 1000, 64000)
 TO_STAGE_5 = "mono", "stc", "stc_kb", "stc_kb_paper"
 
 
@@ -71,6 +77,16 @@ def run_once(work, *arguments, script="run.sh", env=None):
         return SimpleNamespace(**json.load(printed))
 
 
+def step(name, *arguments, status=0):
+    """Run steps/NAME.py. Returns its standard error."""
+    return run(f"steps/{name}.py", *arguments, status=status).stderr
+
+
+def under(folder, names):
+    """The paths in `folder` of names that spaces separate."""
+    return [folder / name for name in names.split()]
+
+
 def reference_folder(name):
     folder = Path(os.environ.get("PHONEREC_REFERENCE", ROOT.parent / "shared")) / name
     if not folder.is_dir():
@@ -113,9 +129,18 @@ def write(path, content=""):
     return path
 
 
+def write_conf(folder, options):
+    """Add to each step's conf file its options, which spaces separate and which lack their dashes."""
+    for name, words in options.items():
+        path = folder / f"{name}.conf"
+        before = path.read_text() if path.exists() else ""
+        write(path, before + "".join(f"--{word}\n" for word in words.split()))
+    return folder
+
+
 def quick_conf(folder):
     """Write conf files that take every path of the recipe in few iterations and epochs."""
-    for step, lines in {
+    options = {
         "train_mono": "iterations=4 baum-welch-iterations=1 total-gaussians=150",
         "train_stc": "lower-epochs=2 merger-epochs=2 lower-hidden-units=64 merger-hidden-units=64",
         "train_detectors": "gaussians=2 iterations=1",
@@ -156,9 +181,13 @@ def quick_conf(folder):
         "mce_paper": "detectors=m,nasal iterations=1 every=3",
         "match_precision": "bisections=2",
         "paper/enhance_mlp": "hidden-units=32",
-    }.items():
-        write(folder / f"{step}.conf", "".join(f"--{line}\n" for line in lines.split()))
-    return folder
+    }
+    return write_conf(folder, options)
+
+
+def same_bytes(one, other, *names):
+    """Whether these files are the same in both folders."""
+    return all((one / name).read_bytes() == (other / name).read_bytes() for name in names)
 
 
 def hypotheses(work, systems=("*",)):
@@ -177,6 +206,11 @@ def results(work):
         (row["system"], row["set"], row["metric"]): float(row["value"])
         for row in read_tsv(work / "results.tsv")
     }
+
+
+def figures_of(folder):
+    """The first value of each metric in a step's own results.tsv."""
+    return {row["metric"]: float(row["value"]) for row in reversed(read_tsv(folder / "results.tsv"))}
 
 
 def random_problem(seed):
@@ -261,27 +295,45 @@ def all_paths(graph, hmms, scores):
             if graph.unit[arc] == 0:
                 yield from from_node(graph.target[arc], t, score + graph.weight[arc], segments, steps)
             else:
-                yield from in_state(
-                    arc, hmms.first[graph.unit[arc]], t, t, score + graph.weight[arc], segments, steps
-                )
+                first = hmms.first[graph.unit[arc]]
+                yield from in_state(arc, first, t, t, score + graph.weight[arc], segments, steps)
 
     def in_state(arc, state, start, t, score, segments, steps):
         if t == len(scores):
             return
         score += float(scores[t, hmms.pdf[state]])
-        yield from in_state(
-            arc, state, start, t + 1, score + hmms.stay[state], segments, [*steps, (state, False)]
-        )
+        stayed = [*steps, (state, False)]
+        yield from in_state(arc, state, start, t + 1, score + hmms.stay[state], segments, stayed)
         score = score + hmms.leave[state]
         steps = [*steps, (state, True)]
         if state + 1 < hmms.first[graph.unit[arc] + 1]:
             yield from in_state(arc, state + 1, start, t + 1, score, segments, steps)
         else:
-            yield from from_node(
-                graph.target[arc], t + 1, score, [*segments, (graph.unit[arc], start, t + 1)], steps
-            )
+            segment = graph.unit[arc], start, t + 1
+            yield from from_node(graph.target[arc], t + 1, score, [*segments, segment], steps)
 
     return list(from_node(0, 0, 0.0, [], []))
+
+
+def string_weights(graph, symbols, most):
+    """The best weight of each string of at most `most` symbols. An arc's symbol of 0 is none."""
+    best = {}
+
+    def walk(node, string, weight):
+        best[string] = max(best.get(string, -np.inf), weight + graph.final[node])
+        for arc in np.flatnonzero(graph.source == node):
+            longer = (*string, symbols[arc]) if symbols[arc] else string
+            if len(longer) <= most:
+                walk(graph.target[arc], longer, weight + graph.weight[arc])
+
+    walk(0, (), 0.0)
+    return best
+
+
+def sentence_weight(model, words):
+    """The n-gram's log probability of the whole sentence."""
+    padded = (START, *words, END)
+    return sum(log_prob(model, padded[:index], padded[index]) for index in range(1, len(padded)))
 
 
 def lattice_paths(lattice, node=0):
@@ -306,6 +358,25 @@ def prepare(corpus, root, *flags, status=0):
     """Stage 0 alone, into a folder beside `root`: its data folder, and what it printed."""
     data = root.parent / "prepared"
     return data, run(f"local/prepare_{corpus}.py", "--corpus-dir", root, *flags, data, status=status).stderr
+
+
+def add_recording(stem, text, samples=NOISE[:16000], suffix=".txt"):
+    """A recording and its transcript for stage 0, which looks only at the sound's length and level."""
+    write_wav(stem.with_suffix(".wav"), samples, 16000)
+    write(stem.with_suffix(suffix), text)
+
+
+def data_sets(data):
+    return [DataDir(path) for path in under(data, "train dev test")]
+
+
+def utterances(data):
+    return [utterance for one in data_sets(data) for utterance in one.utterances()]
+
+
+def speakers(data):
+    """Those of train, dev and test."""
+    return [sorted(set(one.speakers.values())) for one in data_sets(data)]
 
 
 def table(data, name):

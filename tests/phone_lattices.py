@@ -10,6 +10,7 @@ from tests.helpers import lattice_paths
 TRANSITIONS = monophone_transitions(3, 2)
 WEIGHTS = Weights(lm_weight=2.0, insertion_penalty=0.5)
 NUM_FRAMES = 8
+MEMBERS = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], bool)  # two classes of phones 1 to 3
 
 
 def phone_lattice(seed):

@@ -94,9 +94,7 @@ def test_lattice_best_path(work, tmp_path, system):
     folder = work / "exp" / system / "decode_test"
     weights = read_weights(folder)._replace(insertion_penalty=0)  # Kaldi would charge silence too
     arguments = f"--acoustic-scale={1 / weights.lm_weight}", "ark:-", "ark,t:-", f"ark:{tmp_path}/ali.ark"
-    printed = tool(
-        "lattice-best-path", *arguments, stdin=gzip.decompress((folder / "lat.1.gz").read_bytes())
-    )
+    printed = tool("lattice-best-path", *arguments, stdin=gzip.decompress((folder / "lat.1.gz").read_bytes()))
     symbols, alignments = read_symbols(folder / "words.txt"), dict(read_ark(tmp_path / "ali.ark"))
     theirs = named(printed, symbols)
     assert len(theirs) > 10

@@ -13,9 +13,8 @@ TARGET, ANTI = np.array([10.0, 20, 30]), np.array([-10.0, -25, -40])
 def bank(tmp_path):
     means = np.concatenate([TARGET, ANTI, ANTI, TARGET])[:, None]
     gmms = Gmms.from_moments(offsets([1] * 12), np.ones(12), means, np.ones_like(means))
-    DetectorBank(["up", "down"], monophone_transitions(4, 3), gmms, np.array([0.3, 0.7])).save(
-        tmp_path / "b.npz"
-    )
+    bank = DetectorBank(["up", "down"], monophone_transitions(4, 3), gmms, np.array([0.3, 0.7]))
+    bank.save(tmp_path / "b.npz")
     return DetectorBank.load(tmp_path / "b.npz")
 
 

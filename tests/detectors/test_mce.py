@@ -31,6 +31,21 @@ def plain_features(spectra, filters, num_ceps):
     return np.hstack([c[4:-4], d[2:-2], d[4:] - d[:-4]])
 
 
+def detector_of(bank, gmms, penalty):
+    """Of phone a, beside silence and phone b."""
+    hmms = monophone_transitions(3, gmms.num_pdfs // 3).hmms
+    phones = PhoneSet(["<eps>", "sil", "a", "b"], (1,))
+    return FilterbankDetector(bank, gmms, hmms, phones, penalty, [PhoneClass("phones", "a", ONE)])
+
+
+def add_utterance(gradient, detector, spectra, pdfs, transitions):
+    """`pdfs` has a row for the truth, and one for each competitor."""
+    scores = detector.scores(spectra)[np.arange(len(spectra)), pdfs].sum(axis=1) + transitions
+    energies = detector.filterbank.energies(spectra)
+    features = detector.filterbank.features(energies)
+    gradient.add_aligned(spectra, energies, features, Transcriptions(scores, pdfs))
+
+
 class Case:
     """Three phones of two states and two Gaussians, and an utterance with frozen alignments."""
 
@@ -42,8 +57,7 @@ class Case:
         frames = plain_features(self.spectra, bank.weights, 3)
         means = frames[rng.integers(14, size=12)] + rng.normal(0, 0.3, (12, 9))
         gmms = Gmms.from_moments(offsets([2] * 6), np.tile([0.3, 0.7], 6), means, rng.uniform(1, 3, (12, 9)))
-        hmms, phones = monophone_transitions(3, 2).hmms, PhoneSet(["<eps>", "sil", "a", "b"], (1,))
-        self.detector = FilterbankDetector(bank, gmms, hmms, phones, 1.0, [PhoneClass("phones", "a", ONE)])
+        self.detector = detector_of(bank, gmms, 1.0)
         self.weights, self.means, self.variances = gmms.moments()
         self.filters = np.float64(bank.weights)
         self.pdfs, self.transitions = rng.integers(6, size=(4, 14)), rng.normal(0, 1, 4)
@@ -53,31 +67,33 @@ class Case:
         """Each transcription's log-likelihood of each frame."""
         frames = plain_features(self.spectra, filters, 3)
         densities = norm.logpdf(frames[:, None], means, np.sqrt(self.variances)).sum(axis=2)
-        return logsumexp((densities + np.log(self.weights)).reshape(14, 6, 2), axis=2)[
-            np.arange(14), self.pdfs
-        ]
+        by_pdf = logsumexp((densities + np.log(self.weights)).reshape(14, 6, 2), axis=2)
+        return by_pdf[np.arange(14), self.pdfs]
 
     def objective(self, means, filters, moving=True):
         """Where `moving` is false, a frame keeps the score that it has now."""
-        scores = np.where(
-            moving, self.frame_posteriors(means, filters), self.frame_posteriors(self.means, self.filters)
-        )
+        now = self.frame_posteriors(self.means, self.filters)
+        scores = np.where(moving, self.frame_posteriors(means, filters), now)
         g = (scores.sum(axis=1) + self.transitions) / 14
         return expit(OPTIONS.slope * (g[0] - np.log(np.mean(np.exp(OPTIONS.eta * g[1:]))) / OPTIONS.eta))
 
     def gradient(self, members, options=OPTIONS):
-        gradient, bank = Gradient(self.detector, members, options), self.detector.filterbank
-        scores = self.detector.scores(self.spectra)[np.arange(14), self.pdfs].sum(axis=1) + self.transitions
-        energies = bank.energies(self.spectra)
-        gradient.add_aligned(
-            self.spectra, energies, bank.features(energies), Transcriptions(scores, self.pdfs)
-        )
+        gradient = Gradient(self.detector, members, options)
+        add_utterance(gradient, self.detector, self.spectra, self.pdfs, self.transitions)
         return gradient
 
+    def by_means(self, moving):
+        return differences(lambda step: self.objective(self.means + step, self.filters, moving), self.means)
 
-def differences(function, shape):
-    steps = 1e-5 * np.eye(np.prod(shape)).reshape(-1, *shape)
-    return np.reshape([(function(step) - function(-step)) / 2e-5 for step in steps], shape)
+    def by_log_filters(self, moving):
+        return differences(
+            lambda s: self.objective(self.means, self.filters * np.exp(s), moving), self.filters
+        )
+
+
+def differences(function, like):
+    steps = 1e-5 * np.eye(like.size).reshape(-1, *like.shape)
+    return np.reshape([(function(step) - function(-step)) / 2e-5 for step in steps], like.shape)
 
 
 def assert_close(ours, theirs):
@@ -89,22 +105,13 @@ def test_the_gradients(members, floor):
     case = Case(floor)
     gradient, in_class = case.gradient(members), members[case.pdfs // 2 + 1]
     assert gradient.objective == pytest.approx(case.objective(case.means, case.filters), abs=1e-5)
-    by_means = differences(
-        lambda step: case.objective(case.means + step, case.filters, in_class.any(axis=0)), case.means.shape
-    )
-    assert_close(gradient.by_means(), by_means)
-    by_filters = differences(
-        lambda step: case.objective(case.means, case.filters * np.exp(step), in_class), case.filters.shape
-    )
-    assert_close(gradient.by_log_filters(), by_filters)
+    assert_close(gradient.by_means(), case.by_means(in_class.any(axis=0)))
+    assert_close(gradient.by_log_filters(), case.by_log_filters(in_class))
 
 
 def test_the_miss_weight_scales_the_frames_of_the_class():
     case = Case()
-    missed = ONE[case.pdfs[0] // 2 + 1]
-    extra = differences(
-        lambda step: case.objective(case.means + step, case.filters, missed), case.means.shape
-    )
+    extra = case.by_means(ONE[case.pdfs[0] // 2 + 1])
     weighted = case.gradient(ONE, replace(OPTIONS, miss_weight=3.0))
     assert_close(weighted.by_means() - case.gradient(ONE).by_means(), 2 * extra)
 
@@ -129,9 +136,8 @@ def test_the_front_end_is_the_papers():
     expected = np.abs(np.fft.rfft((frame - 0.97 * np.append(frame[0], frame[:-1])) * np.hamming(400)))
     assert spectra.shape == (98, 201) and spectra[1] == pytest.approx(expected, abs=100)  # of dither
     assert np.std(np.diff(1127 * np.log1p(bank.centres() / 700))) < 5
-    assert bank.features(bank.energies(spectra)) == pytest.approx(
-        plain_features(spectra, bank.weights, 13), abs=1e-3
-    )
+    plain = plain_features(spectra, bank.weights, 13)
+    assert bank.features(bank.energies(spectra)) == pytest.approx(plain, abs=1e-3)
     assert np.isfinite(bank.features(bank.energies(magnitude_spectra(np.zeros(800), 16000)))).all()
 
 
@@ -139,9 +145,8 @@ def test_the_front_end_is_the_papers():
 def test_a_saved_detector_is_the_same_and_a_damaged_one_is_refused(tmp_path, part):
     case, path = Case(), tmp_path / "a.npz"
     case.detector.save(path)
-    assert np.array_equal(
-        FilterbankDetector.load(path).recognise(case.spectra), case.detector.recognise(case.spectra)
-    )
+    loaded = FilterbankDetector.load(path)
+    assert np.array_equal(loaded.recognise(case.spectra), case.detector.recognise(case.spectra))
     arrays = read_arrays(path)
     write_arrays(path, arrays | {part: arrays[part][..., :-1]})
     with pytest.raises(InputError, match=r"a\.npz: is no complete"):
@@ -166,10 +171,8 @@ def train(case, dev_results, revisit_every):
         return {"accuracy": accuracy, "precision": 1.0, "recall": 2.0, "F": f_measure}
 
     options = replace(OPTIONS, mean_step=0.01, filter_step=0.01)
-    iterations = len(dev_results) - 1
-    result = train_detector(
-        case.detector, ["empty", "good"], utterance, dev_measures, iterations, revisit_every, options
-    )
+    keys, iterations = ["empty", "good"], len(dev_results) - 1
+    result = train_detector(case.detector, keys, utterance, dev_measures, iterations, revisit_every, options)
     return result, keys_read, detectors
 
 
@@ -207,8 +210,7 @@ def test_a_learned_filterbank_finds_a_cue_that_its_triangle_drowns():
     labels = np.repeat([phones for _, phones in training], 8)
     means = np.array([frames.mean(axis=0) + 99, *(frames[labels == phone].mean(axis=0) for phone in (2, 3))])
     gmms = Gmms.from_moments(offsets([1] * 3), np.ones(3), means, np.tile(frames.var(axis=0), (3, 1)))
-    hmms, phones = monophone_transitions(3, 1).hmms, PhoneSet(["<eps>", "sil", "a", "b"], (1,))
-    baseline = FilterbankDetector(mel, gmms, hmms, phones, 3.0, [PhoneClass("phones", "a", ONE)])
+    baseline = detector_of(mel, gmms, 3.0)
 
     def frame_error(filter_step):
         options = MceOptions(filter_step=filter_step)
@@ -216,11 +218,8 @@ def test_a_learned_filterbank_finds_a_cue_that_its_triangle_drowns():
         for _ in range(12):
             gradient = Gradient(ascent.detector, EVERY, options)
             for spectra, spoken in training:
-                energies = ascent.detector.filterbank.energies(spectra)
-                features = ascent.detector.filterbank.features(energies)
                 pdfs = np.repeat([spoken - 1, 4 - spoken], 8, axis=1)  # the truth, and its opposite
-                scores = ascent.detector.gmms.score(features)[np.arange(32), pdfs].sum(axis=1)
-                gradient.add_aligned(spectra, energies, features, Transcriptions(np.float64(scores), pdfs))
+                add_utterance(gradient, ascent.detector, spectra, pdfs, np.zeros(2))
             ascent.step(gradient)
         best = [ascent.detector.scores(spectra).argmax(axis=1) + 1 for spectra, _ in held_out]
         return np.mean(np.ravel(best) != np.repeat([spoken for _, spoken in held_out], 8))

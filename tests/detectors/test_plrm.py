@@ -37,9 +37,8 @@ def problem(seed):
     weights = np.concatenate([rng.dirichlet(np.full(size, 5)) for size in sizes])
     shape = sizes.sum(), 2
     gmms = Gmms.from_moments(offsets(sizes), weights, rng.normal(size=shape), rng.uniform(0.5, 2, shape))
-    bank = DetectorBank(
-        ["a", "b"], transitions.updated(rng.uniform(5, 20, len(transitions))), gmms, np.ones(2)
-    )
+    transitions = transitions.updated(rng.uniform(5, 20, len(transitions)))
+    bank = DetectorBank(["a", "b"], transitions, gmms, np.ones(2))
     return bank, np.float32(rng.normal(size=(11, 2))), np.float32(rng.normal(size=(3, 3)))
 
 
@@ -47,9 +46,8 @@ def plain_features(bank, means, frames):
     """Eq. 3 in float64, by trying every state sequence."""
     (weights, _, variances), hmms = bank.gmms.moments(), bank.transitions.hmms
     densities = norm.logpdf(frames[:, None], means, np.sqrt(variances)).sum(axis=2) + np.log(weights)
-    scores = np.stack(
-        [logsumexp(part, axis=1) for part in np.split(densities, bank.gmms.first[1:-1], axis=1)], 1
-    )
+    mixtures = np.split(densities, bank.gmms.first[1:-1], axis=1)
+    scores = np.column_stack([logsumexp(mixture, axis=1) for mixture in mixtures])
 
     def likelihood(unit, start, end):
         states, times = hmms.first[unit] + np.arange(3), np.arange(start, end)
@@ -61,12 +59,10 @@ def plain_features(bank, means, frames):
             scores[times, np.repeat(hmms.pdf[states], n)].sum() + (n - 1) @ hmms.stay[states] for n in stays
         ) + hmms.leave[states].sum(dtype=float)
 
-    return np.array(
-        [
-            [1, *((likelihood(unit, a, b) - likelihood(unit + 1, a, b)) / (b - a) for unit in (1, 3))]
-            for a, b in zip(*SPANS, strict=True)
-        ]
-    )
+    def ratios(start, end):
+        return [likelihood(unit, start, end) - likelihood(unit + 1, start, end) for unit in (1, 3)]
+
+    return np.array([[1, *np.divide(ratios(a, b), b - a)] for a, b in zip(*SPANS, strict=True)])
 
 
 def test_posteriors_are_those_of_equations_2_and_3_and_survive_a_file(tmp_path):
@@ -86,9 +82,8 @@ def test_a_span_is_scored_once_whatever_shares_it(monkeypatch):
     bank, frames, weights = problem(0)
     scored = []
     monkeypatch.setattr(plrm, "span_likelihoods", lambda *a: scored.append(a[2]) or span_likelihoods(*a))
-    Plrm(bank, int32([0, 1, 2]), int32([1, 1, 1]), weights).log_posteriors(
-        frames, SPANS.for_each(int32([1, 2, 1]))
-    )
+    model = Plrm(bank, int32([0, 1, 2]), int32([1, 1, 1]), weights)
+    model.log_posteriors(frames, SPANS.for_each(int32([1, 2, 1])))
     assert [len(spans.start) for spans in scored] == [len(LABELS)]
 
 
@@ -107,9 +102,8 @@ def test_the_gradient_by_the_means_equals_finite_differences(seed, anti, delta):
         shift = np.zeros_like(means)
         shift[gaussian, dimension] = 1e-6 * np.sqrt(variances[gaussian, dimension])
         up, down = (plain_features(bank, means + sign * shift, frames) for sign in (1, -1))
-        return (
-            plrm_criterion(weights, up, LABELS, delta) - plrm_criterion(weights, down, LABELS, delta)
-        ) / 2e-6
+        rise = plrm_criterion(weights, up, LABELS, delta) - plrm_criterion(weights, down, LABELS, delta)
+        return rise / 2e-6
 
     is_target = np.repeat(np.arange(12) // 3 % 2 == 0, np.diff(bank.gmms.first))
     expected = np.array([[difference(g, d) for d in range(2)] for g in np.flatnonzero(is_target | anti)])
@@ -139,11 +133,8 @@ class OneUtterance:
     """The descent's objective on SPANS at delta 1, with the dev errors given in advance."""
 
     def __init__(self, bank, frames, dev_errors):
-        self.example = (
-            frames,
-            SPANS,
-            span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), SPANS, bank.units),
-        )
+        likelihoods = span_likelihoods(bank.transitions.hmms, bank.gmms.score(frames), SPANS, bank.units)
+        self.example = frames, SPANS, likelihoods
         self.dev_errors = iter(dev_errors)
 
     def mean_statistics(self, model):

@@ -24,11 +24,8 @@ def test_the_phonetic_content_does_not_pass_for_the_speaker(estimator):
     assert abs(estimator.normalised(frames, occupancy, True) - normal).mean() < 0.02
     assert abs(estimator.normalised(frames, occupancy, False) - (frames - 7)).mean() < 0.08
     assert abs(per_utterance_cmvn(frames) - normal).mean() > 0.5
-    np.testing.assert_allclose(
-        estimator.rough_estimate(frames + np.array([3, -5]), occupancy)[1],
-        estimator.rough_estimate(frames, occupancy)[1],
-        atol=1e-4,
-    )
+    shifted, plain = (estimator.rough_estimate(frames + shift, occupancy)[1] for shift in ([3, -5], 0))
+    np.testing.assert_allclose(shifted, plain, atol=1e-4)
 
 
 def test_the_correction_is_ridge_regression_on_standardised_predictors(estimator):
@@ -38,9 +35,8 @@ def test_the_correction_is_ridge_regression_on_standardised_predictors(estimator
     rows = np.column_stack([np.ones(300), predictors])
     standardised = predictors / predictors.std(axis=0)
     expected = Ridge(200).fit(standardised, errors).predict(standardised)
-    np.testing.assert_allclose(
-        rows @ estimator.with_correction(rows.T @ rows, rows.T @ errors).correction, expected, atol=1e-5
-    )
+    correction = estimator.with_correction(rows.T @ rows, rows.T @ errors).correction
+    np.testing.assert_allclose(rows @ correction, expected, atol=1e-5)
 
 
 def test_the_moments_are_sums_over_each_states_frames():

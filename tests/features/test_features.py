@@ -19,24 +19,26 @@ def assert_close(ours, theirs):
     assert (np.abs(ours - theirs) <= 1e-3 * np.ptp(theirs, axis=0)).all()
 
 
-def test_fbank_and_mfcc_equal_kaldis(kaldi, an4):
-    front_end = MelFrontEnd(MelOptions(16000, dither=0))
-    fbanks, mfccs = (dict(read_ark(kaldi / "features" / name)) for name in ("fbank.ark", "mfcc.ark"))
-    assert len(fbanks) == 3
-    for key in fbanks:
+def features(kaldi, name):
+    matrices = dict(read_ark(kaldi / "features" / f"{name}.ark"))
+    assert len(matrices) == 3
+    return matrices
+
+
+def test_fbank_mfcc_and_plp_equal_kaldis(kaldi, an4):
+    options = MelOptions(16000, dither=0)
+    mel, plp = MelFrontEnd(options), PlpFrontEnd(options)
+    for key, fbank in features(kaldi, "fbank").items():
         speaker, stem = key.split("-", 1)
-        fbank = front_end.fbank(
-            AudioReader().resampled(Span(an4 / "wav/an4test_clstk" / speaker / f"{stem}.wav"), 16000)
-        )
-        assert_close(fbank, fbanks[key])
-        assert_close(front_end.mfcc(fbank), mfccs[key])
+        samples = AudioReader().resampled(Span(an4 / "wav/an4test_clstk" / speaker / f"{stem}.wav"), 16000)
+        assert_close(mel.fbank(samples), fbank)
+        assert_close(mel.mfcc(mel.fbank(samples)), features(kaldi, "mfcc")[key])
+        assert_close(plp.plp(samples), features(kaldi, "plp")[key])
 
 
 def test_cmvn_and_deltas_equal_kaldis(kaldi):
-    stats, expected = (
-        dict(read_ark(kaldi / "features" / name)) for name in ("cmvn.ark", "mfcc_cmn_deltas.ark")
-    )
-    for key, mfcc in read_ark(kaldi / "features/mfcc.ark"):
+    stats, expected = features(kaldi, "cmvn"), features(kaldi, "mfcc_cmn_deltas")
+    for key, mfcc in features(kaldi, "mfcc").items():
         assert cmvn_stats(mfcc) == pytest.approx(stats[key], rel=1e-6)
         mean, scale = mean_and_scale(stats[key], norm_vars=False)
         assert_close(add_deltas((mfcc - mean) * scale), expected[key])
@@ -112,15 +114,6 @@ def test_projected_windows_equal_plain_products(bands, coefficients):
     for outside in -1, 30:
         with pytest.raises(IndexError):
             context.project(padded, np.array([outside]))
-
-
-def test_plp_equals_kaldis(kaldi, an4):
-    front_end, expected = PlpFrontEnd(MelOptions(16000, dither=0)), dict(read_ark(kaldi / "features/plp.ark"))
-    assert len(expected) == 3
-    for key, theirs in expected.items():
-        speaker, stem = key.split("-", 1)
-        samples = AudioReader().resampled(Span(an4 / "wav/an4test_clstk" / speaker / f"{stem}.wav"), 16000)
-        assert_close(front_end.plp(samples), theirs)
 
 
 def test_plp_of_digital_silence_and_of_no_frames():

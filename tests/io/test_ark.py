@@ -10,6 +10,7 @@ import pytest
 from phonerec.base.errors import InputError
 from phonerec.io.ark import Scp, join_scps, read_ark, writing_ark
 from phonerec.io.npz import read_arrays, read_npz, write_npz
+from tests.helpers import write
 
 ARRAYS = {
     "mätrix": np.arange(6, dtype=np.float32).reshape(2, 3),
@@ -66,15 +67,13 @@ def test_each_compressed_form(tmp_path, method):
     ],
 )
 def test_bad_archives_are_refused(tmp_path, content, message):
-    (tmp_path / "bad.ark").write_bytes(content)
     with pytest.raises(InputError, match=message):
-        list(read_ark(tmp_path / "bad.ark"))
+        list(read_ark(write(tmp_path / "bad.ark", content)))
 
 
 def test_a_command_in_an_scp_is_not_run(tmp_path):
-    (tmp_path / "x.scp").write_text(f"a touch {tmp_path / 'ran'} |\n")
     with pytest.raises(InputError, match=r"x\.scp:1: .*Commands"):
-        Scp(tmp_path / "x.scp")["a"]
+        Scp(write(tmp_path / "x.scp", f"a touch {tmp_path}/ran |\n"))["a"]
     assert not (tmp_path / "ran").exists()
 
 
@@ -92,11 +91,8 @@ def test_npz_checks_kind_version_and_pickles(tmp_path):
     path = tmp_path / "model.npz"
     write_npz(path, "thing", 2, {"x": np.ones(2)})
     assert read_npz(path, "thing", 2, lambda arrays: arrays["x"].sum()) == np.load(path)["x"].sum() == 2
-    for kind, version, message in (
-        ("other", 2, "not a 'other'"),
-        ("thing", 1, "Upgrade"),
-        ("thing", 2, "complete"),
-    ):
+    refusals = ("other", 2, "not a 'other'"), ("thing", 1, "Upgrade"), ("thing", 2, "complete")
+    for kind, version, message in refusals:
         with pytest.raises(InputError, match=message):
             read_npz(path, kind, version, lambda arrays: arrays["y"])
     np.savez(path, kind=np.array([{}], object))
@@ -106,14 +102,11 @@ def test_npz_checks_kind_version_and_pickles(tmp_path):
 
 def test_a_gzipped_archive_reads_as_the_plain_one(tmp_path):
     kaldiio.save_ark(str(tmp_path / "ali"), {"a": np.int32([3, 1]), "b": np.int32([2])})
-    (tmp_path / "ali.1.gz").write_bytes(packed := gzip.compress((tmp_path / "ali").read_bytes()))
-    assert [(key, ids.tolist()) for key, ids in read_ark(tmp_path / "ali.1.gz")] == [
-        ("a", [3, 1]),
-        ("b", [2]),
-    ]
-    (tmp_path / "ali.1.gz").write_bytes(packed[:-9])
+    packed = gzip.compress((tmp_path / "ali").read_bytes())
+    entries = read_ark(write(tmp_path / "ali.1.gz", packed))
+    assert [(key, ids.tolist()) for key, ids in entries] == [("a", [3, 1]), ("b", [2])]
     with pytest.raises(InputError, match="gzip data is damaged"):
-        list(read_ark(tmp_path / "ali.1.gz"))
+        list(read_ark(write(tmp_path / "ali.1.gz", packed[:-9])))
 
 
 def test_a_model_that_would_unpack_to_far_too_much_is_refused_unread(tmp_path):

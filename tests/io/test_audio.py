@@ -1,9 +1,6 @@
 import io
-import os
 import shlex
-import shutil
 import struct
-import subprocess
 import sys
 
 import numpy as np
@@ -13,7 +10,7 @@ import soundfile
 from phonerec.base.errors import InputError
 from phonerec.io import audio
 from phonerec.io.audio import AudioReader, Pipe, Span
-from tests.helpers import ROOT, write
+from tests.helpers import outside_tool, run, write
 
 
 def tone(rate, seconds=2):
@@ -57,10 +54,8 @@ def test_any_rate_in_stereo(tmp_path, rate):
 
 def with_length(claimed):
     """A WAV whose RIFF and data chunks both claim this many bytes."""
-    content = encoded()
-    return (
-        content[:4] + struct.pack("<I", claimed) + content[8:40] + struct.pack("<I", claimed) + content[44:]
-    )
+    content, size = encoded(), struct.pack("<I", claimed)
+    return content[:4] + size + content[8:40] + size + content[44:]
 
 
 @pytest.mark.parametrize("claimed", [0, 1000, 999_999, 0x7FFFF000, 0xFFFFFFFF])
@@ -119,10 +114,8 @@ def test_shorten_without_a_decoder_names_them(formats, monkeypatch):
         read(formats / "shorten.sph")
 
 
-@pytest.mark.skipif(
-    not (shutil.which("ffmpeg") or shutil.which("sph2pipe")), reason="needs ffmpeg or sph2pipe"
-)
 def test_shorten_gives_what_its_header_describes(formats):
+    outside_tool("ffmpeg", "sph2pipe")
     samples, rate = AudioReader().read(Span(formats / "shorten.sph"))
     assert (len(samples), rate, samples.min(), samples.max()) == (37120, 20000, -2677, 2234)
 
@@ -132,10 +125,8 @@ def test_huge_claims_are_refused_under_a_memory_cap(tmp_path):
     flac = bytearray(encoded("FLAC"))
     flac[21] |= 0x0F  # the top bits of the number of samples
     write(tmp_path / "huge.flac", bytes(flac))
-    write(
-        tmp_path / "huge.sph",
-        encoded("NIST").replace(b"sample_count -i 32000\n", b"sample_count -i 32000000000\n"),
-    )
+    count = b"sample_count -i 32000"
+    write(tmp_path / "huge.sph", encoded("NIST").replace(count + b"\n", count + b"000000\n"))
     write(tmp_path / "huge.ark", b"a \0BFM \4" + struct.pack("<ibi", 10**6, 4, 10**6))
     write(tmp_path / "huge.mdl", b"\0B<TransitionModel> <Topology> \4" + struct.pack("<i", 2**31 - 1))
     program = """
@@ -152,8 +143,5 @@ for kind, read in dict(flac=sound, sph=sound, ark=entries, mdl=kaldi_model.read_
     except InputError as error:
         print(str(error).split(":")[0])
 """
-    env = os.environ | {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(
-        [sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, env=env
-    )
+    done = run(write(tmp_path / "capped.py", program), cwd=tmp_path, env={"OPENBLAS_NUM_THREADS": "1"})
     assert done.stdout.split() == ["huge.flac", "huge.sph", "huge.ark", "huge.mdl"], done.stderr

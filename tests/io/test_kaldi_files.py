@@ -17,7 +17,7 @@ from phonerec.models.transitions import Transitions
 from phonerec.models.tree import monophone_tree
 from phonerec.search.lattice import Weights
 from phonerec.search.lattice_files import load_lattices
-from tests.helpers import find_pdf, run
+from tests.helpers import find_pdf, run, write
 
 systems = pytest.mark.parametrize("system", ["mono", "tri"])
 
@@ -53,10 +53,8 @@ def test_we_compress_as_kaldi_does(kaldi, tmp_path):
     with writing_ark(tmp_path / "ours.ark", compress=True) as ark:
         for key, matrix in read_ark(kaldi / "features/mfcc.ark"):
             ark.write(key, matrix)
-    ours, theirs = (
-        np.fromfile(path, np.uint8)
-        for path in (tmp_path / "ours.ark", kaldi / "features/mfcc_compressed.ark")
-    )
+    ours = np.fromfile(tmp_path / "ours.ark", np.uint8)
+    theirs = np.fromfile(kaldi / "features/mfcc_compressed.ark", np.uint8)
     assert len(ours) == len(theirs) and np.mean(ours == theirs) > 0.999
 
 
@@ -143,12 +141,10 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(kaldi, tmp_path, na
     rng = np.random.default_rng(0)
     path = tmp_path / "damaged"
     for size in (1, 30, 200, len(content) - 1):
-        path.write_bytes(content[:size])
         with pytest.raises(InputError, match="damaged: "):
-            read(path)
+            read(write(path, content[:size]))
     for position in rng.integers(min(len(content), 4000), size=150):
-        path.write_bytes(content[:position] + rng.bytes(2) + content[position + 2 :])
         try:
-            read(path)
+            read(write(path, content[:position] + rng.bytes(2) + content[position + 2 :]))
         except InputError as error:
             assert str(path) in str(error)

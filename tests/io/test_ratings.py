@@ -31,9 +31,8 @@ def test_scores_json_and_a_data_folders_table_hold_the_same(tmp_path, as_phones)
         return {"text": "?", "phones": as_phones(phones), "phones-accuracy": ratings}
 
     scores = {key: {"words": list(map(word, words))} for key, words in RATINGS.items()}
-    write_rating_table(
-        tmp_path / "ratings", read_ratings(write(tmp_path / "scores.json", json.dumps(scores)))
-    )
+    ratings = read_ratings(write(tmp_path / "scores.json", json.dumps(scores)))
+    write_rating_table(tmp_path / "ratings", ratings)
     assert read_rating_table(tmp_path / "ratings") == RATINGS
 
 

@@ -140,9 +140,8 @@ def test_an_odd_high_rate_takes_little_memory(tmp_path):
     assert len(samples) == 400 and peak < 100e6
 
 
-def test_raw_g722_is_known_by_its_name(tmp_path):
-    source = "-f", "lavfi", "-i", "sine=440:sample_rate=16000:duration=1"
-    subprocess.run([outside_tool("ffmpeg"), "-v", "error", *source, tmp_path / "a.g722"], check=True)
+def test_raw_g722_is_known_by_its_name(ffmpeg, tmp_path):
+    ffmpeg("a.g722", "-map", "0", before=["-f", "lavfi", "-i", "sine=440:sample_rate=16000:duration=1"])
     samples, rate = AudioReader().read(Span(tmp_path / "a.g722"))
     assert (len(samples), rate) == (16000, 16000) and np.abs(np.fft.rfft(samples)).argmax() == 440
 

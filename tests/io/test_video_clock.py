@@ -52,9 +52,8 @@ def test_sound_that_starts_late(make, delay, codec, name):
     ],
 )
 def test_time_stamps_that_jump(make, change, shift):
-    video = make(
-        *PICTURE, "-i", "beeps.wav", "-af", f"asetnsamples=320,{change}", "-c:a", "pcm_s16le", "a.mkv"
-    )
+    filters = f"asetnsamples=320,{change}"
+    video = make(*PICTURE, "-i", "beeps.wav", "-af", filters, "-c:a", "pcm_s16le", "a.mkv")
     assert onsets(video) == pytest.approx([BEEPS[0], BEEPS[1] + shift], abs=0.016 if shift else 0.002)
 
 

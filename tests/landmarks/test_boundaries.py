@@ -31,10 +31,8 @@ def test_boundaries_move_to_where_the_sound_changes(errors):
 def test_digital_silence_is_not_taken_for_the_noise():
     powers = three_sounds()
     powers[:18] = powers[90:] = short_band_powers(np.zeros(160))
-    assert (
-        np.abs(refined_boundaries(TRUE - 3, np.zeros((105, 5)), powers, [True, True], False) - TRUE).max()
-        <= 1
-    )
+    refined = refined_boundaries(TRUE - 3, np.zeros((105, 5)), powers, [True, True], False)
+    assert np.abs(refined - TRUE).max() <= 1
 
 
 def test_a_closure_comes_before_the_burst_and_an_edge_without_a_pause_stays():

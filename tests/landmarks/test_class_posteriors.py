@@ -3,9 +3,7 @@ import pytest
 from scipy.special import softmax
 
 from phonerec.landmarks.class_posteriors import lattice_class_posteriors, pdf_membership
-from tests.phone_lattices import NUM_FRAMES, TRANSITIONS, WEIGHTS, phone_lattice, scored_paths
-
-MEMBERS = np.array([[0, 1, 1, 0], [0, 0, 1, 1]], bool)  # two classes of phones 1 to 3
+from tests.phone_lattices import MEMBERS, NUM_FRAMES, TRANSITIONS, WEIGHTS, phone_lattice, scored_paths
 
 
 def test_a_class_posterior_is_the_sum_over_its_pdfs():

@@ -59,13 +59,8 @@ def test_the_detector_trusts_the_right_source_and_its_confidence_holds_on_new_sp
     examples = [noisy_example(rng) for _ in range(60)]
     detections = [(detector.detect(scores), reference) for scores, reference in examples]
     confidence = np.concatenate([marks.confidence for marks, _ in detections])
-    is_correct = np.array(
-        [
-            reference[k, a:b].all()
-            for marks, reference in detections
-            for k, a, b, _ in zip(*marks, strict=True)
-        ]
-    )
+    rows = [(reference, row) for marks, reference in detections for row in zip(*marks, strict=True)]
+    is_correct = np.array([reference[kind, start:end].all() for reference, (kind, start, end, _) in rows])
     assert (is_correct == np.concatenate([are_correct(*pair) for pair in detections])).all()
     assert calibration_error(confidence, is_correct) < 8
     assert is_correct[confidence > 0.8].mean() > 0.85 > 0.55 > is_correct[confidence < 0.5].mean()

@@ -68,10 +68,8 @@ def test_a_letter_of_a_syllabary_stands_for_three_phones():
 
 def test_the_shipped_model_guesses_english():
     guesses = G2p.load(CMUDICT_G2P).guess(["Glemping", "snarfled", "unmeasurable"])
-    assert [" ".join(guesses[word][0]) for word in ("Glemping", "snarfled")] == [
-        "G L EH M P IH NG",
-        "S N AA R F AH L D",
-    ]
+    assert " ".join(guesses["Glemping"][0]) == "G L EH M P IH NG"
+    assert " ".join(guesses["snarfled"][0]) == "S N AA R F AH L D"
     assert "ZH" in guesses["unmeasurable"][0] and all(1 <= len(found) <= 3 for found in guesses.values())
 
 

@@ -53,12 +53,8 @@ def test_words_are_cut_as_panphon_cuts_them():
 
 def test_an_inventory_joins_letters_without_a_tie_bar():
     assert split_phones("tʃʰaiats", {"t͡ʃʰ", "ai", "t͡ʃ"}) == ["tʃʰ", "ai", "a", "t", "s"]
-    assert [spaced_phones(symbol) for symbol in ("tʃ", "aɪ", "ja", "əl")] == [
-        ["tʃ"],
-        ["aɪ"],
-        ["j", "a"],
-        ["ə", "l"],
-    ]
+    spaced = [spaced_phones(symbol) for symbol in ("tʃ", "aɪ", "ja", "əl")]
+    assert spaced == [["tʃ"], ["aɪ"], ["j", "a"], ["ə", "l"]]
 
 
 @pytest.mark.parametrize(
@@ -102,9 +98,8 @@ def test_the_states_follow_the_parts_of_a_phone():
 
 @pytest.fixture
 def phonotactics():
-    return Phonotactics.count(
-        {"cv": [list("tata"), list("ka")] * 5, "vc": [list("at"), list("ak"), list("it")]}
-    )
+    words = {"cv": [list("tata"), list("ka")] * 5, "vc": [list("at"), list("ak"), list("it")]}
+    return Phonotactics.count(words)
 
 
 def test_the_bigram_carries_over_to_phones_that_were_never_counted(phonotactics):
@@ -126,10 +121,7 @@ def test_the_grammar_has_the_bigrams_probabilities(phonotactics):
 
 def test_damaged_counts_are_refused(phonotactics):
     arrays = phonotactics.to_arrays()
-    for damage in (
-        {"pairs": arrays["pairs"] + 9},
-        {"phones": np.array([*"atk@"])},
-        {"pairs": arrays["pairs"][:0]},
-    ):
+    pairs = arrays["pairs"]
+    for damage in {"pairs": pairs + 9}, {"phones": np.array([*"atk@"])}, {"pairs": pairs[:0]}:
         with pytest.raises(ValueError):
             Phonotactics.from_arrays(arrays | damage)

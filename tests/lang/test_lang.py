@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from phonerec.base.errors import InputError
 from phonerec.io.arpa import read_arpa, write_arpa
 from phonerec.lang.attributes import attributes_for, best_table, read_attributes
+from phonerec.lang.grammar import ngram_grammar
+from phonerec.lang.kneser_ney import kneser_ney
 from phonerec.lang.lang_dir import PhoneSet, word_boundaries
 from phonerec.lang.lexicon import english_lexicon, read_lexicon
 from phonerec.lang.ngram import (
@@ -22,12 +24,13 @@ from phonerec.lang.ngram import (
     witten_bell,
 )
 from phonerec.lang.spelling import Speller
-from phonerec.search.graph import phone_loop
-from tests.helpers import ROOT
+from phonerec.search.graph import grammar_phone_loop, phone_loop
+from tests.helpers import ROOT, sentence_weight, write
 
 strings = st.lists(st.sampled_from("abc"), max_size=2)
 sentences = st.lists(st.lists(st.lists(strings, min_size=1, max_size=2), max_size=3), min_size=1, max_size=3)
 orders = st.integers(1, 4)
+PHONES = PhoneSet(["<eps>", *"_abc"], (1,))
 TABLES = sorted((ROOT / "conf/attributes").glob("*.txt"))
 
 
@@ -86,17 +89,27 @@ def test_witten_bell_by_hand():
     assert log_prob(model, ("b",), "b") == pytest.approx(math.log(unigram / 2))
 
 
+def assert_has_its_probability(graph, model, string):
+    """In a loop of PHONES, where a silence has the probability 0.2."""
+    node, total = 0, 0.0
+    for symbol in string:
+        (arc,) = np.flatnonzero((graph.source == node) & (graph.label == PHONES.names.index(symbol)))
+        node, total = graph.target[arc], total + graph.weight[arc]
+    expected = sentence_weight(model, string.replace("_", "")) + string.count("_") * math.log(0.2)
+    assert total + graph.final[node] == pytest.approx(expected)
+
+
 @given(sentences, orders, st.text("abc_", max_size=6))
 def test_the_phone_loop_gives_a_string_its_ngram_probability(text, order, string):
     model = witten_bell(expected_counts(text, order), "abc", order)
-    graph = phone_loop(PhoneSet(["<eps>", *"_abc"], (1,)), model, 0.2)
-    node, total = 0, 0.0
-    for symbol in string:
-        (arc,) = np.flatnonzero((graph.source == node) & (graph.label == " _abc".index(symbol)))
-        node, total = graph.target[arc], total + graph.weight[arc]
-    symbols = (START, *string.replace("_", ""), END)
-    expected = sum(log_prob(model, symbols[:index], symbols[index]) for index in range(1, len(symbols)))
-    assert total + graph.final[node] == pytest.approx(expected + string.count("_") * math.log(0.2))
+    assert_has_its_probability(phone_loop(PHONES, model, 0.2), model, string)
+
+
+def test_a_grammars_loop_gives_every_string_its_bigram_probability_wherever_silence_stands():
+    model = kneser_ney([list("abca"), list("bba"), list("c")], list("abc"), 2)[0]
+    graph = grammar_phone_loop(PHONES, ngram_grammar(model, {"a": 2, "b": 3, "c": 4}), 0.2)
+    for string in product("_abc", repeat=3):
+        assert_has_its_probability(graph, model, "".join(string))
 
 
 def test_arpa_after_a_preamble_that_quotes_its_keywords(an4):
@@ -104,21 +117,21 @@ def test_arpa_after_a_preamble_that_quotes_its_keywords(an4):
 
 
 def test_a_cut_arpa_file_is_refused(tmp_path):
-    (tmp_path / "lm").write_text("\\data\\\nngram 1=2\n\\1-grams:\n-1 a\n")
     with pytest.raises(InputError, match=r":4: .*cut short"):
-        read_arpa(tmp_path / "lm")
+        read_arpa(write(tmp_path / "lm", "\\data\\\nngram 1=2\n\\1-grams:\n-1 a\n"))
 
 
 def test_an_arpa_file_may_declare_more_than_it_has_and_keeps_its_words_apart(tmp_path):
     words = ["caf\u00e9", "cafe\u0301", "New\u00a0York", "nai\u0308ve"]
-    text = (
-        "\\data\\\nngram 1={}\n\\1-grams:\n" + "".join(f"-1\t{word}\t-0.5\n" for word in words) + "\\end\\\n"
-    )
-    (tmp_path / "lm").write_text(text.format(9), "utf-8")
-    assert [word for (word,) in read_arpa(tmp_path / "lm").log_probs] == [*words[:3], "na\u00efve"]
-    (tmp_path / "lm").write_text(text.format(3), "utf-8")
+    unigrams = "".join(f"-1\t{word}\t-0.5\n" for word in words)
+
+    def read(declared):
+        text = f"\\data\\\nngram 1={declared}\n\\1-grams:\n{unigrams}\\end\\\n"
+        return read_arpa(write(tmp_path / "lm", text))
+
+    assert [word for (word,) in read(9).log_probs] == [*words[:3], "na\u00efve"]
     with pytest.raises(InputError, match=":2: declares 3 1-grams but has 4"):
-        read_arpa(tmp_path / "lm")
+        read(3)
 
 
 def test_lexicon_forms(tmp_path):
@@ -166,9 +179,8 @@ def test_any_phone_set_gets_attributes(phones, expected):
 @pytest.mark.parametrize(("phones", "table"), [("AA QQ", "arpabet"), ("\u0283 \u0259 sh", "ipa")])
 def test_a_phone_without_attributes_shows_the_line_to_add(phones, table):
     missing = phones.split()[-1]
-    with pytest.raises(
-        InputError, match=f"{table}.txt: has no attributes for {missing}. .* like '{missing} "
-    ):
+    message = f"{table}.txt: has no attributes for {missing}. .* like '{missing} "
+    with pytest.raises(InputError, match=message):
         attributes(phones)
 
 

@@ -55,9 +55,8 @@ def test_the_klt_equals_scikit_learns_whitened_components():
     ours = affine(frames, klt(scatter(frames[:99]) + scatter(frames[99:]), 5))
     theirs = PCA(5, whiten=True).fit_transform(np.float64(frames))
     assert ours * np.sign(ours[0] * theirs[0]) == pytest.approx(theirs, abs=2e-3)
-    assert np.exp(combined_log_posteriors(regular, enhanced, "average", 1e-30)) == pytest.approx(
-        (regular + enhanced) / 2, abs=1e-6
-    )
+    average = combined_log_posteriors(regular, enhanced, "average", 1e-30)
+    assert np.exp(average) == pytest.approx((regular + enhanced) / 2, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -46,16 +46,14 @@ def test_a_longer_keyword_hides_its_start_and_a_repeated_one_counts_twice(lang):
 
 
 def test_phrases_variants_and_phones(lang):
-    hits = spotted(
-        lang, "da cab\n/b D c/\nnew /c d c/\nnew /c b c/", "d b a sil c a b sil b d c sil c d c sil"
-    )
+    keywords = "da cab\n/b D c/\nnew /c d c/\nnew /c b c/"
+    hits = spotted(lang, keywords, "d b a sil c a b sil b d c sil c d c sil")
     assert hits == [("DA_CAB", 0, 7), ("b_d_c", 8, 11), ("new", 12, 15)]
 
 
 def test_all_faults_of_a_keyword_file_are_named(lang):
-    with pytest.raises(
-        InputError, match=r"(?s)k:1: 'zoo' is not in the lexicon.*k:3: 'x' is no phone.*k:4.*k:5: phones"
-    ):
+    faults = r"(?s)k:1: 'zoo' is not in the lexicon.*k:3: 'x' is no phone.*k:4.*k:5: phones"
+    with pytest.raises(InputError, match=faults):
         read_keywords(write(lang.path / "k", "zoo\nABC\n/a x/\n//\nzoo /a b\n"), lang)
     with pytest.raises(InputError, match="names no keyword"):
         read_keywords(write(lang.path / "k", "# none"), lang)
@@ -85,6 +83,5 @@ def test_the_roc_area_equals_scikit_learns():
     rng = np.random.default_rng(0)
     is_target = rng.random(200) < 0.2
     scores = np.round(rng.normal(is_target, 1))
-    assert area_under(*roc_curve(scores, is_target)[1:]) == pytest.approx(
-        100 * roc_auc_score(is_target, scores)
-    )
+    area = area_under(*roc_curve(scores, is_target)[1:])
+    assert area == pytest.approx(100 * roc_auc_score(is_target, scores))

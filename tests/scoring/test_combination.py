@@ -72,20 +72,16 @@ def test_a_useful_source_gets_its_due_whatever_its_scale_and_noise_seldom_stays(
         selected = combiner.choose(np.arange(7) > 0, in_turn)
         kept.append(selected)
         combination = combiner.fit_weights(selected)
-        assert (
-            combination.ngram_share == 0
-            and (np.array(combination.sources) > 0).tolist() == selected[1:].tolist()
-        )
+        assert combination.ngram_share == 0
+        assert (np.array(combination.sources) > 0).tolist() == selected[1:].tolist()
         weights.append(combination.sources[0])
     assert np.array(kept)[:, 1].all() and np.array(kept)[:, 2:].mean() < 0.25
     assert np.mean(weights) == pytest.approx(0.01, rel=0.2)
 
 
 def test_accuracy_of_right_wrong_inserted_and_silent_phones():
-    reference = Segments(np.array([1, 2, 3]), np.array([0, 10, 20]), np.array([10, 20, 30]))
-    hypothesis = Segments(
-        np.array([2, 3, 2, 2, 1]), np.array([10, 10, 0, 15, 10]), np.array([20, 20, 10, 20, 20])
-    )
+    reference = Segments(*np.array([[1, 2, 3], [0, 10, 20], [10, 20, 30]]))
+    hypothesis = Segments(*np.array([[2, 3, 2, 2, 1], [10, 10, 0, 15, 10], [20, 20, 10, 20, 20]]))
     assert phone_accuracies(hypothesis, reference, [1]).tolist() == [1, 0, -1, 0, 0]
     arcs = ArcPhones(hypothesis, np.array([0, 2, 2, 5]))  # the second has no phones
     assert arc_accuracies(arcs, reference, [1]).tolist() == [1, 0, -1]

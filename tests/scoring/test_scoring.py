@@ -15,7 +15,7 @@ from phonerec.scoring.rescoring_weights import tune_rescoring
 from phonerec.scoring.significance import bootstrap_interval, change_interval, paired_p_value
 from phonerec.scoring.tuning import ErrorMeter, tune, tune_by_decoding
 from phonerec.search.lattice import Lattice, Weights
-from tests.helpers import run
+from tests.helpers import run, write
 
 symbols = st.integers(1, 3)
 transcripts = st.lists(st.lists(st.lists(symbols, max_size=3).map(tuple), min_size=1, max_size=2), max_size=4)
@@ -40,22 +40,15 @@ def test_sclites_totals(kaldi, corpus, totals):
 
 
 def test_the_report_and_a_missing_hypothesis(tmp_path):
-    files = {
-        "ref": "u1 a SIL b c\nu2 a b\nu3 c\n",
-        "hyp": "u1 a x c d SIL\nu3 c\n",
-        "utt2spk": "u1 s\nu2 =t\nu3 s\n",
-    }
-    for name, content in files.items():
-        (tmp_path / name).write_text(content)
-    done = run(
-        "utils/score.py", "ref", "hyp", "--output=out", "--utt2spk=utt2spk", "--baseline=ref", cwd=tmp_path
-    )
+    write(tmp_path / "ref", "u1 a SIL b c\nu2 a b\nu3 c\n")
+    write(tmp_path / "hyp", "u1 a x c d SIL\nu3 c\n")
+    write(tmp_path / "utt2spk", "u1 s\nu2 =t\nu3 s\n")
+    flags = "--output=out", "--utt2spk=utt2spk", "--baseline=ref"
+    done = run("utils/score.py", "ref", "hyp", *flags, cwd=tmp_path)
     assert "66.67 [ 4 / 6, 1 ins, 2 del, 1 sub ]" in done.stdout and "p = 0.5" in done.stdout
     assert "all deletions: u2" in done.stderr
-    assert {row["speaker"]: row["error_rate"] for row in read_tsv(tmp_path / "out/per_speaker.tsv")} == {
-        "=t": "100.00",
-        "s": "50.00",
-    }
+    rates = {row["speaker"]: row["error_rate"] for row in read_tsv(tmp_path / "out/per_speaker.tsv")}
+    assert rates == {"=t": "100.00", "s": "50.00"}
     confusions = {row["reference"]: row for row in read_tsv(tmp_path / "out/confusions.tsv")}
     assert confusions["b"]["x"] == confusions["b"]["***"] == confusions["***"]["d"] == "1"
     assert confusions["c"]["c"] == "2"
@@ -63,21 +56,22 @@ def test_the_report_and_a_missing_hypothesis(tmp_path):
     assert aligned.startswith("u1 ref a b c ***\nu1 hyp a x c d\nu1 op  C S C I\n")
 
 
+def scipys_interval(parts, wholes, rng):
+    """Of the parts' sum as a percentage of the wholes'."""
+
+    def percent(parts, wholes, axis):
+        return 100 * parts.sum(axis) / wholes.sum(axis)
+
+    peer = scipy.stats.bootstrap((parts, wholes), percent, paired=True, method="percentile", random_state=rng)
+    return tuple(peer.confidence_interval)
+
+
 def test_the_interval_equals_scipys():
     rng = np.random.default_rng(0)
     lengths = rng.integers(5, 50, 100)
     wrong = rng.binomial(lengths, 0.2)
-    peer = scipy.stats.bootstrap(
-        (wrong, lengths),
-        lambda a, b, axis: 100 * a.sum(axis) / b.sum(axis),
-        paired=True,
-        method="percentile",
-        random_state=rng,
-    )
-    ours = bootstrap_interval(
-        [Errors(length, count, 0, 0) for length, count in zip(lengths, wrong, strict=True)]
-    )
-    assert ours == pytest.approx(tuple(peer.confidence_interval), abs=0.1)
+    errors = [Errors(length, count, 0, 0) for length, count in zip(lengths, wrong, strict=True)]
+    assert bootstrap_interval(errors) == pytest.approx(scipys_interval(wrong, lengths, rng), abs=0.1)
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=1, max_size=9))
@@ -93,22 +87,14 @@ def test_the_interval_of_a_relative_change_equals_scipys():
     lengths = rng.integers(20, 60, 80)
     before = rng.binomial(lengths, 0.2)
     after = rng.binomial(before, 0.7) + rng.integers(2, size=80)
-
-    def change(after, before, axis):
-        return 100 * (after.sum(axis) / before.sum(axis) - 1)
-
-    expected = scipy.stats.bootstrap(
-        (after, before), change, paired=True, method="percentile", random_state=rng
-    )
     found = change_interval(*(np.column_stack([errors, lengths]) for errors in (after, before)))
-    assert found == pytest.approx(tuple(expected.confidence_interval), abs=0.4)
+    assert found == pytest.approx(scipys_interval(after - before, before, rng), abs=0.4)
 
 
 def test_detection_measures():
     score = Detections(hits=6, misses=2, false_alarms=4, correct_rejections=8)
-    assert (score.accuracy, score.precision, score.recall, score.f_measure) == pytest.approx(
-        (70, 60, 75, 200 / 3)
-    )
+    measures = score.accuracy, score.precision, score.recall, score.f_measure
+    assert measures == pytest.approx((70, 60, 75, 200 / 3))
 
 
 def choice_lattice(graph, acoustic):

@@ -78,7 +78,6 @@ def test_what_was_left_out_or_added_is_found(spoken, deleted, before, after):
     frames = np.repeat(list(map(int, spoken)), 5)
     scores = np.float32(-6 * (frames[:, None] != np.repeat(np.arange(1, 6), 3)))
     phones = Segments(*np.int32([[2, 3, 4], [10, 20, 30], [20, 30, 40]]))
-    found = departures(
-        alternatives(phones, PAUSE, monophone_transitions(5, 3).hmms, scores), phones, PAUSE, 8
-    )
+    hmms = monophone_transitions(5, 3).hmms
+    found = departures(alternatives(phones, PAUSE, hmms, scores), phones, PAUSE, 8)
     assert [column.tolist() for column in found] == [deleted, before, after]

@@ -1,27 +1,18 @@
-import math
-
 import numpy as np
 import pytest
 
 from phonerec.search.context import in_context
 from phonerec.search.lattice import Weights
-from phonerec.search.viterbi import NO_LIMIT, LatticeOptions, best_path, make_lattice
-from tests.helpers import all_paths, lattice_paths, random_problem, random_triphones, string_score
-
-
-def strings(graph, most):
-    """The best weight of each string of at most `most` phones."""
-    best = {}
-
-    def walk(node, phones, weight):
-        best[phones] = max(best.get(phones, -np.inf), weight + graph.final[node])
-        for arc in np.flatnonzero(graph.source == node):
-            longer = (*phones, int(graph.unit[arc])) if graph.unit[arc] else phones
-            if len(longer) <= most:
-                walk(graph.target[arc], longer, weight + graph.weight[arc])
-
-    walk(0, (), 0.0)
-    return best
+from phonerec.search.viterbi import best_path, make_lattice
+from tests.helpers import (
+    NO_PRUNING,
+    all_paths,
+    lattice_paths,
+    random_problem,
+    random_triphones,
+    string_score,
+    string_weights,
+)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -29,9 +20,8 @@ def test_the_search_equals_trying_every_string_in_its_contexts(seed):
     rng, graph = np.random.default_rng(seed), random_problem(seed)[0]
     tree, tying, transitions = random_triphones(rng, 3, int(rng.integers(1, 3)))
     scores = rng.normal(0, 2, (rng.integers(2, 5), transitions.num_pdfs)).astype(np.float32)
-    totals = {
-        s: w + string_score(s, transitions, scores, tree) for s, w in strings(graph, len(scores)).items()
-    }
+    weights = string_weights(graph, graph.unit.tolist(), len(scores))
+    totals = {s: weight + string_score(s, transitions, scores, tree) for s, weight in weights.items()}
     problem = in_context(graph, tying), tying.hmms(transitions), scores
     best = max(totals.values())
     if best == -np.inf:
@@ -40,7 +30,7 @@ def test_the_search_equals_trying_every_string_in_its_contexts(seed):
     assert best_path(*problem).score == pytest.approx(best)
     assert max(score for score, _, _ in all_paths(*problem)) == pytest.approx(best)
 
-    lattice = make_lattice(*problem, Weights(1, 0), (), LatticeOptions(math.inf, math.inf, 1e6, NO_LIMIT))
+    lattice = make_lattice(*problem, Weights(1, 0), (), NO_PRUNING)
     arc_scores = lattice.scores(Weights(1, 0), ())
     assert arc_scores[lattice.best_path(arc_scores)].sum() == pytest.approx(best)
     for arcs in map(np.array, lattice_paths(lattice)):

@@ -38,9 +38,8 @@ def test_agrees_with_hmmlearn_on_a_long_sequence(beam, monkeypatch):
     peer.n_features, peer.means_, peer.covars_ = 1, np.array([[-2.0], [0], [6]]), np.ones((3, 1))
     frames, _ = peer.sample(5000)
     scores = -0.5 * ((frames - peer.means_.T) ** 2 + np.log(2 * np.pi))
-    posteriors = forward_backward(
-        free_loop([1, 2, 3], np.log(shares)), monophone_transitions(3, 1).hmms, scores, beam
-    )
+    loop = free_loop([1, 2, 3], np.log(shares))
+    posteriors = forward_backward(loop, monophone_transitions(3, 1).hmms, scores, beam)
     assert posteriors.log_likelihood == pytest.approx(peer.score(frames) + np.log(0.25), abs=1e-2)
     assert posteriors.occupancy == pytest.approx(peer.predict_proba(frames), abs=1e-5)
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -16,15 +18,14 @@ from tests.helpers import lattice_paths
 SILENCE = 1
 
 
-def random_lattice(seed):
+def random_lattice(seed, more_arcs=14, labels=4):
+    """A chain of seven nodes, two frames apart, and more arcs between them. Each id is its own number."""
     rng = np.random.default_rng(seed)
-    pairs = [(a, a + 1) for a in range(6)] + [sorted(rng.choice(7, 2, replace=False)) for _ in range(14)]
-    source, target = map(int32, zip(*sorted(map(tuple, pairs)), strict=True))
+    jumps = [sorted(rng.choice(7, 2, replace=False)) for _ in range(more_arcs)]
+    source, target = map(int32, zip(*sorted([*pairwise(range(7)), *map(tuple, jumps)]), strict=True))
     graph, acoustic = rng.normal(size=(2, len(source))).astype(np.float32).astype(float)
-    ids = int32(rng.integers(1, 9, (2 * (target - source)).sum()))
-    return Lattice(
-        source, target, int32(rng.integers(4, size=len(source))), graph, acoustic, int32(range(0, 14, 2)), ids
-    )
+    label, ids = rng.integers(labels, size=len(source)), 1 + np.arange(2 * (target - source).sum())
+    return Lattice(source, target, int32(label), graph, acoustic, int32(range(0, 14, 2)), int32(ids))
 
 
 def label_string(lattice, arcs):
@@ -40,9 +41,7 @@ def test_n_best_holds_distinct_strings_with_their_best_paths(seed, count):
         best.setdefault(label_string(lattice, arcs), arcs)
     expected, hypotheses = list(best.values())[:count], lattice.n_best(lattice.acoustic, count, [SILENCE])
     assert [hypothesis.arcs.tolist() for hypothesis in hypotheses] == expected
-    assert [hypothesis.score for hypothesis in hypotheses] == pytest.approx(
-        [lattice.acoustic[a].sum() for a in expected]
-    )
+    assert [one.score for one in hypotheses] == pytest.approx([lattice.acoustic[a].sum() for a in expected])
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -62,9 +61,8 @@ def test_a_list_shares_its_segments_and_averages_over_each_hypothesis(seed):
 def test_posteriors_confidences_and_oracle_agree_with_brute_force(seed):
     lattice = random_lattice(seed)
     paths, expected = lattice_paths(lattice), np.zeros(len(lattice.source))
-    for arcs, probability in zip(
-        paths, softmax([lattice.acoustic[arcs].sum() for arcs in paths]), strict=True
-    ):
+    probabilities = softmax([lattice.acoustic[arcs].sum() for arcs in paths])
+    for arcs, probability in zip(paths, probabilities, strict=True):
         expected[arcs] += probability
     assert lattice.posteriors(lattice.acoustic) == pytest.approx(expected)
 
@@ -80,12 +78,10 @@ def test_posteriors_confidences_and_oracle_agree_with_brute_force(seed):
     assert lattice.confidences(expected, path) == pytest.approx(peaks)
 
     reference = Reference([((2,),), ((3, 3), (2,)), ((3,),), ((2, 2),)])
-    fewest = min(count_errors(reference.align(int32(label_string(lattice, arcs)))).total for arcs in paths)
+    strings = {label_string(lattice, arcs) for arcs in paths}
     oracle = reference.oracle(lattice, [SILENCE])
-    assert oracle.total == fewest
-    assert oracle.length - oracle.deletions + oracle.insertions in {
-        len(label_string(lattice, arcs)) for arcs in paths
-    }
+    assert oracle.total == min(count_errors(reference.align(int32(string))).total for string in strings)
+    assert oracle.length - oracle.deletions + oracle.insertions in set(map(len, strings))
 
 
 @pytest.mark.parametrize("name", ["lat.ark", "lat.1.gz"])
@@ -115,20 +111,14 @@ def test_rescoring_is_equation_2():
     segments = Segments(np.maximum(label, 1), start, end)
     sums = np.array([frames[a:b, phone - 1].sum() for phone, a, b in zip(*segments, strict=True)])
     assert FrameSource(hmms, frames)(segments) == pytest.approx(sums, abs=1e-5)
-    assert FrameSource(hmms, frames, length_power=1)(segments) == pytest.approx(
-        sums / (end - start), abs=1e-5
-    )
+    means = FrameSource(hmms, frames, length_power=1)(segments)
+    assert means == pytest.approx(sums / (end - start), abs=1e-5)
     assert rescored(lattice, 0.5, [(2.0, sums)]).acoustic == pytest.approx(2 * sums + 0.5 * lattice.acoustic)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_joining_and_pruning_keep_the_paths_that_they_should(seed):
-    rng = np.random.default_rng(seed)
-    pairs = sorted([(a, a + 1) for a in range(6)] + [tuple(sorted(rng.permutation(7)[:2])) for _ in range(7)])
-    source, target = np.array(pairs, np.int32).T.copy()
-    label, (graph, acoustic) = rng.integers(3, size=13, dtype=np.int32), rng.normal(size=(2, 13))
-    ids = np.arange((target - source).sum(), dtype=np.int32)
-    lattice = Lattice(source, target, label, graph, acoustic, np.arange(7, dtype=np.int32), ids)
+    lattice = random_lattice(seed, more_arcs=7, labels=3)
 
     def paths(lattice):
         return {
@@ -144,5 +134,5 @@ def test_joining_and_pruning_keep_the_paths_that_they_should(seed):
     assert paths(whole) == every and whole.label[whole.target < len(whole.times) - 1].all()
     best = max(score for _, score, _ in every.values())
     close = {frame for ids, (_, score, _) in every.items() if score > best - 1.5 for frame in ids}
-    assert set(pruned(lattice, acoustic, 1.5, 99).alignments) == close
-    assert [score for _, score, _ in paths(pruned(lattice, acoustic, 9, 0)).values()] == [best]
+    assert set(pruned(lattice, lattice.acoustic, 1.5, 99).alignments) == close
+    assert [score for _, score, _ in paths(pruned(lattice, lattice.acoustic, 9, 0)).values()] == [best]

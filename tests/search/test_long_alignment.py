@@ -24,11 +24,8 @@ def distance(a, b):
 def test_without_cheap_gaps_the_positions_are_those_of_edit_distance(hypothesis, reference):
     position = positions(int32(hypothesis), int32(reference), (1, 1000, 1))
     assert position[0] == 0 and position[-1] == len(reference) and (np.diff(position) >= 0).all()
-    steps = (
-        distance([symbol], reference[a:b])
-        for symbol, (a, b) in zip(hypothesis, pairwise(position), strict=True)
-    )
-    assert sum(steps) == distance(hypothesis, reference)
+    parts = [reference[a:b] for a, b in pairwise(position)]
+    assert sum(map(distance, ([symbol] for symbol in hypothesis), parts)) == distance(hypothesis, reference)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -46,10 +43,8 @@ def test_a_crossing_lies_on_a_best_path_with_gaps(seed):
     row = len(hypothesis) // 2
     (column,) = crossing_columns(int32(hypothesis), int32(reference), 3, 5, 1, int32([row]))
     # A gap that the row cuts in two is opened twice.
-    assert (
-        cost(hypothesis[:row], reference[:column]) + cost(hypothesis[row:], reference[column:])
-        <= cost(hypothesis, reference) + 4
-    )
+    halves = cost(hypothesis[:row], reference[:column]) + cost(hypothesis[row:], reference[column:])
+    assert halves <= cost(hypothesis, reference) + 4
 
 
 def test_long_gaps_on_either_side_do_not_derail_it():

@@ -14,7 +14,8 @@ def problem(seed):
     rng = np.random.default_rng(seed)
     transitions = monophone_transitions(4, 2)
     transitions = transitions.updated(rng.uniform(5, 20, len(transitions)))
-    return transitions, rng.normal(0, 2, (9, 8)).astype(np.float32)
+    loop = PhoneLoop(transitions.hmms, [SILENCE], PENALTY)
+    return loop, transitions, rng.normal(0, 2, (9, 8)).astype(np.float32)
 
 
 def best_by_string(transitions, scores):
@@ -38,27 +39,26 @@ def string_and_score(pdfs, transitions, scores):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_n_best_lists_agree_with_trying_every_string(seed):
-    transitions, scores = problem(seed)
-    best, loop = best_by_string(transitions, scores), PhoneLoop(transitions.hmms, [SILENCE], PENALTY)
+    loop, transitions, scores = problem(seed)
+    best = best_by_string(transitions, scores)
     ranked = sorted(best, key=best.get, reverse=True)
     assert tuple(loop.recognise(scores).symbol) == ranked[0]
 
     variants = [string for string in ranked if string][: 3 : 1 + seed % 2]
     transcriptions = loop.transcriptions(loop.transcript([tuple(variants)], SILENCE, True), scores, 5)
-    strings, totals = zip(
-        *(string_and_score(row, transitions, scores) for row in transcriptions.pdfs), strict=True
-    )
+    paths = [string_and_score(row, transitions, scores) for row in transcriptions.pdfs]
+    strings, totals = zip(*paths, strict=True)
     assert transcriptions.scores == pytest.approx(totals, abs=1e-3)
     assert strings[0] in variants and len(set(strings[1:]) - set(variants)) == len(strings) - 1 >= 4
     assert (np.diff(transcriptions.scores[1:]) <= 0).all()
-    assert all(score <= best[string] + 1e-3 for string, score in zip(strings, totals, strict=True))
+    assert all(score <= best[string] + 1e-3 for string, score in paths)
     if ranked[0] not in variants:
         assert strings[1] == ranked[0]
 
 
 def test_the_best_string_leads_the_competitors_of_a_poor_reference():
-    transitions, scores = problem(9)
-    best, loop = best_by_string(transitions, scores), PhoneLoop(transitions.hmms, [SILENCE], PENALTY)
+    loop, transitions, scores = problem(9)
+    best = best_by_string(transitions, scores)
     worst = min((string for string in best if len(string) == 2), key=best.get)
     transcriptions = loop.transcriptions(loop.transcript([((p,),) for p in worst], SILENCE, True), scores, 10)
     assert len(transcriptions.scores) == 11
@@ -67,7 +67,6 @@ def test_the_best_string_leads_the_competitors_of_a_poor_reference():
 
 @pytest.mark.parametrize("frames", [0, 1, 3])
 def test_too_few_frames_give_no_list(frames):
-    transitions, scores = problem(0)
-    loop = PhoneLoop(transitions.hmms, [SILENCE], PENALTY)
+    loop, _, scores = problem(0)
     assert loop.transcriptions(loop.transcript([((2, 3),)], SILENCE, True), scores[:frames], 5) is None
     assert len(loop.recognise(scores[:frames]).symbol) <= frames // 2

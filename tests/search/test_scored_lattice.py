@@ -5,7 +5,6 @@ import pytest
 
 from phonerec.lang.grammar import ngram_grammar
 from phonerec.lang.kneser_ney import kneser_ney
-from phonerec.lang.ngram import END, START, log_prob
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search.graph import make_graph
 from phonerec.search.lattice import Weights
@@ -17,7 +16,7 @@ from phonerec.search.scored_lattice import (
     LatticeRescorer,
 )
 from phonerec.search.viterbi import LatticeOptions, make_lattice
-from tests.helpers import lattice_paths, random_triphones
+from tests.helpers import lattice_paths, random_triphones, sentence_weight
 
 MONO, WEIGHTS, FRAMES = monophone_transitions(3, 1), Weights(2.0, 0.5), 9
 PHONE_ARCS = [(a, b, b, b, -0.1 * (a + b)) for a in range(4) for b in (1, 2, 3) if a != b]
@@ -44,10 +43,7 @@ def problem(seed, loop):
 
     def scores_of(path):
         """Its log probability, and its score from each source."""
-        symbols = [START, *(str(label) for label in lattice.label[path] if label > 1), END]
-        ngram = sum(
-            log_prob(model, tuple(symbols[max(n - 3, 0) : n]), symbols[n]) for n in range(1, len(symbols))
-        )
+        ngram = sentence_weight(model, [str(label) for label in lattice.label[path] if label > 1])
         phones = MONO.segments(lattice.alignment(np.array(path)))
         around = np.pad(phones.symbol, 1)
         units = phones._replace(symbol=tying.units_between(around[:-2], phones.symbol, around[2:]))
@@ -72,13 +68,9 @@ def paths_of(scored):
 def test_every_path_stays_once_and_has_its_own_scores(seed, loop):
     rescorer, grammar, expected = problem(seed, loop)
     path_scores = paths_of(rescorer.with_ngram(grammar, WEIGHTS, [1], ExpansionOptions(50, 1000)))
-    assert (
-        path_scores.keys() == expected.keys() == paths_of(rescorer.without_ngram()).keys()
-        and len(path_scores) > 3
-    )
-    assert np.array([path_scores[path] for path in expected]) == pytest.approx(
-        np.array(list(expected.values())), abs=1e-4
-    )
+    assert path_scores.keys() == expected.keys() == paths_of(rescorer.without_ngram()).keys()
+    assert len(path_scores) > 3
+    assert all(scores == pytest.approx(expected[path], abs=1e-4) for path, scores in path_scores.items())
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -95,6 +87,5 @@ def test_pruning_leaves_fewer_paths_that_are_still_scored_exactly(seed):
     arcs = scored.origin[path]
     ngram, one, other = expected[tuple(arcs)]
     assert combined.graph[path].sum() == pytest.approx(0.75 * first.graph[arcs].sum() + 0.25 * ngram)
-    assert combined.acoustic[path].sum() == pytest.approx(
-        first.acoustic[arcs].sum() + 0.5 * one + 2 * other, abs=1e-4
-    )
+    acoustic = first.acoustic[arcs].sum() + 0.5 * one + 2 * other
+    assert combined.acoustic[path].sum() == pytest.approx(acoustic, abs=1e-4)

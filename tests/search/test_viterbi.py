@@ -1,4 +1,5 @@
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,17 +10,17 @@ from phonerec.search import viterbi
 from phonerec.search.graph import free_loop, make_graph, transcript_graph
 from phonerec.search.lattice import Weights
 from phonerec.search.segments import best_states, even_alignment, segment_alignment, transition_ids
-from phonerec.search.viterbi import NO_LIMIT, LatticeOptions, best_path, make_lattice
-from tests.helpers import all_paths, lattice_paths, random_problem
+from phonerec.search.viterbi import LatticeOptions, best_path, make_lattice
+from tests.helpers import NO_PRUNING, all_paths, lattice_paths, random_problem
 
-WIDE = LatticeOptions(math.inf, math.inf, 1e6, NO_LIMIT)
 PLAIN = Weights(1.0, 0.0)
 
 
 @pytest.mark.parametrize("seed", range(80))
 def test_best_path_and_lattice_agree_with_brute_force(seed):
     _, hmms, scores = problem = random_problem(seed)
-    paths, path, lattice = all_paths(*problem), best_path(*problem), make_lattice(*problem, PLAIN, (), WIDE)
+    paths, path = all_paths(*problem), best_path(*problem)
+    lattice = make_lattice(*problem, PLAIN, (), NO_PRUNING)
     if not paths:
         assert path is None and (lattice is None or lattice.is_partial)
         return
@@ -44,14 +45,13 @@ def loop_problem(frames=14):
 
 
 def test_lattice_beam_keeps_exactly_the_arcs_on_close_paths():
-    full = make_lattice(*loop_problem(9), PLAIN, (), WIDE)
+    full = make_lattice(*loop_problem(9), PLAIN, (), NO_PRUNING)
     narrow = make_lattice(*loop_problem(9), PLAIN, (), LatticeOptions(math.inf, 4.0, 1e6))
     totals = [(full.scores(PLAIN, ())[arcs].sum(), arcs) for arcs in lattice_paths(full)]
     close = {arc for total, arcs in totals if total >= max(totals)[0] - 4.0 for arc in arcs}
     assert 0 < len(close) < len(full.source)
-    assert sorted(zip(*narrow.segments(), strict=True)) == sorted(
-        zip(*full.segments(list(close)), strict=True)
-    )
+    kept, expected = np.transpose(narrow.segments()), np.transpose(full.segments(list(close)))
+    assert sorted(kept.tolist()) == sorted(expected.tolist())
 
 
 def test_density_limit_keeps_the_best_path_and_no_dead_ends():
@@ -74,7 +74,7 @@ def test_weights_steer_the_search_but_stay_out_of_the_lattice():
 def test_without_a_final_node_the_best_partial_path_is_given():
     hmms, scores = monophone_transitions(3, 2).hmms, np.random.default_rng(0).normal(size=(7, 6))
     graph = transcript_graph([((2, 3, 2, 3, 2),)], 1, 0)
-    lattice = make_lattice(graph, hmms, scores, PLAIN, (), WIDE)
+    lattice = make_lattice(graph, hmms, scores, PLAIN, (), NO_PRUNING)
     anywhere = all_paths(graph._replace(final=np.zeros_like(graph.final)), hmms, scores)
     total = lattice.scores(PLAIN, ())
     assert lattice.is_partial and lattice.times[-1] == 7 and best_path(graph, hmms, scores) is None
@@ -145,10 +145,8 @@ def test_transcript_graph_holds_every_variant_with_optional_pauses():
     hmms = monophone_transitions(4, 1).hmms
     paths = all_paths(transcript_graph([((2, 3), (4,)), ((2,),)], 1), hmms, np.zeros((6, 4)))
     strings = {"".join(str(unit) for unit, _, _ in segments) for _, segments, _ in paths}
-    pauses = ("", "1")
-    assert strings == {
-        a + word + b + "2" + c for word in ("23", "4") for a in pauses for b in pauses for c in pauses
-    }
+    readings = product(("", "1"), ("23", "4"), ("", "1"), "2", ("", "1"))
+    assert strings == set(map("".join, readings))
 
 
 def test_alignment_turns_back_into_its_segments_even_when_a_phone_repeats():

@@ -10,21 +10,28 @@ import pytest
 from phonerec.io.arpa import Arpa
 from phonerec.lang.grammar import Grammar, make_grammar, ngram_grammar
 from phonerec.lang.kneser_ney import kneser_ney
-from phonerec.lang.ngram import END, START, log_prob
+from phonerec.lang.ngram import END, START
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search.context import in_context
 from phonerec.search.lattice import Weights
-from phonerec.search.viterbi import NO_LIMIT, LatticeOptions
+from phonerec.search.viterbi import LatticeOptions
 from phonerec.search.word_graph import PAUSE_LABEL, Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch, lattice_grammar
-from tests.helpers import lattice_paths, random_triphones, string_score
+from tests.helpers import (
+    NO_PRUNING,
+    lattice_paths,
+    random_triphones,
+    sentence_weight,
+    string_score,
+    string_weights,
+)
 
 # A prefix of another word, a homophone, and variants. Phone 1 is silence.
 LEXICON = {"a": ((2,),), "b": ((2, 3), (4, 3)), "c": ((2, 3),), "d": ((2, 3, 4), (3,))}
 IDS = {word: index for index, word in enumerate(LEXICON, 1)}
 NAMES = dict(enumerate(LEXICON, 1))
 PRONUNCIATIONS = Pronunciations.of([(), *LEXICON.values()])
-OFF, WEIGHTS, PAUSE = LatticeOptions(math.inf, math.inf, 1e9, NO_LIMIT), Weights(2.0, 0.7), 0.4
+WEIGHTS, PAUSE = Weights(2.0, 0.7), 0.4
 
 
 def random_model(seed):
@@ -44,11 +51,6 @@ def random_model(seed):
                 if size < order and ngram[-1] != END and rng.random() < 0.8:
                     model.back_offs[ngram] = rng.uniform(-1, 0.3)
     return model
-
-
-def sentence_weight(model, words):
-    padded = (START, *words, END)
-    return sum(log_prob(model, padded[:index], padded[index]) for index in range(1, len(padded)))
 
 
 def all_pronounced_strings(most, words=(), phones=()):
@@ -82,7 +84,7 @@ def random_system(seed, with_context, frames=4):
     return SimpleNamespace(tree=tree, tying=tying, transitions=transitions, hmms=hmms, scores=scores)
 
 
-def recognise(grammar, system, options=OFF):
+def recognise(grammar, system, options=NO_PRUNING):
     graph = in_context(word_graph(grammar, PRONUNCIATIONS, [1], PAUSE), system.tying)
     search = WordSearch(graph, grammar, PAUSE, has_context=bool(system.tying))
     return search.lattice(system.hmms, system.scores, WEIGHTS, options, search.weighted(WEIGHTS))
@@ -105,36 +107,25 @@ def test_one_pass_equals_exhaustive_search(seed):
     words, score = best_of(lattice)
     assert score == pytest.approx(max(totals.values())) == totals[words]
     for arcs in map(np.array, lattice_paths(lattice)):
-        words, phones = (
-            word_string(lattice, arcs),
-            system.transitions.segments(lattice.alignment(arcs)).symbol,
-        )
+        words = word_string(lattice, arcs)
+        phones = system.transitions.segments(lattice.alignment(arcs)).symbol
         pauses = np.count_nonzero(phones == 1) * math.log(PAUSE)
         assert lattice.graph[arcs].sum() == pytest.approx(sentence_weight(model, words) + pauses)
         assert lattice.scores(WEIGHTS, ())[arcs].sum() <= totals[words] + 1e-6
 
 
-def graph_weights(graph, most):
-    best = {}
-
-    def walk(node, words, weight):
-        best[words] = max(best.get(words, -np.inf), weight + graph.final[node])
-        for arc in range(graph.first[node], graph.first[node + 1]):
-            label = graph.label[arc]
-            if label == PAUSE_LABEL:
-                continue
-            longer = (*words, NAMES[label]) if label else words
-            if len(longer) <= most:
-                walk(graph.target[arc], longer, weight + graph.weight[arc])
-
-    walk(0, (), 0.0)
-    return best
+def graph_weights(grammar, most, silence=(1,)):
+    """The best weight of each sentence in the grammar's graph, on the paths without a pause."""
+    graph = word_graph(grammar, PRONUNCIATIONS, silence, PAUSE)
+    names = [(NAMES | {0: "", PAUSE_LABEL: "pause"})[label] for label in graph.label]
+    weights = string_weights(graph, names, most)
+    return {words: weight for words, weight in weights.items() if "pause" not in words}
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_the_graph_gives_every_sentence_its_exact_probability(seed):
     model = random_model(seed)
-    weights = graph_weights(word_graph(ngram_grammar(model, IDS), PRONUNCIATIONS, [1], PAUSE), 3)
+    weights = graph_weights(ngram_grammar(model, IDS), 3)
     assert len(weights) == 1 + 4 + 16 + 64
     assert weights == pytest.approx({words: sentence_weight(model, words) for words in weights})
 
@@ -142,7 +133,7 @@ def test_the_graph_gives_every_sentence_its_exact_probability(seed):
 def test_plain_back_off_arcs_would_not(monkeypatch):
     monkeypatch.setattr(Grammar, "undercut", lambda self: np.zeros(len(self.keys), bool))
     model = next(model for model in map(random_model, range(1, 30, 3)) if model.back_offs)
-    weights = graph_weights(word_graph(ngram_grammar(model, IDS), PRONUNCIATIONS, [1], PAUSE), 3)
+    weights = graph_weights(ngram_grammar(model, IDS), 3)
     assert max(weight - sentence_weight(model, words) for words, weight in weights.items()) > 0.1
 
 
@@ -159,16 +150,13 @@ def test_the_second_pass_finds_the_best_of_the_first_pass_strings(seed):
     model, mono, tri = random_model(seed), random_system(seed, False, 5), random_system(seed, True, 5)
     first = recognise(ngram_grammar(model, IDS), mono, LatticeOptions(math.inf, 2.5, 1e9))
     grammar = lattice_grammar(first)
-    allowed = {
-        w: v for w, v in graph_weights(word_graph(grammar, PRONUNCIATIONS, [], 1), 5).items() if v > -np.inf
-    }
+    allowed = {words: weight for words, weight in graph_weights(grammar, 5, ()).items() if weight > -np.inf}
     assert {word_string(first, np.array(arcs)) for arcs in lattice_paths(first)} <= allowed.keys()
     assert allowed == pytest.approx({words: sentence_weight(model, words) for words in allowed})
     totals = exhaustive(model, tri)
     assert len(allowed) < len(totals) / 4
-    assert best_of(recognise(grammar, tri))[1] == pytest.approx(
-        max(totals.get(words, -np.inf) for words in allowed)
-    )
+    best = max(totals.get(words, -np.inf) for words in allowed)
+    assert best_of(recognise(grammar, tri))[1] == pytest.approx(best)
 
 
 @pytest.mark.parametrize("with_context", [False, True])

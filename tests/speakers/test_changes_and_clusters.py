@@ -19,13 +19,9 @@ def test_delta_bic_is_the_gain_in_likelihood_less_the_penalty():
     def log_likelihood(frames):
         return multivariate_normal(frames.mean(0), np.cov(frames.T, bias=True)).logpdf(frames).sum()
 
-    expected = (
-        log_likelihood(left)
-        + log_likelihood(right)
-        - log_likelihood(np.r_[left, right])
-        - 1.5 * (4 + 10) / 2 * np.log(240)
-    )
-    assert delta_bic(moments(left), moments(right), 1.5) == pytest.approx(expected, abs=0.01)
+    gain = log_likelihood(left) + log_likelihood(right) - log_likelihood(np.r_[left, right])
+    penalty = 1.5 * (4 + 10) / 2 * np.log(240)
+    assert delta_bic(moments(left), moments(right), 1.5) == pytest.approx(gain - penalty, abs=0.01)
 
 
 def test_changes_of_correlation_alone_are_found_where_they_are():
@@ -33,9 +29,8 @@ def test_changes_of_correlation_alone_are_found_where_they_are():
     lengths = [437, 212, 2650, 333]
     matrices = [matrix / np.linalg.norm(matrix, axis=0) for matrix in rng.normal(size=(4, 12, 12))]
     parts = [rng.normal(size=(length, 12)) @ matrix for length, matrix in zip(lengths, matrices, strict=True)]
-    assert speaker_changes(np.concatenate(parts), ChangeOptions()) == pytest.approx(
-        np.cumsum(lengths[:-1]), abs=5
-    )
+    changes = speaker_changes(np.concatenate(parts), ChangeOptions())
+    assert changes == pytest.approx(np.cumsum(lengths[:-1]), abs=5)
     assert speaker_changes(parts[2], ChangeOptions()) == []
 
 

@@ -1,5 +1,7 @@
 """Assembling, reading, diarizing and cutting long recordings."""
 
+from itertools import chain
+
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
@@ -21,9 +23,7 @@ def test_a_plan_uses_each_utterance_once_in_turns_of_varied_length():
     options = AssemblyOptions(most_utterances=30)
     shows = plan_shows(by_speaker, options)
     turns = [turn for show in shows for turn in show]
-    assert sorted(key for turn in turns for key in turn) == sorted(
-        key for keys in by_speaker.values() for key in keys
-    )
+    assert sorted(chain(*turns)) == sorted(chain(*by_speaker.values()))
     assert all(len({key.split("-")[0] for key in turn}) == 1 for turn in turns)
     assert len(set(map(len, turns))) > 4 and len(shows) == 4
     assert shows == plan_shows(by_speaker, options) != plan_shows(by_speaker, AssemblyOptions(seed=1))
@@ -31,9 +31,8 @@ def test_a_plan_uses_each_utterance_once_in_turns_of_varied_length():
 
 def test_utterances_lie_in_their_spans_at_one_level():
     rng = np.random.default_rng(0)
-    audio = {
-        key: np.float32(rng.normal(0, level, 8000)) for key, level in zip("abc", (30, 300, 9000), strict=True)
-    }
+    levels = {"a": 30, "b": 300, "c": 9000}
+    audio = {key: np.float32(rng.normal(0, level, 8000)) for key, level in levels.items()}
     options = AssemblyOptions(interlude_probability=1.0, bed_probability=0.0, pause_probability=1.0)
     samples, spans, has_music = render(
         [["a", "b"], ["c"]], audio.get, lambda size, _: np.sin(np.arange(size)), 8000, options, rng
@@ -41,9 +40,8 @@ def test_utterances_lie_in_their_spans_at_one_level():
     assert len(samples) == 80 * len(has_music) and has_music[0] and spans["a"][1] == spans["b"][0]
     for key, (start, end) in spans.items():
         utterance = samples[80 * start : 80 * end]
-        assert np.corrcoef(utterance, audio[key])[0, 1] > 0.999 and utterance.std() == pytest.approx(
-            1640, rel=0.01
-        )
+        assert np.corrcoef(utterance, audio[key])[0, 1] > 0.999
+        assert utterance.std() == pytest.approx(1640, rel=0.01)
         assert not has_music[start:end].any()
 
 
@@ -107,10 +105,8 @@ def diarized(voices):
 
 def test_real_speakers_are_told_apart(voices):
     reference, hypothesis = diarized(voices)
-    assert (
-        len({turn.speaker for turn in hypothesis}) == len(voices) == 4
-        and hypothesis[0].speaker == "speaker01"
-    )
+    assert len({turn.speaker for turn in hypothesis}) == len(voices) == 4
+    assert hypothesis[0].speaker == "speaker01"
     assert diarization_errors(reference, hypothesis, 0.25).percent < 10
 
 

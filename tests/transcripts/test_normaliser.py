@@ -111,16 +111,11 @@ def test_possessives_and_cut_off_words_are_guessed_from_the_whole_word(text, pho
 
 
 def test_the_lexicons_exact_entry_wins_and_other_languages_have_no_english():
-    lexicon = {
-        word: [("a",)]
-        for word in ("ka", "ka:", "r2d2", "[noise]", "!ui", "\u0928\u092e\u0938\u094d\u0924\u0947")
-    }
+    hindi = "\u0928\u092e\u0938\u094d\u0924\u0947"
+    lexicon = {word: [("a",)] for word in ("ka", "ka:", "r2d2", "[noise]", "!ui", hindi)}
     dictionary = Dictionary(lexicon, use_cmudict=False, g2p=None)
-    text = "ka: ka, Ka:, (R2D2) [noise] !ui \u0928\u092e\u0938\u094d\u0924\u0947\u0964 12 um"
-    assert (
-        summary(text, dictionary)
-        == "ka: ka ka: NOISE? [noise] !ui \u0928\u092e\u0938\u094d\u0924\u0947 UNREADABLE UNKNOWN"
-    )
+    found = summary(f"ka: ka, Ka:, (R2D2) [noise] !ui {hindi}\u0964 12 um", dictionary)
+    assert found == f"ka: ka ka: NOISE? [noise] !ui {hindi} UNREADABLE UNKNOWN"
 
 
 def test_every_reading_keeps_a_pronunciation_when_they_are_joined():
@@ -129,20 +124,12 @@ def test_every_reading_keeps_a_pronunciation_when_they_are_joined():
     assert variants[:2] == ((1,) * 6, (3, 4, 5)) and len(variants) == 12
 
 
-PIECES = [
-    *"()[]{}<>*&+=-:./,'$%#@? \n0123456789",
-    "a",
-    "St",
-    "th",
-    "s",
-    "é",
-    "\u0301",
-    "\u2014",
-    "٣",
-    "xxx",
-    "May",
-]
+PIECES = [*"()[]{}<>*&+=-:./,'$%#@? \n0123456789asé\u0301\u2014٣", "St", "th", "xxx", "May"]
 texts = st.one_of(st.text(max_size=40), st.lists(st.sampled_from(PIECES), max_size=40).map("".join))
+
+
+def letters(text):
+    return [c for c in text if c.isalnum() and c != "\u02bc"]
 
 
 @given(texts)
@@ -150,10 +137,7 @@ def test_any_text_gives_tokens_in_their_places_and_loses_no_letter(text):
     tokens = tokens_of(text, ENGLISH)
     assert all(token.text and text.startswith(token.text, token.offset) for token in tokens)
     assert all(one.offset + len(one.text) <= other.offset for one, other in pairwise(tokens))
-    kept = "".join(token.text for token in tokens)
-    assert [c for c in kept if c.isalnum() and c != "\u02bc"] == [
-        c for c in text if c.isalnum() and c != "\u02bc"
-    ]
+    assert letters("".join(token.text for token in tokens)) == letters(text)
 
 
 def lines_run(function, *arguments):

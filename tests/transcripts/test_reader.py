@@ -31,9 +31,8 @@ def test_each_format_as_each_system_saves_it_and_under_any_name(tmp_path, suffix
 
 @pytest.mark.parametrize("suffix", SAMPLES)
 def test_a_text_knows_its_place_in_the_file(tmp_path, suffix):
-    text = next(
-        text for text in read_transcript(write(tmp_path / "a", SAMPLES[suffix])).texts if "morn" in text.text
-    )
+    texts = read_transcript(write(tmp_path / "a", SAMPLES[suffix])).texts
+    text = next(text for text in texts if "morn" in text.text)
     before = text.text.partition("morning")[0].split("\n")
     line = SAMPLES[suffix].split("\n")[text.line + len(before) - 2]
     assert line[(text.column - 1) * (len(before) == 1) + len(before[-1]) :].startswith("morning")
@@ -137,9 +136,8 @@ def test_tiers_are_chosen_by_their_whole_names(tmp_path, names, wanted, chosen):
 
 
 def test_tiers_of_one_name_are_speakers_and_either_can_be_chosen(tmp_path):
-    path = write(
-        tmp_path / "a.TextGrid", SAMPLES[".TextGrid"].replace("anna", "words").replace("ben", "words")
-    )
+    content = SAMPLES[".TextGrid"].replace("anna", "words").replace("ben", "words")
+    path = write(tmp_path / "a.TextGrid", content)
     assert [row[0] for row in rows(path)] == ["words1", "words2"]
     assert rows(path, tier="2") == [("", *EXPECTED[1][1:])]
     with pytest.raises(InputError, match="no interval tier 'zoe', but 1 'words', 2 'words'"):
@@ -149,9 +147,8 @@ def test_tiers_of_one_name_are_speakers_and_either_can_be_chosen(tmp_path):
 
 def test_a_text_comes_before_an_aligners_textgrid_but_not_before_a_transcribers(tmp_path):
     text, grid = write(tmp_path / "a.txt", "go"), tmp_path / "a.TextGrid"
-    assert (
-        preferred([text, write_textgrid(grid, 1, {"words": [(0, 1, "go")], "phones": [(0, 1, "G")]})]) == text
-    )
+    aligned = {"words": [(0, 1, "go")], "phones": [(0, 1, "G")]}
+    assert preferred([text, write_textgrid(grid, 1, aligned)]) == text
     assert preferred([text, write_textgrid(grid, 1, {"anna": [(0, 1, "go")]})]) == grid
 
 
@@ -159,21 +156,18 @@ def test_a_text_comes_before_an_aligners_textgrid_but_not_before_a_transcribers(
 def damaged(draw):
     suffix = draw(st.sampled_from(sorted(SAMPLES)))
     content = SAMPLES[suffix].encode()
+    patches = st.binary(max_size=4) | st.text('019.:,"<>&_-\t\n\x15e', max_size=8).map(str.encode)
     for _ in range(draw(st.integers(1, 4))):
         start = draw(st.integers(0, len(content)))
-        patch = draw(
-            st.one_of(st.binary(max_size=4), st.text('019.:,"<>&_-\t\n\x15e', max_size=8).map(str.encode))
-        )
-        content = content[:start] + patch + content[start + draw(st.integers(0, 12)) :]
+        content = content[:start] + draw(patches) + content[start + draw(st.integers(0, 12)) :]
     return suffix, content
 
 
 @given(damaged())
 @pytest.mark.parametrize("round_", range(5))
 def test_a_damaged_file_gives_texts_or_an_input_error(tmp_path_factory, round_, sample):
-    path = write(
-        tmp_path_factory.getbasetemp() / f"damaged{sample[0]}", sample[1][: len(sample[1]) - 7 * round_]
-    )
+    suffix, content = sample
+    path = write(tmp_path_factory.getbasetemp() / f"damaged{suffix}", content[: len(content) - 7 * round_])
     try:
         texts = read_transcript(path).texts
     except InputError as error:

@@ -4,14 +4,14 @@ import kaldiio
 import numpy as np
 
 from phonerec.io.ark import Scp
-from tests.helpers import run
+from tests.helpers import step
 
 
 def test_compression_reaches_later_features_and_loses_little(quick_work, tmp_path):
     plain = quick_work / "data/dev"
     data = shutil.copytree(plain, tmp_path / "dev")
-    run("steps/make_features.py", "--compress", data)
-    run("steps/make_hires.py", data)
+    step("make_features", "--compress", data)
+    step("make_hires", data)
     for index, kind in ("feats", "mfcc"), ("fbank", "fbank"), ("hires", "hires"):
         sizes = [
             sum(path.stat().st_size for path in folder.glob(f"data/{kind}.*.ark")) for folder in (data, plain)

@@ -25,15 +25,11 @@ def test_prompt_text(text, words):
 
 
 def test_prompts_split(tmp_path):
-    lines = [
-        "; a comment",
-        "a/beep: [tone]",
-        "a/odd: zzqx",
-        "a/gone: yes",
-        *(f"b/{n:02}: Yes." for n in range(20)),
-    ]
+    usable = [f"b/{n:02}" for n in range(20)]
+    lines = ["; a comment", "a/beep: [tone]", "a/odd: zzqx", "a/gone: yes"]
+    lines += [f"{name}: Yes." for name in usable]
     write(tmp_path / "core-sounds-en.txt", "\n".join(lines))
-    for name in ["a/beep", "a/odd", *(f"b/{n:02}" for n in range(20))]:
+    for name in "a/beep", "a/odd", *usable:
         write(tmp_path / f"{name}.wav")
     corpus = prepare_prompts.read(tmp_path)
     assert [u.id for u in (*corpus.dev, *corpus.test)] == ["b_04", "b_14", "b_09", "b_19"]
@@ -53,10 +49,8 @@ def test_speechocean762_split_and_phones(tmp_path):
     for name, ids in keys.items():
         for file, value in ("wav.scp", "WAVE/{}.WAV"), ("text", "A GO"), ("utt2spk", "{:.4}"):
             write(tmp_path / name / file, "".join(f"{key}\t{value.format(key)}\n" for key in ids))
-    write(
-        tmp_path / "resource/text-phone",
-        "".join(f"{k}.0\tAH0_S\n{k}.1\tG_B OW1_E\n" for k in keys["train"] + keys["test"]),
-    )
+    phones = "".join(f"{key}.0\tAH0_S\n{key}.1\tG_B OW1_E\n" for key in keys["train"] + keys["test"])
+    write(tmp_path / "resource/text-phone", phones)
     write(tmp_path / "resource/lexicon.txt", "A\tAH0\nA\tAH1\nGO\tG OW0\n")
     corpus = prepare_speechocean762.read(tmp_path)
     assert [u.speaker for u in (*corpus.dev, *corpus.test)] == ["0009", "0024", "0029"]

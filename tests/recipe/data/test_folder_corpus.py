@@ -11,9 +11,20 @@ from scipy.signal import resample_poly
 from phonerec.io.audio import write_wav
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_tsv
-from tests.helpers import prepare, results, run, table, write, write_textgrid
-
-NOISE = np.random.default_rng(0).normal(0, 1000, 16000)
+from tests.helpers import (
+    NOISE,
+    add_recording,
+    prepare,
+    results,
+    run,
+    speakers,
+    step,
+    table,
+    under,
+    utterances,
+    write,
+    write_textgrid,
+)
 
 
 @pytest.fixture
@@ -21,21 +32,14 @@ def root(tmp_path):
     """Five speakers who each say two things."""
     for speaker in ("1", "13", "Zoë $x", "a", "a-b"):
         for stem in ("one", "two"):
-            add(tmp_path / "corpus" / speaker / stem, "go home")
+            add_recording(tmp_path / "corpus" / speaker / stem, "go home")
     return tmp_path / "corpus"
-
-
-def add(stem, text, samples=NOISE, suffix=".txt"):
-    write_wav(stem.with_suffix(".wav"), samples, 16000)
-    write(stem.with_suffix(suffix), text)
 
 
 def test_a_messy_folder_trains_a_recogniser(quick, quick_work, tmp_path):
     root = tmp_path / "my 'cörpus' $HOME"
-    utterances = [
-        u for name in ("train", "dev", "test") for u in DataDir(quick_work / "data" / name).utterances()
-    ]
-    for index, utterance in enumerate(utterances):
+    spoken = utterances(quick_work / "data")
+    for index, utterance in enumerate(spoken):
         samples = soundfile.read(utterance.audio)[0]
         stem = root / f"Speaker {utterance.speaker[-2:]}" / f"take {index % 12}"
         text = " ".join(utterance.text).capitalize() + ".\r\n"
@@ -57,22 +61,21 @@ def test_a_messy_folder_trains_a_recogniser(quick, quick_work, tmp_path):
     work = root / "work here"
     arguments = "--corpus=folder", "--corpus-dir", root, quick[1], "--work-dir", work
     run("run.sh", *arguments, "--stop-stage=5")
-    assert sorted(table(work / "data", "text").values()) == sorted(" ".join(u.text) for u in utterances)
+    assert sorted(table(work / "data", "text").values()) == sorted(" ".join(u.text) for u in spoken)
     assert max(results(work)[system, "test", "PER"] for system in ("mono", "stc_kb")) < 30
-    speakers = [set(DataDir(work / "data" / name).speakers.values()) for name in ("train", "dev", "test")]
-    assert [len(part) for part in speakers] == [12, 2, 2] and len(set.union(*speakers)) == 16
+    parts = speakers(work / "data")
+    assert list(map(len, parts)) == [12, 2, 2] and len(set().union(*parts)) == 16
     assert "valid" in run("utils/validate_data_dir.py", work / "data/train").stdout
 
     assert "data is up to date" in run("run.sh", *arguments, "--stop-stage=0").stderr
-    add(root / "Speaker 00/new", "moon")
+    add_recording(root / "Speaker 00/new", "moon")
     assert f"since {root} has changed" in run("run.sh", *arguments, "--stop-stage=0").stderr
 
 
 def test_awkward_names_sort_as_kaldi_needs_and_the_split_repeats(root):
     data, _ = prepare("folder", root)
-    speakers = table(data, "utt2spk")
-    before = (data / "test/utt2spk").read_text()
-    assert len(speakers) == 10 and [speakers[key] for key in sorted(speakers)] == sorted(speakers.values())
+    utt2spk, before = table(data, "utt2spk"), (data / "test/utt2spk").read_text()
+    assert len(utt2spk) == 10 and [utt2spk[key] for key in sorted(utt2spk)] == sorted(utt2spk.values())
     assert (data / "local/dict/lexicon.txt").read_text() == "go G OW\nhome HH OW M\n"
     moved = root.rename(root.with_name("elsewhere"))
     assert (prepare("folder", moved)[0] / "test/utt2spk").read_text() == before
@@ -80,7 +83,7 @@ def test_awkward_names_sort_as_kaldi_needs_and_the_split_repeats(root):
 
 def test_set_folders_are_respected_and_few_speakers_get_a_warning(tmp_path):
     for name in ("TRAIN/anna/1", "TRAIN/anna/2", "TRAIN/anna/3", "test/bob/1", "stray"):
-        add(tmp_path / "corpus/wav" / name, "go")
+        add_recording(tmp_path / "corpus/wav" / name, "go")
     data, stderr = prepare("folder", tmp_path / "corpus")
     assert DataDir(data / "test").ids == ["bob-1"] and len(DataDir(data / "train").ids) == 2
     assert "split is by utterance" in stderr and "stray.wav is left out" in stderr
@@ -88,28 +91,24 @@ def test_set_folders_are_respected_and_few_speakers_get_a_warning(tmp_path):
 
 def test_what_is_of_no_use_is_named_and_the_rest_goes_on(root):
     clean = table(prepare("folder", root)[0], "text")
-    add(root / "a/zeros", "go", np.zeros(16000))
-    add(root / "a/blip", "go", NOISE[:100])
-    add(root / "a/hurried", "go home " * 20)
-    add(root / "a/blank", " \n")
-    add(root / "a/dots", "...")
-    add(root / "a/unknown", "\u0436 go \u0436")
+    useless = {
+        "zeros": ("go", np.zeros(16000)),
+        "a frame": ("go", NOISE[:100]),
+        "too short": ("go home " * 20,),
+        "empty": (" \n",),
+        "no words": ("...",),
+        "lexicon": ("\u0436 go \u0436",),
+    }
+    for number, content in enumerate(useless.values()):
+        add_recording(root / f"a/{number}", *content)
     write_wav(root / "a/untranscribed.wav", NOISE, 16000)
     write(root / "a/._one.wav", "what macOS leaves")
     shutil.copy(root / "a/one.wav", root / "a/one.WAV.wav")
     data, stderr = prepare("folder", root)
     assert table(data, "text") == clean and "\u0436 (2)" in stderr
     reasons = {row["what"].rpartition("/")[2]: row["why"] for row in read_tsv(data / "local/left_out.tsv")}
-    expected = {
-        "zeros": "zeros",
-        "blip": "a frame",
-        "hurried": "too short",
-        "blank": "empty",
-        "dots": "no words",
-        "unknown": "lexicon",
-        "untranscribed": "no transcript",
-    }
-    assert len(reasons) == 7 and all(why in reasons[f"{name}.wav"] for name, why in expected.items())
+    assert "no transcript" in reasons.pop("untranscribed.wav") and len(reasons) == len(useless)
+    assert all(why in reasons[f"{number}.wav"] for number, why in enumerate(useless))
 
 
 def test_all_damage_is_reported_together_and_nothing_is_lost(root):
@@ -121,15 +120,9 @@ def test_all_damage_is_reported_together_and_nothing_is_lost(root):
     soundfile.write(root / "a/one.flac", np.ones(99), 16000)
     write(root / "lexicon.txt", "go G OW\nhome\n")
     data, stderr = prepare("folder", root, status=1)
-    for message in (
-        "1/one.wav: is empty",
-        "1/two.wav: is cut short",
-        "13/one.txt:2:",
-        "two.TextGrid:1:",
-        "one.flac:",
-        "lexicon.txt:2:",
-    ):
-        assert message in stderr
+    assert "1/one.wav: is empty" in stderr and "1/two.wav: is cut short" in stderr
+    for place in "13/one.txt:2:", "two.TextGrid:1:", "one.flac:", "lexicon.txt:2:":
+        assert place in stderr
     assert "6 problems" in stderr and table(data, "text") == before
 
 
@@ -154,7 +147,7 @@ def test_transcripts_of_phones(root, suffix, phones):
         write(path.with_suffix(suffix), phones)
     data, _ = prepare("folder", root)
     assert set(table(data, "phone_text").values()) == {" ".join(["SIL", *phones.split()[1:3], "SIL"])}
-    run("steps/prepare_lang.py", data / "local/dict", data / "train", data / "lang")
+    step("prepare_lang", *under(data, "local/dict train lang"))
     assert f"{phones.split()[2]} vowel mid" in (data / "lang/attributes.txt").read_text()
 
 
@@ -164,7 +157,7 @@ def test_a_table_of_ones_own_and_transcripts_in_their_own_tree(tmp_path):
         write(tmp_path / f"corpus/txt/{speaker}/1.txt", "@ r\\")
     write(tmp_path / "corpus/attributes.txt", "attributes: open shut\n@ open\nr\\ shut\n")
     data, _ = prepare("folder", tmp_path / "corpus")
-    run("steps/prepare_lang.py", data / "local/dict", data / "train", data / "lang")
+    step("prepare_lang", *under(data, "local/dict train lang"))
     attributes = (data / "lang/attributes.txt").read_text()
     assert attributes == "attributes: open shut silence\nSIL silence\n@ open\nr\\ shut\n"
     assert sorted(table(data, "utt2spk").values()) == list("abcde")

@@ -1,8 +1,7 @@
 """On synthetic speech in TIMIT's layout. It says nothing about TIMIT's error rates."""
 
-import os
+import hashlib
 import shutil
-from pathlib import Path
 
 import numpy as np
 import prepare_timit
@@ -13,18 +12,9 @@ from synthesiser import Voice, speak
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.lang.attributes import read_attributes
-from tests.helpers import ROOT, prepare, results, run, write
+from tests.helpers import ROOT, prepare, results, run, speakers, write, write_conf
 
-WORDS = [
-    "s iy",
-    "bcl b aa kcl k s",
-    "m ux n",
-    "sh ix pcl p",
-    "q ax l ow",
-    "tcl t eh n",
-    "f uw dcl d",
-    "hv ae tcl t",
-]
+WORDS = "s iy, bcl b aa kcl k s, m ux n, sh ix pcl p, q ax l ow, tcl t eh n, f uw dcl d, hv ae tcl t"
 SOUNDS = {"ux": "UW", "ix": "IH", "ax": "AH", "hv": "HH", "h#": "SIL"}
 SPEAKERS = {"TRAIN": [f"MXX{n}0" for n in range(9)], "TEST": ["FAKS0", "MGWT0", "MDAB0", "FELC0", "MZZZ0"]}
 
@@ -34,27 +24,19 @@ def timit(tmp_path_factory):
     root = tmp_path_factory.mktemp("timit") / "TIMIT"
     rng = np.random.default_rng(0)
     write(root / "DOC/PROMPTS.TXT")
-    for part, speakers in SPEAKERS.items():
-        for speaker in speakers:
+    for part, names in SPEAKERS.items():
+        for speaker in names:
             for sentence in ["SA1", "SA2", *(f"SI{n}" for n in range(3)), *(f"SX{n}" for n in range(5))]:
-                labels = ["h#", *" ".join(rng.choice(WORDS, 5)).split(), "h#"]
-                sounds = [
-                    SOUNDS.get(label, label.upper()) for label in labels if label != "q" and "cl" not in label
-                ]
+                labels = ["h#", *" ".join(rng.choice(WORDS.split(", "), 5)).split(), "h#"]
+                sounds = [SOUNDS.get(x, x.upper()) for x in labels if x != "q" and "cl" not in x]
                 samples = speak(sounds, Voice(120, 1, 1), rng) / 32768
                 stem = root / part / "DR1" / speaker / sentence
-                write(
-                    stem.with_suffix(".PHN"),
-                    "".join(f"{900 * i} {900 * i + 900} {x}\n" for i, x in enumerate(labels)),
-                )
+                lines = [f"{900 * i} {900 * i + 900} {label}\n" for i, label in enumerate(labels)]
+                write(stem.with_suffix(".PHN"), "".join(lines))
                 write(stem.with_suffix(".TXT"), f"0 {len(samples)} Some words.\n")
                 soundfile.write(stem.with_suffix(".WAV"), samples, 16000, format="NIST")
                 soundfile.write(stem.with_suffix(".WAV.wav"), samples, 16000)
     return root
-
-
-def speakers(data):
-    return [sorted(set(DataDir(data / name).speakers.values())) for name in ("train", "dev", "test")]
 
 
 def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path):
@@ -68,10 +50,8 @@ def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path)
     assert len(DataDir(tmp_path / "data/train").ids) == 9 * 8
     folder = tmp_path / "exp/mono/decode_test"
     assert {"sil", "vcl", "ix"} <= set((folder / "hyp.txt").read_text().split())
-    assert {row["reference"] for row in read_tsv(folder / "scoring/confusions.tsv")} <= {
-        *prepare_timit.TO_39.values(),
-        "***",
-    }
+    scored = {row["reference"] for row in read_tsv(folder / "scoring/confusions.tsv")}
+    assert scored <= {*prepare_timit.TO_39.values(), "***"}
     length = sum(int(row["length"]) for row in read_tsv(folder / "scoring/per_speaker.tsv"))
     assert length == sum(len(text.split()) for text in read_table(tmp_path / "data/test/text").values())
     assert max(results(tmp_path)[system, "test", "PER"] for system in ("mono", "stc_kb")) < 30
@@ -79,24 +59,10 @@ def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path)
 
 def test_the_papers_settings_run(timit, tmp_path):
     conf = shutil.copytree(ROOT / "conf/paper", tmp_path / "conf")
-    for step, shorter in (
-        ("decode", "ngram-orders=2"),
-        ("rescore", "ngram-orders=2"),
-        ("train_detectors", "iterations=1"),
-    ):
-        with (conf / f"{step}.conf").open("a") as file:
-            file.write(f"--{shorter}\n")
-    run(
-        "run.sh",
-        "--corpus=timit",
-        "--corpus-dir",
-        timit,
-        "--conf-dir",
-        conf,
-        "--work-dir",
-        tmp_path,
-        "--stop-stage=5",
-    )
+    shorter = {"decode": "ngram-orders=2", "rescore": "ngram-orders=2", "train_detectors": "iterations=1"}
+    write_conf(conf, shorter)
+    arguments = "--corpus=timit", "--corpus-dir", timit, "--conf-dir", conf, "--work-dir", tmp_path
+    run("run.sh", *arguments, "--stop-stage=5")
     assert [len(part) for part in speakers(tmp_path / "data")] == [8, 1, 5]
     assert len((tmp_path / "data/lang/phones.txt").read_text().splitlines()) == 1 + 39
     assert results(tmp_path)["stc_kb", "test", "PER"] == results(tmp_path)["stc_kb_paper", "test", "PER"] < 30
@@ -117,9 +83,8 @@ def test_the_posteriors_papers_split(timit):
     ],
 )
 def test_foldings(phones, expected):
-    assert (
-        prepare_timit.fold(["h#", "bcl", "b", "q", "ix", "tcl", "ch", "kcl", "s"], phones) == expected.split()
-    )
+    labels = ["h#", "bcl", "b", "q", "ix", "tcl", "ch", "kcl", "s"]
+    assert prepare_timit.fold(labels, phones) == expected.split()
 
 
 def test_the_sizes_of_the_phone_sets_and_speaker_lists():
@@ -130,13 +95,16 @@ def test_the_sizes_of_the_phone_sets_and_speaker_lists():
     assert len(set(prepare_timit.CORE_TEST_SPEAKERS.split())) == 24
 
 
-@pytest.mark.skipif("KALDI_ROOT" not in os.environ, reason="needs Kaldi's egs/timit; set KALDI_ROOT")
-def test_the_map_is_kaldis():
-    rows = read_table(
-        Path(os.environ["KALDI_ROOT"], "egs/timit/s5/conf/phones.60-48-39.map"), allow_empty=True
-    )
-    ours = {label: [phone, prepare_timit.TO_39[phone]] for label, phone in prepare_timit.TO_48.items()}
-    assert {label: value.split() for label, value in rows.items() if value} == ours
+def test_the_map_and_the_speaker_lists_are_kaldis():
+    """The checksums are those of `LC_ALL=C sort FILE | sha256sum` in Kaldi's egs/timit/s5/conf."""
+
+    def checksum(lines):
+        return hashlib.sha256("".join(f"{line}\n" for line in sorted(lines)).encode()).hexdigest()[:16]
+
+    rows = [f"{label}\t{phone}\t{prepare_timit.TO_39[phone]}" for label, phone in prepare_timit.TO_48.items()]
+    assert checksum([*rows, "q"]) == "f53c494f41cbb2c1"  # phones.60-48-39.map
+    assert checksum(prepare_timit.DEV_SPEAKERS.split()) == "890d5b092d86561f"  # dev_spk.list
+    assert checksum(prepare_timit.CORE_TEST_SPEAKERS.split()) == "4143ae0584366113"  # test_spk.list
 
 
 def test_the_mce_papers_56_phones_all_have_features(timit):

@@ -3,15 +3,13 @@
 import hashlib
 import shutil
 
-import numpy as np
 import prepare_librispeech
 import pytest
 
-from phonerec.io.audio import write_wav
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.lang.lexicon import read_lexicon
-from tests.helpers import prepare, results, run, table, write
+from tests.helpers import add_recording, prepare, results, run, step, table, write
 
 
 @pytest.fixture
@@ -19,9 +17,7 @@ def root(tmp_path):
     """Five speakers, of whom one says a word that cmudict lacks, and one a word of another script."""
     for speaker, text in zip("abcde", ["go home", "go Glemping!", "go", "home", "go \u043c"], strict=True):
         for take, words in enumerate([text, "go home"]):
-            stem = tmp_path / "corpus" / speaker / str(take)
-            write_wav(stem.with_suffix(".wav"), np.random.default_rng(0).normal(0, 1000, 16000), 16000)
-            write(stem.with_suffix(".txt"), words)
+            add_recording(tmp_path / "corpus" / speaker / str(take), words)
     return tmp_path / "corpus"
 
 
@@ -36,10 +32,8 @@ def test_guesses_are_listed_can_be_corrected_and_can_be_turned_off(root, tmp_pat
     prepare("folder", root, f"--extra-lexicon={write(tmp_path / 'mine.txt', 'glemping G L IY M P')}")
     assert read_lexicon(data / "local/dict/lexicon.txt")["glemping"] == [("G", "L", "IY", "M", "P")]
     assert not listed.exists()
-    assert (
-        "mine.txt:1: 'x' has no phones"
-        in prepare("folder", root, f"--extra-lexicon={write(tmp_path / 'mine.txt', 'x')}", status=1)[1]
-    )
+    damaged = f"--extra-lexicon={write(tmp_path / 'mine.txt', 'x')}"
+    assert "mine.txt:1: 'x' has no phones" in prepare("folder", root, damaged, status=1)[1]
 
     prepare("folder", root, "--guess=false")
     assert len(table(data, "text")) == 8 and not listed.exists()
@@ -55,20 +49,17 @@ def test_phone_errors_leave_out_the_utterances_with_a_guess(quick_work, tmp_path
     data, lang = quick_work / "data", shutil.copytree(quick_work / "data/lang", tmp_path / "lang")
     system = shutil.copytree(quick_work / "exp/mono", tmp_path / "exp/mono")
     write(lang / "guessed_lexicon.txt", "RED R EH D\nBLUE B L UW\n")
-    printed = run("steps/decode.py", "--ngram-orders=2", data / "dev", data / "test", lang, system).stderr
+    printed = step("decode", "--ngram-orders=2", data / "dev", data / "test", lang, system)
     run("utils/show_results.py", tmp_path)
-    kept = [
-        key for key, text in DataDir(data / "test").text.items() if not {"RED", "BLUE"} & set(text.split())
-    ]
+    texts = DataDir(data / "test").text
+    kept = [key for key, text in texts.items() if not {"RED", "BLUE"} & set(text.split())]
     assert 12 < len(kept) == results(tmp_path)["mono", "test", "utterances"] < 36
-    assert (
-        f"on the {len(kept)} of 36 utterances" in printed
-        and len(read_table(system / "decode_test/hyp.txt")) == 36
-    )
+    assert f"on the {len(kept)} of 36 utterances" in printed
+    assert len(read_table(system / "decode_test/hyp.txt")) == 36
 
     subset = write(tmp_path / "kept", "\n".join(kept))
     run("utils/subset_data_dir.py", f"--utterances={subset}", data / "test", tmp_path / "subset")
-    run("steps/decode.py", "--ngram-orders=2", data / "dev", tmp_path / "subset", lang, system)
+    step("decode", "--ngram-orders=2", data / "dev", tmp_path / "subset", lang, system)
     run("utils/show_results.py", tmp_path)
     found = results(tmp_path)
     for system_name, metric in ("mono", "PER"), ("mono_oracle", "PER"), ("mono", "density"):
@@ -82,9 +73,7 @@ def test_librispeech_has_its_fixed_splits(tmp_path):
             lines = "".join(f"{number}-7-{take:04} GO GLEMPING\n" for take in range(6))
             write(tmp_path / f"LibriSpeech/{part}/{number}/7/{number}-7.trans.txt", lines)
     corpus = prepare_librispeech.read(tmp_path, prepare_librispeech.LibriSpeechOptions())
-    assert [u.id for u in corpus.dev] == [
-        f"{number}-7-000{take}" for number in (652, 84) for take in (0, 2, 4)
-    ]
+    assert [u.id for u in corpus.dev] == [f"{n}-7-000{take}" for n in (652, 84) for take in (0, 2, 4)]
     assert [u.id for u in corpus.test] == ["61-7-0000", "61-7-0005"] and len(corpus.train) == 6
     assert list(corpus.guessed) == ["GLEMPING"] and corpus.test[0].audio.name == "61-7-0000.flac"
     wider = prepare_librispeech.read(tmp_path, prepare_librispeech.LibriSpeechOptions(train=("dev-clean",)))
@@ -93,9 +82,9 @@ def test_librispeech_has_its_fixed_splits(tmp_path):
 
 def test_librispeech_is_downloaded_part_by_part(mirror, tmp_path, monkeypatch):
     for part in "train-clean-5", "dev-clean", "test-clean":
-        write(tmp_path / f"{part}/LibriSpeech/{part}/1/7/1-7.trans.txt", "1-7-0 GO\n").with_name(
-            "1-7-0.flac"
-        ).touch()
+        chapter = tmp_path / f"{part}/LibriSpeech/{part}/1/7"
+        write(chapter / "1-7.trans.txt", "1-7-0 GO\n")
+        write(chapter / "1-7-0.flac")
         shutil.make_archive(mirror / part, "gztar", tmp_path / part)
         md5 = hashlib.md5((mirror / f"{part}.tar.gz").read_bytes()).hexdigest()
         monkeypatch.setitem(prepare_librispeech.PARTS, part, prepare_librispeech.Part(12, 1, md5))

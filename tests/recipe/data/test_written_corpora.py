@@ -7,25 +7,18 @@ import pytest
 
 from phonerec.io.ark import Scp
 from phonerec.io.audio import AudioReader, wav_bytes, write_wav
-from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv, write_table
 from phonerec.lang.lexicon import read_lexicon
-from tests.helpers import prepare, run, table, write
+from tests.helpers import NOISE, add_recording, prepare, step, table, under, utterances, write
 from tests.io.test_audio import encoded
 from tests.transcripts.samples import SAMPLES
-
-NOISE = np.random.default_rng(0).normal(0, 1000, 64000)
-
-
-def utterances(data):
-    return [one for name in ("train", "dev", "test") for one in DataDir(data / name).utterances()]
 
 
 def test_every_timed_format_gives_segments_and_speakers(tmp_path):
     for suffix, content in SAMPLES.items():
-        write_wav(tmp_path / f"corpus/{suffix[1:]}.wav", NOISE, 16000)
-        labelled = content.replace("{\\an8}", "ANNA: ").replace("\nit", "\nBEN: it")
-        write(tmp_path / f"corpus/{suffix[1:]}{suffix}", labelled if suffix == ".srt" else content)
+        if suffix == ".srt":
+            content = content.replace("{\\an8}", "ANNA: ").replace("\nit", "\nBEN: it")
+        add_recording(tmp_path / "corpus" / suffix[1:], content, NOISE, suffix)
     data, printed = prepare("folder", tmp_path / "corpus")
     found = sorted((one.speaker.lower(), one.start, one.end, " ".join(one.text)) for one in utterances(data))
     assert found == [("anna", 0.5, 2, "good morning")] * 6 + [("ben", 1.5, 3.25, "it's late")] * 6
@@ -41,10 +34,8 @@ def test_numbers_noises_and_unknown_speech_become_entries_and_are_listed(tmp_pat
         )
     data, _ = prepare("folder", tmp_path / "corpus")
     assert set(table(data, "text").values()) == {"go 21 <unk> [home] wasn't"}
-    guessed = {
-        word: list(map(" ".join, v))
-        for word, v in read_lexicon(data / "local/dict/guessed_lexicon.txt").items()
-    }
+    lexicon = read_lexicon(data / "local/dict/guessed_lexicon.txt")
+    guessed = {word: list(map(" ".join, variants)) for word, variants in lexicon.items()}
     assert guessed["21"][:2] == ["T W EH N T IY W AH N", "T UW W AH N"]
     assert guessed["<unk>"] == ["SPN"] and guessed["[home]"] == ["HH OW M", "SIL"]
     assert (data / "local/dict/silence_phones.txt").read_text().split() == ["SIL", "SPN"]
@@ -66,9 +57,8 @@ def test_layouts_with_an_index(tmp_path, layout):
             write(file.with_name(f"{key[:4]}.trans.txt"), f"{key[:4]}-0 GO TWO\n{key[:4]}-1 GO TWO\n")
     elif layout == "ljspeech":
         files = {key: root / f"wavs/{key}.wav" for key in keys}
-        write(
-            root / "metadata.csv", "".join(f'{key}|"Go, 2|"Go, two\r\n' for key in keys).encode("utf-8-sig")
-        )
+        rows = "".join(f'{key}|"Go, 2|"Go, two\r\n' for key in keys)
+        write(root / "metadata.csv", rows.encode("utf-8-sig"))
     else:
         files = {key: root / f"en/clips/{key}.mp3" for key in keys}
         rows = "".join(f'{key[:2] * 64}\t{key}.mp3\t"Go" two.\t2\n' for key in [*keys, "19-gone"])
@@ -85,11 +75,9 @@ def test_layouts_with_an_index(tmp_path, layout):
 
 
 def test_a_channel_and_a_code_page_can_be_named(tmp_path):
+    stereo = encoded(samples=np.column_stack([NOISE[::-1], NOISE]) / 32768)
     for speaker in "abcde":
-        write(
-            tmp_path / f"corpus/{speaker}/1.wav",
-            encoded(samples=np.column_stack([NOISE[::-1], NOISE]) / 32768),
-        )
+        write(tmp_path / f"corpus/{speaker}/1.wav", stereo)
         write(tmp_path / f"corpus/{speaker}/1.txt", "café".encode("mac-roman"))
     data, _ = prepare("folder", tmp_path / "corpus", "--channel=2", "--encoding=mac-roman")
     for one in utterances(data):
@@ -102,17 +90,10 @@ def test_utterances_with_anothers_transcript_are_named_and_not_trained_on(quick_
     text = read_table(train / "text")
     one, other = sorted(text)[3], sorted(text)[50]
     write_table(train / "text", text | {one: text[other], other: text[one]})
-    printed = run(
-        "steps/train_mono.py", "--iterations=12", "--total-gaussians=150", train, lang, tmp_path / "mono"
-    ).stderr
+    mono, tri = under(tmp_path, "mono tri")
+    printed = step("train_mono", "--iterations=12", "--total-gaussians=150", train, lang, mono)
     rows = read_tsv(train / "misfits.tsv")
     assert {row["utterance"] for row in rows} == {one, other} and "2 of 120 utterances fit" in printed
     assert float(rows[0]["misfit"]) >= float(rows[1]["misfit"])
-    run(
-        "steps/train_tri.py", "--rounds=2", "--iterations=2", train, lang, tmp_path / "mono", tmp_path / "tri"
-    )
-    assert (
-        set(Scp(tmp_path / "mono/ali.scp"))
-        == set(Scp(tmp_path / "tri/ali.scp"))
-        == text.keys() - {one, other}
-    )
+    step("train_tri", "--rounds=2", "--iterations=2", train, lang, mono, tri)
+    assert set(Scp(mono / "ali.scp")) == set(Scp(tri / "ali.scp")) == text.keys() - {one, other}

@@ -8,7 +8,7 @@ import pytest
 from phonerec.io.arpa import read_arpa
 from phonerec.io.tables import read_table, read_tsv, write_table
 from phonerec.workdir.decode_dir import DecodeDir
-from tests.helpers import results, run, write
+from tests.helpers import results, step, write
 
 ARPA = """A comment, with \\data\\ in it.
 \\data\\
@@ -31,12 +31,12 @@ ngram 2=1
 
 def prepare_words(work, folder, *flags, train=None, status=0):
     paths = train or work / "data/train", work / "data/lang", folder
-    return run("steps/prepare_words.py", *flags, *paths, status=status).stderr
+    return step("prepare_words", *flags, *paths, status=status)
 
 
 def decode_words(work, words, system, exp, *flags):
     sets = work / "data/dev", work / "data/test"
-    return run("steps/decode_words.py", *flags, *sets, words, work / "exp" / system, exp).stderr
+    return step("decode_words", *flags, *sets, words, work / "exp" / system, exp)
 
 
 def word_error_rate(work, exp):

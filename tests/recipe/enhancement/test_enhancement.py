@@ -20,7 +20,7 @@ from phonerec.recipe.gmm.train_mono import MonoOptions, train_mono
 from phonerec.runtime.jobs import Jobs
 from phonerec.search.graph import SILENCE_PROBABILITY, phone_loop
 from phonerec.workdir.streams import Stream, read_priors
-from tests.helpers import results, run, write
+from tests.helpers import results, step, under, write
 
 
 def posteriors(exp):
@@ -30,10 +30,8 @@ def posteriors(exp):
 def test_enhancement_lowers_frame_error_and_entropy(work):
     figures = results(work)
     for system in "mlp_enh_hmm", "mlp_enh_hmm_bigram", "mlp_enh_hmm_lexicon", "mlp_enh_mlp":
-        assert all(
-            figures[system, "test", measure] < figures["mlp", "test", measure]
-            for measure in ("FER", "entropy")
-        )
+        for measure in "FER", "entropy":
+            assert figures[system, "test", measure] < figures["mlp", "test", measure]
     rows = np.concatenate(list(posteriors(work / "exp/mlp").values()))
     assert figures["mlp", "test", "entropy"] == pytest.approx(entropy(rows, base=2, axis=1).mean(), abs=0.006)
     for name in "posteriors/posteriorgrams", "posteriors_words/penalty_curve", "mlp_enh_slp/matched_filters":
@@ -45,9 +43,7 @@ def test_hybrids_and_tandem_recognise(work):
     for system in "mlp", "mlp_enh_hmm", "mlp_enh_mlp", "tandem", "tandem_hmm_concat":
         assert figures[system, "test", "PER"] < 20
     assert figures["tandem_best", "test", "PER"] == figures["tandem_hmm_concat", "test", "PER"]
-    assert (
-        max(figures[f"words_{name}", "test", "WER"] for name in ("mlp", "tandem", "tandem_hmm_concat")) < 20
-    )
+    assert all(figures[f"words_{x}", "test", "WER"] < 20 for x in ("mlp", "tandem", "tandem_hmm_concat"))
     curve = [float(row["mlp"]) for row in read_tsv(work / "exp/posteriors/penalty_curve.tsv")]
     assert figures["mlp", "test", "PER_spread"] == pytest.approx(np.ptp(curve), abs=0.011) and min(curve) < 20
 
@@ -79,9 +75,8 @@ def test_keywords_and_unknown_words_are_found(work):
     words = read_tsv(work / "exp/oov/decode_test/words.tsv")
     left_out = (work / "exp/oov/left_out.txt").read_text()
     assert [row["word"] for row in words] == " ".join(text.values()).split()
-    area = 100 * roc_auc_score(
-        [row["word"] in left_out.split() for row in words], [float(r["KL"]) for r in words]
-    )
+    is_left_out = [row["word"] in left_out.split() for row in words]
+    area = 100 * roc_auc_score(is_left_out, [float(row["KL"]) for row in words])
     assert figures["oov", "test", "AUC"] == pytest.approx(area, abs=0.5) and area > 75
     assert "<oov>" in (work / "exp/oov/decode_test/regions.ctm").read_text()
 
@@ -89,7 +84,7 @@ def test_keywords_and_unknown_words_are_found(work):
 def imported(work, folder, matrices, table, *flags, status=0):
     kaldiio.save_ark(str(folder / "theirs.ark"), matrices)
     paths = work / "data/test", work / "data/lang", folder / "theirs.ark", write(folder / "table", table)
-    return run("steps/import_posteriors.py", *flags, *paths, folder / "stream", status=status).stderr
+    return step("import_posteriors", *flags, *paths, folder / "stream", status=status)
 
 
 def test_another_networks_log_posteriors_at_its_own_rate(work, tmp_path):
@@ -104,22 +99,13 @@ def test_another_networks_log_posteriors_at_its_own_rate(work, tmp_path):
     table = json.dumps({name.lower(): column for column, name in enumerate(["<pad>", *phones[::-1]])})
     assert "a row every 20 ms" in imported(work, tmp_path, theirs, table)
     back = posteriors(tmp_path / "stream")
-    assert (
-        np.mean(np.concatenate([back[key].argmax(axis=1) == ours[key].argmax(axis=1) for key in ours])) > 0.9
-    )
+    agree = [back[key].argmax(axis=1) == ours[key].argmax(axis=1) for key in ours]
+    assert np.concatenate(agree).mean() > 0.9
 
     word = (work / "exp/kws/keywords.txt").read_text().split()[0]
-    data = [work / "data" / name for name in ("train", "test", "lang")]
+    data = under(work / "data", "train test lang")
     keywords = write(tmp_path / "k", word.lower())
-    run(
-        "steps/spot_keywords.py",
-        "--keywords",
-        keywords,
-        *data,
-        tmp_path,
-        tmp_path / "stream",
-        tmp_path / "kws",
-    )
+    step("spot_keywords", "--keywords", keywords, *data, tmp_path, tmp_path / "stream", tmp_path / "kws")
     assert word in (tmp_path / "kws/decode_test/hits.ctm").read_text()
 
 
@@ -140,19 +126,18 @@ def test_bad_posteriors_get_one_message(quick_work, tmp_path, change, more, flag
 
 
 def test_a_second_network_adapts_a_first_with_other_phones_and_a_third_follows(quick_work, tmp_path):
-    sets = [quick_work / "data" / name for name in ("train", "dev", "test")]
+    sets = under(quick_work / "data", "train dev test")
     first = tmp_path / "first"
-    run("steps/apply_mlp.py", *sets, quick_work / "exp/mlp", first)
-    write(
-        first / "phones.txt", "".join(f"x{n} {n}\n" for n in range(len(read_symbols(first / "phones.txt"))))
-    )
+    step("apply_mlp", *sets, quick_work / "exp/mlp", first)
+    count = len(read_symbols(first / "phones.txt"))
+    write(first / "phones.txt", "".join(f"x{n} {n}\n" for n in range(count)))
     flags = "--networks=2", "--sweep=8", "--hidden-units=32", "--epochs=2", "--context=2", "--batch-size=64"
     paths = quick_work / "data/lang", quick_work / "exp/stc", first, tmp_path / "second"
-    run("steps/enhance_mlp.py", *flags, *sets, *paths)
+    step("enhance_mlp", *flags, *sets, *paths)
     sweep = read_tsv(tmp_path / "second/sweep.tsv")
     assert [(row["network"], row["hidden_units"]) for row in sweep] == [("2", "8"), ("2", "32"), ("3", "32")]
     assert float(sweep[-1]["dev_FER"]) < results(quick_work)["mlp", "dev", "FER"] + 3
-    run("steps/apply_mlp.py", "--source", first, sets[2], tmp_path / "second", tmp_path / "again")
+    step("apply_mlp", "--source", first, sets[2], tmp_path / "second", tmp_path / "again")
     again = posteriors(tmp_path / "again")
     assert all(np.array_equal(rows, again[key]) for key, rows in posteriors(tmp_path / "second").items())
 

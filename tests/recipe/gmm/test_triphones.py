@@ -1,6 +1,7 @@
 """Stage 6, on the synthetic corpus."""
 
 import shutil
+from itertools import product
 
 import kaldiio
 import numpy as np
@@ -10,7 +11,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.kaldi_tree import read_tree
 from phonerec.io.tables import read_table, read_tsv, write_table
 from phonerec.workdir.acoustic import AcousticModel, read_gmms
-from tests.helpers import ROOT, find_pdf, kill_once_there, results, run, start
+from tests.helpers import ROOT, find_pdf, kill_once_there, results, run, same_bytes, start, step
 
 
 def test_triphones_recognise_and_knowledge_rescores_all_three_kinds_of_lattice(work):
@@ -37,13 +38,8 @@ def test_every_context_has_a_trained_state_and_some_differ(work):
     tree = read_tree(work / "exp/tri/tree")
     transitions, gmms = read_gmms(work / "exp/tri")
     phones = range(1, len(transitions.num_states))
-    pdfs = {
-        find_pdf(tree, [left, phone, right], state)
-        for left in (0, *phones)
-        for phone in phones
-        for right in (0, *phones)
-        for state in range(3)
-    }
+    contexts = product((0, *phones), phones, (0, *phones))
+    pdfs = {find_pdf(tree, context, state) for context in contexts for state in range(3)}
     assert pdfs == set(range(gmms.num_pdfs)) and len(pdfs) > 3 * len(phones)
 
 
@@ -62,7 +58,7 @@ def test_a_transform_makes_its_speakers_frames_likelier(work):
 
 def test_an_unadapted_set_is_told_what_to_run(work, tmp_path):
     data = shutil.copytree(work / "data/dev", tmp_path / "new")
-    stderr = run("steps/align.py", data, work / "data/lang", work / "exp/tri_sat", tmp_path, status=1).stderr
+    stderr = step("align", data, work / "data/lang", work / "exp/tri_sat", tmp_path, status=1)
     assert "Run steps/adapt.py" in stderr
 
 
@@ -70,19 +66,18 @@ def test_with_one_speaker_fmllr_is_skipped(quick, quick_work, tmp_path):
     data, exp = shutil.copytree(quick_work / "data/train", tmp_path / "train"), tmp_path / "sat"
     write_table(data / "utt2spk", dict.fromkeys(read_table(data / "utt2spk"), "synthetic00"))
     lang = quick_work / "data/lang"
-    stderr = run("steps/train_sat.py", quick[1], data, lang, quick_work / "exp/tri", exp).stderr
+    stderr = step("train_sat", quick[1], data, lang, quick_work / "exp/tri", exp)
     assert "one speaker, so fMLLR is skipped" in stderr
-    assert "skipped" in run("steps/adapt.py", data, lang, exp).stderr
+    assert "skipped" in step("adapt", data, lang, exp)
     assert (exp / "final.mat").exists() and not [*exp.glob("trans_*"), *exp.glob("final.alimdl")]
 
 
-@pytest.mark.parametrize(("step", "before", "system"), [("tri", "mono", "tri"), ("sat", "tri", "tri_sat")])
-def test_killed_training_resumes_to_the_same_model(quick, quick_work, tmp_path, step, before, system):
+@pytest.mark.parametrize(("kind", "before", "system"), [("tri", "mono", "tri"), ("sat", "tri", "tri_sat")])
+def test_killed_training_resumes_to_the_same_model(quick, quick_work, tmp_path, kind, before, system):
     inputs = (quick_work / name for name in ("data/train", "data/lang", f"exp/{before}"))
     confs = "--conf-dir", ROOT / "egs/synthetic/conf", quick[1]
-    arguments = f"steps/train_{step}.py", *confs, *inputs, tmp_path
+    arguments = f"steps/train_{kind}.py", *confs, *inputs, tmp_path
     process = start(*arguments)
     kill_once_there(process, tmp_path / "scratch/round.2/final.mdl")
     assert "resuming after round" in run(*arguments).stderr
-    for name in ("tree", "final.mdl"):
-        assert (tmp_path / name).read_bytes() == (quick_work / "exp" / system / name).read_bytes()
+    assert same_bytes(tmp_path, quick_work / "exp" / system, "tree", "final.mdl")

@@ -9,7 +9,7 @@ from phonerec.io.tables import read_table, read_tsv
 from phonerec.landmarks.classes import Classes
 from phonerec.lang.lang_dir import Lang
 from phonerec.workdir.alignments import Alignments
-from tests.helpers import results, run, write, write_textgrid
+from tests.helpers import results, run, step, write, write_textgrid
 
 PHONES = {"vowel": {"AA", "AE", "AH", "AY", "EH", "IH", "IY", "OW", "UW"}, "nasal": {"M", "N"}}
 
@@ -18,33 +18,22 @@ def test_the_papers_tables(work):
     figures = results(work)
     table = read_tsv(work / "exp/landmark_oracle/table.tsv")
     rows = {row["system"]: row for row in table if row["set"] == "test"}
-    assert [name for name, row in rows.items() if row["pass"] == "2"] == [
-        "words_tri",
-        *(f"landmark_oracle_{name}_tri" for name in ("all", "all_pruned", "nasals")),
-    ]
-    assert all(
-        float(row[metric]) == figures[name, "test", metric]
-        for name, row in rows.items()
-        for metric in ("WER", "arcs", "nodes")
-    )
+    oracles = [f"landmark_oracle_{name}_tri" for name in ("all", "all_pruned", "nasals")]
+    assert [name for name, row in rows.items() if row["pass"] == "2"] == ["words_tri", *oracles]
+    for metric in "WER", "arcs", "nodes":
+        assert all(float(row[metric]) == figures[name, "test", metric] for name, row in rows.items())
     assert float(rows["words_mono"]["seconds"]) > 0 and float(rows["landmark_oracle_all"]["seconds"]) > 0
-    arcs = [
-        figures[name, "test", "arcs"]
-        for name in ("landmark_oracle_all_pruned", "landmark_oracle_all", "words_mono")
-    ]
-    assert arcs == sorted(arcs) and len(set(arcs)) == 3
-    assert figures["landmark_oracle_phones_all", "test", "arcs"] < figures["mono", "test", "arcs"]
-    assert figures["words_mono_pruned", "test", "arcs"] == pytest.approx(
-        min(figures["landmark_detected", "test", "arcs"], arcs[-1]), rel=0.02
-    )
+    arcs = {system: value for (system, *key), value in figures.items() if key == ["test", "arcs"]}
+    assert arcs["landmark_oracle_all_pruned"] < arcs["landmark_oracle_all"] < arcs["words_mono"]
+    assert arcs["landmark_oracle_phones_all"] < arcs["mono"]
+    matched = min(arcs["landmark_detected"], arcs["words_mono"])
+    assert arcs["words_mono_pruned"] == pytest.approx(matched, rel=0.02)
 
 
 def test_detected_landmarks_are_mostly_correct_and_do_no_harm(work):
     figures = results(work)
-    assert (
-        figures["landmarks", "test", "precision"] > 90
-        and figures["landmarks", "test", "calibration_error"] < 5
-    )
+    assert figures["landmarks", "test", "precision"] > 90
+    assert figures["landmarks", "test", "calibration_error"] < 5
     assert figures["landmark_detected", "test", "WER"] <= figures["words_mono", "test", "WER"] + 1
 
 
@@ -81,13 +70,12 @@ def test_a_users_textgrid_decides_the_hypothesis(quick_work, tmp_path, system):
     exp = shutil.copytree(quick_work / "exp" / system, tmp_path / system)
     before = read_table(exp / "decode_test/hyp.txt")
     assert phones_at(exp, key, 0.5) != {"TH"} and not phones_at(exp, key, 0.9) & PHONES["nasal"]
-    write_textgrid(
-        tmp_path / f"marks/{key}.TextGrid", 2, {"landmarks": [(0.48, 0.53, "TH"), (0.88, 0.93, "nasal")]}
-    )
+    marks = [(0.48, 0.53, "TH"), (0.88, 0.93, "nasal")]
+    write_textgrid(tmp_path / f"marks/{key}.TextGrid", 2, {"landmarks": marks})
     weights = (exp / "decode_test/weights.conf").read_text().split()
     flags = ["--conf-dir", exp / "conf", "--ngram-orders=2", "--tune=false", *weights]
     flags += ["--landmarks", tmp_path / "marks"]
-    run("steps/decode.py", *flags, data / "dev", data / "test", data / "lang", exp)
+    step("decode", *flags, data / "dev", data / "test", data / "lang", exp)
     assert phones_at(exp, key, 0.5) == {"TH"} and phones_at(exp, key, 0.9) & PHONES["nasal"]
     after = read_table(exp / "decode_test/hyp.txt")
     assert [utterance for utterance in before if before[utterance] != after[utterance]] == [key]
@@ -96,12 +84,12 @@ def test_a_users_textgrid_decides_the_hypothesis(quick_work, tmp_path, system):
 def align(quick_work, folder, lines, *flags, data=None, status=0):
     marks = write(folder / "marks.ctm", lines)
     inputs = data or quick_work / "data/test", quick_work / "data/lang", quick_work / "exp/mono"
-    return run("steps/align.py", "--landmarks", marks, *flags, *inputs, folder / "ali", status=status).stderr
+    return step("align", "--landmarks", marks, *flags, *inputs, folder / "ali", status=status)
 
 
 def test_landmarks_on_a_recordings_clock_move_an_alignment(quick_work, tmp_path):
     data = shutil.copytree(quick_work / "data/assembled/test", tmp_path / "test")
-    run("steps/make_features.py", data)
+    step("make_features", data)
     key, span = max(DataDir(data).spans.items(), key=lambda item: item[1].start)
     assert "warning" not in align(quick_work, tmp_path, f"test001 1 {span.start} 0.4 silence\n", data=data)
     assert Alignments(tmp_path / "ali").segments(key).end[0] >= 40

@@ -16,7 +16,7 @@ from phonerec.lang.lang_dir import Lang
 from phonerec.recipe.mce.detector_files import file_stems
 from phonerec.recipe.mce.references import aligned_reference
 from phonerec.recipe.mce.spectra import Spectra
-from tests.helpers import ROOT, all_results_printed, results, run
+from tests.helpers import ROOT, all_results_printed, results, run, step, under
 
 SYSTEMS = "det_ml", "det_mce_means", "det_mce_filterbank"
 
@@ -65,14 +65,13 @@ def test_a_saved_detector_finds_the_same_events_in_audio_files(work, tmp_path):
     scored = [line.split() for line in (work / "exp/det_ml/decode_test/events.ctm").read_text().splitlines()]
     scored = [row for row in scored if (row[0], row[4]) == (key, "vocalic")]
     assert len(detected) == len(scored) > 1 and {row[4] for row in detected} == {"vocalic"}
-    assert np.float64([row[2:4] for row in detected]) == pytest.approx(
-        np.float64([r[2:4] for r in scored]), abs=0.05
-    )
+    ours, theirs = (np.float64([row[2:4] for row in rows]) for rows in (detected, scored))
+    assert ours == pytest.approx(theirs, abs=0.05)
 
 
 def train(work, folder, *flags, status=0):
-    inputs = (work / name for name in ("data/train", "data/dev", "data/lang", "exp/det_ml"))
-    return run("steps/train_mce.py", *flags, *inputs, folder, status=status).stderr
+    inputs = under(work, "data/train data/dev data/lang exp/det_ml")
+    return step("train_mce", *flags, *inputs, folder, status=status)
 
 
 def test_an_unknown_name_lists_the_known_ones(quick_work, tmp_path):
@@ -84,9 +83,8 @@ def test_a_rare_class_keeps_its_baseline_and_the_others_learn(quick_work, tmp_pa
     flags = "--detectors=m,voiced", "--least-occurrences=400", "--criterion=F", "--revisit-every=1"
     stderr = train(quick_work, tmp_path, *flags, "--iterations=3", "--mean-step=0.03", "--filter-step=0")
     assert "the baseline is kept for: M (" in stderr
-    kept, baseline = (
-        FilterbankDetector.load(p) for p in (tmp_path / "phones/M.npz", quick_work / "exp/det_ml/final.npz")
-    )
+    kept = FilterbankDetector.load(tmp_path / "phones/M.npz")
+    baseline = FilterbankDetector.load(quick_work / "exp/det_ml/final.npz")
     assert np.array_equal(kept.gmms.natural, baseline.gmms.natural)
     objectives = [float(row["J"]) for row in read_tsv(tmp_path / "history.tsv") if row["J"]]
     assert objectives == sorted(set(objectives)) and len(objectives) == 3
@@ -100,12 +98,8 @@ def test_odd_phone_names_make_safe_and_distinct_files():
 
 @pytest.mark.parametrize("name", ["arpabet", "russian"])
 def test_the_feature_tables_cover_their_phone_sets(name):
-    features, attributes = (
-        read_attributes(ROOT / f"conf/{kind}/{name}.txt") for kind in ("spe", "attributes")
-    )
-    assert len(features.names) == 20 and features.of_phone.keys() == attributes.of_phone.keys()
+    features = read_attributes(ROOT / f"conf/spe/{name}.txt")
+    attributes = read_attributes(ROOT / f"conf/attributes/{name}.txt").of_phone
+    assert len(features.names) == 20 and features.of_phone.keys() == attributes.keys()
     for feature, attribute in ("nasal", "nasal"), ("syllabic", "vowel"):
-        assert all(
-            (feature in features.of_phone[p]) == (attribute in names)
-            for p, names in attributes.of_phone.items()
-        )
+        assert all((feature in features.of_phone[p]) == (attribute in attributes[p]) for p in attributes)

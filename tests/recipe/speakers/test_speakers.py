@@ -9,7 +9,7 @@ from phonerec.io.audio import AudioReader, write_wav
 from phonerec.io.data_dir import DataDir
 from phonerec.io.rttm import read_rttm
 from phonerec.io.tables import read_table, read_tsv, write_table
-from tests.helpers import all_results_printed, results, run, write
+from tests.helpers import all_results_printed, figures_of, results, run, step, under, write
 
 ADAPTED = "tri_unadapted", "tri_mllr", "tri_mllr_tree", "tri_map"
 
@@ -19,12 +19,9 @@ def test_the_systems_are_scored_and_labelled_as_assembled(finished_run):
     figures = results(work)
     notes = {row["system"]: row["note"] for row in read_tsv(work / "results.tsv") if row["set"] == "test"}
     for system in ADAPTED:
-        assert (
-            figures[system, "test", "WER"] < 30 and figures[f"{system}_oracle_speakers", "test", "WER"] < 30
-        )
-    parts = [
-        figures["diarization", "test", name] for name in ("missed_speech", "false_speech", "speaker_error")
-    ]
+        assert max(figures[name, "test", "WER"] for name in (system, f"{system}_oracle_speakers")) < 30
+    kinds = "missed_speech", "false_speech", "speaker_error"
+    parts = [figures["diarization", "test", kind] for kind in kinds]
     assert figures["diarization", "test", "DER"] == pytest.approx(sum(parts), abs=0.02) and max(parts[:2]) < 2
     assert notes["tri_unadapted"] == notes["diarization"] == "assembled recordings" and not notes["words_tri"]
     assert "word error rate, % (assembled recordings)" in all_results_printed(work)
@@ -48,9 +45,8 @@ def test_breath_groups_are_valid_data_folders(quick_work):
     for name in "groups", "groups_oracle_speakers":
         data = DataDir(groups / name / "test")
         assert not data.problems() and sorted(data.ids, key=lambda key: (data.speakers[key], key)) == data.ids
-    assert {speaker.removesuffix("_wide") for speaker in data.speakers.values()} <= {
-        f"synthetic{n}" for n in (13, 14, 15)
-    }
+    named = {speaker.removesuffix("_wide") for speaker in data.speakers.values()}
+    assert named <= {f"synthetic{n}" for n in (13, 14, 15)}
 
 
 def tune(seed, seconds=20):
@@ -68,9 +64,9 @@ def detector(quick_work, tmp_path_factory):
     data = quick_work / "data"
     for seed in range(5):
         write_wav(folder / f"my music/{seed}.wav", tune(seed), 8000)
-    run("steps/prepare_music.py", "--music", folder / "my music", folder / "music")
+    step("prepare_music", "--music", folder / "my music", folder / "music")
     inputs = data / "train", data / "lang", quick_work / "exp/mono", folder / "music"
-    run("steps/train_speech_detector.py", "--gaussians=16", *inputs, folder)
+    step("train_speech_detector", "--gaussians=16", *inputs, folder)
     return folder
 
 
@@ -78,17 +74,9 @@ def test_music_that_was_not_trained_on_is_told_from_speech(quick_work, detector,
     tracks = [(detector / f"music/{name}.txt").read_text().splitlines() for name in ("train", "dev", "test")]
     assert list(map(len, tracks)) == [3, 1, 1] and len({track for listed in tracks for track in listed}) == 5
     inputs = quick_work / "data/test", quick_work / "data/lang", quick_work / "exp/mono", detector / "music"
-    run(
-        "steps/assemble_recordings.py",
-        "--interlude-probability=0.5",
-        "--bed-probability=0.5",
-        *inputs,
-        tmp_path,
-    )
-    run("steps/diarize.py", tmp_path / "test", detector, tmp_path / "exp")
-    figures = {
-        row["metric"]: float(row["value"]) for row in read_tsv(tmp_path / "exp/decode_test/results.tsv")
-    }
+    step("assemble_recordings", "--interlude-probability=0.5", "--bed-probability=0.5", *inputs, tmp_path)
+    step("diarize", tmp_path / "test", detector, tmp_path / "exp")
+    figures = figures_of(tmp_path / "exp/decode_test")
     assert figures["missed_speech"] < 3 and figures["false_speech"] < 3 and figures["sound_accuracy"] > 85
     confusions = read_tsv(tmp_path / "exp/decode_test/scoring/sounds.tsv")
     sounds = "silence", "speech", "music", "speech_over_music"
@@ -111,7 +99,7 @@ def test_odd_recordings_without_a_reference(quick_work, detector, tmp_path):
         write_wav(tmp_path / f"{name}.wav", samples, rate)
     write_table(tmp_path / "mine/wav.scp", {name: tmp_path / f"{name}.wav" for name in audio})
     mine, exp = tmp_path / "mine", tmp_path / "exp/diarization"
-    run("steps/diarize.py", mine, detector, exp)
+    step("diarize", mine, detector, exp)
     turns = read_rttm(exp / "decode_mine/hyp.rttm", list(audio))
     speakers = {name: {turn.speaker for turn in turns[name]} for name in turns if turns[name]}
     assert speakers == {"one": {"one_speaker01"}, "short": {"short_speaker01"}}
@@ -119,9 +107,9 @@ def test_odd_recordings_without_a_reference(quick_work, detector, tmp_path):
     assert ("music", "music") in sounds
     assert {sound for name, sound in sounds if name in ("digital", "hiss")} == {"silence"}
 
-    passes = (quick_work / "exp" / name for name in ("mono", "words_mono", "tri", "words_tri"))
+    passes = under(quick_work / "exp", "mono words_mono tri words_tri")
     inputs = mine, mine, exp / "groups", quick_work / "data/dev", quick_work / "data/lang_words", *passes
-    run("steps/adapt_speakers.py", *inputs, tmp_path / "exp/speakers")
+    step("adapt_speakers", *inputs, tmp_path / "exp/speakers")
     hypotheses = read_table(tmp_path / "exp/tri_mllr/decode_mine/hyp.txt", allow_empty=True)
     reference = " ".join(test.text[key] for key in test.ids[:12]).split()
     assert hypotheses.keys() == audio.keys() and not hypotheses["music"]
@@ -133,18 +121,17 @@ def test_only_silence_gives_empty_files(detector, tmp_path):
     write_wav(tmp_path / "a.wav", np.zeros(32_000), 16000)
     write(tmp_path / "mine/wav.scp", f"a {tmp_path}/a.wav\n")
     write(tmp_path / "mine/ref.rttm")
-    assert "DER 0.00" in run("steps/diarize.py", tmp_path / "mine", detector, tmp_path / "exp").stderr
+    assert "DER 0.00" in step("diarize", tmp_path / "mine", detector, tmp_path / "exp")
     assert (tmp_path / "exp/decode_mine/hyp.rttm").read_text() == ""
 
 
 def test_the_reference_of_test_reaches_no_turn(quick_work, tmp_path):
-    long = shutil.copytree(
-        quick_work / "data/assembled", tmp_path / "long", ignore=shutil.ignore_patterns("wav")
-    )
+    long = tmp_path / "long"
+    shutil.copytree(quick_work / "data/assembled", long, ignore=shutil.ignore_patterns("wav"))
     write(long / "test/ref.rttm", "SPEAKER test001 1 0 60 <NA> <NA> all <NA> <NA>\n")
     original = quick_work / "exp/diarization"
     inputs = long / "dev", long / "test", quick_work / "exp/speech_detector"
-    run("steps/diarize.py", "--conf-dir", original / "conf", *inputs, tmp_path)
+    step("diarize", "--conf-dir", original / "conf", *inputs, tmp_path)
     assert (tmp_path / "decode_test/hyp.rttm").read_text() == (original / "decode_test/hyp.rttm").read_text()
 
 
@@ -153,6 +140,4 @@ def test_without_a_download_the_run_goes_on_without_music(tmp_path):
     done = run("steps/prepare_music.py", tmp_path / "lists", env=nowhere)
     assert "could not download music" in done.stderr and "--music=DIR" in done.stderr
     assert (tmp_path / "lists/train.txt").read_text() == ""
-    assert (
-        "no such folder" in run("steps/prepare_music.py", "--music=typo", tmp_path / "lists", status=1).stderr
-    )
+    assert "no such folder" in step("prepare_music", "--music=typo", tmp_path / "lists", status=1)
