@@ -27,7 +27,14 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """`-m fast` chooses the tests that need no run of the recipe."""
+    """`-m fast` chooses the tests that need no run of the recipe.
+
+    Each run of an earlier release heads a worker's share: begun late, it would leave the other cores idle.
+    """
+    share = len(items) // int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    for number, item in enumerate([item for item in items if "released_run" in item.fixturenames]):
+        items.remove(item)
+        items.insert(number * share, item)
     for item in items:
         needs_a_run = {"finished_run", "quick", "release", "english"} & set(item.fixturenames)
         if not needs_a_run and not item.get_closest_marker("slow"):

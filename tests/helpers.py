@@ -18,7 +18,7 @@ from praatio import textgrid
 from scipy.special import log_softmax
 
 from phonerec.io.audio import write_wav
-from phonerec.io.data_dir import DataDir
+from phonerec.io.data_dir import DataDir, write_data_dir
 from phonerec.io.kaldi_tree import PDF_CLASS, Lookup, Question, Tree
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.lang.ngram import END, START, log_prob
@@ -26,8 +26,10 @@ from phonerec.models.transitions import monophone_transitions
 from phonerec.models.tying import Tying
 from phonerec.search.graph import make_graph
 from phonerec.search.viterbi import NO_LIMIT, LatticeOptions
+from tests.forking import run_python
 
 ROOT = Path(__file__).resolve().parent.parent
+KERNELS = ROOT / "phonerec/kernels"
 NO_PRUNING = LatticeOptions(np.inf, np.inf, 1e9, NO_LIMIT)
 NOISE = np.random.default_rng(0).normal(0, 1000, 64000)
 TO_STAGE_5 = "mono", "stc", "stc_kb", "stc_kb_paper"
@@ -57,24 +59,51 @@ def kill_once_there(process, path):
     return process.communicate()[1]
 
 
-def run(script, *arguments, status=0, env=None, cwd=None):
-    """Run a script of the recipe, which must end with this exit status and without a traceback."""
-    command = _command(script, arguments)
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | (env or {}), cwd=cwd)
-    assert done.returncode == status, done.stderr
-    assert "Traceback" not in done.stderr
+def _checked(done, status):
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
     return done
 
 
-def run_once(work, *arguments, script="run.sh", env=None):
+def run(script, *arguments, status=0, env=None, cwd=None):
+    """Run a script of the recipe, which must end with this exit status and without a traceback."""
+    program, *words = _command(script, arguments)
+    if program == sys.executable and not env:
+        return _checked(run_python(words, cwd), status)
+    done = subprocess.run([program, *words], capture_output=True, env=os.environ | (env or {}), cwd=cwd)
+    return _checked(done, status)
+
+
+def run_once(work, *arguments, set_up=None):
     """Make a run that pytest's workers share: the first to ask makes it, and each gets its output."""
     with work.with_name(f"{work.name}.json").open("a+") as printed:
         fcntl.flock(printed, fcntl.LOCK_EX)
         if not printed.seek(0, os.SEEK_END):
-            done = run(script, "--work-dir", work, *arguments, env=env)
+            if set_up:
+                set_up(work)
+            done = run("run.sh", "--work-dir", work, *arguments)
             json.dump({"stdout": done.stdout, "stderr": done.stderr}, printed)
         printed.seek(0)
         return SimpleNamespace(**json.load(printed))
+
+
+def prepare_small_corpus(work):
+    """Stage 0 with a third of each speaker's utterances, for a run that is compared with no larger one."""
+    run("local/prepare_synthetic.py", work / "data")
+    for data in data_sets(work / "data"):
+        write_data_dir(data.path, data.utterances()[::3])
+
+
+def is_all_up_to_date(done, work):
+    """Whether a run found this of every step that has a record in `work`."""
+    records = list(work.rglob("log/*.json"))
+    return done.stderr.count("is up to date") == len(records) > 0 and "redoing" not in done.stderr
+
+
+def lend_kernels(folder, but=()):
+    """Copy the kernels that the tests have compiled so far to another copy of phonerec/kernels."""
+    ignored = shutil.ignore_patterns("*.pyc", "*.tmp.*", *but)
+    shutil.copytree(KERNELS / "__pycache__", folder / "__pycache__", ignore=ignored, dirs_exist_ok=True)
 
 
 def step(name, *arguments, status=0):
@@ -95,12 +124,11 @@ def reference_folder(name):
 
 
 def command(*arguments, status=0, stdin=None, cwd=None):
-    """Run the installed `phonerec`, without what path.sh sets. `stdin` is bytes."""
+    """Run the installed `phonerec`. `stdin` is bytes."""
     words = [Path(sys.executable).with_name("phonerec"), *map(str, arguments)]
-    done = subprocess.run(words, input=stdin, capture_output=True, cwd=cwd)
-    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
-    assert done.returncode == status and "Traceback" not in done.stderr, done.stderr
-    return done
+    if stdin is None:
+        return _checked(run_python(words, cwd), status)
+    return _checked(subprocess.run(words, input=stdin, capture_output=True, cwd=cwd), status)
 
 
 def missing(what):

@@ -11,7 +11,7 @@ from phonerec.io.ark import Scp, read_ark, writing_ark
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_symbols, read_table
 from phonerec.search.lattice_files import load_lattices
-from phonerec.workdir.acoustic import AcousticModel
+from phonerec.workdir.acoustic import AcousticModel, read_gmms
 from phonerec.workdir.decode_dir import read_weights
 from tests.helpers import kaldi_recipe, outside_tool, run
 
@@ -31,8 +31,12 @@ def named(text, symbols):
 
 def test_gmm_info_and_tree_info(work):
     info = tool("gmm-info", work / "exp/mono/final.mdl")
-    assert re.findall(r"\d+", info) == ["26", "78", "156", "78", "39", "300"]
-    assert "num-pdfs 78" in tool("tree-info", work / "exp/mono/tree")
+    transitions, gmms = read_gmms(work / "exp/mono")
+    phones, gaussians = len(transitions.num_states) - 1, gmms.first[-1]
+    # Phones, pdfs, transition-ids, transition-states, the features' dimension, and Gaussians.
+    numbers = list(map(int, re.findall(r"\d+", info)))
+    assert numbers == [phones, 3 * phones, 6 * phones, 3 * phones, 39, gaussians]
+    assert f"num-pdfs {3 * phones}\n" in tool("tree-info", work / "exp/mono/tree")
 
 
 def test_convert_ali_finds_our_tied_states_in_our_tree(work, tmp_path):

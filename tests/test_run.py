@@ -4,7 +4,6 @@ import fcntl
 import os
 import pty
 import re
-import shutil
 import struct
 import subprocess
 import sys
@@ -15,10 +14,29 @@ import numpy as np
 import pytest
 
 from phonerec.io.audio import write_wav
+from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv, write_table
+from phonerec.lang.lang_dir import Lang
 from phonerec.report.ladder import PHONE_SYSTEMS, WORD_SYSTEMS
 from phonerec.workdir.decode_dir import DecodeDir
-from tests.helpers import ROOT, all_results_printed, hypotheses, quick_conf, results, run
+from tests.helpers import (
+    ROOT,
+    all_results_printed,
+    data_sets,
+    hypotheses,
+    is_all_up_to_date,
+    prepare_small_corpus,
+    quick_conf,
+    results,
+    run,
+    run_once,
+    under,
+    write_conf,
+)
+
+LADDER = [
+    name for name in (*PHONE_SYSTEMS, *WORD_SYSTEMS) if not re.search("pretrained|universal|english", name)
+]
 
 
 def test_the_three_systems_recognise_and_are_printed(finished_run):
@@ -36,33 +54,25 @@ def test_a_run_ends_with_the_ladder_and_a_flag_prints_everything(finished_run):
     work, done = finished_run
     lines = done.stdout.splitlines()
     ladder = [line.split()[0] for line in lines if re.match(r"\w+ +[\d.]+ +[\d.]+ ", line)]
-    assert (
-        ladder
-        == [
-            name
-            for name in (*PHONE_SYSTEMS, *WORD_SYSTEMS)
-            if not re.search("pretrained|universal|english", name)
-        ]
-        and len(lines) <= 30
-    )
+    assert ladder == LADDER and len(lines) <= 30
     everything = all_results_printed(work)
-    assert len(everything.splitlines()) > 120
+    # A lattice's oracle is no system of its own.
+    scored = {name for name, _, metric in results(work) if metric in ("PER", "WER")}
+    assert {name.removesuffix("_oracle") for name in scored} <= set(everything.split())
     assert re.search(r"^stc_kb_paper .* p = \S+ against stc$", everything, re.MULTILINE)
 
 
 def test_the_papers_tables(work):
     figures = results(work)
     for system in ("stc_kb", "stc_kb_0gram", "stc_kb_paper", "stc_kb_paper_0gram"):
+        oracle = figures["stc_0gram_oracle" if "0gram" in system else "stc_oracle", "test", "PER"]
         for variant in ("", "_equal", "_alone"):
-            baseline = "stc_0gram" if "0gram" in system else "stc"
-            assert (
-                figures[f"{baseline}_oracle", "test", "PER"] <= figures[system + variant, "test", "PER"] < 15
-            )
+            assert oracle <= figures[system + variant, "test", "PER"] < 15
     assert figures["stc", "test", "density"] > 1
-    assert sum(key[1:] == ("test", "accuracy") and value > 85 for key, value in figures.items()) == 15
-    curve = {
-        float(row["w_kb"]): float(row["PER"]) for row in read_tsv(work / "exp/stc_kb/decode_test/curve.tsv")
-    }
+    attributes = Lang(work / "data/lang").attributes.names
+    assert min(figures[f"detector_{name}", "test", "accuracy"] for name in attributes) > 85
+    rows = read_tsv(work / "exp/stc_kb/decode_test/curve.tsv")
+    curve = {float(row["w_kb"]): float(row["PER"]) for row in rows}
     assert curve[1] == figures["stc_kb_equal", "test", "PER"]
     assert curve[figures["stc_kb", "dev", "w_kb"]] == figures["stc_kb", "test", "PER"]
 
@@ -71,14 +81,8 @@ def test_kaldiio_opens_every_scp(work):
     paths = [path for path in work.rglob("*.scp") if path.name not in ("wav.scp", "segments.scp")]
     tables = [*work.glob("data/*/utt2num_frames"), *work.glob("exp/speakers*/data/*/utt2num_frames")]
     lengths = {key: n for path in tables for key, n in read_table(path).items()}
-    assert len(paths) > 25
-    rows_by_speaker = {
-        "cmvn.scp": 2,
-        "fbank_cmvn.scp": 2,
-        "plp_cmvn.scp": 2,
-        "hires_cmvn.scp": 2,
-        "trans.scp": 40,
-    }
+    rows_by_speaker = {f"{kind}cmvn.scp": 2 for kind in ("", "fbank_", "plp_", "hires_")} | {"trans.scp": 40}
+    assert {"feats.scp", "ali.scp", "post.scp", "llr.scp", *rows_by_speaker} <= {path.name for path in paths}
     for path in paths:
         arrays = kaldiio.load_scp(str(path))
         assert len(arrays) > 2 or "speakers" in str(path.relative_to(work))
@@ -93,9 +97,8 @@ def test_hypotheses_ctm_and_lattices_agree(work, system):
     folder = work / "exp" / system / "decode_test"
     texts = read_table(folder / "hyp.txt")
     timed = [line.split() for line in (folder / "hyp.ctm").open()]
-    assert [(row[0], row[4]) for row in timed] == [
-        (k, phone) for k, text in texts.items() for phone in text.split()
-    ]
+    symbols = [(key, symbol) for key, text in texts.items() for symbol in text.split()]
+    assert [(row[0], row[4]) for row in timed] == symbols
     assert all(0 < float(row[5]) <= 1 for row in timed)
     best = run("utils/nbest.py", "--n=1", *sorted(folder.glob("lat.*.gz"))).stdout
     assert best.splitlines() == [f"{key}-1 {text}" for key, text in texts.items()]
@@ -109,59 +112,48 @@ def test_logs_keep_command_times_and_status(work):
     assert "(Baum-Welch)" in text and "(Viterbi)" in text and likelihoods[-1] > likelihoods[0] + 3
 
 
-def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(quick, quick_work, tmp_path):
-    run("run.sh", *quick, "--work-dir", tmp_path, "--stop-stage=0")
-    text = tmp_path / "data/test/text"
-    write_table(text, dict.fromkeys(read_table(text), "MOON"))
-    run("run.sh", *quick, "--work-dir", tmp_path, "--stage=1", "--nj=4")
-    after, before = (
-        {
-            name: text
-            for name, text in hypotheses(work).items()
-            if "landmark_oracle" not in name or "_dev" in name
-        }
-        for work in (tmp_path, quick_work)
-    )
-    # Who the true speaker of a breath group is goes by the reference alignment.
-    assert {name for name in before if after[name] != before[name] and "oracle_speakers" not in name} == set()
-    assert len(after) == 155
-    assert results(tmp_path)["stc_kb", "test", "PER"] > 100
-    assert run("run.sh", *quick, "--work-dir", tmp_path).stderr.count("is up to date") == 82
+def prepare_with_short_utterances(work):
+    """A small corpus, in which each set begins with an utterance of no frame and one of two."""
+    prepare_small_corpus(work)
+    for data in data_sets(work / "data"):
+        for utterance, samples in zip(data.utterances(), (100, 600), strict=False):
+            write_wav(utterance.audio, np.zeros(samples), 16000)
 
 
-def test_utterances_that_are_too_short_are_named_and_counted(work, tmp_path):
-    shutil.copytree(work / "data", tmp_path / "data")
-    too_short = {}
-    for name in ("train", "dev", "test"):
-        table = read_table(tmp_path / "data" / name / "wav.scp", paths=True)
-        too_short[name] = list(table)[:2]
-        for key, samples in zip(too_short[name], (100, 600), strict=True):
-            write_wav(tmp_path / f"{key}.wav", np.zeros(samples), 16000)
-            table[key] = tmp_path / f"{key}.wav"
-        write_table(table.path, table)
-    with (quick_conf(tmp_path) / "train_stc.conf").open("a") as conf:
-        conf.write("--first-labels=even\n--relabel=viterbi\n")
-    done = run("run.sh", "--corpus=synthetic", "--work-dir", tmp_path, "--conf-dir", tmp_path, "--stage=2")
-    assert re.search(
-        f"2 of 120 utterances of train cannot be aligned .*: {too_short['train'][0]}", done.stderr
-    )
-    assert (tmp_path / "exp/mono/unaligned.txt").read_text().split() == too_short["train"]
-    for system in (
-        "mono",
-        "stc",
-        "stc_kb",
-        "tri",
-        "tri_sat",
-        "mono_plrm",
-        "mlp",
-        "tandem",
-        "words_mono",
-        "words_tri",
-        "final",
-        "final_packed",
-    ):
-        for row in read_tsv(tmp_path / "exp" / system / "decode_test/scoring/per_utterance.tsv")[:2]:
+@pytest.fixture
+def short_run(common, tmp_path):
+    """Every stage on that corpus with one job: the work folder, the output, and the common arguments."""
+    conf = write_conf(quick_conf(tmp_path / "conf"), {"train_stc": "first-labels=even relabel=viterbi"})
+    work, given = common / "short", ("--corpus=synthetic", "--conf-dir", conf)
+    return work, run_once(work, *given, "--stage=1", "--nj=1", set_up=prepare_with_short_utterances), given
+
+
+@pytest.mark.slow
+def test_utterances_that_are_too_short_are_named_and_counted(short_run):
+    work, done, _ = short_run
+    ids = DataDir(work / "data/train").ids
+    assert re.search(f"2 of {len(ids)} utterances of train cannot be aligned .*: {ids[0]}", done.stderr)
+    assert (work / "exp/mono/unaligned.txt").read_text().split() == ids[:2]
+    systems = "mono stc stc_kb tri tri_sat mono_plrm mlp tandem words_mono words_tri final final_packed"
+    for system in under(work / "exp", systems):
+        for row in read_tsv(system / "decode_test/scoring/per_utterance.tsv")[:2]:
             assert row["deletions"] == row["length"] != "0"
+
+
+@pytest.mark.slow
+def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(short_run, tmp_path):
+    first, _, given = short_run
+    prepare_with_short_utterances(work := tmp_path / "work")
+    write_table(work / "data/test/text", dict.fromkeys(DataDir(work / "data/test").ids, "MOON"))
+    run("run.sh", *given, "--work-dir", work, "--stage=1", "--nj=4")
+    assert results(work)["stc_kb", "test", "PER"] > 100
+    before, after = hypotheses(first), hypotheses(work)
+    assert before.keys() == after.keys()
+    assert set(LADDER) - {name.split("/")[1] for name in before} == {"final_no_ngram"}  # which is final's own
+    # Oracle landmarks, and the true speaker of a breath group, come from the reference alignment.
+    oracles = re.compile("landmark_oracle(?!.*_dev)|oracle_speakers")
+    assert [name for name in before if after[name] != before[name] and not oracles.search(name)] == []
+    assert is_all_up_to_date(run("run.sh", *given, "--work-dir", work), work)
 
 
 @pytest.mark.parametrize(
@@ -193,9 +185,9 @@ def test_a_misnamed_conf_file_gets_a_warning(tmp_path):
 
 
 def test_help_lists_the_stages():
-    assert re.findall(r"^ +(\d+)  ", run("run.sh", "--help").stdout, re.MULTILINE) == list(
-        map(str, range(23))
-    )
+    listed = re.findall(r"^ +(\d+)  (.*)", run("run.sh", "--help").stdout, re.MULTILINE)
+    assert listed == re.findall(r'stage (\d+) (?:\w+ )?"(.*?)"', (ROOT / "run.sh").read_text())
+    assert [int(number) for number, _ in listed] == list(range(len(listed))) and len(listed) > 22
 
 
 def test_a_terminal_gets_a_progress_bar():

@@ -9,12 +9,19 @@ import pytest
 import phonerec
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table
-from tests.helpers import command, reference_folder, results, run
+from tests.helpers import KERNELS, command, lend_kernels, reference_folder, results, run
+
+
+def sources(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*.py")}
 
 
 @pytest.fixture
-def released_run(release, tmp_path):
+def released_run(release, tmp_path, request):
     """A short run of the release's own scripts and library: its work folder, and its arguments."""
+    if sources(release / "phonerec/kernels") == sources(KERNELS):
+        request.getfixturevalue("quick_work")  # which compiles them
+        lend_kernels(release / "phonerec/kernels")
     code = "import pathlib, sys, tests.helpers; tests.helpers.quick_conf(pathlib.Path(sys.argv[1]))"
     subprocess.run([sys.executable, "-c", code, tmp_path / "conf"], cwd=release, check=True)
     given = "--corpus=synthetic", "--nj=1", "--conf-dir", tmp_path / "conf", "--work-dir", tmp_path / "work"

@@ -7,7 +7,7 @@ import pytest
 
 from phonerec.base.errors import InputError
 from phonerec.runtime.install import lay_recipe
-from tests.helpers import ROOT, reference_folder, results, run, write
+from tests.helpers import ROOT, lend_kernels, reference_folder, results, run, write
 
 needs_installing = pytest.mark.skipif(
     not os.environ.get("PHONEREC_TEST_INSTALL"), reason="installs into new venvs; set PHONEREC_TEST_INSTALL=1"
@@ -52,30 +52,37 @@ def test_a_clone_under_an_awkward_name_sets_itself_up(tmp_path):
 
 
 @needs_installing
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_package_lays_out_a_recipe_that_runs(source, quick, tmp_path, monkeypatch):
+def test_an_installed_package_lays_out_a_recipe_that_runs(quick, quick_work, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("PYTHONPATH", raising=False)
     subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
-    requirement = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        subprocess.run(["env/bin/pip", "wheel", "--quiet", "--no-deps", ROOT], check=True)
-        (requirement,) = tmp_path.glob("*.whl")
-    subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", requirement], check=True)
-    subprocess.run(["env/bin/phonerec", "init", "my recipe"], check=True)
-    # pip builds the same wheel from git, so one of the two is enough to compile the kernels and train.
-    run(tmp_path / "my recipe/run.sh", *quick, "--stop-stage=1" if source == "git" else "--stop-stage=5")
-    work = tmp_path / "my recipe/egs/synthetic"
-    assert (work / "data/lang/phones.txt").exists() and not (tmp_path / "my recipe/.venv").exists()
-    if source == "wheel":
-        assert results(work)["stc_kb", "test", "PER"] < 30
-        page = (work / "report.html").read_text()
-        assert "It does not hold" in page or "It holds" in page or "Smaller than claimed" in page
-        assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))
-        if os.environ.get("PHONEREC_TEST_DOWNLOADS"):
-            audio = next(reference_folder("corpora/an4").glob("wav/an4test_clstk/fcaw/an406*"))
-            text = write(tmp_path / "a.txt", "rubout glemping")
-            printed = subprocess.check_output(["env/bin/phonerec", "recognize", "english", audio], text=True)
-            assert " R AH B AW T " in printed
-            subprocess.run(["env/bin/phonerec", "align", "english", audio, text], check=True)
-            assert "glemping G L EH M P" in (tmp_path / "guessed_lexicon.txt").read_text()
+
+    def install_and_run(name, last_stage, *requirement):
+        subprocess.run(["env/bin/pip", "install", "--quiet", "--no-compile", *requirement], check=True)
+        (kernels,) = tmp_path.glob("env/lib/*/site-packages/phonerec/kernels")
+        lend_kernels(kernels, but=["viterbi*"])  # compiling one shows where they go
+        subprocess.run(["env/bin/phonerec", "init", name], check=True)
+        run(tmp_path / name / "run.sh", *quick, f"--stop-stage={last_stage}")
+        work = tmp_path / name / "egs/synthetic"
+        assert (work / "data/lang/phones.txt").exists() and not (tmp_path / name / ".venv").exists()
+        return work
+
+    install_and_run("from git", 1, f"git+{ROOT.as_uri()}")
+    subprocess.run(["env/bin/pip", "wheel", "--quiet", "--no-deps", ROOT], check=True)
+    work = install_and_run("my recipe", 5, "--force-reinstall", "--no-deps", *tmp_path.glob("*.whl"))
+    assert results(work)["stc_kb", "test", "PER"] < 30
+    assert list(tmp_path.glob("env/lib/*/site-packages/phonerec/kernels/__pycache__/viterbi*.nbi"))
+
+    # The wheel holds all that the report needs, so the sources write the same page.
+    page = (work / "report.html").read_text()
+    run("utils/write_report.py", work)
+    assert page == (work / "report.html").read_text() and "could not be made" not in page
+    assert f"{results(work)['stc_kb', 'test', 'PER']:.2f}" in page
+
+    if os.environ.get("PHONEREC_TEST_DOWNLOADS"):
+        audio = next(reference_folder("corpora/an4").glob("wav/an4test_clstk/fcaw/an406*"))
+        text = write(tmp_path / "a.txt", "rubout glemping")
+        printed = subprocess.check_output(["env/bin/phonerec", "recognize", "english", audio], text=True)
+        assert " R AH B AW T " in printed
+        subprocess.run(["env/bin/phonerec", "align", "english", audio, text], check=True)
+        assert "glemping G L EH M P" in (tmp_path / "guessed_lexicon.txt").read_text()

@@ -1,6 +1,7 @@
 """Stage 11 on the synthetic corpus, and landmarks that a user writes."""
 
 import shutil
+from itertools import product
 
 import pytest
 
@@ -8,6 +9,7 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.landmarks.classes import Classes
 from phonerec.lang.lang_dir import Lang
+from phonerec.recipe.landmarks.landmark_decay import DecayOptions
 from phonerec.workdir.alignments import Alignments
 from tests.helpers import results, run, step, write, write_textgrid
 
@@ -40,7 +42,10 @@ def test_detected_landmarks_are_mostly_correct_and_do_no_harm(work):
 def test_wrong_landmarks_hurt_most_at_an_infinite_weight(work):
     rows = read_tsv(work / "exp/landmark_oracle/decay.tsv")
     rate = {(row["change"], row["amount"], row["weight"]): float(row["WER"]) for row in rows}
-    assert rate["wrong", "20", "inf"] > rate["wrong", "20", "10"] and len(rate) == 31
+    assert rate["wrong", "20", "inf"] > rate["wrong", "20", "10"]
+    for change in "narrowed", "shifted", "dropped", "wrong":
+        trials = product([change], map(str, getattr(DecayOptions(), change)), ["inf", "10"])
+        assert {key for key in rate if key[0] == change} == set(trials)
     assert rate["dropped", "50", "inf"] <= rate["none", "0", "0"]
     assert (work / "exp/landmark_oracle/decay.png").read_bytes().startswith(b"\x89PNG")
 
