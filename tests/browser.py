@@ -8,10 +8,8 @@ from itertools import count
 
 from tests.helpers import outside_tool
 
-FLAGS = (
-    "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-)
-FLAGS += " disable-sync mute-audio" + " no-sandbox" * (os.geteuid() == 0)
+FLAGS = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+FLAGS += " disable-component-update mute-audio" + " no-sandbox" * (os.geteuid() == 0)
 
 
 def chromium_command(profile, *flags):
@@ -83,13 +81,8 @@ class Tab:
 @contextmanager
 def browser_tab(profile):
     # Chromium reads descriptor 3 and writes 4.
-    words = [
-        "sh",
-        "-c",
-        'exec "$@" 3<&0 4>&1 >/dev/null 2>&1',
-        "sh",
-        *chromium_command(profile, "remote-debugging-pipe"),
-    ]
+    redirected = "sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh"
+    words = [*redirected, *chromium_command(profile, "remote-debugging-pipe")]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         try:
             yield Tab(process)

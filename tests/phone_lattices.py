@@ -5,7 +5,7 @@ import numpy as np
 from phonerec.base.arrays import int32
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search.lattice import Lattice, Weights
-from tests.helpers import lattice_paths
+from tests.brute_force import lattice_paths
 
 TRANSITIONS = monophone_transitions(3, 2)
 WEIGHTS = Weights(lm_weight=2.0, insertion_penalty=0.5)

@@ -10,7 +10,8 @@ from phonerec.landmarks.segment_source import landmark_source
 from phonerec.models.transitions import Segments, monophone_transitions
 from phonerec.search.graph import transcript_graph
 from phonerec.search.viterbi import best_path
-from tests.helpers import all_paths, random_problem, random_triphones
+from tests.brute_force import all_paths, random_problem
+from tests.helpers import random_triphones
 from tests.phone_lattices import MEMBERS
 
 

@@ -25,7 +25,8 @@ from phonerec.lang.ngram import (
 )
 from phonerec.lang.spelling import Speller
 from phonerec.search.graph import grammar_phone_loop, phone_loop
-from tests.helpers import ROOT, sentence_weight, write
+from tests.brute_force import sentence_weight
+from tests.helpers import ROOT, write
 
 strings = st.lists(st.sampled_from("abc"), max_size=2)
 sentences = st.lists(st.lists(st.lists(strings, min_size=1, max_size=2), max_size=3), min_size=1, max_size=3)

@@ -7,7 +7,7 @@ from hmmlearn.base import BaseHMM
 from phonerec.posteriors import enhancement
 from phonerec.posteriors.enhancement import Enhancer, HmmOptions, duration_graph, least_duration_hmms
 from phonerec.search.graph import make_graph
-from tests.helpers import all_paths
+from tests.brute_force import all_paths
 
 PAPER, PRIORS = HmmOptions(3, 1.0, 1.0, 200.0), np.array([0.4, 0.3, 0.2, 0.1])
 

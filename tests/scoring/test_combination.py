@@ -18,7 +18,7 @@ from phonerec.scoring.significance import difference_interval
 from phonerec.scoring.tuning import ErrorMeter
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.scored_lattice import ArcPhones, ScoredLattice
-from tests.helpers import lattice_paths
+from tests.brute_force import lattice_paths
 
 LENGTH = 20
 

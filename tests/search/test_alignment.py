@@ -9,7 +9,7 @@ from phonerec.search.alignment import best_alignment
 from phonerec.search.graph import transcript_graph
 from phonerec.search.segments import segment_alignment
 from phonerec.search.viterbi import best_path
-from tests.helpers import all_paths, random_problem
+from tests.brute_force import all_paths, random_problem
 
 
 def ids_of(hmms, steps):

@@ -4,15 +4,15 @@ import pytest
 from phonerec.search.context import in_context
 from phonerec.search.lattice import Weights
 from phonerec.search.viterbi import best_path, make_lattice
-from tests.helpers import (
+from tests.brute_force import (
     NO_PRUNING,
     all_paths,
     lattice_paths,
     random_problem,
-    random_triphones,
     string_score,
     string_weights,
 )
+from tests.helpers import random_triphones
 
 
 @pytest.mark.parametrize("seed", range(60))

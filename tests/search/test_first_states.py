@@ -8,7 +8,8 @@ from phonerec.search.first_states import share_first_states
 from phonerec.search.graph import free_loop
 from phonerec.search.lattice import Weights
 from phonerec.search.viterbi import NO_LIMIT, LatticeOptions, make_lattice
-from tests.helpers import all_paths, random_problem, random_triphones
+from tests.brute_force import all_paths, random_problem
+from tests.helpers import random_triphones
 
 
 def triphone_loop(seed, num_states):

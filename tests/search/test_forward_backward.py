@@ -8,7 +8,7 @@ from phonerec.models.transitions import monophone_transitions
 from phonerec.search import forward_backward as module
 from phonerec.search.forward_backward import forward_backward
 from phonerec.search.graph import free_loop
-from tests.helpers import all_paths, random_problem
+from tests.brute_force import all_paths, random_problem
 
 
 @pytest.mark.parametrize("seed", range(80))

@@ -13,7 +13,7 @@ from phonerec.search.lattice_edits import joined, pruned
 from phonerec.search.lattice_files import load_lattices, slf_lines, to_compact
 from phonerec.search.nbest import NBest
 from phonerec.search.rescoring import FrameSource, rescored
-from tests.helpers import lattice_paths
+from tests.brute_force import lattice_paths
 
 SILENCE = 1
 

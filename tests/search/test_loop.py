@@ -5,7 +5,7 @@ import pytest
 
 from phonerec.models.transitions import monophone_transitions
 from phonerec.search.loop import PhoneLoop
-from tests.helpers import string_score
+from tests.brute_force import string_score
 
 SILENCE, PENALTY = 1, 1.5
 

@@ -16,7 +16,8 @@ from phonerec.search.scored_lattice import (
     LatticeRescorer,
 )
 from phonerec.search.viterbi import LatticeOptions, make_lattice
-from tests.helpers import lattice_paths, random_triphones, sentence_weight
+from tests.brute_force import lattice_paths, sentence_weight
+from tests.helpers import random_triphones
 
 MONO, WEIGHTS, FRAMES = monophone_transitions(3, 1), Weights(2.0, 0.5), 9
 PHONE_ARCS = [(a, b, b, b, -0.1 * (a + b)) for a in range(4) for b in (1, 2, 3) if a != b]

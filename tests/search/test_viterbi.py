@@ -11,7 +11,7 @@ from phonerec.search.graph import free_loop, make_graph, transcript_graph
 from phonerec.search.lattice import Weights
 from phonerec.search.segments import best_states, even_alignment, segment_alignment, transition_ids
 from phonerec.search.viterbi import LatticeOptions, best_path, make_lattice
-from tests.helpers import NO_PRUNING, all_paths, lattice_paths, random_problem
+from tests.brute_force import NO_PRUNING, all_paths, lattice_paths, random_problem
 
 PLAIN = Weights(1.0, 0.0)
 

@@ -17,14 +17,8 @@ from phonerec.search.lattice import Weights
 from phonerec.search.viterbi import LatticeOptions
 from phonerec.search.word_graph import PAUSE_LABEL, Pronunciations, word_graph
 from phonerec.search.word_lattice import WordSearch, lattice_grammar
-from tests.helpers import (
-    NO_PRUNING,
-    lattice_paths,
-    random_triphones,
-    sentence_weight,
-    string_score,
-    string_weights,
-)
+from tests.brute_force import NO_PRUNING, lattice_paths, sentence_weight, string_score, string_weights
+from tests.helpers import random_triphones
 
 # A prefix of another word, a homophone, and variants. Phone 1 is silence.
 LEXICON = {"a": ((2,),), "b": ((2, 3), (4, 3)), "c": ((2, 3),), "d": ((2, 3, 4), (3,))}

@@ -48,13 +48,8 @@ def test_a_messy_folder_trains_a_recogniser(quick, quick_work, tmp_path):
             write(stem.with_suffix(suffix), text.replace(" ", ",\u00a0", 1).encode(encoding))
         else:
             write_textgrid(stem.with_suffix(".TextGrid"), 9, {"speech": [(0.01, len(samples) / 16000, text)]})
-        form, suffix, up = [
-            ("WAV", ".wav", 1),
-            ("FLAC", ".flac", 3),
-            ("NIST", ".WAV", 1),
-            ("OGG", ".ogg", 2),
-            ("MP3", ".mp3", 1),
-        ][index % 5]
+        form, up = [("WAV", 1), ("FLAC", 3), ("NIST", 1), ("OGG", 2), ("MP3", 1)][index % 5]
+        suffix = ".WAV" if form == "NIST" else f".{form.lower()}"  # as TIMIT names them
         channels = np.tile(resample_poly(samples, up, 1)[:, None], up % 2 + 1)
         soundfile.write(stem.with_suffix(suffix), channels, 16000 * up, format=form)
     shutil.copy(quick_work / "data/local/dict/lexicon.txt", root)

@@ -13,13 +13,11 @@ def test_its_phones_are_rule_made_and_its_sets_share_no_language(tmp_path, monke
     monkeypatch.setattr(prepare_universal, "COMMON_VOICE_LANGUAGES", "pt ka")
     rows = {"pt": ["abc\tx_1.mp3\tTia minha.", "abc\tx_2.mp3\tПривет"], "ka": ["def\ty_3.mp3\tკატა"]}
     for code, lines in rows.items():
-        write(
-            tmp_path / f"commonvoice/{code}/validated.tsv", "\n".join(["client_id\tpath\tsentence", *lines])
-        )
+        header = "client_id\tpath\tsentence"
+        write(tmp_path / f"commonvoice/{code}/validated.tsv", "\n".join([header, *lines]))
     for code, (folder, _) in prepare_universal.PROMPTS.items():
-        write(
-            tmp_path / f"asterisk/core-sounds-{code}.txt", "; note\na/no: no\nbeep: un tono\nb: 500\ngone: no"
-        )
+        texts = "; note\na/no: no\nbeep: un tono\nb: 500\ngone: no"
+        write(tmp_path / f"asterisk/core-sounds-{code}.txt", texts)
         for name in "a/no", "beep", "b":
             write(tmp_path / f"asterisk/{folder}/{name}.g722")
     for part, speakers in ("train-clean-5", [7]), ("dev-clean", [1, 2]):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from phonerec.io.ark import Scp
-from phonerec.io.audio import AudioReader, wav_bytes, write_wav
+from phonerec.io.audio import AudioReader, wav_bytes
 from phonerec.io.tables import read_table, read_tsv, write_table
 from phonerec.lang.lexicon import read_lexicon
 from tests.helpers import NOISE, add_recording, prepare, step, table, under, utterances, write
@@ -26,12 +26,9 @@ def test_every_timed_format_gives_segments_and_speakers(tmp_path):
 
 
 def test_numbers_noises_and_unknown_speech_become_entries_and_are_listed(tmp_path):
+    text = "A: Go [laughter]\n21 <unk> (home) wasn\u2019t".encode("utf-16")
     for speaker in "abcde":
-        write_wav(tmp_path / f"corpus/{speaker}/1.wav", NOISE, 16000)
-        write(
-            tmp_path / f"corpus/{speaker}/1.txt",
-            "A: Go [laughter]\n21 <unk> (home) wasn\u2019t".encode("utf-16"),
-        )
+        add_recording(tmp_path / f"corpus/{speaker}/1", text, NOISE)
     data, _ = prepare("folder", tmp_path / "corpus")
     assert set(table(data, "text").values()) == {"go 21 <unk> [home] wasn't"}
     lexicon = read_lexicon(data / "local/dict/guessed_lexicon.txt")

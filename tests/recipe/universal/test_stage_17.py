@@ -1,10 +1,10 @@
 """Stage 17 and its model, on synthetic speech in two made-up languages and an encoder with random weights."""
 # ruff: noqa: RUF001
 
-import fcntl
 import json
 import shutil
 import unicodedata
+from itertools import cycle
 
 import kaldialign
 import numpy as np
@@ -16,7 +16,18 @@ from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import write_table
 from phonerec.lang.ipa import read_ipa
 from phonerec.lang.lexicon import read_lexicon
-from tests.helpers import ROOT, command, outside_tool, results, run, run_once, write, write_textgrid
+from tests.helpers import (
+    ROOT,
+    command,
+    data_sets,
+    outside_tool,
+    results,
+    run,
+    run_once,
+    same_bytes,
+    write,
+    write_textgrid,
+)
 from tests.recipe.nnet.test_pretrained import alone, arguments, cache  # noqa: F401
 
 pytestmark = pytest.mark.slow
@@ -26,22 +37,20 @@ IPA = read_ipa(ROOT / "conf/ipa/arpabet.txt")
 @pytest.fixture
 def multilingual(alone, common, tmp_path):  # noqa: F811
     """A work folder after stage 17, which has started from the model of `alone`."""
-    work = common / "multilingual"
-    with (common / "multilingual.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not work.exists():
-            shutil.copytree(alone / "data", work / "data")
-            for data in (DataDir(work / "data" / name) for name in ("train", "dev", "test")):
-                write_table(
-                    data.path / "utt2lang", {key: ["qaa", "qab"][n % 2] for n, key in enumerate(data.ids)}
-                )
+
+    def name_languages(work):
+        shutil.copytree(alone / "data", work / "data")
+        for data in data_sets(work / "data"):
+            write_table(data.path / "utt2lang", dict(zip(data.ids, cycle(["qaa", "qab"]))))
+
     conf = {
         "import_nearest": f"--model={alone}",
         "train_universal": "--epochs=2\n--batch-size=640\n--least-corrected=40",
         "pack_universal": "--prior-weights=1\n--lm-weights=2\n--insertion-bonuses=0,2",
     }
-    run_once(work, *arguments(common, tmp_path / "conf", **conf), "--model-only", "--stage=15", "--nj=2")
-    return work
+    given = *arguments(common, tmp_path / "conf", **conf), "--model-only", "--stage=15", "--nj=2"
+    run_once(common / "multilingual", *given, set_up=name_languages)
+    return common / "multilingual"
 
 
 @pytest.fixture
@@ -58,24 +67,20 @@ def times(alignment):
 
 def test_the_stage_scores_the_model_beside_its_control(multilingual):
     found = results(multilingual)
-    assert all(
-        found[name, "test", "PER"] < 12 for name in ("english_mapped", "universal_control", "universal")
-    )
+    for name in "english_mapped", "universal_control", "universal":
+        assert found[name, "test", "PER"] < 12
     assert "\tuniversal_control\t" in (multilingual / "exp/universal/decode_test/results.tsv").read_text()
     assert not (multilingual / "exp/pretrained").exists()
     assert "universal_control" in (multilingual / "report.html").read_text()
-    assert (
-        "kind = universal phonerec model" in command("show", multilingual / "exp/universal/model.npz").stdout
-    )
+    shown = command("show", multilingual / "exp/universal/model.npz").stdout
+    assert "kind = universal phonerec model" in shown
 
 
 def test_a_launchers_job_trains_the_same_network(multilingual, tmp_path):
     names = "data/train", "data/dev", "data/lang", "exp/english_mapped", "exp/universal_first"
     options = "--epochs=2", "--batch-size=640", "--least-corrected=40", "--cmd=local"
     run("steps/train_universal.py", *options, *(multilingual / name for name in names), tmp_path)
-    assert (tmp_path / "composed.npz").read_bytes() == (
-        multilingual / "exp/universal/composed.npz"
-    ).read_bytes()
+    assert same_bytes(tmp_path, multilingual / "exp/universal", "composed.npz")
 
 
 def test_ipa_gives_the_same_times_however_it_is_typed(multilingual, spoken):
@@ -88,11 +93,8 @@ def test_ipa_gives_the_same_times_however_it_is_typed(multilingual, spoken):
     marked = [[unicodedata.normalize("NFC", phone + "\u0301") for phone in word] for word in words]
     text = "/" + " ".join(f"ˈ{'.'.join(word)}˥˩" for word in marked) + "/"
     lexicon = {f"w{number}": " ".join(word) for number, word in enumerate(marked)}
-    for transcript, given in (
-        (text, None),
-        (unicodedata.normalize("NFD", text), None),
-        (list(lexicon), lexicon),
-    ):
+    forms = (text, None), (unicodedata.normalize("NFD", text), None), (list(lexicon), lexicon)
+    for transcript, given in forms:
         alignment = model.align(audio, transcript, lexicon=given, inventory=inventory)
         assert times(alignment) == times(plain)
         assert [[phone.label for phone in word.phones] for word in alignment.words] == marked
@@ -120,9 +122,8 @@ def test_utterances_that_touch_keep_their_order(multilingual, spoken, tmp_path):
     model, (audio, words) = phonerec.load(multilingual), spoken
     whole = model.align(audio, " | ".join(map(" ".join, words)))
     intervals = [(phone.start, phone.end, phone.label) for phone in whole.phones]
-    found = np.array(
-        times(model.align(audio, write_textgrid(tmp_path / "a.TextGrid", whole.duration, {"ipa": intervals})))
-    )
+    grid = write_textgrid(tmp_path / "a.TextGrid", whole.duration, {"ipa": intervals})
+    found = np.array(times(model.align(audio, grid)))
     assert (np.diff(found.ravel()) >= 0).all() and np.median(np.abs(found - times(whole))) <= 0.02
 
 
@@ -134,18 +135,14 @@ def test_a_recordings_name_starts_a_list_of_phones_but_may_be_a_word(multilingua
 
 def test_it_serves_the_other_commands(multilingual, spoken):
     audio, words = spoken
-    keyword = max(words, key=len)
-    found = json.loads(
-        command("detect", multilingual, audio, f"--keywords=it /{' '.join(keyword)}/", "--format=json").stdout
-    )
-    assert "it" in {hit["label"] for hit in found["keywords"]} and {"vowel"} <= {
-        one["label"] for one in found["landmarks"]
-    }
+    keyword = f"--keywords=it /{' '.join(max(words, key=len))}/"
+    found = json.loads(command("detect", multilingual, audio, keyword, "--format=json").stdout)
+    assert "it" in {hit["label"] for hit in found["keywords"]}
+    assert "vowel" in {mark["label"] for mark in found["landmarks"]}
     assert command("diarize", audio, "--model", multilingual).stdout.startswith("SPEAKER")
     model = phonerec.load(multilingual)
-    assert set(model.recognize(audio, language="qaa", nbest=2, ngram_weight=0.5).text.split()) <= set(
-        model.phones
-    )
+    heard = model.recognize(audio, language="qaa", nbest=2, ngram_weight=0.5)
+    assert set(heard.text.split()) <= set(model.phones)
     samples, rate = soundfile.read(audio)
     for size in 0, 500, 1200:
         assert len(model.align(samples[5000 : 5000 + size], "a", rate=rate).phones) <= 1
