@@ -9,4 +9,4 @@ export PIP_COMPILE=false
 . ./path.sh
 phonerec_install test
 # More workers than a small machine has cores: many tests wait, for a shared run or for a scheduler.
-exec python3 -m pytest --numprocesses=4 --dist=worksteal "$@"
+exec python3 -m pytest --numprocesses=3 --dist=worksteal "$@"

@@ -145,7 +145,7 @@ def test_a_run_repeats_with_other_jobs_and_test_labels_reach_no_system(short_run
     first, _, given = short_run
     prepare_with_short_utterances(work := tmp_path / "work")
     write_table(work / "data/test/text", dict.fromkeys(DataDir(work / "data/test").ids, "MOON"))
-    run("run.sh", *given, "--work-dir", work, "--stage=1", "--nj=4")
+    run("run.sh", *given, "--work-dir", work, "--stage=1", "--nj=3")
     assert results(work)["stc_kb", "test", "PER"] > 100
     before, after = hypotheses(first), hypotheses(work)
     assert before.keys() == after.keys()

@@ -32,7 +32,7 @@ def redone(done):
 
 def test_only_what_is_stale_is_redone_and_the_reason_is_given(quick, tmp_path):
     conf, work = quick_conf(tmp_path / "conf"), tmp_path / "work"
-    arguments = quick[0], "--conf-dir", conf, "--work-dir", work, "--stop-stage=5"
+    arguments = quick[0], "--conf-dir", conf, "--work-dir", work, "--nj=1", "--stop-stage=5"
     prepare_small_corpus(work)
     run("run.sh", *arguments)
     (work / "data/train/text").touch()

@@ -55,7 +55,7 @@ def test_a_messy_folder_trains_a_recogniser(quick, quick_work, tmp_path):
     shutil.copy(quick_work / "data/local/dict/lexicon.txt", root)
     work = root / "work here"
     arguments = "--corpus=folder", "--corpus-dir", root, quick[1], "--work-dir", work
-    run("run.sh", *arguments, "--stop-stage=5")
+    run("run.sh", *arguments, "--nj=1", "--stop-stage=5")
     assert sorted(table(work / "data", "text").values()) == sorted(" ".join(u.text) for u in spoken)
     assert max(results(work)[system, "test", "PER"] for system in ("mono", "stc_kb")) < 30
     parts = speakers(work / "data")

@@ -41,8 +41,8 @@ def timit(tmp_path_factory):
 
 def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path):
     arguments = "--corpus=timit", "--corpus-dir", timit, quick[1], "--work-dir", tmp_path
-    run("run.sh", *arguments, "--stop-stage=5")
-    done = run("run.sh", *arguments, "--stage=10", "--stop-stage=11")
+    run("run.sh", *arguments, "--nj=1", "--stop-stage=5")
+    done = run("run.sh", *arguments, "--nj=1", "--stage=10", "--stop-stage=11")
     figures = results(tmp_path)
     assert {("landmark_detected", "test", "PER"), ("landmark_oracle_all", "test", "PER")} < figures.keys()
     assert "word recognition is passed over" not in done.stderr and "word error rate" not in done.stdout
@@ -62,7 +62,7 @@ def test_the_papers_settings_run(timit, tmp_path):
     shorter = {"decode": "ngram-orders=2", "rescore": "ngram-orders=2", "train_detectors": "iterations=1"}
     write_conf(conf, shorter)
     arguments = "--corpus=timit", "--corpus-dir", timit, "--conf-dir", conf, "--work-dir", tmp_path
-    run("run.sh", *arguments, "--stop-stage=5")
+    run("run.sh", *arguments, "--nj=1", "--stop-stage=5")
     assert [len(part) for part in speakers(tmp_path / "data")] == [8, 1, 5]
     assert len((tmp_path / "data/lang/phones.txt").read_text().splitlines()) == 1 + 39
     assert results(tmp_path)["stc_kb", "test", "PER"] == results(tmp_path)["stc_kb_paper", "test", "PER"] < 30
