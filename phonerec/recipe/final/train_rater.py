@@ -168,7 +168,7 @@ def _write_ratings(path: Path, data: DataDir, ratings: dict[str, Rated]) -> None
 def train_rater(
     train: DataDir, dev: DataDir, test: DataDir, system: Path, exp: Path, options: RaterOptions, jobs: Jobs
 ) -> None:
-    """Write the system's model.npz with a rater into `exp`, and score it on dev and test if they are rated."""
+    """Write the system's model.npz with a rater into `exp`, and score it on a rated dev and test."""
     if not train.ratings:
         raise at(
             train.path / RATINGS, None, "rates no utterance. docs/use/feedback.md says how to give ratings."
