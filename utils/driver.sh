@@ -134,6 +134,8 @@ parse_options() {
 # Only on Linux: macOS's libraries are not safe across a fork, and its bash has no coproc.
 start_server() {
   [ "$(uname -s)" = Linux ] && [ "${BASH_VERSINFO[0]}" -ge 4 ] || return 0
+  # Each fork starts with no memory of its own, and gets it sooner in huge pages.
+  local -x GLIBC_TUNABLES=glibc.malloc.hugetlb=1${GLIBC_TUNABLES:+:$GLIBC_TUNABLES}
   { coproc "$PHONEREC_PYTHON" -P -m phonerec.runtime.step_server; } 8>&1
   server=$! requests=${COPROC[1]} answers=${COPROC[0]}
 }

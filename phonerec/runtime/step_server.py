@@ -5,6 +5,7 @@ ends with a NUL. The answer on standard output is a line with the exit status. S
 """
 
 import ast
+import atexit
 import gc
 import importlib
 import os
@@ -93,6 +94,14 @@ def _serve() -> list[str]:
     os._exit(0)
 
 
+def _end_step(has_succeeded: threading.Event) -> None:
+    """Skip Python's teardown, which would copy each page that came with the fork. A step closes its files."""
+    if has_succeeded.is_set():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
 def _run(words: list[str]) -> None:
     """As `python SCRIPT ARGUMENT...` would."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -103,7 +112,11 @@ def _run(words: list[str]) -> None:
     os.close(_SCRIPT_OUTPUT)
     sys.argv[:] = words
     sys.path.insert(0, str(Path(words[0]).resolve().parent))
+    has_succeeded = threading.Event()
+    if Path(words[0]).parent.name == "steps":
+        atexit.register(_end_step, has_succeeded)  # the first handler runs last
     runpy.run_path(words[0], run_name="__main__")
+    has_succeeded.set()
 
 
 if __name__ == "__main__":

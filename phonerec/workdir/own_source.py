@@ -1,5 +1,6 @@
 """A knowledge source of the user's own: a script with a function `score`, and perhaps one named `learn`."""
 
+import atexit
 import sys
 import traceback
 from collections.abc import Iterator
@@ -72,6 +73,7 @@ def _module(script: Path) -> ModuleType:
     code = ledger.note_read(script).read_bytes()
     module = sys.modules[f"local_{script.stem}"] = ModuleType(f"local_{script.stem}")
     module.__file__ = str(script)
+    atexit.register(vars(module).clear)  # which closes any file that it leaves open
     sys.path.append(str(script.parent))  # for the modules beside it
     with _naming_errors(script):
         exec(compile(code, script, "exec"), vars(module))

@@ -61,3 +61,10 @@ except KeyboardInterrupt:
     os.killpg(process.pid, signal.SIGINT)
     assert process.wait() == 130 and (tmp_path / "cleaned").exists()
     assert process.stderr.read() == ""  # which returns only once the server has ended too
+
+
+def test_a_step_ends_with_its_output_its_handlers_and_its_status(tmp_path):
+    program = "import atexit, sys\natexit.register(print, 'handled')\nassert not sys.argv[1:] or sys.exit(3)"
+    step = write(tmp_path / "steps/step.py", program)
+    commands = f"run_python {step}; run_python {step} fail || echo $?"
+    assert run(driver(tmp_path, "", commands)).stdout.split() == ["handled", "handled", "3"]
