@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
-from phonerec.io.labels import timed_labels
+from phonerec.io.labels import Label, timed_labels
 from phonerec.io.praat import as_text_form
 from phonerec.io.text import check_printable, check_size, decode_file, read_head, unicode_text
 from phonerec.io.textgrid import is_in_another_form, parse_textgrid
@@ -17,7 +17,7 @@ from phonerec.transcripts.recognisers import looks_like_nist, read_nist, read_se
 from phonerec.transcripts.subtitles import TIMING, read_subtitles
 from phonerec.transcripts.tiers import ChosenTiers, NamedTier, choose_tiers, says_content
 from phonerec.transcripts.timed_tables import read_table, table_layout
-from phonerec.transcripts.timed_text import Places, TimedText, clock_seconds
+from phonerec.transcripts.timed_text import Places, TimedText
 
 # Of a recording's transcript files, the first counts. The last two are only refused by name.
 TRANSCRIPT_SUFFIXES = (
@@ -39,7 +39,7 @@ TRANSCRIPT_SUFFIXES = (
 MOST_BYTES, MOST_TIERED_BYTES = 16 << 20, 128 << 20  # a TextGrid or an ELAN file is mostly markup
 MOST_LINES = 500_000
 
-_AUDACITY = re.compile(r"(\d{1,9}[.,]\d{6})\t(\d{1,9}[.,]\d{6})\t")
+_AUDACITY = re.compile(r"(\d{1,9}[.,]\d{6}\t){2}")
 _HEAD = 2000  # characters in which a format shows
 
 
@@ -93,13 +93,15 @@ def _from_table(tiers: list[NamedTier], wanted: str, path: Path) -> ChosenTiers:
     return _in_order(texts, wanted, path)
 
 
-def _from_labels(labels: list[tuple[str, int, int]], lines: list[str]) -> list[TimedText]:
+def _from_labels(labels: list[Label], lines: list[str]) -> ChosenTiers:
     """Of label files, only Audacity's show that their times are seconds. A point marks no interval."""
-    rows = [_AUDACITY.match(lines[line - 1]) for _, line, _ in labels]
-    times = [(clock_seconds(row[1]), clock_seconds(row[2])) for row in rows if row]
-    if len(times) < len(labels) or any(end <= start for start, end in times):
-        return [TimedText("", 0.0, None, *label) for label in labels]
-    return [TimedText("", start, end, *label) for (start, end), label in zip(times, labels, strict=True)]
+    times = {label.line: label.times for label in labels if label.times}
+    if len(times) < len(labels) or not all(
+        _AUDACITY.match(lines[line - 1]) and start < end for line, (start, end) in times.items()
+    ):
+        return ChosenTiers([TimedText("", 0.0, None, *label[:3]) for label in labels], [], label_times=times)
+    texts = [TimedText("", *times[label.line], *label[:3]) for label in labels]
+    return ChosenTiers(sorted(texts, key=lambda text: text.start), [])
 
 
 def _in_order(texts: list[TimedText], wanted: str, path: Path) -> ChosenTiers:
@@ -145,7 +147,7 @@ def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: P
     elif layout := table_layout(content):
         return _from_table(read_table(content, path, layout), tier, path)
     elif (labels := timed_labels(content, path)) is not None:
-        texts = _from_labels(labels, content.split("\n"))
+        return _from_labels(labels, content.split("\n"))
     else:
         texts = [TimedText("", 0.0, None, content)]
     return _in_order(texts, tier, path)

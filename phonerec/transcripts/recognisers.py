@@ -74,7 +74,9 @@ def read_nist(content: str, path: Path, recording: str) -> list[TimedText]:
             raise at(path, number, f"expected 'recording channel {fields}'. Mend or delete the line.")
         start = float(row["start"])
         end = start + float(row["length"]) if form is _CTM else float(row["end"])
-        speaker, text = "" if form is _CTM else row["speaker"], _NO_SPEECH.sub(blanked, row["text"])
+        speaker, text = "", row["text"]  # in a CTM, @ and { are SAMPA's vowels
+        if form is _STM:
+            speaker, text = row["speaker"], _NO_SPEECH.sub(blanked, text)
         timed = TimedText(
             speaker, *checked_times(start, end, path, number), text, number, row.start("text") + 1
         )

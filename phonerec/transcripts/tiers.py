@@ -3,7 +3,7 @@
 import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from itertools import pairwise
 from pathlib import Path
@@ -92,6 +92,8 @@ class ChosenTiers(NamedTuple):
     is_aligned: bool = False  # whether it has only tiers of single words and phones, as an aligner writes
     domain: tuple[float, float] | None = None  # a TextGrid's start and end
     offset: float = 0.0  # seconds that `on_recording` has taken off the times
+    # By line, the times of a label file that does not show their unit. Its texts have none.
+    label_times: Mapping[int, tuple[float, float]] = {}
 
     def on_recording(self, seconds: float) -> "ChosenTiers":
         """With its times counted from the start of a recording that lasts so long.
