@@ -12,6 +12,7 @@ from phonerec.corpus import (
     DataDir,
     InputError,
     Lexicon,
+    PhoneTimeOptions,
     Pipe,
     Speller,
     UnknownWordOptions,
@@ -31,7 +32,7 @@ from phonerec.corpus import (
 
 
 @dataclass(frozen=True)
-class KaldiOptions(UnknownWordOptions):
+class KaldiOptions(PhoneTimeOptions, UnknownWordOptions):
     train: str = option(
         "", "the data folder to train on, within --corpus-dir; by default the one named train*"
     )
@@ -110,16 +111,16 @@ def read_dict_lexicon(dictionary: Path, silences: Sequence[str], problems: list[
         return {}
 
 
-def read_set(folder: Path, speller: Speller, problems: list[str]) -> list[Utterance]:
+def read_set(folder: Path, speller: Speller, with_times: bool, problems: list[str]) -> list[Utterance]:
     """A data folder's utterances; none if its tables have errors, which go to `problems`."""
     data = DataDir(folder)
-    if table_problems := data.problems():
+    if table_problems := data.problems(with_times):
         problems += table_problems
         return []
     # Without languages, so that a utt2lang that happens to be there does not ask for stage 17.
     return [
         replace(one, audio=anchored(one.audio, folder), text=speller.spell(one.text), language="")
-        for one in data.utterances()
+        for one in data.utterances(with_times)
     ]
 
 
@@ -133,7 +134,10 @@ def read(root: Path, options: KaldiOptions) -> Corpus:
     silences = read_phones(dictionary, "optional_silence.txt") + read_phones(dictionary, "silence_phones.txt")
     lexicon = read_dict_lexicon(dictionary, silences, problems) if dictionary else {}
     speller = Speller(lexicon if dictionary else english_words())
-    sets = {role: read_set(folder, speller, problems) if folder else [] for role, folder in folders.items()}
+    sets = {
+        role: read_set(folder, speller, options.phone_times, problems) if folder else []
+        for role, folder in folders.items()
+    }
     if not dictionary:
         words = {word for utterances in sets.values() for utterance in utterances for word in utterance.text}
         lexicon = english_lexicon(words)

@@ -4,20 +4,24 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from pathlib import Path
 
 from phonerec.corpus import (
+    AudioReader,
     Corpus,
     InputError,
+    PhoneTimeOptions,
     Recording,
+    TimedPhone,
     Utterance,
     at,
     option,
     prepare,
     read_labels,
+    read_timed_phones,
     shuffled,
     survey_folder,
+    with_closures_joined,
 )
 
 DEV_SPEAKERS = """
@@ -60,14 +64,12 @@ TO_39 |= {
     "vcl": "sil",
     "epi": "sil",
 }
-# The releases that may follow each closure. The first is the closure's own stop.
-BURSTS = {"bcl": ("b",), "dcl": ("d", "jh"), "gcl": ("g",), "pcl": ("p",), "tcl": ("t", "ch"), "kcl": ("k",)}
 # The MCE paper's set for feature detectors. It keeps every other label, closures too.
 TO_56 = {"jh": ["zh"], "ch": ["sh"], "aw": ["aa", "w"], "ay": ["aa", "y"], "oy": ["ao", "y"], "h#": ["sil"]}
 
 
 @dataclass(frozen=True)
-class TimitOptions:
+class TimitOptions(PhoneTimeOptions):
     split: str = option(
         "standard", "Kaldi's, or a paper's with the full test set", choices=("standard", *HELD_OUT)
     )
@@ -78,35 +80,46 @@ class TimitOptions:
     )
 
 
-def with_closures_merged(labels: Sequence[str]) -> list[str]:
-    """The labels without closures that their burst follows. A closure without a burst becomes its stop."""
-    merged = []
-    for label, following in pairwise([*labels, ""]):
-        if label not in BURSTS:
-            merged.append(label)
-        elif following not in BURSTS[label]:
-            merged.append(BURSTS[label][0])
-    return merged
+def fold_timed(labels: Sequence[TimedPhone], phones: str) -> list[tuple[float, float, str]]:
+    """TIMIT's 61 labels in the phone set that --phones names, with their start and end.
+
+    The 48 and the 39 drop the glottal stop q, which leaves a gap. A label that becomes two is halved.
+    """
+    if phones == "56":
+        return [
+            (
+                start + (end - start) * index / len(parts),
+                start + (end - start) * (index + 1) / len(parts),
+                part,
+            )
+            for start, end, label, *_ in labels
+            for parts in [TO_56.get(label, [label])]
+            for index, part in enumerate(parts)
+        ]
+    labels = [one for one in labels if one.label != "q"]
+    if phones == "39-merged":
+        labels = [joined.phone for joined in with_closures_joined(labels)]
+    names = TO_48 if phones == "48" else {label: TO_39[phone] for label, phone in TO_48.items()}
+    return [(one.start, one.end, names[one.label]) for one in labels]
 
 
 def fold(labels: Sequence[str], phones: str) -> list[str]:
-    """TIMIT's 61 labels in the phone set that --phones names. The 48 and the 39 drop the glottal stop q."""
-    if phones == "56":
-        return [phone for label in labels for phone in TO_56.get(label, [label])]
-    labels = [label for label in labels if label != "q"]
-    if phones == "39-merged":
-        labels = with_closures_merged(labels)
-    return [TO_48[label] if phones == "48" else TO_39[TO_48[label]] for label in labels]
+    """As `fold_timed`, without times."""
+    return [phone for _, _, phone in fold_timed([TimedPhone(0, 0, label, 0, "") for label in labels], phones)]
 
 
-def read_timit_labels(recording: Recording) -> list[str]:
+def read_utterance(key: str, speaker: str, recording: Recording, options: TimitOptions) -> Utterance:
     path = recording.transcripts.get(".phn")
     if not path:
         raise at(recording.audio, None, "has no .PHN file beside it. Copy the corpus again.")
     labels = read_labels(path)
     if unknown := [label for label in labels if label not in TO_48 and label != "q"]:
         raise at(path, None, f"'{unknown[0]}' is none of TIMIT's 61 labels. Copy the file again.")
-    return labels
+    phones, times = fold(labels, options.phones), []
+    if options.phone_times:
+        rate, seconds = AudioReader().info(recording.audio)
+        times = fold_timed(read_timed_phones(path, seconds, rate), options.phones)
+    return Utterance(key, speaker, recording.audio, phones, phones, phone_times=times)
 
 
 def split_sets(
@@ -138,14 +151,11 @@ def read(root: Path, options: TimitOptions) -> Corpus:
         if recording.set not in official or not re.fullmatch(r"s[ix]\d+", sentence):
             continue
         try:
-            labels = read_timit_labels(recording)
+            official[recording.set].append(
+                read_utterance(f"{speaker}_{sentence}", speaker, recording, options)
+            )
         except InputError as error:
             problems.append(str(error))
-            continue
-        phones = fold(labels, options.phones)
-        official[recording.set].append(
-            Utterance(f"{speaker}_{sentence}", speaker, recording.audio, phones, phones)
-        )
     train, dev, test = split_sets(official["train"], official["test"], options.split)
     if not problems and not (train and dev and test):
         raise at(

@@ -19,6 +19,7 @@ from phonerec.corpus import (
     Corpus,
     DebianPackages,
     Download,
+    PhoneTimeOptions,
     Utterance,
     at,
     find,
@@ -58,7 +59,7 @@ LIBRISPEECH = prepare_librispeech.LibriSpeechOptions(train=("train-clean-5", "de
 
 
 @dataclass(frozen=True)
-class UniversalOptions:
+class UniversalOptions(PhoneTimeOptions):
     english_utterances: int = option(4, "of each of LibriSpeech's training speakers", least=0)
 
 

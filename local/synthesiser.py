@@ -73,8 +73,11 @@ PHONES = {
 }
 
 
-def _tracks(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:
-    """Frames x (F1, F2, F3, noise centre, voicing, noise), gliding between randomly perturbed targets."""
+def _tracks(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Frames x (F1, F2, F3, noise centre, voicing, noise), gliding between randomly perturbed targets.
+
+    Also the seconds at which each phone ends.
+    """
     sounds = [sound for phone in phones for sound in PHONES[phone]]
     targets = np.array([(*s.formants, s.noise_centre, s.voicing, s.noise) for s in sounds])
     targets *= rng.lognormal(0, [0.07, 0.07, 0.05, 0.1, 0.3, 0.3], targets.shape)
@@ -82,13 +85,16 @@ def _tracks(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Fl
     seconds = (
         np.array([s.milliseconds for s in sounds]) / 1000 * rng.lognormal(0, 0.2, len(sounds)) / voice.tempo
     )
-    steps = np.repeat(targets, np.ceil(seconds * RATE / _HOP).astype(int), axis=0)
+    lengths = np.ceil(seconds * RATE / _HOP).astype(int)
+    steps = np.repeat(targets, lengths, axis=0)
+    ends = np.cumsum(lengths)[np.cumsum([len(PHONES[phone]) for phone in phones]) - 1]
 
     def glide(track: Floats, reach: int) -> Floats:
         kernel = np.hanning(2 * reach + 3)[1:-1]
         return np.convolve(np.pad(track, reach, mode="edge"), kernel / kernel.sum(), "valid")
 
-    return np.stack([glide(track, 6 if column < 3 else 1) for column, track in enumerate(steps.T)], axis=1)
+    tracks = np.stack([glide(track, 6 if column < 3 else 1) for column, track in enumerate(steps.T)], axis=1)
+    return tracks, ((ends - 0.5) * _HOP + _SIZE / 2) / RATE
 
 
 def _resonance(centre: Floats, bandwidth: float | Floats) -> Floats:
@@ -105,9 +111,10 @@ def _filtered(source: Floats, gains: Floats) -> Floats:
     return np.bincount(rows.ravel(), frames.ravel()).astype(float)
 
 
-def speak(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:
-    """The phones as audio: samples at RATE, on the 16-bit scale."""
-    f1, f2, f3, centre, voicing, noise = _tracks(phones, voice, rng).T
+def speak_timed(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """As `speak`, and the seconds at which each phone ends."""
+    tracks, ends = _tracks(phones, voice, rng)
+    f1, f2, f3, centre, voicing, noise = tracks.T
     length = (len(f1) - 1) * _HOP + _SIZE
     pitch = voice.pitch * np.linspace(1.15, 0.85, length) * rng.lognormal(0, 0.05)
     pulses = np.diff(np.floor(np.cumsum(pitch / RATE)), prepend=0)
@@ -116,4 +123,9 @@ def speak(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floa
     frication = _resonance(centre, 0.4 * centre) * np.fft.rfftfreq(_SIZE, 1 / RATE) / centre[:, None]
     speech = _filtered(pulses, voicing[:, None] * tract)
     speech += _filtered(0.1 * rng.standard_normal(length), noise[:, None] * frication)
-    return 12000 * speech / np.abs(speech).max() + 40 * rng.standard_normal(length)
+    return 12000 * speech / np.abs(speech).max() + 40 * rng.standard_normal(length), ends
+
+
+def speak(phones: Sequence[str], voice: Voice, rng: np.random.Generator) -> Floats:
+    """The phones as audio: samples at RATE, on the 16-bit scale."""
+    return speak_timed(phones, voice, rng)[0]

@@ -49,9 +49,18 @@ def read_set(root: Path, name: str) -> list[Utterance]:
         if not grids:
             raise at(root / language, None, f"holds no TextGrid. {DOWNLOAD.by_hand}")
         for grid in grids:
-            phones = [plain_phone(symbol) or symbol for _, _, symbol in timed_phones(grid)]
+            times = [(start, end, plain_phone(symbol) or symbol) for start, end, symbol in timed_phones(grid)]
+            phones = [phone for _, _, phone in times]
             audio, word = grid.with_suffix(".wav"), "".join(phones)
             utterances.append(
-                Utterance(grid.stem, language, audio, [word], [*phones, WORD_BREAK], language=language)
+                Utterance(
+                    grid.stem,
+                    language,
+                    audio,
+                    [word],
+                    [*phones, WORD_BREAK],
+                    language=language,
+                    phone_times=times,
+                )
             )
     return utterances

@@ -10,6 +10,7 @@ from pathlib import Path
 from phonerec.base.errors import InputError, at, raise_together, some
 from phonerec.io import ledger
 from phonerec.io.audio import AudioReader, Pipe, Span
+from phonerec.io.ctm import PhoneTime, read_phone_times, write_phone_times
 from phonerec.io.ratings import RATINGS, RatedWords, read_rating_table, write_rating_table
 from phonerec.io.tables import Table, read_table, read_tsv, write_table
 
@@ -23,6 +24,7 @@ FEATURE_TABLES = (*(name for pair in FEATURE_INDEXES.values() for name in pair),
 ENCODER_TABLE = "encoder.txt"  # names the encoder that made encoder.scp
 MISFITS = "misfits.tsv"
 LANGUAGES = "utt2lang"
+PHONE_TIMES = "phones.ctm"
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Utterance:
     end: float | None = None
     ratings: RatedWords = ()  # of its pronunciation, if listeners have rated it
     language: str = ""  # in a corpus of several
+    phone_times: Sequence[PhoneTime] = ()  # in order, and counted from `start`; a gap is a pause
 
     def __post_init__(self) -> None:
         """A plain string does for a path, and for symbols with spaces between them."""
@@ -114,6 +117,12 @@ class DataDir:
         return self._covering("phone_text", allow_empty=True)
 
     @cached_property
+    def phone_times(self) -> dict[str, list[PhoneTime]]:
+        """The start, end and name of each phone, for the utterances that have times."""
+        path = self.path / PHONE_TIMES
+        return read_phone_times(path, self.speakers) if ledger.exists(path) else {}
+
+    @cached_property
     def ratings(self) -> dict[str, RatedWords]:
         """The ratings of those utterances that have some."""
         table = read_rating_table(self.path / RATINGS) if ledger.exists(self.path / RATINGS) else {}
@@ -157,24 +166,28 @@ class DataDir:
         rows = read_tsv(self.path / MISFITS) if ledger.exists(self.path / MISFITS) else []
         return {row.get("utterance", "") for row in rows}
 
-    def problems(self) -> list[str]:
+    def problems(self, with_times: bool = True) -> list[str]:
         """The messages of the errors that reading the tables would raise, each once."""
         problems = []
-        for name in ("speakers", "text", "phone_text", "ratings", "languages", "spans"):
+        times = ["phone_times"] if with_times else []
+        for name in ("speakers", "text", "phone_text", "ratings", "languages", "spans", *times):
             try:
                 getattr(self, name)
             except InputError as error:
                 problems.append(str(error))
         return list(dict.fromkeys(problems))
 
-    def utterances(self) -> list[Utterance]:
+    def utterances(self, with_times: bool = True) -> list[Utterance]:
         utterances = []
         for key in self.ids:
             audio, start, end = self.spans[key]
             phones = None if self.phone_text is None else self.phone_text[key].split()
             text, ratings = self.text[key].split(), self.ratings.get(key, ())
             speaker, language = self.speakers[key], self.languages[key]
-            utterances.append(Utterance(key, speaker, audio, text, phones, start, end, ratings, language))
+            times = self.phone_times.get(key, ()) if with_times else ()
+            utterances.append(
+                Utterance(key, speaker, audio, text, phones, start, end, ratings, language, times)
+            )
         return utterances
 
     def num_frames(self) -> list[int] | None:
@@ -242,6 +255,10 @@ def write_data_dir(
         write_table(path / "phone_text", {u.id: " ".join(u.phones or ()) for u in utterances})
     else:
         (path / "phone_text").unlink(missing_ok=True)
+    if times := {u.id: u.phone_times for u in utterances if u.phone_times}:
+        write_phone_times(path / PHONE_TIMES, times)
+    else:
+        (path / PHONE_TIMES).unlink(missing_ok=True)
     if ratings := {u.id: u.ratings for u in utterances if u.ratings}:
         write_rating_table(path / RATINGS, ratings)
     else:

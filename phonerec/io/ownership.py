@@ -96,6 +96,12 @@ def is_known(path: Path) -> bool:
     return _entry(path) is not None
 
 
+def is_unchanged(path: Path) -> bool:
+    """Whether the file is just as phonerec wrote it."""
+    entry = _entry(path)
+    return entry is not None and entry.fingerprint == fingerprint(path)
+
+
 def why_kept(path: Path, origin: str = "") -> str:
     """Why the file may not be replaced by one made from `origin`; empty if it may."""
     if not path.is_file() or not path.stat().st_size:

@@ -43,11 +43,12 @@ class Deferred:
 Scores = Floats | Deferred
 
 
-def complete(scores: Scores) -> Floats:
-    """The whole matrix, frames x pdfs, with any deferred scores computed."""
+def complete(scores: Scores, pdfs: Ints | None = None) -> Floats:
+    """The whole matrix, frames x pdfs, with any deferred scores computed: all, or only those of `pdfs`."""
     if not isinstance(scores, Deferred):
         return scores
-    score_all_frames(scores.mixtures, np.arange(scores.matrix.shape[1], dtype=np.int32), scores.matrix)
+    every = np.arange(scores.matrix.shape[1], dtype=np.int32)
+    score_all_frames(scores.mixtures, every if pdfs is None else every[pdfs], scores.matrix)
     return scores.matrix
 
 
@@ -118,8 +119,6 @@ class Gmms:
     def score(self, frames: Floats, pdfs: Ints | None = None) -> Floats:
         """Log-likelihoods, frames x pdfs. If `pdfs` names the ones that matter, the rest are -inf."""
         scores = self.deferred(frames)
-        if pdfs is None:
-            return complete(scores)
-        scores.matrix.fill(-np.inf)
-        score_all_frames(scores.mixtures, np.arange(self.num_pdfs, dtype=np.int32)[pdfs], scores.matrix)
-        return scores.matrix
+        if pdfs is not None:
+            scores.matrix.fill(-np.inf)
+        return complete(scores, pdfs)

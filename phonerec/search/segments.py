@@ -53,3 +53,11 @@ def even_alignment(hmms: Hmms, units: Ints, num_frames: int) -> Ints | None:
         return None
     lengths = np.diff(np.arange(len(states) + 1) * num_frames // len(states))
     return transition_ids(hmms, np.repeat(states, lengths), lengths)
+
+
+def even_states(hmms: Hmms, segments: Segments) -> Ints:
+    """Transition-ids that share each segment's frames equally among its states. Short ones are left out."""
+    parts = (
+        even_alignment(hmms, int32([unit]), end - start) for unit, start, end in zip(*segments, strict=True)
+    )
+    return np.concatenate([ids for ids in parts if ids is not None])

@@ -6,19 +6,14 @@ import numpy as np
 
 from phonerec.base.arrays import Array, Floats, Ints
 from phonerec.models.transitions import Transitions
-from phonerec.search.segments import even_alignment
+from phonerec.search.segments import even_states
 
 _PSEUDO_COUNT = 0.5  # for each pair of phones
 
 
 def with_even_states(transitions: Transitions, alignment: Ints) -> Ints:
     """Transition-ids with the same phone boundaries, but each phone's frames shared equally by its states."""
-    phones = []
-    for phone, start, end in zip(*transitions.segments(alignment), strict=True):
-        ids = even_alignment(transitions.hmms, np.array([phone]), end - start)
-        if ids is not None:
-            phones.append(ids)
-    return np.concatenate(phones)
+    return even_states(transitions.hmms, transitions.segments(alignment))
 
 
 def estimate_self_loops(monophones: Transitions, utterances: Iterable[tuple[Ints, Array]]) -> Transitions:

@@ -120,7 +120,8 @@ def read_recording(
     )
     choice = next(choices, ChosenTiers([], []))
     if ".phn" in transcripts and not any(text.is_timed for text in (*choice.texts, *choice.phones)):
-        return choice._replace(phones=read_transcript(transcripts[".phn"], "", encoding).texts)
+        labels = read_transcript(transcripts[".phn"], "", encoding)
+        return choice._replace(phones=labels.texts, label_times=labels.label_times, path=labels.path)
     return choice
 
 

@@ -100,7 +100,7 @@ def _from_labels(labels: list[Label], lines: list[str]) -> ChosenTiers:
         _AUDACITY.match(lines[line - 1]) and start < end for line, (start, end) in times.items()
     ):
         return ChosenTiers([TimedText("", 0.0, None, *label[:3]) for label in labels], [], label_times=times)
-    texts = [TimedText("", *times[label.line], *label[:3]) for label in labels]
+    texts = [TimedText("", *times[line], text, line, column) for text, line, column, _ in labels]
     return ChosenTiers(sorted(texts, key=lambda text: text.start), [])
 
 
@@ -110,11 +110,7 @@ def _in_order(texts: list[TimedText], wanted: str, path: Path) -> ChosenTiers:
     )
 
 
-def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: Path = Path()) -> ChosenTiers:
-    """The texts of a file, in the order of time. `tier` chooses tiers or speakers.
-
-    `recording` matters where a file is about several.
-    """
+def _read(path: Path, tier: str, encoding: str, recording: Path) -> ChosenTiers:
     head = read_head(path, 4 * _HEAD) if path.is_file() else b""
     if is_in_another_form(head):
         check_size(path, MOST_TIERED_BYTES)
@@ -151,6 +147,14 @@ def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: P
     else:
         texts = [TimedText("", 0.0, None, content)]
     return _in_order(texts, tier, path)
+
+
+def read_transcript(path: Path, tier: str = "", encoding: str = "", recording: Path = Path()) -> ChosenTiers:
+    """The texts of a file, in the order of time. `tier` chooses tiers or speakers.
+
+    `recording` matters where a file is about several.
+    """
+    return _read(path, tier, encoding, recording)._replace(path=path)
 
 
 def is_transcript(path: Path) -> bool:

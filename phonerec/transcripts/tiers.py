@@ -94,6 +94,7 @@ class ChosenTiers(NamedTuple):
     offset: float = 0.0  # seconds that `on_recording` has taken off the times
     # By line, the times of a label file that does not show their unit. Its texts have none.
     label_times: Mapping[int, tuple[float, float]] = {}
+    path: Path = Path()  # the file that the phones are from or, without any, the texts
 
     def on_recording(self, seconds: float) -> "ChosenTiers":
         """With its times counted from the start of a recording that lasts so long.

@@ -111,9 +111,9 @@ def _labels(choice: ChosenTiers) -> list[TimedPhone]:
     return labels if 4 * (shared + phrases) < len(speech) and _median_duration(speech) else []
 
 
-def timed_phones(choice: ChosenTiers, path: Path, seconds: float, rate: int) -> list[TimedPhone]:
+def timed_phones(choice: ChosenTiers, seconds: float, rate: int) -> list[TimedPhone]:
     """As `read_timed_phones`, of a file that has been read and put `on_recording`."""
-    phones = _labels(choice)
+    phones, path = _labels(choice), choice.path
     if not phones or path.suffix.lower() == ".wrd":
         return []
     says_phones = bool(choice.phones) or path.suffix.lower() == ".phn"
@@ -143,8 +143,7 @@ def read_timed_phones(
     Pauses that have a label are among them. `seconds` and `rate` are the recording's length and its file's
     sample rate. One speaker's phones do not overlap, but there may be gaps, and a phone may take no time.
     """
-    choice = read_transcript(path, tier, encoding, recording).on_recording(seconds)
-    return timed_phones(choice, path, seconds, rate)
+    return timed_phones(read_transcript(path, tier, encoding, recording).on_recording(seconds), seconds, rate)
 
 
 def with_closures_joined(phones: Sequence[TimedPhone]) -> list[JoinedPhone]:

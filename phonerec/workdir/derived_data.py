@@ -9,12 +9,12 @@ from phonerec.base.arrays import Floats, float32
 from phonerec.features.cmvn import cmvn_stats
 from phonerec.io.ark import writing_ark
 from phonerec.io.atomic import copy_optional
-from phonerec.io.data_dir import MISFITS, DataDir
+from phonerec.io.data_dir import MISFITS, PHONE_TIMES, DataDir
 from phonerec.io.npz import Arrays
 from phonerec.io.tables import write_table
 from phonerec.runtime.jobs import Jobs, Shard, listed
 
-_TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt", MISFITS
+_TABLES = "wav.scp", "segments", "text", "phone_text", "utt2spk", "spk2utt", MISFITS, PHONE_TIMES
 
 
 def copy_tables(source: Path, folder: Path) -> None:

@@ -18,6 +18,7 @@ from phonerec.lang.lang_dir import GUESSED, WORD_BREAK
 from phonerec.lang.lexicon import Lexicon, lexicon_phones, write_lexicon
 from phonerec.recipe.data.audio_jobs import copy_channel
 from phonerec.recipe.data.corpus_checks import SETS, check_corpus
+from phonerec.recipe.data.phone_times import PhoneTimeOptions, report_phone_times, with_known_phones
 from phonerec.runtime.download import Download
 from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.records import scratch_folder
@@ -74,11 +75,8 @@ def _with_text(utterance: Utterance) -> Utterance:
     return utterance if utterance.text else replace(utterance, text=_phones_without_breaks(utterance))
 
 
-def _write_dictionary(corpus: Corpus, utterances: Sequence[Utterance], folder: Path) -> None:
-    """Write a Kaldi dict folder. Without a lexicon, each phone is a word."""
-    phones = lexicon_phones(corpus.lexicon)
-    for utterance in utterances:
-        phones.update(_phones_without_breaks(utterance))
+def _write_dictionary(corpus: Corpus, phones: set[str], folder: Path) -> None:
+    """Write a Kaldi dict folder. Without a lexicon, each of the corpus's `phones` is a word."""
     silences = list(dict.fromkeys([corpus.silence, *corpus.noises]))
     write_lexicon(folder / "lexicon.txt", corpus.lexicon or {phone: [(phone,)] for phone in phones})
     write_lines(folder / "nonsilence_phones.txt", sorted(phones - set(silences)))
@@ -120,7 +118,8 @@ def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
 
     local = data / "local"
     usable = [utterance for utterances in checked.sets.values() for utterance in utterances]
-    _write_dictionary(corpus, usable, local / "dict")
+    phones = lexicon_phones(corpus.lexicon).union(*map(_phones_without_breaks, usable))
+    _write_dictionary(corpus, phones, local / "dict")
     write_tsv(local / "left_out.tsv", [("what", "why"), *checked.left_out.items()])
     write_tsv(local / "missing_words.tsv", [("word", "count"), *checked.missing_words.most_common()])
     write_tsv(
@@ -135,11 +134,13 @@ def write_corpus(name: str, corpus: Corpus, data: Path, jobs: Jobs) -> None:
     write_table(data / "corpus.txt", {"name": name, "description": " ".join(corpus.description.split())})
     log.info(corpus.description)
 
-    for set_name, utterances in checked.sets.items():
+    final_sets = with_known_phones(checked.sets, {*phones, corpus.silence, *corpus.noises}, corpus.silence)
+    for set_name, utterances in final_sets.items():
         write_data_dir(data / set_name, list(map(_with_text, utterances)))
         speakers = {utterance.speaker for utterance in utterances}
         minutes = sum(checked.seconds[utterance.id] for utterance in utterances) / 60
         log.info(f"{set_name}: {len(utterances)} utterances, {len(speakers)} speaker(s), {minutes:.1f} min")
+    report_phone_times(final_sets)
 
 
 def _corpus_root(
@@ -177,7 +178,10 @@ def prepare(
             root = ledger.note_read(_corpus_root(name, corpus_dir, download, options))
         offered = {"options": options, "conf_dirs": conf_dirs}
         extras = {key: value for key, value in offered.items() if key in parameters}
-        write_corpus(name, read(root.absolute(), **extras), data, jobs)
+        corpus = read(root.absolute(), **extras)
+        if isinstance(options, PhoneTimeOptions) and not options.phone_times:
+            corpus = corpus.with_each(lambda utterance: replace(utterance, phone_times=()))
+        write_corpus(name, corpus, data, jobs)
 
     products = [*(f"{part}/{table}" for part in SETS for table in ("text", "wav.scp")), "local/dict/*.txt"]
     run_step(main, "data", parameters.get("options", NoOptions)(), "prepare", products)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from phonerec.base.errors import InputError, raise_together, some
 from phonerec.base.progress import log
 from phonerec.features.mel import FRAME_SHIFT
+from phonerec.io.ctm import first_out_of_order
 from phonerec.io.data_dir import Utterance
 from phonerec.lang.lang_dir import WORD_BREAK
 from phonerec.lang.lexicon import Lexicon
@@ -55,13 +56,25 @@ def naming_problems(utterances: Sequence[Utterance]) -> Iterator[str]:
         yield f"some utterances have phone transcripts, but not {lacking}. Give them to all, or to none."
 
 
+def _timing_problem(utterance: Utterance, seconds: float) -> str:
+    """What is wrong with the times of an utterance whose audio lasts so long; empty if nothing."""
+    if utterance.end is not None and utterance.end - utterance.start > seconds + _OVERRUN:
+        return "ends after the recording"
+    if (index := first_out_of_order(utterance.phone_times)) is not None:
+        return f"has a phone out of order, at {utterance.phone_times[index][0]:g} s"
+    if utterance.phone_times and utterance.phone_times[-1][1] > seconds + _OVERRUN:
+        return (
+            f"lasts {seconds:.2f} s, but has phones until {utterance.phone_times[-1][1]:g} s from its start"
+        )
+    return ""
+
+
 def check_audio(utterances: Sequence[Utterance], scratch: Path, jobs: Jobs) -> list[AudioCheck]:
-    """A check for each utterance: of its audio, and that a segment lies within its recording."""
+    """A check for each utterance: of its audio, and that a segment and its phones lie within that."""
     checks = check_spans([utterance.span for utterance in utterances], scratch, jobs)
     for index, (utterance, check) in enumerate(zip(utterances, checks, strict=True)):
-        overruns = utterance.end is not None and utterance.end - utterance.start > check.seconds + _OVERRUN
-        if overruns and not check.problem:
-            problem = f"{_location(utterance)}: '{utterance.id}' ends after the recording. Mend its times."
+        if not check.problem and (fault := _timing_problem(utterance, check.seconds)):
+            problem = f"{_location(utterance)}: '{utterance.id}' {fault}. Mend its times."
             checks[index] = AudioCheck(problem=problem)
     return checks
 

@@ -8,11 +8,12 @@ from tempfile import TemporaryDirectory
 
 from phonerec.base.errors import InputError, at, raise_together, some
 from phonerec.base.progress import log
-from phonerec.io.atomic import copy
+from phonerec.io.atomic import copy, write_lines
 from phonerec.io.data_dir import (
     FEATURE_INDEXES,
     FEATURE_TABLES,
     LANGUAGES,
+    PHONE_TIMES,
     STAGE_2_TABLES,
     DataDir,
     Utterance,
@@ -110,7 +111,12 @@ def fix(data: Path) -> None:
     if not kept:
         raise at(data, None, "no utterance is in all of utt2spk, text and wav.scp. Check their ids.")
 
-    backup = _back_up(data, [*tables, "spk2utt"])
+    lines = read_lines(data / PHONE_TIMES) if (data / PHONE_TIMES).exists() else ()
+    timed = dict.fromkeys(line for _, line in lines if line.split()[0] in kept)
+
+    backup = _back_up(data, [*tables, "spk2utt", PHONE_TIMES])
+    if (data / PHONE_TIMES).exists():
+        write_lines(data / PHONE_TIMES, sorted(timed, key=lambda line: line.split()[0]))
     speakers = {key: tables["utt2spk"][key] for key in kept}
     for name, table in tables.items():
         if name == "wav.scp":
@@ -146,7 +152,7 @@ def _share_features(target: Path, utterances: Sequence[Utterance], sources: Sequ
 
 def write_selection(target: Path, utterances: Sequence[Utterance], sources: Sequence[Path]) -> None:
     """Write a new data folder of `utterances`. It shares the features of `sources` where it can."""
-    if any((target / name).exists() for name in ("wav.scp", *_BY_UTTERANCE)):
+    if any((target / name).exists() for name in ("wav.scp", PHONE_TIMES, *_BY_UTTERANCE)):
         raise at(target, None, "is a data folder already. Name a new one, or delete it first.")
     if not utterances:
         raise InputError(f"{target} would be empty. Choose more utterances.")

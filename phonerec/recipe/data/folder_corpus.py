@@ -16,6 +16,7 @@ from phonerec.lang.lexicon import Lexicon, lexicon_phones, read_lexicon, with_en
 from phonerec.lang.spelling import Speller, is_pause
 from phonerec.recipe.data.corpus import Corpus
 from phonerec.recipe.data.folder_passages import NamedPassage, folder_passages
+from phonerec.recipe.data.phone_times import PhoneTimeOptions
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.data.rated_corpus import with_ratings
 from phonerec.recipe.data.recordings import Survey
@@ -24,6 +25,8 @@ from phonerec.recipe.data.written_words import WrittenWords
 from phonerec.runtime.step import ConfDirs
 from phonerec.transcripts.dictionary import Dictionary
 from phonerec.transcripts.passages import symbols_of
+from phonerec.transcripts.tiers import has_speech
+from phonerec.transcripts.timed_text import TimedText
 
 SILENCE = "SIL"
 _RATING_FILES = "ratings.tsv", "ratings.csv", "scores.json"
@@ -32,7 +35,7 @@ _Sets = dict[str, list[Utterance]]
 
 
 @dataclass(frozen=True)
-class FolderOptions(UnknownWordOptions):
+class FolderOptions(PhoneTimeOptions, UnknownWordOptions):
     units: str = option("auto", "what the transcripts hold", choices=("auto", "words", "phones"))
     tier: str = option("", "the tiers or speakers to use; by default, all speakers' transcripts")
     speaker: str = option(
@@ -85,10 +88,19 @@ def _check_all_have_phones(passages: Sequence[NamedPassage], survey: Survey) -> 
         )
 
 
+def _without_phones(texts: Sequence[TimedText], phones: Sequence[TimedText]) -> TimedText | None:
+    """The first timed text during which no phone is labelled."""
+    spoken = list(filter(has_speech, phones))
+    for text in filter(has_speech, texts):
+        if text.end and not any(one.start < text.end and text.start < (one.end or 0) for one in spoken):
+            return text
+    return None
+
+
 def _sets(passages: Sequence[NamedPassage], written: WrittenWords | None, survey: Survey) -> _Sets:
     """The utterances of train, dev and test: with words or, without `written`, with phones."""
     sets: _Sets = {"train": [], "dev": [], "test": []}
-    for key, speaker, set_name, audio, file, (_, start, end, texts, phone_texts) in passages:
+    for key, speaker, set_name, audio, file, (_, start, end, texts, phone_texts), times in passages:
         words, phones = [], None
         if written is None:
             phones = [
@@ -98,7 +110,15 @@ def _sets(passages: Sequence[NamedPassage], written: WrittenWords | None, survey
             where = str(audio) if end is None else f"{audio} at {start:g} s"
             survey.left_out[where] = "its transcript has no words"
             continue
-        sets[set_name or "train"].append(Utterance(key, speaker, audio, words, phones, start, end))
+        elif not phone_texts:  # then the times are those of short words
+            times = ()
+        elif times and (bare := _without_phones(texts, phone_texts)):  # it would be learnt as silence
+            log.warning(
+                f"{file}:{bare.line}: '{bare.text}' has no phones, so {key}'s phone times are not used"
+            )
+            times = ()
+        utterance = Utterance(key, speaker, audio, words, phones, start, end, phone_times=times)
+        sets[set_name or "train"].append(utterance)
     return sets
 
 
@@ -115,7 +135,9 @@ def _dictionary(lexicon: Lexicon, extra: Lexicon, guess: bool) -> Dictionary:
 
 def read_folder(root: Path, options: FolderOptions, conf_dirs: ConfDirs) -> Corpus:
     check_encoding(options.encoding)
-    passages, survey = folder_passages(root, options.speaker == "parent", options.tier, options.encoding)
+    passages, survey = folder_passages(
+        root, options.speaker == "parent", options.tier, options.encoding, options.phone_times
+    )
     if not passages and not survey.recordings and not survey.problems:
         problem = "holds no audio with a transcript of its name, such as a .txt, .TextGrid, .eaf or .srt."
         indexes = "Nor has it a .trans.txt, a metadata.csv of name|text, or a .tsv with path and sentence."

@@ -32,7 +32,9 @@ class MisfitOptions:
 def _deficits(shard: Shard, lang: Path, exp: Path, options: AlignOptions) -> Arrays:
     """Job: each utterance's `deficit`, if it can be aligned."""
     model = AcousticModel(exp, shard.data)
-    aligner, transitions = Aligner(shard, lang, options, model.tying, with_misfits=True), model.transitions
+    # Given boundaries always score below the model's own, which would count against corrected utterances.
+    aligner = Aligner(shard, lang, options, model.tying, with_misfits=True, with_times=False)
+    transitions = model.transitions
     is_pause = np.zeros(transitions.num_pdfs, bool)
     is_pause[transitions.pdf[1:][transitions.phone[1:] == aligner.lang.pause]] = True
     results = Arrays()

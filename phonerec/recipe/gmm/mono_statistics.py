@@ -13,6 +13,7 @@ from phonerec.io.npz import Arrays
 from phonerec.recipe.decoding.align import Aligner, AlignOptions
 from phonerec.runtime.jobs import Shard
 from phonerec.search.forward_backward import Posteriors
+from phonerec.search.segments import even_states
 from phonerec.training.hmm_statistics import HmmStatistics, flat_start_alignment
 from phonerec.workdir.acoustic import read_gmms
 from phonerec.workdir.alignments import Alignments
@@ -83,6 +84,9 @@ class _BatchAligner:
         hmms = self.transitions.hmms
         if key in self._aligner.misfits:
             return None
+        if self._method == EVEN and key in self._aligner.times:
+            segments = self._aligner.segments(key, hmms, len(frames))
+            return None if segments is None else even_states(hmms, segments)
         if self._method == EVEN:
             lang = self._aligner.lang
             rotation = sum(key.encode())  # the same in every run, however the jobs are split

@@ -7,11 +7,14 @@ import numpy as np
 import prepare_timit
 import pytest
 import soundfile
-from synthesiser import Voice, speak
+from synthesiser import Voice, speak_timed
 
+from phonerec.features.frame_times import FrameClock
 from phonerec.io.data_dir import DataDir
 from phonerec.io.tables import read_table, read_tsv
 from phonerec.lang.attributes import read_attributes
+from phonerec.transcripts.timed_phones import TimedPhone
+from phonerec.workdir.alignments import alignments_of
 from tests.helpers import ROOT, prepare, results, run, speakers, write, write_conf
 
 WORDS = "s iy, bcl b aa kcl k s, m ux n, sh ix pcl p, q ax l ow, tcl t eh n, f uw dcl d, hv ae tcl t"
@@ -28,10 +31,14 @@ def timit(tmp_path_factory):
         for speaker in names:
             for sentence in ["SA1", "SA2", *(f"SI{n}" for n in range(3)), *(f"SX{n}" for n in range(5))]:
                 labels = ["h#", *" ".join(rng.choice(WORDS.split(", "), 5)).split(), "h#"]
-                sounds = [SOUNDS.get(x, x.upper()) for x in labels if x != "q" and "cl" not in x]
-                samples = speak(sounds, Voice(120, 1, 1), rng) / 32768
+                spoken = [index for index, x in enumerate(labels) if x != "q" and "cl" not in x]
+                sounds = [SOUNDS.get(labels[index], labels[index].upper()) for index in spoken]
+                samples, ends = speak_timed(sounds, Voice(120, 1, 1), rng)
+                samples /= 32768
+                # A closure or a glottal stop takes the first half of the sound that follows.
+                bounds = np.interp(range(-1, len(labels)), [-1, *spoken], [0, *ends * 16000]).astype(int)
                 stem = root / part / "DR1" / speaker / sentence
-                lines = [f"{900 * i} {900 * i + 900} {label}\n" for i, label in enumerate(labels)]
+                lines = [f"{bounds[i]} {bounds[i + 1]} {label}\n" for i, label in enumerate(labels)]
                 write(stem.with_suffix(".PHN"), "".join(lines))
                 write(stem.with_suffix(".TXT"), f"0 {len(samples)} Some words.\n")
                 soundfile.write(stem.with_suffix(".WAV"), samples, 16000, format="NIST")
@@ -55,6 +62,14 @@ def test_the_standard_split_is_scored_as_39_with_silence(timit, quick, tmp_path)
     length = sum(int(row["length"]) for row in read_tsv(folder / "scoring/per_speaker.tsv"))
     assert length == sum(len(text.split()) for text in read_table(tmp_path / "data/test/text").values())
     assert max(results(tmp_path)[system, "test", "PER"] for system in ("mono", "stc_kb")) < 30
+
+    for system, name in ("mono", "train"), ("stc", "train"), ("stc", "dev"), ("mono", "test"):
+        data = DataDir(tmp_path / "data" / name)
+        alignments, errors = alignments_of(tmp_path / "exp" / system, data), []
+        for key in data.ids:
+            pairs = zip(alignments.segments(key).start, data.phone_times[key], strict=True)
+            errors += [abs(FrameClock().start(frame) - start) for frame, (start, _, _) in pairs]
+        assert np.mean(np.array(errors) < 0.0051) > 0.9  # the rest follow a q, or lie at a very short phone
 
 
 def test_the_papers_settings_run(timit, tmp_path):
@@ -85,6 +100,12 @@ def test_the_posteriors_papers_split(timit):
 def test_foldings(phones, expected):
     labels = ["h#", "bcl", "b", "q", "ix", "tcl", "ch", "kcl", "s"]
     assert prepare_timit.fold(labels, phones) == expected.split()
+
+
+def test_foldings_keep_the_times():
+    labels = [TimedPhone(n, n + 1, label, n, "") for n, label in enumerate(["tcl", "t", "q", "ay"])]
+    assert prepare_timit.fold_timed(labels, "39-merged") == [(0, 2, "t"), (3, 4, "ay")]
+    assert prepare_timit.fold_timed(labels, "56")[-2:] == [(3, 3.5, "aa"), (3.5, 4, "y")]
 
 
 def test_the_sizes_of_the_phone_sets_and_speaker_lists():
