@@ -10,6 +10,7 @@ from phonerec.base.errors import InputError, at
 from phonerec.cli.alignment_output import Layout, alignment_output, with_ratings_as_scores
 from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output
+from phonerec.cli.kept_tiers import check_has_tiers, tiered_format, with_kept_tiers
 from phonerec.cli.recordings import Recording, find_recordings
 from phonerec.io.ledger import visible_files
 from phonerec.recognizer.align.transcript import TranscriptOptions
@@ -54,6 +55,9 @@ class _Transcripts:
 
 def run(arguments: Namespace) -> None:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    form, keep = arguments.format, arguments.keep_tiers
+    if keep and form not in ("textgrid", "eaf"):
+        raise InputError(f"--keep-tiers has no place in --format {form}. Use textgrid or eaf.")
     model = load(arguments.model, threads=arguments.nj)
     if arguments.ctm_ratings and arguments.format != "ctm":
         raise InputError("--ctm-ratings is for --format ctm. The other formats have the ratings anyway.")
@@ -72,12 +76,18 @@ def run(arguments: Namespace) -> None:
     transcripts = _Transcripts(arguments.transcript, Path(arguments.audio), bool(arguments.phones))
     options = TranscriptOptions(arguments.phones, arguments.tier, not arguments.ignore_times)
     only = arguments.only or ("phones" if arguments.format == "ctm" else None)
-    layout = Layout(only, arguments.tiers == "all", arguments.ipa, model.has_rater)
+    # Beside a speaker's own tiers in a TextGrid, only its name can say whose a new tier is.
+    names_speaker = bool(keep) and form == "textgrid"
+    layout = Layout(only, arguments.tiers == "all", arguments.ipa, model.has_rater, names_speaker)
 
     def work(recording: Recording, file: Path) -> Output:
         transcript = transcripts(recording)
+        if keep:
+            check_has_tiers(transcript)
         result = align(file, transcript, options, channel=arguments.channel, track=arguments.track)
         output = alignment_output(result, transcript, layout)
+        if keep or (keep is None and form == "eaf" == tiered_format(transcript)):
+            return with_kept_tiers(output, transcript, file, form, arguments.encoding)
         return with_ratings_as_scores(output) if arguments.ctm_ratings else output
 
     run_batch(arguments, find_recordings([arguments.audio]), work, is_pronunciation=align.pronunciation)

@@ -22,6 +22,7 @@ class Layout(NamedTuple):
     all_tiers: bool  # whether a TextGrid has more than words and phones
     ipa: bool
     is_rated: bool  # whether the model rates
+    names_speaker: bool = False  # whether even a lone speaker's tiers have the name
 
 
 def _with_stress(row: Row) -> str:
@@ -110,8 +111,9 @@ def _notes(result: Alignment, transcript: Path) -> Iterator[str]:
 def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Output:
     spoken, only = _spoken_rows(result), layout.only
     speakers = list(dict.fromkeys(speaker for name in ("words", "phones") for speaker, _ in spoken[name]))
-    if len(speakers) > 1:  # named as the Montreal Forced Aligner does
+    if len(speakers) > 1 or (layout.names_speaker and any(speakers)):  # as the Montreal Forced Aligner does
         grid = []
+        owners: dict[str, str] = {}
         page_tiers: _Tiers = {}
         for speaker in speakers:
             own = {name: [row for who, row in rows if who == speaker] for name, rows in spoken.items()}
@@ -119,6 +121,7 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
             grid += [
                 Tier(prefix + name, intervals) for name, intervals in _grid(own, result.duration, layout)
             ]
+            owners = {tier.name: speaker for tier in grid} | owners
             page_tiers |= {prefix + name: rows for name, rows in own.items() if only in (None, name)}
         tiers = {
             name: [
@@ -130,6 +133,7 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
     else:
         tiers = {name: [row for _, row in rows] for name, rows in spoken.items()}
         grid = _grid(tiers, result.duration, layout)
+        owners = {tier.name: speaker for tier in grid for speaker in speakers}
         page_tiers = {name: rows for name, rows in tiers.items() if only in (None, name)}
     warnings = [
         f"{transcript}: does not match from {row.start:.2f} to {row.end:.2f} s; {shorten(row.label, 200)}"
@@ -152,6 +156,7 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
         layout.is_rated,
         has_stress=True,
         sources=[transcript],
+        speakers=owners,
     )
 
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from phonerec.base.machine import usable_cores
 
-FORMATS = "text", "ctm", "textgrid", "csv", "json", "html"
+FORMATS = "text", "ctm", "textgrid", "eaf", "csv", "json", "html"
 _AUDIO = "files, folders, or - for standard input"
 
 
@@ -129,7 +129,12 @@ def _align(command: argparse.ArgumentParser) -> None:
         "--tiers",
         choices=("main", "all"),
         default="main",
-        help="all adds scores and remarks to a TextGrid [main]",
+        help="all adds scores and remarks to a TextGrid or an ELAN file [main]",
+    )
+    command.add_argument(
+        "--keep-tiers",
+        action=argparse.BooleanOptionalAction,
+        help="a TextGrid's or ELAN file's own tiers stay in the result [only from ELAN to ELAN]",
     )
     command.add_argument(
         "--ctm-ratings", action="store_true", help="a CTM's one score is half the rating [the goodness]"
@@ -159,7 +164,7 @@ def _diarize(command: argparse.ArgumentParser) -> None:
         "--bic-weight", type=float, metavar="W", help="BIC penalty; less finds more speakers [0.7]"
     )
     command.add_argument("--speakers", type=_count, metavar="N", help="how many there are [found by the BIC]")
-    _add_output(command, ("rttm", "textgrid", "csv", "json"))
+    _add_output(command, ("rttm", "textgrid", "eaf", "csv", "json"))
 
 
 def _show(command: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from phonerec.base.errors import InputError, at
 from phonerec.base.progress import bar, log
+from phonerec.cli.elan_output import eaf_lines
 from phonerec.cli.formats import SUFFIXES, Output, lines
 from phonerec.cli.guesses import report_guesses
 from phonerec.cli.recordings import Recording
@@ -22,7 +23,7 @@ from phonerec.runtime.command import explain
 # A command runs on this first, so that a wrong flag fails once, and what it loads is there before any fork.
 NO_AUDIO = np.empty(0)
 _SMALL_BYTES = 1 << 21  # a larger file gets all the threads to itself, which bounds the memory
-_OF_ONE_RECORDING = {"textgrid": "a TextGrid", "html": "a page"}
+_OF_ONE_RECORDING = {"textgrid": "a TextGrid", "eaf": "an ELAN file", "html": "a page"}
 
 Lines = Callable[[str, str, Output], Iterable[str]]  # as `formats.lines`
 
@@ -77,6 +78,8 @@ def run_batch(
                     text: Iterable[str] = page_lines(
                         recording.name, output, file, arguments.channel, arguments.track
                     )
+                elif form == "eaf":
+                    text = eaf_lines(output, recording, folder or Path())
                 else:
                     text = as_lines(form, recording.name, output)
                 if folder:

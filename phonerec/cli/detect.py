@@ -58,8 +58,8 @@ def _keywords(given: str) -> Path | str:
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.tracks and arguments.format in ("ctm", "textgrid"):
-        raise InputError(f"--tracks has no place in a {arguments.format}. Use --format text, csv or json.")
+    if arguments.tracks and arguments.format in ("ctm", "textgrid", "eaf"):
+        raise InputError(f"--tracks has no place in --format {arguments.format}. Use text, csv or json.")
     if arguments.only == "keywords" and not arguments.keywords:
         raise InputError("--only keywords needs some. Add --keywords.")
     model = load(arguments.model, threads=arguments.nj)

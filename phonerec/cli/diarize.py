@@ -83,9 +83,8 @@ def _diarize(file: Path, name: Path, model: PackedModel | None, arguments: Names
     names = sorted({row.label for row in rows})
     grid = [tier_of(name, [row for row in rows if row.label == name]) for name in names]
     record = {"duration": sound.seconds, "turns": [turn._asdict() for turn in turns]}
-    return Output(
-        sound.seconds, {"speakers": rows}, grid or [tier_of("speakers", [])], record, warnings=warnings
-    )
+    grid, speakers = grid or [tier_of("speakers", [])], {name: name for name in names}
+    return Output(sound.seconds, {"speakers": rows}, grid, record, warnings=warnings, speakers=speakers)
 
 
 def run(arguments: Namespace) -> None:

@@ -9,14 +9,16 @@ from typing import NamedTuple
 from phonerec.base.arrays import Floats
 from phonerec.features.frame_times import DIGITS
 from phonerec.io.ctm import ctm_line
+from phonerec.io.eaf import ElanDocument
 from phonerec.io.rttm import Turn, rttm_line
 from phonerec.io.tables import table_lines
-from phonerec.io.textgrid import Interval, Tier, textgrid_lines
+from phonerec.io.textgrid import Interval, StoredGrid, Tier, textgrid_lines
 
 SUFFIXES = {
     "text": ".txt",
     "ctm": ".ctm",
     "textgrid": ".TextGrid",
+    "eaf": ".eaf",
     "csv": ".csv",
     "json": ".json",
     "rttm": ".rttm",
@@ -50,7 +52,7 @@ class Output(NamedTuple):
 
     duration: float  # seconds
     tiers: Mapping[str, Sequence[Row]]  # for text, CSV, CTM and RTTM
-    grid: Sequence[Tier]  # for a TextGrid, as Praat shows it best
+    grid: Sequence[Tier]  # for a TextGrid and ELAN, as Praat shows it best
     record: Mapping[str, object]  # for JSON
     table: Sequence[Sequence[object]] | None = None  # a header and rows, to print instead of the tiers
     warnings: Sequence[str] = ()
@@ -60,6 +62,8 @@ class Output(NamedTuple):
     is_rated: bool = False  # whether the tables have a column of ratings
     has_stress: bool = False  # whether a CSV has one of stress
     sources: Sequence[Path] = ()  # the files that it was made from, beside the audio
+    speakers: Mapping[str, str] = {}  # of the tiers in `grid`, by their names
+    kept: StoredGrid | ElanDocument | None = None  # what those tiers are added to
 
 
 def one_word(name: str) -> str:
@@ -114,7 +118,8 @@ def lines(form: str, name: str, output: Output) -> Iterator[str]:
     """The lines of the recording `name` in a format. A CSV has a header; CTM and RTTM take the first tier."""
     rows = next(iter(output.tiers.values()))
     if form == "textgrid":
-        yield from textgrid_lines(output.duration, output.grid)
+        kept = output.kept if isinstance(output.kept, StoredGrid) else None
+        yield from textgrid_lines(output.duration, output.grid, kept)
     elif form == "json":
         yield json.dumps(_rounded({"file": name, **output.record}), ensure_ascii=False)
     elif form == "csv":

@@ -16,7 +16,8 @@ MAX_TEXT_BYTES = 1 << 30
 MAX_LINE_LENGTH = 1_000_000
 GZIP_MAGIC = b"\x1f\x8b"
 
-_LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
+_RETURN = re.compile("\r\r?\n|\r")
+_SEPARATOR = re.compile("[\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
@@ -82,11 +83,8 @@ def _decoded(content: bytearray, code_page: str) -> str:
     return content.decode(code_page)
 
 
-def decode_file(path: Path, encoding: str = "", limit: int = MAX_TEXT_BYTES) -> str:
-    """The characters of a file of at most `limit` bytes, gzipped or not, with \\n for every line end.
-
-    `encoding` is the code page that the user has named for files that are not Unicode. None is guessed.
-    """
+def exact_text(path: Path, encoding: str, limit: int) -> str:
+    """As `decode_file`, for text that is written back: its invisible characters and separators stay."""
     check_encoding(encoding)
     content = _read_bytes(path, limit)
     try:
@@ -99,7 +97,15 @@ def decode_file(path: Path, encoding: str = "", limit: int = MAX_TEXT_BYTES) -> 
             f"byte 0x{content[position]:02x} is not {encoding or 'Unicode'}. Save the file as UTF-8 or, for "
             "a transcript and its lexicon, name the code page: --encoding=cp1252 is that of Western Windows.",
         ) from None
-    return _INVISIBLE.sub("", _LINE_END.sub("\n", text))
+    return _RETURN.sub("\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def decode_file(path: Path, encoding: str = "", limit: int = MAX_TEXT_BYTES) -> str:
+    """The characters of a file of at most `limit` bytes, gzipped or not, with \\n for every line end.
+
+    `encoding` is the code page that the user has named for files that are not Unicode. None is guessed.
+    """
+    return _INVISIBLE.sub("", _SEPARATOR.sub("\n", exact_text(path, encoding, limit)))
 
 
 def check_printable(text: str, path: Path) -> None:

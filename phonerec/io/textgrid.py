@@ -1,7 +1,7 @@
 """Praat's TextGrids. The long and the short text form are the same values, with or without their names."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ _VALUE = re.compile(
     r"|(?<![^\s=])([-+]?\d++\.?\d*+(?:[eE][-+]?\d++)?)(?!\S)"  # a number that stands alone
 )
 _TEXT, _NUMBER = 1, 2  # the groups of _VALUE
+_SLIVER = 9e-7  # seconds: what rounding to microseconds may leave at the edge of a time domain
 
 
 class Interval(NamedTuple):
@@ -26,6 +27,40 @@ class Interval(NamedTuple):
 class Tier(NamedTuple):
     name: str
     intervals: list[Interval]
+
+
+class StoredTier(NamedTuple):
+    """A tier as its file has it: with its empty intervals, its trigraphs, and a time domain of its own."""
+
+    name: str
+    intervals: list[Interval]  # a point is one without duration
+    start: float
+    end: float
+    has_points: bool = False
+    offsets: Sequence[int] = ()  # in the file, of each interval's text
+
+    def shown(self) -> Tier:
+        """As Praat shows it."""
+        name, *texts = with_symbols([self.name, *(interval.text for interval in self.intervals)])
+        return Tier(name, [Interval(*one[:2], text) for one, text in zip(self.intervals, texts, strict=True)])
+
+
+class StoredGrid(NamedTuple):
+    start: float  # of its time domain, in seconds
+    end: float
+    tiers: list[StoredTier]
+
+    def extended(self, start: float, end: float) -> "StoredGrid":
+        """To a wider time domain. As in Praat, an interval tier gains an empty interval there."""
+        tiers = [
+            tier._replace(
+                intervals=tier.intervals if tier.has_points else list(gapless(tier.intervals, start, end)),
+                start=start,
+                end=end,
+            )
+            for tier in self.tiers
+        ]
+        return StoredGrid(start, end, tiers)
 
 
 class _Values:
@@ -98,60 +133,89 @@ def read_textgrid(path: Path, *, points: bool = False) -> list[Tier]:
     return [tier for tier, _ in parse_textgrid(content, path, points=points).tiers]
 
 
-def parse_textgrid(content: str, path: Path, *, points: bool = False) -> TextGrid:
-    """As `read_textgrid`, from the text form."""
+def parse_stored(content: str, path: Path) -> StoredGrid:
+    """All that the text form holds."""
     values = _Values(content, path)
     if not values.text().startswith("ooTextFile") or values.text() != "TextGrid":
         raise values.error("this is no TextGrid")
     start, end = values.time_range()
     tiers = []
     for _ in range(values.num_tiers()):
-        has_intervals = values.text() == "IntervalTier"
-        name = values.text()
-        values.time_range()
-        size = int(values.number())
-        pairs = sorted(values.interval() if has_intervals else values.point() for _ in range(size))
-        if has_intervals or points:
-            name, *texts = with_symbols([name, *(interval.text for interval, _ in pairs)])
-            intervals = [Interval(*one[:2], text) for (one, _), text in zip(pairs, texts, strict=True)]
-            tiers.append((Tier(name, intervals), [offset for _, offset in pairs]))
-    return TextGrid(start, end, tiers)
+        has_points = values.text() != "IntervalTier"
+        name, domain, size = values.text(), values.time_range(), int(values.number())
+        pairs = sorted(values.point() if has_points else values.interval() for _ in range(size))
+        intervals, offsets = [interval for interval, _ in pairs], [offset for _, offset in pairs]
+        tiers.append(StoredTier(name, intervals, *domain, has_points, offsets))
+    return StoredGrid(start, end, tiers)
 
 
-def _gapless(intervals: Sequence[Interval], duration: float) -> Iterator[Interval]:
-    """The intervals as Praat wants them: from 0 to the end, each with a duration, and without gaps."""
-    reached = 0.0
+def parse_textgrid(content: str, path: Path, *, points: bool = False) -> TextGrid:
+    """As `read_textgrid`, from the text form."""
+    start, end, tiers = parse_stored(content, path)
+    wanted = (tier for tier in tiers if points or not tier.has_points)
+    return TextGrid(start, end, [(tier.shown(), list(tier.offsets)) for tier in wanted])
+
+
+def disjoint(intervals: Iterable[Interval], start: float, end: float) -> Iterator[Interval]:
+    """The labelled intervals in order, each cut to that time domain and to the end of the one before."""
+    reached = start
     for interval in sorted(intervals):
-        start = max(round(interval.start, 6), reached)
-        end = min(round(interval.end, 6), duration)
-        if start < end and interval.text:
-            if start > reached:
-                yield Interval(reached, start, "")
-            yield Interval(start, end, interval.text)
-            reached = end
-    if reached < duration:
-        yield Interval(reached, duration, "")
+        first, last = round(interval.start, 6), round(interval.end, 6)
+        first, last = reached if first < reached + _SLIVER else first, end if last > end - _SLIVER else last
+        if first + _SLIVER < last and interval.text:
+            yield Interval(first, last, interval.text)
+            reached = last
 
 
-def textgrid_lines(duration: float, tiers: Sequence[Tier]) -> Iterator[str]:
-    """The lines of a TextGrid of `duration` seconds, in the long text form."""
+def gapless(intervals: Iterable[Interval], start: float, end: float) -> Iterator[Interval]:
+    """Intervals that are in order, with empty ones in their gaps, as Praat wants them."""
+    reached = start
+    for interval in intervals:
+        if interval.start > reached:
+            yield Interval(reached, interval.start, "")
+        yield interval
+        reached = interval.end
+    if reached < end:
+        yield Interval(reached, end, "")
 
-    def quoted(text: str) -> str:
-        return '"{}"'.format(text.replace('"', '""'))
 
-    duration = max(round(duration, 6), 0.01)
-    yield from ('File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {duration}")
-    yield from ("tiers? <exists>", f"size = {len(tiers)}", "item []:")
-    for number, tier in enumerate(tiers, 1):
-        intervals = list(_gapless(tier.intervals, duration))
-        yield f"    item [{number}]:"
-        yield '        class = "IntervalTier"'
-        yield f"        name = {quoted(tier.name)}"
-        yield "        xmin = 0"
-        yield f"        xmax = {duration}"
-        yield f"        intervals: size = {len(intervals)}"
-        for index, (start, end, text) in enumerate(intervals, 1):
-            yield f"        intervals [{index}]:"
+def _quoted(text: str) -> str:
+    return '"{}"'.format(text.replace('"', '""'))
+
+
+def _tier_lines(tier: StoredTier) -> Iterator[str]:
+    kind, items = ("TextTier", "points") if tier.has_points else ("IntervalTier", "intervals")
+    yield f'        class = "{kind}"'
+    yield f"        name = {_quoted(tier.name)}"
+    yield f"        xmin = {tier.start or 0}"
+    yield f"        xmax = {tier.end}"
+    yield f"        {items}: size = {len(tier.intervals)}"
+    for index, (start, end, text) in enumerate(tier.intervals, 1):
+        yield f"        {items} [{index}]:"
+        if tier.has_points:
+            yield f"            number = {start}"
+            yield f"            mark = {_quoted(text)}"
+        else:
             yield f"            xmin = {start}"
             yield f"            xmax = {end}"
-            yield f"            text = {quoted(text)}"
+            yield f"            text = {_quoted(text)}"
+
+
+def textgrid_lines(duration: float, tiers: Sequence[Tier], kept: StoredGrid | None = None) -> Iterator[str]:
+    """The lines of a TextGrid in the long text form: one of `duration` seconds, or `kept` with more tiers."""
+    start, end, stored = kept or StoredGrid(0.0, max(round(duration, 6), 0.01), [])
+    stored = stored + [
+        StoredTier(name, list(gapless(disjoint(intervals, start, end), start, end)), start, end)
+        for name, intervals in tiers
+    ]
+    yield from ('File type = "ooTextFile"', 'Object class = "TextGrid"', "")
+    yield from (
+        f"xmin = {start or 0}",
+        f"xmax = {end}",
+        "tiers? <exists>",
+        f"size = {len(stored)}",
+        "item []:",
+    )
+    for number, tier in enumerate(stored, 1):
+        yield f"    item [{number}]:"
+        yield from _tier_lines(tier)

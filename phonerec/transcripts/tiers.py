@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from itertools import pairwise
+from itertools import count, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,6 +46,7 @@ _FLEX = re.compile(
     r"(?:(?P<speaker>.+)_)?(?P<level>[A-Za-z]+)-(?P<item>txt|segnum|gls|lit|note|title|pos|msa|cf|hn|type)-[\w-]+"
 )
 _FLEX_LEVELS = {"phrase": _Content.UTTERANCES, "transcription": _Content.UTTERANCES, "word": _Content.WORDS}
+_MARK = re.compile(r" \(phonerec(?: \d+)?\)$")  # of a tier that `align` has added beside one of its kind
 _SLACK = 0.1  # seconds
 _COVERED = 0.8  # share of another tier's utterances
 
@@ -58,6 +59,7 @@ def _content(name: str) -> _Content | None:
 
 def _parsed(name: str) -> tuple[str, _Content]:
     """The speaker and the content in a name like words, anna, `anna - words`, anna_words or words@anna."""
+    name = _MARK.sub("", name)
     if (content := _content(name)) is not None:
         return "", content
     if flex := _FLEX.fullmatch(name):
@@ -76,6 +78,16 @@ def _parsed(name: str) -> tuple[str, _Content]:
 def says_content(name: str) -> bool:
     """Whether a tier's name says what it holds."""
     return _parsed(name)[1] != _Content.UNNAMED
+
+
+def speaker_of(name: str) -> str:
+    return _parsed(name)[0]
+
+
+def are_words_and_phones(name: str, other: str) -> bool:
+    """Whether two tiers have these, and of one speaker."""
+    speaker, content = _parsed(name)
+    return content == _Content.WORDS and _parsed(other) == (speaker, _Content.PHONES)
 
 
 class _Candidate(NamedTuple):
@@ -188,16 +200,69 @@ def _merged(chosen: list[_Candidate]) -> list[TimedText]:
     return sorted(texts, key=lambda text: text.start)
 
 
-def choose_tiers(tiers: Sequence[NamedTier], wanted: str, path: Path) -> ChosenTiers:
-    """Every speaker's text and phones or, if `wanted` is not empty, those of the tiers that it names."""
+def _candidates(tiers: Sequence[NamedTier]) -> list[_Candidate]:
     candidates = []
     for number, tier in enumerate(tiers, 1):
         speaker, content = _parsed(tier.name)
         candidates.append(_Candidate(number, tier, tier.speaker or speaker, content))
-    allowed = _named(candidates, wanted, path) if wanted else candidates
-    allowed = [one for one in allowed if any(map(has_speech, one.tier.texts))]
-    phones = [one for one in allowed if one.content == _Content.PHONES]
-    texts = _best_text_tiers(allowed)
+    return candidates
+
+
+def _spoken(candidates: list[_Candidate]) -> list[_Candidate]:
+    return [one for one in candidates if any(map(has_speech, one.tier.texts))]
+
+
+def _texts_and_phones(candidates: list[_Candidate]) -> tuple[list[_Candidate], list[_Candidate]]:
+    """Marked tiers count only for what the others lack, since those may hold corrections."""
+    by_mark: dict[str, list[_Candidate]] = {"": []}
+    for one in candidates:
+        by_mark.setdefault("".join(_MARK.findall(one.tier.name)), []).append(one)
+    texts: list[_Candidate] = []
+    phones: list[_Candidate] = []
+    for group in by_mark.values():
+        if not texts and not phones:
+            texts = _best_text_tiers(group)
+        phones = phones or [one for one in group if one.content == _Content.PHONES]
+    return texts, phones
+
+
+def tiers_read(tiers: Sequence[NamedTier]) -> list[NamedTier]:
+    """Those that are the transcript if none is named."""
+    texts, phones = _texts_and_phones(_spoken(_candidates(tiers)))
+    return [one.tier for one in texts or phones]
+
+
+def names_beside(kept: Sequence[NamedTier], new: Sequence[NamedTier]) -> list[str]:
+    """Names for the new tiers, with which the file is still read as the same transcript.
+
+    A name is marked if it is taken, or if its tier would be read in the place of a kept one, or as well.
+    """
+    taken = {tier.name.strip().casefold() for tier in kept}
+    candidates = _candidates([*kept, *new])
+    spoken = _spoken(candidates[: len(kept)])
+    texts, phones = _texts_and_phones(spoken)
+
+    def clashes(one: _Candidate) -> bool:
+        if one.tier.name.strip().casefold() in taken:
+            return True
+        if one.content == _Content.OTHER or not (texts or phones):
+            return False
+        # A tier without a speaker may be anyone's, and tiers that share one give anna1 and anna2.
+        if one.content == _Content.PHONES and any(one.speaker.startswith(old.speaker) for old in phones):
+            return True
+        return _texts_and_phones([*spoken, *_spoken([one])])[0] != texts
+
+    clashing = [one.tier.name for one in candidates[len(kept) :] if clashes(one)]
+    marks = (f" (phonerec {number})" if number > 1 else " (phonerec)" for number in count(1))
+    mark = next(mark for mark in marks if not any((name + mark).casefold() in taken for name in clashing))
+    return [tier.name + mark * (tier.name in clashing) for tier in new]
+
+
+def choose_tiers(tiers: Sequence[NamedTier], wanted: str, path: Path) -> ChosenTiers:
+    """Every speaker's text and phones or, if `wanted` is not empty, those of the tiers that it names."""
+    candidates = _candidates(tiers)
+    allowed = _spoken(_named(candidates, wanted, path) if wanted else candidates)
+    texts, phones = _texts_and_phones(allowed)
     if not texts and not phones:  # the name of a lone tier says nothing against it
         if len(allowed) > 1 and not wanted:
             raise at(path, None, f"has the tiers {_listed(allowed)}. Name the one to use with --tier.")
