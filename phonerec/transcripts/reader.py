@@ -169,12 +169,12 @@ def is_transcript(path: Path) -> bool:
 def preferred(files: Collection[Path], *, phones: bool = False) -> Path:
     """Of one recording's transcript files, the one to read. With `phones`, a .phn comes first.
 
-    An aligner's TextGrid comes after all others, since it was made from one of them that may have changed.
+    An aligner's output comes after all others, since it was made from one of them that may have changed.
     """
 
     def rank(file: Path) -> int:
         suffix = file.suffix.lower()
-        if suffix == ".textgrid" and len(files) > 1:
+        if suffix in (".textgrid", ".eaf") and len(files) > 1:
             with suppress(InputError, OSError):  # reading it again reports that
                 if read_transcript(file).is_aligned:
                     return len(TRANSCRIPT_SUFFIXES)
