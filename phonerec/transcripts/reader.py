@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
+from phonerec.io.eaf import declared_encoding
 from phonerec.io.labels import Label, timed_labels
 from phonerec.io.praat import as_text_form
 from phonerec.io.text import check_printable, check_size, decode_file, read_head, unicode_text
@@ -118,8 +119,8 @@ def _read(path: Path, tier: str, encoding: str, recording: Path) -> ChosenTiers:
     text_head = unicode_text(head, "ignore")
     check_not_foreign(head, text_head, path)
     form = _format(text_head, path.suffix.lower())
-    if form == ".eaf" and (declared := re.search(r"""encoding=["']([\w-]{1,30})""", text_head[:200])):
-        encoding = encoding or declared[1]
+    if form == ".eaf":
+        encoding = encoding or declared_encoding(text_head)
     is_marked_up = form in (".textgrid", ".eaf", ".json")
     content = decode_file(path, encoding, MOST_TIERED_BYTES if is_marked_up else MOST_BYTES)
     form = _format(content[:_HEAD], form)  # a pipe has shown no head
