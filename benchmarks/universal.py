@@ -4,13 +4,13 @@
 <work> is the work folder of egs/universal/run.sh, whose data folders name the words and their TextGrids.
 """
 
-import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from boundaries import WITHOUT_REFINER
 
 import phonerec
 from phonerec.base.arrays import Array, Ints, int32
@@ -196,12 +196,10 @@ def main(work: Path, options: Options) -> None:
     universal = UniversalModel.load(files[first])
 
     near = {name: [are_near(aligned_spans(models[name], word), word) for word in words] for name in models}
-    with tempfile.TemporaryDirectory() as scratch:
-        replace(universal, refines_boundaries=False).save(Path(scratch, "model.npz"))
-        unrefined = phonerec.load(scratch)
-    near[f"{first}, its HMMs' boundaries"] = [
-        are_near(aligned_spans(unrefined, word), word) for word in words
-    ]
+    with WITHOUT_REFINER:
+        near[f"{first}, its HMMs' boundaries"] = [
+            are_near(aligned_spans(models[first], word), word) for word in words
+        ]
     near[_MFA] = [are_near(montreal_spans(word), word) for word in words]
     pairs = {
         name: [

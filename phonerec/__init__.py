@@ -12,6 +12,8 @@ from phonerec.base.errors import InputError
 if TYPE_CHECKING:
     from phonerec.recognizer.model import Model, load
     from phonerec.recognizer.results import (
+        Accuracy,
+        Adaptation,
         AlignedPhone,
         AlignedWord,
         Alignment,
@@ -21,9 +23,12 @@ if TYPE_CHECKING:
         Mismatch,
         Recognition,
         Segment,
+        Stop,
     )
 
 __all__ = [
+    "Accuracy",
+    "Adaptation",
     "AlignedPhone",
     "AlignedWord",
     "Alignment",
@@ -35,6 +40,7 @@ __all__ = [
     "Model",
     "Recognition",
     "Segment",
+    "Stop",
     "load",
 ]
 

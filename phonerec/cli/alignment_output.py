@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from phonerec.base.errors import some
 from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of
+from phonerec.cli.stop_output import in_ms, stop_tiers
 from phonerec.io.ratings import BEST_RATING
 from phonerec.io.textgrid import Interval, Tier
-from phonerec.recognizer.results import Alignment
+from phonerec.recognizer.results import AlignedPhone, Alignment
 
 _LEAST_WIDTH = 0.1  # seconds of a mismatch in a TextGrid
 
@@ -39,7 +40,16 @@ def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
         "phones": [
             (
                 one.speaker,
-                Row(one.start, one.end, one.label, one.goodness, one.remark, one.rating, one.stress),
+                Row(
+                    one.start,
+                    one.end,
+                    one.label,
+                    one.goodness,
+                    one.remark,
+                    one.rating,
+                    one.stress,
+                    in_ms(one.vot),
+                ),
             )
             for one in result.phones
         ],
@@ -56,7 +66,7 @@ def _rating_tiers(tiers: _Tiers, names: Iterable[str]) -> Iterator[Tier]:
             yield tier_of(f"{name.removesuffix('s')}_ratings", rated, lambda row: f"{row.rating:.2f}")
 
 
-def _grid(tiers: _Tiers, duration: float, layout: Layout) -> list[Tier]:
+def _grid(tiers: _Tiers, stops: Iterable[AlignedPhone], duration: float, layout: Layout) -> list[Tier]:
     """The TextGrid's tiers of one speaker. Tools such as new-fave expect words and phones, and no others."""
     phones = tiers["phones"]
     main = {
@@ -81,6 +91,7 @@ def _grid(tiers: _Tiers, duration: float, layout: Layout) -> list[Tier]:
         Tier("mismatches", mismatches),
         *([tier_of("noises", noises)] if noises else []),
         *_rating_tiers(tiers, ("words", "phones")),
+        *stop_tiers(stops),
     ]
 
 
@@ -118,9 +129,8 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
         for speaker in speakers:
             own = {name: [row for who, row in rows if who == speaker] for name, rows in spoken.items()}
             prefix = f"{speaker or 'unnamed'} - "
-            grid += [
-                Tier(prefix + name, intervals) for name, intervals in _grid(own, result.duration, layout)
-            ]
+            stops = (phone for phone in result.phones if phone.speaker == speaker)
+            grid += [Tier(prefix + name, tier) for name, tier in _grid(own, stops, result.duration, layout)]
             owners = {tier.name: speaker for tier in grid} | owners
             page_tiers |= {prefix + name: rows for name, rows in own.items() if only in (None, name)}
         tiers = {
@@ -132,7 +142,7 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
         }
     else:
         tiers = {name: [row for _, row in rows] for name, rows in spoken.items()}
-        grid = _grid(tiers, result.duration, layout)
+        grid = _grid(tiers, result.phones, result.duration, layout)
         owners = {tier.name: speaker for tier in grid for speaker in speakers}
         page_tiers = {name: rows for name, rows in tiers.items() if only in (None, name)}
     warnings = [
@@ -154,7 +164,7 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
         notes,
         page,
         layout.is_rated,
-        has_stress=True,
+        csv_fields=("stress", "vot_ms"),
         sources=[transcript],
         speakers=owners,
     )

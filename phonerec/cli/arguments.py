@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -54,6 +55,10 @@ def _add_output(command: argparse.ArgumentParser, formats: Sequence[str] = FORMA
     _add_overwrite(command)
     if tiers:
         command.add_argument("--only", choices=tiers.split(), help="give this tier alone, as a CTM must")
+    _add_sound(command)
+
+
+def _add_sound(command: argparse.ArgumentParser) -> None:
     command.add_argument("--channel", type=_count, metavar="N", help="1 is left, 2 right [all, mixed]")
     command.add_argument("--track", type=_count, metavar="N", help="a video's audio track [its default]")
     command.add_argument("--nj", type=_count, default=usable_cores(), metavar="N", help="cores to use [all]")
@@ -82,6 +87,10 @@ def _add_lexicon(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="lists the guesses [guessed_lexicon.txt, in --output or here]",
     )
+    _add_encoding(command)
+
+
+def _add_encoding(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--encoding", default="", metavar="NAME", help="the code page of text that is not Unicode, as cp1252"
     )
@@ -129,7 +138,7 @@ def _align(command: argparse.ArgumentParser) -> None:
         "--tiers",
         choices=("main", "all"),
         default="main",
-        help="all adds scores and remarks to a TextGrid or an ELAN file [main]",
+        help="all adds scores, remarks and VOT to a TextGrid or an ELAN file [main]",
     )
     command.add_argument(
         "--keep-tiers",
@@ -139,6 +148,39 @@ def _align(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--ctm-ratings", action="store_true", help="a CTM's one score is half the rating [the goodness]"
     )
+
+
+def _adapt(command: argparse.ArgumentParser) -> None:
+    _add_model(command)
+    command.add_argument("audio", type=Path, metavar="AUDIO", help="a file or a folder")
+    command.add_argument(
+        "labels",
+        type=Path,
+        metavar="LABELS",
+        help="a TextGrid, ELAN or label file with phone times; or a folder",
+    )
+    command.add_argument(
+        "--output", type=Path, required=True, metavar="FILE", help="the new model, as mine.npz"
+    )
+    _add_overwrite(command)
+    command.add_argument(
+        "--tier", default="", metavar="NAME", help="tiers or speakers, by name or number [all phones]"
+    )
+    command.add_argument(
+        "--until",
+        type=float,
+        default=math.inf,
+        metavar="SECONDS",
+        help="where the corrections end [each file's end]",
+    )
+    command.add_argument(
+        "--phone-table", type=Path, metavar="FILE", help="lines of `label IPA`, for labels of your own"
+    )
+    command.add_argument(
+        "--boundaries-only", action="store_true", help="leave the phones, and so the ratings, as they are"
+    )
+    _add_encoding(command)
+    _add_sound(command)
 
 
 def _detect(command: argparse.ArgumentParser) -> None:
@@ -152,7 +194,7 @@ def _detect(command: argparse.ArgumentParser) -> None:
     )
     _add_lexicon(command)
     _add_language(command)
-    _add_output(command, tiers="attributes landmarks keywords")
+    _add_output(command, tiers="attributes landmarks stops keywords")
 
 
 def _diarize(command: argparse.ArgumentParser) -> None:
@@ -198,7 +240,8 @@ def parser() -> argparse.ArgumentParser:
     for name, add_arguments, text in (
         ("recognize", _recognize, "phones or words, with times and confidences"),
         ("align", _align, "times, a rating and a remark for each phone and word of a transcript"),
-        ("detect", _detect, "attributes, landmarks and keywords"),
+        ("adapt", _adapt, "a model that has learnt from corrected labels"),
+        ("detect", _detect, "attributes, landmarks, stops and keywords"),
         ("diarize", _diarize, "who spoke when"),
         ("show", _show, "any file of the recipe, as text or a picture"),
         ("init", _init, "lay the recipe into a folder, to run on this installation"),

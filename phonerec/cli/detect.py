@@ -10,11 +10,16 @@ from phonerec.base.errors import InputError
 from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of, time_text
 from phonerec.cli.recordings import find_recordings
+from phonerec.cli.stop_output import stop_row, stop_tiers
 from phonerec.io.textgrid import Tier
 from phonerec.recognizer.model import EventDetector, load
-from phonerec.recognizer.results import Detection
+from phonerec.recognizer.results import Detection, Segment
 
 _LONGEST_PATH = 200  # characters; a longer --keywords is a list
+
+
+def _row(event: Segment) -> Row:
+    return Row(event.start, event.end, event.label, event.confidence)
 
 
 def _grid(tiers: dict[str, list[Row]], attributes: Iterable[str]) -> list[Tier]:
@@ -22,7 +27,7 @@ def _grid(tiers: dict[str, list[Row]], attributes: Iterable[str]) -> list[Tier]:
     grid = [
         tier_of(kind, rows, lambda row: f"{row.label} {score_text(row)}")
         for kind, rows in tiers.items()
-        if kind != "attributes"
+        if kind not in ("attributes", "stops")
     ]
     if "attributes" in tiers:
         for name in attributes:
@@ -31,18 +36,20 @@ def _grid(tiers: dict[str, list[Row]], attributes: Iterable[str]) -> list[Tier]:
 
 
 def _output(result: Detection, kinds: list[str], with_tracks: bool) -> Output:
-    """`kinds` are the tiers to give: keywords, landmarks or attributes."""
-    tiers = {}
+    """`kinds` are the tiers to give: keywords, landmarks, attributes or stops."""
+    tiers: dict[str, list[Row]] = {}
     record: dict[str, object] = {"duration": result.duration}
     for kind in kinds:
         segments = getattr(result, kind)
-        tiers[kind] = [Row(event.start, event.end, event.label, event.confidence) for event in segments]
+        tiers[kind] = list(map(stop_row if kind == "stops" else _row, segments))
         record[kind] = list(map(vars, segments))
-    grid = _grid(tiers, result.tracks)
+    grid = _grid(tiers, result.tracks) + (stop_tiers(result.stops) if "stops" in tiers else [])
     if not with_tracks:
         events = tiers | {"attributes": []}  # they are drawn as tracks
         page = PageParts(events, result.tracks if "attributes" in tiers else {})
-        return Output(result.duration, tiers, grid, record, guessed=result.guessed, page=page)
+        return Output(
+            result.duration, tiers, grid, record, guessed=result.guessed, page=page, csv_fields=["vot_ms"]
+        )
     record["tracks"] = {name: track.tolist() for name, track in result.tracks.items()}
     frames = np.column_stack(list(result.tracks.values())).tolist()
     rows = zip(result.times, frames, strict=True)
@@ -77,9 +84,9 @@ def run(arguments: Namespace) -> None:
     if arguments.only:
         kinds = [arguments.only]
     elif keywords:
-        kinds = ["keywords", "landmarks", "attributes"]
+        kinds = ["keywords", "landmarks", "attributes", "stops"]
     else:
-        kinds = ["landmarks", "attributes"]
+        kinds = ["landmarks", "attributes", "stops"]
     with_tracks = arguments.tracks and arguments.format != "html"  # a page draws them anyway
     recordings = find_recordings(arguments.audio)
     run_batch(

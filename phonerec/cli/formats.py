@@ -37,6 +37,7 @@ class Row(NamedTuple):
     remark: str = ""
     rating: float | None = None
     stress: int | None = None
+    vot_ms: float | None = None
 
 
 class PageParts(NamedTuple):
@@ -60,7 +61,7 @@ class Output(NamedTuple):
     notes: Sequence[str] = ()  # for standard error too: how the input was understood
     page: PageParts = PageParts()
     is_rated: bool = False  # whether the tables have a column of ratings
-    has_stress: bool = False  # whether a CSV has one of stress
+    csv_fields: Sequence[str] = ()  # those of `Row` that only a CSV has
     sources: Sequence[Path] = ()  # the files that it was made from, beside the audio
     speakers: Mapping[str, str] = {}  # of the tiers in `grid`, by their names
     kept: StoredGrid | ElanDocument | None = None  # what those tiers are added to
@@ -123,7 +124,7 @@ def lines(form: str, name: str, output: Output) -> Iterator[str]:
     elif form == "json":
         yield json.dumps(_rounded({"file": name, **output.record}), ensure_ascii=False)
     elif form == "csv":
-        yield from table_lines(_table(name, output, ["stress"] if output.has_stress else []), ",")
+        yield from table_lines(_table(name, output, output.csv_fields), ",")
     elif form == "ctm":
         yield from (ctm_line(one_word(name), *row[:4], DIGITS) for row in rows if row.end > row.start)
     elif form == "rttm":

@@ -6,13 +6,12 @@ import tempfile
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
 from phonerec.base.errors import InputError, at
-from phonerec.io.audio import AUDIO_SUFFIXES, looks_like_audio
-from phonerec.io.ledger import visible_files
+from phonerec.transcripts.folders import audio_below
 
 STDIN = Path("-")
 
@@ -46,14 +45,6 @@ class Recording(NamedTuple):
             except InputError as error:
                 name = "standard input" if self.path == STDIN else str(self.path)
                 raise InputError(str(error).replace(str(copy), name)) from None
-
-
-def _is_audio(path: Path) -> bool:
-    """A file that only has an audio suffix counts too, so that it is reported and not passed over."""
-    with suppress(OSError):
-        if looks_like_audio(path):
-            return True
-    return path.suffix.lower() in AUDIO_SUFFIXES
 
 
 def _candidate_names(path: Path) -> list[str]:
@@ -96,7 +87,7 @@ def find_recordings(arguments: Sequence[str]) -> list[Recording]:
     paths = []
     for path in map(Path, arguments):
         is_folder = path != STDIN and path.is_dir()
-        below = list(filter(_is_audio, visible_files(path))) if is_folder else []
+        below = audio_below(path) if is_folder else []
         paths += below or [path]
     paths = list({path.absolute(): path for path in paths}.values())
     return list(map(Recording, paths, _unique_names(paths)))

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from phonerec.base.arrays import Array, Floats
 from phonerec.features.mel import FRAME_SHIFT
 
 DIGITS = 4  # of seconds, after the point
@@ -18,6 +21,9 @@ class FrameClock(NamedTuple):
     def start(self, frame: float) -> float:
         """The boundary between a frame and the one before. The first reaches back to 0."""
         return self.middle(frame - 0.5) if frame else 0.0
+
+    def starts(self, frames: Array) -> Floats:
+        return np.where(frames > 0, ((frames - 0.5) * FRAME_SHIFT + self.window / 2).round(DIGITS), 0.0)
 
     def nearest(self, seconds: float) -> int:
         """The frame whose `start` is nearest."""

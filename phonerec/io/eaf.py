@@ -105,7 +105,7 @@ def _point_at(descriptor: Element, attribute: str, file: Path, folder: Path) -> 
 
 def _is_of(descriptor: Element, file: Path) -> bool:
     """By the name alone, as the document may come from another machine."""
-    name = PureWindowsPath(descriptor.get("MEDIA_URL") or descriptor.get("RELATIVE_MEDIA_URL", "")).name
+    name = PureWindowsPath(descriptor.get("MEDIA_URL") or descriptor.get("RELATIVE_MEDIA_URL") or "").name
     return plain_text(file.name).casefold() in {plain_text(one).casefold() for one in (name, unquote(name))}
 
 

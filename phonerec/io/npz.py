@@ -82,6 +82,10 @@ class StoredModel(ABC):
     @abstractmethod
     def from_arrays(cls, arrays: Arrays) -> Self: ...
 
+    def copy(self) -> Self:
+        """One that shares no array with it, to be trained further."""
+        return self.from_arrays({name: array.copy() for name, array in self.to_arrays().items()})
+
     def save(self, path: Path) -> None:
         write_npz(path, self.KIND, self.FORMAT_VERSION, self.to_arrays())
 

@@ -53,6 +53,19 @@ class Grammar(NamedTuple):
         weight = share * self.weight + (1 - share) * uniform
         return self._replace(weight=weight, back_off_weight=share * self.back_off_weight)
 
+    def with_variants(self, like: Ints, log_shares: Floats) -> "Grammar":
+        """With more words. Word w has the arcs of the old word `like[w]`, and a share of their weight."""
+        source, word = unpaired(self.keys)
+        arcs = [np.flatnonzero(word == old) for old in like.tolist()]
+        words = np.repeat(np.arange(len(like)), list(map(len, arcs)))
+        others, copied = np.flatnonzero(word >= len(like)), np.concatenate(arcs)
+        keys = np.append(self.keys[others], paired(source[copied], words))
+        weight = np.append(self.weight[others], self.weight[copied] + log_shares[words])
+        order = np.argsort(keys)
+        return self._replace(
+            keys=keys[order], target=self.target[np.append(others, copied)[order]], weight=weight[order]
+        )
+
     def undercut(self) -> Array:
         """For each arc, whether a path could score more by backing off, although the arc is there.
 

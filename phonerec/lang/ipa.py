@@ -1,6 +1,6 @@
 """A phone set's symbols in the International Phonetic Alphabet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from phonerec.base.errors import at, some
@@ -10,10 +10,10 @@ from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.lang_dir import Lang
 
 
-def read_ipa(path: Path) -> dict[str, str]:
+def read_ipa(path: Path, encoding: str = "") -> dict[str, str]:
     """Each phone's IPA symbol, from lines of `phone symbol`."""
     table = {}
-    for number, line in read_lines(path):
+    for number, line in read_lines(path, encoding=encoding):
         fields = without_comment(line).split()
         if len(fields) == 2:
             table[fields[0]] = fields[1]
@@ -22,7 +22,7 @@ def read_ipa(path: Path) -> dict[str, str]:
     return table
 
 
-def _symbol(phone: str, table: dict[str, str]) -> str | None:
+def symbol_in(table: Mapping[str, str], phone: str) -> str | None:
     for name in phone, bare_phone(phone):
         for spelling in name, name.upper(), name.lower():
             if spelling in table:
@@ -38,8 +38,8 @@ def ipa_symbols(lang: Lang, tables: Sequence[Path]) -> list[str]:
     names = lang.phones.names
     speech = [name for name in names[1:] if SILENCE not in lang.attributes.of_phone.get(name, ())]
     for table in map(read_ipa, tables):
-        if all(_symbol(name, table) for name in speech):
-            return [_symbol(name, table) or name for name in names]
+        if all(symbol_in(table, name) for name in speech):
+            return [symbol_in(table, name) or name for name in names]
     return [] if all(name.isascii() for name in speech) else names
 
 

@@ -1,7 +1,7 @@
 """A phone bigram for any inventory, carried over from the training languages by the phones' distances."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,7 +16,12 @@ from phonerec.lang.phone_distance import distances
 _TEMPERATURE = 0.1  # the distance over which a phone's share of another's counts falls by a factor e
 _UNIGRAM_SHARE, _UNIFORM_SHARE = 0.2, 0.1
 _OWN_SHARE = 0.9  # of a training language's own counts in its bigram
+_PRIOR_PAIRS = 100  # that the other languages are worth, beside a few words of it
 _LEAST_SHARE = 5e-4  # of a language's phones, for one to be in its inventory
+
+
+def _pairs(language: int, words: Iterable[Sequence[str]]) -> Iterator[tuple[int, str, str]]:
+    return ((language, *pair) for word in words for pair in pairwise(["", *word, ""]))
 
 
 @dataclass(frozen=True)
@@ -31,18 +36,28 @@ class Phonotactics:
     def count(cls, words: Mapping[str, Iterable[Sequence[str]]]) -> "Phonotactics":
         """From each language's running words."""
         counts = Counter(
-            (language, *pair)
-            for language, name in enumerate(words)
-            for word in words[name]
-            for pair in pairwise(["", *word, ""])
+            pair for language, name in enumerate(words) for pair in _pairs(language, words[name])
         )
+        return cls._of_counts(counts, tuple(words))
+
+    def with_words(self, language: str, words: Iterable[Sequence[str]]) -> "Phonotactics":
+        """With more running words of a language, which may be a new one."""
+        languages, phones = tuple(dict.fromkeys([*self.languages, language])), ["", *self.phones]
+        counts = Counter({(own, phones[one], phones[other]): n for own, one, other, n in self.pairs.tolist()})
+        counts.update(_pairs(languages.index(language), words))
+        return self._of_counts(counts, languages)
+
+    @classmethod
+    def _of_counts(
+        cls, counts: Mapping[tuple[int, str, str], int], languages: tuple[str, ...]
+    ) -> "Phonotactics":
         totals = Counter[str]()
         for (_, phone, _), count in counts.items():
             totals[phone] += count
         phones = sorted(filter(None, totals), key=lambda phone: (-totals[phone], phone))
         index = {phone: number for number, phone in enumerate(["", *phones])}
         rows = [(language, index[one], index[other], n) for (language, one, other), n in counts.items()]
-        return cls(tuple(phones), tuple(words), int32(sorted(rows)).reshape(-1, 4))
+        return cls(tuple(phones), languages, int32(sorted(rows)).reshape(-1, 4))
 
     def _shares(self, language: str = "") -> Floats:
         """Each pair's share in the language; without one, the mean over the languages."""
@@ -67,7 +82,9 @@ class Phonotactics:
         """
         shares = self._shares()
         if language in self.languages:
-            shares = _OWN_SHARE * self._shares(language) + (1 - _OWN_SHARE) * shares
+            count = self.pairs[self.pairs[:, 0] == self.languages.index(language), 3].sum()
+            own = min(_OWN_SHARE, count / (count + _PRIOR_PAIRS))
+            shares = own * self._shares(language) + (1 - own) * shares
         closeness = np.exp(-distances(self.phones, inventory) / _TEMPERATURE)
         carry = np.pad(closeness / closeness.sum(axis=1, keepdims=True), [(1, 0), (1, 0)])
         carry[0, 0] = 1

@@ -86,9 +86,7 @@ class ComposedNetwork(StoredModel):
         mix = np.zeros((STATES, len(symbols), 1 + len(phones)), np.float32)
         for column, symbol in enumerate([None, *phones]):
             mix[:, symbols.index(symbol), column] = 1
-        tdnn = network.tdnn
-        biases = float32(tdnn.norms[-1] - np.tile(tdnn.log_priors, STRIDE))
-        without_priors = replace(network, tdnn=replace(tdnn, norms=[*tdnn.norms[:-1], biases]))
+        without_priors = network.with_priors(np.zeros(len(network.log_priors)))
         no_priors = np.zeros(STATES * mix.shape[2])
         return cls(_with_mixed_outputs(without_priors, mix, no_priors), Composition(tuple(phones)))
 
@@ -106,6 +104,16 @@ class ComposedNetwork(StoredModel):
         mix = np.linalg.solve(gram, new @ old.transpose(0, 2, 1)).transpose(0, 2, 1)
         no_priors = np.zeros(STATES * len(composition))
         return ComposedNetwork(_with_mixed_outputs(self.network, float32(mix), no_priors), composition)
+
+    def with_corrections(self, phones: Sequence[str]) -> "ComposedNetwork":
+        """With the same scores, and a correction of its own for each of `phones`."""
+        old, count = self.composition, 1 + len(self.composition.phones)
+        added = [phone for phone in phones if phone not in old.phones]
+        inherited = old.weights(added) * (np.arange(len(old)) < count)[:, None]
+        same = np.tile(np.eye(len(old), dtype=np.float32), (STATES, 1, 1))
+        mix = np.concatenate([same[:, :, :count], inherited, same[:, :, count:]], axis=2)
+        network = _with_mixed_outputs(self.network, mix, np.zeros(STATES * mix.shape[2]))
+        return ComposedNetwork(network, replace(old, phones=(*old.phones, *added)))
 
     def to_arrays(self) -> Arrays:
         names = {name: np.array(value, str) for name, value in vars(self.composition).items()}

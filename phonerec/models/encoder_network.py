@@ -66,6 +66,29 @@ class EncoderNetwork(StoredModel):
         )
         return replace(self, tdnn=outputs)
 
+    def with_priors(self, log_priors: Floats) -> "EncoderNetwork":
+        """The same scaled likelihoods, as posteriors under other priors."""
+        tdnn = self.tdnn
+        biases = float32(tdnn.norms[-1] + np.tile(log_priors - tdnn.log_priors, STRIDE))
+        return replace(
+            self, tdnn=replace(tdnn, norms=[*tdnn.norms[:-1], biases], log_priors=float32(log_priors))
+        )
+
+    def with_outputs_of(self, other: "EncoderNetwork") -> "EncoderNetwork":
+        """With those after its own. The two have the same hidden layers."""
+        tdnns = self.tdnn, other.tdnn
+        layers = [
+            np.vstack([one.weights[-1], one.norms[-1]]).reshape(one.width + 1, STRIDE, -1) for one in tdnns
+        ]
+        layer = np.concatenate(layers, axis=2).reshape(self.tdnn.width + 1, -1)
+        tdnn = replace(
+            self.tdnn,
+            weights=[*self.tdnn.weights[:-1], float32(layer[:-1])],
+            norms=[*self.tdnn.norms[:-1], float32(layer[-1])],
+            log_priors=np.concatenate([one.log_priors for one in tdnns]),
+        )
+        return replace(self, tdnn=tdnn)
+
     def to_arrays(self) -> Arrays:
         return self.tdnn.to_arrays() | self.encoder.to_arrays() | {"mean": self.mean, "scale": self.scale}
 

@@ -128,6 +128,10 @@ class Tdnn(StoredModel):
             inputs = hidden
         return hidden
 
+    def last_hidden(self, frames: Floats) -> Floats:
+        """Steps x width, from an utterance's normalised features, frames x bands."""
+        return self._forward(Steps.of([frames], self.pooled), 1)
+
     def _forward_in_training(
         self, steps: Steps, masks: Floats, product: Product
     ) -> tuple[Floats, list[_Activations]]:

@@ -1,6 +1,7 @@
-"""Attribute tracks, landmarks and keywords in a recording of any length."""
+"""Attribute tracks, landmarks, stops and keywords in a recording of any length."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from phonerec.posteriors.enhancement import HmmOptions
 from phonerec.posteriors.spotting import Candidate, Spotter
 from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
 from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.recognition import with_refined_phones
+from phonerec.recognizer.refinement import Refined
 
 _KEYWORD_HMM = HmmOptions(acoustic_scale=1.0)
 _LEAST_FRAMES_PER_PHONE = 4.0  # that must vote for a keyword
@@ -24,6 +27,7 @@ class Detected(NamedTuple):
     tracks: Floats  # frames x the model's attributes: probabilities
     landmarks: Landmarks  # of the broad classes
     keywords: list[Candidate]
+    phones: Refined  # of a first pass, in seconds
 
 
 def _keyword_hits(spotter: Spotter, phone_posteriors: Floats, first_frame: int) -> list[Candidate]:
@@ -48,18 +52,21 @@ def detect(model: PackedModel, sound: Sound, keywords: Sequence[Keyword], thread
     priors = model.phone_posteriors(model.log_priors[None])[0]
     spotter = Spotter(keywords, priors, model.vocabulary.pause, _KEYWORD_HMM) if keywords else None
 
-    def detect_in_chunk(chunk: Chunk) -> tuple[Floats, list[Candidate]]:
-        """Fills in its tracks. Returns landmarks, as rows of (class, start, end, confidence), and hits."""
-        posteriors, class_scores = model.posteriors_and_class_scores(samples_of(sound, chunk))
+    def detect_in_chunk(chunk: Chunk) -> tuple[Floats, Floats, list[Candidate]]:
+        """Fills in its tracks. Returns landmarks and phones, as rows of (id, start, end, ...), and hits."""
+        log_posteriors, class_scores = model.posteriors_and_class_scores(samples_of(sound, chunk))
+        posteriors, shift = model.phone_posteriors(log_posteriors), np.array([0, chunk.start, chunk.start, 0])
         tracks[chunk.start : chunk.start + len(posteriors)] = detector.tracks(class_scores).T @ to_attributes
         landmarks = detector.detect(class_scores)
         broad = landmarks.only(np.isin(landmarks.kind, classes.broad))
-        rows = np.column_stack(broad) + np.array([0, chunk.start, chunk.start, 0])
-        return rows, _keyword_hits(spotter, posteriors, chunk.start) if spotter else []
+        phones = np.column_stack(model.first_pass_phones(log_posteriors)) + shift[:3]
+        hits = _keyword_hits(spotter, posteriors, chunk.start) if spotter else []
+        return np.column_stack(broad) + shift, phones, hits
 
-    landmark_rows: list[Floats] = [np.empty((0, 4))]
-    hits: list[Candidate] = []
-    for rows, chunk_hits in in_threads(detect_in_chunk, model.chunks(sound), threads):
-        landmark_rows.append(rows)
-        hits += chunk_hits
-    return Detected(tracks, Landmarks.of(np.concatenate(landmark_rows)), hits)
+    parts = [
+        (np.empty((0, 4)), np.empty((0, 3)), []),
+        *in_threads(detect_in_chunk, model.chunks(sound), threads),
+    ]
+    landmarks, phones, hits = zip(*parts, strict=True)
+    refined = with_refined_phones(model, sound, np.concatenate(phones), threads)
+    return Detected(tracks, Landmarks.of(np.concatenate(landmarks)), list(chain(*hits)), refined)

@@ -121,6 +121,8 @@ class ChosenPhones:
             with suppress(InputError):  # espeak-ng may be missing, and is not needed for this
                 codes.insert(1, voice_of(language))
         self._trained_as = next((code for code in codes if code in known), "")
+        if not language:
+            self._trained_as = universal.language if universal.language in known else ""
         self.vocabulary = OpenVocabulary(self._written.keys(), language)
 
     def chosen(self, inventory: Text | None, language: str, encoding: str = "") -> Phones:

@@ -1,14 +1,18 @@
 """A trained model, as users hold it."""
 
+import math
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
-from phonerec.features.frame_times import FrameClock
+from phonerec.lang.boundary_types import is_stop
+from phonerec.recognizer.adapt.corrections import LabelOptions
 from phonerec.recognizer.align.objects import alignment_of
 from phonerec.recognizer.align.transcript import TranscriptOptions, TranscriptReader, written_transcript
 from phonerec.recognizer.detection import detect
@@ -17,17 +21,22 @@ from phonerec.recognizer.inputs import Audio, File, Pronouncer, Pronunciations, 
 from phonerec.recognizer.inventory import open_model
 from phonerec.recognizer.packed import PHONES, WORDS, PackedModel
 from phonerec.recognizer.recognition import recognise
-from phonerec.recognizer.results import Alignment, Detection, Hypothesis, Recognition, Segment
+from phonerec.recognizer.results import (
+    Adaptation,
+    Alignment,
+    Detection,
+    Hypothesis,
+    Recognition,
+    Segment,
+    Stop,
+)
 
 MOST_HYPOTHESES = 1000
 
 
-def _segments(rows: Floats, names: Sequence[str], clock: FrameClock) -> tuple[Segment, ...]:
-    """`rows` are (index in `names`, start, end, confidence), with times in frames."""
-    return tuple(
-        Segment(names[int(symbol)], clock.start(start), clock.start(end), confidence)
-        for symbol, start, end, confidence in rows.tolist()
-    )
+def _segments(rows: Floats, names: Sequence[str]) -> tuple[Segment, ...]:
+    """`rows` are (index in `names`, start, end, confidence)."""
+    return tuple(Segment(names[int(symbol)], *values) for symbol, *values in rows.tolist())
 
 
 class Model:
@@ -110,8 +119,9 @@ class Model:
         names = packed.symbols(WORDS).names if words else phones.labels(packed, ipa)
         sound = sound_of(audio, rate, self.sample_rate, channel, track)
         packed = packed if ngram_weight == 1 else packed.with_ngram_weight(ngram_weight)
-        ranked = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
-        hypotheses = tuple(Hypothesis(score, _segments(rows, names, packed.clock)) for score, rows in ranked)
+        recognised = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
+        ranked = recognised.in_seconds(packed, sound, self._threads)
+        hypotheses = tuple(Hypothesis(score, _segments(rows, names)) for score, rows in ranked)
         return Recognition(sound.seconds, hypotheses)
 
     def align(
@@ -148,6 +158,38 @@ class Model:
         options = TranscriptOptions(phones, tier, times)
         return align(audio, transcript, options, rate=rate, channel=channel, track=track)
 
+    def adapt(
+        self,
+        audio: File,
+        labels: File,
+        output: File,
+        *,
+        tier: str = "",
+        until: float = math.inf,
+        phone_table: File | None = None,
+        boundaries_only: bool = False,
+        channel: int | None = None,
+        track: int | None = None,
+        encoding: str = "",
+        overwrite: bool = False,
+    ) -> Adaptation:
+        """Write a model that has learnt the boundaries, phones and voices of corrected label files.
+
+        `audio` and `labels` are files, or folders in which they have the same names. Each recording counts
+        for its first `until` seconds. `phone_table` has lines of `label IPA`. This model stays as it is.
+        """
+        from phonerec.recognizer.adapt.adaptation import adapt  # no other call needs training
+
+        return adapt(
+            self._path,
+            *(Path(audio), Path(labels), Path(output)),
+            LabelOptions(tier, encoding, until, channel, track),
+            phone_table=None if phone_table is None else Path(phone_table),
+            boundaries_only=boundaries_only,
+            overwrite=overwrite,
+            threads=self._threads,
+        )
+
     def detect(
         self,
         audio: Audio,
@@ -162,7 +204,7 @@ class Model:
         inventory: Text | None = None,
         language: str = "",
     ) -> Detection:
-        """Attribute tracks, landmarks of broad classes, and any `keywords`.
+        """Attribute tracks, landmarks of broad classes, stops with their VOT, and any `keywords`.
 
         Those are a list, a text with commas between them, or the `Path` of a file with one a line. Each is
         one or more words, or a name and its phones between slashes. `lexicon` and `guess` are as in `align`,
@@ -233,6 +275,7 @@ class EventDetector:
         self.pronunciation = phones.vocabulary.pronunciation
         self._keywords, guessed = keywords_of(keywords, pronouncer)
         self._packed = phones.for_keywords(pronouncer.vocabulary)
+        self._labels = phones.labels(self._packed, False)
         self._guessed = tuple((word, " ".join(phones)) for word in guessed for phones in guessed[word])
 
     def __call__(
@@ -250,7 +293,12 @@ class EventDetector:
             Segment(self._keywords[keyword].name, clock.start(start), clock.start(end), min(confidence, 1.0))
             for keyword, start, end, _, confidence in detected.keywords
         )
-        return Detection(sound.seconds, tracks, landmarks, hits, self._guessed, clock)
+        (phone, start, end), inside = detected.phones
+        stops = tuple(
+            Stop(self._labels[phone[row]], float(start[row]), float(end[row]), **inside.of(row))
+            for row in np.flatnonzero(is_stop(self._packed.boundary_types.starts_as[phone])).tolist()
+        )
+        return Detection(sound.seconds, tracks, landmarks, hits, self._guessed, stops, clock)
 
 
 def load(path: File, *, threads: int | None = None) -> Model:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +17,16 @@ from phonerec.landmarks.classes import Classes
 from phonerec.landmarks.detector import LandmarkDetector, stacked_scores
 from phonerec.lang.articulation import Description, describe
 from phonerec.lang.attributes import SILENCE
+from phonerec.lang.boundary_types import BoundaryTypes
 from phonerec.lang.ipa_chart import VOWEL
 from phonerec.lang.lang_dir import PhoneSet
+from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.network import floored_exp
 from phonerec.models.rater import Rater
+from phonerec.models.refiner import Refiner, shipped_refiner
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments, Transitions
-from phonerec.recognizer.acoustics import Acoustics, Analysis
+from phonerec.recognizer.acoustics import Acoustics, Analysis, EncoderAcoustics
 from phonerec.recognizer.chunks import Chunk
 from phonerec.recognizer.front_end import Inputs
 from phonerec.recognizer.held_vowels import with_held_vowels
@@ -65,9 +69,11 @@ class PackedModel:
     fitted_class_detector: LandmarkDetector | None = None
     rater: Rater | None = None
 
-    # Of alignment. A universal model sets these, and they are in no file.
-    leniency: Leniency = field(default=Leniency())
-    refines_boundaries: bool = False
+    own_refiner: Refiner | None = None
+    # By the id of a dictionary's phone, the phones of an adapted model that may be said in its place.
+    allophones: dict[int, tuple[int, ...]] = field(default_factory=dict)
+
+    leniency: Leniency = field(default=Leniency())  # a universal model sets it, and it is in no file
 
     @property
     def sample_rate(self) -> int:
@@ -103,6 +109,16 @@ class PackedModel:
         pairs = zip(self.ipa or [], is_silence, strict=True)
         return [None if silent else describe(symbol) for symbol, silent in pairs]
 
+    @property
+    def refiner(self) -> Refiner:
+        return self.own_refiner or shipped_refiner()
+
+    @cached_property
+    def boundary_types(self) -> BoundaryTypes:
+        return BoundaryTypes.of(
+            self.ipa, [tuple(compress(self.attributes, row)) for row in self.phone_attributes]
+        )
+
     @cached_property
     def phone_loop(self) -> Graph:
         task = self.tasks[PHONES]
@@ -120,6 +136,10 @@ class PackedModel:
         task, uniform = self.tasks[PHONES], -math.log(len(self.phones.speech) + 1)
         ngrams = {name: getattr(task, name).flattened(weight, uniform) for name in ("ngram", "longer_ngram")}
         return replace(self, tasks=self.tasks | {PHONES: replace(task, **ngrams)})
+
+    def with_network(self, network: EncoderNetwork) -> "PackedModel":
+        """A copy on the same encoder, without what was fitted to the old network's outputs."""
+        return replace(self, acoustics=EncoderAcoustics(network), rater=None, fitted_class_detector=None)
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -199,7 +219,7 @@ class PackedModel:
         return path.segments if path else Segments(*np.empty((3, 0), np.int32))
 
     def posteriors_and_class_scores(self, samples: Floats) -> tuple[Floats, Floats]:
-        """The phone posteriors (frames x phones), and the input of `class_detector` (classes x frames x 2).
+        """`log_posteriors`, and the input of `class_detector` (classes x frames x 2).
 
         That input is the log odds of a class by the network, and its attribute detector's log-likelihood
         ratio. A model on an encoder has no such detectors, so its ratios are 0.
@@ -210,6 +230,5 @@ class PackedModel:
         if detectors:
             of_class = self.classes.attribute_of_class(kinds.tolist(), detectors.bank.names)
             class_ratios = detectors.bank.score(features[0]).llr @ of_class
-        phone_posteriors = self.phone_posteriors(log_posteriors)
-        class_posteriors = phone_posteriors @ float32(self.classes.members[kinds, 1:].T)
-        return phone_posteriors, stacked_scores([class_posteriors], class_ratios)
+        class_posteriors = self.phone_posteriors(log_posteriors) @ float32(self.classes.members[kinds, 1:].T)
+        return log_posteriors, stacked_scores([class_posteriors], class_ratios)

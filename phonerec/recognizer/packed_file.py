@@ -10,6 +10,7 @@ from phonerec.io.npz import Arrays, nest, read_npz, unnest, write_npz
 from phonerec.landmarks.detector import LandmarkDetector
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.rater import Rater
+from phonerec.models.refiner import Refiner
 from phonerec.models.transitions import Transitions, monophone_transitions
 from phonerec.recognizer.acoustics import acoustics_of
 from phonerec.recognizer.packed import PackedModel
@@ -18,9 +19,9 @@ from phonerec.recognizer.task import Task
 from phonerec.search.word_graph import Pronunciations
 
 KIND = "phonerec model"
-# Version 2 adds the models on an encoder, 3 their full attributes and rater, and 4 the encoder's name and
-# layers. All others are still 1.
-FORMAT_VERSION = 4
+# Version 2 adds the models on an encoder, 3 their full attributes and rater, 4 the encoder's name and layers,
+# and 5 a refiner and allophones. A model has the lowest of 1, 4 and 5 that can hold it.
+FORMAT_VERSION = 5
 
 
 def write_packed(model: PackedModel, path: Path) -> None:
@@ -37,7 +38,14 @@ def write_packed(model: PackedModel, path: Path) -> None:
     arrays |= {"ipa": np.array(model.ipa)} if model.ipa else {}
     arrays |= {"full_attributes": np.array(True)} if model.has_full_attributes else {}
     arrays |= model.detectors.to_arrays() if model.detectors else {}
-    for name, part in {"class_detector": model.fitted_class_detector, "rater": model.rater}.items():
+    if pairs := [(phone, other) for phone, others in model.allophones.items() for other in others]:
+        arrays["allophones"] = int32(pairs)
+    parts = {
+        "class_detector": model.fitted_class_detector,
+        "rater": model.rater,
+        "refiner": model.own_refiner,
+    }
+    for name, part in parts.items():
         arrays |= nest(name, part.to_arrays()) if part else {}
     for name, task in model.tasks.items():
         arrays |= nest(name, task.to_arrays())
@@ -45,7 +53,8 @@ def write_packed(model: PackedModel, path: Path) -> None:
             arrays |= nest(f"source.{kind}", model.sources[kind].arrays)
     if model.acoustics.pretrained:  # a shipped model must be small, and most of it is this n-gram
         arrays |= {key: float32(arrays[key]) for key in arrays if re.search(r"longer_ngram\..*weight$", key)}
-    write_npz(path, KIND, FORMAT_VERSION if model.acoustics.pretrained else 1, arrays)
+    version = FORMAT_VERSION if model.own_refiner or pairs else 4 if model.acoustics.pretrained else 1
+    write_npz(path, KIND, version, arrays)
 
 
 def _checked(model: PackedModel) -> PackedModel:
@@ -74,7 +83,12 @@ def _from_arrays(arrays: Arrays) -> PackedModel:
             sources[kind] = PackedSource(kind, unnest(f"source.{kind}", arrays), num_phones, detectors.bank)
     if acoustics.pretrained and (stored := unnest("rater", arrays)):
         rater = Rater.from_arrays(stored, acoustics.pretrained.tdnn.pooled, num_ids)
-    class_detector = unnest("class_detector", arrays)
+    class_detector, refiner = unnest("class_detector", arrays), unnest("refiner", arrays)
+    allophones: dict[int, tuple[int, ...]] = {}
+    for phone, other in int32(arrays.get("allophones", [])).reshape(-1, 2).tolist():
+        if not {phone, other} <= set(phones.speech):
+            raise ValueError("an allophone is none of its phones")
+        allophones[phone] = (*allophones.get(phone, ()), other)
     return PackedModel(
         phones=phones,
         ipa=arrays["ipa"].reshape(num_ids).tolist() if "ipa" in arrays else None,
@@ -89,6 +103,8 @@ def _from_arrays(arrays: Arrays) -> PackedModel:
         sources=sources,
         fitted_class_detector=LandmarkDetector.from_arrays(class_detector) if class_detector else None,
         rater=rater,
+        own_refiner=Refiner.from_arrays(refiner) if refiner else None,
+        allophones=allophones,
     )
 
 

@@ -1,17 +1,24 @@
 """The N best hypotheses for a recording of any length."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from phonerec.base.arrays import Floats
+from phonerec.base.arrays import Floats, int32
+from phonerec.features.frame_times import DIGITS
 from phonerec.io.sound import Sound
 from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
-from phonerec.recognizer.packed import PackedModel
+from phonerec.recognizer.packed import PHONES, PackedModel
+from phonerec.recognizer.refinement import Limits, Refined, refine
 from phonerec.scoring.confidence import calibrated, capped_by_clarity
+from phonerec.search.boundaries import PhoneTimes
 from phonerec.search.transcription import transcriptions
 
 # An N-best list. An entry is its log odds against the first, and rows of (symbol, start, end, confidence),
 # with times in frames.
 Ranked = list[tuple[float, Floats]]
+
+_EDGE = 0.03  # seconds
 
 
 def best_joins(lists: list[Ranked], count: int) -> Ranked:
@@ -29,24 +36,60 @@ def best_joins(lists: list[Ranked], count: int) -> Ranked:
     return [(total, np.concatenate(parts)) for total, parts in best]
 
 
-def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threads: int = 1) -> Ranked:
+def with_refined_phones(model: PackedModel, sound: Sound, rows: Floats, threads: int) -> Refined:
+    """`rows` begin with a phone, a start frame and an end frame. One at the sound's edge stays there."""
+    rows = rows[rows[:, 0] != model.vocabulary.pause]
+    edges = (
+        np.maximum.accumulate(model.clock.starts(rows[:, 1:3].ravel())).clip(max=sound.seconds).reshape(-1, 2)
+    )
+    phones = PhoneTimes(int32(rows[:, 0]), *edges.T)
+    limits = Limits.within(phones, 0, sound.seconds)
+    limits.pin(phones, (edges < _EDGE) | (edges > sound.seconds - _EDGE))
+    return refine(model.refiner, model.boundary_types, sound, phones, limits, threads)
+
+
+class Recognised(NamedTuple):
+    ranked: Ranked
+    phones: Floats  # as the rows of `ranked`: its best's, or for words those of a first pass
+
+    def in_seconds(self, model: PackedModel, sound: Sound, threads: int = 1) -> Ranked:
+        """`ranked`, with its times moved as the refiner moves the boundaries of `phones`."""
+        spoken = self.phones[self.phones[:, 0] != model.vocabulary.pause]
+        _, start, end = with_refined_phones(model, sound, spoken, threads).phones
+        before = np.maximum.accumulate([0, *model.clock.starts(spoken[:, 1:3].ravel()), sound.seconds])
+        after = [0, *np.column_stack([start, end]).ravel(), sound.seconds]
+
+        def moved(rows: Floats) -> Floats:
+            seconds = np.interp(model.clock.starts(rows[:, 1:3]), before, after).round(DIGITS)
+            return np.column_stack([rows[:, 0], seconds, rows[:, 3]])
+
+        return [(score, moved(rows)) for score, rows in self.ranked]
+
+
+def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threads: int = 1) -> Recognised:
     """Up to `count` hypotheses of the task `name`. There is always a first, which may have no rows."""
     task = model.tasks[name]
     symbols = model.symbols(name)
 
-    def recognise_chunk(chunk: Chunk) -> Ranked:
+    def recognise_chunk(chunk: Chunk) -> Recognised:
         decoded = model.decode(samples_of(sound, chunk), name)
         if not decoded:
-            return []
+            return Recognised([], np.empty((0, 3)))
         lattice = decoded.lattice.combined(task.combination)
         hypotheses = transcriptions(lattice, task.combination.weights, symbols, count)
         shift = np.array([0, chunk.start, chunk.start, 0])
         posteriors = np.delete(model.phone_posteriors(decoded.log_posteriors), model.vocabulary.pause - 1, 1)
         clarity = posteriors.max(axis=1)
-        return [
+        ranked = [
             (score, capped_by_clarity(calibrated(rows, task.confidence), clarity) + shift)
             for score, rows in hypotheses
         ]
+        if name == PHONES and ranked:
+            return Recognised(ranked, ranked[0][1][:, :3])
+        return Recognised(
+            ranked, np.column_stack(model.first_pass_phones(decoded.log_posteriors)) + shift[:3]
+        )
 
-    lists = in_threads(recognise_chunk, model.chunks(sound), threads)
-    return best_joins([ranked for ranked in lists if ranked], count)
+    parts = list(in_threads(recognise_chunk, model.chunks(sound), threads))
+    phones = np.concatenate([np.empty((0, 3)), *(part.phones for part in parts)])
+    return Recognised(best_joins([part.ranked for part in parts if part.ranked], count), phones)

@@ -1,6 +1,8 @@
 """What a model returns. Times are seconds from the start of the audio."""
 
+import math
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from phonerec.base.arrays import Floats, runs
 from phonerec.features.frame_times import FrameClock
@@ -51,6 +53,24 @@ class Recognition:
 
 
 @dataclass(frozen=True)
+class Stop:
+    """A stop or an affricate that `detect` has found. Its closure lasts from `start` to `burst`.
+
+    Without a release, the last four fields are None. `voicing` is the onset of voicing, and `vot` the seconds
+    from `burst` to it, negative if the stop is prevoiced; both are None unless a sonorant follows.
+    `voiced_share` is the part of the closure that has voicing, from 0 to 1.
+    """
+
+    label: str
+    start: float
+    end: float
+    burst: float | None = None
+    voicing: float | None = None
+    vot: float | None = None
+    voiced_share: float | None = None
+
+
+@dataclass(frozen=True)
 class AlignedPhone:
     """A phone of the transcript. `goodness` is its mean posterior over its frames, from 0 to 1.
 
@@ -58,7 +78,7 @@ class AlignedPhone:
     attributes that were not detected, and `extra` others that were.
 
     `rating` is from 0, wrong, to 2, right; None if the model has no rater. The four fields after it come only
-    from a model with the full attributes, such as `english`.
+    from a model with the full attributes, such as `english`. The last four are as in `Stop`.
     """
 
     label: str
@@ -75,6 +95,10 @@ class AlignedPhone:
     added_before: str = ""  # a phone that the transcript lacks
     added_after: str = ""
     stress: int | None = field(default=None, compare=False)  # of an ARPAbet vowel: 0, 1 or 2
+    burst: float | None = None
+    voicing: float | None = None
+    vot: float | None = None
+    voiced_share: float | None = None
 
     @property
     def remark(self) -> str:
@@ -196,6 +220,7 @@ class Detection:
     landmarks: tuple[Segment, ...]
     keywords: tuple[Segment, ...]
     guessed: tuple[tuple[str, str], ...] = ()  # (word, phones): every guess that was searched for
+    stops: tuple[Stop, ...] = ()
     _clock: FrameClock = field(default=FrameClock(), repr=False)
 
     @property
@@ -213,3 +238,36 @@ class Detection:
             if end - start >= _SHORTEST_ATTRIBUTE
         )
         return tuple(sorted(segments, key=lambda segment: segment.start))
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A model's errors on speech that it has not learnt from."""
+
+    phone_error: float  # percent, of recognition
+    boundary_error: float  # the mean, in milliseconds, of alignment
+
+
+def before_and_after(before: Accuracy, after: Accuracy) -> list[str]:
+    """A small table, without the boundaries if there were none to score."""
+    rows = [("phone error, %", before.phone_error, after.phone_error)]
+    if math.isfinite(after.boundary_error):
+        rows.append(("boundary error, ms", before.boundary_error, after.boundary_error))
+    return [f"{'':18}{'before':>8}{'after':>8}", *(f"{name:18}{a:8.1f}{b:8.1f}" for name, a, b in rows)]
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """What `adapt` returns. `before` and `after` are of the passages that it `held_out` of these label files.
+
+    The new model has the old network, or the old refiner of boundaries, if a new one did worse there.
+    """
+
+    before: Accuracy
+    after: Accuracy
+    held_out: tuple[Path, ...]
+    seconds: float  # that it learnt from
+    held_out_seconds: float
+    has_new_network: bool
+    has_new_refiner: bool
+    new_phones: tuple[str, ...]

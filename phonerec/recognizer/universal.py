@@ -13,6 +13,7 @@ from phonerec.lang.lang_dir import EPSILON, PhoneSet
 from phonerec.lang.phonotactics import Phonotactics, bigram_grammar
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import ComposedNetwork
+from phonerec.models.refiner import Refiner
 from phonerec.models.transitions import monophone_transitions
 from phonerec.recognizer.acoustics import EncoderAcoustics
 from phonerec.recognizer.packed import PHONES, PackedModel
@@ -24,10 +25,11 @@ from phonerec.search.scored_lattice import CombinationWeights, ExpansionOptions
 from phonerec.search.viterbi import LatticeOptions
 from phonerec.search.word_graph import Pronunciations
 
-KIND, FORMAT_VERSION = "universal phonerec model", 2  # version 1 names its encoder by a checksum alone
+# Version 1 names its encoder by a checksum alone, and 3 adds a refiner and a language of its own.
+KIND, FORMAT_VERSION = "universal phonerec model", 3
 PAUSE = "SIL"
 
-_SETTINGS = "prior_weight", "weights", "confidence", "refines_boundaries"
+_SETTINGS = "prior_weight", "weights", "confidence", "language"
 _SILENCE_PRIOR = 0.3
 # In an unheard language, a word that fits badly has mostly been said all the same.
 _LENIENCY = Leniency(deletion=60.0, pause=1.0)
@@ -41,7 +43,8 @@ class UniversalModel:
     prior_weight: float = 1.0  # the power of the state priors that posteriors are divided by
     weights: Weights = field(default=Weights(1.0, 0.0))
     confidence: Floats = field(default_factory=lambda: np.array([1.0, 0, 0, 0]))  # as in `Task`
-    refines_boundaries: bool = True
+    language: str = ""  # that of `phonotactics` which it was adapted to, and takes unless it is given another
+    own_refiner: Refiner | None = None
 
     @cached_property
     def acoustics(self) -> EncoderAcoustics:
@@ -87,7 +90,7 @@ class UniversalModel:
             lexicon=Pronunciations.of([]),
             tasks={PHONES: self._task(names, following)},
             leniency=_LENIENCY,
-            refines_boundaries=self.refines_boundaries,
+            own_refiner=self.own_refiner,
         )
 
     def save(self, path: Path) -> None:
@@ -95,17 +98,20 @@ class UniversalModel:
         arrays |= nest("network", self.network.to_arrays()) | nest(
             "phonotactics", self.phonotactics.to_arrays()
         )
+        arrays |= nest("refiner", self.own_refiner.to_arrays()) if self.own_refiner else {}
         write_npz(path, KIND, FORMAT_VERSION, arrays)
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "UniversalModel":
+        refiner = unnest("refiner", arrays)
         return cls(
             ComposedNetwork.from_arrays(unnest("network", arrays)),
             Phonotactics.from_arrays(unnest("phonotactics", arrays)),
             float(arrays["prior_weight"]),
             Weights(*arrays["weights"].tolist()),
             float64(arrays["confidence"]).reshape(4),
-            bool(arrays.get("refines_boundaries", True)),
+            str(arrays.get("language", "")),
+            Refiner.from_arrays(refiner) if refiner else None,
         )
 
     @classmethod

@@ -44,9 +44,14 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
 
-def _recipe_files(python: Path) -> dict[str, bytes]:
+def recipe_folder() -> Path:
+    """That which has this installation's run.sh and conf/."""
     package = Path(__file__).parent.parent
-    source = package / "recipe_files" if (package / "recipe_files").is_dir() else package.parent
+    return package / "recipe_files" if (package / "recipe_files").is_dir() else package.parent
+
+
+def _recipe_files(python: Path) -> dict[str, bytes]:
+    source = recipe_folder()
     paths = sorted(path for pattern in _PATTERNS for path in source.glob(pattern))
     files = {path.relative_to(source).as_posix(): path.read_bytes() for path in paths}
     return files | {PYTHON_FILE: bytes(python) + b"\n"}

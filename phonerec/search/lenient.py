@@ -1,6 +1,6 @@
 """Forced alignment of a transcript that may be wrong: it allows substitutions, insertions and deletions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from itertools import pairwise
 from typing import NamedTuple
@@ -47,6 +47,7 @@ class Slot(NamedTuple):
     readings: Sequence[Sequence[PronunciationVariants]]
     is_optional: bool = False  # if so, leaving it out is no departure from the transcript
     garbage: Garbage | None = None  # in the place of readings
+    allophones: Mapping[int, Sequence[int]] = {}  # by phone, others that may be said in its place
 
     @classmethod
     def of(cls, variants: PronunciationVariants) -> "Slot":
@@ -109,9 +110,10 @@ class _GraphBuilder:
                     nodes = [first, *self._new_nodes(len(phones) - 1), last]
                     for phone, (source, target) in zip(phones, pairwise(nodes), strict=True):
                         cost = costs.optional_word if slot.is_optional and source == 3 * index else 0.0
-                        self._written.append((source, target, len(self.meanings), cost))
                         self._any.append((source, target, len(self.meanings), cost + costs.substitution))
-                        self.meanings.append((index, phone, entry))
+                        for spoken in phone, *slot.allophones.get(phone, ()):
+                            self._written.append((source, target, len(self.meanings), cost))
+                            self.meanings.append((index, spoken, entry))
                 entry += 1
         if slot.is_optional:
             self._empty.append((3 * index, 3 * index + 3, 0, 0.0))

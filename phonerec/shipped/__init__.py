@@ -1,8 +1,9 @@
-"""The trained files that come with the package. egs/english/run.sh and egs/universal/run.sh make them."""
+"""The trained files that come with the package. Each NAME.npz is made by egs/NAME/run.sh."""
 
 from pathlib import Path
 
 _FOLDER = Path(__file__).parent
 
+REFINER = _FOLDER / "refiner.npz"
 CMUDICT_G2P = _FOLDER / "cmudict_g2p.npz"
 MODELS = {name: _FOLDER / f"{name}.npz" for name in ("english", "universal")}

@@ -13,6 +13,7 @@ from operator import call
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from phonerec.base.arrays import Array, Floats
@@ -74,6 +75,7 @@ class Task(NamedTuple):
     minibatches: Callable[[Any, Share, int, ParallelMap], Iterable[Minibatch]]
     schedule: Schedule
     parallel: ParallelOptions = ParallelOptions()
+    error_format: str = "frame error {:.2f} %"  # of what is measured on dev
 
 
 class Store(Protocol):
@@ -143,6 +145,14 @@ class Learner:
             advance(minibatch.share)
             stop_if_asked()
         return loss
+
+
+def train_briefly(title: str, network: Model, task: Task, rng: np.random.Generator, threads: int) -> None:
+    """Train in place by the task's schedule, where that is too short to need checkpoints or a log."""
+    learner, epochs = Learner(network, task), task.schedule.epochs
+    with threadpool_limits(1), thread_map(threads) as parallel_map, share_bar(title, epochs) as advance:
+        for epoch, epoch_rng in enumerate(rng.spawn(epochs)):
+            learner.train_block(Block(epoch), Share(task.keys, epoch_rng), parallel_map, advance)
 
 
 class Workers(NamedTuple):
@@ -220,7 +230,7 @@ class Trainer:
         line, error = f"{self._title}, epoch {epoch} of {schedule.epochs}: loss {loss:.3f}", math.nan
         if schedule.patience or is_shown or epoch == schedule.epochs:
             error = dev_error()
-            line += f", dev frame error {error:.2f} %"
+            line += f", dev {self._task.error_format.format(error)}"
         (log.info if is_shown else log.debug)(f"{line}; {tqdm.format_interval(seconds_left)} left")
         if is_shown:
             self._last_shown = time.monotonic()
@@ -232,7 +242,7 @@ class Trainer:
     def train(
         self, dev_error: Callable[[ParallelMap], float], rng: np.random.Generator, threads: int = 1
     ) -> float:
-        """Train to the end, and return the result's `dev_error`: its frame error on dev, in percent.
+        """Train to the end, and return the result's `dev_error`.
 
         Each epoch has its own random generator, so a run that resumes gives the same network.
         """
@@ -254,5 +264,5 @@ class Trainer:
         if patience:
             assign(self._learner.weights, self._best)
         error = self._errors[self._kept_epoch - 1]
-        log.info(f"{self._title}: dev frame error {error:.2f} % after epoch {self._kept_epoch}")
+        log.info(f"{self._title}: dev {self._task.error_format.format(error)} after epoch {self._kept_epoch}")
         return error

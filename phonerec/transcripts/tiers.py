@@ -38,7 +38,7 @@ _NAMES = {
     _Content.PHONES: "phone phoneme phonemic phonetic phon phn mau segment",
     _Content.OTHER: "context note comment remark translation ft gloss ge mb morpheme pos ref id topic task "
     "event noise gesture tone break misc syllable stress kan kan-mau mas goodness mismatche confidence "
-    "rating style register genre condition segnum",
+    "rating style register genre condition segnum stop vot",
 }
 _CONTENTS = {name: content for content, names in _NAMES.items() for name in names.split()}
 # As FLEx and ELAN exchange them: SPEAKER_LEVEL-ITEM-LANGUAGE

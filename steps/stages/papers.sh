@@ -156,5 +156,6 @@ combination() {
 
   # The packed model holds one, to find the speech in long recordings.
   [ -f "$exp/speech_detector/final.npz" ] || speech_detector
+  step train_refiner "$train" "$dev" "$lang" "$exp/stc" "$exp/final"
   step pack_model "$train" "$dev" "$test" "$lang" "$words" "$exp/final"
 }

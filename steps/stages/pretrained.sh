@@ -15,6 +15,7 @@ decode_and_pack() {
   if has_words; then
     step decode_words --config decode_words_tdnn.conf "$dev" "$test" "$words" "$1" "$exp/words_${1##*/}"
   fi
+  step train_refiner "$train" "$dev" "$lang" "$1" "$1"
   step pack_pretrained "$train" "$dev" "$test" "$lang" "$words" "$1"
 }
 
@@ -72,6 +73,7 @@ pretrained_network_alone() {
   step train_pretrained ${config[@]+"${config[@]}"} "$train" "$dev" "$lang" "$aligner" "$exp/pretrained"
   step prepare_words "$train" "$lang" "$words"
   decode_and_pack "$exp/pretrained"
+  step compare_models "$dev" "$lang" "$exp/shipped" "$exp/pretrained"
 }
 
 # Stage 16
@@ -104,6 +106,7 @@ universal_model() {
   # The control differs in nothing but its outputs. Each system is compared with the one before.
   step train_universal "$train" "$dev" "$lang" "$mapped" "$first" "$exp/universal"
   step train_universal --attributes=false "$train" "$dev" "$lang" "$mapped" "$first" "$exp/universal_control"
+  step train_refiner "$train" "$dev" "$lang" "$first" "$exp/universal"
   baseline=$mapped
   for system in "$mapped" "$exp"/universal{_control,}; do
     step pack_universal "$train" "$dev" "$test" "$lang" "$baseline" "$system"

@@ -174,7 +174,7 @@ def aligned_grid(model, work, recordings, tmp_path_factory):
 
 def test_an_alignment_has_its_tiers(aligned_grid, recordings):
     grid = textgrid.openTextgrid(str(aligned_grid), False, reportingMode="error")
-    assert grid.tierNames == ("words", "phones", "goodness", "remarks", "mismatches")
+    assert grid.tierNames == ("words", "phones", "goodness", "remarks", "mismatches", "stops", "vot")
     assert [entry.label for entry in grid.getTier("words").entries] == ['a"é"b', *recordings[0][1][1:]]
     assert [entry.label for entry in grid.getTier("mismatches").entries] == ["not spoken: long"]
 

@@ -98,7 +98,7 @@ def test_the_states_follow_the_parts_of_a_phone():
 
 @pytest.fixture
 def phonotactics():
-    words = {"cv": [list("tata"), list("ka")] * 5, "vc": [list("at"), list("ak"), list("it")]}
+    words = {"cv": [list("tata"), list("ka")] * 500, "vc": [list("at"), list("ak"), list("it")] * 100}
     return Phonotactics.count(words)
 
 
@@ -109,6 +109,13 @@ def test_the_bigram_carries_over_to_phones_that_were_never_counted(phonotactics)
     assert unigram.sum() == pytest.approx(1) and unigram[2] > unigram[0] > unigram[1]
     assert following[retroflex, vowel] > 0.7 and following[start, vowel] < 0.25 < following[start, uvular]
     assert phonotactics.bigram(["ʈ", "q", "ɑ"], "vc")[1][start, vowel] > 0.7
+
+
+def test_a_few_words_of_a_new_language_count_for_less_than_many(phonotactics):
+    few, many = (phonotactics.with_words("new", [list("ʃiʃ")] * count) for count in (2, 500))
+    assert few.inventory("new") == ["ʃ", "i"] and few.inventory("cv") == phonotactics.inventory("cv")
+    firsts = [one.bigram(["ʃ", "i"], "new")[1][0, 1] for one in (phonotactics, few, many)]
+    assert firsts[0] < firsts[1] < firsts[2]
 
 
 def test_the_grammar_has_the_bigrams_probabilities(phonotactics):

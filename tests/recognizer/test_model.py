@@ -124,9 +124,13 @@ def test_alignment_agrees_with_the_recipes_and_takes_any_form_of_transcript(
     for form in (
         f'"{", ".join(words).title()}!"',
         write(tmp_path / "a.txt", "\r\n".join(words).encode("utf-16")),
-        grid,
     ):
         assert model.align(audio, form) == result
+    within = model.align(audio, grid)  # whose frames are cut at the words' edges
+    assert [(w.label, w.start, w.end) for w in within.words] == [
+        (w.label, w.start, w.end) for w in result.words
+    ]
+    assert [phone.start for phone in within.phones] == pytest.approx(starts, abs=0.005)
     assert model.align(audio, " | ".join(phones).lower()).phones == result.phones
     assert not model.align(audio, phones, phones=True).words
     assert (

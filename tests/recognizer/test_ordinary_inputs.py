@@ -63,8 +63,37 @@ def test_a_frames_time_is_its_middle(english, digits):
     times = english.detect(samples, rate=RATE).times[:201]
     assert times == pytest.approx([len(samples) / RATE - time for time in reversed(times)])
     boundaries = {round((a + b) / 2, 4) for a, b in pairwise(times)}
-    for phones in english.recognize(digits).segments, english.align(digits, DIGITS).phones:
-        assert {phone.start for phone in phones[:10]} <= boundaries
+    assert {landmark.start for landmark in english.detect(digits).landmarks[1:8]} <= boundaries
+
+
+def test_recognition_alignment_and_detection_agree_on_the_refined_times(english, digits):
+    aligned, recognised = english.align(digits, DIGITS).phones, english.recognize(digits).segments
+    assert np.median([min(abs(one.start - other.start) for other in recognised) for one in aligned]) < 0.001
+    assert len({round(1000 * one.start) % 10 for one in aligned}) > 5
+    stop = english.detect(digits).stops[0]
+    assert stop.label == aligned[0].label == "T" and 0.04 < stop.vot < 0.12
+    assert (stop.burst, stop.voicing) == pytest.approx((aligned[0].burst, aligned[1].start), abs=0.002)
+
+
+def test_the_commands_give_voice_onset_times(english, digits, tmp_path):
+    first, given = (
+        english.align(digits, DIGITS).phones[0],
+        ("english", digits, write(tmp_path / "a.txt", DIGITS)),
+    )
+    for words, tier in (("align", *given), "phones"), (("detect", *given[:2]), "stops"):
+        rows = csv.DictReader(io.StringIO(command(*words, "--format=csv").stdout))
+        assert float(next(row for row in rows if row["tier"] == tier)["vot_ms"]) == pytest.approx(
+            1000 * first.vot, abs=2
+        )
+    assert json.loads(command("align", *given, "--format=json").stdout)["phones"][0]["vot"] == first.vot
+    grid = write(tmp_path / "a.TextGrid", command("align", *given, "--format=textgrid", "--tiers=all").stdout)
+    tiers = textgrid.openTextgrid(str(grid), False)
+    assert tuple(tiers.getTier("vot").entries[0]) == (
+        first.burst,
+        first.voicing,
+        f"{1000 * first.vot:.0f} ms",
+    )
+    assert tuple(tiers.getTier("stops").entries[0]) == (first.start, first.burst, "T closure")
 
 
 @pytest.mark.parametrize("name", ["english", "universal"])
@@ -233,7 +262,7 @@ def test_vowels_have_stress_from_the_lexicon_the_dictionary_or_a_guess(english, 
     rows = csv.DictReader(io.StringIO((tmp_path / "out/a.csv").read_text()))
     assert [row["label"] + row["stress"] for row in rows if row["tier"] == "phones"] == labels
     command("align", "english", audio, text, *flags, "--format=textgrid", "--tiers=all")
-    assert len(textgrid.openTextgrid(str(tmp_path / "out/a.TextGrid"), False).tierNames) == 7
+    assert len(textgrid.openTextgrid(str(tmp_path / "out/a.TextGrid"), False).tierNames) == 9
 
 
 def test_new_fave_measures_both_speakers_vowels(english, inputs, tmp_path):

@@ -9,10 +9,10 @@ from phonerec.base.errors import InputError, at, some
 from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.encoders.identity import Identity
+from phonerec.io.atomic import write_lines
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import read_arrays
 from phonerec.lang.ipa import phone_symbols
-from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import FILE, ComposedNetwork
@@ -20,6 +20,7 @@ from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.transitions import monophone_transitions
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.nnet.train_tdnn import write_hmms
+from phonerec.recognizer.adapt.new_phones import symbols_of
 from phonerec.recognizer.files import model_file
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.packed_file import read_packed
@@ -27,6 +28,8 @@ from phonerec.recognizer.universal import UniversalModel, is_universal
 from phonerec.runtime.step import ConfDirs
 from phonerec.shipped import MODELS
 from phonerec.workdir.encoder_features import EncoderFeatures
+
+SOURCE = "source.txt"  # in the folder: a shipped model's name, or the path of another
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,7 @@ def _with_same_phones(model: PackedModel, network: EncoderNetwork, lang: Lang) -
 
 
 def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
-    symbols = [
-        plain_phone(symbol) if description else None
-        for symbol, description in zip(model.ipa or [], model.descriptions, strict=False)
-    ][1:]
+    symbols = symbols_of(model)
     if None not in symbols or len(network.log_priors) != STATES * len(symbols):
         raise _Unfit(f"has no IPA for its phones, or not {STATES} states for each")
     return ComposedNetwork.of_plain(network, symbols)
@@ -103,7 +103,7 @@ def _import(
 def import_model(
     data: DataDir, lang: Lang, exp: Path, options: ImportModelOptions, conf_dirs: ConfDirs
 ) -> None:
-    for name in "final.npz", FILE:
+    for name in "final.npz", FILE, SOURCE:
         (exp / name).unlink(missing_ok=True)
     if options.model == "none" and not options.nearest:
         return
@@ -119,6 +119,7 @@ def import_model(
                 raise at(name, None, f"{reason}. Give another --model.") from None
             log.info(f"{name} {reason}")
         else:
+            write_lines(exp / SOURCE, [name if file in MODELS.values() else str(file.absolute())])
             log.info(f"{name} can score all the corpus's phones, so training starts from it")
             return
     log.info("training starts from nothing")

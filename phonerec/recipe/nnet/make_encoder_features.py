@@ -41,7 +41,7 @@ _ESC_10 = Download(
     [Archive(_ESC_10_URL)],
     {"*.ogg": 400},
     f"To get it by hand, unpack {_ESC_10_URL} into a folder DIR.",
-    "Then write --noises=DIR into make_encoder_features.conf.",
+    "Then write --noises=DIR into the step's conf file.",
     digest="edecc138f2404d93bd906c6c6103dd1b87f29f76a5606b0919b78280dcfcea1f",
 )
 
@@ -120,7 +120,8 @@ def _bring(shard: Shard, source: Path, index: Path, shift: float, width: int) ->
     return {}
 
 
-def _noise_files(name: str) -> list[Path]:
+def noise_files(name: str) -> list[Path]:
+    """Those that a --noises names."""
     if not name:
         return []
     folder = _ESC_10.into_cache("esc-10") if name == "esc-10" else Path(name).expanduser()
@@ -147,7 +148,7 @@ def _finish(data: DataDir, identity: Identity, copies: int, jobs: Jobs) -> None:
 
 
 def _from_audio(sets: list[DataDir], converted: Converted, options: EncoderOptions, jobs: Jobs) -> None:
-    noises, encoder = _noise_files(options.noises), open_encoder(converted.file, options.device)
+    noises, encoder = noise_files(options.noises), open_encoder(converted.file, options.device)
     log.info(f"{converted.identity}: {encoder.width} numbers every {1000 * encoder.frame_shift:g} ms")
     _withdraw(sets)
     for data in sets:

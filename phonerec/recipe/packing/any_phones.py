@@ -80,5 +80,5 @@ def pack_universal(
     model = replace(model, prior_weight=prior_weight, weights=weights)
     with packer.draft(model.save) as draft:
         confidence = fit_confidence(packer.recognise(draft, dev, PHONES), references(dev, lang))
-    packer.write(replace(model, confidence=confidence).save)
+    packer.write(replace(model, confidence=confidence, own_refiner=packer.refiner).save)
     packer.score(PHONES, lang, weights, system, baseline)

@@ -132,7 +132,12 @@ def _pack(
             name: _tuned(task, name, draft.path, langs[name], ali, options, packer)
             for name, task in model.tasks.items()
         }
-    packer.write(partial(write_packed, replace(model, tasks=tasks, fitted_class_detector=detector)))
+    packer.write(
+        partial(
+            write_packed,
+            replace(model, tasks=tasks, fitted_class_detector=detector, own_refiner=packer.refiner),
+        )
+    )
     for name, task in tasks.items():
         system = packer.folder if name == PHONES else for_words(packer.folder)
         packer.score(name, langs[name], task.combination.weights, beside(system, "packed"), system)

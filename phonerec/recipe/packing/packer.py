@@ -16,6 +16,8 @@ from phonerec.io.data_dir import DataDir, by_speaker
 from phonerec.io.npz import Arrays
 from phonerec.lang.ipa import phone_symbols
 from phonerec.lang.lang_dir import Lang
+from phonerec.models.refiner import FILE as REFINER_FILE
+from phonerec.models.refiner import Refiner
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.decoding.score import write_calibrated
 from phonerec.recognizer.files import FILE
@@ -78,7 +80,7 @@ def _recognise(shard: Shard, file: ModelFile, task: str) -> Arrays:
     """Job: each utterance's best hypothesis, as the `phonerec` command would give it."""
     reader, hypotheses = AudioReader(), Arrays()
     for key, model, ids in file.models(shard):
-        _, rows = recognise(model, reader.recording(shard.data.spans[key], model.sample_rate), task)[0]
+        _, rows = recognise(model, reader.recording(shard.data.spans[key], model.sample_rate), task).ranked[0]
         hypotheses[key] = np.column_stack([ids[int32(rows[:, 0])], rows[:, 1:]])
     return hypotheses
 
@@ -100,6 +102,12 @@ class Packer:
                 "the encoder's vectors came from an archive, so no model can run from audio or is packed"
             )
         return encoder.can_run
+
+    @property
+    def refiner(self) -> Refiner | None:
+        """The system's own, if steps/train_refiner.py has left one."""
+        path = self.folder / REFINER_FILE
+        return Refiner.load(path) if ledger.exists(path) else None
 
     @contextmanager
     def draft(self, save: Callable[[Path], None]) -> Iterator[ModelFile]:

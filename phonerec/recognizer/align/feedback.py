@@ -36,7 +36,7 @@ class PhoneFeedback:
         timed, assessment = aligned.phones, aligned.assessment
         phone, posteriors = int(timed.phone[row]), aligned.posteriors[row]
         likeliest = int(posteriors.argmax())
-        times = aligned.seconds(timed.start[row]), aligned.seconds(timed.end[row])
+        times = aligned.seconds[timed.start[row]], aligned.seconds[timed.end[row]]
         rating = float(self._ratings[row]) if model.rater else None
         result = AlignedPhone(
             names[phone],
@@ -48,6 +48,7 @@ class PhoneFeedback:
             "",
             rating,
             stress=stress,
+            **(aligned.stops.of(row) if aligned.stops else {}),
         )
         if not (model.descriptions and assessment):
             if likeliest == phone:

@@ -11,14 +11,17 @@ from phonerec.base.arrays import Array, Floats, Ints, int32, offsets, ranges
 from phonerec.features.frame_times import FrameClock
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
+from phonerec.landmarks.stops import StopLandmarks
 from phonerec.models.stc import scaled_likelihoods
 from phonerec.models.transitions import Segments
 from phonerec.recognizer.align.assessment import Assessment, assess
-from phonerec.recognizer.align.boundaries import REFINED_CLOCK, with_refined_boundaries
-from phonerec.recognizer.align.intervals import Outside, Span, squeezed, within_intervals
+from phonerec.recognizer.align.boundaries import borders_on_speech, refined_passages
+from phonerec.recognizer.align.intervals import Outside, Span, interval_of, within_intervals
 from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
 from phonerec.recognizer.packed import PHONES, PackedModel
+from phonerec.recognizer.refinement import Limits, Refined
 from phonerec.search.anchors import cuts, positions
+from phonerec.search.boundaries import PhoneTimes
 from phonerec.search.lenient import INSERTED, NO_ENTRY, Slot, TimedPhones, align_leniently
 
 _NOT_SPEECH = -10.0  # log posterior of a speech state outside the chunks
@@ -40,12 +43,24 @@ class Aligned(NamedTuple):
     misfit: Floats  # of each: its mean log posterior under the likeliest phone's; 0 where two speak at once
     start: int  # the frame of a deleted first word
     assessment: Assessment | None  # if there are phones, and the model has a rater or full attributes
-    clock: FrameClock
-    given_times: Mapping[int, float]  # the seconds of those frames that are the edges of an interval
+    seconds: Mapping[int, float]  # the time of `start`, and of each frame at which a phone starts or ends
     has_left: Array  # for each of the passage's intervals, whether its words have
+    stops: StopLandmarks | None = None  # once it is refined
 
-    def seconds(self, frame: int) -> float:
-        return self.given_times[frame] if frame in self.given_times else self.clock.start(frame)
+    @property
+    def times(self) -> PhoneTimes:
+        start, end = (
+            np.array([self.seconds[frame] for frame in frames.tolist()]) for frames in self.phones[2:4]
+        )
+        return PhoneTimes(self.phones.phone, start, end)
+
+    def with_times(self, refined: Refined) -> "Aligned":
+        (_, start, end), frames = refined.phones, self.phones
+        seconds = {self.start: min(self.seconds[self.start], start.min(initial=np.inf).item())}
+        seconds.update(
+            zip(np.append(frames.start, frames.end).tolist(), np.append(start, end).tolist(), strict=True)
+        )
+        return self._replace(seconds=seconds, stops=refined.stops)
 
     @property
     def goodness(self) -> Floats:
@@ -228,6 +243,13 @@ def _given_times(
     return times
 
 
+def _limits(aligned: Aligned, passage: Passage, spans: Sequence[Span], window: tuple[float, float]) -> Limits:
+    """Each phone keeps to its interval, or to the seconds of the `window` if its words have left that."""
+    given = [(start, np.inf if end is None else end) for start, end, _ in passage.intervals] or [window]
+    bounds = np.where(aligned.has_left[:, None], window, given).clip(0, window[1])
+    return Limits.within(aligned.times, *bounds[interval_of(aligned.phones, spans)].T)
+
+
 def align(
     model: PackedModel,
     sound: Sound,
@@ -246,25 +268,30 @@ def align(
     claims = np.zeros(size, int)
     for start, end, _, _ in (span for spans in all_spans for span in spans):
         claims[start:end] += 1
-    results = []
+    results, limits, clock = [], [], model.clock
     reached: dict[str, tuple[int, int]] = {}  # by speaker: where the last passage ends, as given and as found
     for passage, spans in zip(passages, all_spans, strict=True):
         given_end, found_end = reached.get(passage.speaker, (0, 0))
         window = _window(spans, found_end if given_end <= spans[0].start else 0, claims)
         whole = Span(window.start, window.start + len(window.is_outside), 0, len(passage.slots))
         phones, has_left = within_intervals(partial(aligner.search, passage.slots, window), spans, whole)
-        (posteriors, misfit), assessment, clock = aligner.fit(phones, window), None, model.clock
+        (posteriors, misfit), assessment = aligner.fit(phones, window), None
         if len(phones.phone) and (model.descriptions or model.rater):
             assessment = assess(model, phones, posteriors, aligner.log_posteriors, aligner.vectors, threads)
-        given_end = spans[-1].end
-        if model.refines_boundaries:
-            phones = with_refined_boundaries(model, sound, phones, aligner.log_posteriors, window.start)
-            clock, spans = REFINED_CLOCK, passage.spans(REFINED_CLOCK, size)
-            phones = squeezed(phones, spans, has_left)
         start = int(phones.start.min(initial=max(window.start, spans[0].start)))
-        times = {size: min(clock.start(size), sound.seconds)}
-        times |= _given_times(passage, spans, has_left, sound.seconds)
-        results.append(Aligned(phones, posteriors, misfit, start, assessment, clock, times, has_left))
+        frames = np.concatenate([[start], phones.start, phones.end])
+        seconds = dict(
+            zip(frames.tolist(), clock.starts(frames).clip(max=sound.seconds).tolist(), strict=True)
+        )
+        seconds |= _given_times(passage, spans, has_left, sound.seconds)
+        results.append(aligned := Aligned(phones, posteriors, misfit, start, assessment, seconds, has_left))
+        reach = clock.start(whole.start), sound.seconds if whole.end >= size else clock.start(whole.end)
+        limits.append(_limits(aligned, passage, spans, reach))
+        limits[-1].pin(aligned.times, borders_on_speech(model, phones, aligner.log_posteriors))
         found_end = int(phones.end[phones.entry != NO_ENTRY].max(initial=window.start))
-        reached[passage.speaker] = given_end, found_end
-    return results
+        reached[passage.speaker] = spans[-1].end, found_end
+    del aligner  # its posteriors are most of the memory
+    speakers, times = [passage.speaker for passage in passages], [aligned.times for aligned in results]
+    return list(
+        map(Aligned.with_times, results, refined_passages(model, sound, speakers, times, limits, threads))
+    )

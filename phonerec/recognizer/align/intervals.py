@@ -37,7 +37,7 @@ class Span(NamedTuple):
 Search = Callable[[Span, Outside], tuple[TimedPhones, float]]  # the best alignment, and its score
 
 
-def _interval_of(phones: TimedPhones, intervals: Sequence[Span]) -> Ints:
+def interval_of(phones: TimedPhones, intervals: Sequence[Span]) -> Ints:
     """For each phone, an index into `intervals`. Inserted speech goes with the word before it."""
     slot = np.maximum.accumulate(np.maximum(phones.word, 0))
     return np.searchsorted([one.first_slot for one in intervals[1:]], slot, "right")
@@ -45,18 +45,18 @@ def _interval_of(phones: TimedPhones, intervals: Sequence[Span]) -> Ints:
 
 def _overhangs(phones: TimedPhones, intervals: Sequence[Span]) -> Ints:
     """For each interval, the frames by which its words reach out of it."""
-    index, (start, end) = _interval_of(phones, intervals), np.array(intervals).T[:2]
+    index, (start, end) = interval_of(phones, intervals), np.array(intervals).T[:2]
     frames = np.maximum(start[index] - phones.start, phones.end - end[index]) * (phones.word != INSERTED)
     overhangs = np.zeros(len(intervals), int)
     np.maximum.at(overhangs, index, frames)
     return overhangs
 
 
-def squeezed(phones: TimedPhones, intervals: Sequence[Span], has_left: Array) -> TimedPhones:
+def _squeezed(phones: TimedPhones, intervals: Sequence[Span], has_left: Array) -> TimedPhones:
     """The phones of each interval that they have not left, moved into it as far as their neighbours allow."""
     start, end = phones.start.copy(), phones.end.copy()
     in_words = np.flatnonzero(phones.word != INSERTED)
-    bounds = np.searchsorted(_interval_of(phones, intervals)[in_words], range(len(intervals) + 1))
+    bounds = np.searchsorted(interval_of(phones, intervals)[in_words], range(len(intervals) + 1))
     for index, (first, past) in enumerate(pairwise(bounds)):
         low, high = intervals[index][:2]
         if has_left[index] or first == past:
@@ -100,7 +100,7 @@ def within_intervals(search: Search, intervals: Sequence[Span], whole: Span) -> 
     has_left = np.zeros(len(intervals), bool)
     with_neighbours = np.convolve(is_doubtful, np.ones(3))[1:-1] > 0  # which may have to make room
     for first, past in runs(with_neighbours):
-        own, index = intervals[first:past], _interval_of(phones, intervals)
+        own, index = intervals[first:past], interval_of(phones, intervals)
         before, after = phones.only(index < first), phones.only(index >= past)
         start, end = int(before.end.max(initial=whole.start)), int(after.start.min(initial=whole.end))
         span = Span(start, end, own[0].first_slot, own[-1].end_slot)
@@ -113,4 +113,4 @@ def within_intervals(search: Search, intervals: Sequence[Span], whole: Span) -> 
             chosen, _ = search(span._replace(start=start, end=end), Outside.INVITING)
             has_left[first:past] = _overhangs(chosen, own) > _TOLERATED
         phones = TimedPhones.joined([before, chosen, after])
-    return squeezed(phones, intervals, has_left), has_left
+    return _squeezed(phones, intervals, has_left), has_left

@@ -1,6 +1,6 @@
 """An alignment's arrays as the objects that a caller gets."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress, groupby, pairwise
 from textwrap import shorten
@@ -134,7 +134,7 @@ class _Collector:
             reference = labels[first_word:end_word]
             hypothesis = [self._names[phone] for phone in likeliest[is_inside & (likeliest != self._pause)]]
             if reference or hypothesis:
-                times = aligned.seconds(start), aligned.seconds(end)
+                times = aligned.seconds[start], aligned.seconds[end]
                 yield first_word, Mismatch(*times, " ".join(reference), " ".join(hypothesis))
 
     def add(self, utterances: Sequence[Utterance], passage: Passage, aligned: Aligned) -> None:
@@ -152,8 +152,8 @@ class _Collector:
 
         def times(index: int) -> tuple[float, float]:
             slot = slot_of[index]
-            end = aligned.seconds(ends[slot] if slot >= 0 else aligned.start)
-            return aligned.seconds(starts[slot]) if items[index][0].slot else end, end
+            end = aligned.seconds[ends[slot] if slot >= 0 else aligned.start]
+            return aligned.seconds[starts[slot]] if items[index][0].slot else end, end
 
         for index in _main_items([item for item, _ in items]):
             item, named = items[index]
@@ -190,17 +190,23 @@ def _interval_warnings(
         zip(passage.intervals, slots, strict=True), aligned.has_left
     ):
         given = f"{start:.2f} s on" if end is None else f"{start:.2f} to {end:.2f} s"
-        found = f"{aligned.seconds(starts[first]):.2f} to {aligned.seconds(ends[past - 1]):.2f} s"
+        found = f"{aligned.seconds[starts[first]]:.2f} to {aligned.seconds[ends[past - 1]]:.2f} s"
         text = shorten(" ".join(labels[first:past]), 60)
         yield f"'{text}' is spoken from {found}, outside its interval from {given}"
 
 
-def _passage(utterances: Sequence[Utterance]) -> Passage:
+def _passage(utterances: Sequence[Utterance], allophones: Mapping[int, Sequence[int]]) -> Passage:
+    """`allophones` are for words, since phones that are written out are meant as they stand."""
     items = [item for utterance in utterances for item in utterance.items if item.slot]
     runs = [list(run) for _, run in groupby(items, lambda item: item.times)]
     intervals = [Interval(*run[0].times, len(run)) for run in runs]
     whole = [Interval(utterances[0].start, utterances[0].end, 0)]
-    return Passage([item.slot for item in items if item.slot], utterances[0].speaker, intervals or whole)
+    slots = [
+        item.slot._replace(allophones=allophones) if allophones and item.token.readings else item.slot
+        for item in items
+        if item.slot
+    ]
+    return Passage(slots, utterances[0].speaker, intervals or whole)
 
 
 def _groups(transcript: Transcript) -> list[list[Utterance]]:
@@ -224,7 +230,7 @@ def alignment_of(
 ) -> Alignment:
     """`names` has the phones' labels by id."""
     groups = _groups(transcript)
-    passages = list(map(_passage, groups))
+    passages = [_passage(group, model.allophones) for group in groups]
     results = _Collector(model, names, transcript.has_words)
     alignments = align(model, sound, passages, threads, chunks)
     for group, passage, aligned in zip(groups, passages, alignments, strict=True):

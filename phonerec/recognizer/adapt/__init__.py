@@ -1,0 +1,1 @@
+"""Adapting a model to corrected label files: their boundaries, phone set and voices."""
