@@ -42,7 +42,7 @@ class Options:
     parts: tuple[str, ...] = option(_PARTS, "what to measure", choices=_PARTS)
 
 
-def _unrefined(_: object, __: object, ___: object, phones: PhoneTimes, *____: object) -> Refined:
+def _unrefined(_model: object, _sound: object, phones: PhoneTimes, *_: object) -> Refined:
     return Refined(phones, StopLandmarks(*np.full((3, len(phones.phone)), np.nan)))
 
 

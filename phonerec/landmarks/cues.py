@@ -3,16 +3,23 @@
 They need clean speech, and so only make the targets from which a refiner learns to do without that.
 """
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from functools import reduce
 
-from phonerec.base.arrays import Floats, Ints
-from phonerec.features.fine_bands import FINE_SHIFT, band_powers, noise_powers, smoothed
+import numpy as np
+
+from phonerec.base.arrays import Floats, Ints, float32
+from phonerec.features.fine_bands import BANDS, FINE_SHIFT, band_powers, noise_powers, smoothed
 from phonerec.lang.boundary_types import BoundaryTypes, Edge, is_sonorant, is_stop
-from phonerec.search.boundaries import REACH, Boundaries, posterior_medians
+from phonerec.search.boundaries import REACH, Boundaries, Prior, posterior_medians
+
+
+def _sums(*regions: range) -> Floats:
+    """Bands x regions."""
+    return float32([[band in region for region in regions] for band in range(BANDS)])
+
 
 # The bands of the voice, the formants and frication; and how loud each class is in them.
-_REGIONS = slice(0, 4), slice(4, 15), slice(17, None)
+_REGIONS = _sums(range(4), range(4, 15), range(17, BANDS))
 _PROFILES = np.array(
     [
         (0, 0, 0),  # a pause
@@ -28,12 +35,13 @@ _PROFILES = np.array(
     ]
 )
 _RELEASES = np.vstack([_PROFILES[: Edge.VOICED_STOP], (0.1, 0.3, 0.3), (0, 0.4, 0.4)])
-_BURST_REGIONS = slice(4, 11), slice(11, 18), slice(18, None)
+_BURST_REGIONS = _sums(range(4, 11), range(11, 18), range(18, BANDS))
 
 # The weights of a step in level, one in amplitude, that one at a release, and of any spectral change.
 _LEVEL, _AMPLITUDE, _VOICING, _CHANGE = 1.5, 1.5, 4.0, 1.7
 _ONSET, _OFFSET = 0.1, 0.15  # and of each audible frame, at the start and the end of speech
 _AUDIBLE, _FADED = 8.0, 28.0  # decibels over the noise, and under a last sonorant's peak
+_PRIOR = Prior(0.008, 0.08, 0.05)
 
 # Milliseconds by which labellers put a boundary after its cue, as the dev sets show. A pause hides a
 # voiceless closure, so they give it a nominal length.
@@ -50,15 +58,11 @@ def _steps(values: Floats, frames: int = 5) -> Floats:
     return means[frames + 1 :] - means[: -frames - 1]
 
 
-def _summed(powers: Floats, regions: tuple[slice, ...]) -> Floats:
-    return np.stack([powers[..., bands].sum(axis=-1) for bands in regions], axis=-1)
-
-
 def _scores(bands: Floats, frames: Ints, left: Ints, right: Ints) -> Floats:
     """Log weights of `frames`, boundaries x window, for boundaries between these classes."""
     powers = band_powers(bands)
-    noise, regions = noise_powers(powers), _summed(powers, _REGIONS)
-    levels = _steps(np.log10(regions + 2 * _summed(noise, _REGIONS)))
+    noise, regions = noise_powers(powers), powers @ _REGIONS
+    levels = _steps(np.log10(regions + 2 * noise @ _REGIONS))
     amplitudes = _steps(3 * (regions / np.quantile(regions, 0.98, axis=0)) ** 0.25)
     change = np.log(np.sqrt(np.square(_steps(np.log10(powers + 2 * noise))).mean(axis=1)) + 0.05)
 
@@ -84,7 +88,7 @@ def cued_boundaries(bands: Floats, aligned: Boundaries, types: BoundaryTypes) ->
     """An aligner's boundaries, each moved to its cue in `fine_bands`."""
     left, right, windows = types.ends_as[aligned.left], types.starts_as[aligned.right], aligned.windows
     frames = windows.clip(0, len(bands) - 1)
-    scores = _scores(bands, frames, left, right) + aligned.log_priors(0.008, 0.08, 0.05)
+    scores = _scores(bands, frames, left, right) + aligned.log_priors(_PRIOR)
     seconds = posterior_medians(np.where(frames == windows, scores, -1e3), windows)
     return aligned._replace(seconds=seconds + _HABITS[left, right] / 1000)
 
@@ -94,10 +98,11 @@ def burst_cues(bands: Floats) -> tuple[Floats, Floats]:
 
     The score prefers a jump out of silence, and so the first of several.
     """
-    levels = 10 * np.log10(_summed((powers := band_powers(bands)) + noise_powers(powers), _BURST_REGIONS))
-    padded = np.pad(levels, [(8, 1), (0, 0)], "edge")
-    before = sliding_window_view(padded, 6, axis=0)[: len(bands)].max(axis=2).mean(axis=1)
-    jumps = (padded[8:-1] + padded[9:]).mean(axis=1) / 2 - before
+    powers = band_powers(bands)
+    levels = np.log10(_BURST_REGIONS.T @ (powers + noise_powers(powers)).T) * (10 / _BURST_REGIONS.shape[1])
+    padded, size = levels[:, np.arange(-8, len(bands) + 1).clip(0, len(bands) - 1)], len(bands)
+    before = reduce(np.maximum, (padded[:, first : first + size] for first in range(6))).sum(axis=0)
+    jumps = (padded[:, 8:-1] + padded[:, 9:]).sum(axis=0) / 2 - before
     return jumps - 0.3 * before, jumps
 
 

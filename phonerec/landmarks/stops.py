@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, runs
+from phonerec.base.arrays import Array, Floats
 from phonerec.features.fine_bands import FINE_SHIFT, band_powers, noise_powers, smoothed
 from phonerec.features.frame_times import DIGITS
 from phonerec.landmarks.cues import burst_cues, peak_seconds
@@ -43,7 +43,7 @@ class StopLandmarks(NamedTuple):
 
 
 def _frames(seconds: Floats, size: int) -> list[int]:
-    return list(np.rint(seconds / FINE_SHIFT).astype(int).clip(0, size - 1))
+    return np.rint(seconds / FINE_SHIFT).astype(int).clip(0, size - 1).tolist()
 
 
 def bursts(
@@ -66,13 +66,15 @@ def bursts(
             frame = round(time / FINE_SHIFT)
             is_tap = before[first] and after[first + 1] and max(frame - start, end - frame) < _TAP
             if not is_tap and jumps[max(frame - 1, 0) : frame + 3].max() >= _LEAST_JUMP:
-                times[row] = np.clip(time, *boundaries.seconds[first : first + 2])
-    return times
+                times[row] = time
+    return times.clip(*boundaries.phones[1:])
 
 
 def _lead(is_voiced: Array, is_carried_over: bool) -> int | None:
     """The frame of a closure at which voicing starts anew and lasts until the burst, if it does."""
-    start, end = next(reversed(runs(is_voiced)), (0, 0))
+    flags = is_voiced.tobytes()
+    end = flags.rfind(1) + 1
+    start = flags.rfind(0, 0, end) + 1
     if end - start < _LEAST_LEAD or end < len(is_voiced) - _BREAK:
         return None
     return (
@@ -97,9 +99,9 @@ def stop_landmarks(
         vowel = levels[max(start - _VOWEL, 0) : end + _VOWEL].max()
         # The burst shows some frames early.
         is_voiced = levels[start : max(release - 4, start)] > max(vowel - _UNDER_VOWEL, floor)
-        shares[row] = is_voiced.sum() / max(len(is_voiced), 1)
+        shares[row] = np.count_nonzero(is_voiced) / max(len(is_voiced), 1)
         if is_sonorant(types.starts_as[boundaries.right[first + 1]]):
-            lead = _lead(is_voiced, types.ends_as[boundaries.left[first]] not in _SILENT_ENDS)
+            lead = _lead(is_voiced, int(types.ends_as[boundaries.left[first]]) not in _SILENT_ENDS)
             closure, onset = boundaries.seconds[first : first + 2]
             voicing[row] = onset if lead is None else closure + lead * FINE_SHIFT
     return StopLandmarks(burst, voicing, shares)

@@ -35,14 +35,16 @@ _DETAILS = (
 _SIDE = len(Edge) + len(_DETAILS)
 # Of a boundary: its pair of classes, then each side's class and details. A refiner has an output for each.
 COMPONENTS = len(Edge) ** 2 + 2 * _SIDE
+_IS_SONORANT = np.array([Edge.VOWEL <= edge <= Edge.TAP for edge in Edge])
+_IS_STOP = np.array([edge >= Edge.VOICED_STOP for edge in Edge])
 
 
 def is_sonorant(classes: Ints) -> Array:
-    return (classes >= Edge.VOWEL) & (classes <= Edge.TAP)
+    return _IS_SONORANT[classes]
 
 
 def is_stop(classes: Ints) -> Array:
-    return classes >= Edge.VOICED_STOP
+    return _IS_STOP[classes]
 
 
 def _class(amounts: Amounts) -> Edge:

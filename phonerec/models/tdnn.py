@@ -37,8 +37,7 @@ class Steps(NamedTuple):
         """
         padded = []
         for frames in chunks:
-            rows = np.minimum(np.arange(padded_length(len(frames))), len(frames) - 1)
-            padded.append(frames[rows])
+            padded.append(np.concatenate([frames, *[frames[-1:]] * (-len(frames) % STRIDE)]))
         chunk = np.repeat(np.arange(len(padded)), [len(frames) // STRIDE for frames in padded])
         by_step = np.concatenate(padded).reshape(len(chunk), STRIDE, padded[0].shape[1])
         inputs = by_step[:, :, pooled:].reshape(len(chunk), STRIDE * (by_step.shape[2] - pooled))

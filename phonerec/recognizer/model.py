@@ -296,7 +296,7 @@ class EventDetector:
         (phone, start, end), inside = detected.phones
         stops = tuple(
             Stop(self._labels[phone[row]], float(start[row]), float(end[row]), **inside.of(row))
-            for row in np.flatnonzero(is_stop(self._packed.boundary_types.starts_as[phone])).tolist()
+            for row in np.flatnonzero(is_stop(self._packed.refining.types.starts_as[phone])).tolist()
         )
         return Detection(sound.seconds, tracks, landmarks, hits, self._guessed, stops, clock)
 

@@ -30,9 +30,11 @@ from phonerec.recognizer.acoustics import Acoustics, Analysis, EncoderAcoustics
 from phonerec.recognizer.chunks import Chunk
 from phonerec.recognizer.front_end import Inputs
 from phonerec.recognizer.held_vowels import with_held_vowels
+from phonerec.recognizer.refinement import Refining
 from phonerec.recognizer.sources import AttributeDetectors, PackedSource
 from phonerec.recognizer.task import Task
 from phonerec.recognizer.vocabulary import Vocabulary
+from phonerec.search.boundaries import Prior
 from phonerec.search.graph import grammar_phone_loop
 from phonerec.search.lenient import Leniency
 from phonerec.search.scored_lattice import LatticeRescorer, ScoredLattice
@@ -73,7 +75,9 @@ class PackedModel:
     # By the id of a dictionary's phone, the phones of an adapted model that may be said in its place.
     allophones: dict[int, tuple[int, ...]] = field(default_factory=dict)
 
-    leniency: Leniency = field(default=Leniency())  # a universal model sets it, and it is in no file
+    # Of alignment. A universal model sets these, and they are in no file.
+    leniency: Leniency = field(default=Leniency())
+    boundary_prior: Prior = field(default=Prior())
 
     @property
     def sample_rate(self) -> int:
@@ -109,15 +113,11 @@ class PackedModel:
         pairs = zip(self.ipa or [], is_silence, strict=True)
         return [None if silent else describe(symbol) for symbol, silent in pairs]
 
-    @property
-    def refiner(self) -> Refiner:
-        return self.own_refiner or shipped_refiner()
-
     @cached_property
-    def boundary_types(self) -> BoundaryTypes:
-        return BoundaryTypes.of(
-            self.ipa, [tuple(compress(self.attributes, row)) for row in self.phone_attributes]
-        )
+    def refining(self) -> Refining:
+        attributes = [tuple(compress(self.attributes, row)) for row in self.phone_attributes]
+        types = BoundaryTypes.of(self.ipa, attributes)
+        return Refining(self.own_refiner or shipped_refiner(), types, self.boundary_prior)
 
     @cached_property
     def phone_loop(self) -> Graph:

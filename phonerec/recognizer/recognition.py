@@ -45,7 +45,7 @@ def with_refined_phones(model: PackedModel, sound: Sound, rows: Floats, threads:
     phones = PhoneTimes(int32(rows[:, 0]), *edges.T)
     limits = Limits.within(phones, 0, sound.seconds)
     limits.pin(phones, (edges < _EDGE) | (edges > sound.seconds - _EDGE))
-    return refine(model.refiner, model.boundary_types, sound, phones, limits, threads)
+    return refine(model.refining, sound, phones, limits, threads)
 
 
 class Recognised(NamedTuple):

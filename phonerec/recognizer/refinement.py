@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phonerec.base.arrays import Array, Floats
-from phonerec.features.fine_bands import BANDS, FINE_SHIFT, fine_bands
+from phonerec.features.fine_bands import FINE_SHIFT, bands_in_room_tone
 from phonerec.features.frame_times import DIGITS
 from phonerec.features.whisper_mel import SAMPLE_RATE
 from phonerec.io.resampling import resample
@@ -15,11 +15,9 @@ from phonerec.landmarks.stops import StopLandmarks, stop_landmarks
 from phonerec.lang.boundary_types import BoundaryTypes, Edge, is_stop
 from phonerec.models.refiner import Refiner
 from phonerec.recognizer.chunks import in_threads
-from phonerec.search.boundaries import REACH, Boundaries, PhoneTimes, posterior_medians
+from phonerec.search.boundaries import REACH, Boundaries, PhoneTimes, Prior, posterior_medians
 
-# The prior around the aligner's time, as `Boundaries.log_priors` takes it; and the power of all scores, since
-# training against targets that are often wrong leaves a refiner too unsure.
-_PRIOR, _SHARPNESS = (0.012, 0.3, 0.2), 2.0
+_SHARPNESS = 2.0  # a power: targets that are often wrong leave a refiner too unsure
 _BLOCK, _LONG_PAUSE = 12.0, 1.5  # seconds that are analysed at once, and that are not analysed
 _OVERLAP = 3  # phones that a block takes from each neighbour, so that its own are not at the edge
 _CONTEXT = REACH * FINE_SHIFT + 0.1  # seconds around a block's phones
@@ -27,6 +25,14 @@ _CLOSURE, _SHORTEST_PAUSE, _SHORTEST = 0.065, 0.02, 0.002  # seconds; a pause un
 _SNAP = 0.008  # seconds
 _PADDING = 40  # fine frames
 _PAST_LIMIT, _BARRED = 4.0, 1e3  # penalties
+
+
+class Refining(NamedTuple):
+    """All that a model brings to it."""
+
+    refiner: Refiner
+    types: BoundaryTypes
+    prior: Prior = Prior()
 
 
 class Refined(NamedTuple):
@@ -88,12 +94,9 @@ def _in_order(first: Boundaries, seconds: Floats, earliest: Floats, latest: Floa
 def _bands(sound: Sound, phones: PhoneTimes) -> tuple[Floats, float]:
     """Those around the phones, and their first second. Speech that the recording cuts off gets a pause."""
     start, end = round((phones.start[0] - _CONTEXT) / FINE_SHIFT), phones.end[-1] + _CONTEXT
-    bands = fine_bands(resample(sound.between(max(start, 0) * FINE_SHIFT, end), sound.rate, SAMPLE_RATE))
+    samples = resample(sound.between(max(start, 0) * FINE_SHIFT, end), sound.rate, SAMPLE_RATE)
     before, after = _PADDING * (start < 0), _PADDING * (end > sound.seconds)
-    if before or after:
-        quiet = bands[np.argsort(bands.sum(axis=1))[: len(bands) // 20 + 1]]
-        bands = np.vstack([np.resize(quiet, (before, BANDS)), bands, np.resize(quiet, (after, BANDS))])
-    return bands, (max(start, 0) - before) * FINE_SHIFT
+    return bands_in_room_tone(samples, before, after), (max(start, 0) - before) * FINE_SHIFT
 
 
 def _penalties(first: Boundaries, earliest: Floats, latest: Floats, num_frames: int) -> Floats:
@@ -109,11 +112,9 @@ def _penalties(first: Boundaries, earliest: Floats, latest: Floats, num_frames: 
     return np.where((windows < 0) | (windows >= num_frames), _BARRED, penalties)
 
 
-def _refined_block(
-    refiner: Refiner, types: BoundaryTypes, sound: Sound, phones: PhoneTimes, limits: Limits
-) -> Floats:
+def _refined_block(model: Refining, sound: Sound, phones: PhoneTimes, limits: Limits) -> Floats:
     """Rows of start, end and the `StopLandmarks`, by phone."""
-    bands, offset = _bands(sound, phones)
+    (refiner, types, prior), (bands, offset) = model, _bands(sound, phones)
     first = Boundaries.of(phones.later(-offset))
     earliest, latest = (seconds - offset for seconds in _of_boundaries(first, limits))
     is_silent = types.ends_as[first.left] + types.starts_as[first.right] == Edge.PAUSE  # on both sides
@@ -121,9 +122,7 @@ def _refined_block(
 
     windows, components = first.windows, types.components(first.left, first.right)
     scores, burst_scores = refiner.scores(bands, components, windows.clip(0, len(bands) - 1))
-    scores = _SHARPNESS * (scores + first.log_priors(*_PRIOR)) - _penalties(
-        first, earliest, latest, len(bands)
-    )
+    scores = _SHARPNESS * (scores + first.log_priors(prior)) - _penalties(first, earliest, latest, len(bands))
     seconds = posterior_medians(scores, windows)
     for limit in earliest, latest:  # so that a word which fills its interval has that interval's very times
         seconds = np.where(np.abs(seconds - limit) < _SNAP, limit, seconds)
@@ -144,15 +143,13 @@ def _blocks(phones: PhoneTimes) -> list[tuple[slice, slice]]:
     return blocks
 
 
-def refine(
-    refiner: Refiner, types: BoundaryTypes, sound: Sound, phones: PhoneTimes, limits: Limits, threads: int = 1
-) -> Refined:
+def refine(model: Refining, sound: Sound, phones: PhoneTimes, limits: Limits, threads: int = 1) -> Refined:
     """One speaker's `phones`, which keep their order. One of unknown class keeps its times."""
     if not len(phones.phone):
         return Refined(phones, StopLandmarks(*np.empty((3, 0))))
     limits = Limits(limits.earliest.copy(), limits.latest.copy())
-    limits.pin(phones, np.repeat(~types.is_known[phones.phone, None], 2, axis=1))
-    phones = _with_closures(phones, types, limits)
+    limits.pin(phones, np.repeat(~model.types.is_known[phones.phone, None], 2, axis=1))
+    phones = _with_closures(phones, model.types, limits)
     touches = np.append(False, phones.touches_next)
 
     def of_block(block: tuple[slice, slice]) -> Floats:
@@ -161,9 +158,7 @@ def refine(
         is_cut = np.zeros((len(near.phone), 2), bool)  # from a phone that it touches
         is_cut[0, 0], is_cut[-1, 1] = touches[rows.start], touches[rows.stop]
         within.pin(near, is_cut)
-        return _refined_block(refiner, types, sound, near, within)[
-            own.start - rows.start : own.stop - rows.start
-        ]
+        return _refined_block(model, sound, near, within)[own.start - rows.start : own.stop - rows.start]
 
     start, end, burst, voicing, shares = np.vstack(list(in_threads(of_block, _blocks(phones), threads))).T
     whole = Boundaries.of(phones)

@@ -18,6 +18,7 @@ from phonerec.models.transitions import monophone_transitions
 from phonerec.recognizer.acoustics import EncoderAcoustics
 from phonerec.recognizer.packed import PHONES, PackedModel
 from phonerec.recognizer.task import Task
+from phonerec.search.boundaries import Prior
 from phonerec.search.graph import SILENCE_PROBABILITY
 from phonerec.search.lattice import Weights
 from phonerec.search.lenient import Leniency
@@ -33,6 +34,7 @@ _SETTINGS = "prior_weight", "weights", "confidence", "language"
 _SILENCE_PRIOR = 0.3
 # In an unheard language, a word that fits badly has mostly been said all the same.
 _LENIENCY = Leniency(deletion=60.0, pause=1.0)
+_PRIOR = Prior(0.04, 0.6, 0.5)  # and its boundaries may be far off, above all at the ends of words
 _LATTICE = LatticeOptions(beam=10, lattice_beam=7, least_beam_weight=3)
 
 
@@ -90,6 +92,7 @@ class UniversalModel:
             lexicon=Pronunciations.of([]),
             tasks={PHONES: self._task(names, following)},
             leniency=_LENIENCY,
+            boundary_prior=_PRIOR,
             own_refiner=self.own_refiner,
         )
 

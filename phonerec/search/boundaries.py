@@ -14,6 +14,14 @@ _SHORTEST = 4  # fine frames from one boundary to the next
 _IMPOSSIBLE = 1e-30  # and yet not 0, so that limits which leave no room still give an answer
 
 
+class Prior(NamedTuple):
+    """How far a boundary tends to lie from an aligner's: the scale of a Laplace distribution, in seconds."""
+
+    least: float = 0.012
+    share: float = 0.15  # of the mean duration of the two phones, in addition
+    at_pause: float = 0.06
+
+
 class PhoneTimes(NamedTuple):
     """Phones in the order of time, without pauses. Times are in seconds."""
 
@@ -58,11 +66,11 @@ class Boundaries(NamedTuple):
         """Boundaries x (2 * REACH + 1): the fine frames that each may go to. Some lie outside the sound."""
         return np.rint(self.seconds / FINE_SHIFT).astype(int)[:, None] + np.arange(-REACH, REACH + 1)
 
-    def log_priors(self, spread: float, share: float, at_pause: float) -> Floats:
-        """Over the `windows`: Laplace's, with a scale of `spread` and a `share` of the phones' durations."""
-        durations = np.pad(np.diff(self.seconds), 1, "edge").clip(max=0.4)
-        scales = spread + share * (durations[:-1] + durations[1:]) / 2
-        scales[(self.left == 0) | (self.right == 0)] = at_pause
+    def log_priors(self, prior: Prior) -> Floats:
+        """Over the `windows`."""
+        durations = np.diff(self.seconds).clip(max=0.4)
+        within = prior.least + prior.share * np.convolve(durations, [0.5, 0.5])
+        scales = np.where((self.left == 0) | (self.right == 0), prior.at_pause, within)
         return -np.abs(self.windows * FINE_SHIFT - self.seconds[:, None]) / scales[:, None]
 
 
@@ -70,11 +78,11 @@ def _chances_before(weights: Floats, steps: Ints) -> Floats:
     """The forward pass: for each frame of each window, the weight of all earlier boundaries that fit it."""
     size = weights.shape[1]
     latest = np.clip(np.arange(size) + steps[:, None] - _SHORTEST + 1, 0, size)
-    chances, sums = np.ones_like(weights), np.zeros(size + 1)
-    for row, frames in enumerate(latest):
-        np.cumsum(weights[row] * chances[row], out=sums[1:])
-        chances[row + 1] = sums[frames] / sums[-1] + _IMPOSSIBLE
-    return chances
+    chances, sums = [np.ones(size)], np.zeros(size + 1)
+    for own, frames in zip(weights, latest, strict=False):
+        np.add.accumulate(own * chances[-1], out=sums[1:])
+        chances.append(sums[frames] / sums[-1] + _IMPOSSIBLE)
+    return np.array(chances)
 
 
 def posterior_medians(scores: Floats, windows: Ints) -> Floats:

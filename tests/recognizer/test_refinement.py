@@ -13,7 +13,7 @@ from phonerec.landmarks.cues import cued_boundaries
 from phonerec.landmarks.stops import bursts
 from phonerec.lang.boundary_types import BoundaryTypes
 from phonerec.models.refiner import shipped_refiner
-from phonerec.recognizer.refinement import Limits, refine
+from phonerec.recognizer.refinement import Limits, Refining, refine
 from phonerec.search.boundaries import Boundaries, PhoneTimes
 
 RATE = 16000
@@ -56,7 +56,9 @@ def roughly(phones, errors=(-0.03, 0.02, -0.025, 0.02, -0.04)):
 
 def refined(samples, phones, rate=RATE, limits=None):
     sound = Sound([resample(samples, RATE, rate)], rate)
-    return refine(shipped_refiner(), TYPES, sound, phones, limits or Limits.within(phones, 0, sound.seconds))
+    return refine(
+        Refining(shipped_refiner(), TYPES), sound, phones, limits or Limits.within(phones, 0, sound.seconds)
+    )
 
 
 @pytest.mark.parametrize(("stop", "vot"), [("t", 0.07), ("t", 0.035), ("d", 0.015), ("d", -0.07)])
@@ -96,6 +98,16 @@ def test_level_rate_and_the_seams_of_blocks_change_little():
     whole = refined(np.tile(samples, 25), many).phones
     assert whole.start - 1.4 * np.arange(25).repeat(4) == pytest.approx(np.tile(alone.start, 25), abs=0.003)
     assert whole.touches_next.tolist() == [True, True, True, False] * 25
+
+
+def test_digital_silence_is_no_edge_of_speech_unless_it_is_the_only_pause():
+    samples, true, _ = word(0.06)
+    for first in 0.18, 0.3:
+        gated = samples * (np.arange(len(samples)) >= first * RATE)
+        assert refined(gated, roughly(true)).phones.start[0] == pytest.approx(0.3, abs=0.008)
+    vowel = samples * (np.abs(np.arange(len(samples)) / RATE - 0.515) < 0.08)
+    phones = refined(vowel, roughly(true).only(slice(1, 2))).phones
+    assert (phones.start[0], phones.end[0]) == pytest.approx((0.435, 0.595), abs=0.012)
 
 
 def test_limits_hold_and_a_phone_of_no_known_class_stays():

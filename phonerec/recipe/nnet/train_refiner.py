@@ -24,7 +24,7 @@ from phonerec.models.refiner import FILE, Refiner, shipped_refiner
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.nnet.make_encoder_features import noise_files
 from phonerec.recipe.nnet.training_jobs import NetworkTraining, TrainingJob, train_share
-from phonerec.recognizer.refinement import Limits, refine
+from phonerec.recognizer.refinement import Limits, Refining, refine
 from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
 from phonerec.runtime.step import ConfDirs
@@ -46,7 +46,7 @@ class RefinerOptions:
         False,
         "start from nothing, and learn from utterances without times too, by the cues at their boundaries",
     )
-    width: int = option(96, "channels of each layer, from scratch", least=2)
+    width: int = option(64, "channels of each layer, from scratch", least=2)
     dilations: tuple[int, ...] = option((2, 4, 8, 16, 1), "of its residual layers, in steps of 6 ms", least=1)
     noises: str = option(
         "", "a folder of recorded noises, or esc-10 to download that; else noise is synthetic"
@@ -122,7 +122,7 @@ def _dev_error(
     def errors(key: str) -> Floats:
         sound = Sound([reader.resampled(dev.spans[key], SAMPLE_RATE)], SAMPLE_RATE)
         phones = _aligned_phones(alignments, lang, key)
-        refined = refine(refiner, types, sound, phones, Limits.within(phones, 0, sound.seconds))
+        refined = refine(Refining(refiner, types), sound, phones, Limits.within(phones, 0, sound.seconds))
         return boundary_errors(given_phones(dev, lang, key), refined.phones)
 
     keys = thinned(dev, _DEV_FRAMES) & dev.phone_times.keys()

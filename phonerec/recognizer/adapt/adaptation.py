@@ -101,8 +101,8 @@ def adapt(
 
     networks, like = ([], ()) if boundaries_only else adaptable.candidates(examples, threads)
     networks.append(original := adaptable.original)
-    old = original.packed.refiner
-    tuned = tuned_refiner(old, networks[0].packed.boundary_types, examples, threads)
+    old = original.packed.refining.refiner
+    tuned = tuned_refiner(old, networks[0].packed.refining.types, examples, threads)
     refiners = [Refiner(between(old.tdnn, tuned.tdnn, share)) for share in SHARES]
     judge = _Judge(unseen, like, threads)
     before = Accuracy(judge.phone_error(original.packed), judge.boundary_error(original.packed))
@@ -117,6 +117,6 @@ def adapt(
         sum(one.seconds for one in learnt),
         sum(one.seconds for one in held_out),
         has_new_network=has_network,
-        has_new_refiner=chosen.packed.refiner is not old,
+        has_new_refiner=chosen.packed.refining.refiner is not old,
         new_phones=adaptable.new_phones if has_network else (),
     )

@@ -61,7 +61,7 @@ def refined_passages(
     for turn in _turns(speakers, passages):
         phones = PhoneTimes(*map(np.concatenate, zip(*(passages[index] for index in turn), strict=True)))
         within = Limits(*map(np.concatenate, zip(*(limits[index] for index in turn), strict=True)))
-        phones, stops = refine(model.refiner, model.boundary_types, sound, phones, within, threads)
+        phones, stops = refine(model.refining, sound, phones, within, threads)
         for index, (first, past) in zip(
             turn, pairwise(offsets(len(passages[one].phone) for one in turn)), strict=True
         ):
