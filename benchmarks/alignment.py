@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""How well `phonerec align` places boundaries, finds swapped phones and flags wrong transcripts.
+"""How well `phonerec align` finds swapped phones and flags wrong transcripts.
 
 <work> is a work folder with a packed model. Run it after `. ./path.sh`.
 """
@@ -16,7 +16,6 @@ import phonerec
 from phonerec.base.option import option
 from phonerec.io.audio import FULL_SCALE, AudioReader
 from phonerec.io.data_dir import DataDir
-from phonerec.io.text import read_lines
 from phonerec.lang.lang_dir import Lang
 from phonerec.runtime.command import run_tool
 
@@ -28,7 +27,6 @@ TOLERANCE = 0.3  # seconds between a flag and the error that it counts for
 @dataclass(frozen=True)
 class Options:
     set: str = option("test", "the data folder")
-    labels: str = option("", "a folder of KEY.lab with lines of 'end-time colour phone', as festvox_ru has")
 
 
 class Utterance:
@@ -126,50 +124,16 @@ def mismatch_rows(utterances: Sequence[Utterance]) -> Iterator[str]:
         yield f"| flagged: {name} | {100 * np.mean(outcomes):.0f} % |"
 
 
-def _labelled_spans(path: Path, phones: Sequence[str]) -> list[tuple[float, float]]:
-    """The start and end, in seconds, of each of `phones` in an xlabel file. Pauses are left out."""
-    rows = [line.split() for _, line in read_lines(path) if line != "#"]
-    starts = [0.0, *(float(row[0]) for row in rows)]
-    return [
-        (start, float(end)) for start, (end, _, name) in zip(starts, rows, strict=False) if name in phones
-    ]
-
-
-def boundary_rows(utterances: dict[str, Utterance], folder: Path, phones: Sequence[str]) -> Iterator[str]:
-    """How far the aligned phone boundaries lie from those of the label files in `folder`."""
-    errors: list[float] = []  # seconds
-    skipped = 0
-    for key, utterance in utterances.items():
-        spans = _labelled_spans(folder / f"{key}.lab", phones)
-        if len(spans) != len(utterance.truth.phones):
-            skipped += 1
-            continue
-        starts = [start for start, _ in spans]
-        next_starts = [*starts[1:], None]
-        for (start, end), next_start, phone in zip(spans, next_starts, utterance.truth.phones, strict=True):
-            errors.append(phone.start - start)
-            if next_start != end:  # a boundary between two phones counts once
-                errors.append(phone.end - end)
-    sizes = 1000 * np.abs(errors)
-    yield f"| boundaries; utterances left out for a deleted word | {len(errors)}; {skipped} |"
-    shares = ", ".join(f"{100 * (sizes <= ms + 1e-6).mean():.1f}" for ms in (10, 20, 50))
-    yield f"| error: mean, median | {sizes.mean():.1f}, {np.median(sizes):.1f} ms |"
-    yield f"| bias | {1000 * np.mean(errors):+.1f} ms |"
-    yield f"| within 10, 20, 50 ms | {shares} % |"
-
-
 def main(work: Path, options: Options) -> None:
     model = phonerec.load(work)
     data = DataDir(work / "data" / options.set)
     lang = Lang(work / "data/lang")
-    by_key = {key: Utterance(model, data, key, lang) for key in data.ids}
-    utterances = [utterance for utterance in by_key.values() if utterance.words]
+    aligned = [Utterance(model, data, key, lang) for key in data.ids]
+    utterances = [utterance for utterance in aligned if utterance.words]
     print("| measure | value |\n|---|---|")
-    if options.labels:
-        print(*boundary_rows(by_key, Path(options.labels), model.phones), sep="\n")
     for is_near in False, True:
         print(*swap_rows(utterances, lang, model.phones, is_near), sep="\n")
-    print(*mismatch_rows(list(by_key.values())), sep="\n")
+    print(*mismatch_rows(aligned), sep="\n")
 
 
 if __name__ == "__main__":

@@ -95,11 +95,16 @@ def main(speech: Path, folder: Path, options: Options) -> None:
             errors.append(1000 * (np.array(vots, float) - (end - start)))
     columns = dict(zip(["the refiner", *detectors], np.transpose(errors), strict=True))
     columns["the mean of the first and the last"] = np.mean(np.array(errors)[:, [0, -1]], axis=1)
+
+    def within(errors: Floats) -> list[str]:
+        return [f"{100 * (np.abs(errors) <= ms).mean():.0f}" for ms in (5, 10)]
+
     rows = [
-        [name, f"{np.median(one):.1f}", *(f"{100 * (np.abs(one) <= ms).mean():.1f}" for ms in (5, 10))]
+        [name, f"{np.median(one):.1f}", *within(one), *within(one - np.median(one))]
         for name, one in columns.items()
     ]
-    print(*table("Voice onset times:", ("by", "median error, ms", "% within 5 ms", "10 ms"), rows), sep="\n")
+    header = "by", "median error, ms", "% within 5 ms", "10 ms", "5 ms, less that median", "10 ms"
+    print(*table("Voice onset times:", header, rows), sep="\n")
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ def run(arguments: Namespace) -> None:
         **{name: getattr(arguments, name) for name in names},
     )
     held_out = f"{result.held_out_seconds:.0f} s of {len(result.held_out)} file(s)"
-    print(f"Learnt from {result.seconds:.0f} s. On {held_out} that were held out:")
+    in_turn = " in turn" if result.held_out_seconds == result.seconds else ""
+    print(f"Learnt from {result.seconds:.0f} s. On {held_out} that were held out{in_turn}:")
     print(*before_and_after(result.before, result.after), sep="\n")
     if result.new_phones:
         print(f"New phones: {' '.join(result.new_phones)}")

@@ -21,15 +21,19 @@ class BoundaryError(NamedTuple):
     def of(cls, errors: Iterable[Floats]) -> "BoundaryError | None":
         """From each utterance's `boundary_errors`. None if there are none."""
         sizes = np.abs(np.concatenate([np.empty(0), *errors]))
-        if not len(sizes):
+        if not len(sizes := sizes[~np.isnan(sizes)]):
             return None
         within = (100 * float((sizes <= limit + _ROUNDING).mean()) for limit in (0.010, 0.020))
         return cls(1000 * float(sizes.mean()), *within)
 
 
 def boundary_errors(reference: PhoneTimes, found: PhoneTimes) -> Floats:
-    """Seconds too late, at both edges of each phone that the edit alignment pairs with one of its own id."""
+    """The seconds by which each start of the reference is found too late, and then each end.
+
+    They are NaN for a phone that the edit alignment does not pair with one of its own id.
+    """
     pairs = Reference([(tuple(reference.phone.tolist()),)]).align(int32(found.phone))
     rows = (np.cumsum(pairs > 0, axis=0) - 1)[pairs[:, 0] == pairs[:, 1]]
-    true, guessed = reference.only(rows[:, 0]), found.only(rows[:, 1])
-    return np.concatenate([guessed.start - true.start, guessed.end - true.end])
+    errors = np.full((2, len(reference.phone)), np.nan)
+    errors[:, rows[:, 0]] = np.subtract(found.only(rows[:, 1])[1:], reference.only(rows[:, 0])[1:])
+    return errors.ravel()

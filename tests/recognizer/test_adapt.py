@@ -12,12 +12,13 @@ from phonerec.io.ctm import write_phone_times
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import read_arrays
 from phonerec.lang.grammar import END_WORD
-from phonerec.recognizer.adapt import adaptation
-from phonerec.recognizer.adapt.corrections import LabelOptions, read_passages
+from phonerec.recognizer.adapt import adaptation, judge
+from phonerec.recognizer.adapt.corrections import LabelOptions, Passage, read_passages
 from phonerec.recognizer.adapt.labels import Phone, read_labels
 from phonerec.recognizer.packed import PHONES
 from phonerec.recognizer.packed_file import read_packed
 from phonerec.recognizer.universal import UniversalModel
+from phonerec.scoring.error_rate import Errors
 from phonerec.shipped import MODELS
 from tests.helpers import NOISE, add_recording, command, run, write, write_textgrid
 from tests.recipe.nnet.test_pretrained import alone, arguments, cache  # noqa: F401
@@ -50,12 +51,15 @@ def lay(work, folder, part="dev", relabel=lambda label, _: label, model=None):
     return files
 
 
-def mean_error(model, files, as_phones=False):
-    errors = []
+def same_phones(model, files, as_phones=False):
+    """Pairs of an aligned phone and its label, but for files in which the model chooses another variant."""
     for audio, words, true in files:
         found = model.align(audio, [row[2] for row in true] if as_phones else words).phones
-        errors += [abs(phone.end - row[1]) for phone, row in zip(found, true, strict=True)]
-    return np.mean(errors)
+        yield from zip(found, true, strict=True) if len(found) == len(true) else ()
+
+
+def mean_error(model, files, as_phones=False):
+    return np.mean([abs(phone.end - row[1]) for phone, row in same_phones(model, files, as_phones)])
 
 
 def test_it_learns_boundaries_and_a_new_phone(alone, tmp_path):  # noqa: F811
@@ -70,12 +74,7 @@ def test_it_learns_boundaries_and_a_new_phone(alone, tmp_path):  # noqa: F811
     old, new = phonerec.load(alone), phonerec.load(output)
     assert new.phones == (*old.phones, "DX") and read_arrays(output)["format_version"] == 5
     assert mean_error(new, unseen) < 0.75 * mean_error(old, unseen)
-    said = [
-        (phone.label, row[2])
-        for audio, words, true in unseen
-        for phone, row in zip(new.align(audio, words).phones, true, strict=True)
-        if row[2] in ("t", "dx")
-    ]
+    said = [(phone.label, row[2]) for phone, row in same_phones(new, unseen) if row[2] in ("t", "dx")]
     assert np.mean([found.lower() == true for found, true in said]) > 0.7 and ("DX", "dx") in said
     audio, words, true = next(one for one in unseen if "dx" in [row[2] for row in one[2]])
     written = [row[2].upper().replace("DX", "T") for row in true]
@@ -126,28 +125,42 @@ def test_a_model_on_filterbanks_learns_only_boundaries(work, tmp_path):
 
 def test_what_does_worse_on_the_held_out_files_is_not_kept(alone, tmp_path, monkeypatch):  # noqa: F811
     """Only the files that it learns from have the habit, and their vowels are all called IY."""
-    model, split = phonerec.load(alone), adaptation._split
+    model = phonerec.load(alone)
     files = lay(alone, tmp_path / "in", relabel=lambda label, _: "IY" if label[0] in "AEIOU" else label)
     for audio, words, _ in files[:4]:
         alignment = model.align(audio, words)
         phones = [(phone.start, phone.end, phone.label) for phone in alignment.phones]
         write_textgrid(audio.with_suffix(".TextGrid"), alignment.duration, {"phones": phones})
-    plain = {audio.with_suffix(".TextGrid") for audio, _, _ in files[:4]}
-    monkeypatch.setattr(
-        adaptation,
-        "_split",
-        lambda passages, _: [
-            [one for one in passages if (one.source in plain) == out] for out in (False, True)
-        ],
-    )
+    monkeypatch.setattr(adaptation, "_folds", lambda *_: [[0, 1, 2, 3]])
     result = model.adapt(tmp_path / "in", tmp_path / "in", tmp_path / "mine.npz")
     assert result.after == result.before and not result.has_new_network and not result.has_new_refiner
     assert phonerec.load(tmp_path / "mine.npz").align(*files[0][:2]) == model.align(*files[0][:2])
-    learnt, held_out = split(
-        passages := read_passages(tmp_path / "in", tmp_path / "in", LabelOptions()), tmp_path
+
+
+@pytest.mark.parametrize(
+    ("lengths", "folds"),
+    [
+        ([[1]] * 7, [[0, 5], [1, 6], [2], [3], [4]]),  # so little is cross-validated
+        ([[3, 3]], [[0], [1]]),
+        ([[5, 5]] * 10, [[4, 5, 14, 15]]),
+        ([[10] * 10, [1], [1], [1], [1]], [[2, 7, 12]]),
+    ],
+)
+def test_it_holds_out_whole_files_where_it_can(lengths, folds):
+    passages = [Passage(np.empty(16000 * n), [], file) for file, own in enumerate(lengths) for n in own]
+    assert adaptation._folds(passages, "labels") == folds
+
+
+def test_a_boundary_that_was_left_alone_is_only_good_enough(monkeypatch):
+    """The models are lists of their errors."""
+    monkeypatch.setattr(judge, "aligned_errors", lambda model, example, like: np.array(model) / 1000)
+    monkeypatch.setattr(judge, "phone_errors", lambda model, example: Errors(5, 1, 0, 0))
+    corrected, from_nothing = (
+        judge.Judge(old, [[None]], (), 1) for old in ([0, 0, 0, 0, 20], [0, 3, 3, 3, 11])
     )
-    assert not {one.source for one in learnt} & {one.source for one in held_out}
-    assert 0.1 < len(held_out) / len(passages) < 0.3
+    assert corrected.before == from_nothing.before == phonerec.Accuracy(20, pytest.approx(4))
+    assert corrected.boundary_error([[4, -4, 4, 15, 5]]) == pytest.approx(2)
+    assert from_nothing.boundary_error([[4, -4, 4, 13, np.nan]]) == pytest.approx(6.25)
 
 
 def test_it_replaces_no_model_unasked(alone, tmp_path):  # noqa: F811

@@ -45,6 +45,6 @@ def test_only_phones_that_are_paired_with_their_like_are_scored():
     reference = phone_times((1, 0.1, 0.2), (2, 0.2, 0.3), (3, 0.3, 0.4), (4, 0.4, 0.5))
     found = phone_times((9, 0.0, 0.105), (1, 0.105, 0.21), (7, 0.21, 0.33), (3, 0.33, 0.385), (4, 0.385, 0.5))
     errors = boundary_errors(reference, found)
-    assert sorted(errors) == pytest.approx([-0.015, -0.015, 0, 0.005, 0.01, 0.03])
+    assert errors == pytest.approx([0.005, np.nan, 0.03, -0.015, 0.01, np.nan, -0.015, 0], nan_ok=True)
     assert BoundaryError.of([errors]) == pytest.approx((12.5, 50, 500 / 6))
     assert BoundaryError.of([]) is None

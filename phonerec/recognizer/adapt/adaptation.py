@@ -1,9 +1,11 @@
 """`adapt` from start to end: read, hold out, train, and keep the first candidate that is no worse."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from itertools import chain
 from pathlib import Path
+
+import numpy as np
 
 from phonerec.base.arrays import Ints
 from phonerec.base.errors import InputError, at
@@ -11,59 +13,61 @@ from phonerec.io.ownership import Guard, guarding
 from phonerec.models.refiner import Refiner
 from phonerec.recognizer.adapt.candidates import SHARES, Adaptable, AnyPhones, Candidate, OwnPhones
 from phonerec.recognizer.adapt.corrections import LabelOptions, Passage, read_passages
-from phonerec.recognizer.adapt.examples import Example, aligned_errors, phone_errors
+from phonerec.recognizer.adapt.examples import Example
 from phonerec.recognizer.adapt.fine_tuning import between, tuned_refiner
+from phonerec.recognizer.adapt.judge import Judge
 from phonerec.recognizer.adapt.labels import read_labels
-from phonerec.recognizer.chunks import in_threads
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.packed_file import read_packed
 from phonerec.recognizer.results import Accuracy, Adaptation
 from phonerec.recognizer.universal import UniversalModel, is_universal
-from phonerec.scoring.boundaries import BoundaryError
-from phonerec.scoring.error_rate import sum_errors
 
 _EVERY, _MOST_HELD_OUT = 5, 120.0  # one in so many is held out, up to about these seconds
+_CROSS_VALIDATED = 45.0  # seconds. A fifth of less is too little to judge by, and too much to spare
+
+Grid = list[list[Candidate]]  # by network and then by refiner, each from the most adapted to the original's
 
 
-def _split(passages: Sequence[Passage], labels: Path) -> tuple[list[Passage], list[Passage]]:
-    """Those to learn from, and those held out: whole files, unless they are few or very unequal."""
+def _folds(passages: Sequence[Passage], labels: Path) -> list[list[int]]:
+    """The indices of those held out in each trial: whole files, unless they are few or very unequal."""
     if len(passages) < 2:
         raise at(
             labels, None, "has too little labelled speech to hold some out. Give at least two utterances."
         )
-    total, files = sum(one.seconds for one in passages), list(dict.fromkeys(one.source for one in passages))
-    every = max(_EVERY, round(total / _MOST_HELD_OUT))
-    chosen = set(files[every // 2 :: every])
-    is_held_out = [one.source in chosen for one in passages]
-    share = sum(one.seconds for one in passages if one.source in chosen) / total
-    if len(files) < _EVERY or not 0.5 < share * every < 2:
-        is_held_out = [index % every == min(every // 2, len(passages) - 1) for index in range(len(passages))]
-    pairs = list(zip(passages, is_held_out, strict=True))
-    return [one for one, is_out in pairs if not is_out], [one for one, is_out in pairs if is_out]
+    seconds, files = (
+        np.array([one.seconds for one in passages]),
+        dict.fromkeys(one.source for one in passages),
+    )
+    every = max(_EVERY, round(seconds.sum() / _MOST_HELD_OUT))
+    numbers = {file: number for number, file in enumerate(files)}
+    fold = np.array([numbers[one.source] for one in passages]) % every
+    if len(files) < every or np.bincount(fold, seconds).max() > 2 * seconds.sum() / every:
+        fold = np.arange(len(passages)) % every
+    folds = [np.flatnonzero(fold == number).tolist() for number in range(fold.max() + 1)]
+    return folds if seconds.sum() < _CROSS_VALIDATED else [folds[len(folds) // 2]]
 
 
-@dataclass(frozen=True)
-class _Judge:
-    examples: Sequence[Example]
-    like: Ints | Sequence[int]
-    threads: int
-
-    def phone_error(self, model: PackedModel) -> float:
-        return sum_errors(in_threads(partial(phone_errors, model), self.examples, self.threads)).percent
-
-    def boundary_error(self, model: PackedModel) -> float:
-        errors = in_threads(partial(aligned_errors, model, like=self.like), self.examples, self.threads)
-        return error.mean if (error := BoundaryError.of(errors)) else float("inf")
+def _trained(
+    adaptable: Adaptable, examples: Sequence[Example], boundaries_only: bool, threads: int
+) -> tuple[Grid, Ints | Sequence[int]]:
+    """The candidates, and for each of their ids the original's nearest."""
+    networks, like = ([], ()) if boundaries_only else adaptable.candidates(examples, threads)
+    networks.append(adaptable.original)
+    old = adaptable.original.packed.refining.refiner
+    tuned = tuned_refiner(old, networks[0].packed.refining.types, examples, threads)
+    refiners = [Refiner(between(old.tdnn, tuned.tdnn, share)) for share in SHARES]
+    return [[*map(one.with_refiner, refiners), one] for one in networks], like
 
 
-def _no_worse(
-    networks: Sequence[Candidate], refiners: Sequence[Refiner], judge: _Judge, before: Accuracy
-) -> Iterator[tuple[Candidate, Accuracy]]:
-    for candidate in networks:
-        if (phone_error := judge.phone_error(candidate.packed)) <= before.phone_error:
-            for refined in (*map(candidate.with_refiner, refiners), candidate):
-                if (boundary_error := judge.boundary_error(refined.packed)) <= before.boundary_error:
-                    yield refined, Accuracy(phone_error, boundary_error)
+def _no_worse(grids: Sequence[Grid], judge: Judge) -> Iterator[tuple[int, int, Accuracy]]:
+    """The places in a grid of the candidates that gain in one error and lose in neither, over all trials."""
+    for row, networks in enumerate(zip(*grids, strict=True)):
+        models = [[one.packed for one in candidates] for candidates in zip(*networks, strict=True)]
+        if (phone_error := judge.phone_error(models[-1])) <= judge.before.phone_error:
+            for column, refined in enumerate(models):
+                after = Accuracy(phone_error, judge.boundary_error(refined))
+                if after.boundary_error <= judge.before.boundary_error and after != judge.before:
+                    yield row, column, after
 
 
 def adapt(
@@ -96,27 +100,36 @@ def adapt(
     )
     if boundaries_only:
         adaptable.check_has_phones()
-    learnt, held_out = _split(passages, labels)
-    examples, unseen = ([Example.of(one, adaptable.ids) for one in part] for part in (learnt, held_out))
+    folds, examples = _folds(passages, labels), [Example.of(one, adaptable.ids) for one in passages]
+    train, original = (
+        partial(_trained, adaptable, boundaries_only=boundaries_only, threads=threads),
+        adaptable.original,
+    )
+    trials = [
+        train([one for index, one in enumerate(examples) if index not in fold]) for fold in map(set, folds)
+    ]
+    grids, like = [grid for grid, _ in trials], trials[0][1]
+    judge = Judge(original.packed, [[examples[index] for index in fold] for fold in folds], like, threads)
 
-    networks, like = ([], ()) if boundaries_only else adaptable.candidates(examples, threads)
-    networks.append(original := adaptable.original)
-    old = original.packed.refining.refiner
-    tuned = tuned_refiner(old, networks[0].packed.refining.types, examples, threads)
-    refiners = [Refiner(between(old.tdnn, tuned.tdnn, share)) for share in SHARES]
-    judge = _Judge(unseen, like, threads)
-    before = Accuracy(judge.phone_error(original.packed), judge.boundary_error(original.packed))
-    chosen, after = next(_no_worse(networks, refiners, judge, before), (original, before))
+    chosen, after = original, judge.before
+    of_all = cache(lambda: train(examples)[0])
+    for row, column, accuracy in _no_worse(grids, judge):
+        candidate = (grids[0] if len(folds) == 1 else of_all())[row][column]
+        if len(folds) == 1 or any(_no_worse([[[candidate]]] * len(folds), judge)):
+            chosen, after = candidate, accuracy
+            break
     with guarding(overwrite, "adapt", guard.inputs):
         chosen.save(output)
+    held_out = [passages[index] for index in sorted(chain(*folds))]
+    held_out_seconds = sum(one.seconds for one in held_out)
     has_network = chosen.packed.acoustics is not original.packed.acoustics
     return Adaptation(
-        before,
+        judge.before,
         after,
         tuple(dict.fromkeys(one.source for one in held_out)),
-        sum(one.seconds for one in learnt),
-        sum(one.seconds for one in held_out),
+        sum(one.seconds for one in passages) - held_out_seconds * (len(folds) == 1),
+        held_out_seconds,
         has_new_network=has_network,
-        has_new_refiner=chosen.packed.refining.refiner is not old,
+        has_new_refiner=chosen.packed.refining.refiner is not original.packed.refining.refiner,
         new_phones=adaptable.new_phones if has_network else (),
     )

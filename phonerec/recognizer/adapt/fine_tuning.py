@@ -31,7 +31,7 @@ from phonerec.training.tdnn import TdnnTrainingOptions, chunk_task
 from phonerec.training.trainer import train_briefly
 
 _NETWORK = TdnnTrainingOptions(
-    epochs=8, batch_size=1280, learning_rate=0.004, dropout=0.15, masks=MaskOptions(time_masks=0.5)
+    epochs=14, batch_size=1280, learning_rate=0.004, dropout=0.15, masks=MaskOptions(time_masks=0.5)
 )
 _COPIES = ConditionOptions(noise_share=0.5, least_snr=10, room_share=0.1, silence_share=0)
 _CRITERION = CriterionOptions(tolerance=1)  # the times are the user's, and no aligner's
