@@ -52,10 +52,8 @@ def bursts(
     """For each phone, the seconds of its burst, or NaN. `scores` are by frame; without them, the cues'."""
     cues, jumps = burst_cues(bands)
     frames, times = _frames(boundaries.seconds, len(bands)), np.full(len(boundaries.first), np.nan)
-    before, after = (
-        is_sonorant(types.ends_as[boundaries.left]),
-        is_sonorant(types.starts_as[boundaries.right]),
-    )
+    before = is_sonorant(types.ends_as[boundaries.left])
+    after = is_sonorant(types.starts_as[boundaries.right])
     for row in np.flatnonzero(is_stop(types.starts_as[boundaries.phones.phone])).tolist():
         first = boundaries.first[row]
         start, end = frames[first : first + 2]

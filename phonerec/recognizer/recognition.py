@@ -39,9 +39,8 @@ def best_joins(lists: list[Ranked], count: int) -> Ranked:
 def with_refined_phones(model: PackedModel, sound: Sound, rows: Floats, threads: int) -> Refined:
     """`rows` begin with a phone, a start frame and an end frame. One at the sound's edge stays there."""
     rows = rows[rows[:, 0] != model.vocabulary.pause]
-    edges = (
-        np.maximum.accumulate(model.clock.starts(rows[:, 1:3].ravel())).clip(max=sound.seconds).reshape(-1, 2)
-    )
+    edges = np.maximum.accumulate(model.clock.starts(rows[:, 1:3].ravel()))
+    edges = edges.clip(max=sound.seconds).reshape(-1, 2)
     phones = PhoneTimes(int32(rows[:, 0]), *edges.T)
     limits = Limits.within(phones, 0, sound.seconds)
     limits.pin(phones, (edges < _EDGE) | (edges > sound.seconds - _EDGE))

@@ -41,7 +41,7 @@ class Refined(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """The seconds between which each phone's start and end must stay, phones x 2. Both start there."""
+    """The seconds between which each phone's start and end lie, and must stay: phones x 2."""
 
     earliest: Floats
     latest: Floats
@@ -78,10 +78,11 @@ def _of_boundaries(boundaries: Boundaries, limits: Limits) -> tuple[Floats, Floa
 def _in_order(first: Boundaries, seconds: Floats, earliest: Floats, latest: Floats) -> Floats:
     """`seconds` within their limits, without slivers of pause. Any that cross go back to `first`."""
     seconds = seconds.clip(earliest, latest)
+    for limit in earliest, latest:  # so that a word which fills its interval has that interval's very times
+        seconds = np.where(np.abs(seconds - limit) < _SNAP, limit, seconds)
     is_pause, middles = first.right[:-1] == 0, (seconds[:-1] + seconds[1:]) / 2
-    closes = (
-        is_pause & (np.diff(seconds) < _SHORTEST_PAUSE) & (earliest[1:] <= middles) & (middles <= latest[:-1])
-    )
+    closes = is_pause & (np.diff(seconds) < _SHORTEST_PAUSE)
+    closes &= (earliest[1:] <= middles) & (middles <= latest[:-1])
     seconds[:-1][closes] = seconds[1:][closes] = middles[closes]
     while True:
         is_crossed = np.diff(seconds) < _SHORTEST * ~is_pause
@@ -103,12 +104,8 @@ def _penalties(first: Boundaries, earliest: Floats, latest: Floats, num_frames: 
     """Over the `windows`. Speech may go on past its limit, so its edge is looked for there too."""
     windows, is_free = first.windows, earliest < latest
     seconds, slack = windows * FINE_SHIFT, 0.51 * FINE_SHIFT
-    early, late = (
-        np.where((side == 0) & is_free, _PAST_LIMIT, _BARRED) for side in (first.left, first.right)
-    )
-    penalties = (seconds < earliest[:, None] - slack) * early[:, None] + (
-        seconds > latest[:, None] + slack
-    ) * late[:, None]
+    before, after = (np.where((side == 0) & is_free, _PAST_LIMIT, _BARRED)[:, None] for side in first[1:3])
+    penalties = before * (seconds < earliest[:, None] - slack) + after * (seconds > latest[:, None] + slack)
     return np.where((windows < 0) | (windows >= num_frames), _BARRED, penalties)
 
 
@@ -123,10 +120,7 @@ def _refined_block(model: Refining, sound: Sound, phones: PhoneTimes, limits: Li
     windows, components = first.windows, types.components(first.left, first.right)
     scores, burst_scores = refiner.scores(bands, components, windows.clip(0, len(bands) - 1))
     scores = _SHARPNESS * (scores + first.log_priors(prior)) - _penalties(first, earliest, latest, len(bands))
-    seconds = posterior_medians(scores, windows)
-    for limit in earliest, latest:  # so that a word which fills its interval has that interval's very times
-        seconds = np.where(np.abs(seconds - limit) < _SNAP, limit, seconds)
-    refined = first._replace(seconds=_in_order(first, seconds, earliest, latest))
+    refined = first._replace(seconds=_in_order(first, posterior_medians(scores, windows), earliest, latest))
     burst, voicing, voiced_share = stop_landmarks(bands, refined, types, burst_scores)
     times = np.column_stack([refined.phones.start, refined.phones.end, burst, voicing]) + offset
     return np.column_stack([times, voiced_share])

@@ -251,11 +251,12 @@ def test_bad_input_gets_one_message(alone, tmp_path):  # noqa: F811
     assert "needs a folder" in message(audio.parent, grid)
     assert "has no times for single phones" in message(*labelled(tmp_path, {"words": [(1, 3, "see you")]}))
     add_recording(tmp_path / "plain/a", "see you")
-    assert "has no phone times" in message(tmp_path / "plain", tmp_path / "plain")
+    assert "has no times for single phones" in message(tmp_path / "plain", tmp_path / "plain")
+    assert "its recording's name" in message(audio.rename(audio.with_stem("b")), audio.parent)
     assert not (tmp_path / "mine.npz").exists()
 
 
-def test_results_that_nobody_has_corrected_are_left_out(alone, tmp_path):  # noqa: F811
+def test_results_that_nobody_has_corrected_are_left_out(alone, tmp_path, caplog):  # noqa: F811
     for one in DataDir(alone / "data/dev").utterances()[:3]:
         write(tmp_path / "in" / f"{one.id}.txt", " ".join(one.text))
         shutil.copy(one.audio, tmp_path / "in" / f"{one.id}.wav")
@@ -269,8 +270,12 @@ def test_results_that_nobody_has_corrected_are_left_out(alone, tmp_path):  # noq
         "--output",
         tmp_path / "out",
     )
-    edited = sorted((tmp_path / "out").glob("*.TextGrid"))[1]
+    assert len({one.source for one in read_passages(tmp_path / "in", tmp_path / "out", LabelOptions())}) == 3
+    assert "Correct them first" in caplog.text
+    write_textgrid(tmp_path / "out/misnamed.TextGrid", 2, {"phones": phones_from(1, "S IY")})
+    edited = sorted((tmp_path / "out").glob("*.TextGrid"), key=lambda file: file.stem == "misnamed")[1]
     write(edited, edited.read_text() + "\n")
     assert {one.source for one in read_passages(tmp_path / "in", tmp_path / "out", LabelOptions())} == {
         edited
     }
+    assert "misnamed.TextGrid" in caplog.text

@@ -85,10 +85,8 @@ def _targets(shard: Shard, lang_dir: Path, ali: Path, ipa_tables: list[Path], ke
         is_given = key in data.phone_times
         phones = given_phones(data, lang, key) if is_given else _aligned_phones(alignments, lang, key)
         if len(phones.phone):
-            bands, boundaries = (
-                fine_bands(reader.resampled(data.spans[key], SAMPLE_RATE)),
-                Boundaries.of(phones),
-            )
+            bands = fine_bands(reader.resampled(data.spans[key], SAMPLE_RATE))
+            boundaries = Boundaries.of(phones)
             boundaries = boundaries if is_given else cued_boundaries(bands, boundaries, types)
             for name, values in (boundaries._asdict() | {"bursts": bursts(bands, boundaries, types)}).items():
                 arrays[f"{name}.{key}"] = values

@@ -34,10 +34,8 @@ def _folds(passages: Sequence[Passage], labels: Path) -> list[list[int]]:
         raise at(
             labels, None, "has too little labelled speech to hold some out. Give at least two utterances."
         )
-    seconds, files = (
-        np.array([one.seconds for one in passages]),
-        dict.fromkeys(one.source for one in passages),
-    )
+    seconds = np.array([one.seconds for one in passages])
+    files = dict.fromkeys(one.source for one in passages)
     every = max(_EVERY, round(seconds.sum() / _MOST_HELD_OUT))
     numbers = {file: number for number, file in enumerate(files)}
     fold = np.array([numbers[one.source] for one in passages]) % every
@@ -101,10 +99,8 @@ def adapt(
     if boundaries_only:
         adaptable.check_has_phones()
     folds, examples = _folds(passages, labels), [Example.of(one, adaptable.ids) for one in passages]
-    train, original = (
-        partial(_trained, adaptable, boundaries_only=boundaries_only, threads=threads),
-        adaptable.original,
-    )
+    original = adaptable.original
+    train = partial(_trained, adaptable, boundaries_only=boundaries_only, threads=threads)
     trials = [
         train([one for index, one in enumerate(examples) if index not in fold]) for fold in map(set, folds)
     ]

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
-from itertools import groupby, pairwise
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import chain, groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -95,55 +95,61 @@ def _earlier(label: JoinedPhone, seconds: float) -> JoinedPhone:
     return JoinedPhone(moved, None if burst is None else burst - seconds)
 
 
-def _labelled(audio: Path, files: Sequence[Path], is_named: bool, options: LabelOptions) -> _Labelled | None:
-    """By the first file that has phone times. Plain text in a folder need not, since it is a transcript."""
-    rate, seconds = AudioReader(options.channel, options.track).info(audio)
+def _labelled(audio: Path, files: Sequence[Path], options: LabelOptions) -> _Labelled | None:
+    """By the first file that has phone times."""
     ranks = {suffix: rank for rank, suffix in enumerate(_SUFFIXES)}
-    files = sorted(files, key=lambda file: ranks.get(file.suffix.lower(), len(ranks)))
-    for file in files:
+    for file in sorted(files, key=lambda file: ranks.get(file.suffix.lower(), len(ranks))):
+        rate, seconds = AudioReader(options.channel, options.track).info(audio)
         if phones := read_timed_phones(file, seconds, rate, options.tier, options.encoding, audio):
             return _Labelled(audio, file, phones)
-    if is_named or files[0].suffix.lower() in _SUFFIXES[:-1]:
-        advice = "Give a corrected result of `phonerec align`, or name the tier of phones with --tier."
-        raise at(files[0], None, f"has no times for single phones. {advice}")
     return None
 
 
-def _corrected(found: list[_Labelled]) -> list[_Labelled]:
-    """A result of `align` that nobody has saved since would only teach the model its own errors."""
-    corrected = [one for one in found if not is_unchanged(one.source)]
-    if not corrected:
+def _corrected(files: Mapping[Path, Sequence[Path]], options: LabelOptions) -> list[_Labelled]:
+    """From each recording's `files`. A result that nobody has saved would teach the model its own errors."""
+
+    def labelled(but: Collection[Path]) -> list[_Labelled]:
+        found = (
+            _labelled(audio, [one for one in own if one not in but], options) for audio, own in files.items()
+        )
+        return list(filter(None, found))
+
+    unchanged = set(filter(is_unchanged, chain(*files.values())))
+    if found := labelled(unchanged):
+        if unchanged:
+            log.info(f"{len(unchanged)} file(s) are as phonerec wrote them, and are left out")
+    elif unchanged and (found := labelled(())):
         log.warning("the labels are as phonerec wrote them, so there is little to learn. Correct them first")
-    elif len(corrected) < len(found):
-        log.info(f"{len(found) - len(corrected)} file(s) are as phonerec wrote them, and are left out")
-    return corrected or found
+    return found
 
 
-def _label_files(audio: Path, labels: Path, options: LabelOptions) -> Iterator[_Labelled]:
+def _label_files(audio: Path, labels: Path, options: LabelOptions) -> list[_Labelled]:
     for path in audio, labels:
         if not path.exists():
             raise at(path, None, "no such file. Check the path.")
-    transcripts, recordings = Transcripts(labels, audio), audio_below(audio) if audio.is_dir() else [audio]
+    transcripts = Transcripts(labels, audio)
+    files = {one: transcripts.of(one) for one in (audio_below(audio) if audio.is_dir() else [audio])}
+    if not any(files.values()):
+        raise at(labels, None, f"has no labels for {audio}. Give each label file its recording's name.")
+    if not (found := _corrected(files, options)):
+        advice = "Give a corrected result of `phonerec align`, or name the tier of phones with --tier."
+        raise at(labels, None, f"has no times for single phones. {advice}")
     owners: dict[Path, Path] = {}
-    for recording in recordings:
-        files = transcripts.of(recording)
-        if files and (found := _labelled(recording, files, not labels.is_dir(), options)):
-            if (other := owners.setdefault(found.source, recording)) != recording:
-                raise at(found.source, None, f"may belong to {other} or to {recording}. Rename one of them.")
-            yield found
-    if not owners:
-        raise at(labels, None, f"has no phone times for {audio}. Give each label file its recording's name.")
-    paired = {file for recording in recordings for file in transcripts.of(recording)}
-    lone = [
-        str(file) for file in transcripts.files if file not in paired and file.suffix.lower() in _SUFFIXES
-    ]
-    if lone and audio.is_dir():
-        log.warning(f"{len(lone)} label file(s) have no recording of their name in {audio}: {some(lone, 3)}")
+    for recording, source, _ in found:
+        if (other := owners.setdefault(source, recording)) != recording:
+            raise at(source, None, f"may belong to {other} or to {recording}. Rename one of them.")
+    used = {file for one in found for file in files[one.audio]}
+    tiered = (
+        file for file in transcripts.files if file.suffix.lower() in _SUFFIXES[:-1] and file not in used
+    )
+    if audio.is_dir() and (unused := [str(file) for file in tiered if not is_unchanged(file)]):
+        log.warning(f"left out, for want of phone times or of a recording of their name: {some(unused, 3)}")
+    return found
 
 
 def read_passages(audio: Path, labels: Path, options: LabelOptions) -> list[Passage]:
     """Each is a file or a folder. A recording without labels is left out."""
-    found = _corrected(list(_label_files(audio, labels, options)))
+    found = _label_files(audio, labels, options)
     runs = [(one, *run) for one in found for run in _runs(one.phones, options.until)]
     if (seconds := sum(end - start for _, start, end, _ in runs)) > MOST_SECONDS:
         problem = f"labels {seconds / 3600:.1f} hours, and the limit is {MOST_SECONDS // 3600}."

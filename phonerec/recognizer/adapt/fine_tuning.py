@@ -83,10 +83,8 @@ class Encoded:
         copies = min(int(4 * _LITTLE / _seconds(examples)), _MOST_COPIES)
 
         def versions(index: int) -> list[tuple[Floats, int]]:
-            samples, rng = (
-                levelled_samples(sound_at(SAMPLE_RATE, examples[index].samples)),
-                np.random.default_rng(index),
-            )
+            samples = levelled_samples(sound_at(SAMPLE_RATE, examples[index].samples))
+            rng = np.random.default_rng(index)
             sounds = [samples, *(corrupted(samples, _COPIES, None, rng).samples for _ in range(copies))]
             return [(encoder.rows(one).astype(np.float16), num_frames(len(one))) for one in sounds]
 
