@@ -13,7 +13,16 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from labelled_speech import Labelled, autovot, folded, hillenbrand, timit_releases, timit_sample, voxangeles
+from labelled_speech import (
+    Labelled,
+    are_near,
+    autovot,
+    folded,
+    hillenbrand,
+    timit_releases,
+    timit_sample,
+    voxangeles,
+)
 from measure import measure_command
 
 import phonerec
@@ -146,15 +155,11 @@ def vot_table(folder: Path, part: str, _: Path) -> list[str]:
 
 
 def _are_near(model: phonerec.Model, words: Sequence[Labelled]) -> Array:
-    """For each phone's start and each word's end. In a word with another number of phones, none is."""
-    flags: list[bool] = []
+    flags = []
     for word in words:
         spans = [(one.start, one.end) for one in model.align(word.audio, word.text, phones=True).phones]
-        if len(spans) != len(word.times):
-            spans = [(np.inf, np.inf)] * len(word.times)
-        found, true = ([*(span[0] for span in one), one[-1][1]] for one in (spans, word.times))
-        flags.extend(np.abs(np.subtract(found, true)) <= 0.020 + _ROUNDING)
-    return np.array(flags)
+        flags.append(are_near(spans, [(start, end) for start, end, _ in word.times]))
+    return np.concatenate(flags)
 
 
 def voxangeles_table(folder: Path, part: str, scratch: Path) -> list[str]:

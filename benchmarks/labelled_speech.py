@@ -1,14 +1,14 @@
 """Four sets of speech that people have segmented, and their dev and test parts."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import int32
+from phonerec.base.arrays import Array, int32
 from phonerec.io.text import read_lines
 from phonerec.io.textgrid import read_textgrid
 from phonerec.search.boundaries import PhoneTimes
@@ -99,3 +99,11 @@ def voxangeles(folder: Path, part: str) -> dict[str, list[Labelled]]:
 
     languages = _LANGUAGES[part].split()
     return {code: list(map(word, sorted((folder / code).rglob(f"{code}-*.TextGrid")))) for code in languages}
+
+
+def are_near(found: Sequence[tuple[float, float]], true: Sequence[tuple[float, float]]) -> Array:
+    """Whether each phone's start and the word's end is within 20 ms. None is if a phone is missing."""
+    if len(found) != len(true):
+        return np.zeros(len(true) + 1, bool)
+    ours, theirs = ([*(start for start, _ in spans), spans[-1][1]] for spans in (found, true))
+    return np.abs(np.subtract(ours, theirs)) <= 0.020 + 1e-6

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from boundaries import WITHOUT_REFINER
+from labelled_speech import are_near
 
 import phonerec
 from phonerec.base.arrays import Array, Ints, int32
@@ -26,7 +27,6 @@ from phonerec.runtime.command import run_tool
 from phonerec.scoring.error_rate import Reference, count_errors, sum_errors
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 
-_TOLERANCE = 0.020 + 1e-6  # seconds
 _LEAST_PHONES = 10  # that have an attribute, for it to get a row
 _MFA, _ENGLISH = "Montreal Forced Aligner", "english, its output mapped"
 Spans = Sequence[tuple[float, float]]
@@ -75,14 +75,6 @@ def montreal_spans(word: Word) -> Spans:
 def aligned_spans(model: phonerec.Model, word: Word) -> Spans:
     alignment = model.align(word.audio, [*word.phones, "|"], phones=True)
     return [(phone.start, phone.end) for phone in alignment.phones]
-
-
-def are_near(spans: Spans, word: Word) -> Array:
-    """For each phone's start and the word's end. With another number of phones, none is."""
-    if len(spans) != len(word.spans):
-        return np.zeros(len(word.spans) + 1, bool)
-    found, true = ([*(start for start, _ in one), one[-1][1]] for one in (spans, word.spans))
-    return np.abs(np.subtract(found, true)) <= _TOLERANCE
 
 
 def paired_phones(word: Word, hypothesis: Sequence[str]) -> Ints:
@@ -195,12 +187,14 @@ def main(work: Path, options: Options) -> None:
     models, english = {name: phonerec.load(files[name]) for name in files}, phonerec.load("english")
     universal = UniversalModel.load(files[first])
 
-    near = {name: [are_near(aligned_spans(models[name], word), word) for word in words] for name in models}
+    near = {
+        name: [are_near(aligned_spans(models[name], word), word.spans) for word in words] for name in models
+    }
     with WITHOUT_REFINER:
         near[f"{first}, its HMMs' boundaries"] = [
-            are_near(aligned_spans(models[first], word), word) for word in words
+            are_near(aligned_spans(models[first], word), word.spans) for word in words
         ]
-    near[_MFA] = [are_near(montreal_spans(word), word) for word in words]
+    near[_MFA] = [are_near(montreal_spans(word), word.spans) for word in words]
     pairs = {
         name: [
             paired_phones(word, model.recognize(word.audio, inventory=word.inventory).text.split())

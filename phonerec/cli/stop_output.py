@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from phonerec.cli.formats import Row
+from phonerec.cli.formats import Row, time_text
 from phonerec.io.textgrid import Interval, Tier
 from phonerec.recognizer.results import AlignedPhone, Stop
 
@@ -16,7 +16,7 @@ def _vot_text(vot: float) -> str:
 
 
 def stop_row(stop: Stop) -> Row:
-    remark = "no burst" if stop.burst is None else f"burst at {stop.burst:.4f}"
+    remark = "no burst" if stop.burst is None else f"burst at {time_text(stop.burst)}"
     remark += "" if stop.vot is None else f"; VOT {_vot_text(stop.vot)}"
     return Row(stop.start, stop.end, stop.label, None, remark, vot_ms=in_ms(stop.vot))
 

@@ -1,4 +1,4 @@
-"""A spectrogram with a short window, which places a sudden change better than a recogniser's does."""
+"""A wide-band filterbank, 8 ms every 2 ms, which places a sudden change better than a recogniser's does."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view

@@ -23,6 +23,7 @@ class FrameClock(NamedTuple):
         return self.middle(frame - 0.5) if frame else 0.0
 
     def starts(self, frames: Array) -> Floats:
+        """`start` of each of `frames`."""
         return np.where(frames > 0, ((frames - 0.5) * FRAME_SHIFT + self.window / 2).round(DIGITS), 0.0)
 
     def nearest(self, seconds: float) -> int:

@@ -1,6 +1,7 @@
-"""Where the sound shows a boundary or a burst, by the rules that phoneticians segment by.
+"""Acoustic cues to phone boundaries and stop bursts, after the rules that phoneticians segment by.
 
-They need clean speech, and so only make the targets from which a refiner learns to do without that.
+The boundary cues need clean speech, so they only make a refiner's training targets. The burst cue also
+decides whether a stop was released.
 """
 
 from functools import reduce
@@ -22,16 +23,16 @@ def _sums(*regions: range) -> Floats:
 _REGIONS = _sums(range(4), range(4, 15), range(17, BANDS))
 _PROFILES = np.array(
     [
-        (0, 0, 0),  # a pause
-        (1, 1, 0.3),
-        (1, 0.8, 0.3),
-        (0.9, 0.3, 0.1),
-        (0.7, 0.3, 0.2),
-        (0.3, 0.5, 0.3),
-        (0.5, 0.2, 0.6),
-        (0, 0.2, 1),
-        (0.5, 0, 0),  # the closures
-        (0, 0, 0),
+        (0, 0, 0),  # pause
+        (1, 1, 0.3),  # vowel
+        (1, 0.8, 0.3),  # approximant
+        (0.9, 0.3, 0.1),  # nasal
+        (0.7, 0.3, 0.2),  # tap
+        (0.3, 0.5, 0.3),  # glottal
+        (0.5, 0.2, 0.6),  # voiced fricative
+        (0, 0.2, 1),  # voiceless fricative
+        (0.5, 0, 0),  # voiced closure
+        (0, 0, 0),  # voiceless closure
     ]
 )
 _RELEASES = np.vstack([_PROFILES[: Edge.VOICED_STOP], (0.1, 0.3, 0.3), (0, 0.4, 0.4)])
@@ -45,11 +46,11 @@ _PRIOR = Prior(0.008, 0.08, 0.05)
 
 # Milliseconds by which labellers put a boundary after its cue, as the dev sets show. A pause hides a
 # voiceless closure, so they give it a nominal length.
-_HABITS = np.full((len(Edge), len(Edge)), 2.0)
-_HABITS[Edge.VOICED_FRICATIVE :, Edge.VOWEL] = 1
-_HABITS[Edge.PAUSE], _HABITS[Edge.PAUSE, Edge.VOICELESS_STOP] = -1, -20
-_HABITS[Edge.VOWEL, Edge.APPROXIMANT], _HABITS[Edge.APPROXIMANT, Edge.VOWEL] = 7, -3
-_HABITS[Edge.VOWEL, Edge.NASAL], _HABITS[Edge.NASAL, Edge.VOWEL] = 4, -1
+_LABEL_OFFSETS = np.full((len(Edge), len(Edge)), 2.0)
+_LABEL_OFFSETS[Edge.VOICED_FRICATIVE :, Edge.VOWEL] = 1
+_LABEL_OFFSETS[Edge.PAUSE], _LABEL_OFFSETS[Edge.PAUSE, Edge.VOICELESS_STOP] = -1, -20
+_LABEL_OFFSETS[Edge.VOWEL, Edge.APPROXIMANT], _LABEL_OFFSETS[Edge.APPROXIMANT, Edge.VOWEL] = 7, -3
+_LABEL_OFFSETS[Edge.VOWEL, Edge.NASAL], _LABEL_OFFSETS[Edge.NASAL, Edge.VOWEL] = 4, -1
 
 
 def _steps(values: Floats, frames: int = 5) -> Floats:
@@ -90,7 +91,7 @@ def cued_boundaries(bands: Floats, aligned: Boundaries, types: BoundaryTypes) ->
     frames = windows.clip(0, len(bands) - 1)
     scores = _scores(bands, frames, left, right) + aligned.log_priors(_PRIOR)
     seconds = posterior_medians(np.where(frames == windows, scores, -1e3), windows)
-    return aligned._replace(seconds=seconds + _HABITS[left, right] / 1000)
+    return aligned._replace(seconds=seconds + _LABEL_OFFSETS[left, right] / 1000)
 
 
 def burst_cues(bands: Floats) -> tuple[Floats, Floats]:

@@ -70,7 +70,7 @@ def bursts(
 
 def _lead(is_voiced: Array, is_carried_over: bool) -> int | None:
     """The frame of a closure at which voicing starts anew and lasts until the burst, if it does."""
-    flags = is_voiced.tobytes()
+    flags = is_voiced.tobytes()  # to find the last voiced run faster than `runs` does
     end = flags.rfind(1) + 1
     start = flags.rfind(0, 0, end) + 1
     if end - start < _LEAST_LEAD or end < len(is_voiced) - _BREAK:
@@ -85,7 +85,7 @@ def _lead(is_voiced: Array, is_carried_over: bool) -> int | None:
 def stop_landmarks(
     bands: Floats, boundaries: Boundaries, types: BoundaryTypes, burst_scores: Floats
 ) -> StopLandmarks:
-    """Voicing that goes on from the phone before has no onset in the closure, so it is no lead."""
+    """Each stop's burst and voicing onset. Voicing that goes on from the phone before is no prevoicing."""
     burst = bursts(bands, boundaries, types, burst_scores)
     voicing, shares = np.full((2, len(burst)), np.nan)
     powers = band_powers(bands[:, _VOICE_BAR]).sum(axis=1)

@@ -58,13 +58,10 @@ class Grammar(NamedTuple):
         source, word = unpaired(self.keys)
         arcs = [np.flatnonzero(word == old) for old in like.tolist()]
         words = np.repeat(np.arange(len(like)), list(map(len, arcs)))
-        others, copied = np.flatnonzero(word >= len(like)), np.concatenate(arcs)
-        keys = np.append(self.keys[others], paired(source[copied], words))
-        weight = np.append(self.weight[others], self.weight[copied] + log_shares[words])
+        copied = np.concatenate(arcs)
+        keys, weight = paired(source[copied], words), self.weight[copied] + log_shares[words]
         order = np.argsort(keys)
-        return self._replace(
-            keys=keys[order], target=self.target[np.append(others, copied)[order]], weight=weight[order]
-        )
+        return self._replace(keys=keys[order], target=self.target[copied[order]], weight=weight[order])
 
     def undercut(self) -> Array:
         """For each arc, whether a path could score more by backing off, although the arc is there.

@@ -54,7 +54,7 @@ def detect(model: PackedModel, sound: Sound, keywords: Sequence[Keyword], thread
 
     def detect_in_chunk(chunk: Chunk) -> tuple[Floats, Floats, list[Candidate]]:
         """Fills in its tracks. Returns landmarks and phones, as rows of (id, start, end, ...), and hits."""
-        log_posteriors, class_scores = model.posteriors_and_class_scores(samples_of(sound, chunk))
+        log_posteriors, class_scores = model.log_posteriors_and_class_scores(samples_of(sound, chunk))
         posteriors, shift = model.phone_posteriors(log_posteriors), np.array([0, chunk.start, chunk.start, 0])
         tracks[chunk.start : chunk.start + len(posteriors)] = detector.tracks(class_scores).T @ to_attributes
         landmarks = detector.detect(class_scores)

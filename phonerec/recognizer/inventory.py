@@ -116,13 +116,11 @@ class ChosenPhones:
         self._by_language = {language: self}  # so that espeak-ng's words are kept from call to call
         self._written = {} if inventory is None else read_inventory(inventory, encoding)
         known = universal.phonotactics.languages
-        codes = language_codes(language)
+        codes = language_codes(language) if language else [universal.language]
         if len(codes) > 1:
             with suppress(InputError):  # espeak-ng may be missing, and is not needed for this
                 codes.insert(1, voice_of(language))
         self._trained_as = next((code for code in codes if code in known), "")
-        if not language:
-            self._trained_as = universal.language if universal.language in known else ""
         self.vocabulary = OpenVocabulary(self._written.keys(), language)
 
     def chosen(self, inventory: Text | None, language: str, encoding: str = "") -> Phones:

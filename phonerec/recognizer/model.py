@@ -12,7 +12,6 @@ from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
 from phonerec.lang.boundary_types import is_stop
-from phonerec.recognizer.adapt.corrections import LabelOptions
 from phonerec.recognizer.align.objects import alignment_of
 from phonerec.recognizer.align.transcript import TranscriptOptions, TranscriptReader, written_transcript
 from phonerec.recognizer.detection import detect
@@ -178,7 +177,9 @@ class Model:
         `audio` and `labels` are files, or folders in which they have the same names. Each recording counts
         for its first `until` seconds. `phone_table` has lines of `label IPA`. This model stays as it is.
         """
-        from phonerec.recognizer.adapt.adaptation import adapt  # no other call needs training
+        # Imported here, so that the other calls start sooner.
+        from phonerec.recognizer.adapt.adaptation import adapt
+        from phonerec.recognizer.adapt.corrections import LabelOptions
 
         return adapt(
             self._path,

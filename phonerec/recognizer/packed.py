@@ -19,6 +19,7 @@ from phonerec.lang.articulation import Description, describe
 from phonerec.lang.attributes import SILENCE
 from phonerec.lang.boundary_types import BoundaryTypes
 from phonerec.lang.ipa_chart import VOWEL
+from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.network import floored_exp
@@ -112,6 +113,12 @@ class PackedModel:
         is_silence = self.phone_attributes[:, self.attributes.index(SILENCE)]
         pairs = zip(self.ipa or [], is_silence, strict=True)
         return [None if silent else describe(symbol) for symbol, silent in pairs]
+
+    @cached_property
+    def plain_phones(self) -> list[str | None]:
+        """The `plain_phone` of each phone from id 1 on; None for silence. Empty without full attributes."""
+        pairs = zip(self.ipa or [], self.descriptions, strict=False)
+        return [plain_phone(symbol) if description else None for symbol, description in pairs][1:]
 
     @cached_property
     def refining(self) -> Refining:
@@ -218,7 +225,7 @@ class PackedModel:
         path = best_path(graph, self.transitions.hmms, scores, task.lattice.scaled_beam(task.weights))
         return path.segments if path else Segments(*np.empty((3, 0), np.int32))
 
-    def posteriors_and_class_scores(self, samples: Floats) -> tuple[Floats, Floats]:
+    def log_posteriors_and_class_scores(self, samples: Floats) -> tuple[Floats, Floats]:
         """`log_posteriors`, and the input of `class_detector` (classes x frames x 2).
 
         That input is the log odds of a class by the network, and its attribute detector's log-likelihood

@@ -28,7 +28,7 @@ _PAST_LIMIT, _BARRED = 4.0, 1e3  # penalties
 
 
 class Refining(NamedTuple):
-    """All that a model brings to it."""
+    """What `refine` needs of a model: its refiner, its phones' classes, and its prior on boundaries."""
 
     refiner: Refiner
     types: BoundaryTypes
@@ -93,7 +93,7 @@ def _in_order(first: Boundaries, seconds: Floats, earliest: Floats, latest: Floa
 
 
 def _bands(sound: Sound, phones: PhoneTimes) -> tuple[Floats, float]:
-    """Those around the phones, and their first second. Speech that the recording cuts off gets a pause."""
+    """The `fine_bands` around the phones, padded at the recording's edges; and their start in seconds."""
     start, end = round((phones.start[0] - _CONTEXT) / FINE_SHIFT), phones.end[-1] + _CONTEXT
     samples = resample(sound.between(max(start, 0) * FINE_SHIFT, end), sound.rate, SAMPLE_RATE)
     before, after = _PADDING * (start < 0), _PADDING * (end > sound.seconds)

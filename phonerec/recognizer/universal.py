@@ -34,7 +34,7 @@ _SETTINGS = "prior_weight", "weights", "confidence", "language"
 _SILENCE_PRIOR = 0.3
 # In an unheard language, a word that fits badly has mostly been said all the same.
 _LENIENCY = Leniency(deletion=60.0, pause=1.0)
-_PRIOR = Prior(0.04, 0.6, 0.5)  # and its boundaries may be far off, above all at the ends of words
+_PRIOR = Prior(0.04, 0.6, 0.5)  # wide, since its HMMs may miss much of a word's end
 _LATTICE = LatticeOptions(beam=10, lattice_beam=7, least_beam_weight=3)
 
 

@@ -39,6 +39,11 @@ class PhoneTimes(NamedTuple):
     def touches_next(self) -> Array:
         return np.append(self.start[1:] - self.end[:-1] < _TOUCH, False)[: len(self.phone)]
 
+    @property
+    def between_pauses(self) -> list[list[int]]:
+        """The phone ids of each stretch of speech without a pause."""
+        return [run.tolist() for run in np.split(self.phone, np.flatnonzero(~self.touches_next)[:-1] + 1)]
+
 
 class Boundaries(NamedTuple):
     """Two phones that touch share one. A pause is phone 0."""
@@ -74,15 +79,15 @@ class Boundaries(NamedTuple):
         return -np.abs(self.windows * FINE_SHIFT - self.seconds[:, None]) / scales[:, None]
 
 
-def _chances_before(weights: Floats, steps: Ints) -> Floats:
+def _forward(weights: Floats, steps: Ints) -> Floats:
     """The forward pass: for each frame of each window, the weight of all earlier boundaries that fit it."""
     size = weights.shape[1]
     latest = np.clip(np.arange(size) + steps[:, None] - _SHORTEST + 1, 0, size)
-    chances, sums = [np.ones(size)], np.zeros(size + 1)
+    alphas, sums = [np.ones(size)], np.zeros(size + 1)
     for own, frames in zip(weights, latest, strict=False):
-        np.add.accumulate(own * chances[-1], out=sums[1:])
-        chances.append(sums[frames] / sums[-1] + _IMPOSSIBLE)
-    return np.array(chances)
+        np.add.accumulate(own * alphas[-1], out=sums[1:])
+        alphas.append(sums[frames] / sums[-1] + _IMPOSSIBLE)
+    return np.array(alphas)
 
 
 def posterior_medians(scores: Floats, windows: Ints) -> Floats:
@@ -92,8 +97,8 @@ def posterior_medians(scores: Floats, windows: Ints) -> Floats:
     """
     weights = np.exp(scores - scores.max(axis=1, keepdims=True), dtype=np.float64) + _IMPOSSIBLE
     steps = np.diff(windows[:, 0])
-    backward = _chances_before(weights[::-1, ::-1], steps[::-1])[::-1, ::-1]
-    posteriors = weights * _chances_before(weights, steps) * backward
+    backward = _forward(weights[::-1, ::-1], steps[::-1])[::-1, ::-1]
+    posteriors = weights * _forward(weights, steps) * backward
     sums, rows = posteriors.cumsum(axis=1), np.arange(len(scores))
     half = sums[:, -1] / 2
     middle = (sums >= half[:, None]).argmax(axis=1)

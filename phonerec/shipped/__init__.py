@@ -1,4 +1,4 @@
-"""The trained files that come with the package. Each NAME.npz is made by egs/NAME/run.sh."""
+"""The trained files that come with the package. egs/{english,universal,refiner}/run.sh make them."""
 
 from pathlib import Path
 

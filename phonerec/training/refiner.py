@@ -31,7 +31,7 @@ _SLOWEST = 1.8
 
 @dataclass(frozen=True)
 class RefinerTrainingOptions:
-    """The defaults go on from a trained refiner."""
+    """The defaults are for fine-tuning a trained refiner."""
 
     epochs: int = option(10, "training epochs; each takes one version of every utterance", least=1)
     batch_size: int = option(3000, "frames of 2 ms in each minibatch", least=1)

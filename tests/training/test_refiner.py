@@ -22,7 +22,7 @@ def test_a_phone_has_a_class_at_each_end_by_its_ipa_or_else_its_attributes():
     assert types.is_known.tolist() == [True] * 8 + [False]
 
 
-def test_the_losss_gradient_is_its_slope():
+def test_the_gradient_of_the_loss_is_its_slope():
     rng = np.random.default_rng(0)
     labels, logits = np.zeros((260, 2), np.int32), rng.normal(0, 0.3, (260, OUTPUTS))
     labels[[3, 20, 90, 130, 240], 0] = 1 + np.array([1, 2, 2 * 4 + 1, 1 * 4 + 3, 3 * 4])

@@ -20,7 +20,6 @@ from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.transitions import monophone_transitions
 from phonerec.recipe.data.prepare_lang import attribute_tables
 from phonerec.recipe.nnet.train_tdnn import write_hmms
-from phonerec.recognizer.adapt.new_phones import symbols_of
 from phonerec.recognizer.files import model_file
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.packed_file import read_packed
@@ -62,7 +61,7 @@ def _with_same_phones(model: PackedModel, network: EncoderNetwork, lang: Lang) -
 
 
 def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
-    symbols = symbols_of(model)
+    symbols = model.plain_phones
     if None not in symbols or len(network.log_priors) != STATES * len(symbols):
         raise _Unfit(f"has no IPA for its phones, or not {STATES} states for each")
     return ComposedNetwork.of_plain(network, symbols)

@@ -32,7 +32,7 @@ from phonerec.scoring.boundaries import BoundaryError
 from phonerec.scoring.error_rate import Errors, Reference, count_errors
 from phonerec.workdir.subsets import thinned
 
-_TIMES = "before", "after"
+_MODELS = "before", "after"
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def _errors(
     lang, data, reader = Lang(lang_dir), shard.data, AudioReader()
     (before, ids), after = _old_model(old, lang, ipa_tables), read_packed(new)
     counts = np.zeros((2, len(Errors._fields)), int)
-    boundaries: dict[str, list[Floats]] = {time: [np.empty(0)] for time in _TIMES}
+    boundaries: dict[str, list[Floats]] = {which: [np.empty(0)] for which in _MODELS}
     for key in filter(thinned(data, most_frames).__contains__, shard):
         samples = reader.resampled(data.spans[key], SAMPLE_RATE)
         words = [tuple(tuple(ids[list(one)].tolist()) for one in word) for word in lang.spoken(data, key)]
@@ -73,7 +73,7 @@ def _errors(
                     aligned_errors(before, Example(samples, phones._replace(phone=ids[phones.phone])))
                 )
                 boundaries["after"].append(aligned_errors(after, Example(samples, phones)))
-    return {"counts": counts} | {time: np.concatenate(errors) for time, errors in boundaries.items()}
+    return {"counts": counts} | {which: np.concatenate(errors) for which, errors in boundaries.items()}
 
 
 def compare_models(
@@ -90,8 +90,8 @@ def compare_models(
     name, ipa_tables = read_text(imported / SOURCE).strip(), attribute_tables(conf_dirs, "auto", "ipa")
     arguments = lang.path, model_file(Path(name)), system / FILE, ipa_tables, options.most_frames
     results, accuracies = jobs.map("before and after", dev, _errors, *arguments), []
-    for time, counts in zip(_TIMES, summed(results, "counts").tolist(), strict=True):
-        error = BoundaryError.of([np.array(listed(results, time))])
+    for which, counts in zip(_MODELS, summed(results, "counts").tolist(), strict=True):
+        error = BoundaryError.of([np.array(listed(results, which))])
         accuracies.append(Accuracy(Errors(*counts).percent, error.mean if error else np.inf))
     lines = [
         f"on {dev.path.name}, before with {name} and after with {system / FILE}:",

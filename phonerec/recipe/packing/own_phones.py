@@ -72,7 +72,7 @@ def _class_examples(shard: Shard, file: Path, ali: Path, most_frames: int) -> Ar
     members = model.classes.members[model.class_detector.kinds]
     arrays = Arrays()
     for key in aligned_sample(shard, alignments, most_frames):
-        posteriors, scores = model.posteriors_and_class_scores(samples_of(shard, model, key))
+        posteriors, scores = model.log_posteriors_and_class_scores(samples_of(shard, model, key))
         phones = alignments.transitions.phone[alignments.ids(key, len(posteriors))]
         arrays[f"scores.{key}"] = scores
         arrays[f"targets.{key}"] = members[:, phones]

@@ -11,10 +11,16 @@ from phonerec.base.arrays import Ints
 from phonerec.base.errors import InputError, at
 from phonerec.io.ownership import Guard, guarding
 from phonerec.models.refiner import Refiner
-from phonerec.recognizer.adapt.candidates import SHARES, Adaptable, AnyPhones, Candidate, OwnPhones
+from phonerec.recognizer.adapt.candidates import (
+    INTERPOLATION_WEIGHTS,
+    Adaptable,
+    AnyPhones,
+    Candidate,
+    OwnPhones,
+)
 from phonerec.recognizer.adapt.corrections import LabelOptions, Passage, read_passages
 from phonerec.recognizer.adapt.examples import Example
-from phonerec.recognizer.adapt.fine_tuning import between, tuned_refiner
+from phonerec.recognizer.adapt.fine_tuning import interpolated, tuned_refiner
 from phonerec.recognizer.adapt.judge import Judge
 from phonerec.recognizer.adapt.labels import read_labels
 from phonerec.recognizer.packed import PackedModel
@@ -53,7 +59,7 @@ def _trained(
     networks.append(adaptable.original)
     old = adaptable.original.packed.refining.refiner
     tuned = tuned_refiner(old, networks[0].packed.refining.types, examples, threads)
-    refiners = [Refiner(between(old.tdnn, tuned.tdnn, share)) for share in SHARES]
+    refiners = [Refiner(interpolated(old.tdnn, tuned.tdnn, share)) for share in INTERPOLATION_WEIGHTS]
     return [[*map(one.with_refiner, refiners), one] for one in networks], like
 
 

@@ -1,6 +1,5 @@
 """The models that adaptation chooses from, for each kind of stored model."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,14 +13,14 @@ from phonerec.base.errors import at, some
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.refiner import Refiner
 from phonerec.recognizer.adapt.examples import Example
-from phonerec.recognizer.adapt.fine_tuning import Encoded, between, tuned_network
+from phonerec.recognizer.adapt.fine_tuning import Encoded, interpolated, tuned_network
 from phonerec.recognizer.adapt.labels import Phone
-from phonerec.recognizer.adapt.new_phones import symbols_of, with_new_phones
+from phonerec.recognizer.adapt.new_phones import with_new_phones
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.packed_file import write_packed
 from phonerec.recognizer.universal import UniversalModel
 
-SHARES = 1.0, 0.6, 0.3  # of the way to a fine-tuned network, in the order of preference
+INTERPOLATION_WEIGHTS = 1.0, 0.6, 0.3  # of a fine-tuned network against the old, in order of preference
 _LANGUAGE = "adapted"  # among a universal model's
 _FOREIGN_PHONES = 40
 _OLD_PRIORS = 0.3  # their share in the new ones
@@ -61,7 +60,7 @@ class OwnPhones:
         self.new_phones = tuple(self._new)
         self.ids = {label: [*names, *self._new].index(phone.name) for label, phone in phones.items()}
         self._is_tunable = model.acoustics.pretrained and len(model.log_priors) == STATES * (len(names) - 1)
-        if not (self._is_tunable and None in symbols_of(model)):
+        if not (self._is_tunable and None in model.plain_phones):
             self.check_has_phones()
 
     def check_has_phones(self) -> None:
@@ -88,7 +87,9 @@ class OwnPhones:
         priors = _OLD_PRIORS * np.exp(model.log_priors) + (1 - _OLD_PRIORS) * np.repeat(
             shares / STATES, STATES
         )
-        networks = [replace(network, tdnn=between(network.tdnn, tdnn, share)) for share in SHARES]
+        networks = [
+            replace(network, tdnn=interpolated(network.tdnn, tdnn, share)) for share in INTERPOLATION_WEIGHTS
+        ]
         return [Candidate(model.with_network(one.with_priors(np.log(priors)))) for one in networks], like
 
 
@@ -106,7 +107,7 @@ class AnyPhones:
         return Candidate(model.for_phones(self._inventory, model.language), model)
 
     def check_has_phones(self) -> None:
-        """It has any."""
+        """A universal model has every IPA phone."""
 
     def candidates(self, examples: Sequence[Example], threads: int) -> tuple[list[Candidate], Ints]:
         model, inventory = self._model, self._inventory
@@ -117,18 +118,16 @@ class AnyPhones:
             composed.network, weights, packed, Encoded(packed, examples, threads), threads
         )
 
-        words = [
-            [inventory[phone - 2] for phone in run]
-            for one in examples
-            for run in np.split(one.phones.phone, np.flatnonzero(~one.phones.touches_next)[:-1] + 1)
-        ]
-        heard = Counter(phone for word in words for phone in word)
-        words += [[phone] for phone in inventory if not heard[phone]]  # which only held-out passages have
+        runs = [run for one in examples for run in one.phones.between_pauses]
+        words = [[inventory[phone - 2] for phone in run] for run in runs]
+        seen = {phone for word in words for phone in word}
+        words += [[phone] for phone in inventory if phone not in seen]  # which only held-out passages have
         model = replace(
             model, phonotactics=model.phonotactics.with_words(_LANGUAGE, words), language=_LANGUAGE
         )
         networks = (
-            replace(composed.network, tdnn=between(composed.network.tdnn, tdnn, share)) for share in SHARES
+            replace(composed.network, tdnn=interpolated(composed.network.tdnn, tdnn, share))
+            for share in INTERPOLATION_WEIGHTS
         )
         models = [replace(model, network=replace(composed, network=network)) for network in networks]
         return list(map(self._candidate, models)), np.arange(len(inventory) + 2)

@@ -96,10 +96,12 @@ def _earlier(label: JoinedPhone, seconds: float) -> JoinedPhone:
 
 
 def _labelled(audio: Path, files: Sequence[Path], options: LabelOptions) -> _Labelled | None:
-    """By the first file that has phone times."""
+    """The recording's labels, from the first of `files` that has phone times."""
+    if not files:
+        return None
+    rate, seconds = AudioReader(options.channel, options.track).info(audio)
     ranks = {suffix: rank for rank, suffix in enumerate(_SUFFIXES)}
     for file in sorted(files, key=lambda file: ranks.get(file.suffix.lower(), len(ranks))):
-        rate, seconds = AudioReader(options.channel, options.track).info(audio)
         if phones := read_timed_phones(file, seconds, rate, options.tier, options.encoding, audio):
             return _Labelled(audio, file, phones)
     return None

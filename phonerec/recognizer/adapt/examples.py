@@ -1,7 +1,6 @@
 """Passages in a model's phones: to learn from, and to measure its errors on."""
 
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +55,6 @@ def aligned_errors(model: PackedModel, example: Example, like: Ints | Sequence[i
     if len(like):
         ids = np.where(phones.phone < len(model.phones.names), phones.phone, np.take(like, phones.phone))
         phones = phones._replace(phone=ids)
-    cuts = [0, *(np.flatnonzero(~phones.touches_next) + 1).tolist()]
-    slots = [Slot.of((tuple(phones.phone[first:past].tolist()),)) for first, past in pairwise(cuts)]
+    slots = [Slot.of((tuple(run),)) for run in phones.between_pauses]
     (aligned,) = forced.align(model, sound_at(model.sample_rate, example.samples), [forced.Passage(slots)])
     return boundary_errors(phones, aligned.times.only(aligned.phones.word != INSERTED))

@@ -49,8 +49,8 @@ def _epochs(usual: int, seconds: float) -> int:
     return math.ceil(usual * min(max(_LITTLE / seconds, 1), 3, _PLENTY / seconds))
 
 
-def between(old: Tdnn, new: Tdnn, share: float) -> Tdnn:
-    """The network that lies this `share` of the way from one to the other."""
+def interpolated(old: Tdnn, new: Tdnn, share: float) -> Tdnn:
+    """Linear interpolation of two networks' weights, in which `new` has this `share`."""
     mixed = new.copy()
     for values, start in zip(
         mixed.parameters + mixed.statistics, old.parameters + old.statistics, strict=True
@@ -75,7 +75,7 @@ def tuned_refiner(
 
 
 class Encoded:
-    """Examples as the encoder's rows, in as many versions as there is time for."""
+    """The encoder's features of the examples, with augmented copies if the speech is short."""
 
     def __init__(self, model: PackedModel, examples: Sequence[Example], threads: int) -> None:
         assert model.acoustics.pretrained, "the caller has checked that"

@@ -16,16 +16,16 @@ from phonerec.scoring.error_rate import sum_errors
 
 T = TypeVar("T")
 
-# Seconds. A labeller who works from nothing comes within the first of a model in one boundary of eight.
-_SAME, _GOOD_ENOUGH = 0.001, 0.010
-_UNMOVED_SHARE = 0.4
+_SAME, _GOOD_ENOUGH = 0.001, 0.010  # seconds: within which a boundary is unmoved, and its tolerance then
+_UNMOVED_SHARE = 0.4  # with more boundaries unmoved, the labels are a corrected alignment
 
 
 class Judge:
-    """Where labels began as the `original`'s alignment, a boundary that was not moved is only good enough.
+    """Scores the phone error rate and the mean boundary error of adapted models on the held-out `folds`.
 
-    Taken as exact, it would make every other model look worse. `like` is as in `aligned_errors`. A candidate
-    is one model for each of the `folds`, which has not learnt from that.
+    A candidate is one model for each fold, trained without that fold. If the labels are a corrected alignment
+    by `original`, the unmoved boundaries get a tolerance: taken as exact, they would favour `original` over
+    every other model. `like` is as in `aligned_errors`.
     """
 
     def __init__(

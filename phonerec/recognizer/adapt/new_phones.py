@@ -8,7 +8,6 @@ import numpy as np
 from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.lang.articulation import describe, full_attributes
 from phonerec.lang.ipa_chart import VOWEL
-from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.phone_distance import distances
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import ComposedNetwork, Composition
@@ -16,15 +15,8 @@ from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.transitions import Transitions, monophone_transitions
 from phonerec.recognizer.packed import PHONES, PackedModel
 
-_LEAST_SHARE = (
-    0.15  # of a new phone's frames that a model gives to an old one, for it to be a variant of that
-)
-
-
-def symbols_of(model: PackedModel) -> list[str | None]:
-    """The `plain_phone` of each phone from id 1 on, and None for silence. Empty if the model has none."""
-    pairs = zip(model.ipa or [], model.descriptions, strict=False)
-    return [plain_phone(symbol) if description else None for symbol, description in pairs][1:]
+# A new phone is an allophone of each old phone that has this mean posterior in its frames.
+_LEAST_SHARE = 0.15
 
 
 def _kind(symbol: str | None) -> tuple[bool, bool] | None:
@@ -32,12 +24,12 @@ def _kind(symbol: str | None) -> tuple[bool, bool] | None:
     return description and (description.start.manner == VOWEL, description.start.is_syllabic)
 
 
-def originals(model: PackedModel, symbol: str, posteriors: Floats) -> tuple[int, list[int]]:
+def _parents(model: PackedModel, symbol: str, posteriors: Floats) -> tuple[int, list[int]]:
     """The old phone that is most like a new one, and those in whose place it is said.
 
     `posteriors` are the old phones', from id 1 on, in the frames of the new one.
     """
-    old = symbols_of(model)
+    old = model.plain_phones
     shares = posteriors * [_kind(one) == _kind(symbol) for one in old]
     variants = [int(phone) + 1 for phone in np.argsort(-shares) if shares[phone] >= _LEAST_SHARE]
     gaps = np.where(
@@ -62,15 +54,15 @@ def with_new_phones(
 ) -> tuple[PackedModel, Ints]:
     """The model, and for each of its ids the old phone that is most like it.
 
-    `new` has each name's IPA, and `posteriors` a row for each, as in `originals`. `counts` are of each phone
+    `new` has each name's IPA, and `posteriors` a row for each, as in `_parents`. `counts` are of each phone
     in the user's labels, by its id in the new model.
     """
-    old, network, task = symbols_of(model), model.acoustics.pretrained, model.tasks[PHONES]
+    old, network, task = model.plain_phones, model.acoustics.pretrained, model.tasks[PHONES]
     assert network and old and model.ipa, "the caller has checked that"
     names, ipa = [*model.phones.names, *new], [*model.ipa, *new.values()]
     like, allophones = np.arange(len(names)), dict(model.allophones)
     for phone, (symbol, row) in enumerate(zip(new.values(), posteriors, strict=True), len(old) + 1):
-        like[phone], variants = originals(model, symbol, row)
+        like[phone], variants = _parents(model, symbol, row)
         allophones |= {one: (*allophones.get(one, ()), phone) for one in variants}
     # An old phone shares its probability with the new ones that are like it.
     log_shares = np.log((counts + 1) / np.bincount(like, counts + 1)[like])
