@@ -21,6 +21,7 @@ _DIALECTS = {"dev": "147", "test": "25"}
 _FOLDS = "ao:aa ax:ah ax-h:ah axr:er el:l em:m en:n nx:n eng:ng hv:hh ix:ih ux:uw zh:sh q: epi: pau: h#: spn:"
 _FOLDED = dict(pair.split(":") for pair in _FOLDS.split())
 _PHONES = "aa ae ah aw ay b ch d dh dx eh er ey f g hh ih iy jh k l m n ng ow oy p r s sh t th uh uw v w y z"
+PHONES = _PHONES.split()  # an id is a place here, from 1
 _CODES = "ae:AE ah:AA aw:AO eh:EH ei:EY er:ER ih:IH iy:IY oa:OW oo:UH uh:AH uw:UW"
 _VOWELS = dict(pair.split(":") for pair in _CODES.split())
 _LANGUAGES = {
@@ -37,10 +38,10 @@ class Labelled(NamedTuple):
 
 def folded(phones: Iterable[Timed]) -> PhoneTimes:
     """TIMIT's labels, or ARPAbet, as they are scored."""
-    ids, rows = _PHONES.split(), []
+    rows = []
     for start, end, label in phones:
         if phone := _FOLDED.get(label.lower(), label.lower()):
-            rows.append((ids.index(phone) + 1, start, end))
+            rows.append((PHONES.index(phone) + 1, start, end))
     table = np.reshape(rows, (-1, 3))
     return PhoneTimes(int32(table[:, 0]), table[:, 1], table[:, 2])
 

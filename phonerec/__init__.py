@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         Mismatch,
         Recognition,
         Segment,
+        Site,
         Stop,
     )
 
@@ -40,6 +41,7 @@ __all__ = [
     "Model",
     "Recognition",
     "Segment",
+    "Site",
     "Stop",
     "load",
 ]

@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, settings
 import phonerec
 from phonerec.base.machine import cache_dir
 from phonerec.cli import main
+from phonerec.encoders.identity import DEFAULT
 from phonerec.io.data_dir import DataDir
 from tests.helpers import quick_conf, reference_folder, run_once
 
@@ -68,7 +69,9 @@ def inputs():
 def english():
     """The shipped model. Only where downloads are allowed does it get its encoder, as a user's would."""
     variables = "PHONEREC_ENCODER", "PHONEREC_TEST_DOWNLOADS"
-    if not any(map(os.environ.get, variables)) and not (cache_dir() / "whisper-tiny.en").exists():
+    if not any(map(os.environ.get, variables)) and not any(
+        cache_dir().glob(f"encoders/{DEFAULT.checksum}-2-4")
+    ):
         pytest.skip("needs the encoder; set PHONEREC_TEST_DOWNLOADS=1, or run `phonerec recognize english`")
     return phonerec.load("english")
 

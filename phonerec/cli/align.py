@@ -10,6 +10,7 @@ from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output
 from phonerec.cli.kept_tiers import check_has_tiers, tiered_format, with_kept_tiers
 from phonerec.cli.recordings import Recording, find_recordings
+from phonerec.cli.speakers import speakers_by_folder
 from phonerec.recognizer.align.transcript import TranscriptOptions
 from phonerec.recognizer.model import Aligner, load
 from phonerec.transcripts.folders import Transcripts
@@ -23,6 +24,11 @@ def run(arguments: Namespace) -> None:
     form, keep = arguments.format, arguments.keep_tiers
     if keep and form not in ("textgrid", "eaf"):
         raise InputError(f"--keep-tiers has no place in --format {form}. Use textgrid or eaf.")
+    narrow = arguments.narrow or arguments.rules is not None
+    if arguments.only == "rules" and not narrow:
+        raise InputError("only a narrow alignment has rules. Add --narrow.")
+    if arguments.only == "rules" and form in ("textgrid", "eaf", "html"):
+        raise InputError(f"the sites of rules overlap, which --format {form} cannot show. Use csv or text.")
     model = load(arguments.model, threads=arguments.nj)
     if arguments.ctm_ratings and arguments.format != "ctm":
         raise InputError("--ctm-ratings is for --format ctm. The other formats have the ratings anyway.")
@@ -36,6 +42,8 @@ def run(arguments: Namespace) -> None:
         arguments.encoding,
         arguments.inventory,
         arguments.language,
+        narrow,
+        arguments.rules,
     )
     align(NO_AUDIO, model.phones[:1], TranscriptOptions(phones=True), rate=model.sample_rate)
     transcripts = Transcripts(arguments.transcript, Path(arguments.audio))
@@ -44,6 +52,8 @@ def run(arguments: Namespace) -> None:
     # Beside a speaker's own tiers in a TextGrid, only its name can say whose a new tier is.
     names_speaker = bool(keep) and form == "textgrid"
     layout = Layout(only, arguments.tiers == "all", arguments.ipa, model.has_rater, names_speaker)
+    recordings = find_recordings([arguments.audio])
+    speaker_of = speakers_by_folder(arguments, model, recordings)
 
     def work(recording: Recording, file: Path) -> Output:
         if not (files := transcripts.of(recording.path)):
@@ -52,10 +62,17 @@ def run(arguments: Namespace) -> None:
         transcript = preferred(files, phones=bool(arguments.phones)) if len(files) > 1 else files[0]
         if keep:
             check_has_tiers(transcript)
-        result = align(file, transcript, options, channel=arguments.channel, track=arguments.track)
+        result = align(
+            file,
+            transcript,
+            options,
+            channel=arguments.channel,
+            track=arguments.track,
+            speaker=speaker_of(file),
+        )
         output = alignment_output(result, transcript, layout)
         if keep or (keep is None and form == "eaf" == tiered_format(transcript)):
             return with_kept_tiers(output, transcript, file, form, arguments.encoding)
         return with_ratings_as_scores(output) if arguments.ctm_ratings else output
 
-    run_batch(arguments, find_recordings([arguments.audio]), work, is_pronunciation=align.pronunciation)
+    run_batch(arguments, recordings, work, is_pronunciation=align.pronunciation)

@@ -53,6 +53,14 @@ def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
             )
             for one in result.phones
         ],
+        "unspoken": [
+            (one.speaker, Row(one.start, one.end, one.label, 0.0, one.remark, one.rating, one.stress))
+            for one in result.unspoken
+        ],
+        "rules": [
+            (one.speaker, Row(one.start, one.end, one.rule, one.probability, one.remark))
+            for one in result.sites
+        ],
         "mismatches": [(one.speaker, Row(one.start, one.end, one.remark)) for one in result.mismatches],
         "marks": [
             (one.speaker, Row(one.start, one.end, one.written, None, one.kind)) for one in result.marks
@@ -96,12 +104,20 @@ def _grid(tiers: _Tiers, stops: Iterable[AlignedPhone], duration: float, layout:
 
 
 def _record(result: Alignment) -> dict[str, object]:
+    def labels(phones: Iterable[AlignedPhone]) -> list[str]:
+        return [phone.label for phone in phones]
+
     return {
         "duration": result.duration,
-        "words": [vars(word) | {"phones": [phone.label for phone in word.phones]} for word in result.words],
+        "words": [
+            vars(word) | {"phones": labels(word.phones), "unspoken": labels(word.unspoken)}
+            for word in result.words
+        ],
         "phones": [vars(phone) | {"remark": phone.remark} for phone in result.phones],
         "mismatches": list(map(asdict, result.mismatches)),
         "marks": list(map(asdict, result.marks)),
+        "unspoken": [vars(phone) | {"remark": phone.remark} for phone in result.unspoken],
+        "sites": list(map(vars, result.sites)),
     }
 
 
@@ -119,6 +135,15 @@ def _notes(result: Alignment, transcript: Path) -> Iterator[str]:
             yield f"{transcript}: {title} {some([shorten(one, 80) for one in dict.fromkeys(listed)])}"
 
 
+def _on_page(tiers: _Tiers, only: str | None) -> _Tiers:
+    """Without those whose rows overlap or take no time. The phones' remarks name the rules that applied."""
+    return {
+        name: rows
+        for name, rows in tiers.items()
+        if only in (None, name) and name not in ("unspoken", "rules")
+    }
+
+
 def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Output:
     spoken, only = _spoken_rows(result), layout.only
     speakers = list(dict.fromkeys(speaker for name in ("words", "phones") for speaker, _ in spoken[name]))
@@ -132,7 +157,7 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
             stops = (phone for phone in result.phones if phone.speaker == speaker)
             grid += [Tier(prefix + name, tier) for name, tier in _grid(own, stops, result.duration, layout)]
             owners = {tier.name: speaker for tier in grid} | owners
-            page_tiers |= {prefix + name: rows for name, rows in own.items() if only in (None, name)}
+            page_tiers |= {prefix + name: rows for name, rows in _on_page(own, only).items()}
         tiers = {
             name: [
                 row._replace(remark="; ".join(filter(None, [who and f"by {who}", row.remark])))
@@ -144,7 +169,7 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
         tiers = {name: [row for _, row in rows] for name, rows in spoken.items()}
         grid = _grid(tiers, result.phones, result.duration, layout)
         owners = {tier.name: speaker for tier in grid for speaker in speakers}
-        page_tiers = {name: rows for name, rows in tiers.items() if only in (None, name)}
+        page_tiers = _on_page(tiers, only)
     warnings = [
         f"{transcript}: does not match from {row.start:.2f} to {row.end:.2f} s; {shorten(row.label, 200)}"
         for row in tiers["mismatches"]

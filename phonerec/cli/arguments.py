@@ -96,11 +96,20 @@ def _add_encoding(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_narrow_and_speaker(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--narrow", action="store_true", help="the phones as spoken [the dictionary's]")
+    command.add_argument(
+        "--by-speaker", action="store_true", help="each folder is a speaker, whose short files share context"
+    )
+
+
 def _recognize(command: argparse.ArgumentParser) -> None:
     _add_model(command)
     command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
     command.add_argument("--words", action="store_true", help="words, and not phones")
     command.add_argument("--ipa", action="store_true", help="phones in IPA")
+    command.add_argument("--stress", action="store_true", help="mark each vowel's recognised stress")
+    _add_narrow_and_speaker(command)
     command.add_argument("--nbest", type=_count, default=1, metavar="N", help="the N best hypotheses [1]")
     command.add_argument(
         "--ngram-weight",
@@ -131,9 +140,13 @@ def _align(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--ignore-times", action="store_true", help="use only the order of the utterances")
     command.add_argument("--ipa", action="store_true", help="give the phones in IPA")
+    _add_narrow_and_speaker(command)
+    command.add_argument(
+        "--rules", type=Path, metavar="FILE", help="more phonological rules; implies --narrow"
+    )
     _add_lexicon(command)
     _add_language(command)
-    _add_output(command, tiers="words phones")
+    _add_output(command, tiers="words phones rules")
     command.add_argument(
         "--tiers",
         choices=("main", "all"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from phonerec.base.arrays import Floats, float32
 from phonerec.encoders.identity import Identity
-from phonerec.features.whisper_mel import SAMPLE_RATE, SHIFT, WINDOW, whisper_mel
+from phonerec.features.whisper_mel import SAMPLE_RATE, SHIFT, WINDOW, num_frames, whisper_mel
 from phonerec.io.audio import FULL_SCALE
 
 FRAMES_PER_ROW = 2
@@ -19,6 +19,7 @@ BANDS = 40  # of the filterbank beside the vectors, for each 10 ms frame
 WINDOW_ROWS = 800  # attention costs the square of a window, and gains little past 16 s
 
 _OVERLAP_ROWS = 100
+_SHORT_ROWS, _PADDING_ROWS = 75, 35
 _PEAK = 1.3  # of every spectrogram, so that the level of a recording does not matter; usual in read speech
 
 
@@ -44,6 +45,17 @@ class Encoder(Protocol):
     def rows(self, samples: Floats) -> Floats:
         """What a network reads: each vector, and then 40 log mel bands for each of its two frames."""
         return np.hstack([self.vectors(samples), band_rows(level_spectrogram(samples))])
+
+    def padded_rows(self, samples: Floats) -> Floats:
+        """`rows`, but a short sound is encoded amid silence, which makes its vectors clearer."""
+        if len(samples) > _SHORT_ROWS * ROW_SAMPLES:
+            return self.rows(samples)
+        rows = self.rows(np.pad(samples, _PADDING_ROWS * ROW_SAMPLES))
+        return rows[_PADDING_ROWS : _PADDING_ROWS + num_rows(len(samples))]
+
+
+def num_rows(num_samples: int) -> int:
+    return max(-(-num_frames(num_samples) // FRAMES_PER_ROW), 1)
 
 
 def at_full_scale(samples: Floats) -> Floats:

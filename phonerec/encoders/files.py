@@ -163,6 +163,11 @@ def named_encoder(name: str, layers: Sequence[int] = (), device: str = "cpu") ->
     return _of_checkpoint(checkpoint, layers, on_gpu, repository, checkpoint.folder.name)
 
 
+def find_encoder(wanted: Identity, device: str) -> Converted:
+    """As `named_encoder`, for the one that a model names."""
+    return _find(wanted, parse_device(device)[0] == "cuda")
+
+
 def open_encoder(file: Path, device: str = "cpu") -> Encoder:
     """The one in the `file` of a `named_encoder`, for a job that may have another cache."""
     converted = Converted.at(file)

@@ -17,6 +17,10 @@ _VOWEL = re.compile("[AEIOU][A-Z]")
 _SMOOTHING = 1.0  # entries' worth of the patterns' prior, in each cue's counts
 
 
+def is_arpabet(phones: Iterable[str]) -> bool:
+    return {"AH", "IY", "EH"} <= {phone.upper() for phone in phones}
+
+
 def _cues(phones: str) -> tuple[str, ...]:
     """What the words with one pattern tend to share: their vowels, their ending and their start."""
     return "".join(_VOWEL.findall(phones)), f"-{phones[-7:]}", f"-{phones[-12:]}", f"{phones[:9]}-"

@@ -1,12 +1,13 @@
 """A time-delay network: residual layers at a third of the frame rate, each step scoring three frames."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, Ints, float32, int32
+from phonerec.base.arrays import Floats, Ints, float32, int32, offsets
 from phonerec.base.errors import InputError
 from phonerec.io.npz import Arrays, StoredModel
 from phonerec.kernels.tdnn import add_layer, layer_gradient, sum_taps
@@ -52,6 +53,48 @@ class _Activations(NamedTuple):
     inputs: Floats  # steps x inputs
     normalised: Floats  # steps x width: after batch normalisation, before its gain and bias
     moments: Floats  # the batch's means and then its variances
+
+
+class Head(NamedTuple):
+    """An output layer with a softmax. Several may read the same hidden layers."""
+
+    weights: Floats  # width x (STRIDE * outputs)
+    biases: Floats
+    log_priors: Floats  # of the states. Any further outputs are attributes
+
+    @classmethod
+    def joined(cls, heads: Sequence["Head"]) -> "Head":
+        """With the states of each in turn."""
+        layers = [np.vstack(head[:2]).reshape(len(head.weights) + 1, STRIDE, -1) for head in heads]
+        layer = np.concatenate(layers, axis=2).reshape(len(layers[0]), -1)
+        return cls(float32(layer[:-1]), float32(layer[-1]), np.concatenate([one.log_priors for one in heads]))
+
+    def with_states(self, states: Ints) -> "Head":
+        """For another phone set, whose states are these of ours. One may stand several times."""
+        columns = (np.arange(STRIDE)[:, None] * len(self.log_priors) + states).ravel()
+        shares = np.log(np.bincount(states)[states])
+        log_priors = self.log_priors[states] - shares
+        biases = float32(self.biases[columns] - np.tile(shares, STRIDE))
+        return Head(
+            float32(self.weights[:, columns]), biases, float32(log_priors - np.logaddexp.reduce(log_priors))
+        )
+
+    def split(self, sizes: Sequence[int]) -> list["Head"]:
+        """The heads that were `joined`, which have so many states each."""
+        return [self.with_states(np.arange(first, past)) for first, past in pairwise(offsets(sizes))]
+
+    def logits(self, hidden: Floats, product: Product = np.matmul) -> Floats:
+        """From steps x width to frames x outputs."""
+        logits = product(hidden, self.weights) + self.biases
+        return logits.reshape(STRIDE * len(hidden), len(self.biases) // STRIDE)
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, width: int, num_states: int) -> "Head":
+        """Raises ValueError unless it has these sizes."""
+        shapes = (width, STRIDE * num_states), (STRIDE * num_states,), (num_states,)
+        return cls._make(
+            float32(arrays[name]).reshape(shape) for name, shape in zip(cls._fields, shapes, strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -110,6 +153,14 @@ class Tdnn(StoredModel):
         """The channels of each hidden layer."""
         return len(self.weights[-1])
 
+    @property
+    def head(self) -> Head:
+        return Head(self.weights[-1], self.norms[-1], self.log_priors)
+
+    def with_head(self, head: Head) -> "Tdnn":
+        weights, norms = [*self.weights[:-1], head.weights], [*self.norms[:-1], head.biases]
+        return replace(self, weights=weights, norms=norms, log_priors=head.log_priors)
+
     def _check_bands(self, steps: Steps) -> None:
         if steps.inputs.shape[1] != len(self.weights[0]):
             bands = (len(self.weights[0]) - self.pooled) // STRIDE
@@ -148,11 +199,6 @@ class Tdnn(StoredModel):
             layers.append(layer)
         return hidden, layers
 
-    def _logits(self, hidden: Floats, product: Product = np.matmul) -> Floats:
-        """The output layer: from steps x width to frames x (states + attributes)."""
-        logits = product(hidden, self.weights[-1]) + self.norms[-1]
-        return logits.reshape(STRIDE * len(hidden), len(self.norms[-1]) // STRIDE)
-
     def gradients(
         self,
         steps: Steps,
@@ -168,7 +214,7 @@ class Tdnn(StoredModel):
         and last the moments of these steps, shaped like `moments`.
         """
         hidden, layers = self._forward_in_training(steps, masks, product)
-        loss, gradient = loss_of(self._logits(hidden, product))
+        loss, gradient = loss_of(self.head.logits(hidden, product))
         gradient = gradient.reshape(len(hidden), -1) / np.float32(batch_size)
         weight_gradients = [product(hidden.T, gradient)]
         norm_gradients = [gradient.sum(axis=0)]
@@ -195,18 +241,24 @@ class Tdnn(StoredModel):
         moments = np.array([layer.moments for layer in layers])
         return loss / batch_size, [*weight_gradients, *norm_gradients, moments]
 
-    def score(self, frames: Floats) -> Floats:
-        """Log posteriors of the states, frames x pdfs, from normalised features, frames x bands."""
-        total = np.zeros((len(frames), len(self.log_priors)), np.float32)
+    def scores(self, frames: Floats, heads: Sequence[Head]) -> list[Floats]:
+        """`score` with each of `heads` in the place of its own."""
+        totals = [np.zeros((len(frames), len(head.log_priors)), np.float32) for head in heads]
         if len(frames):
             # Phase p is the utterance delayed by p frames. All go in at once: larger products are faster.
             delayed = [np.concatenate([frames[:1]] * phase + [frames]) for phase in range(self.phases)]
             steps = Steps.of(delayed, self.pooled)
-            logits = self._logits(self._forward(steps, self.phases))
-            for phase in range(self.phases):
-                first = STRIDE * np.searchsorted(steps.chunk, phase) + phase
-                total += logits[first : first + len(frames), : len(self.log_priors)]
-        return log_softmax(total / self.phases)
+            hidden = self._forward(steps, self.phases)
+            for head, total in zip(heads, totals, strict=True):
+                logits = head.logits(hidden)
+                for phase in range(self.phases):
+                    first = STRIDE * np.searchsorted(steps.chunk, phase) + phase
+                    total += logits[first : first + len(frames), : total.shape[1]]
+        return [log_softmax(total / self.phases) for total in totals]
+
+    def score(self, frames: Floats) -> Floats:
+        """Log posteriors of the states, frames x pdfs, from normalised features, frames x bands."""
+        return self.scores(frames, [self.head])[0]
 
     def to_arrays(self) -> Arrays:
         arrays = {

@@ -105,6 +105,10 @@ class Transitions:
             probs += [probability for _, probability in topologies[phone][state].transitions]
         return Transitions(self.model._replace(triples=int32(triples), log_probs=float32(np.log(probs))))
 
+    def with_log_probs(self, log_probs: Floats) -> "Transitions":
+        """Raises ValueError unless there is one for each transition-id."""
+        return Transitions(self.model._replace(log_probs=log_probs.reshape(self.model.log_probs.shape)))
+
     def updated(self, counts: Floats) -> "Transitions":
         """The model re-estimated from a count for each transition-id. Rare states stay as they are."""
         triple = self.triple[1:]

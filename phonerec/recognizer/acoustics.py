@@ -15,7 +15,7 @@ from phonerec.io.npz import Arrays, nest, unnest
 from phonerec.io.sound import Sound
 from phonerec.models.encoder_network import EncoderNetwork
 from phonerec.models.network import floored_exp
-from phonerec.models.tdnn import Tdnn
+from phonerec.models.tdnn import Head, Tdnn
 from phonerec.recognizer.chunks import Chunk, sound_chunks, speech_chunks
 from phonerec.recognizer.front_end import Inputs, UtteranceFeatures
 from phonerec.recognizer.task import plain_arrays, plain_values
@@ -28,6 +28,7 @@ class Analysis(NamedTuple):
     log_posteriors: Floats  # frames x pdfs
     vectors: Floats  # the encoder's, normalised: frames x its width, or no columns without one
     features: list[Floats]  # frames x dim, for each other model that asked
+    of_heads: Sequence[Floats] = ()  # log posteriors, for each other head that was given
 
 
 class Acoustics(Protocol):
@@ -45,13 +46,24 @@ class Acoustics(Protocol):
         """The network, if it is on an encoder, for a rater or for further training."""
 
     @property
+    def encoder(self) -> Encoder | None: ...
+
+    @property
     def speech_detector(self) -> SpeechDetector | None:
         """None if the network itself tells speech from other sounds."""
 
     def chunks(self, sound: Sound) -> list[Chunk]:
         """The pieces of a recording that are each analysed as an utterance."""
 
-    def analyse(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> Analysis: ...
+    def analyse(
+        self,
+        samples: Floats,
+        other_inputs: Sequence[Inputs] = (),
+        heads: Sequence[Head] = (),
+        rows: Floats | None = None,
+    ) -> Analysis:
+        """`heads` and `rows`, the encoder's if they are known already, are for a network on an encoder."""
+
     def to_arrays(self) -> Arrays: ...
 
 
@@ -64,7 +76,7 @@ class FilterbankAcoustics:
     inputs: Inputs
     speech_detector: SpeechDetector
     cmvn_estimators: dict[str, CmvnEstimator]  # by kind of features; there may be none
-    pretrained = None
+    pretrained = encoder = None
 
     @property
     def sample_rate(self) -> int:
@@ -81,7 +93,13 @@ class FilterbankAcoustics:
     def chunks(self, sound: Sound) -> list[Chunk]:
         return speech_chunks(sound, self.speech_detector)
 
-    def analyse(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> Analysis:
+    def analyse(
+        self,
+        samples: Floats,
+        other_inputs: Sequence[Inputs] = (),
+        heads: Sequence[Head] = (),
+        rows: Floats | None = None,
+    ) -> Analysis:
         """All features are normalised by an estimate of the speaker's CMVN.
 
         That needs the state occupancies, which come from a quick run of the TDNN with per-utterance CMVN.
@@ -129,9 +147,20 @@ class EncoderAcoustics:
     def chunks(self, sound: Sound) -> list[Chunk]:
         return sound_chunks(sound)
 
-    def analyse(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> Analysis:
-        frames = self.pretrained.frames(self.encoder.rows(samples), num_frames(len(samples)))
-        return Analysis(self.pretrained.score(frames), frames[:, : self.pretrained.tdnn.pooled], [])
+    def analyse(
+        self,
+        samples: Floats,
+        other_inputs: Sequence[Inputs] = (),
+        heads: Sequence[Head] = (),
+        rows: Floats | None = None,
+    ) -> Analysis:
+        tdnn, rows = (
+            self.pretrained.tdnn,
+            self.pretrained.rows(self.encoder, samples) if rows is None else rows,
+        )
+        frames = self.pretrained.frames(rows, num_frames(len(samples)))
+        log_posteriors, *of_heads = tdnn.scores(frames, [tdnn.head, *heads])
+        return Analysis(log_posteriors, frames[:, : tdnn.pooled], [], of_heads)
 
     def to_arrays(self) -> Arrays:
         return nest(_ENCODER_PREFIX, self.pretrained.to_arrays())

@@ -38,6 +38,7 @@ _FRAME_OVERHANG = 0.015  # seconds by which a frame's window reaches past its sh
 class Chunk(NamedTuple):
     start: int  # the frame of the recording that is its first
     seconds: tuple[float, float]  # where its samples start and end
+    rows: Floats | None = None  # the encoder's, if it has been encoded with other speech
 
 
 def _breath_groups(bands: Floats, is_kept: Array, rate: int, options: BreathOptions) -> list[list[int]]:
@@ -70,7 +71,7 @@ def speech_chunks(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
 
     There is none without speech, since per-utterance CMVN would make silence look like any phone.
     """
-    first, (begin, finish) = _without_long_zeros(sound)
+    first, (begin, finish), _ = _without_long_zeros(sound)
     part = sound.part(begin, finish)
     bands = read_bands(part)
     if is_steady(bands) and not held_sounds(part):

@@ -16,6 +16,7 @@ from phonerec.lang.ipa_text import plain_phone
 from phonerec.lang.phone_distance import distance
 from phonerec.recognizer.acoustics import Acoustics
 from phonerec.recognizer.inputs import Text
+from phonerec.recognizer.narrow import narrow_model
 from phonerec.recognizer.open_vocabulary import OpenVocabulary
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.packed_file import read_packed
@@ -25,6 +26,7 @@ from phonerec.recognizer.vocabulary import Vocabulary
 MOST_PHONES = 400  # a bigram's phone loop has the square of this many arcs
 # Without an inventory, a transcript's phones compete with those of the commonest that are far from them all.
 _RIVALS, _RIVAL_DISTANCE = 50, 0.65
+_NOT_NARROW = "Leave out --narrow and --rules, or use english."
 
 
 def read_inventory(inventory: Text, encoding: str = "") -> dict[str, str]:
@@ -65,6 +67,10 @@ class Phones(Protocol):
     def chosen(self, inventory: Text | None, language: str, encoding: str = "") -> "Phones":
         """The same stored model, with the phones of this inventory or language."""
 
+    @property
+    def narrow(self) -> PackedModel:
+        """The same network with the phones as spoken. Raises InputError if it has none."""
+
     def labels(self, model: PackedModel, ipa: bool) -> list[str]:
         """What a result calls each phone id of `model`."""
 
@@ -91,6 +97,12 @@ class FixedPhones:
             problem = "has phones of its own. Leave out the inventory and the language, or use universal."
             raise at(self._path, None, problem)
         return self
+
+    @cached_property
+    def narrow(self) -> PackedModel:
+        if not self.model.narrow_parts:
+            raise at(self._path, None, f"has no narrow phones. {_NOT_NARROW}")
+        return narrow_model(self.model, self.model.narrow_parts)
 
     def labels(self, model: PackedModel, ipa: bool) -> list[str]:
         if not (names := model.ipa if ipa else model.phones.names):
@@ -145,6 +157,10 @@ class ChosenPhones:
     @property
     def model(self) -> PackedModel:
         return self._universal.for_phones(self._phones, self._trained_as)
+
+    @property
+    def narrow(self) -> PackedModel:
+        raise InputError(f"a universal model has no phonological rules. {_NOT_NARROW}")
 
     def labels(self, model: PackedModel, ipa: bool) -> list[str]:
         return [self._written.get(name, name) for name in model.phones.names]

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,13 +11,18 @@ import numpy as np
 from phonerec.base.arrays import Floats
 from phonerec.base.errors import InputError, at
 from phonerec.base.machine import usable_cores
+from phonerec.io.sound import Sound
 from phonerec.lang.boundary_types import is_stop
+from phonerec.lang.rules import rule_lines
+from phonerec.models.transitions import Segments
 from phonerec.recognizer.align.objects import alignment_of
 from phonerec.recognizer.align.transcript import TranscriptOptions, TranscriptReader, written_transcript
+from phonerec.recognizer.chunks import Chunk
 from phonerec.recognizer.detection import detect
 from phonerec.recognizer.files import model_file
 from phonerec.recognizer.inputs import Audio, File, Pronouncer, Pronunciations, Text, keywords_of, sound_of
 from phonerec.recognizer.inventory import open_model
+from phonerec.recognizer.narrow import rules_of
 from phonerec.recognizer.packed import PHONES, WORDS, PackedModel
 from phonerec.recognizer.recognition import recognise
 from phonerec.recognizer.results import (
@@ -29,13 +34,19 @@ from phonerec.recognizer.results import (
     Segment,
     Stop,
 )
+from phonerec.recognizer.speaker import Speaker
+from phonerec.transcripts.folders import audio_below
 
 MOST_HYPOTHESES = 1000
 
 
-def _segments(rows: Floats, names: Sequence[str]) -> tuple[Segment, ...]:
+def _segments(rows: Floats, names: Sequence[str], stresses: Sequence[int | None]) -> tuple[Segment, ...]:
     """`rows` are (index in `names`, start, end, confidence)."""
-    return tuple(Segment(names[int(symbol)], *values) for symbol, *values in rows.tolist())
+    pairs = zip(rows.tolist(), stresses, strict=True)
+    return tuple(
+        Segment(names[int(symbol)], start, end, confidence, stress)
+        for (symbol, start, end, confidence), stress in pairs
+    )
 
 
 class Model:
@@ -79,9 +90,30 @@ class Model:
         return self._stored.has_rater
 
     @property
+    def has_narrow_phones(self) -> bool:
+        """Whether it gives the phones as spoken, and recognises stress."""
+        return self._packed.narrow_parts is not None
+
+    @property
     def sample_rate(self) -> int:
         """The model's rate in Hz. Audio at another rate is resampled to it."""
         return self._stored.acoustics.sample_rate
+
+    def speaker(
+        self, files: Iterable[File], *, channel: int | None = None, track: int | None = None
+    ) -> Speaker:
+        """One speaker's files, for `recognize` and `align`. The short ones give each other context."""
+        if not (encoder := self._stored.acoustics.encoder):
+            raise at(self._path, None, "is built on no encoder. Leave out --by-speaker, or use english.")
+        if isinstance(files, str | os.PathLike):
+            files = audio_below(Path(files)) if Path(files).is_dir() else [files]
+        return Speaker(encoder, files, channel, track)
+
+    def _chunks(self, audio: Audio, sound: Sound, speaker: Speaker | None) -> list[Chunk]:
+        acoustics = self._stored.acoustics
+        if speaker and not (acoustics.encoder and acoustics.encoder.identity == speaker.encoder.identity):
+            raise InputError("the speaker is another model's. Make it with this model's `speaker`.")
+        return speaker.chunks(audio, sound) if speaker else acoustics.chunks(sound)
 
     def recognize(
         self,
@@ -96,12 +128,15 @@ class Model:
         track: int | None = None,
         inventory: Text | None = None,
         language: str = "",
+        narrow: bool = False,
+        speaker: Speaker | None = None,
     ) -> Recognition:
         """Phones or `words`, each with its times and the probability that it is right.
 
         An `ngram_weight` below 1 turns the phone n-gram down; at 0 every string of phones is as likely.
         A universal model keeps to the IPA phones of `inventory` (a text, a list or the `Path` of a file), or
-        else to those of `language`, a code such as "sw".
+        else to those of `language`, a code such as "sw". `narrow` gives the phones as spoken, and not the
+        dictionary's. A `speaker` must have this file.
         """
         if not 0 <= ngram_weight <= 1:
             raise InputError(f"the n-gram's weight is {ngram_weight}. It must be from 0 to 1.")
@@ -111,17 +146,22 @@ class Model:
             raise at(self._path, None, "has no word n-gram, so it recognises no words. Ask for phones.")
         if words and ipa:
             raise InputError("IPA is for phones. Ask for words or for IPA, not both.")
+        if words and narrow:
+            raise InputError("words are never narrow. Ask for words or for narrow phones, not both.")
         if not 1 <= nbest <= MOST_HYPOTHESES:
             raise InputError(f"nbest is {nbest}. It must be from 1 to {MOST_HYPOTHESES}.")
         phones = self._stored.chosen(inventory, language)
-        packed = phones.model
+        packed = phones.narrow if narrow else phones.model
         names = packed.symbols(WORDS).names if words else phones.labels(packed, ipa)
         sound = sound_of(audio, rate, self.sample_rate, channel, track)
         packed = packed if ngram_weight == 1 else packed.with_ngram_weight(ngram_weight)
-        recognised = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads)
-        ranked = recognised.in_seconds(packed, sound, self._threads)
-        hypotheses = tuple(Hypothesis(score, _segments(rows, names)) for score, rows in ranked)
-        return Recognition(sound.seconds, hypotheses)
+        chunks = self._chunks(audio, sound, speaker)
+        recognised = recognise(packed, sound, WORDS if words else PHONES, nbest, self._threads, chunks)
+        stress = recognised.stress[:, :0] if words else recognised.stress
+        stresses = (packed.stresses(Segments(*rows[:, :3].T), stress) for _, rows in recognised.ranked)
+        ranked = zip(recognised.in_seconds(packed, sound, self._threads), stresses, strict=True)
+        hypotheses = (Hypothesis(score, _segments(rows, names, own)) for (score, rows), own in ranked)
+        return Recognition(sound.seconds, tuple(hypotheses))
 
     def align(
         self,
@@ -140,6 +180,9 @@ class Model:
         encoding: str = "",
         inventory: Text | None = None,
         language: str = "",
+        narrow: bool = False,
+        rules: File | None = None,
+        speaker: Speaker | None = None,
     ) -> Alignment:
         """Times, goodness and rating for each word and phone, and the stretches that do not match the text.
 
@@ -152,10 +195,13 @@ class Model:
 
         A universal model takes any IPA, or words with a `lexicon` or a `language` that espeak-ng knows.
         `inventory` lists the language's phones, so that tʃ can be one without a tie bar.
+
+        `narrow` gives the phones as spoken, and the `sites` of the phonological rules. So does a file of
+        `rules`, which come before the model's own. A `speaker` must have this file.
         """
-        align = Aligner(self, lexicon, ipa, guess, encoding, inventory, language)
+        align = Aligner(self, lexicon, ipa, guess, encoding, inventory, language, narrow, rules)
         options = TranscriptOptions(phones, tier, times)
-        return align(audio, transcript, options, rate=rate, channel=channel, track=track)
+        return align(audio, transcript, options, rate=rate, channel=channel, track=track, speaker=speaker)
 
     def adapt(
         self,
@@ -227,11 +273,21 @@ class Aligner:
         encoding: str = "",
         inventory: Text | None = None,
         language: str = "",
+        narrow: bool = False,
+        rules: File | None = None,
     ) -> None:
         self._model, self._ipa = model, ipa
         self._phones = model._stored.chosen(inventory, language, encoding)
-        self._pronouncer = Pronouncer(self._phones.vocabulary, lexicon, guess, encoding)
-        self.pronunciation = self._phones.vocabulary.pronunciation
+        vocabulary, self._narrow = self._phones.vocabulary, None
+        if narrow or rules is not None:
+            packed, source = self._phones.narrow, model._path if rules is None else Path(rules)
+            self._narrow = (
+                packed,
+                rules_of(packed, source, () if rules is None else rule_lines(source, encoding)),
+            )
+            vocabulary = packed.vocabulary
+        self._pronouncer = Pronouncer(vocabulary, lexicon, guess, encoding)
+        self.pronunciation = vocabulary.pronunciation
 
     def __call__(
         self,
@@ -242,6 +298,7 @@ class Aligner:
         rate: float | None = None,
         channel: int | None = None,
         track: int | None = None,
+        speaker: Speaker | None = None,
     ) -> Alignment:
         model, pronouncer = self._model, self._pronouncer.fresh()
         recording = Path(audio) if isinstance(audio, str | os.PathLike) else Path()
@@ -250,12 +307,12 @@ class Aligner:
         names = [Path(file).stem for file in (audio, source) if isinstance(file, str | os.PathLike)]
         # Cutting the audio into chunks and reading the transcript each use one core, so they run together.
         with ThreadPoolExecutor(1) as pool:
-            early = pool.submit(self._phones.acoustics.chunks, sound) if model._threads > 1 else None
+            early = pool.submit(model._chunks, audio, sound, speaker) if model._threads > 1 else None
             transcript = TranscriptReader(pronouncer, source, names).read(choice, options, sound.seconds)
-        chunks = early.result() if early else None
+        chunks = early.result() if early else model._chunks(audio, sound, speaker)
         packed = self._phones.for_transcript(pronouncer.vocabulary)
-        labels = self._phones.labels(packed, self._ipa)
-        return alignment_of(packed, sound, transcript, labels, model._threads, chunks)
+        labels = self._phones.labels(self._narrow[0] if self._narrow else packed, self._ipa)
+        return alignment_of(packed, sound, transcript, labels, model._threads, chunks, self._narrow)
 
 
 class EventDetector:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, float32
+from phonerec.base.arrays import Array, Floats, float32, int32, offsets, ranges
 from phonerec.features.frame_times import FrameClock
 from phonerec.io.sound import Sound
 from phonerec.kernels.types import Graph
@@ -26,11 +26,13 @@ from phonerec.models.network import floored_exp
 from phonerec.models.rater import Rater
 from phonerec.models.refiner import Refiner, shipped_refiner
 from phonerec.models.stc import scaled_likelihoods
+from phonerec.models.tdnn import Head
 from phonerec.models.transitions import Segments, Transitions
 from phonerec.recognizer.acoustics import Acoustics, Analysis, EncoderAcoustics
 from phonerec.recognizer.chunks import Chunk
 from phonerec.recognizer.front_end import Inputs
 from phonerec.recognizer.held_vowels import with_held_vowels
+from phonerec.recognizer.narrow_parts import NarrowParts
 from phonerec.recognizer.refinement import Refining
 from phonerec.recognizer.sources import AttributeDetectors, PackedSource
 from phonerec.recognizer.task import Task
@@ -46,10 +48,20 @@ from phonerec.search.word_lattice import WordSearch
 PHONES, WORDS = "phones", "words"  # the tasks
 
 
+class Scored(NamedTuple):
+    """What alignment reads, with a row for each frame. What the model lacks has no columns."""
+
+    log_posteriors: Floats  # x pdfs
+    vectors: Floats  # the encoder's, as the rater takes them
+    stress: Floats  # log posteriors of the stresses 0, 1 and 2
+    narrow: Floats  # and of the narrow phones' pdfs, if they were asked for
+
+
 class Decoded(NamedTuple):
     rescorer: LatticeRescorer
     lattice: ScoredLattice
     log_posteriors: Floats  # frames x pdfs
+    stress: Floats  # as in `Scored`
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +85,7 @@ class PackedModel:
     rater: Rater | None = None
 
     own_refiner: Refiner | None = None
+    narrow_parts: NarrowParts | None = None
     # By the id of a dictionary's phone, the phones of an adapted model that may be said in its place.
     allophones: dict[int, tuple[int, ...]] = field(default_factory=dict)
 
@@ -121,6 +134,30 @@ class PackedModel:
         return [plain_phone(symbol) if description else None for symbol, description in pairs][1:]
 
     @cached_property
+    def is_new_phone(self) -> Array:
+        """By phone id: whether the table of rules has added it to the dictionary's phones."""
+        lines = self.narrow_parts.rules if self.narrow_parts else ()
+        new = [fields[1] for fields in map(str.split, lines) if fields[0] == "phone"]
+        return np.isin(self.phones.names, new)
+
+    @cached_property
+    def is_vowel(self) -> Array:
+        """By phone id. Without such an attribute, all speech counts."""
+        if VOWEL in self.attributes:
+            return self.phone_attributes[:, self.attributes.index(VOWEL)] > 0
+        return np.arange(len(self.phones.names)) != self.vocabulary.pause
+
+    def stresses(self, phones: Segments, stress: Floats) -> list[int | None]:
+        """The likeliest of each vowel, from `Scored.stress`. None for a consonant or a reduced vowel."""
+        phone, start, end = map(int32, phones)
+        if not (stress.size and len(phone) and self.vocabulary.is_english):
+            return [None] * len(phone)
+        frames = ranges(start, end - start).clip(max=len(stress) - 1)
+        best = np.add.reduceat(float32(stress[frames]), offsets(end - start)[:-1]).argmax(axis=1)
+        has_stress = (self.is_vowel & ~self.is_new_phone)[phone]
+        return [value if has else None for value, has in zip(best.tolist(), has_stress, strict=True)]
+
+    @cached_property
     def refining(self) -> Refining:
         attributes = [tuple(compress(self.attributes, row)) for row in self.phone_attributes]
         types = BoundaryTypes.of(self.ipa, attributes)
@@ -146,7 +183,13 @@ class PackedModel:
 
     def with_network(self, network: EncoderNetwork) -> "PackedModel":
         """A copy on the same encoder, without what was fitted to the old network's outputs."""
-        return replace(self, acoustics=EncoderAcoustics(network), rater=None, fitted_class_detector=None)
+        return replace(
+            self,
+            acoustics=EncoderAcoustics(network),
+            rater=None,
+            fitted_class_detector=None,
+            narrow_parts=None,
+        )
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -165,38 +208,53 @@ class PackedModel:
     def chunks(self, sound: Sound) -> list[Chunk]:
         return self.acoustics.chunks(sound)
 
-    def _analyse(self, samples: Floats, other_inputs: Sequence[Inputs] = ()) -> Analysis:
-        """The acoustic model's, with held vowels put right."""
-        pause = self.vocabulary.pause - 1
-        is_vowel = np.arange(len(self.phones.names) - 1) != pause
-        if VOWEL in self.attributes:
-            is_vowel = self.phone_attributes[1:, self.attributes.index(VOWEL)] > 0
-
+    def _with_held_vowels(self, log_posteriors: Floats, samples: Floats) -> Floats:
         def network(excerpt: Floats) -> Floats:
             return self.acoustics.analyse(excerpt).log_posteriors
 
-        found, sound = self.acoustics.analyse(samples, other_inputs), Sound([samples], self.sample_rate)
-        log_posteriors = with_held_vowels(found.log_posteriors, sound, network, is_vowel, pause)
-        return found._replace(log_posteriors=log_posteriors)
+        sound, pause = Sound([samples], self.sample_rate), self.vocabulary.pause - 1
+        return with_held_vowels(log_posteriors, sound, network, self.is_vowel[1:], pause)
+
+    def _analyse(
+        self,
+        samples: Floats,
+        other_inputs: Sequence[Inputs] = (),
+        heads: Sequence[Head] = (),
+        rows: Floats | None = None,
+    ) -> Analysis:
+        """The acoustic model's, with held vowels put right. The first other head is that of stress."""
+        stress = [self.narrow_parts.stress] if self.narrow_parts else []
+        found = self.acoustics.analyse(samples, other_inputs, [*stress, *heads], rows)
+        of_heads = found.of_heads or [found.log_posteriors[:, :0]]
+        return Analysis(self._with_held_vowels(found.log_posteriors, samples), *found[1:3], of_heads)
 
     def log_posteriors(self, samples: Floats) -> Floats:
         """The network's output, frames x pdfs."""
         return self._analyse(samples).log_posteriors
 
-    def posteriors_and_rater_vectors(self, samples: Floats) -> tuple[Floats, Floats]:
-        """`log_posteriors`, and the encoder's vectors as the rater takes them; without one, no columns."""
-        log_posteriors, vectors, _ = self._analyse(samples)
-        return log_posteriors, vectors @ self.rater.projection if self.rater else log_posteriors[:, :0]
+    def scored(
+        self, samples: Floats, rows: Floats | None = None, narrow: "PackedModel | None" = None
+    ) -> Scored:
+        """`rows` are as in `Chunk`, and `narrow` is this model with its narrow phones."""
+        heads = [self.narrow_parts.head] if narrow and self.narrow_parts else []
+        log_posteriors, vectors, _, (stress, *others) = self._analyse(samples, (), heads, rows)
+        none = log_posteriors[:, :0]
+        as_spoken = narrow._with_held_vowels(others[0], samples) if narrow else none
+        return Scored(
+            log_posteriors, vectors @ self.rater.projection if self.rater else none, stress, as_spoken
+        )
 
     def phone_posteriors(self, log_posteriors: Floats) -> Floats:
         """Frames x phones, summed over each phone's states. Column p - 1 is phone p."""
         return np.add.reduceat(floored_exp(log_posteriors), self.transitions.hmms.first[1:-1], axis=1)
 
-    def decode(self, samples: Floats, name: str) -> Decoded | None:
+    def decode(self, samples: Floats, name: str, rows: Floats | None = None) -> Decoded | None:
         """The first pass of the task `name`, scored by its sources; None if too short for any path."""
         task, hmms = self.tasks[name], self.transitions.hmms
         sources = [self.sources[kind] for kind in task.sources]
-        log_posteriors, _, features = self._analyse(samples, [source.inputs for source in sources])
+        log_posteriors, _, features, (stress,) = self._analyse(
+            samples, [source.inputs for source in sources], rows=rows
+        )
         scores = scaled_likelihoods(log_posteriors, self.log_priors, task.prior_weight)
         if name == PHONES:
             lattice = make_lattice(
@@ -209,10 +267,10 @@ class PackedModel:
         knowledge = [source.source_of(frames) for source, frames in zip(sources, features, strict=True)]
         rescorer = LatticeRescorer(lattice, self.transitions, knowledge)
         if not task.combination.ngram_share:
-            return Decoded(rescorer, rescorer.without_ngram(), log_posteriors)
+            return Decoded(rescorer, rescorer.without_ngram(), log_posteriors, stress)
         silences = self.symbols(name).silences
         scored = rescorer.with_ngram(task.longer_ngram, task.weights, silences, task.expansion)
-        return Decoded(rescorer, scored, log_posteriors)
+        return Decoded(rescorer, scored, log_posteriors, stress)
 
     def first_pass_phones(self, log_posteriors: Floats, task: Task | None = None) -> Segments:
         """The best path through the phone loop, with its silences; empty if there is none.
@@ -232,7 +290,7 @@ class PackedModel:
         ratio. A model on an encoder has no such detectors, so its ratios are 0.
         """
         detectors, kinds = self.detectors, self.class_detector.kinds
-        log_posteriors, _, features = self._analyse(samples, [detectors.inputs] if detectors else [])
+        log_posteriors, _, features, _ = self._analyse(samples, [detectors.inputs] if detectors else [])
         class_ratios = float32(np.zeros((len(log_posteriors), len(kinds))))
         if detectors:
             of_class = self.classes.attribute_of_class(kinds.tolist(), detectors.bank.names)

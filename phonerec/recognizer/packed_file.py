@@ -11,8 +11,10 @@ from phonerec.landmarks.detector import LandmarkDetector
 from phonerec.lang.lang_dir import PhoneSet
 from phonerec.models.rater import Rater
 from phonerec.models.refiner import Refiner
-from phonerec.models.transitions import Transitions, monophone_transitions
+from phonerec.models.transitions import monophone_transitions
 from phonerec.recognizer.acoustics import acoustics_of
+from phonerec.recognizer.narrow import narrow_model
+from phonerec.recognizer.narrow_parts import NarrowParts
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.sources import AttributeDetectors, PackedSource
 from phonerec.recognizer.task import Task
@@ -20,8 +22,9 @@ from phonerec.search.word_graph import Pronunciations
 
 KIND = "phonerec model"
 # Version 2 adds the models on an encoder, 3 their full attributes and rater, 4 the encoder's name and layers,
-# and 5 a refiner and allophones. A model has the lowest of 1, 4 and 5 that can hold it.
-FORMAT_VERSION = 5
+# 5 a refiner and allophones, and 6 narrow phones and the padding of short sounds. A model has the lowest of
+# 1, 4, 5 and 6 that can hold it.
+FORMAT_VERSION = 6
 
 
 def write_packed(model: PackedModel, path: Path) -> None:
@@ -44,6 +47,7 @@ def write_packed(model: PackedModel, path: Path) -> None:
         "class_detector": model.fitted_class_detector,
         "rater": model.rater,
         "refiner": model.own_refiner,
+        "narrow": model.narrow_parts,
     }
     for name, part in parts.items():
         arrays |= nest(name, part.to_arrays()) if part else {}
@@ -53,8 +57,12 @@ def write_packed(model: PackedModel, path: Path) -> None:
             arrays |= nest(f"source.{kind}", model.sources[kind].arrays)
     if model.acoustics.pretrained:  # a shipped model must be small, and most of it is this n-gram
         arrays |= {key: float32(arrays[key]) for key in arrays if re.search(r"longer_ngram\..*weight$", key)}
-    version = FORMAT_VERSION if model.own_refiner or pairs else 4 if model.acoustics.pretrained else 1
-    write_npz(path, KIND, version, arrays)
+    version = 5 if model.own_refiner or pairs else 4 if model.acoustics.pretrained else 1
+    if model.narrow_parts:  # a second n-gram takes the room that half precision leaves
+        layers = filter(re.compile(r"encoder_network\.weights\d+").fullmatch, arrays)
+        arrays |= {key: arrays[key].astype(np.float16) for key in layers}
+    is_newest = model.narrow_parts or (model.acoustics.pretrained and model.acoustics.pretrained.pads)
+    write_npz(path, KIND, FORMAT_VERSION if is_newest else version, arrays)
 
 
 def _checked(model: PackedModel) -> PackedModel:
@@ -64,6 +72,8 @@ def _checked(model: PackedModel) -> PackedModel:
     if detector.kinds.tolist() != kinds or detector.frame_weights.shape != (len(kinds), 3):
         raise ValueError("its detector of classes does not fit its attributes")
     _ = model.descriptions, model.phone_loop
+    if model.narrow_parts:
+        narrow_model(model, model.narrow_parts)
     return model
 
 
@@ -73,7 +83,7 @@ def _from_arrays(arrays: Arrays) -> PackedModel:
     num_ids, attributes = len(phones.names), arrays["attribute_names"].tolist()
     num_phones = num_ids - 1  # id 0 is <eps>
     acoustics = acoustics_of(arrays)
-    hmms = monophone_transitions(num_phones, len(acoustics.log_priors) // num_phones).model
+    hmms = monophone_transitions(num_phones, len(acoustics.log_priors) // num_phones)
     tasks = {name: Task.from_arrays(unnest(name, arrays)) for name in arrays["tasks"].tolist()}
     detectors, sources, rater = None, {}, None
     kinds = {kind for task in tasks.values() for kind in task.sources}
@@ -96,7 +106,7 @@ def _from_arrays(arrays: Arrays) -> PackedModel:
         phone_attributes=arrays["phone_attributes"].reshape(num_ids, len(attributes)),
         has_full_attributes="full_attributes" in arrays,
         acoustics=acoustics,
-        transitions=Transitions(hmms._replace(log_probs=arrays["transitions"].reshape(hmms.log_probs.shape))),
+        transitions=hmms.with_log_probs(arrays["transitions"]),
         lexicon=Pronunciations(*(int32(arrays[f"lexicon.{name}"]) for name in Pronunciations._fields)),
         tasks=tasks,
         detectors=detectors,
@@ -104,6 +114,7 @@ def _from_arrays(arrays: Arrays) -> PackedModel:
         fitted_class_detector=LandmarkDetector.from_arrays(class_detector) if class_detector else None,
         rater=rater,
         own_refiner=Refiner.from_arrays(refiner) if refiner else None,
+        narrow_parts=NarrowParts.from_arrays(narrow) if (narrow := unnest("narrow", arrays)) else None,
         allophones=allophones,
     )
 

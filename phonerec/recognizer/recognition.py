@@ -1,13 +1,16 @@
 """The N best hypotheses for a recording of any length."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from phonerec.base.arrays import Floats, int32
 from phonerec.features.frame_times import DIGITS
+from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound
 from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
+from phonerec.recognizer.narrow_parts import STRESSES
 from phonerec.recognizer.packed import PHONES, PackedModel
 from phonerec.recognizer.refinement import Limits, Refined, refine
 from phonerec.scoring.confidence import calibrated, capped_by_clarity
@@ -50,6 +53,7 @@ def with_refined_phones(model: PackedModel, sound: Sound, rows: Floats, threads:
 class Recognised(NamedTuple):
     ranked: Ranked
     phones: Floats  # as the rows of `ranked`: its best's, or for words those of a first pass
+    stress: Floats  # as in `Scored`, for the whole recording
 
     def in_seconds(self, model: PackedModel, sound: Sound, threads: int = 1) -> Ranked:
         """`ranked`, with its times moved as the refiner moves the boundaries of `phones`."""
@@ -65,15 +69,27 @@ class Recognised(NamedTuple):
         return [(score, moved(rows)) for score, rows in self.ranked]
 
 
-def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threads: int = 1) -> Recognised:
-    """Up to `count` hypotheses of the task `name`. There is always a first, which may have no rows."""
+def recognise(
+    model: PackedModel,
+    sound: Sound,
+    name: str,
+    count: int = 1,
+    threads: int = 1,
+    chunks: Sequence[Chunk] | None = None,
+) -> Recognised:
+    """Up to `count` hypotheses of the task `name`. There is always a first, which may have no rows.
+
+    `chunks` are the sound's, if they have been found already.
+    """
     task = model.tasks[name]
     symbols = model.symbols(name)
+    stress = np.zeros((int(sound.seconds / FRAME_SHIFT) + 1, STRESSES * bool(model.narrow_parts)), np.float32)
 
-    def recognise_chunk(chunk: Chunk) -> Recognised:
-        decoded = model.decode(samples_of(sound, chunk), name)
+    def recognise_chunk(chunk: Chunk) -> tuple[Ranked, Floats]:
+        decoded = model.decode(samples_of(sound, chunk), name, chunk.rows)
         if not decoded:
-            return Recognised([], np.empty((0, 3)))
+            return [], np.empty((0, 3))
+        stress[chunk.start : chunk.start + len(decoded.stress)] = decoded.stress
         lattice = decoded.lattice.combined(task.combination)
         hypotheses = transcriptions(lattice, task.combination.weights, symbols, count)
         shift = np.array([0, chunk.start, chunk.start, 0])
@@ -84,11 +100,9 @@ def recognise(model: PackedModel, sound: Sound, name: str, count: int = 1, threa
             for score, rows in hypotheses
         ]
         if name == PHONES and ranked:
-            return Recognised(ranked, ranked[0][1][:, :3])
-        return Recognised(
-            ranked, np.column_stack(model.first_pass_phones(decoded.log_posteriors)) + shift[:3]
-        )
+            return ranked, ranked[0][1][:, :3]
+        return ranked, np.column_stack(model.first_pass_phones(decoded.log_posteriors)) + shift[:3]
 
-    parts = list(in_threads(recognise_chunk, model.chunks(sound), threads))
-    phones = np.concatenate([np.empty((0, 3)), *(part.phones for part in parts)])
-    return Recognised(best_joins([part.ranked for part in parts if part.ranked], count), phones)
+    parts = list(in_threads(recognise_chunk, model.chunks(sound) if chunks is None else chunks, threads))
+    phones = np.concatenate([np.empty((0, 3)), *(phones for _, phones in parts)])
+    return Recognised(best_joins([ranked for ranked, _ in parts if ranked], count), phones, stress)

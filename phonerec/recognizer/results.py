@@ -13,12 +13,16 @@ _SHORTEST_ATTRIBUTE = 2  # frames
 
 @dataclass(frozen=True)
 class Segment:
-    """A phone, word or event. `confidence` is from 0 to 1."""
+    """A phone, word or event. `confidence` is from 0 to 1.
+
+    `stress` is that of a recognised vowel, 0, 1 or 2, if the model knows stress.
+    """
 
     label: str
     start: float
     end: float
     confidence: float
+    stress: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ class AlignedPhone:
     attributes that were not detected, and `extra` others that were.
 
     `rating` is from 0, wrong, to 2, right; None if the model has no rater. The four fields after it come only
-    from a model with the full attributes, such as `english`. The last four are as in `Stop`.
+    from a model with the full attributes, such as `english`. `burst` and the next three are as in `Stop`.
     """
 
     label: str
@@ -99,6 +103,24 @@ class AlignedPhone:
     voicing: float | None = None
     vot: float | None = None
     voiced_share: float | None = None
+    heard_stress: int | None = field(default=None, compare=False)  # as recognised, and not looked up
+    rule: str = ""  # in a narrow alignment, the one that has changed, added or deleted it
+
+    def unspoken(self, time: float) -> "AlignedPhone":
+        """As it is listed among the phones that were not spoken."""
+        return AlignedPhone(
+            self.label,
+            time,
+            time,
+            0.0,
+            "",
+            (),
+            (),
+            self.speaker,
+            self.rating,
+            is_left_out=True,
+            stress=self.stress,
+        )
 
     @property
     def remark(self) -> str:
@@ -108,7 +130,7 @@ class AlignedPhone:
         """
         before = self.added_before and f"{self.added_before} added before {self.label}"
         after = self.added_after and f"{self.added_after} added after {self.label}"
-        return "; ".join(filter(None, [before, self._substitution, after]))
+        return "; ".join(filter(None, [before, self._substitution, self.rule, after]))
 
     @property
     def _substitution(self) -> str:
@@ -146,6 +168,7 @@ class AlignedWord:
     line: int = field(default=0, compare=False)  # where `written` starts in the text or file, from 1
     column: int = field(default=0, compare=False)
     rating: float | None = None  # None for unknown speech, and if the model has no rater
+    unspoken: tuple[AlignedPhone, ...] = ()  # the transcript's that `phones` lacks; they have no duration
 
     @property
     def remark(self) -> str:
@@ -198,6 +221,31 @@ class Mismatch:
 
 
 @dataclass(frozen=True)
+class Site:
+    """A place in `word` where `rule` may turn the dictionary's phones `written` into `variant`.
+
+    Either may be empty. `probability` is the posterior that it did, and `is_applied` whether the aligned
+    phones show it. The times are those of what was spoken there.
+    """
+
+    rule: str
+    word: str
+    written: str
+    variant: str
+    start: float
+    end: float
+    probability: float
+    is_applied: bool
+    speaker: str = ""
+
+    @property
+    def remark(self) -> str:
+        """Such as 'T > DX in water: applied'."""
+        change = f"{self.written or 0} > {self.variant or 0} in {self.word}"
+        return f"{change}: {'applied' if self.is_applied else 'not applied'}"
+
+
+@dataclass(frozen=True)
 class Alignment:
     """What `align` returns. `words` has each word of the transcript; none for phones that mark no words."""
 
@@ -209,6 +257,8 @@ class Alignment:
     marks: tuple[Mark, ...] = ()
     tiers: str = field(default="", compare=False)  # a sentence on which were read, if the file left a choice
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the transcript, beside mismatches
+    unspoken: tuple[AlignedPhone, ...] = ()  # those of all words
+    sites: tuple[Site, ...] = ()  # in a narrow alignment
 
 
 @dataclass(frozen=True, eq=False)

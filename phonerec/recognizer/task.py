@@ -23,7 +23,7 @@ def plain_values(arrays: Arrays) -> dict[str, Any]:
     return {name: value.item() for name, value in arrays.items()}
 
 
-def _checked_grammar(arrays: Arrays) -> Grammar:
+def checked_grammar(arrays: Arrays) -> Grammar:
     """The stored n-gram. Its indices are checked here, since a kernel checks none."""
     keys, target, weight, back_off, back_off_weight = (arrays[name].reshape(-1) for name in Grammar._fields)
     grammar = Grammar(
@@ -82,12 +82,12 @@ class Task:
         )
         return cls(
             symbols=arrays["symbols"].tolist(),
-            ngram=_checked_grammar(unnest("ngram", arrays)),
+            ngram=checked_grammar(unnest("ngram", arrays)),
             silence_probability=float(arrays["silence_probability"]),
             prior_weight=float(arrays["prior_weight"]),
             weights=Weights(*arrays["weights"].tolist()),
             lattice=LatticeOptions(**plain_values(unnest("lattice", arrays))),
-            longer_ngram=_checked_grammar(unnest("longer_ngram", arrays)),
+            longer_ngram=checked_grammar(unnest("longer_ngram", arrays)),
             expansion=ExpansionOptions(**plain_values(unnest("expansion", arrays))),
             sources=sources,
             combination=combination,

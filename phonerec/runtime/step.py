@@ -23,7 +23,7 @@ from phonerec.runtime.jobs import Jobs
 from phonerec.runtime.options import Setting, apply, conf_lines, flags, read_conf, write_conf
 from phonerec.runtime.work_folder import check_apart, check_products
 
-_TABLE_KINDS = "attributes", "spe", "ipa"  # the subfolders of a conf folder that hold tables
+_TABLE_KINDS = "attributes", "spe", "ipa", "rules"  # the subfolders of a conf folder that hold tables
 
 
 class ConfDirs(list[Path]):

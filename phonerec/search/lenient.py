@@ -58,6 +58,11 @@ class Slot(NamedTuple):
         """The phones of the first reading, by each word's first pronunciation."""
         return [phone for reading in self.readings[:1] for variants in reading for phone in variants[0]]
 
+    @property
+    def highest_phone(self) -> int:
+        words = (variants for reading in self.readings for variants in reading)
+        return max((phone for variants in words for phones in variants for phone in phones), default=0)
+
 
 class TimedPhones(NamedTuple):
     """Phones in the order of time, without pauses but for a noise's. A deleted word has none."""

@@ -1,10 +1,11 @@
 """The time-delay network's training criterion: cross-entropy, lattice-free MMI and an attribute loss."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, int32
+from phonerec.base.arrays import Array, Floats, Ints, int32, offsets
 from phonerec.base.option import option
 from phonerec.io.npz import Arrays
 from phonerec.kernels.sequence import denominator_posteriors, numerator_posteriors
@@ -38,6 +39,12 @@ class Criterion:
     bigram: Floats  # P(next phone | phone), phones x phones, silence among them
     attributes: Floats  # states x attributes, 0 or 1
     options: CriterionOptions
+
+    @classmethod
+    def of_frames(cls, num_classes: int, weight: float = 1.0) -> "Criterion":
+        """Cross-entropy alone."""
+        options = CriterionOptions(frame_weight=weight, sequence_weight=0)
+        return cls(np.ones(num_classes), np.ones((1, 1)), np.empty((num_classes, 0)), options)
 
     @property
     def states_a_phone(self) -> int:
@@ -91,3 +98,10 @@ class Criterion:
             loss, gradient = loss + attribute_loss, np.hstack([gradient, attribute_gradient])
         gradient[is_ignored] = 0
         return loss, gradient
+
+
+def of_heads(criteria: Sequence[Criterion], labels: Ints, logits: Floats) -> tuple[float, Floats]:
+    """The sum of several criteria, each on its own column of `labels` and its own states in `logits`."""
+    parts = np.split(logits, offsets(len(criterion.stay) for criterion in criteria)[1:-1], axis=1)
+    losses, gradients = zip(*map(Criterion.__call__, criteria, labels.T, parts), strict=True)
+    return sum(losses), np.hstack(gradients)

@@ -1,6 +1,7 @@
 """Training the rater's networks on rated phones."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -38,6 +39,21 @@ def principal_components(vectors: Floats, count: int) -> Floats:
 def grade_shares(ratings: Floats) -> Floats:
     """Ratings x `GRADES`: the distribution on the two nearest grades whose expectation is the rating."""
     return float32(np.maximum(1 - np.abs(ratings[:, None] - GRADES), 0))
+
+
+def swapped(
+    phones: Ints, attributes: Array, speech: Sequence[int], share: float, rng: np.random.Generator
+) -> Ints:
+    """`phones`, with a `share` turned into others of `speech`, mostly ones that differ in few attributes.
+
+    Learners' errors come amid poor speech. From errors amid good speech, a rater learns to judge the phone.
+    """
+    written, others = phones.copy(), np.array(speech)
+    for row in np.flatnonzero(rng.random(len(phones)) < share).tolist():
+        differences = (attributes[others] != attributes[phones[row]]).sum(axis=1)
+        weights = np.exp(-differences) * (others != phones[row])
+        written[row] = rng.choice(others, p=weights / weights.sum())
+    return written
 
 
 def _with_last_input_fixed(network: Network, value: float) -> Network:

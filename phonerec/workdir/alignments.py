@@ -3,11 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from phonerec.base.arrays import Array, Floats, Ints
+import numpy as np
+
+from phonerec.base.arrays import Array, Floats, Ints, int32
 from phonerec.base.errors import at
 from phonerec.io import ledger
 from phonerec.io.ark import Scp
 from phonerec.io.data_dir import DataDir
+from phonerec.lang.grammar import Grammar
+from phonerec.lang.kneser_ney import kneser_ney_grammar
+from phonerec.lang.lang_dir import Lang, PhoneSet
 from phonerec.models.transitions import Segments, Transitions
 from phonerec.workdir.acoustic import read_transitions
 
@@ -60,3 +65,17 @@ def alignments_of(exp: Path, data: DataDir) -> Alignments:
             exp, None, f"has no alignment of {data.path}. Run steps/align.py into {exp}/ali_{data.path.name}."
         )
     return alignments
+
+
+def ngram_of(transcripts: Iterable[Ints], symbols: PhoneSet, order: int) -> Grammar:
+    """A Kneser-Ney n-gram, without the silences."""
+    sentences = [transcript[~np.isin(transcript, symbols.silences)] for transcript in transcripts]
+    lengths = int32([len(sentence) for sentence in sentences])
+    return kneser_ney_grammar(np.concatenate([int32([]), *sentences]), lengths, order, int32(symbols.speech))
+
+
+def phone_ngram(train: DataDir, lang: Lang, ali: Path, order: int) -> Grammar:
+    """That of the alignments, which say which pronunciations were used."""
+    alignments = alignments_of(ali, train)
+    transcripts = (alignments.segments(key).symbol for key in train.ids if key in alignments.index)
+    return ngram_of(transcripts, lang.symbols, order)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from phonerec.base.arrays import Floats, float32
+from phonerec.base.arrays import Floats, Ints, float32
 from phonerec.base.errors import at
 from phonerec.encoders.identity import Identity
 from phonerec.io import ledger
@@ -13,6 +13,7 @@ from phonerec.io.data_dir import ENCODER_TABLE, DataDir
 from phonerec.io.tables import read_table
 from phonerec.models.encoder_network import EncoderNetwork
 
+CUTS_TABLE = "encoder_cuts.txt"  # as encoder.txt, for the cut copies
 _ADVICE = "Run steps/make_encoder_features.py on it"
 
 
@@ -26,6 +27,24 @@ def lengths_index(data: DataDir, copy: int) -> Path:
     return data.path / f"encoder_copy{copy}_lengths.scp"
 
 
+def cut_indexes(data: DataDir, copy: int) -> tuple[Path, Path]:
+    """Of cut copy 1, 2, ...: its rows, and for each of its frames the utterance's own, or -1 in a pause."""
+    return data.path / f"encoder_cut{copy}.scp", data.path / f"encoder_cut{copy}_frames.scp"
+
+
+def encoder_table(encoder: Identity, pads: bool) -> dict[str, str]:
+    """What an encoder.txt says of how rows are made. `pads` is as in `EncoderNetwork`."""
+    return encoder.to_table() | ({"pad": "true"} if pads else {})
+
+
+def read_encoder_table(path: Path) -> tuple[Identity, bool]:
+    about = read_table(path)
+    try:
+        return Identity.from_table(about), "pad" in about
+    except ValueError as error:
+        raise at(path, None, f"{error}. {_ADVICE}.") from None
+
+
 class EncoderFeatures:
     """A data folder's features from an encoder. One thread at a time."""
 
@@ -35,10 +54,7 @@ class EncoderFeatures:
         about, lengths = read_table(data.path / ENCODER_TABLE), data.num_frames()
         if not about.get("copies", "").isdecimal() or lengths is None:
             raise at(about.path, None, f"does not fit its folder. {_ADVICE}, after stage 2.")
-        try:
-            self.encoder = Identity.from_table(about)
-        except ValueError as error:
-            raise at(about.path, None, f"{error}. {_ADVICE}.") from None
+        self.encoder, self.pads = read_encoder_table(about.path)
         self._data, self.copies = data, int(about["copies"])
         self._num_frames = dict(zip(data.ids, lengths, strict=True))
         self._indexes: dict[Path, Scp] = {}
@@ -68,3 +84,19 @@ class EncoderFeatures:
         if rows.shape[1:] != network.mean.shape or not len(rows) or not np.isfinite(rows).all():
             raise at(rows_index(self._data, copy), None, f"'{key}' has the wrong width, or NaNs. {_ADVICE}.")
         return network.frames(rows, sum(self.lengths(key, copy)))
+
+    def cut_copies(self) -> int:
+        """How many there are. Those of another encoder do not count."""
+        if not ledger.exists(path := self._data.path / CUTS_TABLE):
+            return 0
+        about = dict(read_table(path))
+        copies = about.pop("copies", "")
+        return int(copies) if copies.isdecimal() and about == encoder_table(self.encoder, self.pads) else 0
+
+    def cuts(self, network: EncoderNetwork, key: str, copy: int) -> tuple[Floats, Ints] | None:
+        """What `network` scores, and the utterance's own frame for each; None if it has no such copy."""
+        rows, sources = map(self._index, cut_indexes(self._data, copy))
+        if key not in sources:
+            return None
+        frames = sources[key]
+        return network.frames(float32(rows[key]), len(frames)), frames

@@ -19,6 +19,12 @@ decode_and_pack() {
   step pack_pretrained "$train" "$dev" "$test" "$lang" "$words" "$1"
 }
 
+# features_for_import OPTION...: on the encoder of the model that import_model.py takes with these options.
+features_for_import() {
+  step import_model "$@" --only-encoder=true "$train" "$lang" "$exp/shipped_encoder"
+  step make_encoder_features --like="$exp/shipped_encoder/encoder.txt" "$train" "$dev" "$test"
+}
+
 # Stage 15
 pretrained_network() {
   if "$model_only"; then
@@ -50,7 +56,7 @@ pretrained_network_beside_others() {
 # and the network then starts from that model's. Otherwise they come from triphones.
 pretrained_network_alone() {
   local aligner=$exp/shipped config=(--config fine_tune.conf)
-  step make_encoder_features "$train" "$dev" "$test"
+  features_for_import
   [ -f "$train/encoder.txt" ] || fail "--model-only needs the pretrained encoder. See above for how to get it."
 
   step import_model "$train" "$lang" "$aligner"
@@ -63,6 +69,12 @@ pretrained_network_alone() {
     step train_tri "$train" "$lang" "$exp/mono" "$aligner"
   fi
   step align "$dev" "$lang" "$aligner" "$aligner/ali_dev"
+
+  if [ "$aligner" = "$exp/tri" ]; then # with --rules, the labels become what was said
+    step align_variants "$train" "$dev" "$lang" "$aligner" "$exp/variants"
+    [ ! -f "$exp/variants/narrow/ali.scp" ] || aligner=$exp/variants
+  fi
+  step make_cut_features "$train" "$lang" "$aligner"
 
   if [ -f "$aligner/composed.npz" ]; then # universal, which has not heard the language
     config=(--config fine_tune_universal.conf)
@@ -94,7 +106,7 @@ rater() {
 # Stage 17
 universal_model() {
   local mapped=$exp/english_mapped first=$exp/universal_first baseline system
-  step make_encoder_features "$train" "$dev" "$test"
+  features_for_import --config import_nearest.conf
   [ -f "$train/encoder.txt" ] || fail "this stage needs the pretrained encoder. See above for how to get it."
 
   step import_model --config import_nearest.conf "$train" "$lang" "$mapped"

@@ -10,7 +10,7 @@ from phonerec.models import rater as rater_module
 from phonerec.models.rater import GRADES, PhoneScores, Rater, rater_inputs
 from phonerec.models.transitions import Segments
 from phonerec.scoring.ratings import Rated, correlation, interval, roc_area
-from phonerec.training.rated_frames import well_rated_frames
+from phonerec.training.doubtful_frames import well_rated_frames
 from phonerec.training.rater import (
     RaterTrainingOptions,
     grade_shares,

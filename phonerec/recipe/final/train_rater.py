@@ -1,5 +1,6 @@
 """Stage 16: a rater of pronunciation, trained on listeners' ratings and added to a packed model."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints
+from phonerec.base.arrays import Array, Floats, Ints, float32, int32
 from phonerec.base.errors import at
 from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log
@@ -15,8 +16,10 @@ from phonerec.io.atomic import write_lines
 from phonerec.io.audio import AudioReader
 from phonerec.io.data_dir import DataDir, by_speaker
 from phonerec.io.npz import Arrays, nest, read_arrays, write_arrays
-from phonerec.io.ratings import RATINGS
+from phonerec.io.ratings import BEST_RATING, RATINGS
+from phonerec.io.sound import Sound
 from phonerec.io.tables import write_tsv
+from phonerec.lang.lang_dir import word_boundaries
 from phonerec.models.network import Network
 from phonerec.models.rater import PhoneScores, Rater, rater_inputs
 from phonerec.recognizer.align.forced import Passage, align
@@ -27,7 +30,8 @@ from phonerec.runtime.jobs import Jobs, Shard, merged
 from phonerec.runtime.records import scratch_folder
 from phonerec.scoring.ratings import Rated, correlation, interval, mean_squared_error, pooled, roc_area
 from phonerec.search.lenient import Slot
-from phonerec.training.rater import RaterTrainingOptions, principal_components, train_rating_network
+from phonerec.training.rater import RaterTrainingOptions, principal_components, swapped, train_rating_network
+from phonerec.workdir.alignments import alignments_of
 from phonerec.workdir.encoder_features import EncoderFeatures
 from phonerec.workdir.rated_speech import RatedUtterance, held_out_from, rated_utterances
 from phonerec.workdir.results import Result, write_results
@@ -40,6 +44,11 @@ _MEASURES = {"pearson_r": correlation, "roc_area": roc_area, "mean_squared_error
 @dataclass(frozen=True)
 class RaterOptions:
     dimensions: int = option(48, "principal components of the encoder's vectors that it reads", least=1)
+    native_utterances: int = option(0, "unrated ones of train that it takes for well spoken", least=0)
+    swapped_share: float = option(
+        0.04, "of their phones, written as a near one that was not said", least=0, most=1
+    )
+    swapped_rating: float = option(0.6, "the rating that it learns for those", least=0, most=2)
     seed: int = training_seed("for first weights, batches and dropout")
     training: RaterTrainingOptions = group(RaterTrainingOptions())
 
@@ -63,28 +72,66 @@ class _Example(NamedTuple):
         return Rated(self.rated.ratings, filled)
 
 
-def _score_phones(shard: Shard, file: Path) -> Arrays:
-    """Job: align each rated utterance as `phonerec align` would, and give what the rater reads."""
-    model, reader = read_packed(file), AudioReader()
-    rated = rated_utterances(shard.data, model.vocabulary)
-    arrays = Arrays()
+def _scores(model: PackedModel, sound: Sound, rated: RatedUtterance) -> PhoneScores | None:
+    """As `phonerec align` would give them to the rater."""
+    (aligned,) = align(model, sound, [Passage([Slot.of((word,)) for word in rated.words])])
+    return aligned.assessment.scores if aligned.assessment and len(aligned.assessment.scores.phone) else None
+
+
+def _with_errors(
+    model: PackedModel, text: str, aligned: Ints, options: RaterOptions, rng: np.random.Generator
+) -> RatedUtterance | None:
+    """The `aligned` phones, rated as right but for a few `swapped` ones. None if a word is unknown."""
+    vocabulary, phones = model.vocabulary, aligned[aligned != model.vocabulary.pause]
+    entries = filter(None, map(vocabulary.dictionary(guess=False).find, text.split()))
+    words = [
+        tuple(tuple(map(vocabulary.phone_ids.__getitem__, one)) for one in entry.pronunciations)
+        for entry in entries
+    ]
+    if not (len(phones) and (starts := word_boundaries(phones.tolist(), words))):
+        return None
+    written = swapped(phones, model.phone_attributes, model.phones.speech, options.swapped_share, rng)
+    ratings = np.where(written == phones, BEST_RATING, options.swapped_rating)
+    return RatedUtterance(written, float32(ratings), int32(starts))
+
+
+def _score_phones(shard: Shard, file: Path, ali: Path, natives: list[str], options: RaterOptions) -> Arrays:
+    """Job: the ratings and scores of each rated utterance, and of the `natives` with errors put in."""
+    model, reader, data, wanted = read_packed(file), AudioReader(), shard.data, set(natives)
+    of_listeners, arrays = rated_utterances(data, model.vocabulary), Arrays()
+    alignments = alignments_of(ali, data) if natives else None
     for key in shard:
-        if key in rated:
-            sound = reader.recording(shard.data.spans[key], model.sample_rate)
-            (aligned,) = align(model, sound, [Passage([Slot.of((word,)) for word in rated[key].words])])
-            if aligned.assessment and len(aligned.assessment.scores.phone):
-                arrays |= nest(key, aligned.assessment.scores._asdict())
+        rated = of_listeners.get(key)
+        if alignments and key in wanted:
+            rng = np.random.default_rng([options.seed, zlib.crc32(key.encode())])
+            rated = _with_errors(model, data.text[key], alignments.segments(key).symbol, options, rng)
+        if rated and (scores := _scores(model, reader.recording(data.spans[key], model.sample_rate), rated)):
+            arrays |= nest(key, scores._asdict() | rated._asdict())
     return arrays
 
 
-def _examples(data: DataDir, model: PackedModel, draft: Path, jobs: Jobs) -> dict[str, _Example]:
-    rated = rated_utterances(data, model.vocabulary)
-    arrays = merged(jobs.map(f"aligning the rated phones of {data.path.name}", data, _score_phones, draft))
+def _examples(
+    data: DataDir, draft: Path, system: Path, natives: list[str], options: RaterOptions, jobs: Jobs
+) -> dict[str, _Example]:
+    title = f"aligning the rated phones of {data.path.name}"
+    arrays = merged(jobs.map(title, data, _score_phones, draft, system, natives, options))
     return {
-        key: _Example(utterance, PhoneScores._make(arrays[f"{key}.{name}"] for name in PhoneScores._fields))
-        for key, utterance in rated.items()
+        key: _Example(
+            RatedUtterance._make(arrays[f"{key}.{name}"] for name in RatedUtterance._fields),
+            PhoneScores._make(arrays[f"{key}.{name}"] for name in PhoneScores._fields),
+        )
+        for key in [*data.ratings, *natives]
         if f"{key}.phone" in arrays
     }
+
+
+def _natives(train: DataDir, system: Path, count: int) -> list[str]:
+    """Up to `count` aligned utterances without ratings, evenly spaced."""
+    if not count:
+        return []
+    aligned = alignments_of(system, train).index
+    keys = [key for key in train.ids if key not in train.ratings and key in aligned]
+    return keys[:: len(keys) // count + 1]
 
 
 def _train_rater(shard: Shard, phones: Path, options: RaterOptions) -> Arrays:
@@ -178,8 +225,13 @@ def train_rater(
     sets = [data for data in dict.fromkeys([dev, test]) if data.ratings]
     with scratch_folder(exp) as scratch:
         write_packed(replace(model, rater=untrained), scratch / "draft.npz")
-        examples, *scored = (_examples(data, model, scratch / "draft.npz", jobs) for data in (train, *sets))
-    if not examples:
+        natives = _natives(train, system, options.native_utterances)
+        examples, *scored = (
+            _examples(data, scratch / "draft.npz", system, natives * (data is train), options, jobs)
+            for data in (train, *sets)
+        )
+    held_out |= set(natives)  # or the rater would learn their lesson only for speech that was trained on
+    if examples.keys().isdisjoint(train.ratings):
         raise at(train.path / RATINGS, None, "no rated word was found in its audio. Check the utterance ids.")
     rater = _fit(untrained, train, examples, held_out, exp, options, jobs)
     write_packed(replace(model, rater=rater), exp / FILE)

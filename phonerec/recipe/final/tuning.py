@@ -12,7 +12,6 @@ from phonerec.base.option import group, option
 from phonerec.io.data_dir import DataDir
 from phonerec.io.npz import Arrays
 from phonerec.lang.grammar import Grammar
-from phonerec.lang.kneser_ney import kneser_ney_grammar
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.word_lang import WordLang
 from phonerec.models.transitions import Segments
@@ -21,7 +20,7 @@ from phonerec.scoring.combination import CombinationOptions, Combiner, Example, 
 from phonerec.scoring.tuning import ErrorMeter
 from phonerec.search.lattice import Lattice, Weights
 from phonerec.search.scored_lattice import ExpansionOptions, LatticeRescorer, ScoredLattice
-from phonerec.workdir.alignments import alignments_of
+from phonerec.workdir.alignments import ngram_of, phone_ngram
 from phonerec.workdir.subsets import speaker_folds
 
 _LATTICE_FIELDS = "source", "target", "label", "graph", "acoustic", "times"
@@ -38,17 +37,10 @@ class TuningOptions:
 
 def longer_ngram(train: DataDir, lang: Lang, ali: Path, options: TuningOptions) -> Grammar:
     """A Kneser-Ney n-gram of the training set alone, for rescoring."""
-    if isinstance(lang, WordLang):
-        order = options.word_order
-        transcripts = (int32([variants[0][0] for variants in lang.spoken(train, key)]) for key in train.ids)
-    else:
-        order = options.phone_order
-        alignments = alignments_of(ali, train)  # they say which pronunciation was used
-        transcripts = (alignments.segments(key).symbol for key in train.ids if key in alignments.index)
-    symbols = lang.symbols
-    sentences = [transcript[~np.isin(transcript, symbols.silences)] for transcript in transcripts]
-    lengths = int32([len(sentence) for sentence in sentences])
-    return kneser_ney_grammar(np.concatenate([int32([]), *sentences]), lengths, order, int32(symbols.speech))
+    if not isinstance(lang, WordLang):
+        return phone_ngram(train, lang, ali, options.phone_order)
+    transcripts = (int32([variants[0][0] for variants in lang.spoken(train, key)]) for key in train.ids)
+    return ngram_of(transcripts, lang.symbols, options.word_order)
 
 
 def example_arrays(

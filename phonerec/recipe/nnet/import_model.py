@@ -1,5 +1,6 @@
 """Stages 15 and 17: a packed model's network as a system of the work folder, in the corpus's phones."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,10 +11,11 @@ from phonerec.base.option import option
 from phonerec.base.progress import log
 from phonerec.encoders.identity import Identity
 from phonerec.io.atomic import write_lines
-from phonerec.io.data_dir import DataDir
-from phonerec.io.npz import read_arrays
+from phonerec.io.data_dir import ENCODER_TABLE, DataDir
+from phonerec.io.npz import Arrays, read_arrays
+from phonerec.io.tables import write_table
 from phonerec.lang.ipa import phone_symbols
-from phonerec.lang.lang_dir import Lang
+from phonerec.lang.lang_dir import Lang, PhoneSet
 from phonerec.lang.state_attributes import STATES
 from phonerec.models.composed_network import FILE, ComposedNetwork
 from phonerec.models.encoder_network import EncoderNetwork
@@ -24,11 +26,13 @@ from phonerec.recognizer.files import model_file
 from phonerec.recognizer.packed import PackedModel
 from phonerec.recognizer.packed_file import read_packed
 from phonerec.recognizer.universal import UniversalModel, is_universal
+from phonerec.recognizer.vocabulary import Vocabulary
 from phonerec.runtime.step import ConfDirs
 from phonerec.shipped import MODELS
-from phonerec.workdir.encoder_features import EncoderFeatures
+from phonerec.workdir.encoder_features import EncoderFeatures, encoder_table
 
 SOURCE = "source.txt"  # in the folder: a shipped model's name, or the path of another
+_AUTO = {name: MODELS[name] for name in ("english", "universal")}
 
 
 @dataclass(frozen=True)
@@ -39,25 +43,54 @@ class ImportModelOptions:
     nearest: bool = option(
         False, "give each phone the model's nearest, by their IPA; failing is then an error"
     )
+    only_encoder: bool = option(False, "only write the model's encoder.txt, to make features --like it")
 
 
 class _Unfit(InputError):
     """Why a model cannot be imported. The message follows the model's name."""
 
 
-def _with_same_phones(model: PackedModel, network: EncoderNetwork, lang: Lang) -> EncoderNetwork:
+def _counterparts(vocabulary: Vocabulary, lang: Lang) -> dict[str, str | None]:
     """Phones are the same in any letter case, and without a stress number."""
-    pause, hmms = model.phones.names[model.vocabulary.pause], model.transitions.hmms
-    counterparts = {
-        name: pause if phone in (lang.pause, *lang.phones.silences) else model.vocabulary.phone_named(name)
+    pause = vocabulary.phones.names[vocabulary.pause]
+    return {
+        name: pause if phone in (lang.pause, *lang.phones.silences) else vocabulary.phone_named(name)
         for name, phone in lang.phone_ids.items()
     }
+
+
+def _with_same_phones(model: PackedModel, network: EncoderNetwork, lang: Lang) -> EncoderNetwork:
+    counterparts, hmms = _counterparts(model.vocabulary, lang), model.transitions.hmms
     if lacking := [name for name, counterpart in counterparts.items() if not counterpart]:
         raise _Unfit(f"lacks the phones {some(lacking)}")
     phones = [model.phones.names.index(name) for name in filter(None, counterparts.values())]
     return network.with_states(
         np.concatenate([np.arange(*hmms.first[phone : phone + 2]) for phone in phones])
     )
+
+
+def _built_on(file: Path, arrays: Arrays) -> Identity | None:
+    """This needs no model to be loaded, which would download its encoder."""
+    try:
+        return Identity.of_model(arrays)
+    except ValueError as error:
+        raise at(file, None, f"{error}. Copy or train it again.") from None
+
+
+def _write_encoder(files: Iterable[Path], lang: Lang, exp: Path, nearest: bool) -> None:
+    """That of the first model which may have the phones of `lang`."""
+    for file in files:
+        arrays = read_arrays(file)
+        if {"phone_names", "silences"} <= arrays.keys() and not nearest:
+            phones = PhoneSet(arrays["phone_names"].tolist(), tuple(arrays["silences"].tolist()))
+            vocabulary = Vocabulary(phones, [], np.empty((len(phones.names), 0)), {})
+            if not all(_counterparts(vocabulary, lang).values()):
+                continue
+        if encoder := _built_on(file, arrays):
+            write_table(
+                exp / ENCODER_TABLE, encoder_table(encoder, any(key.endswith(".pads") for key in arrays))
+            )
+            return
 
 
 def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
@@ -70,10 +103,7 @@ def _composed(model: PackedModel, network: EncoderNetwork) -> ComposedNetwork:
 def _import(
     file: Path, encoder: Identity, lang: Lang, ipa_tables: list[Path], exp: Path, nearest: bool
 ) -> None:
-    try:  # before the model is loaded, which would download its encoder
-        built_on = Identity.of_model(read_arrays(file))
-    except ValueError as error:
-        raise at(file, None, f"{error}. Copy or train it again.") from None
+    built_on = _built_on(file, read_arrays(file))
     if built_on and built_on != encoder:
         raise _Unfit(f"is built on {built_on}, not on {encoder}")
     model = UniversalModel.load(file) if is_universal(file) else read_packed(file)
@@ -102,13 +132,16 @@ def _import(
 def import_model(
     data: DataDir, lang: Lang, exp: Path, options: ImportModelOptions, conf_dirs: ConfDirs
 ) -> None:
-    for name in "final.npz", FILE, SOURCE:
+    for name in "final.npz", FILE, SOURCE, ENCODER_TABLE:
         (exp / name).unlink(missing_ok=True)
     if options.model == "none" and not options.nearest:
         return
     files = (
-        MODELS if options.model == "auto" else {options.model: model_file(Path(options.model).expanduser())}
+        _AUTO if options.model == "auto" else {options.model: model_file(Path(options.model).expanduser())}
     )
+    if options.only_encoder:
+        _write_encoder(files.values(), lang, exp, options.nearest)
+        return
     encoder, ipa_tables = EncoderFeatures(data).encoder, attribute_tables(conf_dirs, "auto", "ipa")
     for name, file in files.items():
         try:

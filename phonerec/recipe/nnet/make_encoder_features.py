@@ -3,7 +3,7 @@
 import re
 import zlib
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from phonerec.base.option import group, option, training_seed
 from phonerec.base.progress import log
 from phonerec.encoders.conversion import Converted
 from phonerec.encoders.encoder import ROW_SHIFT, band_rows, level_spectrogram
-from phonerec.encoders.files import DEFAULT_NAME, named_encoder, open_encoder
+from phonerec.encoders.files import DEFAULT_NAME, find_encoder, named_encoder, open_encoder
 from phonerec.encoders.identity import BROUGHT, Identity
 from phonerec.features.whisper_mel import SAMPLE_RATE, num_frames
 from phonerec.io import ledger
@@ -32,7 +32,7 @@ from phonerec.runtime.jobs import Jobs, Shard
 from phonerec.runtime.records import scratch_folder
 from phonerec.training.conditions import ConditionOptions, corrupted
 from phonerec.training.excerpts import Excerpts, looped_utterance
-from phonerec.workdir.encoder_features import lengths_index, rows_index
+from phonerec.workdir.encoder_features import encoder_table, lengths_index, read_encoder_table, rows_index
 from phonerec.workdir.features import has_compressed_features
 
 _LARGEST = 1e15  # of a brought number, so that its square is finite
@@ -55,6 +55,8 @@ class EncoderOptions:
     layers: tuple[int, ...] = option(
         (), "those whose outputs it takes, counted from 1; else the last", least=1, most=999
     )
+    pad: bool = option(False, "encode a sound of up to 1.5 s amid silence, as the packed model then does")
+    like: str = option("", "an encoder.txt, whose encoder, layers and padding replace the defaults")
     frame_shift: float = option(
         0.0, "seconds from row to row of an ark or scp; 0 estimates it", least=0, most=1
     )
@@ -89,7 +91,7 @@ def _encode(shard: Shard, file: Path, copy: int, noises: list[Path], options: En
                 rng = np.random.default_rng([options.seed, copy, zlib.crc32(key.encode())])
                 samples, before, after = corrupted(samples, options.conditions, recorded, rng, voice)
                 lengths.write(key, int32([before, max(num_frames(len(samples)) - before - after, 0), after]))
-            rows.write(key, encoder.rows(samples))
+            rows.write(key, encoder.padded_rows(samples) if options.pad else encoder.rows(samples))
     return {}
 
 
@@ -139,11 +141,11 @@ def _withdraw(sets: list[DataDir]) -> None:
         (data.path / ENCODER_TABLE).unlink(missing_ok=True)
 
 
-def _finish(data: DataDir, identity: Identity, copies: int, jobs: Jobs) -> None:
+def _finish(data: DataDir, identity: Identity, copies: int, jobs: Jobs, pads: bool = False) -> None:
     indexes = [rows_index(data, copy) for copy in range(copies + 1)]
     for index in indexes + [lengths_index(data, copy + 1) for copy in range(copies)]:
         jobs.join(data.path / "data", index.stem, index)
-    write_table(data.path / ENCODER_TABLE, identity.to_table() | {"copies": str(copies)})
+    write_table(data.path / ENCODER_TABLE, encoder_table(identity, pads) | {"copies": str(copies)})
     log.info(f"{data.path.name}: encoded {copies + 1} version(s) of {len(data.ids)} utterances")
 
 
@@ -156,7 +158,7 @@ def _from_audio(sets: list[DataDir], converted: Converted, options: EncoderOptio
         for copy in range(copies + 1):
             title = f"encoding copy {copy} of {data.path.name}" if copy else f"encoding {data.path.name}"
             jobs.map(title, data, _encode, converted.file, copy, noises, options)
-        _finish(data, converted.identity, copies, jobs)
+        _finish(data, converted.identity, copies, jobs, options.pad)
 
 
 def _from_archive(sets: list[DataDir], source: Path, options: EncoderOptions, jobs: Jobs) -> None:
@@ -175,12 +177,14 @@ def _from_archive(sets: list[DataDir], source: Path, options: EncoderOptions, jo
             _finish(data, BROUGHT, 0, jobs)
 
 
-def _encoder(options: EncoderOptions) -> Converted | None:
+def _encoder(options: EncoderOptions, wanted: Identity | None) -> Converted | None:
     """None, with the reason in the log, if there is to be no encoder or it cannot be downloaded."""
     if options.encoder == "none":
         log.info("--encoder is none, so this stage is passed over")
         return None
     try:
+        if wanted:
+            return find_encoder(wanted, options.device)
         return named_encoder(options.encoder, options.layers, options.device)
     except DownloadError as error:
         log.warning(f"{error}\nUntil then, this stage is passed over.")
@@ -192,9 +196,13 @@ def make_encoder_features(data: list[DataDir], options: EncoderOptions, jobs: Jo
     """Each folder gets encoder.scp. Its encoder.txt is written last, and is absent if there is no encoder."""
     archive = re.fullmatch(r"(?:ark:|scp:)?(.+\.(?:ark|scp))", options.encoder, re.IGNORECASE)
     sets = list(dict.fromkeys(data))
+    wanted, is_default = None, options.encoder == DEFAULT_NAME and not options.layers
+    if options.like and is_default and ledger.exists(like := Path(options.like)):
+        wanted, pads = read_encoder_table(like)
+        options = replace(options, pad=options.pad or pads)
     if archive:
         _from_archive(sets, Path(archive[1]).expanduser().absolute(), options, jobs)
-    elif converted := _encoder(options):
+    elif converted := _encoder(options, wanted):
         _from_audio(sets, converted, options, jobs)
     else:
         _withdraw(sets)

@@ -31,6 +31,8 @@ from phonerec.recipe.packing.contents import (
 from phonerec.recipe.packing.packer import Packer, samples_of
 from phonerec.recipe.packing.train_cmvn_estimator import train_cmvn_estimator
 from phonerec.recognizer.acoustics import EncoderAcoustics
+from phonerec.recognizer.narrow_parts import FILE as NARROW_FILE
+from phonerec.recognizer.narrow_parts import NarrowParts
 from phonerec.recognizer.packed import PHONES, WORDS, PackedModel
 from phonerec.recognizer.packed_file import read_packed, write_packed
 from phonerec.recognizer.task import Task
@@ -60,7 +62,7 @@ def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, mo
     arrays = Arrays()
     for key in aligned_sample(shard, alignments, most_frames):
         if decoded := model.decode(samples_of(shard, model, key), task):
-            rescorer, scored, _ = decoded
+            rescorer, scored, *_ = decoded
             arrays |= example_arrays(_KIND, key, rescorer, scored, alignments.segments(key), lang)
     return arrays
 
@@ -159,6 +161,8 @@ def pack_pretrained(
     if packer.can_run(network.encoder):
         tasks = {name: untuned_task(train, dev, langs[name], system, system, [], options) for name in langs}
         model = untuned_model(EncoderAcoustics(network), system, langs, tasks, packer.ipa_tables)
+        if ledger.exists(system / NARROW_FILE):
+            model = replace(model, narrow_parts=NarrowParts.load(system / NARROW_FILE))
         _pack(with_full_attributes(model, lang), langs, system, options, packer)
 
 

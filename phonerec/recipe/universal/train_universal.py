@@ -32,6 +32,7 @@ from phonerec.training.tdnn import TdnnTrainingOptions, chunk_task
 from phonerec.training.trainer import ParallelMap, Task
 from phonerec.workdir.alignments import Alignments, alignments_of
 from phonerec.workdir.encoder_features import EncoderFeatures
+from phonerec.workdir.frame_labels import FrameLabels
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,11 @@ def _task(
     arrays = read_arrays(scratch / CRITERION)
     criterion = MultilingualCriterion.from_arrays(arrays, options.training.criterion, options.multilingual)
     examples = labelled(train, EncoderFeatures(train).rows, alignments_of(ali, train), STATES)
-    random_copy = random_copies(train, lang, scratch, examples.labels, STATES)
+    random_copy = random_copies(train, scratch, FrameLabels(train, lang, ali, STATES))
 
     def draw(key: str, rng: np.random.Generator) -> tuple[Floats, Ints]:
         frames, states = random_copy(key, rng)
-        return frames, criterion.labels(states, languages.index(train.languages[key]))
+        return frames, criterion.labels(states[:, 0], languages.index(train.languages[key]))
 
     return chunk_task(examples.keys, draw, criterion, options.training)
 
@@ -142,7 +143,8 @@ def train_universal(
         rng = np.random.default_rng(options.seed)
         NetworkTraining(train, scratch, jobs, job).fit("network", network.tdnn, task, dev_error, rng)
         trained = replace(
-            composed, network=replace(network, tdnn=replace(network.tdnn, phases=options.phases))
+            composed,
+            network=replace(network, tdnn=replace(network.tdnn, phases=options.phases), pads=features.pads),
         )
         write_hmms(targets.transitions, lang, exp)
         trained.save(exp / FILE)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from phonerec.base.arrays import Floats, Ints
-from phonerec.encoders.files import load_encoder
 from phonerec.features.fine_bands import fine_bands
 from phonerec.features.whisper_mel import SAMPLE_RATE, num_frames
 from phonerec.landmarks.stops import bursts
@@ -78,15 +77,15 @@ class Encoded:
     """The encoder's features of the examples, with augmented copies if the speech is short."""
 
     def __init__(self, model: PackedModel, examples: Sequence[Example], threads: int) -> None:
-        assert model.acoustics.pretrained, "the caller has checked that"
-        encoder, self.examples = load_encoder(model.acoustics.pretrained.encoder), examples
+        network, encoder, self.examples = model.acoustics.pretrained, model.acoustics.encoder, examples
+        assert network and encoder, "the caller has checked that"
         copies = min(int(4 * _LITTLE / _seconds(examples)), _MOST_COPIES)
 
         def versions(index: int) -> list[tuple[Floats, int]]:
             samples = levelled_samples(sound_at(SAMPLE_RATE, examples[index].samples))
             rng = np.random.default_rng(index)
             sounds = [samples, *(corrupted(samples, _COPIES, None, rng).samples for _ in range(copies))]
-            return [(encoder.rows(one).astype(np.float16), num_frames(len(one))) for one in sounds]
+            return [(network.rows(encoder, one).astype(np.float16), num_frames(len(one))) for one in sounds]
 
         self.versions = list(in_threads(versions, range(len(examples)), threads))
 

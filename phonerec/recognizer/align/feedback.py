@@ -48,6 +48,7 @@ class PhoneFeedback:
             "",
             rating,
             stress=stress,
+            heard_stress=aligned.stresses[row],
             **(aligned.stops.of(row) if aligned.stops else {}),
         )
         if not (model.descriptions and assessment):

@@ -18,7 +18,8 @@ from phonerec.recognizer.align.assessment import Assessment, assess
 from phonerec.recognizer.align.boundaries import borders_on_speech, refined_passages
 from phonerec.recognizer.align.intervals import Outside, Span, interval_of, within_intervals
 from phonerec.recognizer.chunks import Chunk, in_threads, samples_of
-from phonerec.recognizer.packed import PHONES, PackedModel
+from phonerec.recognizer.narrow_parts import STRESSES
+from phonerec.recognizer.packed import PHONES, PackedModel, Scored
 from phonerec.recognizer.refinement import Limits, Refined
 from phonerec.search.anchors import cuts, positions
 from phonerec.search.boundaries import PhoneTimes
@@ -45,6 +46,7 @@ class Aligned(NamedTuple):
     assessment: Assessment | None  # if there are phones, and the model has a rater or full attributes
     seconds: Mapping[int, float]  # the time of `start`, and of each frame at which a phone starts or ends
     has_left: Array  # for each of the passage's intervals, whether its words have
+    stresses: Sequence[int | None]  # as recognised
     stops: StopLandmarks | None = None  # once it is refined
 
     @property
@@ -95,29 +97,44 @@ class Passage(NamedTuple):
         ]
 
 
-def _first_pass(
-    model: PackedModel, sound: Sound, chunks: Sequence[Chunk], threads: int
-) -> tuple[Floats, Floats, Segments]:
-    """For the whole recording: the log posteriors, the rater's vectors, and the phones without pauses."""
-    pause = model.vocabulary.pause
-    num_pdfs = len(model.log_priors)
+def _as_pause(model: PackedModel, num_frames: int) -> Floats:
+    """Log posteriors, frames x pdfs."""
+    pause, num_pdfs = model.vocabulary.pause, len(model.log_priors)
     states_per_phone = num_pdfs // (len(model.phones.names) - 1)
-    # What no chunk overwrites is a pause.
-    log_posteriors = np.full((int(sound.seconds / FRAME_SHIFT), num_pdfs), _NOT_SPEECH, np.float32)
+    log_posteriors = np.full((num_frames, num_pdfs), _NOT_SPEECH, np.float32)
     log_posteriors[:, (pause - 1) * states_per_phone : pause * states_per_phone] = -np.log(states_per_phone)
-    vectors = np.zeros(
-        (len(log_posteriors), model.rater.projection.shape[1] if model.rater else 0), np.float16
-    )
+    return log_posteriors
+
+
+class NarrowScores(NamedTuple):
+    """Where the first pass leaves the log posteriors of a model's narrow phones, frames x pdfs."""
+
+    model: PackedModel
+    log_posteriors: Floats
+
+    @classmethod
+    def empty(cls, model: PackedModel, sound: Sound) -> "NarrowScores":
+        return cls(model, _as_pause(model, int(sound.seconds / FRAME_SHIFT)))
+
+
+def _first_pass(
+    model: PackedModel, sound: Sound, chunks: Sequence[Chunk], threads: int, narrow: NarrowScores | None
+) -> tuple[Scored, Segments]:
+    """For the whole recording: its scores, and the phones without pauses. What no chunk covers is a pause."""
+    size = int(sound.seconds / FRAME_SHIFT)
+    widths = model.rater.projection.shape[1] if model.rater else 0, STRESSES * bool(model.narrow_parts), 0
+    whole = Scored(_as_pause(model, size), *(np.zeros((size, width), np.float16) for width in widths))
+    whole = whole._replace(narrow=narrow.log_posteriors) if narrow else whole
 
     def decode_chunk(chunk: Chunk) -> Array:
-        chunk_scores, chunk_vectors = model.posteriors_and_rater_vectors(samples_of(sound, chunk))
-        frames = slice(chunk.start, chunk.start + len(chunk_scores))
-        log_posteriors[frames], vectors[frames] = chunk_scores, chunk_vectors
-        phone, start, end = model.first_pass_phones(chunk_scores)
-        return np.stack([phone, start + chunk.start, end + chunk.start])[:, phone != pause]
+        scored = model.scored(samples_of(sound, chunk), chunk.rows, narrow.model if narrow else None)
+        for of_whole, own in zip(whole, scored, strict=True):
+            of_whole[chunk.start : chunk.start + len(own)] = own
+        phone, start, end = model.first_pass_phones(scored.log_posteriors)
+        return np.stack([phone, start + chunk.start, end + chunk.start])[:, phone != model.vocabulary.pause]
 
     columns = np.hstack([np.empty((3, 0), int), *in_threads(decode_chunk, chunks, threads)])
-    return log_posteriors, vectors, Segments(*columns)
+    return whole, Segments(*columns)
 
 
 def _worth_trying(position: Ints, word_starts: Ints) -> Array:
@@ -158,9 +175,9 @@ class _Window(NamedTuple):
 class _Aligner:
     """Aligns passages of one recording."""
 
-    def __init__(self, model: PackedModel, sound: Sound, chunks: Sequence[Chunk], threads: int) -> None:
-        self._model, self._threads = model, threads
-        self.log_posteriors, self.vectors, self._hypothesis = _first_pass(model, sound, chunks, threads)
+    def __init__(self, model: PackedModel, scored: Scored, hypothesis: Segments, threads: int) -> None:
+        self._model, self._hypothesis, self._threads = model, hypothesis, threads
+        self.log_posteriors, self.vectors, self.stress, _ = scored
         self._pause = model.vocabulary.pause
         self._speech = int32([phone for phone in model.phones.speech if phone != self._pause])
         hmms = model.transitions.hmms
@@ -256,13 +273,15 @@ def align(
     passages: Sequence[Passage],
     threads: int = 1,
     chunks: Sequence[Chunk] | None = None,
+    narrow: NarrowScores | None = None,
 ) -> list[Aligned]:
     """Each passage in its intervals, and after its speaker's last. They are sorted by start.
 
     On strong evidence, words leave their interval by up to `REACH`. `chunks` are the sound's, if they have
     been found already.
     """
-    aligner = _Aligner(model, sound, model.chunks(sound) if chunks is None else chunks, threads)
+    chunks = model.chunks(sound) if chunks is None else chunks
+    aligner = _Aligner(model, *_first_pass(model, sound, chunks, threads, narrow), threads)
     size = len(aligner.log_posteriors)
     all_spans = [passage.spans(model.clock, size) for passage in passages]
     claims = np.zeros(size, int)
@@ -284,7 +303,9 @@ def align(
             zip(frames.tolist(), clock.starts(frames).clip(max=sound.seconds).tolist(), strict=True)
         )
         seconds |= _given_times(passage, spans, has_left, sound.seconds)
-        results.append(aligned := Aligned(phones, posteriors, misfit, start, assessment, seconds, has_left))
+        stresses = model.stresses(Segments(*phones[1:4]), aligner.stress)
+        aligned = Aligned(phones, posteriors, misfit, start, assessment, seconds, has_left, stresses)
+        results.append(aligned)
         reach = clock.start(whole.start), sound.seconds if whole.end >= size else clock.start(whole.end)
         limits.append(_limits(aligned, passage, spans, reach))
         limits[-1].pin(aligned.times, borders_on_speech(model, phones, aligner.log_posteriors))

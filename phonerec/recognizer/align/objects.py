@@ -9,16 +9,18 @@ import numpy as np
 
 from phonerec.base.arrays import Ints, offsets
 from phonerec.io.sound import Sound
+from phonerec.lang.rules import Rules, tokens_of_word
 from phonerec.lang.spelling import folded
 from phonerec.lang.stress import Stresses, word_stresses, written_stresses
 from phonerec.recognizer.align.feedback import PhoneFeedback
-from phonerec.recognizer.align.forced import Aligned, Interval, Passage, align
+from phonerec.recognizer.align.forced import Aligned, Interval, NarrowScores, Passage, align
 from phonerec.recognizer.align.mismatches import mismatches, word_spans
+from phonerec.recognizer.align.narrow import Narrowing, Written
 from phonerec.recognizer.align.transcript import Item, Transcript, Utterance
 from phonerec.recognizer.chunks import Chunk
 from phonerec.recognizer.packed import PackedModel
-from phonerec.recognizer.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch
-from phonerec.search.lenient import INSERTED
+from phonerec.recognizer.results import AlignedPhone, AlignedWord, Alignment, Mark, Mismatch, Site
+from phonerec.search.lenient import INSERTED, TimedPhones
 from phonerec.transcripts.annotations import Kind
 from phonerec.transcripts.dictionary import Entry, same_word
 from phonerec.transcripts.normaliser import Reading, Token
@@ -51,11 +53,15 @@ def _as_written(phone: AlignedPhone, label: str) -> AlignedPhone:
 class _Collector:
     """Gathers the results of a transcript's passages, which come in their order."""
 
-    def __init__(self, model: PackedModel, names: Sequence[str], has_words: bool) -> None:
+    def __init__(
+        self, model: PackedModel, names: Sequence[str], has_words: bool, narrowing: Narrowing | None
+    ) -> None:
+        self._narrowing = narrowing
         self._model, self._names, self._pause = model, names, model.vocabulary.pause
         self._has_words, self._has_stress = has_words, model.vocabulary.is_english
         self._label = ""  # the latest speaker's label in the text
         self.words: list[AlignedWord] = []
+        self.sites: list[Site] = []
         self.marks: list[Mark] = []
         self.mismatches: list[Mismatch] = []
         self.warnings: list[str] = []
@@ -101,6 +107,12 @@ class _Collector:
             phones = [AlignedPhone(UNKNOWN_SPEECH, *times, is_speech, UNKNOWN_SPEECH, (), ())]
         else:
             phones = []
+        unspoken = []
+        if token.kind == Kind.WORD and item.slot and not phones:
+            labels = (self._names[phone] for phone in item.slot.likeliest)
+            unspoken = [
+                AlignedPhone(label, *times, 0.0, "", (), (), "", rating, "", True) for label in labels
+            ]
         spoken = " ".join(entry.word for entry in reading)
         if token.kind == Kind.WORD and not token.readings:  # it was given as phones
             spoken = token.text
@@ -116,12 +128,31 @@ class _Collector:
             line=item.line,
             column=item.column,
             rating=rating,
+            unspoken=tuple(unspoken),
         )
+
+    def _written(self, item: Item, timed: TimedPhones, index: int) -> Iterator[Written]:
+        """The latest word's phones, which are `timed`, for the narrow pass. It has this `index` there."""
+        (reading, first), results = _chosen_reading(item.token, timed.entry), self.words[-1].phones
+        for entry, group in groupby(range(len(timed.entry)), key=timed.entry.tolist().__getitem__):
+            rows = list(group)
+            spelling = reading[entry - first].word if reading else ""
+            tokens = tokens_of_word(
+                spelling, timed.phone[rows].tolist(), (results[row].stress for row in rows)
+            )
+            for row, token in zip(rows, tokens, strict=True):
+                own = token if self._has_words else token._replace(is_initial=False, is_final=False)
+                yield Written(
+                    own, results[row], (int(timed.start[row]), int(timed.end[row])), index, item.times
+                )
 
     def _add_word(self, word: AlignedWord, speaker: str) -> None:
         if speaker:
-            phones = tuple(replace(phone, speaker=speaker) for phone in word.phones)
-            word = replace(word, phones=phones, speaker=speaker)
+            phones, unspoken = (
+                tuple(replace(phone, speaker=speaker) for phone in some)
+                for some in (word.phones, word.unspoken)
+            )
+            word = replace(word, phones=phones, unspoken=unspoken, speaker=speaker)
         self.words.append(word)
 
     def _mismatches(
@@ -155,6 +186,7 @@ class _Collector:
             end = aligned.seconds[ends[slot] if slot >= 0 else aligned.start]
             return aligned.seconds[starts[slot]] if items[index][0].slot else end, end
 
+        first_word, written = len(self.words), list[Written]()
         for index in _main_items([item for item, _ in items]):
             item, named = items[index]
             kind = item.token.kind
@@ -173,6 +205,12 @@ class _Collector:
                 speakers[slot_of[word]] = named or self._label
                 result = self._word(items[word][0], aligned, feedback, rows[slot_of[word]], times(word))
                 self._add_word(result, named or self._label)
+                if self._narrowing and items[word][0].token.kind == Kind.WORD:
+                    timed = aligned.phones.only(rows[slot_of[word]])
+                    written += self._written(items[word][0], timed, len(self.words) - 1 - first_word)
+        if self._narrowing:
+            self.words[first_word:], sites = self._narrowing(self.words[first_word:], written)
+            self.sites += sites
 
         labels = [item.token.text for item, _ in items if item.slot]
         for slot, mismatch in self._mismatches(aligned, passage, labels):
@@ -227,12 +265,19 @@ def alignment_of(
     names: Sequence[str],
     threads: int,
     chunks: Sequence[Chunk] | None = None,
+    narrow: tuple[PackedModel, Rules] | None = None,
 ) -> Alignment:
-    """`names` has the phones' labels by id."""
+    """`names` has the phones' labels by id. `narrow` is the model with its narrow phones, and their rules."""
     groups = _groups(transcript)
     passages = [_passage(group, model.allophones) for group in groups]
-    results = _Collector(model, names, transcript.has_words)
-    alignments = align(model, sound, passages, threads, chunks)
+    scores = narrowing = None
+    if narrow:
+        scores = NarrowScores.empty(narrow[0], sound)
+        narrowing = Narrowing(*narrow, names, sound, scores.log_posteriors, threads)
+        if any(slot.highest_phone >= len(model.phones.names) for one in passages for slot in one.slots):
+            model = narrow[0]  # the transcript or the lexicon has narrow phones already
+    results = _Collector(model, names, transcript.has_words, narrowing)
+    alignments = align(model, sound, passages, threads, chunks, scores)
     for group, passage, aligned in zip(groups, passages, alignments, strict=True):
         results.add(group, passage, aligned)
     return Alignment(
@@ -244,4 +289,6 @@ def alignment_of(
         tuple(results.marks),
         transcript.tiers_note,
         (*transcript.warnings, *results.warnings),
+        tuple(phone for word in results.words for phone in word.unspoken),
+        tuple(results.sites),
     )
