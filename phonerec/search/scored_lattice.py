@@ -18,6 +18,7 @@ from phonerec.search.rescoring import KnowledgeSource
 from phonerec.search.segments import best_states
 
 _PRUNING_NGRAM_SHARE = 0.9  # the longer n-gram's share of the LM score, while the expansion is pruned
+_RIGHT_COST = 2.0  # a usual negated log probability under that n-gram
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,15 @@ class ExpansionOptions:
         6.0, "arcs that the expanded lattice is pruned to, for each frame", least=1
     )
     least_lm_weight: float = option(4.0, "floor on the LM weight during that pruning", least=0)
+
+    def pruning_weights(self, weights: Weights) -> Weights:
+        """The first pass's, scaled up to the floor.
+
+        A bonus grows by no more than a right symbol's cost does, or only paths full of insertions would stay.
+        """
+        lm_weight, penalty = max(weights.lm_weight, self.least_lm_weight), weights.insertion_penalty
+        lowest = penalty - _RIGHT_COST * (lm_weight - weights.lm_weight)
+        return Weights(lm_weight, max(penalty * (lm_weight / weights.lm_weight), lowest))
 
 
 class ContextSource(NamedTuple):
@@ -157,7 +167,7 @@ class LatticeRescorer:
         `weights` are the first pass's. Labels in `free` (silence) are no symbols of `grammar`.
         """
         lattice = self.lattice
-        weights = Weights(*np.multiply(weights, max(options.least_lm_weight / weights.lm_weight, 1)))
+        weights = options.pruning_weights(weights)
         ngram_weight = _PRUNING_NGRAM_SHARE * weights.lm_weight
         other_scores = lattice.scores(weights, free) - ngram_weight * lattice.graph
         most_arcs = options.arcs_per_frame * lattice.times[-1]

@@ -90,3 +90,11 @@ def test_pruning_leaves_fewer_paths_that_are_still_scored_exactly(seed):
     assert combined.graph[path].sum() == pytest.approx(0.75 * first.graph[arcs].sum() + 0.25 * ngram)
     acoustic = first.acoustic[arcs].sum() + 0.5 * one + 2 * other
     assert combined.acoustic[path].sum() == pytest.approx(acoustic, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("first_pass", "expected"),
+    [((2, -3), (4, -6)), ((2, 1), (4, 2)), ((6, -20), (6, -20)), ((0.5, -4), (4, -11))],
+)
+def test_pruning_raises_a_small_lm_weight_without_rewarding_insertions(first_pass, expected):
+    assert ExpansionOptions().pruning_weights(Weights(*first_pass)) == pytest.approx(expected)
