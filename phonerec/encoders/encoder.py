@@ -82,7 +82,9 @@ def as_frames(rows: Floats, count: int) -> Floats:
     """`count` frames of 10 ms from `Encoder.rows`: each has its row's encoder vector, and its own bands."""
     width = rows.shape[1] - FRAMES_PER_ROW * BANDS
     frame = np.minimum(np.arange(count), FRAMES_PER_ROW * len(rows) - 1)
-    return np.hstack([rows[frame // FRAMES_PER_ROW, :width], rows[:, width:].reshape(-1, BANDS)[frame]])
+    frames = rows[frame // FRAMES_PER_ROW, : width + BANDS]
+    frames[:, width:] = rows[:, width:].reshape(-1, BANDS)[frame]
+    return frames
 
 
 def windows(rows: int) -> list[tuple[slice, slice]]:

@@ -36,15 +36,18 @@ class Steps(NamedTuple):
 
         A step has the mean of its frames' first `pooled` features, and then each frame's bands.
         """
-        padded = []
-        for frames in chunks:
-            padded.append(np.concatenate([frames, *[frames[-1:]] * (-len(frames) % STRIDE)]))
-        chunk = np.repeat(np.arange(len(padded)), [len(frames) // STRIDE for frames in padded])
-        by_step = np.concatenate(padded).reshape(len(chunk), STRIDE, padded[0].shape[1])
-        inputs = by_step[:, :, pooled:].reshape(len(chunk), STRIDE * (by_step.shape[2] - pooled))
-        if pooled:
-            inputs = np.hstack([by_step[:, :, :pooled].mean(axis=1), inputs])
-        return cls(float32(inputs), int32(chunk))
+        counts = [padded_length(len(frames)) // STRIDE for frames in chunks]
+        width = chunks[0].shape[1]
+        inputs = np.empty((sum(counts), pooled + STRIDE * (width - pooled)), np.float32)
+        for frames, own in zip(chunks, np.split(inputs, np.cumsum(counts)[:-1]), strict=True):
+            whole = len(frames) // STRIDE
+            last = np.minimum(np.arange(STRIDE * whole, STRIDE * len(own)), len(frames) - 1)
+            # The last step goes apart, since padding would copy all the frames.
+            for part, rows in (frames[: STRIDE * whole], own[:whole]), (frames[last], own[whole:]):
+                by_step = part.reshape(len(rows), STRIDE, width)
+                by_step[:, :, :pooled].mean(axis=1, out=rows[:, :pooled])
+                rows[:, pooled:] = by_step[:, :, pooled:].reshape(len(rows), STRIDE * (width - pooled))
+        return cls(inputs, int32(np.repeat(np.arange(len(chunks)), counts)))
 
 
 class _Activations(NamedTuple):
