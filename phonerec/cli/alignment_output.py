@@ -82,7 +82,7 @@ def _grid(tiers: _Tiers, stops: Iterable[AlignedPhone], duration: float, layout:
         "phones": tier_of("phones", phones, lambda row: row.label if layout.ipa else _with_stress(row)),
     }
     if layout.only:
-        return [main[layout.only]]
+        return [tier for name, tier in main.items() if name == layout.only]
     grid = [*([main["words"]] if tiers["words"] else []), main["phones"]]
     if not layout.all_tiers:
         return grid

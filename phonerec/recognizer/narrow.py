@@ -10,10 +10,13 @@ from phonerec.models.transitions import monophone_transitions
 from phonerec.recognizer.acoustics import EncoderAcoustics
 from phonerec.recognizer.narrow_parts import NarrowParts
 from phonerec.recognizer.packed import PHONES, PackedModel
+from phonerec.search.lattice import Weights
+
+_NGRAM_SCALE = 0.4  # of the weights that suit the dictionary's phones, which would overrule what was said
 
 
 def narrow_model(model: PackedModel, parts: NarrowParts) -> PackedModel:
-    """It recognises the phones of `parts`, at the weights that were tuned for the dictionary's.
+    """It recognises the phones of `parts`.
 
     Raises ValueError if they do not fit the model.
     """
@@ -23,7 +26,15 @@ def narrow_model(model: PackedModel, parts: NarrowParts) -> PackedModel:
     fits = network and len(parts.head.weights) == network.tdnn.width
     if not (network and fits and table and names[: len(model.phones.names)] == model.phones.names):
         raise ValueError("its narrow phones do not fit its network")
-    task = replace(model.tasks[PHONES], symbols=names, ngram=parts.bigram, longer_ngram=parts.longer_ngram)
+    task = model.tasks[PHONES]
+    weights = Weights(*(_NGRAM_SCALE * one for one in task.combination.weights))
+    task = replace(
+        task,
+        symbols=names,
+        ngram=parts.bigram,
+        longer_ngram=parts.longer_ngram,
+        combination=task.combination._replace(weights=weights),
+    )
     return replace(
         model,
         phones=model.phones._replace(names=names),

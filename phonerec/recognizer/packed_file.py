@@ -59,7 +59,7 @@ def write_packed(model: PackedModel, path: Path) -> None:
         arrays |= {key: float32(arrays[key]) for key in arrays if re.search(r"longer_ngram\..*weight$", key)}
     version = 5 if model.own_refiner or pairs else 4 if model.acoustics.pretrained else 1
     if model.narrow_parts:  # a second n-gram takes the room that half precision leaves
-        layers = filter(re.compile(r"encoder_network\.weights\d+").fullmatch, arrays)
+        layers = filter(re.compile(r"encoder_network\.weights\d+|narrow\.head\.weights").fullmatch, arrays)
         arrays |= {key: arrays[key].astype(np.float16) for key in layers}
     is_newest = model.narrow_parts or (model.acoustics.pretrained and model.acoustics.pretrained.pads)
     write_npz(path, KIND, FORMAT_VERSION if is_newest else version, arrays)

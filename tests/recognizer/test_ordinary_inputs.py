@@ -98,7 +98,8 @@ def test_the_commands_give_voice_onset_times(english, digits, tmp_path):
 
 @pytest.mark.parametrize("name", ["english", "universal"])
 def test_a_word_stays_in_its_interval_among_its_twins(request, name, pin, tmp_path):
-    model, word = request.getfixturevalue(name), pin[: RATE // 2]
+    model, word = request.getfixturevalue(name), pin[: RATE // 2].copy()
+    word[round(0.42 * RATE) :] = 0  # where the next word begins
     text = "please" if name == "english" else "pliːz"
     for tiers in (
         {"utterances": [(0.5, 1.0, text)]},

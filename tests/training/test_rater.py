@@ -15,6 +15,7 @@ from phonerec.training.rater import (
     RaterTrainingOptions,
     grade_shares,
     principal_components,
+    swapped,
     train_rating_network,
 )
 
@@ -88,3 +89,10 @@ def test_only_silence_and_well_rated_phones_are_learnt_from():
     segments = Segments(*np.array([[1, 2, 3, 7, 1, 6], [0, 1, 3, 5, 6, 7], [1, 3, 5, 6, 7, 9]]))
     kept = well_rated_frames(segments, [1], np.arange(2, 7), np.array([True, False, True, False, True]))
     assert kept.tolist() == [1, 1, 1, 0, 0, 0, 1, 1, 1]
+
+
+def test_swapped_phones_are_other_speech_and_mostly_near():
+    attributes = np.array([[0, 0, 0, 0], [1, 1, 1, 1], [1, 1, 1, 0], [0, 0, 0, 1], [1, 1, 1, 1]], bool)
+    written = swapped(np.full(8000, 1), attributes, [1, 2, 3], 0.25, np.random.default_rng(0))
+    _, kept, near, far = np.bincount(written) / len(written)  # 4 is no speech
+    assert kept == pytest.approx(0.75, abs=0.03) and far / near == pytest.approx(np.exp(-2), abs=0.06)

@@ -48,11 +48,16 @@ _KIND = "alone"  # of the examples: each utterance is decoded without its speake
 
 
 @dataclass(frozen=True)
+class PackTuningOptions(TuningOptions):
+    lm_scale: float = option(1.0, "factor on dev's LM weight, for speech that is harder than dev", above=0)
+
+
+@dataclass(frozen=True)
 class PackOptions:
     sources: tuple[str, ...] = option(
         tuple(SOURCES), "knowledge sources that dev may choose from", choices=(*SOURCES, "none")
     )
-    tuning: TuningOptions = group(TuningOptions())
+    tuning: PackTuningOptions = group(PackTuningOptions())
 
 
 def _examples(shard: Shard, file: Path, task: str, lang_dir: Path, ali: Path, most_frames: int) -> Arrays:
@@ -92,7 +97,7 @@ def _class_detector(
 
 
 def _tuned(
-    task: Task, name: str, draft: Path, lang: Lang, ali: Path, options: TuningOptions, packer: Packer
+    task: Task, name: str, draft: Path, lang: Lang, ali: Path, options: PackTuningOptions, packer: Packer
 ) -> Task:
     """`task` with the sources that help on dev, their weights, and the calibration of its confidences."""
     dev, jobs = packer.dev, packer.jobs
@@ -103,6 +108,10 @@ def _tuned(
     # As a task of `jobs`, the fit has BLAS on one thread.
     (combination,) = jobs.side_by_side(
         [lambda: combiner.fit_weights(combiner.choose(offered, jobs.side_by_side))]
+    )
+    weights = combination.weights
+    combination = combination._replace(
+        weights=weights._replace(lm_weight=options.lm_scale * weights.lm_weight)
     )
     hypotheses = {
         key: transcribe(example.scored.combined(combination), combination.weights, lang.symbols)
@@ -125,7 +134,7 @@ def _langs(lang: Lang, words: Path) -> dict[str, Lang]:
 
 
 def _pack(
-    model: PackedModel, langs: dict[str, Lang], ali: Path, options: TuningOptions, packer: Packer
+    model: PackedModel, langs: dict[str, Lang], ali: Path, options: PackTuningOptions, packer: Packer
 ) -> None:
     """Fit the rest on dev, which is decoded with every source. Then save and score."""
     with packer.draft(partial(write_packed, model)) as draft:
@@ -152,7 +161,7 @@ def pack_pretrained(
     lang: Lang,
     words: Path,
     system: Path,
-    options: TuningOptions,
+    options: PackTuningOptions,
     conf_dirs: ConfDirs,
     jobs: Jobs,
 ) -> None:

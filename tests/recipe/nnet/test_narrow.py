@@ -107,7 +107,7 @@ def test_a_wrong_table_is_named_before_any_training(narrow, tmp_path):
     data = shutil.copytree(narrow / "data/lang", tmp_path / "lang")
     folders = narrow / "data/train", narrow / "data/dev", data, narrow / "exp/tri", tmp_path / "variants"
     done = step("align_variants", f"--conf-dir={tmp_path / 'conf'}", "--rules=mine", *folders, status=1)
-    assert f"{table}:2: 'DX' is no phone" in done.stderr
+    assert f"{table}:2: 'DX' is no phone" in done
 
 
 def test_a_model_without_them_says_so(work, recordings, tmp_path):

@@ -152,6 +152,25 @@ def test_the_stage_makes_a_system_like_any_other(common, tmp_path):
         assert len(posteriors[key]) == len(alignments[key]) == frames
 
 
+def test_a_rater_learns_errors_from_native_speech_where_listeners_marked_none(alone, common, tmp_path):
+    shutil.copytree(alone / "data", tmp_path / "data")
+    rate(tmp_path)
+    train, *others = (tmp_path / "data" / name for name in ("train", "dev", "test"))
+    rated = DataDir(train).ids[::6]
+    lexicon, text = read_lexicon(alone / "data/lang/lexicon.txt"), DataDir(train).text
+    write_rating_table(
+        train / "ratings",
+        {key: [[(phone, 2) for phone in lexicon[word][0]] for word in text[key].split()] for key in rated},
+    )
+    flags = arguments(common, tmp_path / "conf")[1], "--native-utterances=120", "--swapped-share=0.15"
+    run("steps/train_rater.py", *flags, train, *others, alone / "exp/pretrained", tmp_path / "rater")
+    rows = read_tsv(tmp_path / "rater/ratings_test.tsv")
+    wrong, right = (
+        np.mean([float(row["rater"]) for row in rows if float(row["listeners"]) == grade]) for grade in (0, 2)
+    )
+    assert wrong < 1.2 and right > 1.8
+
+
 def test_model_only_takes_few_steps_and_repeats_on_a_launcher(alone, common, tmp_path):
     assert {path.name for path in (alone / "exp").iterdir() if (path / "final.mdl").exists()} == {
         "mono",
@@ -247,7 +266,8 @@ def test_model_only_starts_from_a_model_that_has_the_phones(alone, common, tmp_p
 def test_no_shipped_model_is_a_start_for_another_encoder(alone, mirror, tmp_path):
     step = "steps/import_model.py", alone / "data/train", alone / "data/lang", tmp_path / "shipped"
     printed = run(*step).stderr  # and the empty mirror shows that their own encoder is not fetched
-    assert f"english is built on {DEFAULT}, not on layer 1" in printed and "starts from nothing" in printed
+    assert f"english is built on layers 2,4 of {DEFAULT.name}" in printed and "starts from nothing" in printed
+    assert f"universal is built on {DEFAULT}, not on layer 1" in printed
     assert "Give another --model" in run(*step, "--nearest=true", "--model=english", status=1).stderr
 
 
