@@ -22,6 +22,9 @@ from phonerec.search.transcription import transcriptions
 Ranked = list[tuple[float, Floats]]
 
 _EDGE = 0.03  # seconds
+# A network that has learnt what was said, sustained vowels too, seldom takes an engine or a howl for a pause.
+# But it finds no one phone in them, as it does even in speech amid babble.
+_LEAST_CLARITY = 0.25
 
 
 def best_joins(lists: list[Ranked], count: int) -> Ranked:
@@ -94,9 +97,9 @@ def recognise(
         hypotheses = transcriptions(lattice, task.combination.weights, symbols, count)
         shift = np.array([0, chunk.start, chunk.start, 0])
         posteriors = np.delete(model.phone_posteriors(decoded.log_posteriors), model.vocabulary.pause - 1, 1)
-        clarity = posteriors.max(axis=1)
+        clarity, least = posteriors.max(axis=1), _LEAST_CLARITY if model.narrow_parts else 0.0
         ranked = [
-            (score, capped_by_clarity(calibrated(rows, task.confidence), clarity) + shift)
+            (score, capped_by_clarity(calibrated(rows, task.confidence), clarity, least) + shift)
             for score, rows in hypotheses
         ]
         if name == PHONES and ranked:

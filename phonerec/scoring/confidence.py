@@ -50,17 +50,18 @@ def calibrated(rows: Floats, weights: Floats) -> Floats:
     return np.column_stack([rows[:, :3], probability(_predictors(rows) @ weights[:-1] + weights[-1])])
 
 
-def capped_by_clarity(rows: Floats, clarity: Floats) -> Floats:
+def capped_by_clarity(rows: Floats, clarity: Floats, least: float = 0.0) -> Floats:
     """The hypothesis, with low confidences wherever a whole stretch between pauses sounds like no phone.
 
     A lattice's posteriors only compare its paths, so they are high on a sneeze too. `clarity` is each frame's
-    highest posterior of a phone.
+    highest posterior of a phone. A stretch whose mean is under `least` is left out.
     """
     start, end = int32(rows[:, 1:3]).T
     stretch = np.cumsum(start - np.append(start[:1], end[:-1]) > _PAUSE)
     totals = np.append(0, clarity.cumsum())
     means = np.bincount(stretch, totals[end] - totals[start]) / np.bincount(stretch, end - start)
-    return np.column_stack([rows[:, :3], np.minimum(rows[:, 3], (means[stretch] / _CLEAR) ** 2)])
+    capped = np.column_stack([rows[:, :3], np.minimum(rows[:, 3], (means[stretch] / _CLEAR) ** 2)])
+    return capped[means[stretch] >= least]
 
 
 def hypothesis_calibration_error(

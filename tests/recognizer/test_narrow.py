@@ -132,3 +132,13 @@ def test_cut_out_words_are_recognised_and_only_by_speaker_share_context(english,
     assert json.loads(single)["segments"] == alone[0] and together != alone
     with pytest.raises(phonerec.InputError, match="another model's"):
         phonerec.load("universal").recognize(file, speaker=english.speaker([file]))
+
+
+def test_an_engine_gives_no_phones_and_takes_none_from_the_speech_beside_it(english, dates):
+    (speech, rate), rng = soundfile.read(dates), np.random.default_rng(0)
+    cycles = np.cumsum(110 + 40 * np.sin(np.arange(3 * rate) * 5 / rate)) / rate
+    engine = 0.03 * (cycles % 1 - 0.5) + rng.normal(0, 0.004, len(cycles))
+    for narrow in False, True:
+        alone = english.recognize(speech, rate=rate, narrow=narrow).segments
+        after = english.recognize(np.concatenate([speech, np.zeros(rate), engine]), rate=rate, narrow=narrow)
+        assert after.segments[-1].end < len(speech) / rate and abs(len(after.segments) - len(alone)) <= 2
