@@ -269,7 +269,7 @@ class PackedModel:
         if not task.combination.ngram_share:
             return Decoded(rescorer, rescorer.without_ngram(), log_posteriors, stress)
         silences = self.symbols(name).silences
-        scored = rescorer.with_ngram(task.longer_ngram, task.weights, silences, task.expansion)
+        scored = rescorer.with_ngram(task.longer_ngram, task.pruning_weights, silences, task.expansion)
         return Decoded(rescorer, scored, log_posteriors, stress)
 
     def first_pass_phones(self, log_posteriors: Floats, task: Task | None = None) -> Segments:

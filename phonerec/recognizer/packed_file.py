@@ -1,6 +1,7 @@
 """A packed model as the arrays of model.npz."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,8 @@ from phonerec.search.word_graph import Pronunciations
 
 KIND = "phonerec model"
 # Version 2 adds the models on an encoder, 3 their full attributes and rater, 4 the encoder's name and layers,
-# 5 a refiner and allophones, and 6 narrow phones and the padding of short sounds. A model has the lowest of
-# 1, 4, 5 and 6 that can hold it.
+# 5 a refiner and allophones, and 6 narrow phones, the padding of short sounds and `Task.caps_bonus`. A model
+# has the lowest of 1, 4, 5 and 6 that can hold it.
 FORMAT_VERSION = 6
 
 
@@ -61,7 +62,9 @@ def write_packed(model: PackedModel, path: Path) -> None:
     if model.narrow_parts:  # a second n-gram takes the room that half precision leaves
         layers = filter(re.compile(r"encoder_network\.weights\d+|narrow\.head\.weights").fullmatch, arrays)
         arrays |= {key: arrays[key].astype(np.float16) for key in layers}
-    is_newest = model.narrow_parts or (model.acoustics.pretrained and model.acoustics.pretrained.pads)
+    is_capped = any(one.pruning_weights != one.expansion.scaled(one.weights) for one in model.tasks.values())
+    pads = model.acoustics.pretrained and model.acoustics.pretrained.pads
+    is_newest = model.narrow_parts or pads or is_capped
     write_npz(path, KIND, FORMAT_VERSION if is_newest else version, arrays)
 
 
@@ -84,7 +87,10 @@ def _from_arrays(arrays: Arrays) -> PackedModel:
     num_phones = num_ids - 1  # id 0 is <eps>
     acoustics = acoustics_of(arrays)
     hmms = monophone_transitions(num_phones, len(acoustics.log_priors) // num_phones)
-    tasks = {name: Task.from_arrays(unnest(name, arrays)) for name in arrays["tasks"].tolist()}
+    tasks = {
+        name: replace(Task.from_arrays(unnest(name, arrays)), caps_bonus=int(arrays["format_version"]) >= 6)
+        for name in arrays["tasks"].tolist()
+    }
     detectors, sources, rater = None, {}, None
     kinds = {kind for task in tasks.values() for kind in task.sources}
     if kinds or not acoustics.pretrained:

@@ -54,6 +54,11 @@ class Task:
     sources: list[str]  # their kinds, in the order of `combination.sources`
     combination: CombinationWeights  # `mix` in the file
     confidence: Floats  # the four weights of `scoring.confidence.calibrated`
+    caps_bonus: bool = True  # in pruning. A model of a version before 6 was tuned without that
+
+    @property
+    def pruning_weights(self) -> Weights:
+        return (self.expansion.pruning_weights if self.caps_bonus else self.expansion.scaled)(self.weights)
 
     def to_arrays(self) -> Arrays:
         return {

@@ -31,14 +31,16 @@ class ExpansionOptions:
     )
     least_lm_weight: float = option(4.0, "floor on the LM weight during that pruning", least=0)
 
-    def pruning_weights(self, weights: Weights) -> Weights:
-        """The first pass's, scaled up to the floor.
+    def scaled(self, weights: Weights) -> Weights:
+        """The first pass's, up to the floor."""
+        lm_weight = max(weights.lm_weight, self.least_lm_weight)
+        return Weights(lm_weight, weights.insertion_penalty * (lm_weight / weights.lm_weight))
 
-        A bonus grows by no more than a right symbol's cost does, or only paths full of insertions would stay.
-        """
-        lm_weight, penalty = max(weights.lm_weight, self.least_lm_weight), weights.insertion_penalty
-        lowest = penalty - _RIGHT_COST * (lm_weight - weights.lm_weight)
-        return Weights(lm_weight, max(penalty * (lm_weight / weights.lm_weight), lowest))
+    def pruning_weights(self, weights: Weights) -> Weights:
+        """`scaled`, but a bonus grows no more than a right symbol's cost, or only insertions would stay."""
+        lm_weight, penalty = self.scaled(weights)
+        lowest = weights.insertion_penalty - _RIGHT_COST * (lm_weight - weights.lm_weight)
+        return Weights(lm_weight, max(penalty, lowest))
 
 
 class ContextSource(NamedTuple):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import onnx
@@ -63,7 +64,8 @@ def test_a_folders_encoder_is_found_again_by_its_checksum(tmp_path, cache, monke
 
 def test_earlier_releases_names_and_caches_keep_their_meaning(tmp_path, cache):
     assert Identity.from_table({"checksum": FORMER_NAME, "copies": "2"}) == DEFAULT
-    assert [Identity.of_model(read_arrays(file)) for file in MODELS.values()][:2] == [DEFAULT] * 2
+    assert Identity.of_model(read_arrays(MODELS["universal"])) == DEFAULT
+    assert Identity.of_model(read_arrays(MODELS["english"])) == replace(DEFAULT, layers=(2, 4))
     file = make_faster_whisper(cache / "whisper-tiny.en") / "model.bin"
     write(file.with_name("stands_for.txt"), f"{sha256(file)} {FORMER_NAME}\n")
     assert named_encoder("tiny.en").file == named_encoder("tiny.en", device="cuda").file == file

@@ -12,7 +12,7 @@ from phonerec.encoders.encoder import level_spectrogram
 from phonerec.encoders.files import named_encoder, open_encoder
 from phonerec.encoders.hub import hub_checkpoint
 from phonerec.encoders.identity import DEFAULT
-from phonerec.encoders.runtimes import OnnxNetwork
+from phonerec.encoders.runtimes import CTranslate2Network, OnnxNetwork
 from tests.helpers import missing
 
 pytestmark = pytest.mark.slow
@@ -110,7 +110,10 @@ def test_shards_in_half_precision(transformers, tmp_path, precision):
     check(transformers, model.float(), str(tmp_path / "model"), tmp_path / "model", (2,), 0.05)
 
 
-def test_ctranslate2_too_gives_whispers_last_layer(transformers, tmp_path):
+def test_ctranslate2_too_gives_whispers_last_layer(transformers, tmp_path, monkeypatch):
+    """The conversion is exact. How far its 8-bit products stray depends on the processor."""
+    import ctranslate2
+
     model = random_model(transformers, "whisper")
     model.save_pretrained(tmp_path / "model")
     converted, expected = (
@@ -118,7 +121,12 @@ def test_ctranslate2_too_gives_whispers_last_layer(transformers, tmp_path):
         hidden_states(transformers, model),
     )
     assert converted.file.name == "model.bin"
-    assert (open_encoder(converted.file).vectors(SOUND) - expected[1][-1]).std() < 0.05
+    assert (open_encoder(converted.file).vectors(SOUND) - expected[1][-1]).std() < 0.2
+    whisper, single = ctranslate2.models.Whisper, {"compute_type": "float32"}
+    monkeypatch.setattr(
+        ctranslate2.models, "Whisper", lambda *names, **rest: whisper(*names, **rest | single)
+    )
+    assert (CTranslate2Network(converted.file)(expected[0]) - expected[1][-1]).std() < 0.005
 
 
 @pytest.mark.parametrize(

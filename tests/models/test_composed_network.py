@@ -14,7 +14,6 @@ from phonerec.io.npz import read_arrays, write_arrays
 from phonerec.lang.state_attributes import state_attributes
 from phonerec.models.composed_network import ComposedNetwork, Composition
 from phonerec.models.encoder_network import EncoderNetwork
-from phonerec.models.tdnn import Steps
 from phonerec.training.criterion import CriterionOptions
 from phonerec.training.multilingual import Language, MultilingualCriterion, MultilingualOptions
 from phonerec.training.tdnn import summed_loss
@@ -40,7 +39,7 @@ def composed_of(composition):
 def test_a_states_score_is_the_sum_of_its_attributes_and_a_correction():
     composition = Composition.of_attributes(HEARD, ["p", "a"])
     composed, tdnn = composed_of(composition), composed_of(composition).network.tdnn
-    outputs = tdnn._logits(tdnn._forward(Steps.of([FRAMES], tdnn.pooled), 1)).reshape(9, -1, 3)
+    outputs = tdnn.head.logits(tdnn.last_hidden(FRAMES)).reshape(9, -1, 3)
     output_of = dict(
         zip([None, *composition.phones, *composition.attributes], outputs.transpose(1, 2, 0), strict=True)
     )
