@@ -39,7 +39,8 @@ def test_the_text_is_what_other_readers_find(show, quick_work, key):
     states = [line.split() for line in show(quick_work / "exp/tri/final.mdl", "S")[2:]]
     leaves = {line.split()[-1] for line in show(quick_work / "exp/tri/tree", "S") if "pdf" in line}
     assert leaves == {row[2] for row in states}
-    assert "format_version = 1" in show(quick_work / "exp/final/model.npz")
+    with np.load(model := quick_work / "exp/final/model.npz") as arrays:
+        assert f"format_version = {arrays['format_version']}" in show(model)
 
 
 @pytest.mark.parametrize(
