@@ -81,7 +81,7 @@ def _grid(tiers: _Tiers, stops: Iterable[AlignedPhone], duration: float, layout:
         "words": tier_of("words", tiers["words"]),
         "phones": tier_of("phones", phones, lambda row: row.label if layout.ipa else _with_stress(row)),
     }
-    if layout.only:
+    if layout.only:  # which may be `rules`, a tier that no TextGrid has
         return [tier for name, tier in main.items() if name == layout.only]
     grid = [*([main["words"]] if tiers["words"] else []), main["phones"]]
     if not layout.all_tiers:

@@ -39,10 +39,10 @@ class Steps(NamedTuple):
         counts = [padded_length(len(frames)) // STRIDE for frames in chunks]
         width = chunks[0].shape[1]
         inputs = np.empty((sum(counts), pooled + STRIDE * (width - pooled)), np.float32)
-        for frames, own in zip(chunks, np.split(inputs, np.cumsum(counts)[:-1]), strict=True):
+        for frames, own in zip(chunks, np.split(inputs, offsets(counts)[1:-1]), strict=True):
             whole = len(frames) // STRIDE
             last = np.minimum(np.arange(STRIDE * whole, STRIDE * len(own)), len(frames) - 1)
-            # The last step goes apart, since padding would copy all the frames.
+            # An incomplete last step is filled separately, since padding would copy all the frames.
             for part, rows in (frames[: STRIDE * whole], own[:whole]), (frames[last], own[whole:]):
                 by_step = part.reshape(len(rows), STRIDE, width)
                 by_step[:, :, :pooled].mean(axis=1, out=rows[:, :pooled])

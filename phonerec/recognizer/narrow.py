@@ -12,7 +12,8 @@ from phonerec.recognizer.narrow_parts import NarrowParts
 from phonerec.recognizer.packed import PHONES, PackedModel
 from phonerec.search.lattice import Weights
 
-_NGRAM_SCALE = 0.4  # of the weights that suit the dictionary's phones, which would overrule what was said
+# On the LM weight and insertion penalty. At the dictionary's phones' weights, the n-gram overrules the audio.
+_NGRAM_SCALE = 0.4
 
 
 def narrow_model(model: PackedModel, parts: NarrowParts) -> PackedModel:

@@ -22,8 +22,8 @@ from phonerec.search.transcription import transcriptions
 Ranked = list[tuple[float, Floats]]
 
 _EDGE = 0.03  # seconds
-# A network that has learnt what was said, sustained vowels too, seldom takes an engine or a howl for a pause.
-# But it finds no one phone in them, as it does even in speech amid babble.
+# A model with narrow phones gives phones for engines and animals, but with low posteriors. A stretch between
+# pauses is dropped if its frames' highest phone posteriors average less than this.
 _LEAST_CLARITY = 0.25
 
 

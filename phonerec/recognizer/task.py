@@ -54,7 +54,7 @@ class Task:
     sources: list[str]  # their kinds, in the order of `combination.sources`
     combination: CombinationWeights  # `mix` in the file
     confidence: Floats  # the four weights of `scoring.confidence.calibrated`
-    caps_bonus: bool = True  # in pruning. A model of a version before 6 was tuned without that
+    caps_bonus: bool = True  # whether pruning caps the insertion bonus; not before format version 6
 
     @property
     def pruning_weights(self) -> Weights:

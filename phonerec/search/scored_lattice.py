@@ -18,7 +18,7 @@ from phonerec.search.rescoring import KnowledgeSource
 from phonerec.search.segments import best_states
 
 _PRUNING_NGRAM_SHARE = 0.9  # the longer n-gram's share of the LM score, while the expansion is pruned
-_RIGHT_COST = 2.0  # a usual negated log probability under that n-gram
+_CORRECT_COST = 2.0  # the usual negated log probability of a correct symbol, under that n-gram
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,14 @@ class ExpansionOptions:
     least_lm_weight: float = option(4.0, "floor on the LM weight during that pruning", least=0)
 
     def scaled(self, weights: Weights) -> Weights:
-        """The first pass's, up to the floor."""
+        """The first pass's weights, both multiplied so that the LM weight reaches `least_lm_weight`."""
         lm_weight = max(weights.lm_weight, self.least_lm_weight)
         return Weights(lm_weight, weights.insertion_penalty * (lm_weight / weights.lm_weight))
 
     def pruning_weights(self, weights: Weights) -> Weights:
-        """`scaled`, but a bonus grows no more than a right symbol's cost, or only insertions would stay."""
+        """`scaled`, with the insertion bonus capped, or pruning would keep only paths full of insertions."""
         lm_weight, penalty = self.scaled(weights)
-        lowest = weights.insertion_penalty - _RIGHT_COST * (lm_weight - weights.lm_weight)
+        lowest = weights.insertion_penalty - _CORRECT_COST * (lm_weight - weights.lm_weight)
         return Weights(lm_weight, max(penalty, lowest))
 
 

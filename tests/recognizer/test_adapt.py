@@ -72,7 +72,7 @@ def test_it_learns_boundaries_and_a_new_phone(alone, tmp_path):  # noqa: F811
     assert phones[1] < phones[0] and boundaries[1] < boundaries[0] and "New phones: DX" in printed
 
     old, new = phonerec.load(alone), phonerec.load(output)
-    assert new.phones == (*old.phones, "DX") and read_arrays(output)["format_version"] >= 5
+    assert new.phones == (*old.phones, "DX") and read_arrays(output)["format_version"] == 5
     assert mean_error(new, unseen) < 0.75 * mean_error(old, unseen)
     said = [(phone.label, row[2]) for phone, row in same_phones(new, unseen) if row[2] in ("t", "dx")]
     assert np.mean([found.lower() == true for found, true in said]) > 0.7 and ("DX", "dx") in said

@@ -12,13 +12,18 @@ from tests.helpers import command, write
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def utterances(an4):
-    """Twelve audio files, each with its words."""
+def an4_test_set(an4):
+    """Its audio files, each with its words."""
     files = (an4 / "etc/an4_test.fileids").read_text().split()
     lines = (an4 / "etc/an4_test.transcription").read_text().splitlines()
     texts = [[word for word in line.split()[:-1] if word.isalpha()] for line in lines]
-    return [(an4 / f"wav/{file}.wav", words) for file, words in zip(files, texts, strict=True)][::11]
+    return [(an4 / f"wav/{file}.wav", words) for file, words in zip(files, texts, strict=True)]
+
+
+@pytest.fixture(scope="module")
+def utterances(an4):
+    """Twelve audio files, each with its words."""
+    return an4_test_set(an4)[::11]
 
 
 def error_rate(hypotheses, utterances):

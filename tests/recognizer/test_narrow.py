@@ -11,6 +11,7 @@ from praatio import textgrid
 
 import phonerec
 from tests.helpers import command, write
+from tests.recognizer.test_english import an4_test_set
 
 pytestmark = pytest.mark.slow
 
@@ -20,10 +21,7 @@ DATES = "ELEVEN TWENTY SEVEN FIFTY SEVEN"
 
 @pytest.fixture(scope="module")
 def utterances(an4):
-    files = (an4 / "etc/an4_test.fileids").read_text().split()
-    lines = (an4 / "etc/an4_test.transcription").read_text().splitlines()
-    texts = [" ".join(word for word in line.split()[:-1] if word.isalpha()) for line in lines]
-    return {an4 / f"wav/{file}.wav": text for file, text in zip(files, texts, strict=True)}
+    return {audio: " ".join(words) for audio, words in an4_test_set(an4)}
 
 
 @pytest.fixture(scope="module")

@@ -228,8 +228,7 @@ def test_its_model_serves_every_command(alone, tmp_path):
     turns = [line.split() for line in command("diarize", first.audio, "--model", alone).stdout.splitlines()]
     assert float(turns[0][3]) == pytest.approx(alignment.words[0].start, abs=0.1)
     shown = command("show", model_file(alone)).stdout
-    assert shown.startswith("# built on layer 1 of the encoder with")
-    assert read_arrays(model_file(alone))["format_version"] >= 4  # and more, if dev chose a large bonus
+    assert "format_version = 4" in shown and shown.startswith("# built on layer 1 of the encoder with")
 
 
 def test_a_model_of_version_2_keeps_the_papers_attributes(alone, tmp_path):
