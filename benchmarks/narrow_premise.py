@@ -67,7 +67,9 @@ class System:
             UtteranceFeatures(samples, front_end, {}, [source.inputs])(source.inputs)
         )
         rescorer = LatticeRescorer(decoded.rescorer.lattice, model.transitions, [knowledge])
-        return rescorer.with_ngram(task.longer_ngram, task.weights, model.phones.silences, task.expansion)
+        return rescorer.with_ngram(
+            task.longer_ngram, task.pruning_weights, model.phones.silences, task.expansion
+        )
 
     def errors(self, part: str, weights: CombinationWeights) -> list[Errors]:
         errors, phones = [], self._model.phones

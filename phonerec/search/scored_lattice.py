@@ -166,10 +166,9 @@ class LatticeRescorer:
     ) -> ScoredLattice:
         """The scored lattice, expanded with the histories of `grammar` and pruned.
 
-        `weights` are the first pass's. Labels in `free` (silence) are no symbols of `grammar`.
+        `weights` are those for pruning. Labels in `free` (silence) are no symbols of `grammar`.
         """
         lattice = self.lattice
-        weights = options.pruning_weights(weights)
         ngram_weight = _PRUNING_NGRAM_SHARE * weights.lm_weight
         other_scores = lattice.scores(weights, free) - ngram_weight * lattice.graph
         most_arcs = options.arcs_per_frame * lattice.times[-1]

@@ -82,7 +82,8 @@ def _scored_lattices(
         if key in keys:
             num_frames = int(lattice.times[-1])
             rescorer = LatticeRescorer(lattice, transitions, [source(key, num_frames) for source in sources])
-            expanded = rescorer.with_ngram(grammar, weights, lang.symbols.silences, inputs.expansion)
+            pruning = inputs.expansion.pruning_weights(weights)
+            expanded = rescorer.with_ngram(grammar, pruning, lang.symbols.silences, inputs.expansion)
             yield key, rescorer, {_NGRAM: expanded, _PLAIN: rescorer.without_ngram()}
         shard.tick()
 
