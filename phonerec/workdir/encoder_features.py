@@ -67,6 +67,11 @@ class EncoderFeatures:
     def rows(self, key: str, copy: int = 0) -> Floats:
         return float32(self._index(rows_index(self._data, copy))[key])
 
+    def versions(self, key: str) -> list[int]:
+        """0 for the utterance itself, and the copies that hold it."""
+        copies = range(1, self.copies + 1)
+        return [0, *(copy for copy in copies if key in self._index(lengths_index(self._data, copy)))]
+
     def lengths(self, key: str, copy: int) -> list[int]:
         """The frames of added silence, of speech, and of added silence again."""
         return (

@@ -62,6 +62,7 @@ class EncoderOptions:
     )
     device: str = option("cpu", "where it runs: cpu, cuda or cuda:N")
     copies: int = option(2, "augmented copies of the first data folder, for training", least=0, most=100)
+    copy_share: float = option(1.0, "share of its utterances that each copy holds", above=0, most=1)
     noises: str = option(
         "", "a folder of recorded noises for them, or esc-10 to download that; else noise is synthetic"
     )
@@ -72,6 +73,11 @@ class EncoderOptions:
 def _writing_rows(shard: Shard, copy: int) -> AbstractContextManager[ArkWriter]:
     ark = shard.ark(shard.data.path / "data", rows_index(shard.data, copy).stem)
     return writing_ark(ark, has_compressed_features(shard.data))
+
+
+def _is_in_copy(key: str, copy: int, share: float) -> bool:
+    """Each copy takes up where the one before has stopped, so all utterances get about as many."""
+    return (zlib.crc32(key.encode()) / 2**32 - share * (copy - 1)) % 1 < share
 
 
 def _encode(shard: Shard, file: Path, copy: int, noises: list[Path], options: EncoderOptions) -> Arrays:
@@ -86,6 +92,8 @@ def _encode(shard: Shard, file: Path, copy: int, noises: list[Path], options: En
                 writing_ark(shard.ark(folder, lengths_index(shard.data, copy).stem))
             )
         for key in shard:
+            if copy and not _is_in_copy(key, copy, options.copy_share):
+                continue
             samples = reader.resampled(shard.data.spans[key], SAMPLE_RATE)
             if copy:
                 rng = np.random.default_rng([options.seed, copy, zlib.crc32(key.encode())])

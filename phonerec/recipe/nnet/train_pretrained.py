@@ -70,7 +70,8 @@ def random_copies(train: DataDir, scratch: Path, labels: FrameLabels, cut_share:
         is_cut = cut_copies and rng.random() < cut_share
         if is_cut and (cuts := features.cuts(network, key, int(rng.integers(cut_copies)) + 1)):
             return cuts[0], edited_labels(labels(key), cuts[1], labels.pauses)
-        copy = int(rng.integers(features.copies + 1))
+        versions = features.versions(key)
+        copy = versions[rng.integers(len(versions))]
         before, speech, after = features.lengths(key, copy)
         columns = zip(stretched(labels(key), speech).T, labels.pauses, strict=True)
         fitted = [with_silence(column, pause, before, after) for column, pause in columns]
