@@ -115,7 +115,7 @@ def main(work: Path, options: Options) -> None:
         row("`recognize`, 3 s", best_of_five(*PHONEREC, "recognize", model, short), start)
 
         commands: dict[str, list[str | Path]] = {
-            "diarize": [long],
+            "diarize": ["--model=none", long],
             "recognize": ["--format=json", model, long],
             "align": ["--format=json", model, long, text],
             "detect": [model, long],
@@ -126,7 +126,7 @@ def main(work: Path, options: Options) -> None:
         ]
         best = dict(zip(commands, best_in_turns(runs, options.turns), strict=True))
         peer = best["diarize"]
-        row(f"peer: `diarize`, {options.minutes:g} min", peer, peer)
+        row(f"peer: `diarize --model none`, {options.minutes:g} min", peer, peer)
         error_rate = phone_error(Path(name, "recognize"), ends, spoken, lang)
         row("`recognize`", best["recognize"], peer, f"PER {error_rate:.2f}")
         row("`align`", best["align"], peer, placed_words(Path(name, "align"), ends, spoken))

@@ -22,7 +22,7 @@ from phonerec.io.rttm import Turn, read_rttm
 from phonerec.io.text import read_lines
 from phonerec.runtime.command import run_tool
 
-_COLLAR = 0.5  # seconds, both sides together
+COLLAR = 0.5  # seconds, both sides together
 _ERRORS = "missed detection", "false alarm", "confusion"
 
 
@@ -47,8 +47,8 @@ def main(audio: Path, reference: Path, options: Options) -> None:
     turns = read_rttm(reference, list(dict.fromkeys(line.split()[1] for _, line in read_lines(reference))))
     files = {plain(file.stem): file for file in audio.glob("*.wav") if plain(file.stem) in turns}
     print("| flags | DER | missed | false alarm | speaker error |\n" + "|---" * 5 + "|")
-    for flags in "", f"--model={options.model}", f"--model={options.model} --speakers":
-        metric = DiarizationErrorRate(collar=_COLLAR, skip_overlap=True)
+    for flags in "--model=none", f"--model={options.model}", f"--model={options.model} --speakers":
+        metric = DiarizationErrorRate(collar=COLLAR, skip_overlap=True)
         for name, file in files.items():
             words = flags.split()
             if flags.endswith("--speakers"):  # the true number, so this row is an oracle's
@@ -62,7 +62,7 @@ def main(audio: Path, reference: Path, options: Options) -> None:
             metric(annotation(turns[name]), annotation(next(iter(found.values()))), uem=Timeline([whole]))
         percents = [100 * metric[error] / metric["total"] for error in _ERRORS]
         figures = " | ".join(f"{value:.1f}" for value in (sum(percents), *percents))
-        print(f"| {flags or 'none'} | {figures} |")
+        print(f"| {flags} | {figures} |")
 
 
 if __name__ == "__main__":

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
         Segment,
         Site,
         Stop,
+        Transcription,
+        Utterance,
     )
 
 __all__ = [
@@ -43,6 +45,8 @@ __all__ = [
     "Segment",
     "Site",
     "Stop",
+    "Transcription",
+    "Utterance",
     "load",
 ]
 

@@ -11,6 +11,8 @@ from tqdm import tqdm
 
 T = TypeVar("T")
 
+_SHORT_SECONDS, _LOGGED_SECONDS = 60, 600
+
 log = logging.getLogger("phonerec")
 stopping = threading.Event()  # set when one thread's failure, or Ctrl-C, makes the others' work useless
 
@@ -35,6 +37,23 @@ def share_bar(title: str, total: int) -> Iterator[Callable[[float], object]]:
     with bar(title, total) as progress:
         progress.bar_format = "{l_bar}{bar}| {elapsed}, {remaining} left"
         yield lambda share: progress.update(0.999 * share)  # rounding must not take it past its end
+
+
+@contextmanager
+def timed_progress(title: str, seconds: float) -> Iterator[Callable[[float], None]]:
+    """The function that says how far into a long recording the work is: by a bar, or every ten minutes."""
+    with bar(title, round(seconds), "s") as progress:
+        reached = 0.0
+
+        def reach(time: float) -> None:
+            nonlocal reached
+            if seconds > _SHORT_SECONDS:
+                progress.update(round(time) - round(reached))
+            if progress.disable and time // _LOGGED_SECONDS > reached // _LOGGED_SECONDS:
+                log.info(f"{title}: {time // 60:.0f} of {seconds / 60:.0f} minutes")
+            reached = time
+
+        yield reach
 
 
 def track(items: Sequence[T], title: str, unit: str = "it") -> Iterator[T]:

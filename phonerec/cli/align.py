@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from phonerec.base.errors import InputError, at
-from phonerec.cli.alignment_output import Layout, alignment_output, with_ratings_as_scores
+from phonerec.cli.alignment_output import alignment_output, layout_of, with_ratings_as_scores
 from phonerec.cli.batch import NO_AUDIO, run_batch
 from phonerec.cli.formats import Output
 from phonerec.cli.kept_tiers import check_has_tiers, tiered_format, with_kept_tiers
@@ -24,12 +24,9 @@ def run(arguments: Namespace) -> None:
     form, keep = arguments.format, arguments.keep_tiers
     if keep and form not in ("textgrid", "eaf"):
         raise InputError(f"--keep-tiers has no place in --format {form}. Use textgrid or eaf.")
-    narrow = arguments.narrow or arguments.rules is not None
-    if arguments.only == "rules" and not narrow:
-        raise InputError("only a narrow alignment has rules. Add --narrow.")
-    if arguments.only == "rules" and form in ("textgrid", "eaf", "html"):
-        raise InputError(f"the sites of rules overlap, which --format {form} cannot show. Use csv or text.")
     model = load(arguments.model, threads=arguments.nj)
+    # Beside a speaker's own tiers in a TextGrid, only its name can say whose a new tier is.
+    layout = layout_of(arguments, model, "phones")._replace(names_speaker=bool(keep) and form == "textgrid")
     if arguments.ctm_ratings and arguments.format != "ctm":
         raise InputError("--ctm-ratings is for --format ctm. The other formats have the ratings anyway.")
     if arguments.ctm_ratings and not model.has_rater:
@@ -42,16 +39,12 @@ def run(arguments: Namespace) -> None:
         arguments.encoding,
         arguments.inventory,
         arguments.language,
-        narrow,
+        arguments.narrow,
         arguments.rules,
     )
     align(NO_AUDIO, model.phones[:1], TranscriptOptions(phones=True), rate=model.sample_rate)
     transcripts = Transcripts(arguments.transcript, Path(arguments.audio))
     options = TranscriptOptions(arguments.phones, arguments.tier, not arguments.ignore_times)
-    only = arguments.only or ("phones" if arguments.format == "ctm" else None)
-    # Beside a speaker's own tiers in a TextGrid, only its name can say whose a new tier is.
-    names_speaker = bool(keep) and form == "textgrid"
-    layout = Layout(only, arguments.tiers == "all", arguments.ipa, model.has_rater, names_speaker)
     recordings = find_recordings([arguments.audio])
     speaker_of = speakers_by_folder(arguments, model, recordings)
 
@@ -70,9 +63,10 @@ def run(arguments: Namespace) -> None:
             track=arguments.track,
             speaker=speaker_of(file),
         )
-        output = alignment_output(result, transcript, layout)
+        folder = file.absolute().parent.name if speaker_of(file) else ""
+        output = alignment_output(result, transcript, layout._replace(speaker=folder))
         if keep or (keep is None and form == "eaf" == tiered_format(transcript)):
             return with_kept_tiers(output, transcript, file, form, arguments.encoding)
         return with_ratings_as_scores(output) if arguments.ctm_ratings else output
 
-    run_batch(arguments, recordings, work, is_pronunciation=align.pronunciation)
+    run_batch(arguments, recordings, work, is_pronunciation=align.pronunciation, ipa=model.ipa)

@@ -1,16 +1,19 @@
 """An alignment in the shapes of the output formats."""
 
+from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
 from textwrap import shorten
 from typing import NamedTuple
 
-from phonerec.base.errors import some
+from phonerec.base.errors import InputError, some
 from phonerec.cli.formats import Output, PageParts, Row, score_text, tier_of
 from phonerec.cli.stop_output import in_ms, stop_tiers
+from phonerec.cli.tokens import token_table
 from phonerec.io.ratings import BEST_RATING
 from phonerec.io.textgrid import Interval, Tier
+from phonerec.recognizer.model import Model
 from phonerec.recognizer.results import AlignedPhone, Alignment
 
 _LEAST_WIDTH = 0.1  # seconds of a mismatch in a TextGrid
@@ -24,6 +27,21 @@ class Layout(NamedTuple):
     ipa: bool
     is_rated: bool  # whether the model rates
     names_speaker: bool = False  # whether even a lone speaker's tiers have the name
+    as_tokens: bool = False
+    speaker: str = ""  # of tokens that have none
+
+
+def layout_of(arguments: Namespace, model: Model, ctm_tier: str) -> Layout:
+    """By the flags that `align` and `transcribe` share. `ctm_tier` is what a CTM holds without --only."""
+    form, only = arguments.format, arguments.only
+    if only == "rules" and not arguments.narrow and arguments.rules is None:
+        raise InputError("only a narrow alignment has rules. Add --narrow.")
+    if only == "rules" and form in ("textgrid", "eaf", "html"):
+        raise InputError(f"the sites of rules overlap, which --format {form} cannot show. Use csv or text.")
+    if only and form == "tokens":
+        raise InputError("--format tokens has no tiers to choose from. Leave out --only.")
+    only = only or (ctm_tier if form == "ctm" else None)
+    return Layout(only, arguments.tiers == "all", arguments.ipa, model.has_rater, as_tokens=form == "tokens")
 
 
 def _with_stress(row: Row) -> str:
@@ -34,7 +52,17 @@ def _spoken_rows(result: Alignment) -> dict[str, list[tuple[str, Row]]]:
     """Each tier's rows, with their speakers. The words are spelled as in the transcript."""
     return {
         "words": [
-            (one.speaker, Row(one.start, one.end, one.written, one.goodness, one.remark, one.rating))
+            (
+                one.speaker,
+                Row(
+                    one.start,
+                    one.end,
+                    one.written,
+                    one.goodness if one.confidence is None else one.confidence,
+                    one.remark,
+                    one.rating,
+                ),
+            )
             for one in result.words
         ],
         "phones": [
@@ -107,16 +135,19 @@ def _record(result: Alignment) -> dict[str, object]:
     def labels(phones: Iterable[AlignedPhone]) -> list[str]:
         return [phone.label for phone in phones]
 
+    def fields(phone: AlignedPhone) -> dict[str, object]:
+        return vars(phone) | {"remark": phone.remark, "site": phone.site and vars(phone.site)}
+
     return {
         "duration": result.duration,
         "words": [
             vars(word) | {"phones": labels(word.phones), "unspoken": labels(word.unspoken)}
             for word in result.words
         ],
-        "phones": [vars(phone) | {"remark": phone.remark} for phone in result.phones],
+        "phones": list(map(fields, result.phones)),
         "mismatches": list(map(asdict, result.mismatches)),
         "marks": list(map(asdict, result.marks)),
-        "unspoken": [vars(phone) | {"remark": phone.remark} for phone in result.unspoken],
+        "unspoken": list(map(fields, result.unspoken)),
         "sites": list(map(vars, result.sites)),
     }
 
@@ -177,13 +208,13 @@ def alignment_output(result: Alignment, transcript: Path, layout: Layout) -> Out
     warnings += [f"{transcript}: {warning}" for warning in result.warnings]
     tiers = {only: tiers[only]} if only else tiers
     notes = list(_notes(result, transcript))
-    page = PageParts(page_tiers, score_name="goodness")
+    page = PageParts(page_tiers, score_name="rating" if layout.is_rated else "goodness")
     return Output(
         result.duration,
         tiers,
         grid,
         _record(result),
-        None,
+        token_table(result, layout.speaker) if layout.as_tokens else None,
         warnings,
         result.guessed,
         notes,

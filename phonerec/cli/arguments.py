@@ -9,6 +9,7 @@ from typing import NoReturn
 from phonerec.base.machine import usable_cores
 
 FORMATS = "text", "ctm", "textgrid", "eaf", "csv", "json", "html"
+_LEXICON = "more lines of `word phone phone ...`"
 _AUDIO = "files, folders, or - for standard input"
 
 
@@ -36,7 +37,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         "model",
         type=Path,
         metavar="MODEL",
-        help="english, universal, a model.npz, or a work folder for its best",
+        help="english, english-large, universal, a model.npz, or a work folder for its best",
     )
 
 
@@ -74,7 +75,7 @@ def _add_language(command: argparse.ArgumentParser) -> None:
 
 
 def _add_lexicon(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--lexicon", type=Path, metavar="FILE", help="more lines of `word phone phone ...`")
+    command.add_argument("--lexicon", type=Path, metavar="FILE", help=_LEXICON)
     command.add_argument(
         "--no-guess",
         dest="guess",
@@ -96,11 +97,33 @@ def _add_encoding(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_narrow_and_speaker(command: argparse.ArgumentParser) -> None:
+def _add_narrow(command: argparse.ArgumentParser) -> None:
     command.add_argument("--narrow", action="store_true", help="the phones as spoken [the dictionary's]")
+
+
+def _add_narrow_and_speaker(command: argparse.ArgumentParser) -> None:
+    _add_narrow(command)
     command.add_argument(
         "--by-speaker", action="store_true", help="each folder is a speaker, whose short files share context"
     )
+
+
+def _add_alignment_output(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--ipa", action="store_true", help="give the phones in IPA")
+    command.add_argument(
+        "--rules", type=Path, metavar="FILE", help="more phonological rules; implies --narrow"
+    )
+    _add_output(command, (*FORMATS, "tokens"), "words phones rules")
+    command.add_argument(
+        "--tiers",
+        choices=("main", "all"),
+        default="main",
+        help="all adds scores, remarks and VOT to a TextGrid or an ELAN file [main]",
+    )
+
+
+def _add_speakers(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--speakers", type=_count, metavar="N", help="how many there are [found]")
 
 
 def _recognize(command: argparse.ArgumentParser) -> None:
@@ -139,20 +162,10 @@ def _align(command: argparse.ArgumentParser) -> None:
         "--tier", default="", metavar="NAME", help="tiers or speakers, by name or number [all speakers]"
     )
     command.add_argument("--ignore-times", action="store_true", help="use only the order of the utterances")
-    command.add_argument("--ipa", action="store_true", help="give the phones in IPA")
     _add_narrow_and_speaker(command)
-    command.add_argument(
-        "--rules", type=Path, metavar="FILE", help="more phonological rules; implies --narrow"
-    )
     _add_lexicon(command)
     _add_language(command)
-    _add_output(command, tiers="words phones rules")
-    command.add_argument(
-        "--tiers",
-        choices=("main", "all"),
-        default="main",
-        help="all adds scores, remarks and VOT to a TextGrid or an ELAN file [main]",
-    )
+    _add_alignment_output(command)
     command.add_argument(
         "--keep-tiers",
         action=argparse.BooleanOptionalAction,
@@ -161,6 +174,18 @@ def _align(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--ctm-ratings", action="store_true", help="a CTM's one score is half the rating [the goodness]"
     )
+
+
+def _transcribe(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "model", type=Path, metavar="MODEL", help="english, english-large, or one adapted from them"
+    )
+    command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
+    _add_speakers(command)
+    _add_narrow(command)
+    command.add_argument("--lexicon", type=Path, metavar="FILE", help=_LEXICON)
+    _add_encoding(command)
+    _add_alignment_output(command)
 
 
 def _adapt(command: argparse.ArgumentParser) -> None:
@@ -213,12 +238,18 @@ def _detect(command: argparse.ArgumentParser) -> None:
 def _diarize(command: argparse.ArgumentParser) -> None:
     command.add_argument("audio", nargs="+", metavar="AUDIO", help=_AUDIO)
     command.add_argument(
-        "--model", type=Path, help="english, or another to tell speech from other sounds [whatever is loud]"
+        "--model",
+        type=Path,
+        default=Path("english"),
+        help="finds the speech; none takes whatever is loud [english]",
     )
     command.add_argument(
-        "--bic-weight", type=float, metavar="W", help="BIC penalty; less finds more speakers [0.7]"
+        "--bic-weight",
+        type=float,
+        metavar="W",
+        help="cluster by the BIC with this penalty, such as 0.7 [by voice]",
     )
-    command.add_argument("--speakers", type=_count, metavar="N", help="how many there are [found by the BIC]")
+    _add_speakers(command)
     _add_output(command, ("rttm", "textgrid", "eaf", "csv", "json"))
 
 
@@ -253,6 +284,7 @@ def parser() -> argparse.ArgumentParser:
     for name, add_arguments, text in (
         ("recognize", _recognize, "phones or words, with times and confidences"),
         ("align", _align, "times, a rating and a remark for each phone and word of a transcript"),
+        ("transcribe", _transcribe, "English words, phones and speakers, without a transcript"),
         ("adapt", _adapt, "a model that has learnt from corrected labels"),
         ("detect", _detect, "attributes, landmarks, stops and keywords"),
         ("diarize", _diarize, "who spoke when"),

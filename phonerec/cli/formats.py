@@ -45,7 +45,7 @@ class PageParts(NamedTuple):
 
     tiers: Mapping[str, Sequence[Row]] = {}  # in the place of the output's, if rows overlap in those
     tracks: Mapping[str, Floats] = {}
-    score_name: str = "confidence"
+    score_name: str = "confidence"  # what grades the labels; or goodness, or rating
 
 
 class Output(NamedTuple):
@@ -116,7 +116,7 @@ def _cell_text(cell: object) -> str:
 
 
 def lines(form: str, name: str, output: Output) -> Iterator[str]:
-    """The lines of the recording `name` in a format. A CSV has a header; CTM and RTTM take the first tier."""
+    """The lines of the recording `name` in a format. Tables have a header; CTM and RTTM take one tier."""
     rows = next(iter(output.tiers.values()))
     if form == "textgrid":
         kept = output.kept if isinstance(output.kept, StoredGrid) else None
@@ -125,6 +125,8 @@ def lines(form: str, name: str, output: Output) -> Iterator[str]:
         yield json.dumps(_rounded({"file": name, **output.record}), ensure_ascii=False)
     elif form == "csv":
         yield from table_lines(_table(name, output, output.csv_fields), ",")
+    elif form == "tokens":
+        yield from table_lines(_table(name, output), "\t")
     elif form == "ctm":
         yield from (ctm_line(one_word(name), *row[:4], DIGITS) for row in rows if row.end > row.start)
     elif form == "rttm":

@@ -1,10 +1,12 @@
 """A command's result for one recording as --format html."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from phonerec.cli.formats import Output
 from phonerec.io.textgrid import Interval
 from phonerec.recognizer.inputs import sound_of
+from phonerec.report.index_page import Summary
 from phonerec.report.recording_page import SAMPLE_RATE, Event, Scale, recording_page
 from phonerec.scoring.ratings import WRONG_BELOW
 
@@ -18,15 +20,23 @@ _SCALES = {
 }
 
 
-def page_lines(name: str, output: Output, audio: Path, channel: int | None, track: int | None) -> list[str]:
-    """Labels are graded by their ratings if there are any, and otherwise by their scores."""
+def page_and_summary(
+    name: str, output: Output, audio: Path, channel: int | None, track: int | None, ipa: Mapping[str, str]
+) -> tuple[list[str], Summary]:
+    """`ipa` has the symbols of the phones' labels."""
+    scale = _SCALES[output.page.score_name]
     tiers = {
         title: [
-            Event(Interval(*row[:3]), row.rating if output.is_rated else row.score, row.remark)
+            Event(
+                Interval(*row[:3]),
+                row.rating if scale.name == "rating" else row.score,
+                row.remark,
+                ipa.get(row.label, "") if "phones" in title.rpartition(" ")[2] else "",
+            )
             for row in rows
         ]
         for title, rows in (output.page.tiers or output.tiers).items()
     }
     sound = sound_of(audio, None, SAMPLE_RATE, channel, track)
-    scale = _SCALES["rating" if output.is_rated else output.page.score_name]
-    return recording_page(name, sound, tiers, output.page.tracks, scale)
+    page = recording_page(name, sound, tiers, output.page.tracks, scale)
+    return page, Summary.of(name, sound.seconds, tiers, scale)

@@ -88,4 +88,5 @@ def run(arguments: Namespace) -> None:
         recordings,
         lambda _, file: _output(recognize(file, speaker=speaker_of(file)), unit, arguments.nbest > 1, label),
         _lines,
+        ipa={} if arguments.stress else model.ipa,
     )

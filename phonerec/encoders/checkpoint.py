@@ -161,3 +161,7 @@ class Checkpoint:
         """The encoder's, in single precision."""
         first = "conv1.weight" if self.config.kind == WHISPER else "feature_projection.projection.weight"
         return _Tensors(self.files, first)
+
+    def decoder_tensors(self) -> Mapping[str, Floats]:
+        """Whisper's decoder's."""
+        return _Tensors(self.files, "embed_tokens.weight")

@@ -22,6 +22,7 @@ from phonerec.io import ledger
 from phonerec.runtime.download import DownloadError, from_mirror
 
 DEFAULT_NAME = "tiny.en"
+TOKENIZER = "tokenizer.json"
 _VARIABLE = "PHONEREC_ENCODER"
 _DEFAULT_URL = f"https://huggingface.co/{DEFAULT.name}/resolve/{DEFAULT.revision}/{WEIGHTS}"
 
@@ -166,6 +167,31 @@ def named_encoder(name: str, layers: Sequence[int] = (), device: str = "cpu") ->
 def find_encoder(wanted: Identity, device: str) -> Converted:
     """As `named_encoder`, for the one that a model names."""
     return _find(wanted, parse_device(device)[0] == "cuda")
+
+
+def checkpoint_and_tokenizer(wanted: Identity, scratch: Path) -> tuple[Checkpoint, Path]:
+    """What a decoder is made from: in $PHONEREC_ENCODER, or else at the hub."""
+    named, advice = (
+        os.environ.get(_VARIABLE),
+        f"Set {_VARIABLE} to a folder with its {WEIGHTS} and {TOKENIZER}.",
+    )
+    checkpoint = _checkpoint_at(Path(named)) if named else None
+    if not checkpoint or checkpoint.checksum != wanted.checksum:
+        if not (wanted.name and wanted.revision):
+            raise InputError(f"found no decoder for {wanted}. {advice}")
+        checkpoint = _download(wanted, scratch)
+        if checkpoint.checksum != wanted.checksum:
+            raise _not_it(
+                checkpoint.files[0], wanted, "Delete the file that this is or links to, and run again."
+            )
+    if (beside := checkpoint.folder / TOKENIZER).is_file():
+        return checkpoint, beside
+    if not wanted.name:
+        raise at(beside, None, f"no such file. {advice}")
+    url = f"https://huggingface.co/{wanted.name}/resolve/{wanted.revision}/{TOKENIZER}"
+    with _downloading(f"{wanted.name}'s {TOKENIZER}", f"save {url} beside its {WEIGHTS}. {advice}"):
+        mirrored = from_mirror(url, scratch) if wanted.checksum == DEFAULT.checksum else None
+        return checkpoint, mirrored or hub_file(wanted.name, wanted.revision, TOKENIZER)
 
 
 def open_encoder(file: Path, device: str = "cpu") -> Encoder:

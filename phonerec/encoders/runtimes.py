@@ -39,7 +39,7 @@ def parse_device(device: str) -> tuple[str, int]:
 
 
 @contextmanager
-def _naming_lack_of_memory() -> Iterator[None]:
+def naming_lack_of_memory() -> Iterator[None]:
     try:
         yield
     except Exception as error:  # ONNX Runtime's have no narrower base
@@ -54,7 +54,7 @@ class OnnxNetwork:
     def __init__(self, model: Path | bytes, device: str = "cpu") -> None:
         os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # or it would report each use to Microsoft
         name, index = parse_device(device)
-        with _naming_lack_of_memory():
+        with naming_lack_of_memory():
             import onnxruntime
 
             if name == "cuda" and _CUDA not in onnxruntime.get_available_providers():
@@ -69,22 +69,21 @@ class OnnxNetwork:
         self.channels: int = self._session.get_inputs()[0].shape[2]
 
     def __call__(self, inputs: Floats) -> Floats:
-        with _naming_lack_of_memory():
+        with naming_lack_of_memory():
             return self._session.run(None, {"input": float32(inputs[None])})[0][0]
 
 
-def _without_primitive_cache(model: Any) -> Any:
-    """oneDNN would keep a megabyte for each length of input. It reads this setting once, on its first use."""
-    from ctranslate2 import StorageView
-
+@contextmanager
+def without_primitive_cache() -> Iterator[None]:
+    """Around CTranslate2's first run, or oneDNN would keep a megabyte for each length of input."""
     name = "ONEDNN_PRIMITIVE_CACHE_CAPACITY"
-    if name not in os.environ:
-        os.environ[name] = "0"
-        try:
-            model.encode(StorageView.from_array(np.zeros((1, model.n_mels, 8), np.float32)))
-        finally:
-            del os.environ[name]
-    return model
+    is_ours = name not in os.environ
+    os.environ.setdefault(name, "0")
+    try:
+        yield
+    finally:
+        if is_ours:
+            os.environ.pop(name, None)
 
 
 class CTranslate2Network:
@@ -122,9 +121,14 @@ class CTranslate2Network:
 
     @property
     def _model(self) -> Any:
-        with self._lock, _naming_lack_of_memory():
+        from ctranslate2 import StorageView
+
+        with self._lock, naming_lack_of_memory():
             if os.getpid() not in self._of_process:
-                self._of_process[os.getpid()] = _without_primitive_cache(self._load())
+                model = self._load()
+                with without_primitive_cache():
+                    model.encode(StorageView.from_array(np.zeros((1, model.n_mels, 8), np.float32)))
+                self._of_process[os.getpid()] = model
             return self._of_process[os.getpid()]
 
     @property
@@ -135,5 +139,5 @@ class CTranslate2Network:
         from ctranslate2 import DataType, StorageView
 
         batch = StorageView.from_array(float32(inputs.T[None]))
-        with _naming_lack_of_memory():
+        with naming_lack_of_memory():
             return np.array(self._model.encode(batch, to_cpu=True).to(DataType.float32))[0]

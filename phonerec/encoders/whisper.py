@@ -9,9 +9,12 @@ from phonerec.encoders.checkpoint import Config
 from phonerec.encoders.encoder import FRAMES_PER_ROW, Encoder, band_rows, in_windows, level_spectrogram
 from phonerec.encoders.identity import Identity
 from phonerec.encoders.runtimes import Network
+from phonerec.features.whisper_mel import SAMPLE_RATE, SHIFT
 
 if TYPE_CHECKING:  # onnx is slow to import, and only a conversion needs it
     from phonerec.encoders.graph import Graph, Value
+
+_WINDOW_FRAMES = 3000
 
 
 class Whisper(Encoder):
@@ -28,6 +31,11 @@ class Whisper(Encoder):
 
     def vectors(self, samples: Floats) -> Floats:
         return self._vectors(level_spectrogram(samples, self._network.channels))
+
+    def silence(self) -> Floats:
+        """The vectors of Whisper's whole window, where all of it is padding."""
+        floor = level_spectrogram(np.eye(1, SAMPLE_RATE, SHIFT)[0], self._network.channels)[-1]
+        return self._network(np.tile(floor, (_WINDOW_FRAMES, 1)))
 
     def rows(self, samples: Floats) -> Floats:
         spectrogram = level_spectrogram(samples, self._network.channels)  # once for both parts

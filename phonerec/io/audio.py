@@ -177,6 +177,10 @@ class AudioReader:
                 return AudioInfo(whole.rate, whole.seconds)
             return AudioInfo(sound.samplerate, sound.frames / sound.samplerate)
 
+    def channels(self, audio: Path) -> int:
+        with self._opened(audio) as (stream, sound):
+            return sound.channels if sound else next(decoded_blocks(stream, audio, self._track))[1].shape[1]
+
     def read(self, span: Span) -> tuple[Floats, int]:
         """One utterance's samples, and their rate. Memory follows the data, not the header."""
         with self._opened(span.audio) as (stream, sound):

@@ -1,5 +1,6 @@
 """Cutting a recording into chunks that are each decoded as an utterance, and working on them in threads."""
 
+import math
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
@@ -9,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from phonerec.base.arrays import Array, Floats, runs
 from phonerec.base.machine import usable_cores
+from phonerec.encoders.encoder import ROW_SHIFT, WINDOW_ROWS
 from phonerec.features.mel import FRAME_SHIFT
 from phonerec.io.sound import Sound, without_digital_silence
 from phonerec.speakers.activity import (
@@ -29,7 +31,8 @@ T = TypeVar("T")
 WHOLE_SECONDS = 30.0  # a shorter recording is one utterance
 _ACTIVITY = ActivityOptions(speech_bonus=2.0)  # missed speech costs more than a false alarm
 _BREATH = BreathOptions(longest=20.0)
-_SOUND = BreathOptions(longest=WHOLE_SECONDS, margin=0.1)
+_WINDOW_SECONDS = WINDOW_ROWS * ROW_SHIFT
+_JOINED_PAUSE = 2.0  # seconds
 _LONG_CLICKING = 200  # frames; less is left to the network, which needs its context
 _LONG_ZEROS = 0.5  # seconds
 _FRAME_OVERHANG = 0.015  # seconds by which a frame's window reaches past its shift
@@ -89,7 +92,7 @@ def speech_chunks(sound: Sound, detector: SpeechDetector) -> list[Chunk]:
     ]
 
 
-def sound_chunks(sound: Sound) -> list[Chunk]:
+def sound_chunks(sound: Sound, longest: float = WHOLE_SECONDS) -> list[Chunk]:
     """All but the long stretches of silence or steady noise, for a network that knows speech from the rest.
 
     Frames count from the first sample that is not 0, so digital silence around a recording changes no chunk.
@@ -98,11 +101,24 @@ def sound_chunks(sound: Sound) -> list[Chunk]:
     if not len(bands := read_bands(part)):
         return []
     chunks = []
-    for start, end in _breath_groups(bands, _may_be_speech(part, bands), sound.rate, _SOUND):
+    options = BreathOptions(longest=longest, margin=0.1)
+    for start, end in _breath_groups(bands, _may_be_speech(part, bands), sound.rate, options):
         last = min(end * FRAME_SHIFT + _FRAME_OVERHANG, part.seconds)
         chunks.append(
             Chunk(round(offset / FRAME_SHIFT) + start, (offset + start * FRAME_SHIFT, offset + last))
         )
+    return chunks
+
+
+def window_chunks(sound: Sound) -> list[Chunk]:
+    """`sound_chunks` that each fit one window of the encoder, and fill it where the pauses are short."""
+    chunks: list[Chunk] = []
+    for chunk in sound_chunks(sound, _WINDOW_SECONDS - 0.1):
+        (start, end), (first, last) = chunk.seconds, chunks[-1].seconds if chunks else (0.0, -math.inf)
+        if start - last < _JOINED_PAUSE and end - first < _WINDOW_SECONDS:
+            chunks[-1] = chunks[-1]._replace(seconds=(first, end))
+        else:
+            chunks.append(chunk)
     return chunks
 
 

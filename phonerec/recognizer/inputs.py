@@ -47,20 +47,26 @@ def _full_scale(audio: Array) -> float:
     return 2.0 ** (bits - 1)
 
 
-def _array_blocks(audio: Array, channel: int | None) -> Iterator[Floats]:
-    """Mono samples on the 16-bit scale, a block at a time. Of two axes, the shorter is the channels."""
+def as_samples_by_channels(audio: Array) -> Array:
+    """Of two axes, the shorter is the channels."""
     if audio.ndim == 2 and 0 < audio.shape[0] < audio.shape[1]:
         audio = audio.T
     if audio.dtype.kind not in "fiu" or audio.ndim not in (1, 2) or audio.shape[1:] > (_MOST_CHANNELS,):
         problem = f"an array of {audio.dtype} with shape {audio.shape} is no audio."
         raise InputError(f"{problem} Give numbers: samples, or samples x channels.")
+    return audio if audio.ndim == 2 else audio[:, None]
+
+
+def _array_blocks(audio: Array, channel: int | None) -> Iterator[Floats]:
+    """Mono samples on the 16-bit scale, a block at a time."""
+    audio = as_samples_by_channels(audio)
     full_scale = _full_scale(audio)
     zero_level = np.float32(full_scale if audio.dtype.kind == "u" else 0)
     for start in range(0, len(audio), _BLOCK):
         block = audio[start : start + _BLOCK]
         if audio.dtype.kind == "f":
             check_floats(block, "the audio")
-        samples = mono(float32(block).reshape(len(block), -1) - zero_level, channel, "the audio")
+        samples = mono(float32(block) - zero_level, channel, "the audio")
         yield samples * np.float32(FULL_SCALE / full_scale)
 
 

@@ -16,7 +16,12 @@ from phonerec.lang.boundary_types import is_stop
 from phonerec.lang.rules import rule_lines
 from phonerec.models.transitions import Segments
 from phonerec.recognizer.align.objects import alignment_of
-from phonerec.recognizer.align.transcript import TranscriptOptions, TranscriptReader, written_transcript
+from phonerec.recognizer.align.transcript import (
+    Transcript,
+    TranscriptOptions,
+    TranscriptReader,
+    written_transcript,
+)
 from phonerec.recognizer.chunks import Chunk
 from phonerec.recognizer.detection import detect
 from phonerec.recognizer.files import model_file
@@ -33,6 +38,7 @@ from phonerec.recognizer.results import (
     Recognition,
     Segment,
     Stop,
+    Transcription,
 )
 from phonerec.recognizer.speaker import Speaker
 from phonerec.transcripts.folders import audio_below
@@ -73,6 +79,17 @@ class Model:
     def phones(self) -> tuple[str, ...]:
         """The phones that it can recognise, without silence; for a universal model, without an inventory."""
         return tuple(self._packed.phones.names[phone] for phone in self._packed.phones.speech)
+
+    @property
+    def ipa(self) -> dict[str, str]:
+        """The IPA of its phones, narrow ones too, by their labels; empty if it has no table."""
+        parts, packed = self._packed.narrow_parts, self._packed
+        names, symbols = (parts.names, parts.ipa) if parts else (packed.phones.names, packed.ipa or [])
+        return {
+            name: symbols[n]
+            for n, name in enumerate(names)
+            if symbols and n and n not in packed.phones.silences
+        }
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -203,6 +220,30 @@ class Model:
         options = TranscriptOptions(phones, tier, times)
         return align(audio, transcript, options, rate=rate, channel=channel, track=track, speaker=speaker)
 
+    def transcribe(
+        self,
+        audio: Audio,
+        *,
+        rate: float | None = None,
+        speakers: int | None = None,
+        lexicon: Pronunciations | None = None,
+        ipa: bool = False,
+        narrow: bool = False,
+        rules: File | None = None,
+        channel: int | None = None,
+        track: int | None = None,
+        encoding: str = "",
+    ) -> Transcription:
+        """English words with their confidences, their phones and their speakers, without a transcript.
+
+        `speakers` is their number, if it is known. The other arguments are as in `align`.
+        """
+        # Imported here, so that the other calls start sooner.
+        from phonerec.recognizer.transcribe.transcriber import Transcriber
+
+        aligner = Aligner(self, lexicon, ipa, encoding=encoding, narrow=narrow, rules=rules)
+        return Transcriber(aligner, speakers)(audio, rate=rate, channel=channel, track=track)
+
     def adapt(
         self,
         audio: File,
@@ -286,8 +327,23 @@ class Aligner:
                 rules_of(packed, source, () if rules is None else rule_lines(source, encoding)),
             )
             vocabulary = packed.vocabulary
-        self._pronouncer = Pronouncer(vocabulary, lexicon, guess, encoding)
+        self.pronouncer = Pronouncer(vocabulary, lexicon, guess, encoding)
         self.pronunciation = vocabulary.pronunciation
+        self.packed, self.path, self.threads = self._phones.model, model._path, model._threads
+
+    def _aligned(
+        self, sound: Sound, transcript: Transcript, pronouncer: Pronouncer, chunks: list[Chunk], threads: int
+    ) -> Alignment:
+        packed = self._phones.for_transcript(pronouncer.vocabulary)
+        labels = self._phones.labels(self._narrow[0] if self._narrow else packed, self._ipa)
+        return alignment_of(packed, sound, transcript, labels, threads, chunks, self._narrow)
+
+    def of_words(self, sound: Sound, text: str, chunk: Chunk) -> Alignment:
+        """Of a sound that is one chunk, in this thread."""
+        options = TranscriptOptions(phones=False)
+        choice, source = written_transcript(text, options, "", Path())
+        transcript = TranscriptReader(self.pronouncer, source).read(choice, options, sound.seconds)
+        return self._aligned(sound, transcript, self.pronouncer, [chunk], 1)
 
     def __call__(
         self,
@@ -300,7 +356,7 @@ class Aligner:
         track: int | None = None,
         speaker: Speaker | None = None,
     ) -> Alignment:
-        model, pronouncer = self._model, self._pronouncer.fresh()
+        model, pronouncer = self._model, self.pronouncer.fresh()
         recording = Path(audio) if isinstance(audio, str | os.PathLike) else Path()
         choice, source = written_transcript(text, options, pronouncer.encoding, recording)
         sound = sound_of(audio, rate, model.sample_rate, channel, track)
@@ -310,9 +366,7 @@ class Aligner:
             early = pool.submit(model._chunks, audio, sound, speaker) if model._threads > 1 else None
             transcript = TranscriptReader(pronouncer, source, names).read(choice, options, sound.seconds)
         chunks = early.result() if early else model._chunks(audio, sound, speaker)
-        packed = self._phones.for_transcript(pronouncer.vocabulary)
-        labels = self._phones.labels(self._narrow[0] if self._narrow else packed, self._ipa)
-        return alignment_of(packed, sound, transcript, labels, model._threads, chunks, self._narrow)
+        return self._aligned(sound, transcript, pronouncer, chunks, model._threads)
 
 
 class EventDetector:
@@ -360,7 +414,7 @@ class EventDetector:
 
 
 def load(path: File, *, threads: int | None = None) -> Model:
-    """Open "english", "universal", a model.npz, or the best one of a work folder.
+    """Open "english", "english-large", "universal", a model.npz, or the best one of a work folder.
 
     A long recording is shared among `threads`: by default, one a core.
     """

@@ -27,6 +27,18 @@ _EDGE = 0.03  # seconds
 _LEAST_CLARITY = 0.25
 
 
+def _clarity(model: PackedModel, log_posteriors: Floats) -> Floats:
+    """Each frame's highest posterior of a phone."""
+    return np.delete(model.phone_posteriors(log_posteriors), model.vocabulary.pause - 1, 1).max(axis=1)
+
+
+def has_clear_phones(model: PackedModel, log_posteriors: Floats) -> bool:
+    """Whether a first pass finds any that `recognise` would not take for a noise."""
+    rows = np.column_stack([*(phones := model.first_pass_phones(log_posteriors)), phones.symbol])
+    spoken = rows[phones.symbol != model.vocabulary.pause]
+    return bool(len(capped_by_clarity(spoken, _clarity(model, log_posteriors), _LEAST_CLARITY)))
+
+
 def best_joins(lists: list[Ranked], count: int) -> Ranked:
     """The `count` best ways to take one entry from each list, with their rows end to end."""
     best: list[tuple[float, tuple[Floats, ...]]] = [(0.0, (np.empty((0, 4)),))]
@@ -96,8 +108,10 @@ def recognise(
         lattice = decoded.lattice.combined(task.combination)
         hypotheses = transcriptions(lattice, task.combination.weights, symbols, count)
         shift = np.array([0, chunk.start, chunk.start, 0])
-        posteriors = np.delete(model.phone_posteriors(decoded.log_posteriors), model.vocabulary.pause - 1, 1)
-        clarity, least = posteriors.max(axis=1), _LEAST_CLARITY if model.narrow_parts else 0.0
+        clarity, least = (
+            _clarity(model, decoded.log_posteriors),
+            _LEAST_CLARITY if model.narrow_parts else 0.0,
+        )
         ranked = [
             (score, capped_by_clarity(calibrated(rows, task.confidence), clarity, least) + shift)
             for score, rows in hypotheses

@@ -75,6 +75,31 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class Site:
+    """A place in `word` where `rule` may turn the dictionary's phones `written` into `variant`.
+
+    Either may be empty. `probability` is the posterior that it did, and `is_applied` whether the aligned
+    phones show it. The times are those of what was spoken there.
+    """
+
+    rule: str
+    word: str
+    written: str
+    variant: str
+    start: float
+    end: float
+    probability: float
+    is_applied: bool
+    speaker: str = ""
+
+    @property
+    def remark(self) -> str:
+        """Such as 'T > DX in water: applied'."""
+        change = f"{self.written or 0} > {self.variant or 0} in {self.word}"
+        return f"{change}: {'applied' if self.is_applied else 'not applied'}"
+
+
+@dataclass(frozen=True)
 class AlignedPhone:
     """A phone of the transcript. `goodness` is its mean posterior over its frames, from 0 to 1.
 
@@ -105,6 +130,9 @@ class AlignedPhone:
     voiced_share: float | None = None
     heard_stress: int | None = field(default=None, compare=False)  # as recognised, and not looked up
     rule: str = ""  # in a narrow alignment, the one that has changed, added or deleted it
+    site: Site | None = field(
+        default=None, compare=False
+    )  # of that rule, or else of the likeliest that might
 
     def unspoken(self, time: float) -> "AlignedPhone":
         """As it is listed among the phones that were not spoken."""
@@ -169,6 +197,7 @@ class AlignedWord:
     column: int = field(default=0, compare=False)
     rating: float | None = None  # None for unknown speech, and if the model has no rater
     unspoken: tuple[AlignedPhone, ...] = ()  # the transcript's that `phones` lacks; they have no duration
+    confidence: float | None = None  # that it is the right word, if it was transcribed
 
     @property
     def remark(self) -> str:
@@ -221,31 +250,6 @@ class Mismatch:
 
 
 @dataclass(frozen=True)
-class Site:
-    """A place in `word` where `rule` may turn the dictionary's phones `written` into `variant`.
-
-    Either may be empty. `probability` is the posterior that it did, and `is_applied` whether the aligned
-    phones show it. The times are those of what was spoken there.
-    """
-
-    rule: str
-    word: str
-    written: str
-    variant: str
-    start: float
-    end: float
-    probability: float
-    is_applied: bool
-    speaker: str = ""
-
-    @property
-    def remark(self) -> str:
-        """Such as 'T > DX in water: applied'."""
-        change = f"{self.written or 0} > {self.variant or 0} in {self.word}"
-        return f"{change}: {'applied' if self.is_applied else 'not applied'}"
-
-
-@dataclass(frozen=True)
 class Alignment:
     """What `align` returns. `words` has each word of the transcript; none for phones that mark no words."""
 
@@ -259,6 +263,27 @@ class Alignment:
     warnings: tuple[str, ...] = field(default=(), compare=False)  # about the transcript, beside mismatches
     unspoken: tuple[AlignedPhone, ...] = ()  # those of all words
     sites: tuple[Site, ...] = ()  # in a narrow alignment
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """What one speaker says between pauses or others' turns, with Whisper's punctuation."""
+
+    speaker: str
+    start: float
+    end: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Transcription(Alignment):
+    """What `transcribe` returns: the alignment of its own `utterances`."""
+
+    utterances: tuple[Utterance, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return " ".join(utterance.text for utterance in self.utterances)
 
 
 @dataclass(frozen=True, eq=False)

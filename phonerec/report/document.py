@@ -16,7 +16,7 @@ def document(
     title: str, body: object, script_file: str, style_files: Sequence[str] = ("style.css",)
 ) -> list[str]:
     """The page's lines. Its security policy lets it load nothing from elsewhere, and run only that script."""
-    script = _asset(script_file)
+    script = _asset(script_file) if script_file else Html()
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"

@@ -64,10 +64,14 @@ async function play(start, end) {
   }
 }
 
-function choose(label) {
+function mark(label) {
   chosen?.classList.remove("chosen");
   (chosen = label).classList.add("chosen");
   document.getElementById("remark").textContent = label.getAttribute("aria-label");
+}
+
+function choose(label) {
+  mark(label);
   play(...label.dataset.times.split(" ").map(Number));
 }
 
@@ -95,3 +99,25 @@ next.addEventListener("click", () => {
   choose(label);
 });
 document.getElementById("stop").addEventListener("click", stop);
+
+const phones = [...document.querySelectorAll("[data-ipa]")];
+const ipa = document.getElementById("ipa");
+ipa.hidden = !phones.length;
+ipa.addEventListener("click", () => {
+  ipa.ariaPressed = ipa.ariaPressed !== "true";
+  for (const phone of phones) {
+    const text = phone.querySelector("text");
+    [text.textContent, phone.dataset.ipa] = [phone.dataset.ipa, text.textContent];
+    text.toggleAttribute("data-natural"); // a symbol must not be stretched to the width of two letters
+    const [from, to] = text.hasAttribute("data-natural") ? ["textLength", "data-length"] : ["data-length", "textLength"];
+    if (text.hasAttribute(from)) text.setAttribute(to, text.getAttribute(from));
+    text.removeAttribute(from);
+  }
+});
+
+// The index links to a label by its start, as in NAME.html#12.34.
+const linked = document.querySelector(`[data-times^="${Number.parseFloat(location.hash.slice(1)).toFixed(2)} "]`);
+if (linked) {
+  linked.scrollIntoView({ block: "center", inline: "center" });
+  mark(linked);
+}

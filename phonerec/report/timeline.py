@@ -27,6 +27,7 @@ class Label(NamedTuple):
     remark: str = ""
     times: tuple[float, float] | None = None  # in the recording. With them, it can be clicked and gets a sign
     is_underlined: bool = False
+    ipa: str = ""  # which the page can show instead
 
 
 class Layout(NamedTuple):
@@ -76,7 +77,15 @@ def _label(label: Label, y: int, scale: float) -> Html:
     if label.grade in SIGNS:
         parts.append(tag("text.sign", SIGNS[label.grade], x=centre, y=y + _TIER_HEIGHT + _SIGN_HEIGHT - 3))
     times = "{:.2f} {:.2f}".format(*label.times)
-    return tag("g", parts, data_times=times, aria_label=label.remark, role="button", tabindex=0)
+    return tag(
+        "g",
+        parts,
+        data_times=times,
+        data_ipa=label.ipa or None,
+        aria_label=label.remark,
+        role="button",
+        tabindex=0,
+    )
 
 
 def _tracks(darkness: Floats, y: int, width: int, scale: float) -> list[Html]:

@@ -1,86 +1,137 @@
-"""Who speaks when, where a recogniser tells what is said: clustering by what the phones do not explain.
+"""Who speaks when, by a speaker embedding: agglomerative clustering, and then merging and resegmentation.
 
-A few seconds' mean cepstrum depends on their phones as much as on the voice. With the phones' share
-taken out, short turns can be told apart, for which the BIC needs minutes of each speaker.
+All of it works on blocks of a tenth of a second. An embedding is a mean over frames, so blocks simply add up.
 """
 
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from phonerec.base.arrays import Array, Floats, Ints, float32, int32, runs
-from phonerec.features.mel import dct_basis
+from phonerec.base.arrays import Array, Floats, Ints, float32, int32
 from phonerec.speakers.diarizer import NOBODY, by_first_frame
-from phonerec.speakers.front_end import BANDS
 
-_PRIOR_FRAMES = 20  # pull a rare phone's mean, and a short segment's, towards 0
-_MOST_SEGMENTS = 4000  # the distances of all pairs are held in memory
-_SEGMENT_FRAMES = 200
-_LEAST_WARD_DISTANCE = 0.95  # between two speakers; it grows with the root of their segments
-_LEAST_DISTANCE = 0.25  # between their means, in standard deviations of a frame
-
-
-def without_phones(bands: Floats, posteriors: Floats) -> Floats:
-    """Cepstra less their regression on the phone posteriors, with unit variance. All have a row a frame."""
-    cepstra = bands @ float32(dct_basis(BANDS, BANDS).T)
-    cepstra -= cepstra.mean(axis=0)
-    ridge = _PRIOR_FRAMES * np.eye(posteriors.shape[1])
-    phone_means = np.linalg.solve(posteriors.T @ posteriors + ridge, posteriors.T @ cepstra)
-    residuals = cepstra - posteriors @ float32(phone_means)
-    return residuals / np.maximum(residuals.std(axis=0), 1e-3)
+BLOCK = 10  # frames
+_SEGMENT = 100  # frames of phones that are clustered as one
+_MOST_SEGMENTS = 3000  # the distances of all pairs are held in memory
+_FIRST_CLUSTERS = 12
+_SAME_VOICE = 0.71  # the cosine of two clusters' means, from which they are merged
+_LEAST_FRAMES = 250  # of phones, for a speaker
+_CHANGE_COST, _PAUSE_CHANGE_COST = 8.0, 3.0  # log-likelihoods
+_PAUSE = 20  # frames
+_ROUNDS = 2
+_CHANCE = 1.4  # the variance of a second's mean in each dimension, raised since a cluster picks its seconds
 
 
-def _segment_of_frame(is_speech: Array, size: int) -> Ints:
-    """For the frames of speech. Each stretch is cut evenly into segments of about `size` frames."""
-    lengths = [
-        last - first
-        for start, end in runs(is_speech)
-        for first, last in pairwise(
-            np.linspace(start, end, max(round((end - start) / size), 1) + 1, dtype=int)
-        )
-    ]
-    return np.repeat(np.arange(len(lengths)), lengths)
+class Blocks(NamedTuple):
+    sums: Floats  # blocks x dimensions: of the embeddings of their frames of phones
+    counts: Array  # of those frames
+
+    def by_label(self, labels: Ints) -> "Blocks":
+        sums = np.zeros((labels.max() + 1, self.sums.shape[1]))
+        np.add.at(sums, labels, self.sums)
+        return Blocks(sums, np.bincount(labels, self.counts))
+
+    @property
+    def means(self) -> Floats:
+        return self.sums / self.counts[:, None]
 
 
-def _with_outliers_apart(vectors: Floats, clusters: Ints, count: int) -> Ints:
-    """Up to `count` clusters: each new one is the vector that lies farthest from the mean of its own."""
-    for new in range(clusters.max() + 1, min(count, len(vectors))):
-        sizes = np.bincount(clusters)
-        means = np.eye(new)[clusters].T @ vectors / sizes[:, None]
-        distances = np.linalg.norm(vectors - means[clusters], axis=1)
-        clusters[np.where(sizes[clusters] > 1, distances, -1).argmax()] = new
-    return clusters
+def _renumbered(labels: Ints) -> Ints:
+    return np.unique(labels, return_inverse=True)[1]
 
 
-def ward_clusters(vectors: Floats, count: int | None) -> Ints:
-    """A cluster for each vector: as many as lie far enough apart, or else `count`.
+def _segments(blocks: Blocks, after_pause: Array) -> Ints:
+    """A label for each block. The speech between two pauses is cut evenly."""
+    size = max(_SEGMENT, blocks.counts.sum() / _MOST_SEGMENTS)
+    stretch = np.cumsum(after_pause) - 1
+    totals = np.bincount(stretch, blocks.counts)
+    pieces = np.maximum(np.rint(totals / size), 1)
+    before = blocks.counts.cumsum() - blocks.counts - (totals.cumsum() - totals)[stretch]
+    return _renumbered((pieces.cumsum() - pieces)[stretch] + before * pieces[stretch] // totals[stretch])
 
-    Where that asks for more than can be told apart, the others are taken to have said little.
-    """
+
+def _first_clusters(segments: Blocks, count: int) -> Ints:
+    """A label for each segment. Ward's method places the longest, and the others join the nearest."""
     from scipy.cluster.hierarchy import fcluster, linkage  # slow to import
 
-    if len(vectors) < 2:
-        return int32([0] * len(vectors))
-    tree = linkage(vectors, "ward")
-    sizes = np.append(np.ones(len(vectors)), tree[:, 3])[tree[:, :2].astype(int)]
-    between_means = tree[:, 2] * np.sqrt((1 / sizes).sum(axis=1) / 2)
-    holds = (tree[:, 2] > _LEAST_WARD_DISTANCE) & (between_means > (0 if count else _LEAST_DISTANCE))
-    found = 1 + int(np.append(holds[::-1], False).argmin())  # from the top, to the first split that fails
-    clusters = int32(fcluster(tree, min(found, count or found), "maxclust") - 1)
-    return _with_outliers_apart(vectors, clusters, count or 0)
+    longest = np.argsort(-segments.counts, kind="stable")[:_MOST_SEGMENTS]
+    longest = longest[segments.counts[longest] >= _SEGMENT / 2]
+    if len(longest) < 2:
+        return np.zeros(len(segments.counts), int)
+    labels = fcluster(linkage(segments.means[longest], "ward"), count, "maxclust") - 1
+    means = Blocks(*(column[longest] for column in segments)).by_label(labels).means
+    return _renumbered((segments.means @ means.T - np.square(means).sum(axis=1) / 2).argmax(axis=1))
 
 
-def speakers_by_voice(bands: Floats, posteriors: Floats, is_speech: Array, count: int | None) -> Ints:
-    """A label for each frame of `bands`. Column 0 of the phone `posteriors` is the pause."""
-    labels = np.full(len(is_speech), NOBODY, np.int32)
-    if is_speech.any():
-        size = max(_SEGMENT_FRAMES, int(is_speech.sum()) // _MOST_SEGMENTS)
-        segment = _segment_of_frame(is_speech, size)
-        is_phone = posteriors[is_speech, 0] < 0.5
-        frames = np.flatnonzero(is_speech)[is_phone]
-        sums = np.zeros((segment[-1] + 1, BANDS))
-        np.add.at(sums, segment[is_phone], without_phones(bands[frames], posteriors[frames]))
-        counts = np.bincount(segment[is_phone], minlength=len(sums))[:, None]
-        vectors = sums / (counts + _PRIOR_FRAMES) / np.sqrt(BANDS)
-        labels[is_speech] = by_first_frame(ward_clusters(vectors, count))[segment]
+def _viterbi(scores: Floats, costs: Floats) -> Ints:
+    """A label for each row of `scores`, where a change before row t costs `costs[t]`."""
+    totals = scores.astype(np.float64)
+    for row in range(1, len(totals)):
+        totals[row] += np.maximum(totals[row - 1], totals[row - 1].max() - costs[row])
+    labels, switch = totals.argmax(axis=1), totals.max(axis=1)
+    for row in range(len(totals) - 1, 0, -1):
+        if totals[row - 1, labels[row]] >= switch[row - 1] - costs[row]:
+            labels[row - 1] = labels[row]
+    return labels
+
+
+def _resegmented(blocks: Blocks, means: Floats, after_pause: Array) -> Ints:
+    """Each speaker is a Gaussian, with unit variance for a second's mean."""
+    scores = (blocks.sums @ means.T - np.outer(blocks.counts, np.square(means).sum(axis=1) / 2)) / _SEGMENT
+    return _renumbered(_viterbi(scores, np.where(after_pause, _PAUSE_CHANGE_COST, _CHANGE_COST)))
+
+
+def _similarities(clusters: Blocks) -> Floats:
+    """The cosines of the true means. A short cluster's own is lengthened by chance, which is taken off."""
+    means = clusters.means
+    squares = np.square(means).sum(axis=1)
+    lengths = np.sqrt(
+        np.maximum(squares - _CHANCE * means.shape[1] * _SEGMENT / clusters.counts, squares / 4)
+    )
+    return means @ means.T / np.outer(lengths, lengths) - 9 * np.eye(len(means))
+
+
+def _merged(clusters: Blocks, count: int | None) -> Ints:
+    """A new label for each. The most alike are merged, until all differ and are long enough.
+
+    If that would leave fewer than `count`, the missing speakers are taken to have said little.
+    """
+    labels: Ints = np.arange(len(clusters.counts))
+    while labels.max() >= (count or 1):
+        merged = clusters.by_label(labels)
+        similarities = _similarities(merged)
+        if count and similarities.max() >= _SAME_VOICE:
+            sizes = np.minimum.outer(merged.counts, merged.counts)
+            one, other = np.unravel_index((sizes * (similarities >= _SAME_VOICE)).argmax(), sizes.shape)
+        else:
+            one, other = np.unravel_index(similarities.argmax(), similarities.shape)
+        if similarities[one, other] < _SAME_VOICE:
+            if merged.counts.min() < _LEAST_FRAMES:
+                other = similarities[one := merged.counts.argmin()].argmax()
+            elif not count:
+                break
+        labels = _renumbered(np.where(labels == one, other, labels))
+    return labels
+
+
+def _block_labels(blocks: Blocks, after_pause: Array, count: int | None) -> Ints:
+    segment = _segments(blocks, after_pause)
+    labels = _first_clusters(blocks.by_label(segment), max(_FIRST_CLUSTERS, 2 * (count or 0)))[segment]
+    for _ in range(_ROUNDS):
+        labels = _merged(blocks.by_label(labels), count)[labels]
+        moved = _resegmented(blocks, blocks.by_label(labels).means, after_pause)
+        labels = labels if count and moved.max() < labels.max() else moved
+    return labels
+
+
+def speakers_by_voice(blocks: Blocks, is_speech: Array, count: int | None) -> Ints:
+    """A label for each frame of the mask `is_speech`, numbered in the order of their first."""
+    in_speech = np.bincount(np.flatnonzero(is_speech) // BLOCK, minlength=len(blocks.counts))
+    used = np.flatnonzero((blocks.counts > 0) & (in_speech > 0))
+    labels = int32(np.where(is_speech, 0, NOBODY))
+    if len(used):
+        after_pause = np.diff(used, prepend=-np.inf) > _PAUSE / BLOCK
+        of_block = _block_labels(Blocks(*(float32(column[used]) for column in blocks)), after_pause, count)
+        nearest = np.searchsorted(BLOCK * (used[:-1] + used[1:] + 1) / 2, np.flatnonzero(is_speech), "right")
+        labels[is_speech] = by_first_frame(of_block[nearest])
     return labels

@@ -99,7 +99,7 @@ def test_wrong_flags_fail_once_and_overwrite_nothing(work, recordings, tmp_path)
         (("recognize", work, audio, "--nbest=0"), 2, "whole number"),
         (("recognize", audio, work), 1, "is damaged"),
         (("detect", work, audio, "--keywords=mine.txt"), 1, "mine.txt: no such file"),
-        (("diarize", audio, recordings[1][0], "--format=textgrid"), 1, "Add --output"),
+        (("diarize", audio, recordings[1][0], "--format=textgrid", "--model=none"), 1, "Add --output"),
         (("detect", work, audio, recordings[1][0], "--format=html"), 1, "Add --output"),
         (("align", work, audio, text, "--format=ctm", "--ctm-ratings"), 1, "has no rater"),
         (("align", work, audio, text, "--output", tmp_path), 1, "a.txt: is an input"),
@@ -184,7 +184,7 @@ def test_praat_opens_the_textgrids(aligned_grid, work, recordings, tmp_path):
     script = write(tmp_path / "list.praat", PRAAT_SCRIPT)
     empty = tmp_path / "empty.wav"
     soundfile.write(empty, [], 8000)
-    for name, *inputs in ("recognize", work), ("detect", work), ("diarize",):
+    for name, *inputs in ("recognize", work), ("detect", work), ("diarize", "--model=none"):
         command(name, *inputs, recordings[0][0], empty, "--format=textgrid", "--output", tmp_path / name)
     files = [aligned_grid, *tmp_path.glob("*/*.TextGrid")]
     assert len(files) == 7
@@ -236,7 +236,7 @@ def test_diarizing_needs_no_model(long_speech, tmp_path):
     samples, rate, spans = long_speech
     audio = tmp_path / "long.flac"
     soundfile.write(audio, samples, rate)
-    turns = json.loads(command("diarize", audio, "--format=json").stdout)["turns"]
+    turns = json.loads(command("diarize", audio, "--format=json", "--model=none").stdout)["turns"]
     assert all(any(turn["start"] < b and a < turn["end"] for turn in turns) for a, b in spans)
     assert not any(turn["start"] < b + 0.5 < turn["end"] for turn in turns for _, b in spans)
 
@@ -244,7 +244,9 @@ def test_diarizing_needs_no_model(long_speech, tmp_path):
 def test_the_number_of_speakers_can_be_given(long_speech, tmp_path):
     soundfile.write(tmp_path / "a.wav", *long_speech[:2])
     for count in 1, 4:
-        lines = command("diarize", tmp_path / "a.wav", f"--speakers={count}").stdout.splitlines()
+        lines = command(
+            "diarize", tmp_path / "a.wav", f"--speakers={count}", "--model=none"
+        ).stdout.splitlines()
         assert len({line.split()[7] for line in lines}) == count
 
 

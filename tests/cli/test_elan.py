@@ -317,7 +317,14 @@ def test_a_word_list_goes_through_align_and_back(work, recordings, tmp_path):
 def test_the_other_commands_give_their_textgrids_tiers(work, recordings, tmp_path, name):
     audio = recordings[0][0]
     for form in "eaf", "textgrid":
-        command(name, *([] if name == "diarize" else [work]), audio, f"--format={form}", "--output", tmp_path)
+        command(
+            name,
+            "--model=none" if name == "diarize" else work,
+            audio,
+            f"--format={form}",
+            "--output",
+            tmp_path,
+        )
     eaf, tiers = Eaf(tmp_path / f"{audio.stem}.eaf"), praat_tiers(tmp_path / f"{audio.stem}.TextGrid")
     assert list(eaf.tiers) == list(tiers) and any(tiers.values())
     for tier, rows in tiers.items():

@@ -88,7 +88,7 @@ def test_it_tells_two_voices_apart_and_says_when_a_loud_recording_has_none(engli
     soundfile.write(tmp_path / "talk.wav", np.concatenate([turn / turn.std() / 20 for turn in turns]), 16000)
     ends = np.cumsum([len(turn) / 16000 for turn in turns])
     for flags in [], ["--speakers=2"]:
-        printed = command("diarize", tmp_path / "talk.wav", "--model=english", *flags).stdout
+        printed = command("diarize", tmp_path / "talk.wav", *flags).stdout
         rows = [(float(row[3]), float(row[4]), row[7]) for row in map(str.split, printed.splitlines())]
         right = [
             length

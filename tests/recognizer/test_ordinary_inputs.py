@@ -143,7 +143,7 @@ def test_quiet_speech_between_loud_is_as_it_is_alone(english, digits, tmp_path):
     assert edit_distance(english.recognize(quiet, rate=RATE).text.split(), among)["total"] <= 2
     result = english.align(audio, f"P I T T S B U R G H {DIGITS} P I T T S B U R G H")
     assert not result.mismatches and all(start < word.start < end for word in result.words[10:17])
-    for flags in [], ["--model=english"]:
+    for flags in ["--model=none"], []:
         turns = json.loads(command("diarize", audio, "--format=json", *flags).stdout)["turns"]
         middles = [(word.start + word.end) / 2 for word in result.words[10:16]]
         assert all(any(turn["start"] < time < turn["end"] for turn in turns) for time in middles)

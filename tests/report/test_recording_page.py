@@ -13,6 +13,7 @@ from matplotlib.image import imread
 
 from phonerec.io.sound import Sound
 from phonerec.io.textgrid import Interval
+from phonerec.report.index_page import Summary, index_page
 from phonerec.report.recording_page import Event, Scale, line_breaks, recording_page
 from tests.browser import browser_tab
 from tests.helpers import write
@@ -103,3 +104,39 @@ def test_lines_are_short_and_cut_no_word_of_ordinary_length(lengths, silence):
     breaks = line_breaks(words, edges[-1] + silence / 100)
     assert breaks[0] == 0 and breaks[-1] == edges[-1] + silence / 100 and np.diff(breaks).max() < 2.61
     assert not any(word.interval.start < time < word.interval.end for word in words for time in breaks)
+
+
+def late_speech(folder, name):
+    """Two words after 20 s of silence. Writes the page, and returns its summary."""
+    words = [Event(Interval(20, 21, "the"), 1.9, ""), Event(Interval(21, 22, MARKUP), 0.5, "")]
+    phones = [Event(Interval(20, 21, "DH"), 2, "", "ð"), Event(Interval(21, 22, "NG"), 1, MARKUP, "ŋ")]
+    tiers, scale = {"words": words, "phones": phones}, Scale("rating", 1, 1.5)
+    page = recording_page(name, Sound([np.zeros(16000 * 23)], 16000), tiers, {}, scale)
+    write(folder / f"{name}.html", "\n".join(page))
+    return Summary.of(name, 23, tiers, scale)
+
+
+@pytest.mark.slow
+def test_a_page_starts_at_the_speech_lists_its_remarks_and_shows_ipa(tab, tmp_path):
+    late_speech(tmp_path, "a")
+    tab.open(tmp_path / "a.html", 1300)
+    assert tab.evaluate("document.querySelector('.line').dataset.start") == "19.70"
+    assert tab.evaluate("document.querySelector('.remarks').innerText") == f"{MARKUP} {MARKUP}"
+    shown = "[...document.querySelectorAll('[data-ipa]')].map((one) => one.querySelector('text').textContent)"
+    for expected in ["ð", "ŋ"], ["DH", "NG"]:
+        tab.click("document.getElementById('ipa')")
+        assert tab.evaluate(shown) == expected
+    assert not tab.errors
+
+
+@pytest.mark.slow
+def test_the_index_leads_to_each_recordings_lowest_word(tab, tmp_path):
+    summaries = [late_speech(tmp_path, name) for name in ("javascript:a#?<b> é%20", "b")]
+    tab.open(write(tmp_path / "index.html", "\n".join(index_page(summaries))), 360)
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 360 and not tab.errors
+    assert tab.evaluate(
+        "[...document.querySelector('figure + figure tbody tr').cells].map((one) => one.textContent)"
+    )[:3] == [MARKUP, "2", "2"]
+    tab.go(tab.evaluate("document.querySelector('td .grades a').href"))
+    assert tab.evaluate("document.querySelector('h1').textContent") == summaries[0].name
+    assert tab.evaluate("document.getElementById('remark').textContent") == f"{MARKUP}, rating 0.50"

@@ -125,8 +125,11 @@ class Narrowing:
 
     def _sites(
         self, stretch: _Stretch, phones: Sequence[AlignedPhone], words: Sequence[AlignedWord]
-    ) -> Iterator[Site]:
-        """A rule's several outcomes at one place are one site, which names the applied or the likeliest."""
+    ) -> Iterator[tuple[int, range, Site]]:
+        """Each with its first place among the dictionary's phones, and its rows among the spoken `phones`.
+
+        A rule's several outcomes at one place are one site, which names the applied or the likeliest.
+        """
         sites, spoken, written = stretch.sites, stretch.spoken, stretch.written
         is_inserted = [
             site != NO_SITE and sites[site].first == sites[site].past for site in spoken.site.tolist()
@@ -140,7 +143,7 @@ class Narrowing:
             best = max(indices, key=lambda index: (spoken.is_applied[index], stretch.probabilities[index]))
             rows = np.searchsorted(places, [2 * first + (past > first), 2 * past + (past == first)])
             word = words[written[min(first, len(written) - 1)].word]
-            yield Site(
+            site = Site(
                 rule,
                 word.label,
                 " ".join(one.result.label for one in written[first:past]),
@@ -151,6 +154,7 @@ class Narrowing:
                 bool(spoken.is_applied[best]),
                 word.speaker,
             )
+            yield first, range(*rows), site
 
     def __call__(
         self, words: Sequence[AlignedWord], written: Sequence[Written]
@@ -163,12 +167,15 @@ class Narrowing:
         left_out: dict[int, list[AlignedPhone]] = {word: [] for word in spoken}
         sites, times = [], self._refined(stretches)
         for stretch in stretches:
-            phones = []
-            for row in range(len(stretch.goodness)):
-                word, phone = self._phone(stretch, row)
-                phones.append(replace(phone, **next(times)))  # type: ignore[arg-type]
-                spoken[word].append(phones[-1])
-            sites += list(self._sites(stretch, phones, words))
+            pairs = [self._phone(stretch, row) for row in range(len(stretch.goodness))]
+            phones = [replace(phone, **next(times)) for _, phone in pairs]  # type: ignore[arg-type]
+            placed = list(self._sites(stretch, phones, words))
+            sites += [site for _, _, site in placed]
+            placed.sort(key=lambda entry: (entry[2].is_applied, entry[2].probability))  # the last one counts
+            of_row = {row: site for _, rows, site in placed for row in rows}
+            of_deleted = {first: site for first, _, site in placed if not site.variant}
+            for row, (word, _) in enumerate(pairs):
+                spoken[word].append(replace(phones[row], site=of_row.get(row)))
             for site, is_applied in zip(stretch.sites, stretch.spoken.is_applied, strict=True):
                 if is_applied and not site.phones:
                     one, row = (
@@ -176,7 +183,8 @@ class Narrowing:
                         int(np.searchsorted(stretch.spoken.position, site.first)),
                     )
                     time = phones[row - 1].end if row else stretch.written[0].result.start
-                    left_out[one.word].append(replace(one.result.unspoken(time), rule=site.rule))
+                    deleted = replace(one.result.unspoken(time), rule=site.rule, site=of_deleted[site.first])
+                    left_out[one.word].append(deleted)
         narrow = list(words)
         for word, phones in spoken.items():
             start, end = (phones[0].start, phones[-1].end) if phones else (left_out[word][0].start,) * 2

@@ -29,6 +29,7 @@ _SAMPLE = 2000  # symbols that decide so
 # A transcript may be far longer than what is said, but a million words are no transcript of a second.
 _SPARE_SYMBOLS, _SYMBOLS_PER_SECOND = 20_000, 50
 _LEAST_PHONES = 3  # after a first symbol that is none, to show that it is a recording's name
+_LEAST_WORDS = 2  # after a word that is the recording's name, for it to be in doubt
 _SPELLING = (
     "was read as IPA, but looks like ordinary spelling. If it is, name its language, as in --language de. "
     "If it is IPA, add --phones"
@@ -149,16 +150,30 @@ class TranscriptReader:
         return is_long and are_phones and all(vocabulary.phones_of(symbols)) and not is_slip
 
     def _without_name(self, texts: list[TimedText]) -> tuple[list[TimedText], list[Item]]:
-        """The texts less the recording's name, with which `recognize` starts a line; and that name."""
+        """The texts less the recording's name, with which our commands start a line; and that name."""
         first = _SYMBOL.search(texts[0].text) if texts and not texts[0].is_timed else None
         if not first:
             return texts, []
         before, after = texts[0].text[: first.start()], texts[0].text[first.end() :]
         rest = [texts[0]._replace(text=before + " " * len(first[0]) + after), *texts[1:]]
-        if not after.strip() or not self._is_a_name(first[0], rest):
+        place, name = (
+            Places(before, texts[0].line, texts[0].column)(first.start()),
+            Token(first[0], first.start(), Kind.NOTE),
+        )
+        if after.strip() and self._is_a_name(first[0], rest):
+            return rest, [Item(name, *place, None)]
+        if len(after.split(None, _LEAST_WORDS)) < _LEAST_WORDS or folded(first[0]) not in self._names:
             return texts, []
-        place = Places(before, texts[0].line, texts[0].column)(first.start())
-        return rest, [Item(Token(first[0], first.start(), Kind.NOTE), *place, None)]
+        # This recording's name is also a word, so the audio decides.
+        words = [
+            token for token in tokens_of(first[0], self._pronouncer.dictionary) if token.kind == Kind.WORD
+        ]
+        if not (words and self._vocabulary.is_english) or self._look_like_phones(texts):
+            return texts, []
+        spoken = [
+            Item(word, *place, Slot(self._pronouncer.readings(word), is_optional=True)) for word in words
+        ]
+        return rest, [Item(name._replace(maybe_spoken=tuple(words)), *place, None), *spoken]
 
     def _look_like_phones(self, texts: Sequence[TimedText]) -> bool:
         own, vocabulary = self._pronouncer.dictionary.own, self._vocabulary

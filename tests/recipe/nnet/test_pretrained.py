@@ -19,6 +19,7 @@ from phonerec.io.ratings import write_rating_table
 from phonerec.io.tables import read_tsv
 from phonerec.lang.lang_dir import Lang
 from phonerec.lang.lexicon import read_lexicon
+from phonerec.recipe.nnet.make_encoder_features import _is_in_copy
 from phonerec.recognizer.files import model_file
 from phonerec.runtime.download import sha256
 from phonerec.transcripts.reader import read_transcript
@@ -225,7 +226,10 @@ def test_its_model_serves_every_command(alone, tmp_path):
     assert model.detect(first.audio, keywords=first.text[:1]).tracks["vowel"].max() > 0.9
     lines = command("recognize", alone, *(u.audio for u in utterances), "--nj=2").stdout.splitlines()
     assert [line.partition(" ")[2] for line in lines] == [model.recognize(u.audio).text for u in utterances]
-    turns = [line.split() for line in command("diarize", first.audio, "--model", alone).stdout.splitlines()]
+    rttm = command(
+        "diarize", first.audio, "--model", alone, "--bic-weight=0.7"
+    ).stdout  # needs no other encoder
+    turns = [line.split() for line in rttm.splitlines()]
     assert float(turns[0][3]) == pytest.approx(alignment.words[0].start, abs=0.1)
     shown = command("show", model_file(alone)).stdout
     assert "format_version = 4" in shown and shown.startswith("# built on layer 1 of the encoder with")
@@ -372,3 +376,10 @@ def test_a_work_folder_means_the_model_that_dev_prefers(tmp_path):
         write(tmp_path / "exp/rater/network_of.txt", system)
         assert model_file(tmp_path) == tmp_path / f"exp/{preferred}/model.npz"
     assert model_file(tmp_path / "exp/final") == tmp_path / "exp/final/model.npz"
+
+
+@pytest.mark.parametrize("share", [0.25, 0.5, 1.0])
+def test_partial_copies_share_the_utterances_out_evenly(share):
+    copies = range(1, round(1 / share) + 1)
+    held = np.array([[_is_in_copy(f"utterance-{n}", copy, share) for copy in copies] for n in range(2000)])
+    assert (held.sum(axis=1) == 1).all() and held.mean(axis=0) == pytest.approx(share, abs=0.05)

@@ -139,7 +139,7 @@ def test_it_serves_the_other_commands(multilingual, spoken):
     found = json.loads(command("detect", multilingual, audio, keyword, "--format=json").stdout)
     assert "it" in {hit["label"] for hit in found["keywords"]}
     assert "vowel" in {mark["label"] for mark in found["landmarks"]}
-    assert command("diarize", audio, "--model", multilingual).stdout.startswith("SPEAKER")
+    assert command("diarize", audio, "--model", multilingual, "--speakers=1").stdout.startswith("SPEAKER")
     model = phonerec.load(multilingual)
     heard = model.recognize(audio, language="qaa", nbest=2, ngram_weight=0.5)
     assert set(heard.text.split()) <= set(model.phones)
