@@ -380,6 +380,6 @@ def test_a_work_folder_means_the_model_that_dev_prefers(tmp_path):
 
 @pytest.mark.parametrize("share", [0.25, 0.5, 1.0])
 def test_partial_copies_share_the_utterances_out_evenly(share):
-    copies = range(1, round(1 / share) + 1)
-    held = np.array([[_is_in_copy(f"utterance-{n}", copy, share) for copy in copies] for n in range(2000)])
+    copies, keys = range(1, round(1 / share) + 1), [f"speaker{n // 50}-{n}" for n in range(20_000)]
+    held = np.array([[_is_in_copy(key, copy, share) for copy in copies] for key in keys])
     assert (held.sum(axis=1) == 1).all() and held.mean(axis=0) == pytest.approx(share, abs=0.05)

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import prepare_english
-import prepare_universal
 
 from phonerec.corpus import UnknownWordOptions, Utterance, log, option
 from phonerec.encoders.files import DEFAULT_NAME, named_encoder, open_encoder
@@ -25,13 +23,14 @@ class Options:
     layers: tuple[int, ...] = option((1, 2), "of the default encoder", least=1, most=4)
 
 
-def download() -> Path:
-    prepare_universal.COMMON_VOICE.into_cache("commonvoice")
-    return prepare_english.download(UnknownWordOptions())
-
-
-def read(root: Path) -> list[Utterance]:
+def read(corpus_dir: str) -> list[Utterance]:
     """Common Voice's English is a dev set, and is left out."""
+    import prepare_english  # of local/, which egs/voices/run.sh puts on the path
+    import prepare_universal
+
+    if not corpus_dir:
+        prepare_universal.COMMON_VOICE.into_cache("commonvoice")
+    root = Path(corpus_dir) if corpus_dir else prepare_english.download(UnknownWordOptions())
     clips = root / "commonvoice"
     codes = sorted({table.parent.name for table in clips.rglob("validated.tsv")} - {"en"})
     others = [one for code in codes for one in prepare_universal.read_clips(clips, code)]
@@ -40,7 +39,7 @@ def read(root: Path) -> list[Utterance]:
 
 def main(model: Path, options: Options) -> None:
     by_speaker: dict[str, list[Path]] = {}
-    for one in read(Path(options.corpus_dir) if options.corpus_dir else download()):
+    for one in read(options.corpus_dir):
         by_speaker.setdefault(one.speaker, []).append(Path(str(one.audio)))
     log.info(f"{len(by_speaker)} voices")
     encoder = open_encoder(named_encoder(DEFAULT_NAME, options.layers, "cpu").file)
