@@ -26,6 +26,10 @@ KIND = "phonerec model"
 # 5 a refiner and allophones, and 6 narrow phones, the padding of short sounds and `Task.caps_bonus`. A model
 # has the lowest of 1, 4, 5 and 6 that can hold it.
 FORMAT_VERSION = 6
+_HALVED = re.compile(
+    r"(encoder_network|rater\.network\d+)\.weights\d+|rater\.projection"
+    r"|narrow\.(head\.weights|longer_ngram\.weight)"
+)
 
 
 def write_packed(model: PackedModel, path: Path) -> None:
@@ -60,8 +64,7 @@ def write_packed(model: PackedModel, path: Path) -> None:
         arrays |= {key: float32(arrays[key]) for key in arrays if re.search(r"longer_ngram\..*weight$", key)}
     version = 5 if model.own_refiner or pairs else 4 if model.acoustics.pretrained else 1
     if model.narrow_parts:  # a second n-gram takes the room that half precision leaves
-        layers = filter(re.compile(r"encoder_network\.weights\d+|narrow\.head\.weights").fullmatch, arrays)
-        arrays |= {key: arrays[key].astype(np.float16) for key in layers}
+        arrays |= {key: arrays[key].astype(np.float16) for key in filter(_HALVED.fullmatch, arrays)}
     is_capped = any(one.pruning_weights != one.expansion.scaled(one.weights) for one in model.tasks.values())
     pads = model.acoustics.pretrained and model.acoustics.pretrained.pads
     is_newest = model.narrow_parts or pads or is_capped

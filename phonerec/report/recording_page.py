@@ -141,7 +141,8 @@ def _remarks_by_line(tiers: Mapping[str, Sequence[Event]], breaks: Sequence[floa
 
     def listed(remarks: Mapping[str, Iterable[str]]) -> Html:
         return tag(
-            "ul.remarks", [tag("li", tag("strong", ", ".join(own)), f" {text}") for text, own in remarks.items()]
+            "ul.remarks",
+            [tag("li", tag("strong", ", ".join(own)), f" {text}") for text, own in remarks.items()],
         )
 
     return [listed(remarks) if remarks else None for remarks in lines]

@@ -1,10 +1,13 @@
 """The shipped model, with the real encoder, on an4's test speakers."""
 
+import os
+
 import kaldialign
 import numpy as np
 import pytest
 import soundfile
 
+import phonerec
 from phonerec.lang.lexicon import english_lexicon
 from phonerec.shipped import MODELS
 from tests.helpers import command, write
@@ -35,8 +38,20 @@ def error_rate(hypotheses, utterances):
     return 100 * errors / sum(map(len, references))
 
 
-def test_its_file_is_small():
-    assert MODELS["english"].stat().st_size < 20e6
+@pytest.mark.parametrize("name", ["english", "english-large"])
+def test_its_file_is_small(name):
+    assert MODELS[name].stat().st_size < 20e6
+
+
+def test_the_large_model_recognises_rates_and_transcribes(utterances, inputs):
+    if not os.environ.get("PHONEREC_TEST_DOWNLOADS"):
+        pytest.skip("downloads 967 MB; set PHONEREC_TEST_DOWNLOADS=1")
+    large = phonerec.load("english-large")
+    assert error_rate([large.recognize(audio).text for audio, _ in utterances], utterances) < 15
+    audio, words = next((audio, words) for audio, words in utterances if max(map(len, words)) > 5)
+    alignment = large.align(audio, words, phones=False, narrow=True)
+    assert alignment.sites and not alignment.mismatches and min(word.rating for word in alignment.words) > 1
+    assert "leave your message after the tone" in large.transcribe(inputs / "three.wav").text.lower()
 
 
 def test_it_recognises_strangers_with_any_weight_of_the_ngram(english, utterances):
