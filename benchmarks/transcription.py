@@ -26,7 +26,7 @@ from phonerec.recognizer.model import Aligner
 from phonerec.recognizer.recognition import has_clear_phones
 from phonerec.recognizer.transcribe.draft import NBest, confidences, draft
 from phonerec.recognizer.transcribe.evidence import Evidence, Word
-from phonerec.recognizer.transcribe.rescoring import CONTROL, WEIGHTS, Candidate, candidates
+from phonerec.recognizer.transcribe.rescoring import WEIGHTS, Candidate, candidates
 from phonerec.recognizer.transcribe.transcriber import Transcriber
 from phonerec.runtime.command import run_tool
 from phonerec.scoring.calibration import calibration_error, fit_logistic
@@ -34,6 +34,7 @@ from phonerec.scoring.error_rate import Errors, Reference, count_errors, sum_err
 from phonerec.scoring.significance import bootstrap_interval, paired_p_value
 from phonerec.transcripts.normaliser import tokens_of
 
+CONTROL = 1.0, 0.15, 0.0, 1.0  # as `WEIGHTS`: dev's best without attributes
 _GRIDS = (0, 0.02, 0.04, 0.07, 0.1, 0.15, 0.25), (0, 0.002, 0.005, 0.01, 0.02, 0.04), (-0.5, 0, 0.5, 1)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from phonerec.cli.formats import time_text
 from phonerec.cli.stop_output import in_ms
-from phonerec.recognizer.results import AlignedPhone, AlignedWord, Alignment, Site
+from phonerec.recognizer.results import AlignedPhone, AlignedWord, Alignment
 
 HEADER = (
     *("speaker", "word", "word_index", "confidence", "phone", "stress", "start", "end", "duration"),
@@ -20,9 +20,8 @@ _POSITIONS = {
     (False, False): "medial",
 }
 
-_Token = tuple[
-    AlignedPhone, AlignedWord | None, int | None, str
-]  # its word, that word's number, and its position
+# A phone, its word, that word's number, and the phone's position in it.
+_Token = tuple[AlignedPhone, AlignedWord | None, int | None, str]
 
 
 def _tokens(result: Alignment) -> Iterator[_Token]:
@@ -36,7 +35,7 @@ def _tokens(result: Alignment) -> Iterator[_Token]:
             yield phone, word, number, _POSITIONS[index == 0, index == len(phones) - 1]
 
 
-def _times(one: AlignedPhone | Site) -> tuple[float, float]:
+def _times(one: AlignedPhone) -> tuple[float, float]:
     return one.start, one.end
 
 

@@ -6,7 +6,6 @@ vectors of silence at those positions, which are computed once.
 
 import json
 import os
-import tempfile
 import threading
 from functools import cache
 from pathlib import Path
@@ -20,7 +19,7 @@ from phonerec.base.machine import cache_dir, usable_cores
 from phonerec.encoders.checkpoint import Checkpoint
 from phonerec.encoders.encoder import ROW_SHIFT
 from phonerec.encoders.faster_whisper import write_decoder
-from phonerec.encoders.files import TOKENIZER, checkpoint_and_tokenizer
+from phonerec.encoders.files import TOKENIZER, checkpoint_and_tokenizer, filling_cache
 from phonerec.encoders.runtimes import naming_lack_of_memory, without_primitive_cache
 from phonerec.encoders.whisper import Whisper
 from phonerec.io.npz import read_arrays, write_arrays
@@ -48,7 +47,7 @@ def _text(tokens: list[str]) -> str:
 
 
 def vocabulary(tokenizer: Path) -> list[str]:
-    """By id."""
+    """The tokens of a tokenizer.json, in the order of their ids."""
     from tokenizers import Tokenizer  # slow to import
 
     text = read_text(tokenizer)
@@ -143,13 +142,6 @@ def decoder_of(encoder: Whisper) -> Decoder:
     identity = encoder.identity
     folder = cache_dir() / "decoders" / f"{identity.checksum}-{identity.layers[-1]}"
     if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".decoder-", dir=folder.parent) as scratch:
-            (converted := Path(scratch, "converted")).mkdir()
-            _convert(encoder, *checkpoint_and_tokenizer(identity, Path(scratch)), converted)
-            try:
-                converted.rename(folder)
-            except OSError:
-                if not folder.exists():  # else another run was quicker
-                    raise
+        with filling_cache(folder) as (scratch, converted):
+            _convert(encoder, *checkpoint_and_tokenizer(identity, scratch), converted)
     return Decoder(folder)

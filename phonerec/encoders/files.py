@@ -54,27 +54,34 @@ def _checked(path: Path, wanted: Identity, advice: str) -> Converted:
     return converted._replace(identity=wanted)
 
 
+@contextmanager
+def filling_cache(folder: Path) -> Iterator[tuple[Path, Path]]:
+    """Yields a scratch folder, and an empty one that becomes `folder` if the block succeeds."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".encoder-", dir=folder.parent) as scratch:
+        (converted := Path(scratch, "converted")).mkdir()
+        yield Path(scratch), converted
+        try:
+            if folder.is_symlink():  # to a folder that has gone
+                folder.unlink()
+            converted.rename(folder)
+        except OSError:
+            if not folder.exists():  # else another run was quicker
+                raise
+
+
 def _from_cache(
     wanted: Identity, on_gpu: bool, source: Callable[[Path], Checkpoint], advice: str
 ) -> Converted:
     """On its first use it is converted from `source(scratch)`. `advice` is for wrong weights there."""
     folder = _cached(wanted, on_gpu)
     if not folder.exists():
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".encoder-", dir=folder.parent) as scratch:
-            checkpoint, converted = source(Path(scratch)), Path(scratch, "converted")
+        with filling_cache(folder) as (scratch, converted):
+            checkpoint = source(scratch)
             if checkpoint.checksum != wanted.checksum:
                 raise _not_it(checkpoint.files[0], wanted, advice)
             form = Form.best(checkpoint.config, checkpoint.config.chosen(wanted.layers), on_gpu)
-            converted.mkdir()
             convert(checkpoint, wanted, form, converted)
-            try:
-                if folder.is_symlink():  # to a folder that has gone
-                    folder.unlink()
-                converted.rename(folder)
-            except OSError:
-                if not folder.exists():  # else another run was quicker
-                    raise
     return _checked(folder, wanted, f"Delete {folder}, and run again.")
 
 

@@ -20,7 +20,7 @@ from phonerec.speakers.embedding import shipped_embedding
 from phonerec.speakers.front_end import read_bands
 from phonerec.speakers.voices import BLOCK, Blocks, speakers_by_voice
 
-PREFIX = "speaker"  # of their names
+PREFIX = "speaker"  # speakers are named speaker01, speaker02 and so on
 
 
 def speakers_sounds(

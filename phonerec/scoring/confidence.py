@@ -50,6 +50,11 @@ def calibrated(rows: Floats, weights: Floats) -> Floats:
     return np.column_stack([rows[:, :3], probability(_predictors(rows) @ weights[:-1] + weights[-1])])
 
 
+def stretch_numbers(start: Array, end: Array) -> Array:
+    """Numbers the stretches between pauses from 0, for segments with these start and end frames."""
+    return np.cumsum(start - np.append(start[:1], end[:-1]) > _PAUSE)
+
+
 def capped_by_clarity(rows: Floats, clarity: Floats, least: float = 0.0) -> Floats:
     """The hypothesis, with low confidences wherever a whole stretch between pauses sounds like no phone.
 
@@ -57,7 +62,7 @@ def capped_by_clarity(rows: Floats, clarity: Floats, least: float = 0.0) -> Floa
     highest posterior of a phone. A stretch whose mean is under `least` is left out.
     """
     start, end = int32(rows[:, 1:3]).T
-    stretch = np.cumsum(start - np.append(start[:1], end[:-1]) > _PAUSE)
+    stretch = stretch_numbers(start, end)
     totals = np.append(0, clarity.cumsum())
     means = np.bincount(stretch, totals[end] - totals[start]) / np.bincount(stretch, end - start)
     capped = np.column_stack([rows[:, :3], np.minimum(rows[:, 3], (means[stretch] / _CLEAR) ** 2)])

@@ -21,7 +21,8 @@ _DIMENSIONS = 96
 _RIDGE = 5e-3  # of each column's own variance within voices
 _CLIPS = 4  # of a speaker, at the most. A lone one is taken twice, in other conditions
 _CLIP_ROWS, _LEAST_ROWS, _SECOND_ROWS = 200, 40, 50
-_TOGETHER = 5  # clips are encoded as a conversation, or the embedding would mistake a position for a voice
+# So many clips are encoded together, or the embedding would learn the encoder's position encoding.
+_TOGETHER = 5
 _CONDITIONS = ConditionOptions(
     speeds=(1.0,),
     room_share=0.25,

@@ -12,28 +12,29 @@ from phonerec.recognizer.inputs import Pronouncer
 from phonerec.recognizer.transcribe.evidence import Evidence, Fit, Word, words_of
 from phonerec.recognizer.transcribe.rescoring import Candidate, best_with_votes, candidates
 from phonerec.scoring.calibration import log_odds, probability
+from phonerec.scoring.confidence import stretch_numbers
 from phonerec.search.lenient import INSERTED, Slot, TimedPhones
 
 NBest = Callable[[int, int], Sequence[Hypothesis]]  # Whisper's, for the chunk's frames from and to
 
 _FILLERS = "uh um"
-_GAP_PHONES = 8  # so many that the draft lacks are decoded again by themselves
+_GAP_PHONES = 8  # a run of so many phones that the draft lacks is decoded again
 _GAP_MARGIN = 20  # frames
 _DISFLUENCY_COST = 3.0  # a log-likelihood
 _DISFLUENCY_GOODNESS = 0.3
 _DISFLUENCY_FRAMES = 8  # at the least
-_PAUSE = 30  # frames between two stretches
 # A stretch whose phones have a lower mean goodness is dropped; the second if Whisper too suspects no speech.
 _INVENTED, _SUSPECTED = 0.25, 0.65
 _DOUBTFUL, _SLOW = 0.3, 40  # a confidence, and frames a phone
-# Of `cues`, and a bias. `benchmarks/transcription.py --tune` finds them.
+# The logistic regression's weights for `cues`, and its bias.
+# `benchmarks/transcription.py --tune` finds them.
 CONFIDENCE = 0.67, 0.15, 0.25, -0.18, 2.59, 0.41
 
 
 class Drafted(NamedTuple):
     word: Word
     vote: float  # the posterior of the N-best entries that have it
-    token_score: float  # Whisper's mean log probability for a word of its entry
+    word_score: float  # Whisper's mean log probability for a word of its entry
 
 
 def _gaps(phones: TimedPhones, size: int) -> Iterator[tuple[int, int, int]]:
@@ -49,9 +50,9 @@ def _rescored(
     nbest: Sequence[Hypothesis], evidence: Evidence, pronouncer: Pronouncer
 ) -> tuple[Candidate, list[Drafted]]:
     best, votes = best_with_votes(candidates(nbest, evidence, pronouncer))
-    token_score = best.scores[0] / (len(best.words) + 1)
+    word_score = best.scores[0] / (len(best.words) + 1)
     return best, [
-        Drafted(word, vote, token_score) for word, vote in zip(best.words, votes.tolist(), strict=True)
+        Drafted(word, vote, word_score) for word, vote in zip(best.words, votes.tolist(), strict=True)
     ]
 
 
@@ -83,7 +84,7 @@ def _with_disfluencies(
             choice = choices[index // 2][
                 np.searchsorted(ends, phones.entry[phones.word == index][0], "right")
             ]
-            score = drafted[min(index // 2, len(drafted) - 1)].token_score
+            score = drafted[min(index // 2, len(drafted) - 1)].word_score
             added = [
                 Drafted(word._replace(text=f"{word.text.strip(' .,!?')} "), 0.5, score) for word in choice
             ]
@@ -97,7 +98,7 @@ def _with_disfluencies(
 def _is_spoken(fit: Fit, confidence: Floats, least_goodness: float) -> Array:
     """False throughout a stretch between pauses that fits badly, or is both doubtful and as slow as a cry."""
     start, end, phones, goodness, _ = fit
-    stretch = np.cumsum(start - np.append(start[:1], end[:-1]) > _PAUSE)
+    stretch = stretch_numbers(start, end)
     totals = (
         np.bincount(stretch, values) for values in (goodness * phones, confidence * phones, end - start)
     )
@@ -106,10 +107,10 @@ def _is_spoken(fit: Fit, confidence: Floats, least_goodness: float) -> Array:
 
 
 def cues(drafted: Sequence[Drafted], fit: Fit) -> Floats:
-    """Words x 5, from which their confidences come."""
-    votes, token_scores = np.reshape([one[1:] for one in drafted], (-1, 2)).T
+    """Words x 5: the predictors of each word's confidence."""
+    votes, word_scores = np.reshape([one[1:] for one in drafted], (-1, 2)).T
     odds = (log_odds(values.clip(0.01, 0.99)) for values in (votes, fit.goodness, fit.worst))
-    return np.column_stack([*odds, np.log(fit.phones), token_scores.clip(min=-2)])
+    return np.column_stack([*odds, np.log(fit.phones), word_scores.clip(min=-2)])
 
 
 def draft(nbest: NBest, evidence: Evidence, pronouncer: Pronouncer) -> tuple[list[Word], Floats]:

@@ -12,10 +12,9 @@ from phonerec.recognizer.inputs import Pronouncer
 from phonerec.recognizer.transcribe.evidence import Evidence, Word, words_of
 from phonerec.search.lenient import TimedPhones
 
-# Of Whisper's log probability, the phones' log-likelihood, the attributes' and the number of words.
+# The weights of Whisper's log probability, the phone score, the attribute score and the number of words.
 # `benchmarks/transcription.py --tune` finds them.
 WEIGHTS = 1.0, 0.0, 0.005, -0.5
-CONTROL = 1.0, 0.15, 0.0, 1.0  # the best without attributes
 
 
 class Candidate(NamedTuple):
@@ -38,11 +37,9 @@ def candidates(nbest: Sequence[Hypothesis], evidence: Evidence, pronouncer: Pron
     return found
 
 
-def best_with_votes(
-    found: Sequence[Candidate], weights: Sequence[float] = WEIGHTS
-) -> tuple[Candidate, Floats]:
+def best_with_votes(found: Sequence[Candidate]) -> tuple[Candidate, Floats]:
     """The best, and for each of its words the posterior of the candidates that have it too."""
-    totals = np.array([one.scores for one in found]) @ weights
+    totals = np.array([one.scores for one in found]) @ WEIGHTS
     best = found[int(totals.argmax())]
     votes, own = np.zeros(len(best.words)), [word.bare for word in best.words]
     for other, posterior in zip(found, np.exp(totals - np.logaddexp.reduce(totals)), strict=True):
